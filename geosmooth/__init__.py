@@ -1,0 +1,83 @@
+"""Point measurements and DEMs to maps, with intervals that hold.
+
+Start with `geosmooth.fit`. The names exported here are the public interface; the modules below are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geosmooth._version import __version__
+from geosmooth.errors import (
+    CRSWarning,
+    DataWarning,
+    FitWarning,
+    GeosmoothError,
+    GeosmoothWarning,
+    InputError,
+    NotFittedError,
+    OutputError,
+    ParameterError,
+)
+
+if TYPE_CHECKING:
+    from geosmooth.engine.smoothers.boosted import BoostedSmoother
+    from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
+    from geosmooth.engine.smoothers.kernel import KernelSmoother
+    from geosmooth.engine.smoothers.neighbours import InverseDistance, NearestNeighbour
+    from geosmooth.engine.smoothers.transformed import Transformed
+    from geosmooth.engine.smoothers.trend import Mean, TrendSurface
+    from geosmooth.engine.uncertainty.interval import Estimate
+    from geosmooth.workflows.fitted import Fit
+    from geosmooth.workflows.fitting import fit
+    from geosmooth.workflows.summary import Summary
+
+__all__ = [
+    "BoostedSmoother",
+    "CRSWarning",
+    "CovariateTrend",
+    "DataWarning",
+    "Estimate",
+    "Fit",
+    "FitWarning",
+    "GeosmoothError",
+    "GeosmoothWarning",
+    "InputError",
+    "InverseDistance",
+    "KernelSmoother",
+    "Mean",
+    "NearestNeighbour",
+    "NotFittedError",
+    "OutputError",
+    "ParameterError",
+    "Summary",
+    "Transformed",
+    "TrendSurface",
+    "__version__",
+    "fit",
+]
+
+# Loaded on first use, so that `geosmooth --help` waits for none of the heavy libraries.
+_HOMES = {
+    "BoostedSmoother": "engine.smoothers.boosted",
+    "CovariateTrend": "engine.smoothers.covariate_trend",
+    "Estimate": "engine.uncertainty.interval",
+    "Fit": "workflows.fitted",
+    "InverseDistance": "engine.smoothers.neighbours",
+    "KernelSmoother": "engine.smoothers.kernel",
+    "Mean": "engine.smoothers.trend",
+    "NearestNeighbour": "engine.smoothers.neighbours",
+    "Summary": "workflows.summary",
+    "Transformed": "engine.smoothers.transformed",
+    "TrendSurface": "engine.smoothers.trend",
+    "fit": "workflows.fitting",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geosmooth' has no attribute {name!r}")
+    return getattr(import_module(f"geosmooth.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

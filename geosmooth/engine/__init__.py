@@ -1,0 +1,1 @@
+"""The statistics, on float64 arrays."""

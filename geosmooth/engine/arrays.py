@@ -1,0 +1,40 @@
+"""Array types, and the checks that estimators apply to their arguments."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geosmooth.errors import InputError, ParameterError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+def as_columns(data: ArrayLike, name: str, rows: int | None = None) -> Floats:
+    """A finite two-dimensional array; a flat one becomes a single column."""
+    try:
+        array = np.asarray(data, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}") from error
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2:
+        raise InputError(f"{name} must have one row for each point, but its shape is {array.shape}.")
+    if rows is not None and len(array) != rows:
+        raise InputError(f"{name} has {len(array)} rows and X has {rows}. Give one row for each point.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinite values. Leave those rows out.")
+    return array
+
+
+def whole_number(value: Any, option: str, lowest: int, highest: int | None = None) -> int:
+    """`value` as an int within its limits, or an error that names `option`."""
+    if isinstance(value, Integral) and lowest <= int(value) <= (np.inf if highest is None else highest):
+        return int(value)
+    limits = f"of {lowest} or more" if highest is None else f"from {lowest} to {highest}"
+    raise ParameterError(f"{option} must be a whole number {limits}, not {value!r}.")

@@ -1,0 +1,267 @@
+"""The interface that every method implements, and all that it gains by doing so."""
+
+from __future__ import annotations
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosmooth.engine.arrays import Floats, as_columns
+from geosmooth.engine.running import Progress, running
+from geosmooth.engine.sample import Sample
+from geosmooth.engine.selection.scores import rmse
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.catalogue import interval_model
+from geosmooth.engine.uncertainty.error_model import ErrorModel
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
+from geosmooth.errors import InputError, NotFittedError, ParameterError
+
+Self = TypeVar("Self", bound="Estimator")
+Surface = Callable[[Sites], Floats]
+
+FEWEST_TO_VALIDATE = 3
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a fit used, in the terms of the summary."""
+
+    method: str
+    parameters: dict[str, Any]
+    approximations: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    candidates: dict[str, float] = field(default_factory=dict)
+
+
+class Estimator(ABC):
+    """A method that predicts values from 1, 2 or 3 coordinate columns.
+
+    A subclass stores its constructor's arguments unchanged, and implements the abstract hooks.
+    The underscored members are the engine's own interface: other modules of geosmooth use them,
+    and programs outside it should not.
+    """
+
+    _name: ClassVar[str]
+    _takes_covariates: ClassVar[bool] = False
+    _sample: Sample
+
+    def fit(
+        self: Self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        covariates: ArrayLike | None = None,
+        progress: Progress | None = None,
+    ) -> Self:
+        """Fit to the values `y` at the coordinates `X`, choosing each parameter left as None."""
+        coordinates = as_columns(X, "X")
+        values = as_columns(y, "y", len(coordinates))
+        if not 1 <= coordinates.shape[1] <= 3 or values.shape[1] != 1 or not len(values):
+            raise InputError(
+                "X needs 1, 2 or 3 coordinate columns, y a single column, and both at least one row. "
+                f"Their shapes are {coordinates.shape} and {values.shape}."
+            )
+        if covariates is not None and not self._takes_covariates:
+            name = type(self).__name__
+            raise ParameterError(f"{name} takes no covariates. Use CovariateTrend({name}()).")
+        sample = Sample.of(
+            coordinates, values[:, 0].copy(), _covariate_columns(covariates, len(values)).copy()
+        )
+        with running(progress=progress):
+            return self._fit_sample(sample)
+
+    def predict(self, X: ArrayLike, *, covariates: ArrayLike | None = None) -> Floats:
+        """The prediction at each row of `X`."""
+        return self._predict(self._sites(X, covariates))
+
+    def predict_interval(
+        self,
+        X: ArrayLike,
+        *,
+        covariates: ArrayLike | None = None,
+        interval: str = "prediction",
+        level: float = 0.95,
+        draws: int = 1000,
+        seed: int = 0,
+    ) -> Estimate:
+        """The prediction at each row of `X`, with its bounds and standard error.
+
+        `interval` is "prediction" (for a new measurement), "confidence" (for the surface), "naive",
+        "naive-sd", "bootstrap" or "boosted-bootstrap". `draws` and `seed` belong to the bootstraps.
+        """
+        sites = self._sites(X, covariates)
+        self._require(FEWEST_TO_VALIDATE, "An interval")
+        return self._intervals(IntervalOptions(interval, level, draws, seed)).estimate(sites)
+
+    def score(self, X: ArrayLike, y: ArrayLike, *, covariates: ArrayLike | None = None) -> float:
+        """R squared: the share of the variance of `y` that the predictions explain."""
+        predictions = self.predict(X, covariates=covariates)
+        values = as_columns(y, "y", len(predictions))[:, 0]
+        if not np.ptp(values):
+            return float(np.allclose(values, predictions))
+        return 1 - rmse(values - predictions) ** 2 / float(values.var())
+
+    @cached_property
+    def cv_predictions_(self) -> Floats:
+        """The prediction of each point from a fit without the points at its location."""
+        self._require(2, "Cross-validation")
+        return self._held_out()
+
+    @property
+    def cv_rmse_(self) -> float:
+        """The root mean square of the cross-validation errors."""
+        return rmse(self._cv_errors)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments; with `deep`, those of inner estimators too, as `outer__inner`."""
+        parameters = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        for name, value in list(parameters.items()):
+            if deep and isinstance(value, Estimator):
+                parameters |= {f"{name}__{inner}": item for inner, item in value.get_params().items()}
+        return parameters
+
+    def set_params(self: Self, **parameters: Any) -> Self:
+        """Change parameters for the next `fit`."""
+        for name, value in sorted(parameters.items()):
+            if name not in self.get_params():
+                known = ", ".join(self.get_params()) or "none"
+                raise ParameterError(f"{type(self).__name__} has no parameter {name!r}. It has: {known}.")
+            outer, _, inner = name.partition("__")
+            if inner:
+                getattr(self, outer).set_params(**{inner: value})
+            else:
+                setattr(self, outer, value)
+        return self
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in self.get_params(False).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    # What a method implements.
+
+    @abstractmethod
+    def _fit(self) -> None:
+        """Fit to `self._sample`, and set the attributes that end in an underscore."""
+
+    @abstractmethod
+    def _predict(self, sites: Sites) -> Floats:
+        """The prediction at each site. Several threads call this at once."""
+
+    @abstractmethod
+    def _held_out(self) -> Floats:
+        """Each point's prediction from a fit, with the same parameters, that never saw its location."""
+
+    @abstractmethod
+    def _chosen(self) -> dict[str, Any]:
+        """The constructor's arguments that repeat this fit without a search."""
+
+    @abstractmethod
+    def _sampling_variance(self, noise: Floats) -> Surface:
+        """The variance of the prediction, if the points have independent noise of these variances."""
+
+    # What a method may refine.
+
+    def _describe(self) -> Description:
+        return Description(
+            self._name, {name: value for name, value in self._chosen().items() if value is not None}
+        )
+
+    def _carried_values(self) -> Floats:
+        """The part of each value that the method carries outwards from the nearest points into a gap."""
+        return self._sample.values
+
+    def _extrapolation_variance(self, sites: Sites) -> Floats:
+        """The error variance that fitted coefficients add beyond the range of the data."""
+        return np.zeros(len(sites))
+
+    def _z_scores(self) -> Floats:
+        """Each cross-validation error over the error expected at its point."""
+        return self._error_model.z_scores
+
+    def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
+        return interval_model(self, options)
+
+    # What every method gains.
+
+    def _fit_sample(self: Self, sample: Sample) -> Self:
+        # Start from the parameters alone, so that nothing cached from an earlier fit survives.
+        self.__dict__ = self._copy().__dict__
+        self._sample = sample
+        try:
+            self._fit()
+        except BaseException:
+            del self._sample
+            raise
+        return self
+
+    def _copy(self: Self, **changes: Any) -> Self:
+        """An unfitted estimator with the same parameters, but for `changes`."""
+        return type(self)(**self.get_params(deep=False) | changes)
+
+    def _frozen(self) -> Estimator:
+        """An unfitted estimator with the parameters that this fit chose."""
+        return self._copy(**self._chosen())
+
+    def _refitted(self, values: Floats) -> Estimator:
+        """The fit to other values at the same points, with the same parameters."""
+        return self._frozen()._fit_sample(self._sample.with_values(values))
+
+    @property
+    def _cv_errors(self) -> Floats:
+        predictions = self.cv_predictions_
+        return self._sample.values - predictions
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        return ErrorModel(self)
+
+    @cached_property
+    def _interval_models(self) -> dict[IntervalOptions, IntervalModel]:
+        return {}
+
+    def _intervals(self, options: IntervalOptions) -> IntervalModel:
+        if options not in self._interval_models:
+            self._interval_models[options] = self._new_intervals(options)
+        return self._interval_models[options]
+
+    def _fitted_sample(self) -> Sample:
+        if not hasattr(self, "_sample"):
+            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(X, y) first.")
+        return self._sample
+
+    def _require(self, locations: int, what: str, mend: str = "Add more points.") -> None:
+        found = len(self._fitted_sample().locations)
+        if found < locations:
+            raise InputError(
+                f"{what} needs points at {locations} or more locations, and there are {found}. {mend}"
+            )
+
+    def _sites(self, X: ArrayLike, covariates: ArrayLike | None) -> Sites:
+        sample = self._fitted_sample()
+        coordinates = as_columns(X, "X")
+        columns = _covariate_columns(covariates, len(coordinates))
+        given = coordinates.shape[1], columns.shape[1]
+        fitted = sample.locations.dimensions, sample.covariates.shape[1]
+        if given != fitted:
+            raise InputError(
+                f"The fit had {fitted[0]} coordinate columns and {fitted[1]} covariates, "
+                f"but {given[0]} and {given[1]} were given. Give the same columns."
+            )
+        return Sites.scattered(coordinates, columns)
+
+
+def _covariate_columns(covariates: ArrayLike | None, rows: int) -> Floats:
+    return np.empty((rows, 0)) if covariates is None else as_columns(covariates, "covariates", rows)
+
+
+def checked_estimator(given: object) -> Estimator:
+    """An unfitted copy of the estimator that was passed to a wrapper."""
+    if not isinstance(given, Estimator):
+        raise ParameterError(f"Expected an estimator such as KernelSmoother(), not {given!r}.")
+    return given._copy()

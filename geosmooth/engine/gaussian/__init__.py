@@ -1,0 +1,1 @@
+"""Gaussian-weighted averages of scattered values: three exact routes behind `KernelAverage`."""

@@ -1,0 +1,49 @@
+"""The methods by name. A new method is one estimator class and one line here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.selection.auto import BestOf
+from geosmooth.engine.smoothers.boosted import BoostedSmoother
+from geosmooth.engine.smoothers.kernel import KernelSmoother
+from geosmooth.engine.smoothers.neighbours import InverseDistance, NearestNeighbour
+from geosmooth.engine.smoothers.trend import Mean, TrendSurface
+from geosmooth.errors import ParameterError
+
+# `auto` tries them in this order, and a tie goes to the earlier one.
+_CLASSES: tuple[type[Estimator], ...] = (
+    KernelSmoother,
+    BoostedSmoother,
+    TrendSurface,
+    InverseDistance,
+    NearestNeighbour,
+    Mean,
+)
+METHODS = {method._name: method for method in _CLASSES}
+AUTO = "auto"
+
+
+def named_estimator(name: str, parameters: Mapping[str, Any]) -> Estimator:
+    """The method called `name`. For `auto`, the best of the methods that take all the `parameters`."""
+    if name != AUTO and name not in METHODS:
+        raise ParameterError(
+            f'There is no method "{name}". Choose one with --method: {", ".join([AUTO, *METHODS])}.'
+        )
+    fitting = [
+        known for known, method in METHODS.items() if parameters.keys() <= method().get_params().keys()
+    ]
+    options = " and ".join(f"--{parameter.replace('_', '-')}" for parameter in parameters)
+    if not fitting:
+        raise ParameterError(f"No method takes {options} together. Give the parameters of one method.")
+    if name == AUTO:
+        candidates = [METHODS[known](**parameters) for known in fitting if METHODS[known] is not Mean]
+        return BestOf(candidates, fallback=None if parameters else Mean())
+    if name not in fitting:
+        raise ParameterError(
+            f"The {name} method does not take {options}. "
+            f"Leave that out, or use --method {' or '.join(fitting)}."
+        )
+    return METHODS[name](**parameters)

@@ -1,0 +1,1 @@
+"""Choosing parameters and methods by cross-validation."""

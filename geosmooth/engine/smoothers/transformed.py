@@ -1,0 +1,162 @@
+"""Any estimator, run on the square root or logarithm of the values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface, checked_estimator
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
+from geosmooth.errors import InputError, ParameterError
+
+_ERROR_CLASSES = 64
+_LARGEST_LOG = 88.0  # exp(88) still fits a float32 raster.
+
+
+@dataclass(frozen=True)
+class _Transform:
+    forward: Callable[[Floats], Floats]
+    back: Callable[[Floats], Floats]
+    lowest: float
+    domain: str
+
+
+def _square(roots: Floats) -> Floats:
+    return np.maximum(roots, 0) ** 2
+
+
+def _exp(logs: Floats) -> Floats:
+    return np.exp(np.minimum(logs, _LARGEST_LOG))
+
+
+TRANSFORMS = {
+    "sqrt": _Transform(np.sqrt, _square, 0.0, "of zero or more"),
+    "log": _Transform(np.log, _exp, np.nextafter(0, 1), "above zero (sqrt allows zeros)"),
+}
+
+
+class Transformed(Estimator):
+    """Fit on a transformed scale, for skewed values that cannot be negative.
+
+    Undoing the transform alone would give the median, which understates totals. The prediction is
+    the mean instead: the average of back(fit + error) over the cross-validation errors, scaled to
+    the local error (Duan's smearing). The bounds of a prediction interval are transformed back as
+    they are, so they are skewed and never negative.
+
+    Parameters
+    ----------
+    estimator
+        The method for the transformed values; after `fit`, see `estimator_`.
+    transform
+        "sqrt" or "log".
+    """
+
+    _takes_covariates = True
+    estimator_: Estimator
+
+    def __init__(self, estimator: Estimator, transform: str) -> None:
+        self.estimator = estimator
+        self.transform = transform
+
+    def _fit(self) -> None:
+        if self.transform not in TRANSFORMS:
+            raise ParameterError(
+                f"--transform must be one of {', '.join(TRANSFORMS)}, not {self.transform!r}."
+            )
+        self._transform = TRANSFORMS[self.transform]
+        values = self._sample.values
+        outside = int((values < self._transform.lowest).sum())
+        if outside:
+            raise InputError(
+                f"The {self.transform} transform needs values {self._transform.domain}, "
+                f"and {outside} are not; the lowest is {values.min():g}. Change or drop --transform."
+            )
+        self._require(FEWEST_TO_VALIDATE, "A transform")
+        inner = checked_estimator(self.estimator)
+        if self._sample.covariates.size and not inner._takes_covariates:
+            raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
+        self.estimator_ = inner._fit_sample(self._sample.with_values(self._transform.forward(values)))
+        self._error_classes = _error_classes(self.estimator_._error_model.z_scores)
+
+    def _moments(self, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of back(centre + scale * z), over the standardised errors z."""
+        median = self._transform.back(centre)
+        shift, square = np.zeros(len(centre)), np.zeros(len(centre))
+        for z in self._error_classes:
+            step = self._transform.back(centre + scale * z) - median
+            shift += step / len(self._error_classes)
+            square += step**2 / len(self._error_classes)
+        return median + shift, np.sqrt(np.maximum(square - shift**2, 0))
+
+    def _local_scale(self, sites: Sites) -> Floats:
+        # The growth in gaps is left out: there the fit is no conditional mean, and smearing would inflate it.
+        return np.sqrt(self.estimator_._error_model.at(sites).local)
+
+    def _predict(self, sites: Sites) -> Floats:
+        return self._moments(self.estimator_._predict(sites), self._local_scale(sites))[0]
+
+    def _held_out(self) -> Floats:
+        scale = np.sqrt(self.estimator_._error_model.held_out.local)
+        return self._moments(self.estimator_.cv_predictions_, scale)[0]
+
+    def _chosen(self) -> dict[str, Any]:
+        return {"estimator": self.estimator_._frozen()}
+
+    def _sampling_variance(self, noise: Floats) -> Surface:
+        raise ParameterError(
+            "A transform goes outside other wrappers: Transformed(CovariateTrend(...), ...)."
+        )
+
+    def _z_scores(self) -> Floats:
+        return self.estimator_._z_scores()
+
+    def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
+        return _BackTransformed(self, options)
+
+    def _describe(self) -> Description:
+        inner = self.estimator_._describe()
+        return replace(inner, parameters=inner.parameters | {"transform": self.transform})
+
+
+def _error_classes(z_scores: Floats) -> Floats:
+    """A few equally likely values with the shape and spread of the errors, and a mean of zero."""
+    # Repeating small samples lets them fall into classes of one size.
+    repeats = _ERROR_CLASSES if len(z_scores) < 100 * _ERROR_CLASSES else 1
+    ordered = np.repeat(np.sort(z_scores), repeats)
+    classes = np.array([part.mean() for part in np.array_split(ordered, _ERROR_CLASSES)])
+    classes -= classes.mean()
+    return classes * (z_scores.std() / classes.std()) if classes.any() else classes
+
+
+class _BackTransformed(IntervalModel):
+    """The inner estimator's interval, on the scale of the values."""
+
+    def __init__(self, outer: Transformed, options: IntervalOptions) -> None:
+        super().__init__(outer, options)
+        self._outer = outer
+        self._inner = outer.estimator_._intervals(options)
+        self.kind = self._inner.kind
+
+    def estimate(self, sites: Sites) -> Estimate:
+        return self._back(self._inner.estimate(sites), self._outer._local_scale(sites))
+
+    def held_out(self) -> Estimate | None:
+        inner = self._inner.held_out()
+        return inner and self._back(inner, np.sqrt(self._outer.estimator_._error_model.held_out.local))
+
+    def _back(self, inner: Estimate, scale: Floats) -> Estimate:
+        def mean(centre: Floats) -> Floats:
+            return self._outer._moments(centre, scale)[0]
+
+        if self.kind == "prediction":
+            back = self._outer._transform.back
+            spread = self._outer._moments(inner.prediction, inner.std_error)[1]
+            return Estimate.around(mean(inner.prediction), back(inner.lower), back(inner.upper), spread)
+        # The surface is the mean of the measurements, so its bounds take the prediction's way back.
+        spread = (mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)) / 2
+        return Estimate.around(mean(inner.prediction), mean(inner.lower), mean(inner.upper), spread)

@@ -1,0 +1,122 @@
+"""Polynomial trend surfaces, and the mean."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import product
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats, whole_number
+from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Estimator, Surface
+from geosmooth.engine.least_squares import LeastSquares, quadratic_form
+from geosmooth.engine.running import report
+from geosmooth.engine.selection.scores import first_lowest
+from geosmooth.engine.sites import Sites
+
+HIGHEST_DEGREE = 5
+
+
+class TrendSurface(Estimator):
+    """One polynomial in the coordinates, fitted by least squares.
+
+    Parameters
+    ----------
+    degree
+        From 0 (the mean) to 5. None chooses it by leave-one-out cross-validation; see `degree_`.
+
+    >>> plane = TrendSurface(degree=1).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+    >>> plane.predict([[2, 2]]).round(6).tolist()
+    [10.0]
+    """
+
+    _name = "trend"
+    degree_: int
+
+    def __init__(self, degree: int | None = None) -> None:
+        self.degree = degree
+
+    def _terms(self, degree: int) -> int:
+        return comb(degree + self._sample.locations.dimensions, degree)
+
+    def _fit(self) -> None:
+        if self.degree is None:
+            self.degree_ = self._best_degree()
+        else:
+            self.degree_ = whole_number(self.degree, "--degree", 0, HIGHEST_DEGREE)
+            what = f"A trend surface of degree {self.degree_}"
+            self._require(
+                self._terms(self.degree_) + (self.degree_ > 0), what, "Lower --degree, or add points."
+            )
+        self._level = float(self._sample.values.mean())
+        self._coefficients = self._least_squares().coefficients(self._sample.values - self._level)
+
+    def _best_degree(self) -> int:
+        self._require(FEWEST_TO_VALIDATE, "Choosing a degree")
+        losses = []
+        for degree in range(HIGHEST_DEGREE + 1):
+            if 2 * self._terms(degree) <= len(self._sample.locations):
+                losses.append(TrendSurface(degree)._fit_sample(self._sample).cv_rmse_ ** 2)
+            report("Choosing the degree", (degree + 1) / (HIGHEST_DEGREE + 1))
+        return first_lowest(np.array(losses), scale=float(np.mean(self._sample.values**2)))
+
+    def _design(self, coordinates: Floats) -> Floats:
+        """Products of Legendre polynomials, which stay well conditioned at degree 5."""
+        locations = self._sample.locations
+        half_sides = np.maximum(locations.sides, 1e-3 * locations.diameter or 1) / 2
+        scaled = (coordinates - locations.centre) / half_sides
+        axes = [np.polynomial.legendre.legvander(column, self.degree_).T for column in scaled.T]
+        powers = [p for p in product(range(self.degree_ + 1), repeat=len(axes)) if sum(p) <= self.degree_]
+        design = np.ones((len(powers), len(coordinates)))
+        for term, exponents in zip(design, powers, strict=True):
+            for axis, exponent in zip(axes, exponents, strict=True):
+                term *= axis[exponent]
+        return design.T
+
+    def _least_squares(self) -> LeastSquares:
+        """Made anew when needed: it is as large as the design matrix."""
+        return LeastSquares(self._design(self._sample.sites.coordinates))
+
+    def _predict(self, sites: Sites) -> Floats:
+        return self._level + self._design(sites.coordinates) @ self._coefficients
+
+    def _held_out(self) -> Floats:
+        return self._level + self._least_squares().held_out(
+            self._sample.values - self._level, self._sample.location_of
+        )
+
+    def _chosen(self) -> dict[str, Any]:
+        return {"degree": self.degree_}
+
+    def _sampling_variance(self, noise: Floats) -> Surface:
+        covariance = self._least_squares().covariance(noise)
+        return lambda sites: quadratic_form(self._design(sites.coordinates), covariance)
+
+    def _carried_values(self) -> Floats:
+        return np.zeros(len(self._sample))
+
+    @cached_property
+    def _coefficient_variance(self) -> tuple[Surface, float]:
+        """The variance of the fitted surface, and the most that it reaches at the points."""
+        residuals = self._sample.values - self._predict(self._sample.sites)
+        spare = max(len(residuals) - self._terms(self.degree_), 1)
+        variance = self._sampling_variance(np.full(len(residuals), residuals @ residuals / spare))
+        return variance, float(variance(self._sample.sites).max())
+
+    def _extrapolation_variance(self, sites: Sites) -> Floats:
+        variance, within_data = self._coefficient_variance
+        return np.maximum(variance(sites) - within_data, 0)
+
+
+class Mean(TrendSurface):
+    """The mean of the values, everywhere: the map to beat."""
+
+    _name = "mean"
+
+    def __init__(self) -> None:
+        super().__init__(degree=0)
+
+    def _chosen(self) -> dict[str, Any]:
+        return {}

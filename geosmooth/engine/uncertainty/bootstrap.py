@@ -1,0 +1,75 @@
+"""Percentile intervals from refits to resampled points."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geosmooth.engine.running import report
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
+from geosmooth.errors import InputError, ParameterError
+
+if TYPE_CHECKING:
+    from geosmooth.engine.estimator import Estimator
+
+_MOST_POINTS_HELD = 10_000_000
+_PREDICTIONS_AT_ONCE = 2**23
+
+
+class PairedBootstrap(IntervalModel):
+    """Draw n of the n points with replacement, and refit with the same parameters.
+
+    The percentiles of the refits centre on the smoothed surface, bias included, so they hold less
+    than their level.
+    """
+
+    kind = "confidence"
+    _share_drawn = 1.0
+
+    def __init__(self, estimator: Estimator, options: IntervalOptions) -> None:
+        super().__init__(estimator, options)
+        sample = estimator._sample
+        size = int(np.ceil(self._share_drawn * len(sample)))
+        if size * options.draws > _MOST_POINTS_HELD:
+            raise ParameterError(
+                f"{options.draws:,} bootstrap draws of {size:,} points exceed the limit of "
+                f"{_MOST_POINTS_HELD:,} points in all. Lower --draws, or use --interval confidence."
+            )
+        rows = np.lexsort((*sample.covariates.T, sample.values, sample.location_of))
+        generator = np.random.default_rng(options.seed)
+        self._refits: list[Estimator] = []
+        failures = 0
+        while len(self._refits) < options.draws:
+            resample = sample.rows(rows[generator.integers(len(sample), size=size)])
+            try:
+                self._refits.append(self._unfitted()._fit_sample(resample))
+            except InputError as error:  # The draw fell on too few locations.
+                failures += 1
+                if failures > options.draws:
+                    raise InputError(
+                        f"{len(sample)} points are too few for this bootstrap: most draws cannot be fitted. "
+                        "Use --interval confidence."
+                    ) from error
+            report("Drawing the bootstrap", len(self._refits) / options.draws)
+
+    def _unfitted(self) -> Estimator:
+        return self.estimator._frozen()
+
+    def estimate(self, sites: Sites) -> Estimate:
+        tail = self.options.tail
+        parts = []
+        for piece in sites.pieces(max(1, _PREDICTIONS_AT_ONCE // self.options.draws)):
+            draws = np.column_stack([refit._predict(piece) for refit in self._refits])
+            parts.append([*np.quantile(draws, [tail, 1 - tail], axis=1), draws.std(axis=1, ddof=1)])
+        return Estimate.around(self.estimator._predict(sites), *np.concatenate(parts, axis=1))
+
+
+class HalfSampleBootstrap(PairedBootstrap):
+    """Di Marzio and Taylor's boosted bootstrap: draws of n / 2, each choosing any parameter not given."""
+
+    _share_drawn = 0.5
+
+    def _unfitted(self) -> Estimator:
+        return self.estimator._copy()

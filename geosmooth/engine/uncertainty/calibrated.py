@@ -1,0 +1,51 @@
+"""The default prediction interval."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel
+
+_PRIOR_POINTS = 100
+
+
+class CalibratedInterval(IntervalModel):
+    """The prediction plus the local standard error times a quantile of the standardised errors.
+
+    Each tail has its own quantile, so skewed errors get skewed bounds. A sample's tails are noisy, so
+    the quantile has the weight n / (n + 100) against Student's.
+    """
+
+    kind = "prediction"
+
+    @cached_property
+    def _factors(self) -> tuple[float, float]:
+        z_scores = self.estimator._error_model.z_scores
+        count = len(self.estimator._sample.locations)
+        student = -stdtrit(count - 1, self.options.tail)
+        # The most extreme of n errors marks the tail 1 / (n + 1). Beyond it, Student's shape carries on.
+        tail = max(self.options.tail, 1 / (count + 1))
+        observed = (
+            np.quantile(z_scores, [tail, 1 - tail], method="weibull") * student / -stdtrit(count - 1, tail)
+        )
+        trust = count / (count + _PRIOR_POINTS)
+        below, above = trust * observed + (1 - trust) * np.array([-student, student])
+        return float(below), float(above)
+
+    def _bounds(self, prediction: Floats, variance: Floats) -> Estimate:
+        below, above = self._factors
+        std_error = np.sqrt(variance)
+        return Estimate.around(
+            prediction, prediction + below * std_error, prediction + above * std_error, std_error
+        )
+
+    def estimate(self, sites: Sites) -> Estimate:
+        return self._bounds(self.estimator._predict(sites), self.estimator._error_model.at(sites).total)
+
+    def held_out(self) -> Estimate:
+        return self._bounds(self.estimator.cv_predictions_, self.estimator._error_model.held_out.total)

@@ -1,0 +1,50 @@
+"""The confidence interval for the underlying surface."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import stdtrit
+
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
+
+if TYPE_CHECKING:
+    from geosmooth.engine.estimator import Estimator
+
+
+class ConfidenceInterval(IntervalModel):
+    """How far the noise in the measurements moves the prediction, plus the growth away from the data.
+
+    It leaves out smoothing bias, so it is too narrow at sharp peaks, troughs and edges.
+    """
+
+    kind = "confidence"
+
+    def __init__(self, estimator: Estimator, options: IntervalOptions) -> None:
+        super().__init__(estimator, options)
+        sample = estimator._sample
+        # A held-out error holds the point's own noise and the noise passed on from its neighbours.
+        passed_on = _noise_passed_on(estimator)
+        self._variance = estimator._sampling_variance(estimator._error_model.held_out.local / (1 + passed_on))
+        self._factor = -stdtrit(len(sample.locations) - 1, options.tail)
+
+    def estimate(self, sites: Sites) -> Estimate:
+        prediction = self.estimator._predict(sites)
+        std_error = np.sqrt(np.maximum(self._variance(sites), 0) + self.estimator._error_model.at(sites).gap)
+        margin = self._factor * std_error
+        return Estimate(prediction, prediction - margin, prediction + margin, std_error)
+
+
+def _noise_passed_on(estimator: Estimator) -> float:
+    """The variance of a held-out prediction, as a share of the noise: measured by smoothing pure noise."""
+    sample = estimator._sample
+    counts = sample.locations.counts
+    generator = np.random.default_rng(0)
+    shares = []
+    for _ in range(int(np.clip(4000 // len(counts), 1, 20))):
+        # One draw for each location, the size of the mean of its points' noise, keeps row order out of it.
+        noise = generator.standard_normal(len(counts)) / np.sqrt(counts)
+        shares.append(np.mean(estimator._refitted(noise[sample.location_of]).cv_predictions_ ** 2))
+    return float(np.mean(shares))

@@ -1,0 +1,132 @@
+"""The size of an estimator's error at any place, learnt from its cross-validation errors.
+
+    variance(x) = level(x) * remoteness(x)^power + gap growth(remoteness(x)) + extrapolation(x)
+
+The remoteness is a smooth distance to the data. The level is a kernel average of the squared errors,
+shrunk towards their overall mean. Both come from one kernel average, so on a grid they take the
+separable route.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.gaussian.average import Kernel, KernelAverage
+from geosmooth.engine.gaussian.bandwidth import Bandwidth
+from geosmooth.engine.running import report
+from geosmooth.engine.sample import Locations
+from geosmooth.engine.selection.scores import clearly_lower, first_lowest
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.gap_growth import GapGrowth
+
+if TYPE_CHECKING:
+    from geosmooth.engine.estimator import Estimator
+
+_STAGE = "Calibrating the intervals"
+_SCORED_LOCATIONS = 20_000
+_POWERS = np.linspace(0, 2, 9)
+_WIDENINGS = (1, 2, 4, 8, 16)
+_PSEUDO_POINTS = (10.0, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorVariance:
+    """The part that cross-validation measured nearby, and the part added beyond its reach."""
+
+    local: Floats
+    gap: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.local + self.gap
+
+
+class ErrorModel:
+    """`at` gives the variance at new sites, and `held_out` that of each point without its own error."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        sample, errors = estimator._sample, estimator._cv_errors
+        report(_STAGE, 0.0)
+        locations = sample.locations
+        ones = np.ones(len(locations))
+        squares = sample.by_location(errors**2)
+        self._extrapolation = estimator._extrapolation_variance
+        # About one point spacing, whatever the pattern of the points.
+        self._length = 0.7 * locations.spacing(6)
+        kernel = Kernel(locations, Bandwidth.circular(self._length, locations.dimensions))
+        remoteness = self._remoteness(KernelAverage(kernel, ones, ones).held_out().log_weight)
+        self._nearest, self._farthest = np.quantile(remoteness, [0.1, 0.95])
+        carried = sample.by_location(estimator._carried_values())
+        self._growth = GapGrowth(locations, carried, self._farthest, float(squares.mean()))
+        self._power, self._scale = 0.0, 0.0
+        gap = self._growth(remoteness)
+        levels = others = ones
+        if squares.any():
+            self._power = self._likeliest_power(remoteness, squares)
+            shape = self._shape(remoteness)
+            ratios = squares / (shape + gap / np.mean(squares / shape))
+            self._scale = float(ratios.mean())
+            levels, others = _local_levels(locations, ratios / self._scale)
+        self._levels = KernelAverage(kernel, levels, ones)
+        local = self._scale * others * self._shape(remoteness)
+        self.held_out = ErrorVariance(local[sample.location_of], gap[sample.location_of])
+        scale = np.sqrt(self.held_out.total)
+        self.z_scores: Floats = np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
+        report(_STAGE, 1.0)
+
+    def at(self, sites: Sites) -> ErrorVariance:
+        average = self._levels.at(sites)
+        remoteness = self._remoteness(average.log_weight)
+        local = self._scale * np.maximum(average.mean, 0) * self._shape(remoteness)
+        return ErrorVariance(local, self._growth(remoteness) + self._extrapolation(sites))
+
+    def _remoteness(self, log_weight: Floats) -> Floats:
+        """h sqrt(2 log(1 + 1 / W)), for the total weight W of a kernel of length h.
+
+        Far from the data this is the distance to them, and among them about half the local spacing.
+        """
+        return self._length * np.sqrt(2 * np.logaddexp(0, -log_weight))
+
+    def _relative(self, remoteness: Floats) -> Floats:
+        return np.clip(remoteness, self._nearest, self._farthest) / self._farthest
+
+    def _shape(self, remoteness: Floats) -> Floats:
+        return self._relative(remoteness) ** self._power
+
+    def _likeliest_power(self, remoteness: Floats, squares: Floats) -> float:
+        relative = self._relative(remoteness)
+        mean_log = np.log(relative).mean()
+        deviances = [np.log(np.mean(squares / relative**power)) + power * mean_log for power in _POWERS]
+        return float(_POWERS[first_lowest(np.exp(deviances))])
+
+
+def _local_levels(locations: Locations, ratios: Floats) -> tuple[Floats, Floats]:
+    """The local mean of `ratios`, which average 1, at each location: with and without its own.
+
+    The kernel's length is half the distance to the 30th neighbour, and 10 pseudo-points pull towards 1.
+    A wider kernel or a weaker pull is taken only where it clearly predicts the errors better.
+    """
+    ones = np.ones(len(locations))
+    length = locations.spacing(30) / 2
+    scored = locations.subset(_SCORED_LOCATIONS)
+    trials = []
+    for done, widening in enumerate(_WIDENINGS):
+        report(_STAGE, (done + 1) / (len(_WIDENINGS) + 2))
+        kernel = Kernel(locations, Bandwidth.circular(length * widening, locations.dimensions))
+        average = KernelAverage(kernel, ratios, ones)
+        around = average.held_out(scored)
+        weight = np.exp(around.log_weight)
+        for pull in _PSEUDO_POINTS:
+            level = (weight * np.maximum(around.mean, 0) + pull) / (weight + pull)
+            # Laplace's likelihood, not Gauss's: a few gross errors must not decide the choice.
+            trials.append((np.log(level) / 2 + np.sqrt(2 * ratios[scored] / level), average, pull))
+    best = trials[first_lowest(np.array([loss.mean() for loss, _, _ in trials]))]
+    _, average, pull = best if clearly_lower(best[0], trials[0][0], 2) else trials[0]
+    around = average.held_out()
+    weight = np.exp(around.log_weight)
+    total = weight * np.maximum(around.mean, 0) + pull
+    return (total + ratios) / (weight + pull + 1), total / (weight + pull)

@@ -1,0 +1,74 @@
+"""What every kind of interval takes and returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats, whole_number
+from geosmooth.engine.sites import Sites
+from geosmooth.errors import ParameterError
+
+if TYPE_CHECKING:
+    from geosmooth.engine.estimator import Estimator
+
+Kind = Literal["prediction", "confidence"]
+
+
+@dataclass(frozen=True)
+class IntervalOptions:
+    name: str = "prediction"
+    level: float = 0.95
+    draws: int = 1000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.level, Real) and 0 < self.level < 1):
+            raise ParameterError(
+                f"--level must lie between 0 and 1, such as 0.95 for 95%, not {self.level!r}."
+            )
+        whole_number(self.draws, "--draws", 2)
+        whole_number(self.seed, "--seed", 0)
+
+    @property
+    def tail(self) -> float:
+        """The probability beyond each bound."""
+        return (1 - self.level) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Predictions, with the bounds and standard error of one kind of interval."""
+
+    prediction: Floats
+    lower: Floats
+    upper: Floats
+    std_error: Floats
+
+    @classmethod
+    def around(cls, prediction: Floats, lower: Floats, upper: Floats, std_error: Floats) -> Estimate:
+        """An estimate whose bounds are widened, where skew requires it, to include the prediction."""
+        return cls(prediction, np.minimum(lower, prediction), np.maximum(upper, prediction), std_error)
+
+
+class IntervalModel(ABC):
+    """One way to put bounds on a fitted estimator."""
+
+    kind: Kind
+    """Whether the bounds should hold a new measurement, or the underlying surface."""
+
+    def __init__(self, estimator: Estimator, options: IntervalOptions) -> None:
+        self.estimator = estimator
+        self.options = options
+
+    @abstractmethod
+    def estimate(self, sites: Sites) -> Estimate:
+        """Several threads call this at once."""
+
+    def held_out(self) -> Estimate | None:
+        """The interval around each point's cross-validation prediction, if measurements can check it."""
+        return None

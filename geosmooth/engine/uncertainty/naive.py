@@ -1,0 +1,42 @@
+"""Di Marzio and Taylor's two intervals of constant width."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel
+
+
+class NaiveInterval(IntervalModel):
+    """The prediction +- 2 cross-validation RMSE at 95%, and in the Gaussian's proportion at other levels."""
+
+    kind = "prediction"
+
+    @cached_property
+    def _std_error(self) -> float:
+        return self.estimator.cv_rmse_
+
+    def _bounds(self, prediction: Floats) -> Estimate:
+        margin = 2 * self._std_error * ndtri(self.options.tail) / ndtri(0.025)
+        return Estimate(
+            prediction, prediction - margin, prediction + margin, np.full(len(prediction), self._std_error)
+        )
+
+    def estimate(self, sites: Sites) -> Estimate:
+        return self._bounds(self.estimator._predict(sites))
+
+    def held_out(self) -> Estimate:
+        return self._bounds(self.estimator.cv_predictions_)
+
+
+class SpreadInterval(NaiveInterval):
+    """The same with the standard deviation of the values, which ignores all that the method explains."""
+
+    @cached_property
+    def _std_error(self) -> float:
+        return float(self.estimator._sample.values.std(ddof=1))

@@ -1,0 +1,37 @@
+"""Every error and warning that geosmooth raises on purpose."""
+
+
+class GeosmoothError(Exception):
+    """Base of all geosmooth errors. The message names the cause and the mend."""
+
+
+class InputError(GeosmoothError, ValueError):
+    """The data cannot be read, or cannot be mapped as they are."""
+
+
+class ParameterError(GeosmoothError, ValueError):
+    """An option is out of range, or contradicts another."""
+
+
+class OutputError(GeosmoothError):
+    """A result cannot be written where it was asked for."""
+
+
+class NotFittedError(GeosmoothError, AttributeError):
+    """An estimator was used before its ``fit``."""
+
+
+class GeosmoothWarning(UserWarning):
+    """Base of all geosmooth warnings."""
+
+
+class DataWarning(GeosmoothWarning):
+    """Rows were left out, or values look suspect."""
+
+
+class CRSWarning(GeosmoothWarning):
+    """A coordinate system is missing, assumed or overridden."""
+
+
+class FitWarning(GeosmoothWarning):
+    """The fit ran, but the map may not be what was meant."""
