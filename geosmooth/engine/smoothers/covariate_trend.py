@@ -139,8 +139,4 @@ class CovariateTrend(Estimator):
     def _describe(self) -> Description:
         inner = self._smoother_description()
         own = {"covariate_degree": self.degree_, "covariate_coefficients": self.coefficients_.T.tolist()}
-        cautions = tuple(
-            f"Covariate {index + 1} has the same value at every point, so it has no effect on the map."
-            for index in np.flatnonzero(self._constant)
-        )
-        return replace(inner, parameters=inner.parameters | own, cautions=inner.cautions + cautions)
+        return replace(inner, parameters=inner.parameters | own)

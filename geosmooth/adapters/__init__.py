@@ -1,0 +1,1 @@
+"""Points, tables, rasters, coordinate systems and grids, turned into validated arrays."""

@@ -1,0 +1,63 @@
+"""The cells of a map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from geosmooth.adapters.crs import Floats
+from geosmooth.adapters.extent import Extent
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """North-up cells, counted from the north-west corner. Values belong to their centres."""
+
+    west: float
+    north: float
+    cell_width: float
+    cell_height: float
+    columns: int
+    rows: int
+    crs: CRS | None
+
+    @property
+    def cells(self) -> int:
+        return self.columns * self.rows
+
+    @property
+    def transform(self) -> Affine:
+        return Affine(self.cell_width, 0, self.west, 0, -self.cell_height, self.north)
+
+    @property
+    def extent(self) -> Extent:
+        east, south = self.west + self.columns * self.cell_width, self.north - self.rows * self.cell_height
+        return Extent(self.west, south, east, self.north)
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.columns, self.rows)
+
+    def centres(self, window: Window) -> tuple[Floats, Floats]:
+        """The x of each column and the y of each row of the window."""
+        x = self.west + (np.arange(window.width) + window.col_off + 0.5) * self.cell_width
+        y = self.north - (np.arange(window.height) + window.row_off + 0.5) * self.cell_height
+        return x, y
+
+    def tiles(self, size: int) -> Iterator[Window]:
+        for row in range(0, self.rows, size):
+            for column in range(0, self.columns, size):
+                yield Window(column, row, min(size, self.columns - column), min(size, self.rows - row))
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """The layers of a map within one window, by name. NaN marks a cell without a value."""
+
+    window: Window
+    layers: dict[str, Floats]

@@ -1,0 +1,205 @@
+"""From a cell size, an extent, another raster or nothing at all, to a grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+from pyproj import CRS
+
+from geosmooth.adapters.crs import Floats, is_geographic, reproject, same_crs
+from geosmooth.adapters.extent import Extent
+from geosmooth.adapters.files import paths_among
+from geosmooth.adapters.grid import Grid
+from geosmooth.adapters.mask import Mask, MaskSource, read_mask
+from geosmooth.adapters.raster import Raster, RasterSource, open_raster
+from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
+
+_DEFAULT_CELLS_ALONG = 500
+_FEWEST_DEM_CELLS_ALONG = 50
+_MOST_DEM_CELLS_ALONG = 4000
+_METRES_PER_DEGREE = 111_000
+
+
+@dataclass(frozen=True, eq=False)
+class GridOptions:
+    cell_size: float | None = None
+    extent: Sequence[float] | None = None
+    like: RasterSource | None = None
+    mask: MaskSource | None = None
+    mask_layer: str | None = None
+    max_cells: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.like is not None and (self.cell_size is not None or self.extent is not None):
+            raise ParameterError("--like sets the whole grid, so it cannot go with --cell-size or --extent.")
+        for size, option in ((self.cell_size, "--cell-size"), (self.max_cells, "--max-cells")):
+            if size is not None and not (isinstance(size, Real) and 0 < size < math.inf):
+                raise ParameterError(f"{option} must be a number above zero, not {size!r}.")
+        if self.extent is not None:
+            sides = list(self.extent)
+            numbers = len(sides) == 4 and all(
+                isinstance(side, Real) and math.isfinite(side) for side in sides
+            )
+            if not (numbers and sides[0] < sides[2] and sides[1] < sides[3]):
+                raise ParameterError(
+                    f"--extent takes XMIN YMIN XMAX YMAX, each minimum below its maximum, not {sides}."
+                )
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return paths_among(self.like, self.mask)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """What is being mapped: the points' positions and CRS, and the first covariate, if any."""
+
+    x: Floats
+    y: Floats
+    crs: CRS | None
+    dem: Raster | None
+
+
+@dataclass(frozen=True, eq=False)
+class MapArea:
+    grid: Grid
+    mask: Mask | None
+    warnings: tuple[GeosmoothWarning, ...]
+
+
+def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> MapArea:
+    like = None if options.like is None else open_raster(options.like, "--like raster")
+    crs = (like.crs if like else None) or site.crs
+    warnings: list[GeosmoothWarning] = []
+    if like is not None and (like.crs is None) != (site.crs is None):
+        lacking = like.name if like.crs is None else "the points"
+        warnings.append(
+            CRSWarning(f"There is no CRS for {lacking}, so the points and --like must share one.")
+        )
+    data = Extent.of(*reproject(site.x, site.y, site.crs, crs), crs)
+    grid = None if like is None else _raster_grid(like, crs)
+    if options.extent is not None:
+        asked = Extent(*map(float, options.extent))
+        grid = _from_corner(asked, _cell_size(options, asked, site), crs)
+    mask = None
+    if options.mask is not None:
+        mask = read_mask(options.mask, options.mask_layer, crs, data if grid is None else grid.extent)
+        warnings += mask.warnings
+        if not _overlap(mask.extent, data if grid is None else grid.extent, crs):
+            other = f"the points span {data}" if grid is None else f"the grid spans {grid.extent}"
+            raise InputError(
+                f"The mask, {mask.name}, misses the map: it spans {mask.extent}, and {other}. "
+                "Check their coordinate systems, or give the area to map with --extent."
+            )
+    if grid is None:
+        grid = _default_grid(options, data if mask is None else mask.extent, site, centred=mask is None)
+    _check_size(grid, options.max_cells or default_max_cells)
+    if not _overlap(grid.extent, data, crs):
+        warnings.append(
+            DataWarning(
+                f"The grid ({grid.extent}) lies outside the points ({data}), so the whole map is "
+                "extrapolated. Check the order and unit of --extent, or the CRS of --like."
+            )
+        )
+    return MapArea(grid, mask, tuple(warnings))
+
+
+def _overlap(first: Extent, second: Extent, crs: CRS | None) -> bool:
+    shifts = (-360, 0, 360) if is_geographic(crs) else (0,)
+    across = any(first.west + shift <= second.east and second.west <= first.east + shift for shift in shifts)
+    return across and first.south <= second.north and second.south <= first.north
+
+
+def _raster_grid(raster: Raster, crs: CRS | None) -> Grid:
+    """The raster's cells, north-up whichever way its rows run."""
+    transform, extent = raster.transform, raster.extent
+    if not transform.is_rectilinear or transform.a == 0:
+        raise InputError(f"{raster.name} is rotated, and maps are north-up. Use --cell-size and --extent.")
+    return Grid(
+        extent.west, extent.north, abs(transform.a), abs(transform.e), raster.columns, raster.rows, crs
+    )
+
+
+def _usable_dem(site: Site, extent: Extent) -> Grid | None:
+    """The DEM's grid, if it shares the map's CRS and is not too coarse to show the surface."""
+    if (
+        site.dem is None
+        or not same_crs(site.dem.crs, site.crs)
+        or site.dem.transform.b
+        or site.dem.transform.d
+    ):
+        return None
+    dem = _raster_grid(site.dem, site.crs)
+    return dem if _cells_along(extent, dem) >= _FEWEST_DEM_CELLS_ALONG else None
+
+
+def _cells_along(extent: Extent, grid: Grid) -> float:
+    return max(extent.width / grid.cell_width, extent.height / grid.cell_height)
+
+
+def _cell_size(options: GridOptions, extent: Extent, site: Site) -> float:
+    longest = max(extent.width, extent.height)
+    if options.cell_size is None:
+        # The largest of 1, 2, 2.5 and 5 times a power of ten that gives enough cells.
+        wanted = longest / _DEFAULT_CELLS_ALONG
+        power = math.floor(math.log10(wanted))
+        return max(
+            size for lead in (0.5, 1, 2, 2.5, 5) if (size := float(f"{lead}e{power}")) <= wanted * 1.000001
+        )
+    if is_geographic(site.crs) and options.cell_size > longest:
+        raise ParameterError(
+            f"The map is in longitude and latitude, so --cell-size is in degrees, and "
+            f"{options.cell_size:g} is wider than the whole map. For about {options.cell_size:g} m, give "
+            f"{options.cell_size / _METRES_PER_DEGREE:.2g}."
+        )
+    return float(options.cell_size)
+
+
+def _count(length: float, cell: float) -> int:
+    return max(1, math.ceil(min(length / cell, 1e18) - 1e-6))
+
+
+def _from_corner(extent: Extent, cell: float, crs: CRS | None) -> Grid:
+    return Grid(
+        extent.west, extent.north, cell, cell, _count(extent.width, cell), _count(extent.height, cell), crs
+    )
+
+
+def _default_grid(options: GridOptions, extent: Extent, site: Site, centred: bool) -> Grid:
+    """The DEM's cells over the extent, or else round ones, of which the first may be `centred` on it."""
+    dem = _usable_dem(site, extent) if options.cell_size is None else None
+    if dem is not None and dem.extent.west < extent.east and extent.west < dem.extent.east:
+        return _cropped(dem, extent)
+    cell = _cell_size(options, extent, site)
+    margin = cell / 2 if centred else 0
+    padded = Extent(extent.west - margin, extent.south - margin, extent.east + margin, extent.north + margin)
+    return _from_corner(padded, cell, site.crs)
+
+
+def _cropped(dem: Grid, extent: Extent) -> Grid:
+    """The DEM's cells that hold the extent, merged into larger ones where they are very many."""
+    merged = math.ceil(_cells_along(extent, dem) / _MOST_DEM_CELLS_ALONG)
+    width, height = dem.cell_width * merged, dem.cell_height * merged
+
+    def span(start: float, stop: float, cells: int) -> tuple[int, int]:
+        first, last = np.clip(np.floor([start + 1e-6, stop + 1e-6]), 0, math.ceil(cells / merged) - 1)
+        return int(first), int(last - first) + 1
+
+    column, columns = span((extent.west - dem.west) / width, (extent.east - dem.west) / width, dem.columns)
+    row, rows = span((dem.north - extent.north) / height, (dem.north - extent.south) / height, dem.rows)
+    return Grid(dem.west + column * width, dem.north - row * height, width, height, columns, rows, dem.crs)
+
+
+def _check_size(grid: Grid, max_cells: int) -> None:
+    if grid.cells > max_cells:
+        unit = grid.crs.axis_info[0].unit_name if grid.crs else "the unit of the coordinates"
+        raise ParameterError(
+            f"The grid would have {grid.cells:,} cells ({grid.columns:,} x {grid.rows:,}), over the limit of "
+            f"{max_cells:,.0f}. Raise --cell-size, now {grid.cell_width:g} ({unit}), or lift the limit "
+            "with --max-cells."
+        )

@@ -1,0 +1,172 @@
+"""Points with their attributes and CRS, from geometry or from two columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geosmooth.adapters.coordinate_columns import names_are_swapped, names_degrees, usual_columns
+from geosmooth.adapters.crs import Floats, crs_label, declared_crs, degrees_per_unit, parse_crs, same_crs
+from geosmooth.adapters.extent import Extent
+from geosmooth.adapters.layers import TableSource, read_table
+from geosmooth.adapters.table import Table
+from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError, ParameterError
+
+
+@dataclass(frozen=True)
+class PointOptions:
+    """How to read the points. In messages, `prefix` begins the name of each option."""
+
+    x: str | None = None
+    y: str | None = None
+    crs: Any = None
+    layer: str | None = None
+    missing: Sequence[str | float] = ()
+    what: str = "points"
+    prefix: str = "--"
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """One point for each row of `table`; NaN where a row has none."""
+
+    table: Table
+    x: Floats
+    y: Floats
+    z: Floats | None = None
+    crs: CRS | None = None
+    columns: tuple[str, str] | None = None
+    warnings: tuple[GeosmoothWarning, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def located(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.x) & np.isfinite(self.y)
+
+    def warned(self, warning: GeosmoothWarning) -> Points:
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def geometry(self, rows: NDArray[np.intp]) -> gpd.array.GeometryArray:
+        axes = (self.x, self.y) if self.z is None else (self.x, self.y, self.z)
+        points = shapely.points(*(axis[rows] for axis in axes))
+        points[~self.located[rows]] = None
+        return gpd.array.from_shapely(points, crs=self.crs)
+
+    def in_crs(self, crs: CRS, option: str) -> Points:
+        """The same numbers, declared to be in `crs`."""
+        if crs.is_geographic and (outside := _beyond_the_globe(self, degrees_per_unit(crs))).any():
+            row = int(outside.argmax())
+            raise InputError(
+                f"{crs_label(crs)} is in longitude and latitude, but {self.table.where(row)} of "
+                f"{self.table.name} lies at x {self.x[row]:.8g}, y {self.y[row]:.8g}. Correct that point, "
+                f"check that x is the longitude, or give the true coordinate system with {option}."
+            )
+        return replace(self, crs=crs)
+
+
+def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:
+    """Read the points. A table is first tried for the coordinate columns of the points it is `like`."""
+    option = f"{options.prefix}crs"
+    given = None if options.crs is None else parse_crs(options.crs, option)
+    if (options.x is None) != (options.y is None):
+        raise ParameterError(f"{options.prefix}x and {options.prefix}y go together. Give both, or neither.")
+    table = read_table(source, options.what, options.layer, f"{options.prefix}layer")
+    if table.geometry is not None and options.x is None:
+        points, stored = _from_geometry(table), declared_crs(table.geometry.crs)
+        if given is not None and stored is not None and not same_crs(given, stored):
+            points = points.warned(
+                CRSWarning(
+                    f"{table.name} says that it is in {crs_label(stored)}. As {option} asks, its coordinates "
+                    f"were taken, unconverted, to be in {crs_label(given)}."
+                )
+            )
+        crs = given or stored
+        return points if crs is None else points.in_crs(crs, option)
+    x, y = _coordinate_names(table, options, given, like)
+    east, north = [
+        table.numbers(table.position(name, options.prefix + axis), options.missing)
+        for name, axis in ((x, "x"), (y, "y"))
+    ]
+    points = Points(replace(table, geometry=None), east, north, columns=(x, y), warnings=table.warnings)
+    if names_are_swapped(x, y):
+        points = points.warned(
+            CRSWarning(
+                f'"{x}" was taken as x (east) and "{y}" as y (north). Check that they are not swapped.'
+            )
+        )
+    if given is not None:
+        return points.in_crs(given, option)
+    if like is not None and like.columns == (x, y):
+        return points
+    return _as_degrees(points, options.prefix) if names_degrees(x, y) else points
+
+
+def _coordinate_names(
+    table: Table, options: PointOptions, crs: CRS | None, like: Points | None
+) -> tuple[str, str]:
+    if options.x is not None and options.y is not None:
+        return options.x, options.y
+    if crs is None and like is not None and like.columns and all(map(table.matches, like.columns)):
+        return like.columns
+    found = usual_columns(table, prefer_degrees=crs is None or crs.is_geographic)
+    if found is None:
+        raise InputError(
+            f"Cannot tell which columns of {table.name} are the coordinates. {table.offer()} "
+            f"Name them with {options.prefix}x and {options.prefix}y."
+        )
+    return found
+
+
+def _from_geometry(table: Table) -> Points:
+    geometry = np.asarray(table.geometry)
+    kinds = shapely.get_type_id(geometry)
+    filled = (kinds >= 0) & ~shapely.is_empty(geometry)
+    multiple = filled & (kinds == shapely.GeometryType.MULTIPOINT)
+    other = np.flatnonzero(filled & ~multiple & (kinds != shapely.GeometryType.POINT))
+    if len(other):
+        raise InputError(
+            f"{table.name} must hold points, but {table.where(other[0])} is a "
+            f"{geometry[other[0]].geom_type}. Turn it into points first, such as its centroid or vertices."
+        )
+    has_z = bool(shapely.has_z(geometry).any())
+    # Each part of a MultiPoint becomes a row of its own. A row without geometry stays, as NaN.
+    rows = np.repeat(np.arange(len(geometry)), np.maximum(shapely.get_num_coordinates(geometry), 1))
+    axes = np.full((2 + has_z, len(rows)), np.nan)
+    axes[:, filled[rows]] = shapely.get_coordinates(geometry, include_z=has_z).T
+    frame = table.frame if len(rows) == len(geometry) else table.frame.iloc[rows]
+    table = replace(table, frame=frame, geometry=None)
+    return Points(table, axes[0], axes[1], axes[2] if has_z else None, warnings=table.warnings)
+
+
+def _beyond_the_globe(points: Points, degrees: float = 1.0) -> NDArray[np.bool_]:
+    return (np.abs(points.x) * degrees > 360) | (np.abs(points.y) * degrees > 90)
+
+
+def could_be_degrees(points: Points) -> bool:
+    return not _beyond_the_globe(points).any()
+
+
+def _as_degrees(points: Points, prefix: str) -> Points:
+    """Columns named as longitude and latitude are WGS 84, unless their numbers say otherwise."""
+    if not could_be_degrees(points) and could_be_degrees(replace(points, x=points.y, y=points.x)):
+        raise InputError(
+            f"The latitudes of {points.table.name} go beyond 90 degrees, so its columns look swapped. "
+            f"Correct them, or name the longitude with {prefix}x and the latitude with {prefix}y."
+        )
+    if 2 * _beyond_the_globe(points).sum() <= points.located.sum():
+        return points.in_crs(CRS.from_epsg(4326), f"{prefix}crs")
+    return points.warned(
+        CRSWarning(
+            f"The longitude and latitude columns of {points.table.name} are not degrees "
+            f"({Extent.of(points.x, points.y)}), so they were taken as planar."
+        )
+    )

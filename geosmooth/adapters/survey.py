@@ -1,0 +1,148 @@
+"""The usable measurements: points with a place, a value and every covariate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosmooth.adapters.covariates import Covariates
+from geosmooth.adapters.crs import Floats, crs_label
+from geosmooth.adapters.extent import Extent
+from geosmooth.adapters.files import paths_among
+from geosmooth.adapters.frame import Frame
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.points import PointOptions, Points, could_be_degrees, read_points
+from geosmooth.adapters.raster import Raster
+from geosmooth.adapters.values import read_values
+from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
+
+_FEWEST_LOCATIONS = 3
+REASONS = {
+    "missing_coordinates": "without coordinates",
+    "missing_value": "without a value",
+    "missing_covariate": "outside a covariate raster or on its nodata",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`points` holds every row that was read. The arrays hold the `used` ones."""
+
+    points: Points
+    used: NDArray[np.intp]
+    value_name: str
+    values: Floats
+    covariates: Covariates
+    covariate_values: Floats
+    frame: Frame
+    dropped: dict[str, int]
+    warnings: tuple[GeosmoothWarning, ...]
+    files: tuple[Path, ...]
+
+    @property
+    def x(self) -> Floats:
+        return self.points.x[self.used]
+
+    @property
+    def y(self) -> Floats:
+        return self.points.y[self.used]
+
+
+def read_survey(
+    source: TableSource, value: str | None, options: PointOptions, covariates: Covariates
+) -> Survey:
+    points = read_points(source, options)
+    values = read_values(points, value, options.missing)
+    points = _with_settled_crs(points, covariates)
+    covariates, assumed = covariates.assuming(points.crs)
+    measured = points.located & np.isfinite(values.numbers)
+    dropped = {
+        "missing_coordinates": int((~points.located).sum()),
+        "missing_value": int((points.located & ~measured).sum()),
+    }
+    rows = np.flatnonzero(measured)
+    _require_enough(points, rows, dropped)
+    columns = covariates.at(points.x[rows], points.y[rows], points.crs)
+    for raster, column in zip(covariates.rasters.values(), columns.T, strict=True):
+        _require_cover(raster, points, rows, np.isfinite(column))
+    covered = np.isfinite(columns).all(axis=1)
+    dropped["missing_covariate"] = int((~covered).sum())
+    rows, columns = rows[covered], columns[covered]
+    _require_enough(points, rows, dropped)
+    dropped = {reason: count for reason, count in dropped.items() if count}
+    warnings = [*points.warnings, *values.warnings, *assumed]
+    if dropped:
+        left_out = f"Left out {len(points) - len(rows):,} of {len(points):,} rows: {in_words(dropped)}."
+        warnings.append(DataWarning(left_out))
+    warnings += [
+        DataWarning(f'The covariate "{name}" is the same at every point, so it has no effect on the map.')
+        for name, column in zip(covariates.rasters, columns.T, strict=True)
+        if not np.ptp(column)
+    ]
+    frame = Frame.around(points.x[rows], points.y[rows], points.crs)
+    files = paths_among(source, *(raster.path for raster in covariates.rasters.values()))
+    numbers = values.numbers[rows]
+    return Survey(
+        points, rows, values.name, numbers, covariates, columns, frame, dropped, tuple(warnings), files
+    )
+
+
+def in_words(dropped: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {REASONS[reason]}" for reason, count in dropped.items() if count)
+
+
+def _with_settled_crs(points: Points, covariates: Covariates) -> Points:
+    """Points without a CRS take a covariate's, since they must lie on it. None is invented."""
+    if points.crs is not None:
+        return points
+    name = points.table.name
+    for raster in covariates.rasters.values():
+        if raster.crs is not None:
+            said = f"There is no CRS for {name}, so that of {raster.name} was taken: {crs_label(raster.crs)}."
+            return points.in_crs(raster.crs, "--crs").warned(CRSWarning(said + " If it differs, give --crs."))
+    mend = (
+        "If they are longitude and latitude, give --crs EPSG:4326, or distances will be distorted."
+        if could_be_degrees(points)
+        else "For results that a GIS can place, give --crs."
+    )
+    return points.warned(
+        CRSWarning(f"There is no CRS for {name}: its coordinates were taken as planar. {mend}")
+    )
+
+
+def _count_locations(points: Points, rows: NDArray[np.intp]) -> int:
+    """The number of distinct places, counted no further than the fewest that a map needs."""
+    x, y = points.x[rows], points.y[rows]
+    for found in range(_FEWEST_LOCATIONS):
+        if not len(x):
+            return found
+        elsewhere = (x != x[0]) | (y != y[0])
+        x, y = x[elsewhere], y[elsewhere]
+    return _FEWEST_LOCATIONS
+
+
+def _require_enough(points: Points, rows: NDArray[np.intp], dropped: dict[str, int]) -> None:
+    found = _count_locations(points, rows)
+    if found < _FEWEST_LOCATIONS:
+        lost = f" ({in_words(dropped)})" if any(dropped.values()) else ""
+        raise InputError(
+            f"Too few points: a map needs values at {_FEWEST_LOCATIONS} or more locations, and "
+            f"{points.table.name} has them at {found}. Rows read: {len(points):,}{lost}. "
+            "Add points, or check --value, --x and --y."
+        )
+
+
+def _require_cover(
+    raster: Raster, points: Points, rows: NDArray[np.intp], covered: NDArray[np.bool_]
+) -> None:
+    if _count_locations(points, rows[covered]) < _FEWEST_LOCATIONS:
+        spans = Extent.of(points.x[rows], points.y[rows], points.crs)
+        systems = [f" in {crs_label(crs)}" if crs else "" for crs in (raster.crs, points.crs)]
+        raise InputError(
+            f"{raster.name} misses the points: it has values at {int(covered.sum())} of {len(rows):,}. "
+            f"It spans {raster.extent}{systems[0]}, and the points span {spans}{systems[1]}. "
+            "Give a raster with data over the points, or correct their coordinate system with --crs."
+        )

@@ -1,0 +1,43 @@
+"""The points at which predictions are asked for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geosmooth.adapters.crs import crs_label, reproject, wrapped
+from geosmooth.adapters.extent import Extent
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.points import PointOptions, Points, read_points
+from geosmooth.adapters.survey import Survey
+from geosmooth.errors import CRSWarning, DataWarning, InputError
+
+
+def read_targets(source: TableSource, options: PointOptions, survey: Survey) -> Points:
+    """Targets without a CRS are in that of the survey."""
+    measured = survey.points
+    targets = read_points(source, options, like=measured)
+    name, option = targets.table.name, f"{options.prefix}crs"
+    if targets.crs is None and measured.crs is not None:
+        targets = targets.in_crs(measured.crs, option)
+    elif targets.crs is not None and measured.crs is None:
+        if targets.crs.is_geographic:
+            raise InputError(
+                f"The targets in {name} are longitudes and latitudes, but the measured points have no CRS "
+                "to convert them to. Give it with --crs."
+            )
+        assumed = f"The measured points have no CRS, and were taken to share that of {name}"
+        targets = targets.warned(CRSWarning(f"{assumed}: {crs_label(targets.crs)}."))
+    data = Extent.of(survey.x, survey.y, measured.crs)
+    x, y = reproject(targets.x, targets.y, targets.crs, measured.crs)
+    away = np.hypot(
+        wrapped(x, data.middle_x, measured.crs) - data.middle_x, y - (data.south + data.north) / 2
+    )
+    far = int((away > 2 * np.hypot(data.width, data.height)).sum())
+    if far:
+        targets = targets.warned(
+            DataWarning(
+                f"{far:,} of the {len(targets):,} targets lie far outside the measured points ({data}). "
+                f"If they are in another coordinate system, give it with {option}."
+            )
+        )
+    return targets

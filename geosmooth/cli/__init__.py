@@ -1,0 +1,1 @@
+"""The command line. It loads the heavy libraries only once a command runs."""

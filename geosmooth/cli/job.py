@@ -1,0 +1,46 @@
+"""From the shared options to a job, and from its summary to the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from geosmooth.cli.options import PARAMETERS
+from geosmooth.cli.terminal import held_warnings, progress_bar, show
+from geosmooth.errors import ParameterError
+
+if TYPE_CHECKING:
+    from geosmooth.workflows.jobs import Job
+    from geosmooth.workflows.summary import Summary
+
+
+def run(given: Mapping[str, Any], work: Callable[[Job], Summary]) -> None:
+    with held_warnings(), progress_bar(given["quiet"]) as progress:
+        summary = work(_job(given, progress))
+    show(summary, given["quiet"], given["json"])
+
+
+def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:
+    from geosmooth.workflows.jobs import Job, ModelOptions, PointOptions
+
+    def pick(*names: str) -> dict[str, Any]:
+        return {name: given[name] for name in names}
+
+    covariates = given["covariate"]
+    if given["dem"] is not None:
+        if "elevation" in covariates:
+            raise ParameterError(
+                '--dem is the covariate "elevation". Give the other --covariate another name.'
+            )
+        covariates = {"elevation": given["dem"]} | covariates
+    model = ModelOptions(
+        parameters={name: value for name, value in pick(*PARAMETERS).items() if value is not None},
+        **pick("method", "transform", "covariate_degree", "interval", "level", "draws", "seed"),
+    )
+    return Job(
+        reading=PointOptions(**pick("x", "y", "crs", "layer", "missing")),
+        covariates=covariates,
+        model=model,
+        progress=progress,
+        **pick("points", "value", "resampling", "out", "overwrite", "threads"),
+    )

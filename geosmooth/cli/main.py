@@ -1,0 +1,25 @@
+"""The `geosmooth` command."""
+
+from __future__ import annotations
+
+import click
+
+from geosmooth import __version__
+from geosmooth.cli.map import map_command
+from geosmooth.cli.predict import predict_command
+from geosmooth.cli.terminal import Commands
+
+
+@click.group(
+    cls=Commands,
+    commands=[map_command, predict_command],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="geosmooth")
+def main() -> None:
+    """Turn point measurements into maps, with intervals that say how wrong they may be.
+
+    \b
+    geosmooth map stations.csv --value rainfall --dem dem.tif --out rain/
+    geosmooth predict stations.csv --value rainfall --at farms.gpkg --out farms_rain.gpkg
+    """

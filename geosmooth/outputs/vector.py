@@ -1,0 +1,101 @@
+"""Point layers and tables on disk."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geosmooth.errors import DataWarning, OutputError
+from geosmooth.outputs.layer import free_name
+
+_DRIVERS = {
+    ".gpkg": "GPKG",
+    ".geojson": "GeoJSON",
+    ".json": "GeoJSON",
+    ".fgb": "FlatGeobuf",
+    ".shp": "ESRI Shapefile",
+}
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+# A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
+_FORMULA = re.compile(r"(?![-+]?[\d.,]*(?:[eE][-+]?\d+)?$)\s*[=+\-@]|[\t\r]")
+
+
+def file_names(path: Path) -> list[str]:
+    """The files that make up a layer of this name, the main one last."""
+    suffix = path.suffix.lower()
+    if suffix != ".csv" and suffix not in _DRIVERS:
+        known = ", ".join([".csv", *_DRIVERS])
+        raise OutputError(
+            f'Cannot tell which format "{path.name}" should have. End --out with one of {known}.'
+        )
+    if suffix != ".shp":
+        return [path.name]
+    return [path.stem + part for part in (*_SHAPEFILE_PARTS, suffix)]
+
+
+def write_layer(
+    layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool = False
+) -> list[DataWarning]:
+    """Write the rows in their order. Returns what the format had to change; a failure is an OSError."""
+    if path.suffix.lower() == ".csv":
+        _write_csv(layer, path, has_coordinate_columns)
+        return []
+    driver = _DRIVERS[path.suffix.lower()]
+    options = {
+        # Otherwise attributes called fid or geom would collide with the format's own columns.
+        "GPKG": {"FID": free_name("fid", layer.columns), "GEOMETRY_NAME": free_name("geom", layer.columns)},
+        "FlatGeobuf": {"SPATIAL_INDEX": "NO"},  # The index would reorder the rows.
+    }
+    # Version 1.4, the default, makes the GDAL of long-term QGIS releases warn.
+    version = {"VERSION": "1.2"} if driver == "GPKG" else None
+    try:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", RuntimeWarning)  # The class of GDAL's own warnings.
+            pyogrio.write_dataframe(
+                _storable(layer),
+                path,
+                driver=driver,
+                layer_options=options.get(driver),
+                dataset_options=version,
+            )
+        whole = pyogrio.read_info(path, force_feature_count=True)["features"] == len(layer)
+    except (DataSourceError, DataLayerError) as error:
+        raise OSError(f"{path.name} could not be written ({str(error)[-200:]})") from error
+    if not whole:
+        raise OSError(f"{path.name} could not be written in full")
+    said = dict.fromkeys(str(item.message) for item in raised if item.category is RuntimeWarning)
+    return [DataWarning(f"While writing {path.name}: {message}") for message in list(said)[:10]]
+
+
+def _storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Columns of a type that no GIS format has, such as durations, become text."""
+    kinds = (pd.CategoricalDtype, pd.PeriodDtype, pd.IntervalDtype, gpd.array.GeometryDtype)
+    odd = [
+        name
+        for name, dtype in layer.dtypes.items()
+        if name != layer.geometry.name and (dtype.kind in "mc" or isinstance(dtype, kinds))
+    ]
+    return layer.assign(
+        **{name: pd.Series(layer[name]).astype(object).map(str, na_action="ignore") for name in odd}
+    )
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _write_csv(layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool) -> None:
+    table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    if not has_coordinate_columns:
+        for position, axis in enumerate("xy"):
+            table.insert(position, free_name(axis, table.columns, "_geometry"), getattr(layer.geometry, axis))
+    for name, dtype in table.dtypes.items():
+        if dtype.kind == "O":
+            table[name] = table[name].astype(object).map(_as_text)
+    table.rename(columns=_as_text).to_csv(path, index=False, lineterminator="\n")

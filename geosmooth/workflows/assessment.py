@@ -1,0 +1,85 @@
+"""Judging a fit: its scores, its warnings and its residuals."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosmooth.adapters.crs import crs_label
+from geosmooth.adapters.survey import Survey
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.selection.scores import clearly_lower
+from geosmooth.engine.smoothers.trend import Mean
+from geosmooth.errors import FitWarning
+from geosmooth.workflows.predictor import Predictor
+from geosmooth.workflows.resources import announce
+from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, Scores, Summary
+
+_OUTLYING_Z = 3.0
+
+
+def summarise(survey: Survey, predictor: Predictor) -> Summary:
+    """The summary, without the survey's own warnings. Those of the fit are issued here."""
+    estimator, intervals, points = predictor.estimator, predictor.intervals, survey.points
+    description = estimator._describe()
+    parameters = dict(description.parameters)
+    if "covariate_coefficients" in parameters:
+        named = zip(survey.covariates.rasters, parameters["covariate_coefficients"], strict=True)
+        parameters["covariate_coefficients"] = dict(named)
+    cautions = [*description.cautions, *_lack_of_structure(estimator, survey.value_name)]
+    crs = None if points.crs is None else crs_label(points.crs)
+    interval = None
+    if intervals is not None:
+        interval = IntervalUsed(intervals.options.name, intervals.kind, float(intervals.options.level))
+    return Summary(
+        value=survey.value_name,
+        method=description.method,
+        parameters=parameters,
+        points=PointCounts(len(points), len(survey.used), survey.dropped),
+        cv=_scores(predictor),
+        interval=interval,
+        coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
+        covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
+        candidates=description.candidates,
+        approximations=description.approximations,
+        warnings=announce(map(FitWarning, cautions)),
+    )
+
+
+def _scores(predictor: Predictor) -> Scores:
+    estimator = predictor.estimator
+    values, errors = estimator._sample.values, estimator._cv_errors
+    held_out = None if predictor.intervals is None else predictor.intervals.held_out()
+    coverage = None
+    if held_out is not None:
+        rounding = 1e-12 * np.abs(values).max()
+        coverage = float(
+            np.mean((held_out.lower - rounding <= values) & (values <= held_out.upper + rounding))
+        )
+    return Scores(estimator.cv_rmse_, float(np.abs(errors).mean()), 0.0 - float(errors.mean()), coverage)
+
+
+def _lack_of_structure(estimator: Estimator, name: str) -> list[str]:
+    sample = estimator._sample
+    if not np.ptp(sample.values):
+        return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
+    flat = Mean()._fit_sample(sample)
+    if isinstance(estimator, Mean) or clearly_lower(estimator._cv_errors**2, flat._cv_errors**2):
+        return []
+    return [
+        f'The fit found no spatial structure in "{name}": it predicts left-out points no better than the '
+        f"plain mean does (RMSE {estimator.cv_rmse_:.4g} against {flat.cv_rmse_:.4g}). The points may be too "
+        "few, too noisy or too far apart, or a given parameter may not suit them."
+    ]
+
+
+def residual_columns(estimator: Estimator) -> dict[str, ArrayLike]:
+    z_scores = estimator._z_scores()
+    return {
+        "observed": estimator._sample.values,
+        "fitted": estimator._predict(estimator._sample.sites),
+        "cv_prediction": estimator.cv_predictions_,
+        "cv_residual": estimator._cv_errors,
+        "cv_zscore": z_scores,
+        "outlier": np.abs(z_scores) > _OUTLYING_Z,
+    }

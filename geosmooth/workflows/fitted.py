@@ -1,0 +1,134 @@
+"""The result of `geosmooth.fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from geosmooth.adapters.files import PathLike
+from geosmooth.adapters.grid_choice import GridOptions
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.mask import MaskSource
+from geosmooth.adapters.points import PointOptions
+from geosmooth.adapters.raster import RasterSource
+from geosmooth.adapters.survey import Survey
+from geosmooth.adapters.targets import read_targets
+from geosmooth.engine.running import Progress
+from geosmooth.workflows.maps import MapFiles, Maps, map_area, map_destination
+from geosmooth.workflows.point_layers import predicted_layer, residual_layer
+from geosmooth.workflows.predictor import Predictor
+from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.summary import Summary
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """A fitted surface, as `geosmooth.fit` returns it. `summary` tells what was chosen and how it scores."""
+
+    def __init__(self, survey: Survey, predictor: Predictor, summary: Summary, threads: int | None) -> None:
+        self.summary = summary
+        self._survey = survey
+        self._predictor = predictor
+        self._threads = threads
+
+    def __repr__(self) -> str:
+        return repr(self.summary)
+
+    @property
+    def _maps(self) -> Maps:
+        return Maps(self._survey, self._predictor, self.summary)
+
+    def predict(
+        self,
+        targets: TableSource,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        crs: Any = None,
+        layer: str | None = None,
+        progress: Progress | None = None,
+    ) -> gpd.GeoDataFrame:
+        """The targets, in their order and CRS, with `prediction`, `lower`, `upper` and `std_error`.
+
+        They are read as the points are. Without a CRS of their own, they are in that of the points.
+        """
+        points = read_targets(targets, PointOptions(x, y, crs, layer, what="targets"), self._survey)
+        with working(self._threads, progress, by_tile=True):
+            predicted, warnings = predicted_layer(points, self._predictor)
+        announce(warnings)
+        return predicted
+
+    def grid(
+        self,
+        cell_size: float | None = None,
+        *,
+        extent: Sequence[float] | None = None,
+        like: RasterSource | None = None,
+        mask: MaskSource | None = None,
+        mask_layer: str | None = None,
+        max_cells: int | None = None,
+        progress: Progress | None = None,
+    ) -> xr.Dataset:
+        """The map in memory: `prediction`, `lower`, `upper` and `std_error`, with NaN for nodata.
+
+        Parameters
+        ----------
+        cell_size, extent
+            In the unit of the points' CRS; the extent is (xmin, ymin, xmax, ymax). By default the map
+            spans the points, on the cells of the first covariate or else about 500 cells across.
+        like
+            A raster whose cells and CRS the map takes instead.
+        mask, mask_layer
+            Polygons outside which the map has no values.
+        max_cells
+            Lifts the limit of 100 million cells.
+        """
+        options = GridOptions(cell_size, extent, like, mask, mask_layer, max_cells)
+        area = map_area(self._survey, options, in_memory=True)
+        with working(self._threads, progress, by_tile=True):
+            return self._maps.dataset(area)
+
+    def residuals(self) -> gpd.GeoDataFrame:
+        """The used points with their attributes, and how well each was predicted without it.
+
+        `cv_residual` is `observed` minus `cv_prediction`. `cv_zscore` divides it by the error expected
+        there, and `outlier` marks those beyond 3.
+        """
+        with working(self._threads, None):
+            return residual_layer(self._survey, self._predictor)
+
+    def write(
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        residuals: bool = True,
+        preview: bool = True,
+        progress: Progress | None = None,
+        **grid: Any,
+    ) -> Summary:
+        """Write the files of `geosmooth map`, and return the summary that lists them.
+
+        The keywords of `Fit.grid` set the cells. The rasters are never whole in memory, so the limit
+        is 1,000 million cells.
+        """
+        options = GridOptions(**grid)
+        destination = map_destination(folder, overwrite, self._survey.files + options.files)
+        area = map_area(self._survey, options)
+        with working(self._threads, progress, by_tile=True):
+            return self._maps.write(area, destination, MapFiles(residuals, preview))
+
+    def plot(self, *, progress: Progress | None = None, **grid: Any) -> Figure:
+        """A matplotlib figure of the map, the interval's width and the residuals.
+
+        The keywords of `Fit.grid` set the cells.
+        """
+        from matplotlib import pyplot
+
+        area = map_area(self._survey, GridOptions(**grid))
+        with working(self._threads, progress, by_tile=True):
+            return self._maps.preview(area).draw(pyplot.figure())

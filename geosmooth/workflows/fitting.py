@@ -1,0 +1,94 @@
+"""`geosmooth.fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from geosmooth.adapters.covariates import Covariates
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.points import PointOptions
+from geosmooth.adapters.raster import RasterSource
+from geosmooth.adapters.survey import Survey, read_survey
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.running import Progress
+from geosmooth.engine.sample import Sample
+from geosmooth.workflows.assessment import summarise
+from geosmooth.workflows.fitted import Fit
+from geosmooth.workflows.model import ModelOptions
+from geosmooth.workflows.predictor import Predictor
+from geosmooth.workflows.resources import announce, working
+
+
+def fit(
+    points: TableSource,
+    value: str | None = None,
+    *,
+    method: str | Estimator = "auto",
+    covariates: Mapping[str, RasterSource] | None = None,
+    covariate_degree: int | None = None,
+    resampling: str = "bilinear",
+    transform: str | None = None,
+    interval: str | None = "prediction",
+    level: float = 0.95,
+    draws: int = 1000,
+    seed: int = 0,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    layer: str | None = None,
+    missing: Sequence[str | float] | str | float = (),
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit a surface to point measurements.
+
+    Parameters
+    ----------
+    points
+        A GeoDataFrame, a DataFrame, or the path of a CSV or vector file.
+    value
+        The column to map. "z", or None, takes the height of 3D points.
+    method
+        "auto", the name of a method, or an estimator such as `BoostedSmoother(bandwidth=5000)`.
+        Lengths are in the unit of the CRS, and in metres for longitude and latitude.
+    covariates, covariate_degree, resampling
+        Rasters by name, each a path, a rasterio dataset or an xarray DataArray; the degree of their
+        trend, 1 or 2 (None chooses); and how they are sampled, "bilinear" or "nearest".
+    transform
+        "sqrt" or "log", for skewed values that cannot be negative.
+    interval, level, draws, seed
+        "prediction" should hold a new measurement, and "confidence" the underlying surface; "none"
+        saves the work. `draws` and `seed` serve "bootstrap" and "boosted-bootstrap".
+    x, y, crs, layer, missing
+        The coordinate columns of a table, the points' CRS, the layer of a file that has several,
+        and the values that mean "no data".
+    threads, progress
+        The most threads to use, now and in the methods of the result; and a function that is
+        called with the name of a stage and the share of it that is done.
+
+    >>> import pandas as pd
+    >>> wells = pd.DataFrame({"x": [0, 100, 0, 100], "y": [0, 0, 100, 100], "depth": [4, 6, 8, 10]})
+    >>> result = fit(wells, "depth", method="idw", crs="EPSG:32613")
+    >>> result.predict(pd.DataFrame({"x": [50], "y": [50]}))["prediction"].tolist()
+    [7.0]
+    """
+    model = ModelOptions(method, {}, transform, covariate_degree, interval, level, draws, seed)
+    markers = [missing] if isinstance(missing, str | int | float) else list(missing)
+    reading = PointOptions(x, y, crs, layer, markers)
+    with working(threads, progress):
+        rasters = Covariates.open(covariates, resampling)
+        model.check(has_covariates=bool(rasters.rasters))
+        return fit_survey(read_survey(points, value, reading, rasters), model, threads)
+
+
+def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
+    said = announce(survey.warnings)
+    sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
+    estimator = model.estimator(bool(survey.covariates.rasters))._fit_sample(sample)
+    options = model.intervals()
+    intervals = None if options is None else estimator._intervals(options)
+    predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates)
+    summary = summarise(survey, predictor)
+    return Fit(survey, predictor, replace(summary, warnings=said + summary.warnings), threads)

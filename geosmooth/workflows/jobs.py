@@ -1,0 +1,83 @@
+"""Whole runs from files to files, as the command line makes them.
+
+Each checks all that it can before it fits, so that a slip in an option costs no waiting.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from geosmooth.adapters.covariates import Covariates
+from geosmooth.adapters.files import paths_among
+from geosmooth.adapters.grid_choice import GridOptions
+from geosmooth.adapters.points import PointOptions
+from geosmooth.adapters.survey import Survey, read_survey
+from geosmooth.adapters.targets import read_targets
+from geosmooth.engine.running import Progress, report
+from geosmooth.outputs.staging import Destination
+from geosmooth.outputs.vector import file_names, write_layer
+from geosmooth.workflows.fitting import fit_survey
+from geosmooth.workflows.maps import MapFiles, map_area, map_destination
+from geosmooth.workflows.model import ModelOptions
+from geosmooth.workflows.point_layers import predicted_layer
+from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.summary import Summary
+
+__all__ = ["GridOptions", "Job", "MapFiles", "ModelOptions", "PointOptions", "run_map", "run_predict"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every command is told."""
+
+    points: str
+    value: str | None
+    reading: PointOptions
+    covariates: Mapping[str, str]
+    resampling: str
+    model: ModelOptions
+    out: str
+    overwrite: bool
+    threads: int | None
+    progress: Progress | None
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return paths_among(self.points, *self.covariates.values())
+
+    def survey(self) -> Survey:
+        self.model.check(has_covariates=bool(self.covariates))
+        report("Reading the points", 0.0)
+        survey = read_survey(
+            self.points, self.value, self.reading, Covariates.open(self.covariates, self.resampling)
+        )
+        report("Reading the points", 1.0)
+        return survey
+
+
+def run_map(job: Job, grid: GridOptions, files: MapFiles) -> Summary:
+    destination = map_destination(job.out, job.overwrite, job.files + grid.files)
+    with working(job.threads, job.progress):
+        survey = job.survey()
+        area = map_area(survey, grid)
+        fit = fit_survey(survey, job.model, job.threads)
+    with working(job.threads, job.progress, by_tile=True):
+        return fit._maps.write(area, destination, files)
+
+
+def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
+    out = Path(job.out).expanduser()
+    destination = Destination(out.parent, file_names(out), job.overwrite, job.files + paths_among(at))
+    destination.check()
+    with working(job.threads, job.progress):
+        survey = job.survey()
+        targets = read_targets(at, reading, survey)
+        fit = fit_survey(survey, job.model, job.threads)
+    with working(job.threads, job.progress, by_tile=True):
+        layer, warnings = predicted_layer(targets, fit._predictor)
+    name = destination.names[-1]
+    with destination.staged() as stage:
+        warnings += write_layer(layer, stage / name, has_coordinate_columns=targets.columns is not None)
+    return replace(fit.summary, warnings=fit.summary.warnings + announce(warnings), outputs=(name,))

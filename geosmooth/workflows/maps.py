@@ -1,0 +1,124 @@
+"""The map of a fit: in memory, as files, or as a picture."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from geosmooth._version import __version__
+from geosmooth.adapters.crs import crs_label, reproject, wrapped
+from geosmooth.adapters.files import PathLike
+from geosmooth.adapters.grid import Grid
+from geosmooth.adapters.grid_choice import GridOptions, MapArea, Site, choose_area
+from geosmooth.adapters.survey import Survey
+from geosmooth.engine.running import report, thread_count
+from geosmooth.outputs.geotiff import RasterLabels, write_rasters
+from geosmooth.outputs.preview import Preview, Thumbnail
+from geosmooth.outputs.staging import Destination
+from geosmooth.outputs.vector import write_layer
+from geosmooth.workflows.point_layers import residual_layer
+from geosmooth.workflows.predictor import LAYERS, Predictor
+from geosmooth.workflows.resources import announce
+from geosmooth.workflows.summary import GridUsed, Summary
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FILES = (*(f"{layer}.tif" for layer in LAYERS), "residuals.gpkg", "preview.png", "summary.json")
+_MOST_CELLS_ON_DISK = 1_000_000_000
+_MOST_CELLS_IN_MEMORY = 100_000_000
+
+
+@dataclass(frozen=True)
+class MapFiles:
+    """Which files to write beside the rasters and the summary."""
+
+    residuals: bool = True
+    preview: bool = True
+
+
+def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
+    destination = Destination(Path(folder).expanduser(), _FILES, overwrite, inputs)
+    destination.check()
+    return destination
+
+
+def map_area(survey: Survey, options: GridOptions, in_memory: bool = False) -> MapArea:
+    site = Site(survey.x, survey.y, survey.points.crs, next(iter(survey.covariates.rasters.values()), None))
+    area = choose_area(options, site, _MOST_CELLS_IN_MEMORY if in_memory else _MOST_CELLS_ON_DISK)
+    announce(area.warnings)
+    return area
+
+
+@dataclass(frozen=True, eq=False)
+class Maps:
+    survey: Survey
+    predictor: Predictor
+    summary: Summary
+
+    def dataset(self, area: MapArea) -> xr.Dataset:
+        from geosmooth.outputs.dataset import gather_dataset  # xarray is slow to load, and files need none.
+
+        return gather_dataset(area.grid, self._labels(), self.predictor.tiles(area))
+
+    def preview(self, area: MapArea) -> Preview:
+        thumbnail = Thumbnail(area.grid)
+        for tile in self.predictor.tiles(area):
+            thumbnail.add(tile)
+        return self._preview(thumbnail)
+
+    def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
+        thumbnail = Thumbnail(area.grid)
+        warnings = self.summary.warnings + tuple(map(str, area.warnings))
+        with destination.staged() as stage:
+            tiles = map(thumbnail.add, self.predictor.tiles(area))
+            write_rasters(stage, area.grid, self._labels(), tiles, thread_count())
+            if files.residuals:
+                report("Writing the residuals", 0.0)
+                warnings += announce(
+                    write_layer(residual_layer(self.survey, self.predictor), stage / "residuals.gpkg")
+                )
+                report("Writing the residuals", 1.0)
+            if files.preview:
+                self._preview(thumbnail).save(stage / "preview.png")
+            outputs = tuple(name for name in _FILES if name == "summary.json" or (stage / name).exists())
+            summary = replace(self.summary, warnings=warnings, grid=_described(area.grid), outputs=outputs)
+            (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+        return summary
+
+    def _labels(self) -> RasterLabels:
+        summary, interval = self.summary, self.summary.interval
+        descriptions = {
+            "prediction": f"{summary.value}: prediction",
+            "lower": f"{summary.value}: lower bound of the {interval}",
+            "upper": f"{summary.value}: upper bound of the {interval}",
+            "std_error": f"{summary.value}: standard error of the {interval}",
+        }
+        tags = {
+            "software": f"geosmooth {__version__}",
+            "value": summary.value,
+            "method": summary.method,
+            "parameters": json.dumps(summary.parameters),
+            "interval": interval.kind if interval else "none",
+        }
+        if interval is not None:
+            tags |= {"interval_method": interval.name, "level": str(interval.level)}
+        return RasterLabels({layer: descriptions[layer] for layer in self.predictor.layers}, tags)
+
+    def _preview(self, thumbnail: Thumbnail) -> Preview:
+        summary, grid = self.summary, thumbnail.grid
+        x, y = reproject(self.survey.x, self.survey.y, self.survey.points.crs, grid.crs)
+        verdict = f"Method: {summary.method}. Typical error (RMSE) at left-out points: {summary.cv.rmse:.4g}."
+        if summary.cv.coverage is not None:
+            verdict += f" The {summary.interval} held {summary.cv.coverage:.0%} of them."
+        interval = None if summary.interval is None else str(summary.interval)
+        x = wrapped(x, grid.extent.middle_x, grid.crs)
+        return Preview(thumbnail, x, y, self.predictor.estimator._cv_errors, summary.value, interval, verdict)
+
+
+def _described(grid: Grid) -> GridUsed:
+    crs = None if grid.crs is None else crs_label(grid.crs)
+    return GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)

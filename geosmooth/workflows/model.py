@@ -1,0 +1,68 @@
+"""From the options of a run to the estimator that they describe."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from geosmooth.engine.estimator import Estimator, checked_estimator
+from geosmooth.engine.registry import AUTO, named_estimator
+from geosmooth.engine.selection.auto import BestOf
+from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
+from geosmooth.engine.smoothers.transformed import Transformed
+from geosmooth.engine.uncertainty.catalogue import interval_class
+from geosmooth.engine.uncertainty.interval import IntervalOptions
+from geosmooth.errors import ParameterError
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """`parameters` go with a method that is given by name."""
+
+    method: str | Estimator = AUTO
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    transform: str | None = None
+    covariate_degree: int | None = None
+    interval: str | None = "prediction"
+    level: float = 0.95
+    draws: int = 1000
+    seed: int = 0
+
+    def check(self, has_covariates: bool) -> None:
+        """Refuse options that contradict each other, before any data are read."""
+        self.intervals()
+        self.estimator(has_covariates)
+
+    def intervals(self) -> IntervalOptions | None:
+        options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed)
+        if options.name == "none":
+            return None
+        interval_class(options.name)
+        return options
+
+    def estimator(self, has_covariates: bool) -> Estimator:
+        """Unfitted, with the transform outermost and the covariates' trend within it."""
+        if self.covariate_degree is not None and not has_covariates:
+            raise ParameterError("--covariate-degree needs a covariate. Add --dem or --covariate.")
+        if isinstance(self.method, str):
+            estimator = named_estimator(self.method, self.parameters)
+        else:
+            estimator = checked_estimator(self.method)
+        if has_covariates:
+            estimator = self._with_covariates(estimator)
+        if self.transform in (None, "none"):
+            return estimator
+        if isinstance(estimator, Transformed):
+            raise ParameterError("The method has a transform already. Leave --transform out.")
+        return Transformed(estimator, str(self.transform))
+
+    def _with_covariates(self, estimator: Estimator) -> Estimator:
+        if isinstance(estimator, Transformed):
+            return estimator._copy(estimator=self._with_covariates(checked_estimator(estimator.estimator)))
+        if not estimator._takes_covariates:
+            return CovariateTrend(estimator, self.covariate_degree)
+        if self.covariate_degree is None:
+            return estimator
+        name = "covariate_degree" if isinstance(estimator, BestOf) else "degree"
+        return estimator._copy(**{name: self.covariate_degree})

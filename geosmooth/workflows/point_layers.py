@@ -1,0 +1,32 @@
+"""The two point layers of a fit: its residuals, and its predictions at targets."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+
+from geosmooth.adapters.points import Points
+from geosmooth.adapters.survey import Survey
+from geosmooth.errors import DataWarning, GeosmoothWarning
+from geosmooth.outputs.layer import result_layer
+from geosmooth.workflows.assessment import residual_columns
+from geosmooth.workflows.predictor import Predictor
+
+
+def residual_layer(survey: Survey, predictor: Predictor) -> gpd.GeoDataFrame:
+    points, columns = survey.points, residual_columns(predictor.estimator)
+    return result_layer(points.table.attributes(survey.used), columns, points.geometry(survey.used))
+
+
+def predicted_layer(targets: Points, predictor: Predictor) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
+    columns = predictor.at(targets.x, targets.y, targets.crs)
+    warnings = list(targets.warnings)
+    if unknown := int(np.isnan(columns["prediction"]).sum()):
+        warnings.append(
+            DataWarning(
+                f"{unknown:,} of the {len(targets):,} targets have no prediction, because they have no "
+                "coordinates, or lie outside a covariate raster or on its nodata."
+            )
+        )
+    rows = np.arange(len(targets))
+    return result_layer(targets.table.attributes(rows), columns, targets.geometry(rows)), warnings

@@ -1,0 +1,36 @@
+"""Threads, progress and warnings of one piece of work."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+from geosmooth.engine.arrays import whole_number
+from geosmooth.engine.running import Progress, running, thread_count
+from geosmooth.errors import GeosmoothWarning
+
+
+@cache
+def _native_threads() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def working(threads: int | None, progress: Progress | None, by_tile: bool = False) -> Iterator[None]:
+    """Work `by_tile` has a thread for each tile, so matrix products must not start more."""
+    if threads is not None:
+        whole_number(threads, "--threads", 1)
+    with running(threads, progress), _native_threads().limit(limits=1 if by_tile else thread_count()):
+        yield
+
+
+def announce(raised: Iterable[GeosmoothWarning]) -> tuple[str, ...]:
+    """Issue the warnings, and return their text for the summary."""
+    raised = tuple(raised)
+    for warning in raised:
+        warnings.warn(warning, stacklevel=4)
+    return tuple(map(str, raised))

@@ -1,0 +1,142 @@
+"""What a fit chose and how well it did, as data and in words."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from geosmooth._version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class PointCounts:
+    read: int
+    used: int
+    dropped: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Errors at points that the fit had not seen. A positive `bias` means that the map is too high.
+
+    `coverage` is the share of those points within their interval; None unless it is a prediction interval.
+    """
+
+    rmse: float
+    mae: float
+    bias: float
+    coverage: float | None
+
+
+@dataclass(frozen=True)
+class IntervalUsed:
+    """`kind` is "prediction" (for a new measurement) or "confidence" (for the surface)."""
+
+    name: str
+    kind: str
+    level: float
+
+    def __str__(self) -> str:
+        return f"{100 * self.level:g}% {self.kind} interval" + (
+            "" if self.name == self.kind else f" ({self.name})"
+        )
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The points' CRS and coordinate columns, how distances were measured, and their unit."""
+
+    crs: str | None
+    columns: tuple[str, str] | None
+    distances: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class GridUsed:
+    crs: str | None
+    columns: int
+    rows: int
+    cell_size: tuple[float, float]
+    extent: tuple[float, float, float, float]
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """The content of `summary.json`. `candidates` holds the cross-validation RMSE of each method tried."""
+
+    value: str
+    method: str
+    parameters: dict[str, Any]
+    points: PointCounts
+    cv: Scores
+    interval: IntervalUsed | None
+    coordinates: Coordinates
+    covariates: dict[str, str] = field(default_factory=dict)
+    candidates: dict[str, float] = field(default_factory=dict)
+    approximations: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    grid: GridUsed | None = None
+    outputs: tuple[str, ...] = ()
+
+    def to_json(self) -> str:
+        content = {"format_version": FORMAT_VERSION, "geosmooth_version": __version__} | asdict(self)
+        return json.dumps(content, indent=2, allow_nan=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(json.loads(self.to_json()))
+
+    def __repr__(self) -> str:
+        dropped = self.points.read - self.points.used
+        place = self.coordinates.crs or "no CRS"
+        if self.coordinates.columns:
+            place = f"{', '.join(self.coordinates.columns)} ({place})"
+        lines = [
+            (
+                "Value",
+                f"{self.value}, at {self.points.used:,} points" + f" ({dropped:,} left out)" * bool(dropped),
+            ),
+            ("Coordinates", place),
+            ("Method", self._method_in_words()),
+            *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
+            ("Error", f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, at points left out in turn"),
+        ]
+        if self.interval is not None:
+            held = "" if self.cv.coverage is None else f"; it held {self.cv.coverage:.0%} of those points"
+            lines.append(("Interval", f"{self.interval}{held}"))
+        if self.grid is not None:
+            sides = " x ".join(dict.fromkeys(f"{side:.6g}" for side in self.grid.cell_size))
+            size = f"{self.grid.columns:,} x {self.grid.rows:,} cells of {sides}"
+            lines.append(("Grid", f"{size} ({self.grid.crs or 'no CRS'})"))
+        lines += [("Note", note) for note in self.approximations]
+        if self.outputs:
+            lines.append(("Files", ", ".join(self.outputs)))
+        return "\n".join(f"{label:<12} {text}" for label, text in lines)
+
+    def _method_in_words(self) -> str:
+        unit = {"metre": " m", "coordinate unit": ""}.get(self.coordinates.unit, f" {self.coordinates.unit}")
+        settings = ", ".join(
+            f"{name} {_short(value)}{unit if name == 'bandwidth' else ''}"
+            for name, value in self.parameters.items()
+            if not name.startswith("covariate_")
+        )
+        chosen = f", chosen from {len(self.candidates)} candidates" if len(self.candidates) > 1 else ""
+        return self.method + (f" ({settings})" if settings else "") + chosen
+
+    def _covariate_in_words(self, name: str) -> str:
+        slopes = self.parameters.get("covariate_coefficients", {}).get(name, [])
+        effect = ["not used", "linear", "quadratic"][len(slopes)]
+        if len(slopes) == 1 and "transform" not in self.parameters:
+            effect += f", {_short(slopes[0])} for each unit"
+        return f"{name} from {self.covariates[name]}: {effect}"
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return " x ".join(map(_short, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
