@@ -30,12 +30,15 @@ class Frame:
         radius, degrees = crs.ellipsoid.semi_major_metre, degrees_per_unit(crs)
         shape = f"+a={radius} +b={crs.ellipsoid.semi_minor_metre}"
         lon, lat = np.radians(x * degrees), np.radians(y * degrees)
+        # Counted from the points' own mean meridian, so that the frame moves with them round the globe.
+        meridian = np.arctan2(np.sin(lon).sum(), np.cos(lon).sum())
+        lon = lon - meridian
         directions = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
         middle = (directions.min(axis=1) + directions.max(axis=1)) / 2
         reach = float(np.linalg.norm(directions - middle[:, None], axis=0).max())
         if reach * radius > _LARGEST_LOCAL_RADIUS:
             return cls("metre", "chordal", Transformer.from_pipeline(f"+proj=cart {shape}"), degrees, 3)
-        lon_0 = np.degrees(np.arctan2(middle[1], middle[0]))
+        lon_0 = np.degrees(meridian + np.arctan2(middle[1], middle[0]))
         lat_0 = np.degrees(np.arctan2(middle[2], np.hypot(middle[0], middle[1])))
         # The scale grows by reach^2 / 4 from the centre to the rim; half of that is taken off everywhere.
         local = f"+proj=sterea +lon_0={lon_0} +lat_0={lat_0} +k_0={1 - reach**2 / 8} {shape}"

@@ -35,6 +35,7 @@ class Description:
     method: str
     parameters: dict[str, Any]
     approximations: tuple[str, ...] = ()
+    variance_approximations: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     candidates: dict[str, float] = field(default_factory=dict)
 
@@ -143,6 +144,16 @@ class Estimator(ABC):
         given = (f"{name}={value!r}" for name, value in self.get_params(False).items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Interval models hold closures, which cannot be pickled. They are made again when asked for.
+        return {name: value for name, value in self.__dict__.items() if name != "_interval_models"}
+
+    def __sklearn_tags__(self) -> Any:
+        """Lets scikit-learn's searches use an estimator. Only scikit-learn calls it."""
+        from sklearn.utils import RegressorTags, Tags, TargetTags
+
+        return Tags("regressor", TargetTags(required=True), regressor_tags=RegressorTags())
+
     # What a method implements.
 
     @abstractmethod
@@ -190,8 +201,10 @@ class Estimator(ABC):
     # What every method gains.
 
     def _fit_sample(self: Self, sample: Sample) -> Self:
-        # Start from the parameters alone, so that nothing cached from an earlier fit survives.
-        self.__dict__ = self._copy().__dict__
+        # Nothing cached from an earlier fit may survive. What callers such as scikit-learn attached must.
+        for name in list(self.__dict__):
+            if isinstance(getattr(type(self), name, None), cached_property) or name.endswith("_"):
+                del self.__dict__[name]
         self._sample = sample
         try:
             self._fit()
@@ -211,6 +224,13 @@ class Estimator(ABC):
     def _refitted(self, values: Floats) -> Estimator:
         """The fit to other values at the same points, with the same parameters."""
         return self._frozen()._fit_sample(self._sample.with_values(values))
+
+    def _fitted_values(self) -> Floats:
+        """The prediction at each point. They are visited in spatial order, which keeps the caches warm."""
+        order = np.argsort(self._sample.location_of)
+        sites, fitted = self._sample.sites, np.empty(len(order))
+        fitted[order] = self._predict(Sites.scattered(sites.coordinates[order], sites.covariates[order]))
+        return fitted
 
     @property
     def _cv_errors(self) -> Floats:

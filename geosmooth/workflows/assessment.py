@@ -41,7 +41,7 @@ def summarise(survey: Survey, predictor: Predictor) -> Summary:
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
         covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
         candidates=description.candidates,
-        approximations=description.approximations,
+        approximations=description.approximations + (intervals.approximations if intervals else ()),
         warnings=announce(map(FitWarning, cautions)),
     )
 
@@ -77,7 +77,7 @@ def residual_columns(estimator: Estimator) -> dict[str, ArrayLike]:
     z_scores = estimator._z_scores()
     return {
         "observed": estimator._sample.values,
-        "fitted": estimator._predict(estimator._sample.sites),
+        "fitted": estimator._fitted_values(),
         "cv_prediction": estimator.cv_predictions_,
         "cv_residual": estimator._cv_errors,
         "cv_zscore": z_scores,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.engine.arrays import Floats, whole_number
-from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Surface
+from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Surface
 from geosmooth.engine.gaussian.average import Kernel, KernelAverage
 from geosmooth.engine.gaussian.bandwidth import Bandwidth
 from geosmooth.engine.running import report
@@ -172,9 +173,14 @@ class BoostedSmoother(KernelSmoother):
             )
         if count > _MOST_FOR_EXACT_ERRORS and self.steps_ > 1:
             notes.append(f"The cross-validation errors come from {folds} folds, so they err a little high.")
-        if count > _MOST_FOR_EXACT_VARIANCE and self.steps_ > 1:
-            notes.append("A confidence interval uses boosting's variance for evenly spread points.")
         return tuple(notes)
+
+    def _describe(self) -> Description:
+        exact = self.steps_ == 1 or len(self._sample.locations) <= _MOST_FOR_EXACT_VARIANCE
+        notes = (
+            () if exact else ("The confidence interval uses boosting's variance for evenly spread points.",)
+        )
+        return replace(super()._describe(), variance_approximations=notes)
 
 
 def _variance_factor(steps: int, dimensions: int) -> float:

@@ -140,7 +140,7 @@ class _BackTransformed(IntervalModel):
         super().__init__(outer, options)
         self._outer = outer
         self._inner = outer.estimator_._intervals(options)
-        self.kind = self._inner.kind
+        self.kind, self.approximations = self._inner.kind, self._inner.approximations
 
     def estimate(self, sites: Sites) -> Estimate:
         return self._back(self._inner.estimate(sites), self._outer._local_scale(sites))

@@ -98,16 +98,18 @@ class TrendSurface(Estimator):
         return np.zeros(len(self._sample))
 
     @cached_property
-    def _coefficient_variance(self) -> tuple[Surface, float]:
-        """The variance of the fitted surface, and the most that it reaches at the points."""
+    def _coefficient_variance(self) -> tuple[Floats, float]:
+        """The coefficients' covariance, and the most variance that it gives the surface at the points."""
         residuals = self._sample.values - self._predict(self._sample.sites)
         spare = max(len(residuals) - self._terms(self.degree_), 1)
-        variance = self._sampling_variance(np.full(len(residuals), residuals @ residuals / spare))
-        return variance, float(variance(self._sample.sites).max())
+        covariance = self._least_squares().covariance(np.full(len(residuals), residuals @ residuals / spare))
+        return covariance, float(
+            quadratic_form(self._design(self._sample.sites.coordinates), covariance).max()
+        )
 
     def _extrapolation_variance(self, sites: Sites) -> Floats:
-        variance, within_data = self._coefficient_variance
-        return np.maximum(variance(sites) - within_data, 0)
+        covariance, within_data = self._coefficient_variance
+        return np.maximum(quadratic_form(self._design(sites.coordinates), covariance) - within_data, 0)
 
 
 class Mean(TrendSurface):

@@ -29,6 +29,7 @@ class ConfidenceInterval(IntervalModel):
         passed_on = _noise_passed_on(estimator)
         self._variance = estimator._sampling_variance(estimator._error_model.held_out.local / (1 + passed_on))
         self._factor = -stdtrit(len(sample.locations) - 1, options.tail)
+        self.approximations = estimator._describe().variance_approximations
 
     def estimate(self, sites: Sites) -> Estimate:
         prediction = self.estimator._predict(sites)

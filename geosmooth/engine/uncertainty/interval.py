@@ -60,6 +60,7 @@ class IntervalModel(ABC):
 
     kind: Kind
     """Whether the bounds should hold a new measurement, or the underlying surface."""
+    approximations: tuple[str, ...] = ()
 
     def __init__(self, estimator: Estimator, options: IntervalOptions) -> None:
         self.estimator = estimator
