@@ -19,6 +19,8 @@ lint: $(VENV)/installed-lint
 
 # Needs gdal_grid on the PATH (Debian: gdal-bin).
 benchmark: $(VENV)/installed-test
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.kernel_grid
 	$(BIN)/python -m benchmarks.million_points
 

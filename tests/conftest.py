@@ -1,0 +1,33 @@
+from types import SimpleNamespace
+
+import matplotlib
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from geosmooth.cli.main import main
+from tests.support import SWISS_TEST, SWISS_TRAIN, stations
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="session")
+def swiss():
+    train, test = pd.read_csv(SWISS_TRAIN), pd.read_csv(SWISS_TEST)
+    return SimpleNamespace(
+        X=train[["x", "y"]].to_numpy(float),
+        y=train.rainfall.to_numpy(float),
+        test_X=test[["x", "y"]].to_numpy(float),
+        test_y=test.rainfall.to_numpy(float),
+    )
+
+
+@pytest.fixture(scope="session")
+def cli():
+    return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def stations_csv(tmp_path):
+    stations().to_csv(tmp_path / "stations.csv", index=False)
+    return tmp_path / "stations.csv"

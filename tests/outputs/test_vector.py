@@ -1,0 +1,62 @@
+import csv
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+from geosmooth.outputs.layer import result_layer
+from geosmooth.outputs.vector import write_layer
+from tests.support import UTM
+
+
+def layer_of(**attributes):
+    places = gpd.points_from_xy([9, 1], [9, 1], crs=UTM)
+    return result_layer(pd.DataFrame(attributes), {"prediction": [0.5, 1.5]}, places)
+
+
+def test_attributes_with_reserved_names_are_all_kept(tmp_path):
+    attributes = {
+        "fid": [7, 7],
+        "geom": ["a", "b"],
+        "Prediction": [3, 4],
+        "geometry": ["c", "d"],
+        "FID": [5, 6],
+    }
+    write_layer(layer_of(**attributes), tmp_path / "out.gpkg")
+
+    assert gpd.read_file(tmp_path / "out.gpkg").drop(columns="geometry").to_dict("list") == {
+        "fid": [7, 7],
+        "geom": ["a", "b"],
+        "Prediction_input": [3, 4],
+        "geometry_input": ["c", "d"],
+        "FID_input": [5, 6],
+        "prediction": [0.5, 1.5],
+    }
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "geojson", "fgb", "shp"])
+def test_rows_keep_their_order_and_crs(tmp_path, suffix):
+    write_layer(
+        layer_of(age=pd.to_timedelta([1, 2], "D"), kind=pd.Categorical(["a", None])),
+        tmp_path / f"out.{suffix}",
+    )
+    written = gpd.read_file(tmp_path / f"out.{suffix}")
+
+    assert (written.geometry.x.tolist(), written.prediction.tolist(), written.crs) == (
+        [9, 1],
+        [0.5, 1.5],
+        UTM,
+    )
+    assert written.kind.isna().tolist() == [False, True]
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    write_layer(
+        layer_of(**{"=name": ["=1+1", "-3.5"], "note": ["@a", "a-b"], "depth": [-1, 2]}), tmp_path / "out.csv"
+    )
+
+    assert list(csv.reader((tmp_path / "out.csv").read_text().splitlines())) == [
+        ["x", "y", "'=name", "note", "depth", "prediction"],
+        ["9.0", "9.0", "'=1+1", "'@a", "-1", "0.5"],
+        ["1.0", "1.0", "-3.5", "a-b", "2", "1.5"],
+    ]
