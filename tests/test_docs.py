@@ -1,0 +1,76 @@
+"""The examples in the README and the manual run as they stand, and the manual misses no option."""
+
+import re
+import shlex
+
+import pytest
+
+from geosmooth.cli.main import main
+from tests.support import DATA, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+COMMANDS = [
+    line
+    for page in PAGES
+    for block in blocks(page, "sh")
+    for line in block.replace("\\\n", "").splitlines()
+    if line.startswith("geosmooth ") and "sample_data/" in line
+]
+
+
+@pytest.fixture
+def beside_the_data(tmp_path, monkeypatch):
+    (tmp_path / "sample_data").symlink_to(DATA)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def run_example(page, number):
+    names = {}
+    exec(blocks(page, "python")[number], names)
+    return names
+
+
+def test_the_readme_example_maps_colorado(beside_the_data):
+    names = run_example(ROOT / "README.md", 0)
+
+    assert names["fit"].summary.cv.rmse <= 1.30
+    assert (beside_the_data / "temperature" / "prediction.tif").exists()
+
+
+def test_the_manual_predicts_the_swiss_gauges(beside_the_data):
+    assert run_example(ROOT / "docs" / "python.md", 0)["held"] == pytest.approx(0.9, abs=0.05)
+
+
+def test_the_manual_recovers_a_sine_wave():
+    estimate = run_example(ROOT / "docs" / "python.md", 1)["estimate"]
+
+    assert estimate.lower[0] < -0.19 < estimate.upper[0]  # sin(50 / 15)
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_a_documented_command_writes_its_result(cli, beside_the_data, line):
+    words = shlex.split(line)[1:]
+
+    assert cli(*words).exit_code == 0
+    assert (beside_the_data / words[words.index("--out") + 1]).exists()
+
+
+def test_the_manual_lists_the_options_that_exist():
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    options = {name for command in main.commands.values() for known in command.params for name in known.opts}
+
+    assert set(re.findall(r"--[a-z][a-z-]*", page)) == {name for name in options if name.startswith("--")}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
+
+    assert [target for target in targets if not (page.parent / target).exists()] == []
