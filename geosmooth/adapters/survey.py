@@ -131,7 +131,7 @@ def _require_enough(points: Points, rows: NDArray[np.intp], dropped: dict[str, i
         raise InputError(
             f"Too few points: a map needs values at {_FEWEST_LOCATIONS} or more locations, and "
             f"{points.table.name} has them at {found}. Rows read: {len(points):,}{lost}. "
-            "Add points, or check --value, --x and --y."
+            f"Add points, or check --value{', --x and --y' if points.columns else ''}."
         )
 
 

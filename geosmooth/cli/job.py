@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
+from geosmooth.cli.events import ProgressEvents, closing_events
 from geosmooth.cli.options import PARAMETERS
-from geosmooth.cli.terminal import held_warnings, progress_bar, show
+from geosmooth.cli.terminal import held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -15,9 +17,14 @@ if TYPE_CHECKING:
 
 
 def run(given: Mapping[str, Any], work: Callable[[Job], Summary]) -> None:
-    with held_warnings(), progress_bar(given["quiet"]) as progress:
+    reporting = nullcontext(ProgressEvents()) if given["events"] else progress_bar(given["quiet"])
+    with held_warnings(), reporting as progress:
         summary = work(_job(given, progress))
-    show(summary, given["quiet"], given["json"])
+    if given["events"]:
+        closing_events(summary)
+    else:
+        show_warnings(summary)
+    show_summary(summary, given["quiet"], given["json"])
 
 
 def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:

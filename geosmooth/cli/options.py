@@ -183,6 +183,12 @@ _SHARED = (
         is_flag=True,
         text="Print the summary as JSON, and nothing else, on standard output.",
     ),
+    option(
+        "Running",
+        "--events",
+        is_flag=True,
+        text="Report progress, warnings and the summary as JSON lines on standard error, for programs.",
+    ),
 )
 
 

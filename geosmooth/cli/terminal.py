@@ -85,9 +85,12 @@ def held_warnings() -> Iterator[None]:
         yield
 
 
-def show(summary: Summary, quiet: bool, as_json: bool) -> None:
+def show_warnings(summary: Summary) -> None:
     for warning in summary.warnings:
         click.echo(f"Warning: {_printable(warning)}", err=True)
+
+
+def show_summary(summary: Summary, quiet: bool, as_json: bool) -> None:
     if as_json:
         click.echo(summary.to_json())
     elif not quiet:
