@@ -20,6 +20,7 @@ from geosmooth.errors import (
 )
 
 if TYPE_CHECKING:
+    from geosmooth.engine.estimator import Estimator
     from geosmooth.engine.smoothers.boosted import BoostedSmoother
     from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
     from geosmooth.engine.smoothers.kernel import KernelSmoother
@@ -37,6 +38,7 @@ __all__ = [
     "CovariateTrend",
     "DataWarning",
     "Estimate",
+    "Estimator",
     "Fit",
     "FitWarning",
     "GeosmoothError",
@@ -61,6 +63,7 @@ _HOMES = {
     "BoostedSmoother": "engine.smoothers.boosted",
     "CovariateTrend": "engine.smoothers.covariate_trend",
     "Estimate": "engine.uncertainty.interval",
+    "Estimator": "engine.estimator",
     "Fit": "workflows.fitted",
     "InverseDistance": "engine.smoothers.neighbours",
     "KernelSmoother": "engine.smoothers.kernel",

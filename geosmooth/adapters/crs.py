@@ -38,7 +38,9 @@ def declared_crs(stored: Any) -> CRS | None:
 
 def crs_label(crs: CRS) -> str:
     authority = crs.to_authority(min_confidence=90)
-    return ":".join(authority) if authority else crs.name
+    if authority:
+        return ":".join(authority)
+    return "a custom CRS" if crs.name.lower() in ("unknown", "unnamed") else crs.name
 
 
 def is_geographic(crs: CRS | None) -> bool:

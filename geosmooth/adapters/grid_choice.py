@@ -93,7 +93,7 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
         if not _overlap(mask.extent, data if grid is None else grid.extent, crs):
             other = f"the points span {data}" if grid is None else f"the grid spans {grid.extent}"
             raise InputError(
-                f"The mask, {mask.name}, misses the map: it spans {mask.extent}, and {other}. "
+                f"{mask.name} misses the map: it spans {mask.extent}, and {other}. "
                 "Check their coordinate systems, or give the area to map with --extent."
             )
     if grid is None:

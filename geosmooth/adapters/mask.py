@@ -23,6 +23,8 @@ MaskSource: TypeAlias = TableSource | shapely.Geometry
 
 @dataclass(frozen=True, eq=False)
 class Mask:
+    """`name` opens a sentence."""
+
     name: str
     area: shapely.Geometry
     warnings: tuple[GeosmoothWarning, ...]
@@ -51,24 +53,23 @@ def read_mask(source: MaskSource, layer: str | None, crs: CRS | None, near: Exte
     if isinstance(source, shapely.Geometry):
         source = gpd.GeoSeries([source], crs=crs)
     table = read_table(source, "mask", layer, "--mask-layer")
+    name = "The mask" if table.name == "the mask table" else f"The mask, {table.name},"
     shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shapes))))
     polygons = parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
     if table.geometry is None or not len(polygons):
-        raise InputError(f"The mask, {table.name}, holds no polygons. Give --mask a polygon layer.")
+        raise InputError(f"{name} holds no polygons. Give --mask a polygon layer.")
     stored = declared_crs(table.geometry.crs)
     warnings = table.warnings
     if stored is None and crs is not None:
-        warnings += (
-            CRSWarning(f"The mask, {table.name}, has no CRS, and was taken to be in {crs_label(crs)}."),
-        )
+        warnings += (CRSWarning(f"{name} has no CRS, and was taken to be in {crs_label(crs)}."),)
     if not same_crs(stored, crs):
         polygons = _reprojected(polygons, stored, crs, near)
     else:
         polygons = np.array([_on_turn(polygon, crs, near) for polygon in polygons])
     if not len(polygons):
-        raise InputError(f"The mask, {table.name}, lies outside the map's coordinate system. Check its CRS.")
-    return Mask(table.name, shapely.union_all(polygons), warnings)
+        raise InputError(f"{name} lies outside the map's coordinate system. Check its CRS.")
+    return Mask(name, shapely.union_all(polygons), warnings)
 
 
 def _on_turn(polygon: shapely.Polygon, crs: CRS | None, near: Extent) -> shapely.Polygon:

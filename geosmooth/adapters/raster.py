@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
@@ -26,7 +26,7 @@ from geosmooth.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-RasterSource = Union[PathLike, rasterio.io.DatasetReader, "xr.DataArray"]
+RasterSource = Union[PathLike, rasterio.io.DatasetReader, "xr.DataArray", "xr.Dataset"]
 
 _MOST_CELLS_KEPT = 2**22
 
@@ -65,6 +65,8 @@ def open_raster(source: RasterSource, what: str) -> Raster:
             raise InputError(f"The {what} is a closed dataset. Pass it while it is open, or pass its path.")
         on_disk = type(source) is rasterio.io.DatasetReader and Path(source.name).is_file()
         return _from_dataset(source, Path(source.name).name, Path(source.name) if on_disk else None)
+    if type(source).__name__ == "Dataset" and len(layers := list(getattr(source, "data_vars", {}).values())):
+        return replace(_from_array(layers[0], f"the {what}"), bands=len(layers))
     if type(source).__name__ == "DataArray":
         return _from_array(source, f"the {what}")
     raise InputError(

@@ -44,13 +44,13 @@ def _one_of(*choices: str) -> dict[str, Any]:
 def _lengths(_: click.Context, __: click.Parameter, given: str | None) -> float | list[float] | None:
     if given is None:
         return None
-    parts = [part.strip() for part in given.split(",")]
+    # Not a comma, which may be a decimal or a thousands mark.
     try:
-        lengths = [float(part) for part in parts]
+        lengths = [float(part) for part in given.lower().split("x")]
     except ValueError:
-        raise click.BadParameter(f"{given!r} is not a number, or two with a comma between.") from None
-    if any(len(part) > 1 and part[0] == "0" and part[1].isdigit() for part in parts[1:]):
-        raise click.BadParameter(f"write {given!r} without a thousands mark: a comma separates two lengths.")
+        raise click.BadParameter(
+            f"write {given!r} as one number, with no unit or thousands mark, or as two like 8000x3000."
+        ) from None
     return lengths[0] if len(lengths) == 1 else lengths
 
 
@@ -114,8 +114,9 @@ _SHARED = (
         "--bandwidth",
         metavar="LENGTH",
         callback=_lengths,
-        text="The kernel's standard deviation, or two as 8000,3000. In the CRS's unit; in metres for "
-        "lon/lat. Parameters left out are chosen from the data.",
+        text="The kernel's standard deviation, in the CRS's unit; in metres for lon/lat. Two, as "
+        "8000x3000, run east and north, or along and across --angle. Parameters left out are chosen "
+        "from the data.",
     ),
     option(
         "Parameters",

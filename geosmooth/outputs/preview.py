@@ -72,8 +72,10 @@ class Preview:
         count = 3 if self.interval else 2
         panel_height = (_FIGURE_WIDTH / 3 - 0.6) * aspect * extent.height / extent.width
         figure.set_size_inches(_FIGURE_WIDTH * count / 3, float(np.clip(panel_height, 1.5, 6.5)) + 1.7)
-        figure.set_layout_engine("constrained")
-        figure.suptitle(self.verdict, parse_math=False, fontsize=11)
+        # The verdict has a strip of its own. As a suptitle it would collide with the titles of tall panels.
+        strip = 0.45 / figure.get_figheight()
+        figure.set_layout_engine("compressed", rect=(0, 0, 1, 1 - strip))
+        figure.text(0.5, 1 - strip / 3, self.verdict, parse_math=False, fontsize=11, ha="center", va="center")
         panels = figure.subplots(1, count, sharex=True, sharey=True)
         _label(panels[0], self._image(panels[0], layers["prediction"], "viridis"), self.value_name)
         if self.interval:

@@ -12,7 +12,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geosmooth.errors import DataWarning, OutputError
-from geosmooth.outputs.layer import free_name
+from geosmooth.outputs.layer import distinct_names, free_name
 
 _DRIVERS = {
     ".gpkg": "GPKG",
@@ -43,10 +43,14 @@ def write_layer(
     layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool = False
 ) -> list[DataWarning]:
     """Write the rows in their order. Returns what the format had to change; a failure is an OSError."""
+    layer = _with_named_index(layer)
     if path.suffix.lower() == ".csv":
         _write_csv(layer, path, has_coordinate_columns)
         return []
     driver = _DRIVERS[path.suffix.lower()]
+    changes: list[DataWarning] = []
+    if driver == "GeoJSON":
+        layer, changes = _for_geojson(layer, path.name)
     options = {
         # Otherwise attributes called fid or geom would collide with the format's own columns.
         "GPKG": {"FID": free_name("fid", layer.columns), "GEOMETRY_NAME": free_name("geom", layer.columns)},
@@ -70,7 +74,29 @@ def write_layer(
     if not whole:
         raise OSError(f"{path.name} could not be written in full")
     said = dict.fromkeys(str(item.message) for item in raised if item.category is RuntimeWarning)
-    return [DataWarning(f"While writing {path.name}: {message}") for message in list(said)[:10]]
+    return changes + [DataWarning(f"While writing {path.name}: {message}") for message in list(said)[:10]]
+
+
+def _with_named_index(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A named index, such as a station's code, is data. Files keep it as columns."""
+    levels = [name for name in layer.index.names if name is not None and name not in layer.columns]
+    if not levels:
+        return layer
+    index = layer.index.to_frame(index=False)[levels]
+    index.columns = distinct_names(levels, map(str, layer.columns))
+    columns = [*index.columns, *layer.columns]
+    return layer.reset_index(drop=True).assign(**index)[columns]
+
+
+def _for_geojson(layer: gpd.GeoDataFrame, name: str) -> tuple[gpd.GeoDataFrame, list[DataWarning]]:
+    """GeoJSON names a CRS by its code alone, and without one is read as WGS 84."""
+    mend = "To keep the coordinates as they are, write a .gpkg file."
+    if layer.crs is None or layer.crs.is_engineering:
+        return layer, [DataWarning(f"The points have no CRS, and a GIS will take {name} for lon/lat. {mend}")]
+    if (code := layer.crs.to_epsg(min_confidence=90)) is not None:
+        return layer.set_crs(code, allow_override=True), []
+    said = f"GeoJSON cannot name the points' CRS, so {name} is in WGS 84. {mend}"
+    return layer.to_crs(4326), [DataWarning(said)]
 
 
 def _storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

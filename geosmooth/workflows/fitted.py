@@ -58,7 +58,7 @@ class Fit:
         """
         points = read_targets(targets, PointOptions(x, y, crs, layer, what="targets"), self._survey)
         with working(self._threads, progress, by_tile=True):
-            predicted, warnings = predicted_layer(points, self._predictor)
+            predicted, warnings = predicted_layer(points, self._survey, self._predictor)
         announce(warnings)
         return predicted
 
@@ -83,7 +83,7 @@ class Fit:
         like
             A raster whose cells and CRS the map takes instead.
         mask, mask_layer
-            Polygons outside which the map has no values.
+            Polygons outside which the map has no values. A shapely geometry is in the map's CRS.
         max_cells
             Lifts the limit of 100 million cells.
         """

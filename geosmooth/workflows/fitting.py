@@ -14,6 +14,7 @@ from geosmooth.adapters.survey import Survey, read_survey
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import Progress
 from geosmooth.engine.sample import Sample
+from geosmooth.engine.selection.near_repeats import merge_near_repeats
 from geosmooth.workflows.assessment import summarise
 from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.model import ModelOptions
@@ -86,9 +87,13 @@ def fit(
 def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
     said = announce(survey.warnings)
     sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
+    sample, merging = merge_near_repeats(sample)
     estimator = model.estimator(bool(survey.covariates.rasters))._fit_sample(sample)
     options = model.intervals()
     intervals = None if options is None else estimator._intervals(options)
     predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates)
     summary = summarise(survey, predictor)
-    return Fit(survey, predictor, replace(summary, warnings=said + summary.warnings), threads)
+    summary = replace(
+        summary, warnings=said + summary.warnings, approximations=merging + summary.approximations
+    )
+    return Fit(survey, predictor, summary, threads)

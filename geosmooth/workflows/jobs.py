@@ -76,7 +76,7 @@ def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
         targets = read_targets(at, reading, survey)
         fit = fit_survey(survey, job.model, job.threads)
     with working(job.threads, job.progress, by_tile=True):
-        layer, warnings = predicted_layer(targets, fit._predictor)
+        layer, warnings = predicted_layer(targets, survey, fit._predictor)
     name = destination.names[-1]
     with destination.staged() as stage:
         warnings += write_layer(layer, stage / name, has_coordinate_columns=targets.columns is not None)

@@ -19,6 +19,7 @@ from geosmooth.outputs.geotiff import RasterLabels, write_rasters
 from geosmooth.outputs.preview import Preview, Thumbnail
 from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import write_layer
+from geosmooth.workflows.plausibility import Extremes
 from geosmooth.workflows.point_layers import residual_layer
 from geosmooth.workflows.predictor import LAYERS, Predictor
 from geosmooth.workflows.resources import announce
@@ -62,7 +63,10 @@ class Maps:
     def dataset(self, area: MapArea) -> xr.Dataset:
         from geosmooth.outputs.dataset import gather_dataset  # xarray is slow to load, and files need none.
 
-        return gather_dataset(area.grid, self._labels(), self.predictor.tiles(area))
+        extremes = Extremes(self.survey)
+        dataset = gather_dataset(area.grid, self._labels(), map(extremes.add, self.predictor.tiles(area)))
+        announce(extremes.warnings())
+        return dataset
 
     def preview(self, area: MapArea) -> Preview:
         thumbnail = Thumbnail(area.grid)
@@ -71,11 +75,12 @@ class Maps:
         return self._preview(thumbnail)
 
     def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
-        thumbnail = Thumbnail(area.grid)
+        thumbnail, extremes = Thumbnail(area.grid), Extremes(self.survey)
         warnings = self.summary.warnings + tuple(map(str, area.warnings))
         with destination.staged() as stage:
-            tiles = map(thumbnail.add, self.predictor.tiles(area))
+            tiles = map(thumbnail.add, map(extremes.add, self.predictor.tiles(area)))
             write_rasters(stage, area.grid, self._labels(), tiles, thread_count())
+            warnings += announce(extremes.warnings())
             if files.residuals:
                 report("Writing the residuals", 0.0)
                 warnings += announce(
@@ -102,10 +107,10 @@ class Maps:
             "value": summary.value,
             "method": summary.method,
             "parameters": json.dumps(summary.parameters),
-            "interval": interval.kind if interval else "none",
+            "interval": interval.name if interval else "none",
         }
         if interval is not None:
-            tags |= {"interval_method": interval.name, "level": str(interval.level)}
+            tags |= {"interval_kind": interval.kind, "level": str(interval.level)}
         return RasterLabels({layer: descriptions[layer] for layer in self.predictor.layers}, tags)
 
     def _preview(self, thumbnail: Thumbnail) -> Preview:

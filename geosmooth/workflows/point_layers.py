@@ -10,6 +10,7 @@ from geosmooth.adapters.survey import Survey
 from geosmooth.errors import DataWarning, GeosmoothWarning
 from geosmooth.outputs.layer import result_layer
 from geosmooth.workflows.assessment import residual_columns
+from geosmooth.workflows.plausibility import Extremes
 from geosmooth.workflows.predictor import Predictor
 
 
@@ -18,9 +19,13 @@ def residual_layer(survey: Survey, predictor: Predictor) -> gpd.GeoDataFrame:
     return result_layer(points.table.attributes(survey.used), columns, points.geometry(survey.used))
 
 
-def predicted_layer(targets: Points, predictor: Predictor) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
+def predicted_layer(
+    targets: Points, survey: Survey, predictor: Predictor
+) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
     columns = predictor.at(targets.x, targets.y, targets.crs)
-    warnings = list(targets.warnings)
+    extremes = Extremes(survey)
+    extremes.see(columns["prediction"])
+    warnings = [*targets.warnings, *extremes.warnings()]
     if unknown := int(np.isnan(columns["prediction"]).sum()):
         warnings.append(
             DataWarning(

@@ -74,7 +74,7 @@ def test_the_summary_lists_what_was_written(demo):
 def test_given_parameters_and_grid_give_the_plain_formula(cli, stations_csv, tmp_path):
     gpd.GeoSeries([box(500_000, 4_000_000, 500_500, 4_001_000)], crs=UTM).to_file(tmp_path / "west.gpkg")
     options = (
-        f"--value v --crs {UTM} --method boosted --bandwidth 90,140 --steps 3 --cell-size 100 --level 0.8"
+        f"--value v --crs {UTM} --method boosted --bandwidth 90x140 --steps 3 --cell-size 100 --level 0.8"
     )
     extent = ["--extent", 500_000, 4_000_000, 501_000, 4_000_800]
     result = cli(
@@ -115,7 +115,7 @@ def test_a_confidence_interval_is_named_as_one_and_claims_no_coverage(cli, stati
 
     assert summary["cv"]["coverage"] is None
     with rasterio.open(tmp_path / "lower.tif") as raster:
-        assert (raster.tags()["interval"], raster.tags()["interval_method"]) == ("confidence", "bootstrap")
+        assert (raster.tags()["interval_kind"], raster.tags()["interval"]) == ("confidence", "bootstrap")
         assert raster.crs is None
 
 

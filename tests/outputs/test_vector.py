@@ -60,3 +60,19 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
         ["9.0", "9.0", "'=1+1", "'@a", "-1", "0.5"],
         ["1.0", "1.0", "-3.5", "a-b", "2", "1.5"],
     ]
+
+
+@pytest.mark.parametrize("name", ["out.gpkg", "out.csv"])
+def test_a_named_index_becomes_a_column(tmp_path, name):
+    write_layer(layer_of(station=["b", "a"]).set_index("station"), tmp_path / name)
+
+    assert gpd.read_file(tmp_path / name).station.tolist() == ["b", "a"]
+
+
+def test_geojson_turns_a_crs_without_a_code_into_wgs84(tmp_path):
+    layer = layer_of(v=[1, 2]).set_crs("+proj=tmerc +lat_0=46.8 +lon_0=8.2 +ellps=WGS84", allow_override=True)
+    (warning,) = write_layer(layer, tmp_path / "out.geojson")
+    point = gpd.read_file(tmp_path / "out.geojson").geometry[0]
+
+    assert (point.x, point.y) == pytest.approx((8.2, 46.8), abs=1e-3)
+    assert "WGS 84" in str(warning)

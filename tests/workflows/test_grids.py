@@ -131,3 +131,10 @@ def test_large_files_equal_the_grid_and_have_overviews(tmp_path):
         with rasterio.open(tmp_path / f"{layer}.tif") as raster:
             assert_array_equal(raster.read(1), dataset[layer].astype("float32"))
             assert (raster.transform, raster.overviews(1)) == (dataset.rio.transform(), [2, 4, 8])
+
+
+def test_a_map_in_memory_can_lend_its_cells_to_another():
+    fit = geosmooth.fit(stations(), "v", method="idw", crs=UTM)
+    first = fit.grid(70)
+
+    assert_allclose(fit.grid(like=first).prediction, first.prediction)

@@ -41,7 +41,7 @@ class Bandwidth:
                 "Longitudes and latitudes that span a continent count as three axes: give one number."
             )
         if angle is not None and (lengths.shape != (2,) or not np.isfinite(angle)):
-            raise ParameterError("--angle needs two bandwidths, along and across it: --bandwidth 8000,3000.")
+            raise ParameterError("--angle needs two bandwidths, along and across it: --bandwidth 8000x3000.")
         if np.isfinite(lengths).all():
             matrix = lengths if lengths.size > dimensions else np.eye(dimensions) * lengths.ravel()
             if np.allclose(matrix, matrix.T, atol=0) and np.linalg.eigvalsh(matrix).min() > 0:
@@ -81,8 +81,8 @@ class Bandwidth:
         lengths, directions = np.linalg.eigh(self.matrix)
         east, north = directions[:, 1]
         return {
-            "bandwidth": lengths[::-1].tolist(),
-            "angle": float(np.degrees(np.arctan2(east, north)) % 180),
+            "bandwidth": [float(f"{length:.13g}") for length in lengths[::-1]],
+            "angle": round(float(np.degrees(np.arctan2(east, north)) % 180), 10),
         }
 
 

@@ -100,8 +100,8 @@ class BestOf(Estimator):
         cautions = winner.cautions
         if self._sample.covariates.size and not isinstance(self.estimator_, CovariateTrend):
             cautions += (
-                "The covariates did not lower the cross-validation error, so the map does not use them. "
-                "To use them anyway, give --covariate-degree 1.",
+                "The covariates did not lower the cross-validation error, so they only limit the points and "
+                "the area. Leave them out, or to use them anyway give --covariate-degree 1.",
             )
         ranked = dict(sorted(self._scores.items(), key=lambda item: item[1]))
         return replace(winner, candidates=ranked, cautions=cautions)

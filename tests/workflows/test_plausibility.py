@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+import geosmooth
+from tests.support import UTM, stations, write_raster
+
+
+def fit_on(dem):
+    table = stations()
+    table["v"] += (table.x - 500_000) // 10 % 7
+    return geosmooth.fit(table, "v", method="kernel", crs=UTM, covariates={"e": dem}, resampling="nearest")
+
+
+def test_undeclared_nodata_in_a_dem_gets_a_warning(tmp_path):
+    cells = np.tile(np.arange(100.0) % 7, (100, 1))
+    clean = fit_on(write_raster(tmp_path / "clean.tif", cells))
+    cells[50, 50] = -32768
+    holed = fit_on(write_raster(tmp_path / "holed.tif", cells))
+
+    assert clean.write(tmp_path / "clean", preview=False).warnings == ()
+    assert "undeclared nodata" in holed.write(tmp_path / "holed", preview=False).warnings[0]
+    with pytest.warns(geosmooth.FitWarning, match="undeclared nodata"):
+        holed.grid()
+
+
+def test_a_trend_far_from_the_points_gets_a_warning():
+    fit = geosmooth.fit(stations(), "v", method=geosmooth.TrendSurface(4), crs=UTM)
+
+    with pytest.warns(geosmooth.FitWarning, match="runs wild"):
+        fit.predict(stations(3).assign(x=503_000))
