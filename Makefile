@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark clean
+# The Python that PyQGIS belongs to.
+QGIS_PYTHON ?= /usr/bin/python3
+
+.PHONY: demo test lint plugin test-qgis screenshots benchmark benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -16,6 +19,23 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/bandit --quiet --recursive geosmooth qgis_plugin
+
+plugin:
+	$(PYTHON) tools/build_plugin.py $(PLUGIN_OPTIONS)
+
+qgis:
+	tools/install_qgis.sh $(QGIS_PYTHON)
+
+test-qgis: qgis plugin $(VENV)/installed
+	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) -m pytest -q -c tests/qgis_plugin/pytest.ini \
+		--confcutdir tests/qgis_plugin tests/qgis_plugin $(PYTEST_OPTIONS)
+
+screenshots: qgis $(VENV)/installed
+	$(QGIS_PYTHON) -m tools.screenshots $(BIN)/python
+
+benchmark-qgis: qgis
+	$(QGIS_PYTHON) -m benchmarks.qgis_idw
 
 # Needs gdal_grid on the PATH (Debian: gdal-bin).
 benchmark: $(VENV)/installed-test

@@ -102,7 +102,10 @@ class Summary:
             ("Coordinates", place),
             ("Method", self._method_in_words()),
             *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
-            ("Error", f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, at points left out in turn"),
+            (
+                "Accuracy",
+                f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, at points left out in turn",
+            ),
         ]
         if self.interval is not None:
             held = "" if self.cv.coverage is None else f"; it held {self.cv.coverage:.0%} of those points"

@@ -1,0 +1,13 @@
+"""geosmooth's Processing provider for QGIS.
+
+It imports only the standard library and `qgis`, and runs the command line as a child process: wheels
+loaded into QGIS would clash with its own numpy, GDAL and PROJ. Its syntax stays within Python 3.9.
+"""
+
+from typing import Any
+
+
+def classFactory(iface: Any) -> Any:
+    from .provider import Plugin
+
+    return Plugin()

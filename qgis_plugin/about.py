@@ -1,0 +1,17 @@
+"""What the plugin's folder holds."""
+
+from __future__ import annotations
+
+import configparser
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parent
+ICON = FOLDER / "icon.svg"
+LIBRARY = FOLDER / "library"
+"""The library's source, as pip installs it. Building the zip puts it there."""
+
+
+def version() -> str:
+    metadata = configparser.ConfigParser(interpolation=None)
+    metadata.read(FOLDER / "metadata.txt", encoding="utf-8")
+    return metadata.get("general", "version", fallback="unknown")

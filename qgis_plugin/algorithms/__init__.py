@@ -1,0 +1,1 @@
+"""One file for each entry in the toolbox. The provider finds them here."""

@@ -1,0 +1,38 @@
+"""Kernel smoothing, with boosting."""
+
+from qgis.core import QgsProcessingException
+
+from ..base import shared
+from ..base.mapping import MapAlgorithm
+from ..base.options import Switch
+from ..base.run import Run
+
+_BOOSTING = Switch(
+    "BOOSTING",
+    "",
+    "Boosting",
+    "Restores the peaks and hollows that averaging flattens. Off is quicker.",
+    True,
+)
+
+
+class KernelSmoothing(MapAlgorithm):
+    key = "kernelsmoothing"
+    title = "Kernel smoothing"
+    settings = (_BOOSTING, *shared.KERNEL)
+    keywords = ("boosting", "gaussian", "nadaraya-watson", "regression")
+    paragraphs = (
+        "Gives each cell a weighted average of the points around it. It suits noisy measurements: the map "
+        "need not pass through each point, so it has none of IDW's bull's-eyes.",
+        "Boosting then adds back the peaks and hollows that averaging flattened. The bandwidth and the "
+        "boosting steps are chosen from the data, unless you set them under Advanced.",
+    )
+
+    def method_name(self, run: Run) -> str:
+        if _BOOSTING.is_on(run):
+            return "boosted"
+        if run.get("String", "STEPS"):
+            raise QgsProcessingException(
+                f"{run.label('STEPS')} needs {run.label(_BOOSTING.key)} to be ticked."
+            )
+        return "kernel"

@@ -1,0 +1,64 @@
+"""Predict at points."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
+
+from ..base import shared
+from ..base.fitting import FittingAlgorithm, scores
+from ..base.layer_options import Points
+from ..base.options import Choice, Number, described
+from ..base.run import Run
+from ..layers import styles
+from ..layers.loading import Presentation
+from ..layers.vector_output import write_joined
+
+_OUTPUT = "OUTPUT"
+_TARGETS = Points("TARGETS", "", "Places to predict", "Points in any CRS. They keep their attributes.")
+_METHODS = {
+    "auto": "Automatic",
+    "kernel": "Kernel smoothing",
+    "boosted": "Boosted kernel smoothing",
+    "trend": "Trend surface",
+    "idw": "Inverse distance (IDW)",
+    "nearest": "Nearest point",
+    "mean": "Mean",
+}
+
+
+class PredictAtPoints(FittingAlgorithm):
+    key = "predictatpoints"
+    title = "Predict at points"
+    main_options = (_TARGETS, shared.DEM)
+    settings = (
+        Choice("METHOD", "--method", "Method", "Automatic takes the one that predicts best.", _METHODS),
+        *shared.KERNEL,
+        shared.DEGREE,
+        Number("POWER", "--power", "IDW power", "Unset, it is 2."),
+        Number("NEIGHBOURS", "--neighbours", "IDW neighbours", "Unset, there are 12.", lowest=1, whole=True),
+    )
+    keywords = ("sample", "estimate")
+    paragraphs = (
+        "Estimates the measured quantity at places of your choice, such as farms or wells, without making "
+        "a raster. The method is chosen as in Automatic map, unless you set it under Advanced.",
+        "The places gain four fields. <b>prediction</b> is the estimate. A new measurement should fall "
+        "between <b>lower</b> and <b>upper</b> 95 times in 100. <b>std_error</b> is the typical error.",
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        sink = QgsProcessingParameterFeatureSink(
+            _OUTPUT, "Predictions", QgsProcessing.SourceType.TypeVectorPoint
+        )
+        self.addParameter(described(sink, "The places, in their order and CRS, with the new fields."))
+
+    def work(self, run: Run) -> dict[str, Any]:
+        points = shared.MEASUREMENTS.export(run, self.prepare_run(run), keep=False)
+        targets = _TARGETS.export(run)
+        summary = self.fit(run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"])
+        destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")
+        style = styles.Predictions(4 if summary["interval"] else 1)
+        Presentation(run).add(_OUTPUT, destination, f"{summary['value']}: predictions", style)
+        return {_OUTPUT: destination, **scores(summary)}

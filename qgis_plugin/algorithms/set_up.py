@@ -1,0 +1,99 @@
+"""Set up geosmooth."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputString,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFile,
+)
+from qgis.PyQt.QtCore import QLockFile
+
+from .. import about
+from ..base.algorithm import Algorithm
+from ..base.options import described
+from ..base.run import Run
+from ..runtime.environment import Environment, name_python, named_python
+from ..runtime.installation import Installer, Unusable
+
+
+class SetUp(Algorithm):
+    key = "setup"
+    title = "Set up geosmooth"
+    keywords = ("install", "repair", "update", "python", "environment")
+    paragraphs = (
+        "Installs what geosmooth needs, and tries it. Press Run: it downloads about 250 MB, takes a few "
+        "minutes, and uses about 1 GB in your QGIS profile. Nothing is installed into QGIS itself.",
+        "Run it again after you update the plugin, or if geosmooth stops working: it repairs what it finds.",
+        "Without a network, name a Python that already has geosmooth, under Advanced. It is tried and "
+        "remembered, and nothing is installed. Clear that box and run again to go back.",
+    )
+
+    def flags(self) -> Any:
+        return super().flags() | QgsProcessingAlgorithm.Flag.FlagHideFromModeler
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        named = _program("PYTHON", "Python that already has geosmooth")
+        named.setGuiDefaultValueOverride(named_python() or None)
+        base = _program("BASE_PYTHON", "Python to build the environment from")
+        rebuild = QgsProcessingParameterBoolean("REBUILD", "Rebuild the environment even if it works", False)
+        self.addParameter(described(rebuild, "Deletes it, and downloads the newest packages."))
+        self.addParameter(described(named, "Its program file: python.exe on Windows.", advanced=True))
+        self.addParameter(described(base, "Version 3.10 or later. Unset, one is looked for.", advanced=True))
+        self.addOutput(QgsProcessingOutputString("PYTHON_USED", "The Python that runs geosmooth"))
+
+    def work(self, run: Run) -> dict[str, Any]:
+        installer, named = Installer(run.folder, run.feedback), _path(run, "PYTHON")
+        python = _try_named(run, installer, named) if named else _provide_own(run, installer)
+        name_python(str(named or ""))
+        run.feedback.setProgress(100)
+        run.feedback.pushInfo("geosmooth is ready. Open “Automatic map” to make a map.")
+        return {"PYTHON_USED": str(python)}
+
+
+def _program(key: str, label: str) -> QgsProcessingParameterFile:
+    # QGIS's default filter, *.*, would refuse a file called "python".
+    return QgsProcessingParameterFile(key, label, optional=True, fileFilter="All files (*)")
+
+
+def _path(run: Run, key: str) -> Path | None:
+    """Links stay as they are: an environment's Python is a link to one that lacks its packages."""
+    given = run.get("File", key).strip().strip('"')
+    return Path(given).expanduser().absolute() if given else None
+
+
+def _try_named(run: Run, installer: Installer, python: Path) -> Path:
+    mend = f'Install the plugin\'s own into it with: "{python}" -m pip install "{about.LIBRARY}"'
+    try:
+        version = installer.trial(python)
+    except Unusable as error:
+        raise QgsProcessingException(
+            f"{python} cannot run geosmooth. Choose another {run.label('PYTHON')}, or clear that box. "
+            f"If it only lacks geosmooth: {mend}\n{error}"
+        ) from None
+    if version != about.version():
+        run.feedback.pushWarning(
+            f"{python} has geosmooth {version}, and the plugin is {about.version()}. {mend}"
+        )
+    return python
+
+
+def _provide_own(run: Run, installer: Installer) -> Path:
+    environment = Environment.of_profile()
+    environment.folder.parent.mkdir(parents=True, exist_ok=True)
+    lock = QLockFile(f"{environment.folder}.lock")
+    lock.setStaleLockTime(0)  # A lock is stale only once its process is gone.
+    if not lock.tryLock(0):
+        raise QgsProcessingException(
+            f"geosmooth is being set up already, or {environment.folder.parent} cannot be written to."
+        )
+    try:
+        installer.provide(environment, _path(run, "BASE_PYTHON"), run.get("Boolean", "REBUILD"))
+    finally:
+        lock.unlock()
+    return environment.python

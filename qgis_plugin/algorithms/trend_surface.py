@@ -1,0 +1,18 @@
+"""Trend surface."""
+
+from ..base import shared
+from ..base.mapping import MapAlgorithm
+
+
+class TrendSurface(MapAlgorithm):
+    key = "trendsurface"
+    title = "Trend surface"
+    method = "trend"
+    settings = (shared.DEGREE,)
+    keywords = ("polynomial", "regional", "plane")
+    paragraphs = (
+        "Fits one smooth polynomial, such as a tilted plane or a dome, to the whole area. It shows the "
+        "regional pattern and ignores local detail, which is left in the residuals.",
+        "The degree is chosen from the data, unless you set it under Advanced. High degrees swing wildly "
+        "beyond the outermost points.",
+    )

@@ -1,0 +1,1 @@
+"""What the algorithms share: their parameters, and the course of a run."""

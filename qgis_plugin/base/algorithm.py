@@ -1,0 +1,76 @@
+"""What every algorithm has: its names, its help, a scratch folder and a clean way to stop."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from .. import about
+from ..runtime.child import Cancelled
+from .run import Run
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """`key` is the id after "geosmooth:". Scripts and models store it, so it never changes."""
+
+    key: ClassVar[str]
+    title: ClassVar[str]
+    paragraphs: ClassVar[tuple[str, ...]]
+    keywords: ClassVar[tuple[str, ...]] = ()
+
+    def name(self) -> str:
+        return self.key
+
+    def displayName(self) -> str:
+        return self.title
+
+    def tags(self) -> list[str]:
+        return list(self.keywords)
+
+    def shortDescription(self) -> str:
+        return self.paragraphs[0].split(". ")[0].rstrip(".") + "."
+
+    def shortHelpString(self) -> str:
+        return "\n".join(self.paragraphs)  # QGIS makes a paragraph of each line.
+
+    def icon(self) -> QIcon:
+        return QIcon(str(about.ICON))
+
+    def svgIconPath(self) -> str:
+        return str(about.ICON)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        folder = Path(tempfile.mkdtemp(prefix="geosmooth-", dir=QgsProcessingUtils.tempFolder()))
+        try:
+            return self.work(Run(self, parameters, context, feedback or QgsProcessingFeedback(), folder))
+        except Cancelled:
+            return {}
+        except OSError as error:
+            raise QgsProcessingException(
+                f"Cannot write {error.filename2 or error.filename or 'a file'}: {error.strerror or error}. "
+                "Check the free space and the permissions, and that the file is not open in any program."
+            ) from error
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def work(self, run: Run) -> dict[str, Any]:
+        raise NotImplementedError

@@ -1,0 +1,91 @@
+"""Parameters that are layers, and reach the command line as files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterRasterLayer,
+    QgsRasterLayer,
+)
+
+from ..layers.raster_input import plain_file, write_raster
+from ..layers.vector_input import Export, write_features
+from .options import Option
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Points(Option):
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFeatureSource(
+            self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint]
+        )
+
+    def source(self, run: Run) -> QgsProcessingFeatureSource:
+        source = run.get("Source", self.key)
+        if source is None:
+            raise QgsProcessingException(
+                f"The layer for {run.label(self.key)} cannot be opened. Choose another."
+            )
+        return source
+
+    def export(self, run: Run, field: str = "", keep: bool = True) -> Export:
+        source = self.source(run)
+        path = run.stand_in(f"layer_{self.key}.gpkg", source.sourceName())
+        return write_features(source, path, run.feedback, field, keep)
+
+
+@dataclass(frozen=True)
+class Polygons(Points):
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFeatureSource(
+            self.key, self.label, [QgsProcessing.SourceType.TypeVectorPolygon], optional=True
+        )
+
+    def values(self, run: Run) -> list[str]:
+        return [] if run.get("Source", self.key) is None else [self.export(run, keep=False).path.name]
+
+
+@dataclass(frozen=True)
+class Raster(Option):
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterRasterLayer(self.key, self.label, optional=True)
+
+    def values(self, run: Run) -> list[str]:
+        layer = run.get("RasterLayer", self.key)
+        return [] if layer is None else [_raster_file(run, layer, self.key)]
+
+
+@dataclass(frozen=True)
+class NamedRasters(Option):
+    """Each takes its layer's name."""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterMultipleLayers(
+            self.key, self.label, QgsProcessing.SourceType.TypeRaster, optional=True
+        )
+
+    def values(self, run: Run) -> list[str]:
+        taken, values = {"", "elevation"}, []  # The second is the DEM's.
+        for position, layer in enumerate(run.get("LayerList", self.key), 1):
+            name = layer.name().replace("=", " ")
+            while name in taken:
+                name += f" {position}"
+            taken.add(name)
+            values.append(f"{name}={_raster_file(run, layer, f'{self.key}_{position}')}")
+        return values
+
+
+def _raster_file(run: Run, layer: QgsRasterLayer, key: str) -> str:
+    if path := plain_file(layer):
+        return str(path)
+    copy = run.stand_in(f"layer_{key}.tif", layer.name())
+    write_raster(layer, copy, run.context, run.feedback)
+    return copy.name

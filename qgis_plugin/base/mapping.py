@@ -1,0 +1,90 @@
+"""Algorithms that make a map. A method's own is a subclass with a few attributes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterRasterDestination,
+)
+
+from ..layers import styles
+from ..layers.loading import Presentation
+from ..layers.raster_output import placed
+from ..layers.vector_output import write_joined
+from ..runtime.child import check_cancelled
+from . import shared
+from .destinations import is_wanted
+from .fitting import FittingAlgorithm, scores
+from .options import described
+from .run import Run
+
+_RESIDUALS = "RESIDUALS"
+_RASTERS = {
+    "PREDICTION": ("Prediction", "The map."),
+    "LOWER": ("Lower bound", "The low end of the interval at each cell."),
+    "UPPER": ("Upper bound", "The high end of the interval at each cell."),
+    "STD_ERROR": ("Standard error", "The typical size of the error at each cell, in the unit of the values."),
+}
+
+
+class MapAlgorithm(FittingAlgorithm):
+    main_options = (shared.DEM, *shared.GRID)
+    advanced_options = shared.GRID_ADVANCED
+    results_help = (
+        "<b>Prediction</b> is the map. A new measurement should fall between the <b>lower</b> and "
+        "<b>upper bound</b> 95 times in 100, and the three share their colours. <b>Standard error</b> shows "
+        "where the map is least sure.",
+        "<b>Residuals</b> shows how well each point is predicted when it is left out: red points measured "
+        "more than predicted, and blue ones less. Check those marked as outlier for slips in the data.",
+        "The log gives the typical error, in the unit of your values.",
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        for key, (label, text) in _RASTERS.items():
+            self.addParameter(
+                described(QgsProcessingParameterRasterDestination(key, label, None, True), text)
+            )
+        kind = QgsProcessing.SourceType.TypeVectorPoint
+        residuals = QgsProcessingParameterFeatureSink(_RESIDUALS, "Residuals", kind, None, True)
+        self.addParameter(
+            described(residuals, "The used points, with the error at each when it is left out.")
+        )
+
+    def work(self, run: Run) -> dict[str, Any]:
+        field = self.prepare_run(run)
+        with_residuals = is_wanted(run, _RESIDUALS)
+        points = shared.MEASUREMENTS.export(run, field, keep=with_residuals)
+        command = ["map", points.path.name, "--out=out", "--no-preview"]
+        summary = self.fit(run, command if with_residuals else [*command, "--no-residuals"])
+
+        made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}
+        looks = styles.of_rasters(made)
+        check_cancelled(run.feedback)
+        # From here on Cancel is too late: what is being saved is saved whole.
+        run.feedback.setProgressText("Saving the results")
+        results = {key: run.get("OutputLayer", key) for key in made if is_wanted(run, key)}
+        with placed({made[key]: Path(destination) for key, destination in results.items()}):
+            if with_residuals:
+                results[_RESIDUALS] = write_joined(run, _RESIDUALS, points, run.folder / "out/residuals.gpkg")
+                looks[_RESIDUALS] = styles.Residuals(summary["cv"]["rmse"])
+        _present(run, results, looks, summary)
+        return {**results, **scores(summary)}
+
+
+def _present(
+    run: Run, results: dict[str, str], looks: dict[str, styles.Style], summary: dict[str, Any]
+) -> None:
+    interval = summary["interval"]
+    of_interval = f" ({100 * interval['level']:g}% {interval['kind']})" if interval else ""
+    presentation = Presentation(run)
+    if _RESIDUALS in results:
+        presentation.add(_RESIDUALS, results[_RESIDUALS], f"{summary['value']}: residuals", looks[_RESIDUALS])
+    for key, (label, _) in _RASTERS.items():
+        if key in results:
+            name = f"{summary['value']}: {label.lower()}" + of_interval * (key != "PREDICTION")
+            presentation.add(key, results[key], name, looks[key])

@@ -1,0 +1,144 @@
+"""Kinds of parameter. Each knows its place in the dialog and its words on the command line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from qgis.core import (
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterDistance,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+
+from .run import Run
+
+POINTS = "INPUT"
+
+
+@dataclass(frozen=True)
+class Option:
+    """`key` is the parameter's id, which scripts and models store. Without a `flag` it only holds a value."""
+
+    key: str
+    flag: str
+    label: str
+    help: str
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        raise NotImplementedError
+
+    def values(self, run: Run) -> list[str]:
+        """One for each time that the flag is given."""
+        raise NotImplementedError
+
+    def arguments(self, run: Run) -> list[str]:
+        # Joined by "=", so that a value which begins with a dash is not taken for a flag.
+        return [f"{self.flag}={value}" for value in self.values(run)] if self.flag else []
+
+
+def described(
+    definition: QgsProcessingParameterDefinition, text: str, advanced: bool = False
+) -> QgsProcessingParameterDefinition:
+    definition.setHelp(text)
+    if advanced:
+        definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return definition
+
+
+@dataclass(frozen=True)
+class Number(Option):
+    """Without a default it may be left unset, for geosmooth to choose."""
+
+    lowest: float = 0
+    highest: float | None = None
+    default: float | None = None
+    whole: bool = False
+    decimals: int | None = None
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        kinds = QgsProcessingParameterNumber.Type
+        kind = kinds.Integer if self.whole else kinds.Double
+        number = QgsProcessingParameterNumber(
+            self.key, self.label, kind, self.default, self.default is None, self.lowest
+        )
+        if self.highest is not None:
+            number.setMaximum(self.highest)
+        if self.decimals is not None:
+            number.setMetadata({"widget_wrapper": {"decimals": self.decimals}})
+        return number
+
+    def values(self, run: Run) -> list[str]:
+        if not run.get("String", self.key):
+            return []
+        number = run.get("Double", self.key)
+        return [str(round(number) if self.whole else number)]
+
+
+@dataclass(frozen=True)
+class Length(Number):
+    """In the unit of the points' CRS, which the dialog shows and converts."""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterDistance(self.key, self.label, None, POINTS, True, self.lowest)
+
+
+@dataclass(frozen=True)
+class Choice(Option):
+    """`choices` maps the command line's word to the dialog's; an empty word gives no flag.
+
+    The first is the default. Scripts and models store the position, so new choices go at the end.
+    """
+
+    choices: Mapping[str, str] = field(default_factory=dict)
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterEnum(self.key, self.label, list(self.choices.values()), False, 0)
+
+    def values(self, run: Run) -> list[str]:
+        word = list(self.choices)[run.get("Enum", self.key)]
+        return [word] if word else []
+
+
+@dataclass(frozen=True)
+class Switch(Option):
+    default: bool = False
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterBoolean(self.key, self.label, self.default)
+
+    def is_on(self, run: Run) -> bool:
+        return bool(run.get("Boolean", self.key))
+
+    def arguments(self, run: Run) -> list[str]:
+        return [self.flag] if self.flag and self.is_on(run) else []
+
+
+@dataclass(frozen=True)
+class Words(Option):
+    """Separated by semicolons, or by commas that cannot be decimal marks."""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterString(self.key, self.label, optional=True)
+
+    def values(self, run: Run) -> list[str]:
+        words = re.split(r";|,(?!\d)", run.get("String", self.key))
+        return [word.strip() for word in words if word.strip()]
+
+
+@dataclass(frozen=True)
+class Extent(Option):
+    """It may be drawn in any CRS, and is passed on in that of the points."""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterExtent(self.key, self.label, optional=True)
+
+    def arguments(self, run: Run) -> list[str]:
+        box = run.get("Extent", self.key, run.get("Source", POINTS).sourceCrs())
+        sides = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        return [] if box.isNull() else [self.flag, *map(repr, sides)]

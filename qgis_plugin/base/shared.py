@@ -1,0 +1,164 @@
+"""The parameters that several algorithms offer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qgis.core import QgsProcessingException
+
+from .layer_options import NamedRasters, Points, Polygons, Raster
+from .options import POINTS, Choice, Extent, Length, Number, Switch, Words
+from .run import Run
+
+_CHOSEN = "Leave it unset to have it chosen by cross-validation."
+
+MEASUREMENTS = Points(
+    POINTS, "", "Points", "The measurements. Those without a value are left out and counted."
+)
+USE_Z = Switch("USE_Z", "", "Map the Z coordinate instead of a field", "For 3D points, such as spot heights.")
+DEM = Raster(
+    "DEM",
+    "--dem",
+    "DEM",
+    "Elevation, for values that depend on it, such as temperature. It may be in any CRS. "
+    "There is no result where it has no data.",
+)
+LEVEL = Number(
+    "LEVEL",
+    "--level",
+    "Interval level",
+    "The share of new measurements that should fall between the bounds: 0.95 is 95%.",
+    highest=1,
+    default=0.95,
+    decimals=3,
+)
+
+GRID = (
+    Length(
+        "CELL_SIZE",
+        "--cell-size",
+        "Cell size",
+        "In the unit of the points' CRS, so in degrees for longitude and latitude. "
+        "Unset, the map takes the DEM's cells, or about 500 cells across.",
+    ),
+    Extent("EXTENT", "--extent", "Extent", "The area to map. Unset, it spans the mask, or else the points."),
+    Polygons(
+        "MASK", "--mask", "Mask", "Cells outside these polygons stay empty. Points outside still count."
+    ),
+)
+GRID_ADVANCED = (
+    Raster(
+        "LIKE",
+        "--like",
+        "Raster to align with",
+        "The map takes its cells, extent and CRS. Leave the cell size and the extent unset.",
+    ),
+    Number(
+        "MAX_CELLS",
+        "--max-cells",
+        "Most cells allowed",
+        "Unset, a map of over 1,000 million cells is refused, as a likely slip in the cell size.",
+        lowest=1,
+        decimals=0,
+    ),
+)
+
+MODEL_ADVANCED = (
+    Choice(
+        "TRANSFORM",
+        "--transform",
+        "Transform",
+        "For skewed values that cannot be negative, such as rainfall or concentrations. "
+        "The results stay in the unit of the values.",
+        {"none": "None", "sqrt": "Square root", "log": "Logarithm"},
+    ),
+    Words("MISSING", "--missing", "Values that mean no data", "Such as: -9999; n.d."),
+    NamedRasters(
+        "COVARIATES",
+        "--covariate",
+        "Other explanatory rasters",
+        "Used as the DEM is: slope or distance to the sea.",
+    ),
+    Choice(
+        "COVARIATE_DEGREE",
+        "--covariate-degree",
+        "Effect of the DEM and other rasters",
+        "Whether the values follow them in a straight line or a curve.",
+        {"": "Choose from the data", "1": "Linear", "2": "Quadratic"},
+    ),
+    Choice(
+        "RESAMPLING",
+        "--resampling",
+        "Raster sampling",
+        "How the DEM and other rasters are read between cell centres.",
+        {"bilinear": "Bilinear", "nearest": "Nearest cell"},
+    ),
+    Choice(
+        "INTERVAL",
+        "--interval",
+        "Kind of interval",
+        "A prediction interval should hold a new measurement. A confidence interval should hold the true "
+        "surface; it is narrower, and too narrow at sharp peaks. The last four are for comparison.",
+        {
+            "prediction": "Prediction (a new measurement)",
+            "confidence": "Confidence (the true surface)",
+            "none": "None",
+            "naive": "Constant, from the RMSE",
+            "naive-sd": "Constant, from the spread of the values",
+            "bootstrap": "Bootstrap",
+            "boosted-bootstrap": "Boosted bootstrap",
+        },
+    ),
+    Number("DRAWS", "--draws", "Bootstrap draws", "For the bootstraps alone.", 2, default=1000, whole=True),
+    Number("SEED", "--seed", "Random seed", "The same seed repeats a bootstrap.", default=0, whole=True),
+    Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
+)
+
+_ACROSS = Number(
+    "BANDWIDTH_ACROSS",
+    "",
+    "Second bandwidth",
+    "For a stretched kernel: the bandwidth at right angles to the first. Without a direction, the first "
+    "runs east and this one north.",
+)
+
+
+@dataclass(frozen=True)
+class _Bandwidth(Number):
+    def values(self, run: Run) -> list[str]:
+        along, across = super().values(run), _ACROSS.values(run)
+        if across and not along:
+            raise QgsProcessingException(f"{run.label(_ACROSS.key)} needs {run.label(self.key)} too.")
+        return ["x".join(along + across)] if along else []
+
+
+KERNEL = (
+    _Bandwidth(
+        "BANDWIDTH",
+        "--bandwidth",
+        "Bandwidth (CRS units; metres for lon/lat)",
+        f"How far a point's influence reaches: larger is smoother. {_CHOSEN}",
+    ),
+    Number(
+        "STEPS", "--steps", "Boosting steps", f"More steps give more detail. {_CHOSEN}", 1, 1000, whole=True
+    ),
+    Choice(
+        "ANISOTROPY",
+        "--anisotropy",
+        "Kernel shape to search for",
+        "Lets a chosen bandwidth be longer one way, for values that follow a valley or a wind.",
+        {"": "Circular", "axes": "Stretched east or north", "rotated": "Stretched in any direction"},
+    ),
+    _ACROSS,
+    Number(
+        "ANGLE", "--angle", "Direction of the first bandwidth", "Degrees clockwise from north.", -360, 360
+    ),
+)
+DEGREE = Number(
+    "DEGREE",
+    "--degree",
+    "Degree of the trend",
+    f"0 is level, 1 a tilted plane, 2 a dome or bowl, and so on up to 5. {_CHOSEN}",
+    highest=5,
+    whole=True,
+)

@@ -1,0 +1,1 @@
+"""From the layers of QGIS to files, and back."""

@@ -1,0 +1,69 @@
+"""A raster layer as a file that reads as QGIS shows it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.analysis import QgsRasterCalculator, QgsRasterCalculatorEntry
+from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback, QgsRasterLayer
+
+from ..runtime.child import check_cancelled
+
+# QGIS's GDAL may have drivers, such as ECW, that geosmooth's lacks. A VRT may point to any of them.
+_READ_EVERYWHERE = {".tif", ".tiff", ".asc", ".img", ".hgt"}
+
+
+def plain_file(layer: QgsRasterLayer) -> Path | None:
+    """The layer's file, unless the project changes its CRS or nodata, or it is not one ordinary file."""
+    path, provider = Path(layer.source()), layer.dataProvider()
+    plain = (
+        layer.providerType() == "gdal"
+        and path.suffix.lower() in _READ_EVERYWHERE
+        and path.is_file()
+        and layer.crs() == provider.crs()
+        and not provider.userNoDataValues(1)
+        and provider.useSourceNoDataValue(1) == provider.sourceHasNoDataValue(1)
+    )
+    return path.absolute() if plain else None
+
+
+def write_raster(
+    layer: QgsRasterLayer, path: Path, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+) -> None:
+    """Copy the first band, cell for cell."""
+    if not layer.width() or not layer.height():
+        raise QgsProcessingException(
+            f"The layer “{layer.name()}” is a web map or picture service, with no cells of its own. "
+            "Choose a raster file."
+        )
+    if layer.bandCount() > 1:
+        feedback.pushWarning(
+            f"Of the {layer.bandCount()} bands of the layer “{layer.name()}”, the first was used."
+        )
+    band, clone = QgsRasterCalculatorEntry(), _clone(layer)
+    band.ref, band.bandNumber, band.raster = "band@1", 1, clone
+    calculator = QgsRasterCalculator(
+        '"band@1"',
+        str(path),
+        "GTiff",
+        clone.extent(),
+        clone.crs(),
+        clone.width(),
+        clone.height(),
+        [band],
+        context.transformContext(),
+    )
+    outcome = calculator.processCalculation(feedback)
+    check_cancelled(feedback)
+    if outcome != QgsRasterCalculator.Result.Success:
+        raise QgsProcessingException(
+            f"The layer “{layer.name()}” cannot be copied to the temporary folder: {calculator.lastError()}"
+        )
+
+
+def _clone(layer: QgsRasterLayer) -> QgsRasterLayer:
+    """The layer itself belongs to the main thread. QGIS's clone forgets the nodata set in the project."""
+    clone, provider = layer.clone(), layer.dataProvider()
+    clone.dataProvider().setUserNoDataValue(1, provider.userNoDataValues(1))
+    clone.dataProvider().setUseSourceNoDataValue(1, provider.useSourceNoDataValue(1))
+    return clone

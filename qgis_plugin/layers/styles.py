@@ -1,0 +1,146 @@
+"""How the results look. All the ramps can be read with any common kind of colour blindness."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Union
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
+    QgsMarkerSymbol,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QColor
+
+# Spelt out, since users may remove ramps from their style library: viridis and magma by Stéfan van der
+# Walt and Nathaniel Smith, and RdBu by Cynthia Brewer.
+_VALUES = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
+_ERRORS = ("#fcfdbf", "#fc8961", "#b73779", "#51127c", "#000004")
+_DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+_SIDE_FOR_EXTREMES, _SIDE_FOR_SHARES = 500, 150
+_OUTER_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A raster's colours from `low` to `high`. Values beyond take the colour at that end."""
+
+    colours: Sequence[str]
+    low: float
+    high: float
+
+    def apply(self, layer: QgsRasterLayer) -> None:
+        shader = QgsColorRampShader(self.low, self.high, _ramp(self.colours))
+        values = _spaced(self.low, self.high, len(self.colours))
+        shader.setColorRampItemList(
+            [
+                QgsColorRampShader.ColorRampItem(value, QColor(colour), f"{value:.6g}")
+                for value, colour in zip(values, self.colours)
+            ]
+        )
+        raster_shader = QgsRasterShader(self.low, self.high)
+        raster_shader.setRasterShaderFunction(shader)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, raster_shader)
+        renderer.setClassificationMin(self.low)
+        renderer.setClassificationMax(self.high)
+        layer.setRenderer(renderer)
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Classes that mirror each other around zero, in steps of about half the typical error."""
+
+    rmse: float
+
+    def apply(self, layer: QgsVectorLayer) -> None:
+        field = layer.fields().count() - 3  # By position, because a Shapefile shortens "cv_residual".
+        step = float(f"{self.rmse / 2:.1g}") or 1.0
+        widest = max(abs(layer.minimumValue(field) or 0), abs(layer.maximumValue(field) or 0))
+        edges = [step, 2 * step, 4 * step, max(_outwards(0, widest)[1], 6 * step)]
+        sizes = (3.4, 2.8, 2.3, 1.8, 2.3, 2.8, 3.4)
+        _graduate(layer, field, [-edge for edge in edges[::-1]] + edges, _DIVERGING, sizes)
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Points in the colours of a map. `columns` is the number of result columns, which come last."""
+
+    columns: int
+
+    def apply(self, layer: QgsVectorLayer) -> None:
+        field = layer.fields().count() - self.columns
+        ends = layer.minimumValue(field), layer.maximumValue(field)
+        if all(isinstance(end, float) and abs(end) < 1e300 for end in ends):
+            _graduate(layer, field, _spaced(*_outwards(*ends), 6), _VALUES[::2], [2.6] * 5)
+
+
+Style = Union[Stretch, Residuals, Predictions]
+
+
+def of_rasters(paths: Mapping[str, Path]) -> dict[str, Style]:
+    """One stretch spans the prediction, and the bounds but for their outer 2%, which deep gaps would skew."""
+    ends = _range(paths["PREDICTION"], 0)
+    for key in {"LOWER", "UPPER"} & paths.keys():
+        ends += _range(paths[key], _OUTER_SHARE)
+    looks: dict[str, Style] = dict.fromkeys(paths, Stretch(_VALUES, *_outwards(*ends)))
+    if "STD_ERROR" in paths:
+        looks["STD_ERROR"] = Stretch(_ERRORS, *_outwards(*_range(paths["STD_ERROR"], 0)))
+    return looks
+
+
+def _range(path: Path, outer_share: float) -> list[float]:
+    """From a sample of the cells, since QGIS's histogram fails on a constant raster."""
+    layer = QgsRasterLayer(str(path), "", "gdal")
+    side = _SIDE_FOR_SHARES if outer_share else _SIDE_FOR_EXTREMES
+    block = layer.dataProvider().block(1, layer.extent(), min(layer.width(), side), min(layer.height(), side))
+    values = list(filter(math.isfinite, array("f", bytes(block.data()))))
+    if not values:
+        return []
+    if not outer_share:
+        return [min(values), max(values)]
+    values.sort()
+    outer = int(outer_share * len(values))
+    return [values[outer], values[-1 - outer]]
+
+
+def _outwards(*values: float) -> tuple[float, float]:
+    """Round numbers around the values, never the same one twice."""
+    low, high = min(values, default=0), max(values, default=0)
+    if high - low <= 1e-6 * abs(high):
+        low, high = low - (abs(low) / 100 or 1), high + (abs(high) / 100 or 1)
+    digits = -math.floor(math.log10((high - low) / 4))
+    step = 10.0**-digits / 2
+    return round(math.floor(low / step) * step, digits + 1), round(math.ceil(high / step) * step, digits + 1)
+
+
+def _spaced(low: float, high: float, count: int) -> list[float]:
+    return [low + (high - low) * position / (count - 1) for position in range(count)]
+
+
+def _ramp(colours: Sequence[str]) -> QgsGradientColorRamp:
+    stops = [QgsGradientStop(at, QColor(colour)) for at, colour in zip(_spaced(0, 1, len(colours)), colours)]
+    return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops[1:-1])
+
+
+def _graduate(
+    layer: QgsVectorLayer, field: int, edges: Sequence[float], colours: Sequence[str], sizes: Sequence[float]
+) -> None:
+    classes = []
+    for low, high, colour, size in zip(edges, edges[1:], colours, sizes):
+        look = {"color": colour, "size": str(size), "outline_color": "#333333", "outline_width": "0.2"}
+        label = f"{round(low, 12):.8g} to {round(high, 12):.8g}"
+        classes.append(QgsRendererRange(low, high, QgsMarkerSymbol.createSimple(look), label))
+    renderer = QgsGraduatedSymbolRenderer(layer.fields().at(field).name(), classes)
+    renderer.setSourceColorRamp(_ramp(colours))
+    layer.setRenderer(renderer)

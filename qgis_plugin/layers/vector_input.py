@@ -1,0 +1,83 @@
+"""A feature source as a GeoPackage.
+
+QGIS's own export for external programs passes an unfiltered file on as it is, so it misses unsaved edits,
+joins, virtual fields and a CRS set in the project; and it drops features whose "fid" repeats.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureSink,
+    QgsFields,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..runtime.child import check_cancelled
+
+ROW = "geosmooth_row"
+
+
+@dataclass(frozen=True)
+class Export:
+    """The file's column `ROW` is the position in `features`, by which results find their way back."""
+
+    path: Path
+    source: QgsProcessingFeatureSource
+    features: list[QgsFeature]
+
+
+def write_features(
+    source: QgsProcessingFeatureSource, path: Path, feedback: QgsProcessingFeedback, field: str, keep: bool
+) -> Export:
+    """Write the geometry, and `field` if it is named. The features stay in memory only to `keep` them."""
+    # A memory layer makes the field, since QgsField's own constructor changed its types in QGIS 3.38.
+    fields = QgsVectorLayer(f"None?field={ROW}:integer", "", "memory").fields()
+    positions = [source.fields().indexOf(field)] if field else []
+    for position in positions:
+        fields.append(source.fields().at(position))
+    request = QgsFeatureRequest() if keep else QgsFeatureRequest().setSubsetOfAttributes(positions)
+    # geosmooth repairs polygons and counts empty geometries itself.
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    writer, features, copy = _writer(path, fields, source), [], QgsFeature(fields)
+    try:
+        for row, feature in enumerate(source.getFeatures(request, unchecked)):
+            check_cancelled(feedback)
+            copy.setGeometry(feature.geometry())
+            copy.setAttributes([row, *map(feature.attribute, positions)])
+            if not writer.addFeature(copy, QgsFeatureSink.Flag.FastInsert):
+                raise _failure(source, writer)
+            if keep:
+                features.append(feature)
+    finally:
+        del writer  # That closes the file.
+    return Export(path, source, features)
+
+
+def _writer(path: Path, fields: QgsFields, source: QgsProcessingFeatureSource) -> QgsVectorFileWriter:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = "GPKG", "UTF-8"
+    options.layerOptions = ["SPATIAL_INDEX=NO", "FID=geosmooth_fid", "GEOMETRY_NAME=geosmooth_geometry"]
+    kind = QgsWkbTypes.dropM(source.wkbType())
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, kind, source.sourceCrs(), QgsCoordinateTransformContext(), options
+    )
+    if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
+        raise _failure(source, writer)
+    return writer
+
+
+def _failure(source: QgsProcessingFeatureSource, writer: QgsVectorFileWriter) -> QgsProcessingException:
+    return QgsProcessingException(
+        f"The layer “{source.sourceName()}” cannot be copied to the temporary folder: {writer.errorMessage()}"
+    )

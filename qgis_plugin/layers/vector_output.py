@@ -1,0 +1,61 @@
+"""The user's own features, with geosmooth's result columns, into any sink that QGIS offers."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsProcessingException,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..base.run import Run
+from .vector_input import ROW, Export
+
+
+def write_joined(run: Run, key: str, export: Export, path: Path) -> str:
+    """Returns the destination's id. The attributes never left QGIS, so they keep their types."""
+    layer = QgsVectorLayer(str(path), "", "ogr")
+    if not layer.isValid():
+        raise QgsProcessingException(f"QGIS cannot open geosmooth's result for {run.label(key)}.")
+    source, row = export.source, layer.fields().indexOf(ROW)
+    first = max(layer.fields().indexOf(name) for name in ("observed", "prediction"))
+    fields = _joined(source.fields(), layer.fields().toList()[first:])
+    # Each part of a MultiPoint has a row of its own.
+    by_part = QgsWkbTypes.isMultiType(source.wkbType())
+    kind = QgsWkbTypes.singleType(QgsWkbTypes.dropM(source.wkbType())) if by_part else source.wkbType()
+    sink, destination = run.get(
+        "Sink", key, fields, kind, source.sourceCrs(), QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+    )
+    if sink is None:
+        raise QgsProcessingException(run.algorithm.invalidSinkError(run.parameters, key))
+    joined = QgsFeature(fields)
+    for result in layer.getFeatures():
+        values = result.attributes()
+        original = export.features[values[row]]
+        joined.setGeometry((result if by_part else original).geometry())
+        joined.setAttributes(original.attributes() + values[first:])
+        if not sink.addFeature(joined, QgsFeatureSink.Flag.FastInsert):
+            raise QgsProcessingException(f"{run.label(key)} cannot be saved: {sink.lastError()}")
+    sink.flushBuffer()
+    return str(destination)
+
+
+def _joined(own: QgsFields, results: list[QgsField]) -> QgsFields:
+    """An attribute that is named like a result gains `_input`, as on the command line."""
+    reserved = {field.name().casefold() for field in results}
+    taken = reserved | {name.casefold() for name in own.names()}
+    fields = QgsFields()
+    for field in map(QgsField, own):
+        if field.name().casefold() in reserved:
+            while field.name().casefold() in taken:
+                field.setName(f"{field.name()}_input")
+        fields.append(field)
+    for field in results:
+        fields.append(field)
+    return fields

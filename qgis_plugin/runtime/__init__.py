@@ -1,0 +1,1 @@
+"""The Python in which geosmooth runs: making it, finding it and running it."""

@@ -1,0 +1,66 @@
+"""The Pythons on this computer from which an environment might be made."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from qgis.core import QgsFeedback
+
+from .child import run_child
+
+# The newest release comes late, because numba's wheels follow it by some months.
+_MINOR_VERSIONS = (12, 13, 11, 10, 14)
+_PROBE = """
+import sys
+if sys.version_info < (3, 10):
+    sys.exit("It is Python %d.%d, and geosmooth needs 3.10 or later." % sys.version_info[:2])
+if sys.maxsize < 2**32:
+    sys.exit("It is a 32-bit Python, and geosmooth needs a 64-bit one.")
+import ensurepip, sqlite3, ssl, venv
+print("usable")
+"""
+
+
+def candidates() -> list[Path]:
+    """The likeliest first. `sys.executable` may be QGIS itself, so its Python is sought under the prefix."""
+    prefix, path = Path(sys.base_prefix), [Path(folder) for folder in os.get_exec_path()]
+    if sys.platform == "win32":
+        homes = (
+            Path(os.environ.get("LOCALAPPDATA", "")) / "Programs/Python",
+            os.environ.get("PROGRAMFILES", ""),
+        )
+        installed = [Path(home) / f"Python3{minor}" for minor in _MINOR_VERSIONS for home in homes]
+        folders = [prefix, *installed, *path]
+        return _distinct(folder / name for name in ("python.exe", "py.exe") for folder in folders)
+    names = [*(f"python3.{minor}" for minor in _MINOR_VERSIONS), "python3"]
+    own = [prefix / "bin" / name for name in (f"python3.{sys.version_info.minor}", "python3")]
+    if sys.platform != "darwin":
+        return _distinct([*own, *(folder / name for name in names for folder in path)])
+    # An application started from the Finder has a bare PATH, on which python3 may only offer to install
+    # Apple's tools. The bundle's own Python comes last, since it may refuse pip's extensions.
+    versions = Path("/Library/Frameworks/Python.framework/Versions")
+    folders = [versions / f"3.{minor}/bin" for minor in _MINOR_VERSIONS]
+    folders += [Path("/opt/homebrew/bin"), Path("/usr/local/bin"), Path("/opt/local/bin"), *path]
+    others = [folder / name for name in names for folder in folders if folder != Path("/usr/bin")]
+    return _distinct([*others, *own, prefix.parent / "MacOS/python"])
+
+
+def _distinct(paths: Iterable[Path]) -> list[Path]:
+    found: dict[str, Path] = {}
+    for path in paths:
+        if path.is_absolute() and os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if unreadable)
+            found.setdefault(os.path.realpath(path), path)
+    return list(found.values())
+
+
+def objection(python: Path, folder: Path, feedback: QgsFeedback) -> str:
+    """Why this Python cannot serve; empty if it can."""
+    ending = run_child([python, "-c", _PROBE], folder, feedback)
+    if ending.status == 0 and "usable" in ending.lines:
+        return ""
+    if "No module named 'ensurepip'" in ending.tail(1):
+        return "It cannot make environments. On Debian or Ubuntu, install the package python3-venv."
+    return ending.tail(1)

@@ -1,0 +1,1 @@
+"""Scripts that run within the QGIS desktop application."""
