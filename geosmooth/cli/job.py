@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from geosmooth.cli.events import ProgressEvents, closing_events
@@ -27,8 +28,20 @@ def run(given: Mapping[str, Any], work: Callable[[Job], Summary]) -> None:
     show_summary(summary, given["quiet"], given["json"])
 
 
+@contextmanager
+def _loading_for_good() -> Iterator[None]:
+    """Modules are never garbage. Sparing the collector their objects shortens every run, and its exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:
-    from geosmooth.workflows.jobs import Job, ModelOptions, PointOptions
+    with _loading_for_good():
+        from geosmooth.workflows.jobs import Job, ModelOptions, PointOptions
 
     def pick(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names}

@@ -1,10 +1,15 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from geosmooth import BoostedSmoother
+from geosmooth.engine.gaussian.average import Kernel
+from geosmooth.engine.gaussian.bandwidth import Bandwidth
+from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites
-from geosmooth.engine.smoothers.boosting_folds import deal_folds
+from geosmooth.engine.smoothers.boosting_folds import deal_folds, held_out_steps
 from tests.support import plain_boosting, plain_weights, refit_without_each, rmse, scatter
 
 
@@ -69,3 +74,19 @@ def test_the_sampling_variance_is_the_sum_of_squared_weights(count, steps, toler
     variance = BoostedSmoother(90, steps).fit(points, values)._sampling_variance(noise)
 
     assert_allclose(variance(Sites.scattered(targets)), weights**2 @ noise, rtol=tolerance)
+
+
+@pytest.mark.parametrize("bandwidth", [2, 15, 200])
+@pytest.mark.parametrize("fold_count", [20, 700])
+def test_folds_by_blocks_equal_refits_even_for_a_remote_point(bandwidth, fold_count):
+    points, values = scatter(700)
+    points[0] = (3000, 3000)
+    sample = Sample.of(points, values, np.empty((700, 0)))
+    fold_of = deal_folds(sample.locations, fold_count)
+    kernel = Kernel(sample.locations, Bandwidth.circular(bandwidth, 2))
+    *_, third = islice(held_out_steps(kernel, sample.location_means, fold_of, range(fold_count)), 3)
+
+    for fold in fold_of[sample.location_of[:4]]:
+        held = fold_of[sample.location_of] == fold
+        expected = plain_boosting(points[~held], values[~held], points[held], bandwidth, 3)
+        assert_allclose(third[sample.location_of[held]], expected, atol=1e-8)
