@@ -27,8 +27,8 @@ class SetUp(Algorithm):
     title = "Set up geosmooth"
     keywords = ("install", "repair", "update", "python", "environment")
     paragraphs = (
-        "Installs what geosmooth needs, and tries it. Press Run: it downloads about 250 MB, takes a few "
-        "minutes, and uses about 1 GB in your QGIS profile. Nothing is installed into QGIS itself.",
+        "Installs what geosmooth needs, and tries it. Press Run: it downloads packages for a few minutes, "
+        "and uses about 1 GB in your QGIS profile. Nothing is installed into QGIS itself.",
         "Run it again after you update the plugin, or if geosmooth stops working: it repairs what it finds.",
         "Without a network, name a Python that already has geosmooth, under Advanced. It is tried and "
         "remembered, and nothing is installed. Clear that box and run again to go back.",
