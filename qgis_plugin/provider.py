@@ -35,6 +35,10 @@ class Provider(QgsProcessingProvider):
     def defaultRasterFileExtension(self) -> str:
         return "tif"
 
+    def defaultRasterFileFormat(self) -> str:
+        """What QGIS 4 asks in place of the two above."""
+        return "GTiff"
+
     def loadAlgorithms(self) -> None:
         for found in pkgutil.iter_modules(algorithms.__path__):
             module = import_module(f"{algorithms.__name__}.{found.name}")

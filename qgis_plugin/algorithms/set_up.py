@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingOutputString,
     QgsProcessingParameterBoolean,
@@ -33,9 +32,6 @@ class SetUp(Algorithm):
         "Without a network, name a Python that already has geosmooth, under Advanced. It is tried and "
         "remembered, and nothing is installed. Clear that box and run again to go back.",
     )
-
-    def flags(self) -> Any:
-        return super().flags() | QgsProcessingAlgorithm.Flag.FlagHideFromModeler
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         named = _program("PYTHON", "Python that already has geosmooth")

@@ -60,9 +60,11 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         folder = Path(tempfile.mkdtemp(prefix="geosmooth-", dir=QgsProcessingUtils.tempFolder()))
+        run = Run(self, parameters, context, feedback or QgsProcessingFeedback(), folder)
         try:
-            return self.work(Run(self, parameters, context, feedback or QgsProcessingFeedback(), folder))
+            return self.work(run)
         except Cancelled:
+            run.feedback.pushInfo("Cancelled.")
             return {}
         except OSError as error:
             raise QgsProcessingException(

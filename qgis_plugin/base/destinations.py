@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import sys
 from pathlib import Path
 
-from qgis.core import QgsProcessingException, QgsProviderRegistry
+from qgis.core import QgsDataSourceUri, QgsProcessingException, QgsProviderRegistry
 
 from .run import Run
 
@@ -20,6 +21,7 @@ def check_destinations(run: Run) -> None:
     for definition in run.algorithm.destinationParameterDefinitions():
         label, path = run.label(definition.name()), _file(run, definition.name())
         if path is None:
+            _check_table(run, definition.name())
             continue
         place = _identity(path)
         if place in inputs:
@@ -33,6 +35,32 @@ def check_destinations(run: Run) -> None:
         if problem:
             raise QgsProcessingException(f"{path} {problem}. Choose another file for {label}.")
         taken[place] = label
+
+
+def _check_table(run: Run, key: str) -> None:
+    """A result may join an input in its database, but not take its table."""
+    provider, _, address = run.get("FileOutput", key).partition(":")
+    target = QgsDataSourceUri(address)
+    for layer in run.input_layers() if target.table() else []:
+        if provider == "ogr":
+            parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+            beside = _identity(Path(parts.get("path") or "")) == _identity(Path(target.database()))
+            # A source without a layer's name is its file's first layer.
+            tables = [part.split("!!::!!")[1] for part in layer.dataProvider().subLayers()[:1]]
+            same = (
+                beside and target.table().casefold() == (parts.get("layerName") or "".join(tables)).casefold()
+            )
+        else:
+            source = QgsDataSourceUri(layer.source())
+            same = all(
+                getattr(source, part)() == getattr(target, part)()
+                for part in ("host", "database", "schema", "table")
+            )
+        if same:
+            raise QgsProcessingException(
+                f"The table {target.table()} holds the input layer “{layer.name()}”. "
+                f"Choose another for {run.label(key)}."
+            )
 
 
 def is_wanted(run: Run, key: str) -> bool:
@@ -58,4 +86,9 @@ def _obstacle(path: Path) -> str:
     nearest = next((folder for folder in path.parents if folder.exists()), None)
     if nearest is None or not nearest.is_dir() or not os.access(nearest, os.W_OK):
         return "lies in a place that cannot be written to"
+    if sys.platform == "win32" and path.suffix.lower() in (".tif", ".tiff") and path.exists():
+        try:
+            path.rename(path)  # Windows refuses this, as it would the replacement, while the file is open.
+        except PermissionError:
+            return "is open, perhaps as a layer of this project"
     return ""

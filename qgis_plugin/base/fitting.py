@@ -15,6 +15,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..layers.vector_input import column_name
 from ..runtime.command import Failed, Refused, run_geosmooth
 from ..runtime.environment import SET_UP, ready_python, why_not_ready
 from . import shared
@@ -59,6 +60,9 @@ class _Field(Option):
                 f"Choose one with {field}."
             )
         return [source.fields().at(position).name()]
+
+    def arguments(self, run: Run) -> list[str]:
+        return [f"{self.flag}={column_name(name)}" for name in self.values(run)]
 
 
 FIELD = _Field(

@@ -65,6 +65,9 @@ class MapAlgorithm(FittingAlgorithm):
         made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}
         looks = styles.of_rasters(made)
         check_cancelled(run.feedback)
+        for key in _RASTERS:
+            if key not in made and is_wanted(run, key):
+                run.feedback.pushInfo(f"There is no interval, so {run.label(key)} is not written.")
         # From here on Cancel is too late: what is being saved is saved whole.
         run.feedback.setProgressText("Saving the results")
         results = {key: run.get("OutputLayer", key) for key in made if is_wanted(run, key)}
@@ -80,11 +83,14 @@ def _present(
     run: Run, results: dict[str, str], looks: dict[str, styles.Style], summary: dict[str, Any]
 ) -> None:
     interval = summary["interval"]
-    of_interval = f" ({100 * interval['level']:g}% {interval['kind']})" if interval else ""
+    suffixes = {}
+    if interval:
+        suffixes = dict.fromkeys(("LOWER", "UPPER"), f" ({100 * interval['level']:g}% {interval['kind']})")
+        suffixes["STD_ERROR"] = f" ({interval['kind']})"
     presentation = Presentation(run)
     if _RESIDUALS in results:
         presentation.add(_RESIDUALS, results[_RESIDUALS], f"{summary['value']}: residuals", looks[_RESIDUALS])
     for key, (label, _) in _RASTERS.items():
         if key in results:
-            name = f"{summary['value']}: {label.lower()}" + of_interval * (key != "PREDICTION")
+            name = f"{summary['value']}: {label.lower()}{suffixes.get(key, '')}"
             presentation.add(key, results[key], name, looks[key])

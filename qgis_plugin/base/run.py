@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+)
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,15 @@ class Run:
     def input_layers(self) -> list[QgsMapLayer]:
         layers = []
         for definition in self.algorithm.parameterDefinitions():
-            kind = {"source": "VectorLayer", "raster": "RasterLayer"}.get(definition.type())
-            if kind is not None:
-                layers.append(self.get(kind, definition.name()))
+            key = definition.name()
+            if definition.type() == "source":
+                given = self.parameters.get(key)
+                # A selection or a feature limit wraps the layer, and QGIS would then find none.
+                if isinstance(given, QgsProcessingFeatureSourceDefinition):
+                    given = given.source
+                layers.append(self.algorithm.parameterAsVectorLayer({key: given}, key, self.context))
+            elif definition.type() == "raster":
+                layers.append(self.get("RasterLayer", key))
             elif definition.type() == "multilayer":
-                layers += self.get("LayerList", definition.name())
+                layers += self.get("LayerList", key)
         return [layer for layer in layers if layer is not None]

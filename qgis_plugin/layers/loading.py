@@ -51,11 +51,16 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         _waiting.discard(self)
-        self._style.apply(layer)
-        layer.triggerRepaint()
         self._stack[self._place] = layer.id()
-        if all(self._stack):
-            _restack((context.project() or QgsProject.instance()).layerTreeRoot(), self._stack)
+        try:
+            layer.reload()  # It may have been in the project, with the content of an earlier run.
+            if layer.isSpatial():
+                self._style.apply(layer)
+            layer.triggerRepaint()
+            if all(self._stack):
+                _restack((context.project() or QgsProject.instance()).layerTreeRoot(), self._stack)
+        except Exception as error:  # From QGIS 3.32, one that escapes leaves the Layers panel frozen.
+            feedback.pushWarning(f"The layer “{layer.name()}” is saved, but could not be styled: {error}")
 
 
 def _restack(root: QgsLayerTreeGroup, layer_ids: list[str]) -> None:

@@ -26,6 +26,12 @@ from qgis.core import (
 from ..runtime.child import check_cancelled
 
 ROW = "geosmooth_row"
+_TAKEN = (ROW, "geosmooth_fid", "geosmooth_geometry", "geometry")
+
+
+def column_name(field: str) -> str:
+    """The field's name in the file, where a few are taken."""
+    return f"{field}_input" if field.lower() in _TAKEN else field
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,11 @@ def write_features(
     fields = QgsVectorLayer(f"None?field={ROW}:integer", "", "memory").fields()
     positions = [source.fields().indexOf(field)] if field else []
     for position in positions:
-        fields.append(source.fields().at(position))
+        value = source.fields().at(position)
+        value.setName(column_name(field))
+        value.setLength(0)
+        value.setPrecision(0)  # The writer would round to it.
+        fields.append(value)
     request = QgsFeatureRequest() if keep else QgsFeatureRequest().setSubsetOfAttributes(positions)
     # geosmooth repairs polygons and counts empty geometries itself.
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks

@@ -2,7 +2,7 @@
 
 import pytest
 from qgis import processing
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
 
 from tests.qgis_plugin.support import DEM, TEMPORARY, Log, colorado, memory, on_plane, run
 
@@ -99,3 +99,15 @@ def test_if_the_residuals_cannot_be_saved_the_earlier_raster_stays(tmp_path):
 
     assert "Could not create layer" in refusal(PREDICTION=str(tmp_path / "map.tif"), RESIDUALS=table)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"map.tif": "earlier"}
+
+
+@pytest.mark.parametrize("destination", ["{}", "ogr:dbname='{}' table=\"wells\" (geom)"])
+def test_a_selections_own_file_or_table_is_not_replaced(tmp_path, destination):
+    path = tmp_path / "wells.gpkg"
+    processing.run("native:savefeatures", {"INPUT": memory(on_plane()), "OUTPUT": str(path)})
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(str(path), "wells"))
+    layer.selectByIds(list(range(1, 20)))
+    selection = QgsProcessingFeatureSourceDefinition(layer.id(), selectedFeaturesOnly=True)
+
+    assert "the input layer “wells”" in refusal(INPUT=selection, RESIDUALS=destination.format(path))
+    assert QgsVectorLayer(str(path)).featureCount() == 30

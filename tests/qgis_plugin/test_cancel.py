@@ -34,7 +34,7 @@ def test_a_cancelled_map_leaves_no_process_and_no_file(tmp_path, stage):
     results = run("kernelsmoothing", log, INPUT=memory(on_plane()), FIELD="v", CELL_SIZE=0.1, **outputs)
 
     assert len(log.running) == (stage != "Reading the layers")
-    assert log.lines[-2] == stage and results == {}
+    assert log.lines[-3:-1] == [stage, "Cancelled."] and results == {}
     assert children() == scratch() == []
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"map.tif": "earlier"}
 

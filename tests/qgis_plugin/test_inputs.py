@@ -176,3 +176,11 @@ def test_a_dem_counts_with_the_crs_and_nodata_that_the_project_gives_it(tmp_path
             colorado(), FIELD="temperature", CELL_SIZE=None, RESAMPLING=1, COVARIATE_DEGREE=1, **role
         )
         assert_allclose(cells(results["PREDICTION"]), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["geometry", "geosmooth_row"])
+def test_a_value_keeps_its_digits_whatever_its_fields_name_and_precision(name):
+    rows = [(wkt, value * 1e-7) for wkt, value in on_plane()]
+    residuals = trend(memory(rows, [f"{name}:double(10,2)"]), FIELD=name)["RESIDUALS"]
+
+    assert column(residuals, "observed") == [value for _, value in rows]

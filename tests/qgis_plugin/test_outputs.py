@@ -49,7 +49,7 @@ def test_the_dialog_of_the_desktop_loads_named_layers_with_the_map_on_top(profil
         ["temperature: prediction", True],
         ["temperature: lower bound (95% prediction)", False],
         ["temperature: upper bound (95% prediction)", False],
-        ["temperature: standard error (95% prediction)", False],
+        ["temperature: standard error (prediction)", False],
     ]
     assert "RMSE 1.2" in shown["log"] and "Traceback" not in shown["log"]
 
@@ -123,3 +123,24 @@ def test_residuals_can_join_the_points_in_their_geopackage(tmp_path):
         30,
         30,
     ]
+
+
+def test_a_second_run_onto_loaded_files_shows_the_new_results(tmp_path):
+    outputs = {"PREDICTION": str(tmp_path / "map.tif"), "RESIDUALS": str(tmp_path / "r.gpkg")}
+    for value in (5.0, 70.0):
+        points = memory([(wkt, value) for wkt, _ in on_plane()])
+        residuals, raster = loaded("trendsurface", INPUT=points, FIELD="v", CELL_SIZE=100, **outputs)[:2]
+
+        assert raster.dataProvider().sample(raster.extent().center(), 1) == (value, True)
+        assert {feature["observed"] for feature in residuals.getFeatures()} == {value}
+
+
+def test_residuals_saved_as_a_table_load_without_a_style(tmp_path):
+    log, given = Log(), {"INPUT": memory(on_plane()), "FIELD": "v", "CELL_SIZE": 100}
+    processing.runAndLoadResults(
+        "geosmooth:trendsurface", given | EVERYTHING | {"RESIDUALS": str(tmp_path / "r.csv")}, log
+    )
+    nodes = QgsProject.instance().layerTreeRoot().findLayers()
+
+    assert [node.isVisible() for node in nodes] == [True, True, False, False, False]
+    assert log.warnings == []
