@@ -21,6 +21,8 @@ from geosmooth.errors import (
 
 if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
+    from geosmooth.engine.kriging.ensemble import Band, Ensemble, Maximum, Spread
+    from geosmooth.engine.kriging.estimator import Kriging
     from geosmooth.engine.smoothers.boosted import BoostedSmoother
     from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
     from geosmooth.engine.smoothers.kernel import KernelSmoother
@@ -28,15 +30,20 @@ if TYPE_CHECKING:
     from geosmooth.engine.smoothers.transformed import Transformed
     from geosmooth.engine.smoothers.trend import Mean, TrendSurface
     from geosmooth.engine.uncertainty.interval import Estimate
+    from geosmooth.workflows.drawn_contours import Contours
     from geosmooth.workflows.fitted import Fit
     from geosmooth.workflows.fitting import fit
+    from geosmooth.workflows.simulation import Simulation
     from geosmooth.workflows.summary import Summary
 
 __all__ = [
+    "Band",
     "BoostedSmoother",
     "CRSWarning",
+    "Contours",
     "CovariateTrend",
     "DataWarning",
+    "Ensemble",
     "Estimate",
     "Estimator",
     "Fit",
@@ -46,11 +53,15 @@ __all__ = [
     "InputError",
     "InverseDistance",
     "KernelSmoother",
+    "Kriging",
+    "Maximum",
     "Mean",
     "NearestNeighbour",
     "NotFittedError",
     "OutputError",
     "ParameterError",
+    "Simulation",
+    "Spread",
     "Summary",
     "Transformed",
     "TrendSurface",
@@ -60,15 +71,22 @@ __all__ = [
 
 # Loaded on first use, so that `geosmooth --help` waits for none of the heavy libraries.
 _HOMES = {
+    "Band": "engine.kriging.ensemble",
     "BoostedSmoother": "engine.smoothers.boosted",
+    "Contours": "workflows.drawn_contours",
     "CovariateTrend": "engine.smoothers.covariate_trend",
+    "Ensemble": "engine.kriging.ensemble",
     "Estimate": "engine.uncertainty.interval",
     "Estimator": "engine.estimator",
     "Fit": "workflows.fitted",
     "InverseDistance": "engine.smoothers.neighbours",
     "KernelSmoother": "engine.smoothers.kernel",
+    "Kriging": "engine.kriging.estimator",
+    "Maximum": "engine.kriging.ensemble",
     "Mean": "engine.smoothers.trend",
     "NearestNeighbour": "engine.smoothers.neighbours",
+    "Simulation": "workflows.simulation",
+    "Spread": "engine.kriging.ensemble",
     "Summary": "workflows.summary",
     "Transformed": "engine.smoothers.transformed",
     "TrendSurface": "engine.smoothers.trend",

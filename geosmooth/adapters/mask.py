@@ -55,21 +55,32 @@ def read_mask(source: MaskSource, layer: str | None, crs: CRS | None, near: Exte
     table = read_table(source, "mask", layer, "--mask-layer")
     name = "The mask" if table.name == "the mask table" else f"The mask, {table.name},"
     shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shapes))))
-    polygons = parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
+    polygons = polygon_parts(shapes)
     if table.geometry is None or not len(polygons):
         raise InputError(f"{name} holds no polygons. Give --mask a polygon layer.")
     stored = declared_crs(table.geometry.crs)
     warnings = table.warnings
     if stored is None and crs is not None:
         warnings += (CRSWarning(f"{name} has no CRS, and was taken to be in {crs_label(crs)}."),)
-    if not same_crs(stored, crs):
-        polygons = _reprojected(polygons, stored, crs, near)
-    else:
-        polygons = np.array([_on_turn(polygon, crs, near) for polygon in polygons])
+    polygons = on_map(polygons, stored, crs, near)
     if not len(polygons):
         raise InputError(f"{name} lies outside the map's coordinate system. Check its CRS.")
     return Mask(name, shapely.union_all(polygons), warnings)
+
+
+def polygon_parts(shapes: NDArray[np.object_]) -> NDArray[np.object_]:
+    """The valid single polygons that make up the shapes."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shapes))))
+    return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
+
+
+def on_map(
+    polygons: NDArray[np.object_], source: CRS | None, crs: CRS | None, near: Extent
+) -> NDArray[np.object_]:
+    """The polygons in `crs`, less any that it cannot show."""
+    if len(polygons) and not same_crs(source, crs):
+        return _reprojected(polygons, source, crs, near)
+    return np.array([_on_turn(polygon, crs, near) for polygon in polygons], dtype=object)
 
 
 def _on_turn(polygon: shapely.Polygon, crs: CRS | None, near: Extent) -> shapely.Polygon:

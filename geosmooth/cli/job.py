@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from geosmooth.cli.events import ProgressEvents, closing_events
-from geosmooth.cli.options import PARAMETERS
+from geosmooth.cli.parameters import PARAMETERS
 from geosmooth.cli.terminal import held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.errors import ParameterError
 
@@ -54,8 +54,9 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
             )
         covariates = {"elevation": given["dem"]} | covariates
     model = ModelOptions(
-        parameters={name: value for name, value in pick(*PARAMETERS).items() if value is not None},
+        parameters={name: given[name] for name in PARAMETERS if given.get(name) is not None},
         **pick("method", "transform", "covariate_degree", "interval", "level", "draws", "seed"),
+        **pick("cv", "folds", "cv_distance"),
     )
     return Job(
         reading=PointOptions(**pick("x", "y", "crs", "layer", "missing")),

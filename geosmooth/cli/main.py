@@ -7,12 +7,13 @@ import click
 from geosmooth import __version__
 from geosmooth.cli.map import map_command
 from geosmooth.cli.predict import predict_command
+from geosmooth.cli.simulate import simulate_command
 from geosmooth.cli.terminal import Commands
 
 
 @click.group(
     cls=Commands,
-    commands=[map_command, predict_command],
+    commands=[map_command, predict_command, simulate_command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="geosmooth")
@@ -22,4 +23,5 @@ def main() -> None:
     \b
     geosmooth map stations.csv --value rainfall --dem dem.tif --out rain/
     geosmooth predict stations.csv --value rainfall --at farms.gpkg --out farms_rain.gpkg
+    geosmooth simulate stations.csv --value rainfall --threshold 50 --out draws/
     """

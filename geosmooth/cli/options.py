@@ -1,57 +1,20 @@
-"""The options that commands share, in the sections of `--help`."""
+"""The options that commands share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from geosmooth.cli.sections import option, several
 
 # Spelt out, because the registry would load the engine. A test holds them to it.
-METHODS = ("auto", "kernel", "boosted", "trend", "idw", "nearest", "mean")
+METHODS = ("auto", "kernel", "boosted", "trend", "idw", "nearest", "mean", "kriging")
 INTERVALS = ("prediction", "confidence", "none", "naive", "naive-sd", "bootstrap", "boosted-bootstrap")
-_SECTIONS = ("Main", "Input", "Targets", "Method", "Parameters", "Grid", "Uncertainty", "Files", "Running")
-
-
-class SectionOption(click.Option):
-    def __init__(self, *declarations: Any, section: str, **settings: Any) -> None:
-        super().__init__(*declarations, **settings)
-        self.section = section
-
-
-class SectionedCommand(click.Command):
-    """A command whose help lists its options by section."""
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        options = [known for known in self.get_params(ctx) if isinstance(known, click.Option)]
-        for section in _SECTIONS:
-            members = [known for known in options if getattr(known, "section", "Running") == section]
-            if records := [record for member in members if (record := member.get_help_record(ctx))]:
-                with formatter.section(section):
-                    formatter.write_dl(records)
-
-
-def option(section: str, *names: str, text: str, **settings: Any) -> Callable[[Function], Function]:
-    return click.option(*names, cls=SectionOption, section=section, help=text, **settings)
 
 
 def _one_of(*choices: str) -> dict[str, Any]:
     return {"type": click.Choice(choices), "default": choices[0], "show_default": True, "metavar": "NAME"}
-
-
-def _lengths(_: click.Context, __: click.Parameter, given: str | None) -> float | list[float] | None:
-    if given is None:
-        return None
-    # Not a comma, which may be a decimal or a thousands mark.
-    try:
-        lengths = [float(part) for part in given.lower().split("x")]
-    except ValueError:
-        raise click.BadParameter(
-            f"write {given!r} as one number, with no unit or thousands mark, or as two like 8000x3000."
-        ) from None
-    return lengths[0] if len(lengths) == 1 else lengths
 
 
 def _named_rasters(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -66,9 +29,7 @@ def _named_rasters(_: click.Context, __: click.Parameter, given: tuple[str, ...]
     return rasters
 
 
-PARAMETERS = ("bandwidth", "angle", "anisotropy", "steps", "degree", "power", "neighbours")
-
-_SHARED = (
+shared_options = several(
     click.argument("points"),
     option(
         "Main", "--value", metavar="FIELD", text="The column to map. Without it, the height of 3D points."
@@ -95,7 +56,6 @@ _SHARED = (
         **_one_of("bilinear", "nearest"),
         text="How rasters are sampled: bilinear or nearest.",
     ),
-    option("Method", "--method", **_one_of(*METHODS), text=f"{', '.join(METHODS)}."),
     option(
         "Method",
         "--transform",
@@ -110,42 +70,26 @@ _SHARED = (
         text="A linear or quadratic trend on the covariates.",
     ),
     option(
-        "Parameters",
-        "--bandwidth",
-        metavar="LENGTH",
-        callback=_lengths,
-        text="The kernel's standard deviation, in the CRS's unit; in metres for lon/lat. Two, as "
-        "8000x3000, run east and north, or along and across --angle. Parameters left out are chosen "
-        "from the data.",
+        "Checking",
+        "--cv",
+        **_one_of("loo", "kfold", "block", "buffer"),
+        text="How points are left out for the scores and residuals: loo, kfold, block or buffer.",
     ),
     option(
-        "Parameters",
-        "--angle",
+        "Checking",
+        "--folds",
+        type=int,
+        default=10,
+        show_default=True,
+        metavar="N",
+        text="For kfold and block.",
+    ),
+    option(
+        "Checking",
+        "--cv-distance",
         type=float,
-        metavar="DEGREES",
-        text="The direction of the first bandwidth, clockwise from north.",
-    ),
-    option(
-        "Parameters",
-        "--anisotropy",
-        type=click.Choice(["none", "axes", "rotated"]),
-        metavar="NAME",
-        text="Let the chosen kernel be stretched: none, axes or rotated.",
-    ),
-    option("Parameters", "--steps", type=int, metavar="N", text="The number of boosting steps."),
-    option("Parameters", "--degree", type=int, metavar="N", text="The degree of a trend surface, 0 to 5."),
-    option(
-        "Parameters", "--power", type=float, metavar="P", text="IDW's power of the distance.  [default: 2]"
-    ),
-    option(
-        "Parameters", "--neighbours", type=int, metavar="N", text="IDW's number of neighbours.  [default: 12]"
-    ),
-    option(
-        "Uncertainty",
-        "--interval",
-        **_one_of(*INTERVALS),
-        text="prediction should hold a new measurement, and confidence the underlying surface. "
-        f"Also: {', '.join(INTERVALS[2:])}.",
+        metavar="LENGTH",
+        text="A block's side, or a buffer's radius.",
     ),
     option(
         "Uncertainty",
@@ -154,15 +98,6 @@ _SHARED = (
         default=0.95,
         show_default=True,
         text="The share that the interval should hold.",
-    ),
-    option(
-        "Uncertainty",
-        "--draws",
-        type=int,
-        default=1000,
-        show_default=True,
-        metavar="N",
-        text="Draws of a bootstrap.",
     ),
     option(
         "Running",
@@ -193,7 +128,34 @@ _SHARED = (
 )
 
 
-def shared_options(command: Function) -> Function:
-    for decorate in reversed(_SHARED):
-        command = decorate(command)
-    return command
+any_method_options = several(
+    option("Method", "--method", **_one_of(*METHODS), text=f"{', '.join(METHODS)}."),
+    option(
+        "Uncertainty",
+        "--interval",
+        **_one_of(*INTERVALS),
+        text="prediction should hold a new measurement, and confidence the underlying surface. "
+        f"Also: {', '.join(INTERVALS[2:])}.",
+    ),
+    option(
+        "Uncertainty",
+        "--draws",
+        type=int,
+        default=1000,
+        show_default=True,
+        metavar="N",
+        text="Draws of a bootstrap.",
+    ),
+)
+
+grid_options = several(
+    option(
+        "Grid", "--cell-size", type=float, metavar="SIZE", text="In the CRS's unit; in degrees for lon/lat."
+    ),
+    option("Grid", "--extent", type=float, nargs=4, metavar="XMIN YMIN XMAX YMAX", text="The area to map."),
+    option("Grid", "--like", metavar="RASTER", text="Take the cells and the CRS of this raster."),
+    option("Grid", "--mask", metavar="POLYGONS", text="Leave the cells outside these polygons empty."),
+    option("Grid", "--mask-layer", metavar="NAME", text="The mask's layer, in a file that has several."),
+    option("Grid", "--max-cells", type=int, metavar="N", text="Lift the limit on the number of cells."),
+)
+GRID = ("cell_size", "extent", "like", "mask", "mask_layer", "max_cells")

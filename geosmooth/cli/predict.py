@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geosmooth.cli.job import run
-from geosmooth.cli.options import SectionedCommand, option, shared_options
+from geosmooth.cli.options import any_method_options, shared_options
+from geosmooth.cli.parameters import kriging_options, smoother_options
+from geosmooth.cli.sections import SectionedCommand, option
 
 if TYPE_CHECKING:
     from geosmooth.workflows.jobs import Job
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
     "predict", cls=SectionedCommand, short_help="Predict, with intervals, at points of your choice."
 )
 @shared_options
+@any_method_options
+@smoother_options
+@kriging_options
 @option(
     "Main", "--at", required=True, metavar="TARGETS", text="A CSV or vector file of the places to predict."
 )

@@ -13,9 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.engine.arrays import Floats, as_columns
+from geosmooth.engine.kriging.ensemble import Ensemble
+from geosmooth.engine.kriging.model import Model
+from geosmooth.engine.kriging.simulation import Simulator
+from geosmooth.engine.kriging.variogram import Variogram, variogram_of
 from geosmooth.engine.running import Progress, running
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.scores import rmse
+from geosmooth.engine.selection.validation import Validation, validate
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.catalogue import interval_model
 from geosmooth.engine.uncertainty.error_model import ErrorModel
@@ -50,6 +55,7 @@ class Estimator(ABC):
 
     _name: ClassVar[str]
     _takes_covariates: ClassVar[bool] = False
+    _in_auto: ClassVar[bool] = True
     _sample: Sample
 
     def fit(
@@ -107,6 +113,45 @@ class Estimator(ABC):
         if not np.ptp(values):
             return float(np.allclose(values, predictions))
         return 1 - rmse(values - predictions) ** 2 / float(values.var())
+
+    def cross_validate(
+        self,
+        scheme: str = "kfold",
+        *,
+        folds: int = 10,
+        distance: float | None = None,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> Estimate:
+        """Each point's prediction and prediction interval, from a refit with the same parameters.
+
+        `scheme` is "loo", "kfold", "block" (squares of side `distance`, dealt into the folds) or "buffer"
+        (without all points within `distance`). Above 2,000 locations "buffer" scores that many, and gives
+        NaN for the others.
+        """
+        self._require(FEWEST_TO_VALIDATE, "Cross-validation")
+        return validate(
+            self, Validation(scheme, folds, distance, seed), IntervalOptions(level=level)
+        ).estimate
+
+    def variogram(
+        self, *, lags: int = 15, max_distance: float | None = None, directions: int = 1
+    ) -> Variogram:
+        """The empirical variogram and correlogram of the values, less any fitted trend.
+
+        `max_distance` is a third of the points' diagonal by default. Of more than 10,000 locations, that
+        many are taken.
+        """
+        self._require(FEWEST_TO_VALIDATE, "A variogram")
+        values = self._sample.by_location(self._carried_values())
+        return variogram_of(self._sample.locations, values, lags, max_distance, directions)
+
+    def simulate(
+        self, X: ArrayLike, *, covariates: ArrayLike | None = None, draws: int = 100, seed: int = 0
+    ) -> Ensemble:
+        """Draws of the underlying surface at the rows of `X`, given the data. Only kriging has them."""
+        sites = self._sites(X, covariates)
+        return Ensemble.of(self._simulator(), sites, draws, seed)
 
     @cached_property
     def cv_predictions_(self) -> Floats:
@@ -197,6 +242,13 @@ class Estimator(ABC):
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         return interval_model(self, options)
+
+    def _covariance(self) -> Model | None:
+        """The covariance model, of a method that has one."""
+        return None
+
+    def _simulator(self) -> Simulator:
+        raise ParameterError("Simulation needs a covariance model. Use --method kriging.")
 
     # What every method gains.
 

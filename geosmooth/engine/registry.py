@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.kriging.estimator import Kriging
 from geosmooth.engine.selection.auto import BestOf
 from geosmooth.engine.smoothers.boosted import BoostedSmoother
 from geosmooth.engine.smoothers.kernel import KernelSmoother
@@ -21,12 +22,13 @@ _CLASSES: tuple[type[Estimator], ...] = (
     InverseDistance,
     NearestNeighbour,
     Mean,
+    Kriging,
 )
 METHODS = {method._name: method for method in _CLASSES}
 AUTO = "auto"
 
 
-def named_estimator(name: str, parameters: Mapping[str, Any]) -> Estimator:
+def named_estimator(name: str, parameters: Mapping[str, Any], seed: int = 0) -> Estimator:
     """The method called `name`. For `auto`, the best of the methods that take all the `parameters`."""
     if name != AUTO and name not in METHODS:
         raise ParameterError(
@@ -39,11 +41,15 @@ def named_estimator(name: str, parameters: Mapping[str, Any]) -> Estimator:
     if not fitting:
         raise ParameterError(f"No method takes {options} together. Give the parameters of one method.")
     if name == AUTO:
-        candidates = [METHODS[known](**parameters) for known in fitting if METHODS[known] is not Mean]
-        return BestOf(candidates, fallback=None if parameters else Mean())
+        offered = [METHODS[known] for known in fitting if METHODS[known]._in_auto]
+        if offered:
+            candidates = [method(**parameters) for method in offered if method is not Mean]
+            return BestOf(candidates, fallback=None if parameters else Mean())
+        name = fitting[0]
     if name not in fitting:
         raise ParameterError(
             f"The {name} method does not take {options}. "
             f"Leave that out, or use --method {' or '.join(fitting)}."
         )
-    return METHODS[name](**parameters)
+    estimator = METHODS[name](**parameters)
+    return estimator.set_params(seed=seed) if "seed" in estimator.get_params() else estimator

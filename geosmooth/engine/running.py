@@ -42,6 +42,16 @@ def running(threads: int | None = None, progress: Progress | None = None) -> Ite
         _settings.reset(token)
 
 
+@contextmanager
+def silent() -> Iterator[None]:
+    """For inner work, whose stages would only confuse the progress of the outer."""
+    token = _settings.set(_Settings(_current().threads))
+    try:
+        yield
+    finally:
+        _settings.reset(token)
+
+
 def report(stage: str, done: float) -> None:
     """Tell the progress callback, if there is one."""
     progress = _current().progress

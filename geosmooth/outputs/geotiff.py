@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +58,30 @@ def write_rasters(
         raise OSError("a raster could not be written in full") from error
 
 
-def _create(path: Path, grid: Grid, threads: int) -> rasterio.io.DatasetWriter:
+def write_bands(
+    path: Path, grid: Grid, labels: RasterLabels, bands: Iterable[np.ndarray], threads: int
+) -> None:
+    """One file, with a band for each of the labels' descriptions, written a band at a time."""
+    try:
+        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            with _create(path, grid, threads, len(labels.descriptions)) as file:
+                file.update_tags(**labels.tags)
+                for band, description in enumerate(labels.descriptions.values(), 1):
+                    file.set_band_description(band, description)
+                for band, cells in enumerate(bands, 1):
+                    file.write(np.clip(cells, -_LARGEST, _LARGEST).astype(np.float32), band)
+            _check_whole(path, 0)
+    except RasterioError as error:
+        raise OSError(f"{path.name} could not be written in full") from error
+
+
+def _create(path: Path, grid: Grid, threads: int, bands: int = 1) -> rasterio.io.DatasetWriter:
     layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "bigtiff": "if_safer"}
     # Higher levels take far longer, and gain little on floating-point surfaces.
     packing = {"compress": "deflate", "predictor": 3, "zlevel": 1, "num_threads": threads}
     place = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform}
-    size = {"width": grid.columns, "height": grid.rows, "count": 1}
+    size = {"width": grid.columns, "height": grid.rows, "count": bands, "interleave": "band"}
     return rasterio.open(
         path, "w", driver="GTiff", dtype="float32", nodata=np.nan, **size, **place, **layout, **packing
     )
@@ -80,9 +99,9 @@ def _check_whole(path: Path, overviews: int) -> None:
     size = path.stat().st_size
     for level in (None, *range(overviews)):
         with rasterio.open(path, **({} if level is None else {"overview_level": level})) as file:
-            for (row, column), _ in file.block_windows(1):
+            for band, ((row, column), _) in product(file.indexes, file.block_windows(1)):
                 start, length = (
-                    int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=1) or 0)
+                    int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=band) or 0)
                     for item in ("OFFSET", "SIZE")
                 )
                 if not length or start + length > size:

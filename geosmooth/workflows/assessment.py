@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.selection.scores import clearly_lower
+from geosmooth.engine.selection.scores import clearly_lower, rmse
+from geosmooth.engine.selection.validation import HeldOut, Validation
 from geosmooth.engine.smoothers.trend import Mean
 from geosmooth.errors import FitWarning
 from geosmooth.workflows.predictor import Predictor
@@ -18,7 +19,7 @@ from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, 
 _OUTLYING_Z = 3.0
 
 
-def summarise(survey: Survey, predictor: Predictor) -> Summary:
+def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> Summary:
     """The summary, without the survey's own warnings. Those of the fit are issued here."""
     estimator, intervals, points = predictor.estimator, predictor.intervals, survey.points
     description = estimator._describe()
@@ -36,27 +37,32 @@ def summarise(survey: Survey, predictor: Predictor) -> Summary:
         method=description.method,
         parameters=parameters,
         points=PointCounts(len(points), len(survey.used), survey.dropped),
-        cv=_scores(predictor),
+        cv=scores(estimator, predictor.held_out, validation),
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
         covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
         candidates=description.candidates,
-        approximations=description.approximations + (intervals.approximations if intervals else ()),
+        approximations=(
+            *description.approximations,
+            *(intervals.approximations if intervals else ()),
+            *predictor.held_out.approximations,
+        ),
         warnings=announce(map(FitWarning, cautions)),
     )
 
 
-def _scores(predictor: Predictor) -> Scores:
-    estimator = predictor.estimator
-    values, errors = estimator._sample.values, estimator._cv_errors
-    held_out = None if predictor.intervals is None else predictor.intervals.held_out()
-    coverage = None
-    if held_out is not None:
+def scores(estimator: Estimator, held_out: HeldOut, validation: Validation) -> Scores:
+    bounds, scored = held_out.estimate, np.isfinite(held_out.estimate.prediction)
+    values = estimator._sample.values
+    errors, coverage = (bounds.prediction - values)[scored], None
+    if np.isfinite(bounds.lower).any():
         rounding = 1e-12 * np.abs(values).max()
         coverage = float(
-            np.mean((held_out.lower - rounding <= values) & (values <= held_out.upper + rounding))
+            np.mean(((bounds.lower - rounding <= values) & (values <= bounds.upper + rounding))[scored])
         )
-    return Scores(estimator.cv_rmse_, float(np.abs(errors).mean()), 0.0 - float(errors.mean()), coverage)
+    return Scores(
+        rmse(errors), float(np.abs(errors).mean()), 0.0 + float(errors.mean()), coverage, validation.scheme
+    )
 
 
 def _lack_of_structure(estimator: Estimator, name: str) -> list[str]:
@@ -73,13 +79,14 @@ def _lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     ]
 
 
-def residual_columns(estimator: Estimator) -> dict[str, ArrayLike]:
-    z_scores = estimator._z_scores()
+def residual_columns(predictor: Predictor) -> dict[str, ArrayLike]:
+    estimator, held_out = predictor.estimator, predictor.held_out
+    z_scores = held_out.z_scores()
     return {
         "observed": estimator._sample.values,
         "fitted": estimator._fitted_values(),
-        "cv_prediction": estimator.cv_predictions_,
-        "cv_residual": estimator._cv_errors,
+        "cv_prediction": held_out.estimate.prediction,
+        "cv_residual": predictor.cv_errors,
         "cv_zscore": z_scores,
         "outlier": np.abs(z_scores) > _OUTLYING_Z,
     }

@@ -13,15 +13,19 @@ from geosmooth.adapters.points import PointOptions
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.survey import Survey
 from geosmooth.adapters.targets import read_targets
+from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import Progress
-from geosmooth.workflows.maps import MapFiles, Maps, map_area, map_destination
+from geosmooth.workflows.maps import MOST_CELLS_IN_MEMORY, MapFiles, Maps, map_area, map_destination
 from geosmooth.workflows.point_layers import predicted_layer, residual_layer
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation
 from geosmooth.workflows.summary import Summary
+from geosmooth.workflows.variograms import variogram_chart, variogram_table
 
 if TYPE_CHECKING:
     import geopandas as gpd
+    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
@@ -37,6 +41,11 @@ class Fit:
 
     def __repr__(self) -> str:
         return repr(self.summary)
+
+    @property
+    def estimator(self) -> Estimator:
+        """The fitted estimator. For longitudes and latitudes, its coordinates are geosmooth's own metres."""
+        return self._predictor.estimator
 
     @property
     def _maps(self) -> Maps:
@@ -88,7 +97,7 @@ class Fit:
             Lifts the limit of 100 million cells.
         """
         options = GridOptions(cell_size, extent, like, mask, mask_layer, max_cells)
-        area = map_area(self._survey, options, in_memory=True)
+        area = map_area(self._survey, options, MOST_CELLS_IN_MEMORY)
         with working(self._threads, progress, by_tile=True):
             return self._maps.dataset(area)
 
@@ -108,6 +117,7 @@ class Fit:
         overwrite: bool = False,
         residuals: bool = True,
         preview: bool = True,
+        variogram: bool = False,
         progress: Progress | None = None,
         **grid: Any,
     ) -> Summary:
@@ -120,7 +130,7 @@ class Fit:
         destination = map_destination(folder, overwrite, self._survey.files + options.files)
         area = map_area(self._survey, options)
         with working(self._threads, progress, by_tile=True):
-            return self._maps.write(area, destination, MapFiles(residuals, preview))
+            return self._maps.write(area, destination, MapFiles(residuals, preview, variogram))
 
     def plot(self, *, progress: Progress | None = None, **grid: Any) -> Figure:
         """A matplotlib figure of the map, the interval's width and the residuals.
@@ -132,3 +142,31 @@ class Fit:
         area = map_area(self._survey, GridOptions(**grid))
         with working(self._threads, progress, by_tile=True):
             return self._maps.preview(area).draw(pyplot.figure())
+
+    def variogram(
+        self, *, lags: int = 15, max_distance: float | None = None, directions: int = 1
+    ) -> pd.DataFrame:
+        """The empirical variogram and correlogram of the values, less any fitted trend.
+
+        There is a row for each class of distance in each of `directions`. Kriging adds its `model`.
+        """
+        return variogram_table(self.estimator, lags, max_distance, directions)
+
+    def plot_variogram(self) -> Figure:
+        """A matplotlib figure of the variogram, plain and by direction, and the correlogram."""
+        from matplotlib import pyplot
+
+        with working(self._threads, None):
+            return variogram_chart(self.estimator, self.summary).draw(pyplot.figure())
+
+    def simulate(
+        self, draws: int = 100, *, seed: int = 0, progress: Progress | None = None, **grid: Any
+    ) -> Simulation:
+        """Equally likely maps of the underlying surface, given the data. The method must be kriging.
+
+        The keywords of `Fit.grid` set the cells, up to 25 million. The draws wait in a temporary file.
+        """
+        options = GridOptions(**grid)
+        area = map_area(self._survey, options, MOST_CELLS_SIMULATED)
+        with working(self._threads, progress, by_tile=True):
+            return Simulation(self._maps, area, draws, seed, options.files)

@@ -15,6 +15,7 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import Progress
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.near_repeats import merge_near_repeats
+from geosmooth.engine.selection.validation import validate
 from geosmooth.workflows.assessment import summarise
 from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.model import ModelOptions
@@ -35,6 +36,9 @@ def fit(
     level: float = 0.95,
     draws: int = 1000,
     seed: int = 0,
+    cv: str = "loo",
+    folds: int = 10,
+    cv_distance: float | None = None,
     x: str | None = None,
     y: str | None = None,
     crs: Any = None,
@@ -62,6 +66,9 @@ def fit(
     interval, level, draws, seed
         "prediction" should hold a new measurement, and "confidence" the underlying surface; "none"
         saves the work. `draws` and `seed` serve "bootstrap" and "boosted-bootstrap".
+    cv, folds, cv_distance
+        How the scores and residuals are cross-validated: "loo", "kfold", "block" or "buffer"; the number
+        of folds; and the side of a block or the radius of a buffer.
     x, y, crs, layer, missing
         The coordinate columns of a table, the points' CRS, the layer of a file that has several,
         and the values that mean "no data".
@@ -75,7 +82,9 @@ def fit(
     >>> result.predict(pd.DataFrame({"x": [50], "y": [50]}))["prediction"].tolist()
     [7.0]
     """
-    model = ModelOptions(method, {}, transform, covariate_degree, interval, level, draws, seed)
+    model = ModelOptions(
+        method, {}, transform, covariate_degree, interval, level, draws, seed, cv, folds, cv_distance
+    )
     markers = [missing] if isinstance(missing, str | int | float) else list(missing)
     reading = PointOptions(x, y, crs, layer, markers)
     with working(threads, progress):
@@ -91,8 +100,9 @@ def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
     estimator = model.estimator(bool(survey.covariates.rasters))._fit_sample(sample)
     options = model.intervals()
     intervals = None if options is None else estimator._intervals(options)
-    predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates)
-    summary = summarise(survey, predictor)
+    held_out = validate(estimator, model.validation(), options)
+    predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
+    summary = summarise(survey, predictor, model.validation())
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=merging + summary.approximations
     )

@@ -13,6 +13,7 @@ from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid_choice import GridOptions
 from geosmooth.adapters.points import PointOptions
+from geosmooth.adapters.polygons import read_polygons
 from geosmooth.adapters.survey import Survey, read_survey
 from geosmooth.adapters.targets import read_targets
 from geosmooth.engine.running import Progress, report
@@ -23,9 +24,21 @@ from geosmooth.workflows.maps import MapFiles, map_area, map_destination
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.point_layers import predicted_layer
 from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation
+from geosmooth.workflows.simulation_files import Products, simulation_destination, write_simulation
 from geosmooth.workflows.summary import Summary
 
-__all__ = ["GridOptions", "Job", "MapFiles", "ModelOptions", "PointOptions", "run_map", "run_predict"]
+__all__ = [
+    "GridOptions",
+    "Job",
+    "MapFiles",
+    "ModelOptions",
+    "PointOptions",
+    "Products",
+    "run_map",
+    "run_predict",
+    "run_simulate",
+]
 
 
 @dataclass(frozen=True)
@@ -81,3 +94,20 @@ def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
     with destination.staged() as stage:
         warnings += write_layer(layer, stage / name, has_coordinate_columns=targets.columns is not None)
     return replace(fit.summary, warnings=fit.summary.warnings + announce(warnings), outputs=(name,))
+
+
+def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) -> Summary:
+    inputs = job.files + grid.files + paths_among(products.polygons)
+    destination = simulation_destination(job.out, job.overwrite, inputs, draws)
+    with working(job.threads, job.progress):
+        survey = job.survey()
+        area = map_area(survey, grid, MOST_CELLS_SIMULATED)
+        polygons = None
+        if products.polygons is not None:
+            polygons = read_polygons(products.polygons, products.polygons_layer, area.grid)
+        fit = fit_survey(survey, job.model, job.threads)
+    with (
+        working(job.threads, job.progress, by_tile=True),
+        Simulation(fit._maps, area, draws, job.model.seed) as simulation,
+    ):
+        return write_simulation(simulation._draws, destination, products, polygons)

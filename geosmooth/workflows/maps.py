@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from geosmooth._version import __version__
 from geosmooth.adapters.crs import crs_label, reproject, wrapped
 from geosmooth.adapters.files import PathLike
@@ -24,13 +26,20 @@ from geosmooth.workflows.point_layers import residual_layer
 from geosmooth.workflows.predictor import LAYERS, Predictor
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import GridUsed, Summary
+from geosmooth.workflows.variograms import VARIOGRAM_FILES, write_variogram
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_FILES = (*(f"{layer}.tif" for layer in LAYERS), "residuals.gpkg", "preview.png", "summary.json")
+_FILES = (
+    *(f"{layer}.tif" for layer in LAYERS),
+    "residuals.gpkg",
+    "preview.png",
+    *VARIOGRAM_FILES,
+    "summary.json",
+)
 _MOST_CELLS_ON_DISK = 1_000_000_000
-_MOST_CELLS_IN_MEMORY = 100_000_000
+MOST_CELLS_IN_MEMORY = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,7 @@ class MapFiles:
 
     residuals: bool = True
     preview: bool = True
+    variogram: bool = False
 
 
 def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
@@ -47,9 +57,9 @@ def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -
     return destination
 
 
-def map_area(survey: Survey, options: GridOptions, in_memory: bool = False) -> MapArea:
+def map_area(survey: Survey, options: GridOptions, most_cells: int = _MOST_CELLS_ON_DISK) -> MapArea:
     site = Site(survey.x, survey.y, survey.points.crs, next(iter(survey.covariates.rasters.values()), None))
-    area = choose_area(options, site, _MOST_CELLS_IN_MEMORY if in_memory else _MOST_CELLS_ON_DISK)
+    area = choose_area(options, site, most_cells)
     announce(area.warnings)
     return area
 
@@ -89,8 +99,12 @@ class Maps:
                 report("Writing the residuals", 1.0)
             if files.preview:
                 self._preview(thumbnail).save(stage / "preview.png")
+            if files.variogram:
+                write_variogram(stage, self.predictor.estimator, self.summary)
             outputs = tuple(name for name in _FILES if name == "summary.json" or (stage / name).exists())
-            summary = replace(self.summary, warnings=warnings, grid=_described(area.grid), outputs=outputs)
+            summary = replace(
+                self.summary, warnings=warnings, grid=described_grid(area.grid), outputs=outputs
+            )
             (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
         return summary
 
@@ -102,13 +116,7 @@ class Maps:
             "upper": f"{summary.value}: upper bound of the {interval}",
             "std_error": f"{summary.value}: standard error of the {interval}",
         }
-        tags = {
-            "software": f"geosmooth {__version__}",
-            "value": summary.value,
-            "method": summary.method,
-            "parameters": json.dumps(summary.parameters),
-            "interval": interval.name if interval else "none",
-        }
+        tags = model_tags(summary) | {"interval": interval.name if interval else "none"}
         if interval is not None:
             tags |= {"interval_kind": interval.kind, "level": str(interval.level)}
         return RasterLabels({layer: descriptions[layer] for layer in self.predictor.layers}, tags)
@@ -121,9 +129,20 @@ class Maps:
             verdict += f" The {summary.interval} held {summary.cv.coverage:.0%} of them."
         interval = None if summary.interval is None else str(summary.interval)
         x = wrapped(x, grid.extent.middle_x, grid.crs)
-        return Preview(thumbnail, x, y, self.predictor.estimator._cv_errors, summary.value, interval, verdict)
+        errors = self.predictor.cv_errors
+        scored = np.isfinite(errors)
+        return Preview(thumbnail, x[scored], y[scored], errors[scored], summary.value, interval, verdict)
 
 
-def _described(grid: Grid) -> GridUsed:
+def described_grid(grid: Grid) -> GridUsed:
     crs = None if grid.crs is None else crs_label(grid.crs)
     return GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)
+
+
+def model_tags(summary: Summary) -> dict[str, str]:
+    return {
+        "software": f"geosmooth {__version__}",
+        "value": summary.value,
+        "method": summary.method,
+        "parameters": json.dumps(summary.parameters),
+    }

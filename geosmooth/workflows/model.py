@@ -8,7 +8,7 @@ from typing import Any
 
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.registry import AUTO, named_estimator
-from geosmooth.engine.selection.auto import BestOf
+from geosmooth.engine.selection.validation import Validation
 from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
 from geosmooth.engine.smoothers.transformed import Transformed
 from geosmooth.engine.uncertainty.catalogue import interval_class
@@ -28,11 +28,18 @@ class ModelOptions:
     level: float = 0.95
     draws: int = 1000
     seed: int = 0
+    cv: str = "loo"
+    folds: int = 10
+    cv_distance: float | None = None
 
     def check(self, has_covariates: bool) -> None:
         """Refuse options that contradict each other, before any data are read."""
         self.intervals()
+        self.validation()
         self.estimator(has_covariates)
+
+    def validation(self) -> Validation:
+        return Validation(self.cv, self.folds, self.cv_distance, self.seed)
 
     def intervals(self) -> IntervalOptions | None:
         options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed)
@@ -46,7 +53,7 @@ class ModelOptions:
         if self.covariate_degree is not None and not has_covariates:
             raise ParameterError("--covariate-degree needs a covariate. Add --dem or --covariate.")
         if isinstance(self.method, str):
-            estimator = named_estimator(self.method, self.parameters)
+            estimator = named_estimator(self.method, self.parameters, self.seed)
         else:
             estimator = checked_estimator(self.method)
         if has_covariates:
@@ -64,5 +71,5 @@ class ModelOptions:
             return CovariateTrend(estimator, self.covariate_degree)
         if self.covariate_degree is None:
             return estimator
-        name = "covariate_degree" if isinstance(estimator, BestOf) else "degree"
+        name = "covariate_degree" if "covariate_degree" in estimator.get_params(deep=False) else "degree"
         return estimator._copy(**{name: self.covariate_degree})

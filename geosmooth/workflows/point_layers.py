@@ -15,7 +15,7 @@ from geosmooth.workflows.predictor import Predictor
 
 
 def residual_layer(survey: Survey, predictor: Predictor) -> gpd.GeoDataFrame:
-    points, columns = survey.points, residual_columns(predictor.estimator)
+    points, columns = survey.points, residual_columns(predictor)
     return result_layer(points.table.attributes(survey.used), columns, points.geometry(survey.used))
 
 

@@ -17,7 +17,8 @@ from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.engine.arrays import Flags, Floats
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.running import in_parallel, report
+from geosmooth.engine.running import in_parallel, report, thread_count
+from geosmooth.engine.selection.validation import HeldOut
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.interval import IntervalModel
 from geosmooth.errors import InputError
@@ -36,6 +37,11 @@ class Predictor:
     crs: CRS | None
     frame: Frame
     covariates: Covariates
+    held_out: HeldOut
+
+    @property
+    def cv_errors(self) -> Floats:
+        return self.estimator._sample.values - self.held_out.estimate.prediction
 
     @property
     def layers(self) -> tuple[str, ...]:
@@ -53,6 +59,8 @@ class Predictor:
 
     def tiles(self, area: MapArea, size: int = TILE_SIZE) -> Iterator[Tile]:
         done, empty = 0, True
+        if area.grid.cells < 4 * thread_count() * size**2:  # Too few tiles would leave threads idle.
+            size = -(-size // 2)
         with closing(in_parallel(lambda window: self.tile(area, window), area.grid.tiles(size))) as tiles:
             for tile in tiles:
                 yield tile
@@ -60,10 +68,7 @@ class Predictor:
                 done += tile.window.width * tile.window.height
                 report("Mapping", done / area.grid.cells)
         if empty:
-            raise InputError(
-                f"The map would be empty: no cell centre of the grid ({area.grid.extent}) lies within the "
-                "mask and on the data of every covariate. Check --extent, --mask and --cell-size."
-            )
+            raise empty_map(area)
 
     def tile(self, area: MapArea, window: Window) -> Tile:
         grid = area.grid
@@ -89,16 +94,28 @@ class Predictor:
             np.copyto(values, self._evaluate(sites), where=inside)
 
     def _scattered(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
-        coordinates = self.frame.place(*reproject(x, y, crs, self.crs))
-        covariates = self.covariates.at(x, y, crs or self.crs)
-        known = np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1)
+        known, sites = self.sites(x, y, crs)
         values = np.full((len(self.layers), len(x)), np.nan)
         if known.any():
-            values[:, known] = self._evaluate(Sites.scattered(coordinates[known], covariates[known]))
+            values[:, known] = self._evaluate(sites)
         return values
+
+    def sites(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Flags, Sites]:
+        """Which places have coordinates and every covariate, and those as the estimator takes them."""
+        coordinates = self.frame.place(*reproject(x, y, crs, self.crs))
+        covariates = self.covariates.at(x, y, crs or self.crs)
+        known = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
+        return known, Sites.scattered(coordinates[known], covariates[known])
 
     def _evaluate(self, sites: Sites) -> Floats:
         if self.intervals is None:
             return self.estimator._predict(sites)[None]
         estimate = self.intervals.estimate(sites)
         return np.array([getattr(estimate, layer) for layer in LAYERS])
+
+
+def empty_map(area: MapArea) -> InputError:
+    return InputError(
+        f"The map would be empty: no cell centre of the grid ({area.grid.extent}) lies within the "
+        "mask and on the data of every covariate. Check --extent, --mask and --cell-size."
+    )

@@ -9,6 +9,7 @@ from typing import Any
 from geosmooth._version import __version__
 
 FORMAT_VERSION = 1
+_SCHEMES = {"loo": "in turn", "kfold": "in folds", "block": "in blocks", "buffer": "with a buffer"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Scores:
     mae: float
     bias: float
     coverage: float | None
+    scheme: str
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,25 @@ class GridUsed:
     extent: tuple[float, float, float, float]
 
 
+@dataclass(frozen=True)
+class Range:
+    median: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class SimulationUsed:
+    """`factor` standard errors hold the whole surface at the level. `maximum` has its value, x and y."""
+
+    draws: int
+    seed: int
+    route: str
+    level: float
+    factor: float
+    maximum: dict[str, Range]
+
+
 @dataclass(frozen=True, repr=False)
 class Summary:
     """The content of `summary.json`. `candidates` holds the cross-validation RMSE of each method tried."""
@@ -80,6 +101,7 @@ class Summary:
     approximations: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     grid: GridUsed | None = None
+    simulation: SimulationUsed | None = None
     outputs: tuple[str, ...] = ()
 
     def to_json(self) -> str:
@@ -104,7 +126,8 @@ class Summary:
             *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
             (
                 "Accuracy",
-                f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, at points left out in turn",
+                f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, "
+                f"at points left out {_SCHEMES[self.cv.scheme]}",
             ),
         ]
         if self.interval is not None:
@@ -114,6 +137,16 @@ class Summary:
             sides = " x ".join(dict.fromkeys(f"{side:.6g}" for side in self.grid.cell_size))
             size = f"{self.grid.columns:,} x {self.grid.rows:,} cells of {sides}"
             lines.append(("Grid", f"{size} ({self.grid.crs or 'no CRS'})"))
+        if (drawn := self.simulation) is not None:
+            peak, level = drawn.maximum["value"], f"{100 * drawn.level:g}%"
+            band = f"{level} of them lie wholly within {drawn.factor:.2f} standard errors"
+            lines.append(("Draws", f"{drawn.draws:,} of the surface; {band}"))
+            lines.append(
+                (
+                    "Maximum",
+                    f"{_short(peak.median)}; {level} from {_short(peak.lower)} to {_short(peak.upper)}",
+                )
+            )
         lines += [("Note", note) for note in self.approximations]
         if self.outputs:
             lines.append(("Files", ", ".join(self.outputs)))
@@ -122,7 +155,8 @@ class Summary:
     def _method_in_words(self) -> str:
         unit = {"metre": " m", "coordinate unit": ""}.get(self.coordinates.unit, f" {self.coordinates.unit}")
         settings = ", ".join(
-            f"{name} {_short(value)}{unit if name == 'bandwidth' else ''}"
+            f"{name} {_short(value, ' x ' if name == 'bandwidth' else ' + ')}"
+            + unit * (name in ("bandwidth", "range"))
             for name, value in self.parameters.items()
             if not name.startswith("covariate_")
         )
@@ -137,9 +171,9 @@ class Summary:
         return f"{name} from {self.covariates[name]}: {effect}"
 
 
-def _short(value: Any) -> str:
+def _short(value: Any, between: str = " x ") -> str:
     if isinstance(value, list):
-        return " x ".join(map(_short, value))
+        return between.join(map(_short, value))
     if isinstance(value, float):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
     return str(value)

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import pytest
 
-from geosmooth.cli import options
+from geosmooth.cli import options, parameters
 from geosmooth.engine.registry import METHODS
 from geosmooth.engine.uncertainty.catalogue import INTERVALS
 
 
-@pytest.mark.parametrize("command", [[], ["map"], ["predict"]])
+@pytest.mark.parametrize("command", [[], ["map"], ["predict"], ["simulate"]])
 def test_help_loads_no_heavy_library(command):
     run = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "geosmooth", *command, "--help"],
@@ -26,7 +26,9 @@ def test_help_loads_no_heavy_library(command):
 def test_the_command_line_offers_every_method_parameter_and_interval():
     assert set(options.METHODS) == {"auto", *METHODS}
     assert set(options.INTERVALS) == {"none", *INTERVALS}
-    assert set(options.PARAMETERS) == {name for method in METHODS.values() for name in method().get_params()}
+    assert {*parameters.PARAMETERS, "covariate_degree", "seed"} == {
+        name for method in METHODS.values() for name in method().get_params()
+    }
 
 
 def test_a_terminal_gets_a_progress_bar_and_standard_output_does_not(stations_csv, tmp_path):

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from geosmooth.engine.arrays import Floats
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface, checked_estimator
+from geosmooth.engine.kriging.model import Model
+from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
 from geosmooth.errors import InputError, ParameterError
@@ -22,6 +26,8 @@ _LARGEST_LOG = 88.0  # exp(88) still fits a float32 raster.
 class _Transform:
     forward: Callable[[Floats], Floats]
     back: Callable[[Floats], Floats]
+    gaussian_mean: Callable[..., Floats]
+    """The mean of back(centre + Gaussian noise), for `centre` and the `noise`'s standard deviation."""
     lowest: float
     domain: str
 
@@ -34,9 +40,22 @@ def _exp(logs: Floats) -> Floats:
     return np.exp(np.minimum(logs, _LARGEST_LOG))
 
 
+def _mean_square(centre: Floats, noise: float) -> Floats:
+    if not noise:
+        return _square(centre)
+    z = centre / noise
+    return np.maximum(
+        (centre**2 + noise**2) * ndtr(z) + centre * noise * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), 0
+    )
+
+
+def _mean_exp(centre: Floats, noise: float) -> Floats:
+    return _exp(centre + noise**2 / 2)
+
+
 TRANSFORMS = {
-    "sqrt": _Transform(np.sqrt, _square, 0.0, "of zero or more"),
-    "log": _Transform(np.log, _exp, np.nextafter(0, 1), "above zero (sqrt allows zeros)"),
+    "sqrt": _Transform(np.sqrt, _square, _mean_square, 0.0, "of zero or more"),
+    "log": _Transform(np.log, _exp, _mean_exp, np.nextafter(0, 1), "above zero (sqrt allows zeros)"),
 }
 
 
@@ -117,6 +136,17 @@ class Transformed(Estimator):
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         return _BackTransformed(self, options)
+
+    def _carried_values(self) -> Floats:
+        return self.estimator_._carried_values()
+
+    def _covariance(self) -> Model | None:
+        return self.estimator_._covariance()
+
+    def _simulator(self) -> Simulator:
+        inner = self.estimator_._simulator()
+        noise = np.sqrt(inner.solver.model.nugget * inner.variance_scale)
+        return replace(inner, back=partial(self._transform.gaussian_mean, noise=noise))
 
     def _describe(self) -> Description:
         inner = self.estimator_._describe()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import product
 from math import comb
 from typing import Any
 
@@ -12,11 +11,10 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, whole_number
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Estimator, Surface
 from geosmooth.engine.least_squares import LeastSquares, quadratic_form
+from geosmooth.engine.polynomials import HIGHEST_DEGREE, polynomial_design
 from geosmooth.engine.running import report
 from geosmooth.engine.selection.scores import first_lowest
 from geosmooth.engine.sites import Sites
-
-HIGHEST_DEGREE = 5
 
 
 class TrendSurface(Estimator):
@@ -63,17 +61,7 @@ class TrendSurface(Estimator):
         return first_lowest(np.array(losses), scale=float(np.mean(self._sample.values**2)))
 
     def _design(self, coordinates: Floats) -> Floats:
-        """Products of Legendre polynomials, which stay well conditioned at degree 5."""
-        locations = self._sample.locations
-        half_sides = np.maximum(locations.sides, 1e-3 * locations.diameter or 1) / 2
-        scaled = (coordinates - locations.centre) / half_sides
-        axes = [np.polynomial.legendre.legvander(column, self.degree_).T for column in scaled.T]
-        powers = [p for p in product(range(self.degree_ + 1), repeat=len(axes)) if sum(p) <= self.degree_]
-        design = np.ones((len(powers), len(coordinates)))
-        for term, exponents in zip(design, powers, strict=True):
-            for axis, exponent in zip(axes, exponents, strict=True):
-                term *= axis[exponent]
-        return design.T
+        return polynomial_design(self._sample.locations, coordinates, self.degree_)
 
     def _least_squares(self) -> LeastSquares:
         """Made anew when needed: it is as large as the design matrix."""

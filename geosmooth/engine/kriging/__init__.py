@@ -1,0 +1,1 @@
+"""Kriging: covariance models, their fitting, prediction and conditional simulation."""

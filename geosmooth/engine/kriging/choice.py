@@ -1,0 +1,179 @@
+"""Choosing and fitting the trend and the covariance model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging import reml
+from geosmooth.engine.kriging.exact import ExactLikelihood, ExactSolver
+from geosmooth.engine.kriging.gaps import GapTest
+from geosmooth.engine.kriging.likelihood import Likelihood
+from geosmooth.engine.kriging.local import LocalSolver
+from geosmooth.engine.kriging.model import ISOTROPIC, Model
+from geosmooth.engine.kriging.observations import Observations, Trend
+from geosmooth.engine.kriging.parameters import Parameters
+from geosmooth.engine.kriging.reml import Optimum
+from geosmooth.engine.kriging.specification import Specification
+from geosmooth.engine.kriging.variogram_fit import fit_least_squares
+from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
+from geosmooth.engine.running import report
+from geosmooth.engine.selection.scores import clearly_lower, first_lowest
+
+MOST_FOR_EXACT_SEARCH = 500
+FINAL_NEIGHBOURS, FINAL_TERMS = 30, 60_000
+_SEARCH_NEIGHBOURS, _SEARCH_TERMS = 20, 10_000
+_FEWEST_PER_PARAMETER = 5
+_CHI_SQUARE_PER_COLUMN = 4.0
+_DECISIVE = 20.0
+_STAGE = "Fitting the covariance"
+
+
+@dataclass(frozen=True)
+class Choice:
+    model: Model
+    trend: Trend
+    judged_in_gaps: bool = False
+
+
+class Chooser:
+    """`exact` says whether the final likelihood takes the whole matrix."""
+
+    def __init__(self, observations: Observations, exact: bool, by_least_squares: bool) -> None:
+        self._observations, self._exact, self._by_least_squares = observations, exact, by_least_squares
+        self._few = len(observations) <= MOST_FOR_EXACT_SEARCH
+
+    @cached_property
+    def _quick(self) -> Likelihood:
+        if self._few:
+            return ExactLikelihood(self._observations)
+        return VecchiaLikelihood(self._observations, ISOTROPIC, _SEARCH_NEIGHBOURS, _SEARCH_TERMS)
+
+    @cached_property
+    def _gap_test(self) -> GapTest:
+        return GapTest(self._observations)
+
+    def choose(self, shapes: Sequence[Specification], trends: Sequence[Trend]) -> Choice:
+        """The trends are nested, and both lists begin with the plainest."""
+        report(_STAGE, 0.0)
+        if len(shapes) == len(trends) == 1 and shapes[0].is_complete:
+            return Choice(self._parameters(shapes[0], trends[0]).model(np.empty(0)), trends[0])
+        room = len(self._observations) / _FEWEST_PER_PARAMETER
+        shapes = [
+            shapes[0],
+            *(shape for shape in shapes[1:] if len(self._parameters(shape, trends[0])) <= room),
+        ]
+        trend, first = self._trend(shapes[0], trends)
+        shapes, optima = self._fit_each(shapes, trend, first)
+        best = self._best(shapes, optima, trend)
+        report(_STAGE, 0.85)
+        model = optima[best].model
+        if not self._by_least_squares:
+            model = self._polish(shapes[best], trend, model)
+        report(_STAGE, 1.0)
+        return Choice(model, trend, not self._few and len(shapes) > 1)
+
+    def _fit_each(
+        self, shapes: Sequence[Specification], trend: Trend, first: Optimum
+    ) -> tuple[list[Specification], list[Optimum]]:
+        """Once anisotropy has won by far, the remaining isotropic shapes are passed over."""
+        fitted, optima = [shapes[0]], [first]
+        for done, shape in enumerate(shapes[1:], 1):
+            report(_STAGE, 0.8 * done / len(shapes))
+            decided = done > 1 and fitted[1].anisotropy != fitted[0].anisotropy
+            if not (decided and shape.anisotropy == "none" and first.loss - optima[1].loss > _DECISIVE):
+                fitted.append(shape)
+                optima.append(self._fit(shape, trend, optima))
+        return fitted, optima
+
+    def _parameters(self, shape: Specification, trend: Trend) -> Parameters:
+        observations = self._observations
+        variance = np.mean(trend.remainder(observations.values) ** 2)
+        variance += observations.scatter / (len(observations) + observations.repeats)
+        return Parameters(shape, observations, float(variance) or 1.0)
+
+    def _fit(self, shape: Specification, trend: Trend, earlier: Sequence[Optimum] = ()) -> Optimum:
+        parameters = self._parameters(shape, trend)
+        if self._by_least_squares:
+            return fit_least_squares(parameters, self._observations, trend)
+        turned = [found.model for found in earlier if found.model.ratio != 1 and shape.anisotropy != "none"]
+        # Neighbours follow the metric, so the first anisotropic fit is repeated once that is known.
+        metric = turned[-1] if turned else ISOTROPIC
+        likelihood = self._quick.around(metric)
+        start = _warm_start(shape, earlier) or reml.cold_start(parameters, likelihood, trend)
+        start = _turned_as(start, metric) if turned else start
+        optimum = reml.maximise(parameters, likelihood, trend, start, self._tolerance)
+        if not turned and (again := likelihood.around(optimum.model)) is not likelihood:
+            optimum = reml.maximise(parameters, again, trend, optimum.model, self._tolerance)
+        return optimum
+
+    @property
+    def _tolerance(self) -> float:
+        return max(1e-2, len(self._observations) * 1e-5)
+
+    def _polish(self, shape: Specification, trend: Trend, model: Model) -> Model:
+        likelihood: Likelihood = ExactLikelihood(self._observations)
+        if not self._exact:
+            likelihood = VecchiaLikelihood(self._observations, model, FINAL_NEIGHBOURS, FINAL_TERMS)
+        tolerance = 1e-7 if self._few else self._tolerance
+        return reml.maximise(self._parameters(shape, trend), likelihood, trend, model, tolerance).model
+
+    def _trend(self, shape: Specification, trends: Sequence[Trend]) -> tuple[Trend, Optimum]:
+        """Columns are added if they are significant under their own fit, and predict no worse.
+
+        Restricted likelihoods of different trends cannot be compared. A parabola extrapolates badly,
+        so it must predict clearly better.
+        """
+        trend, optimum = trends[0], self._fit(shape, trends[0])
+        for offered in trends[1:]:
+            degrees = max(trend.degree, offered.degree), max(trend.covariate_degree, offered.covariate_degree)
+            richer = Trend(self._observations, *degrees)
+            added = richer.size - trend.size
+            if not added or len(self._observations) < _FEWEST_PER_PARAMETER * (richer.size + 1):
+                continue
+            found = self._fit(shape, richer, [optimum])
+            plain, full = (self._quick.regression(found.model, each).misfit for each in (trend, richer))
+            if plain - full < _CHI_SQUARE_PER_COLUMN * added:
+                continue
+            before, after = self._losses(optimum.model, trend), self._losses(found.model, richer)
+            curved = richer.covariate_degree > trend.covariate_degree
+            if clearly_lower(after, before) if curved else not clearly_lower(before, after, 2):
+                trend, optimum = richer, found
+        return trend, optimum
+
+    def _losses(self, model: Model, trend: Trend) -> Floats:
+        observations = self._observations
+        if self._few:
+            return (observations.values - ExactSolver(observations, model, trend).held_out().mean) ** 2
+        return self._gap_test.losses(LocalSolver(observations, model, trend, self._quick.around(model)))
+
+    def _best(self, shapes: Sequence[Specification], optima: Sequence[Optimum], trend: Trend) -> int:
+        """By Akaike's criterion; with many points, unless another is clearly better in the gaps."""
+        sizes = [len(self._parameters(shape, trend)) for shape in shapes]
+        likeliest = first_lowest(np.array([found.loss for found in optima]) + sizes)
+        if len(shapes) == 1 or (self._few and not self._by_least_squares):
+            return likeliest
+        losses = [self._losses(found.model, trend) for found in optima]
+        lowest = first_lowest(np.array([each.mean() for each in losses]))
+        return (
+            lowest
+            if self._by_least_squares or clearly_lower(losses[lowest], losses[likeliest], 2)
+            else likeliest
+        )
+
+
+def _warm_start(shape: Specification, earlier: Sequence[Optimum]) -> Model | None:
+    """The last fit of the same forms."""
+    kind = shape.forms, shape.smoothness
+    return next(
+        (found.model for found in earlier[::-1] if (found.model.forms, found.model.smoothness) == kind), None
+    )
+
+
+def _turned_as(model: Model, other: Model) -> Model:
+    ranges = tuple(np.multiply(model.ranges, np.sqrt(model.ratio / other.ratio)))
+    return replace(model, ranges=ranges, angle=other.angle, ratio=other.ratio)

@@ -1,0 +1,120 @@
+"""Draws of the surface at some places, and what they tell."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosmooth.engine.arrays import Floats, whole_number
+from geosmooth.engine.kriging.simulation import Simulator
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import IntervalOptions
+from geosmooth.errors import FitWarning, ParameterError
+
+_MOST_VALUES = 250_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """A quantity in each draw, along the first axis of `values`, with its median and central interval."""
+
+    values: Floats
+    median: Any
+    lower: Any
+    upper: Any
+
+    @classmethod
+    def of(cls, values: ArrayLike, level: float) -> Spread:
+        values, tail = np.asarray(values, dtype=np.float64), IntervalOptions(level=level).tail
+        # Weibull's quantiles hold one more draw at the stated rate, however few the draws.
+        return cls(values, *np.quantile(values, [0.5, tail, 1 - tail], axis=0, method="weibull"))
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Bounds that hold the whole surface at once: the prediction +- `factor` standard errors."""
+
+    factor: float
+    lower: Any
+    upper: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """The highest value of each draw, and the coordinates of its place."""
+
+    value: Spread
+    place: Spread
+
+
+def largest_z(errors: Floats, std_error: Floats) -> float:
+    """Where the surface is known exactly, the error is rounding, and does not count."""
+    return float(np.max(np.abs(errors) / np.maximum(std_error, 1e-2 * std_error.max() or 1), initial=0))
+
+
+def simultaneous_factor(largest: Floats, level: float) -> tuple[float, list[FitWarning]]:
+    """From the largest standardised error of each draw."""
+    needed = int(np.ceil(1 / (2 * IntervalOptions(level=level).tail) - 1 - 1e-9))
+    said = (
+        f"{len(largest)} draws are too few for the level {level:g}, so its bounds are too narrow. "
+        f"Raise --draws to {needed} at the least, and better to {10 * (needed + 1)}."
+    )
+    return float(np.quantile(largest, level, method="weibull")), [FitWarning(said)] * (len(largest) < needed)
+
+
+class Ensemble:
+    """Equally likely surfaces, given the data. `values` has a row for each draw."""
+
+    def __init__(self, simulator: Simulator, sites: Sites, errors: Floats) -> None:
+        kriged = simulator.kriged(sites)
+        self._back, self._places = simulator.back, sites.coordinates
+        self._centre, self._std_error = kriged.mean, np.sqrt(kriged.variance)
+        self._largest = np.array([largest_z(draw, self._std_error) for draw in errors])
+        errors += kriged.mean
+        self.values: Floats = self._back(errors)
+
+    @classmethod
+    def of(cls, simulator: Simulator, sites: Sites, draws: int, seed: int) -> Ensemble:
+        draws, seed = whole_number(draws, "--draws", 1), whole_number(seed, "--seed", 0)
+        if not 0 < draws * len(sites) <= _MOST_VALUES:
+            raise ParameterError(
+                f"An ensemble holds from 1 to {_MOST_VALUES:,} values, not {draws:,} draws at {len(sites):,} "
+                "places. For a large grid, use Fit.simulate."
+            )
+        errors = np.empty((draws, len(sites)))
+        for row, draw in enumerate(simulator.errors(sites, draws, seed)):
+            errors[row] = draw
+        return cls(simulator, sites, errors)
+
+    def band(self, level: float = 0.95) -> Band:
+        factor, cautions = simultaneous_factor(self._largest, level)
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=2)
+        margin = factor * self._std_error
+        return Band(factor, self._back(self._centre - margin), self._back(self._centre + margin))
+
+    def exceedance(self, threshold: float) -> Floats:
+        """The probability, at each place, that the surface lies above the threshold."""
+        return np.mean(self.values > threshold, axis=0)
+
+    def maximum(self, level: float = 0.95) -> Maximum:
+        highest = self.values.argmax(axis=1)
+        return Maximum(Spread.of(self.values.max(axis=1), level), Spread.of(self._places[highest], level))
+
+    def derivative(self, level: float = 0.95) -> Spread:
+        """Along one coordinate, by central differences. Only a smoothness above 1 gives it a limit."""
+        steps = np.diff(self._places[:, 0])
+        if self._places.shape[1] != 1 or not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
+            raise ParameterError(
+                "A derivative needs one coordinate, with two or more places in order along it."
+            )
+        return Spread.of(np.gradient(self.values, self._places[:, 0], axis=1), level)
+
+    def apply(self, function: Callable[[Floats], ArrayLike], level: float = 0.95) -> Spread:
+        """The spread of any function of a draw. It may give a number or an array."""
+        return Spread.of([np.asarray(function(draw.copy())) for draw in self.values], level)

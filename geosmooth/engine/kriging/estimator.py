@@ -1,0 +1,349 @@
+"""Kriging as an estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosmooth.engine.arrays import Floats, as_columns, whole_number
+from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface
+from geosmooth.engine.kriging.choice import (
+    FINAL_NEIGHBOURS,
+    FINAL_TERMS,
+    MOST_FOR_EXACT_SEARCH,
+    Choice,
+    Chooser,
+)
+from geosmooth.engine.kriging.exact import ExactSolver
+from geosmooth.engine.kriging.interval import KrigingInterval
+from geosmooth.engine.kriging.local import NEAREST, LocalSolver
+from geosmooth.engine.kriging.model import JITTER, Model
+from geosmooth.engine.kriging.observations import Observations, Trend
+from geosmooth.engine.kriging.simulation import Simulator
+from geosmooth.engine.kriging.solver import Kriged, Solver
+from geosmooth.engine.kriging.specification import Specification, candidates
+from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
+from geosmooth.engine.polynomials import HIGHEST_DEGREE
+from geosmooth.engine.selection.scores import rmse
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
+from geosmooth.errors import ParameterError
+
+MOST_FOR_EXACT = 2500
+_MOST_NEIGHBOURS = 500
+_MOST_ON_REQUEST = 15_000
+_TERMS_FOR_TREND = 20_000
+_MOST_FOR_CURVE = 5000
+FITTINGS = ("reml", "least-squares")
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothingCurve:
+    """The leave-one-out RMSE at each ratio of nugget to sill."""
+
+    smoothing: Floats
+    rmse: Floats
+
+
+class Kriging(Estimator):
+    """The best linear prediction of a trend plus a Gaussian field, from measurements with noise.
+
+    The conventions are gstat's. What is left as None is fitted by restricted maximum likelihood, or
+    chosen. With `covariance`, `range`, `sill` and `nugget` alone, this is ordinary isotropic kriging.
+
+    Parameters
+    ----------
+    covariance, smoothness
+        "matern", "exponential", "spherical" or "gaussian", or two nested as "matern+exponential"; and the
+        Matern's smoothness. None chooses a Matern of smoothness 0.5, 1.5 or 2.5.
+    range, sill, nugget
+        The `a` of exp(-distance / a), the partial sill, and the variance of the noise in a measurement.
+        Nested structures take a pair of ranges and of sills, in which either may be None.
+    angle, ratio, anisotropy
+        The direction of the longest range in degrees clockwise from north, and the shortest range over
+        the longest. `anisotropy` is what may be fitted: "none", "axes" or "rotated".
+    degree, covariate_degree
+        Of the trend in the coordinates, from 0 to 5, and in each covariate, 1 or 2.
+    neighbours
+        Predict from this many nearest locations. None takes all of up to 2,500, and a neighbourhood above.
+    fitting
+        "reml", or "least-squares" on the empirical variogram.
+    seed
+        For the order and the samples that are taken of more than 500 locations.
+
+    After `fit`, each of the first nine has its value in an attribute such as `range_`.
+
+    >>> model = Kriging("exponential", range=1, sill=1, nugget=0).fit([0, 2], [10, 20])
+    >>> model.predict([0, 1]).round(6).tolist()
+    [10.0, 15.0]
+    """
+
+    _name = "kriging"
+    _takes_covariates = True
+    _in_auto = False
+    covariance_: str
+    smoothness_: float | None
+    range_: float | list[float]
+    sill_: float | list[float]
+    nugget_: float
+    angle_: float | None
+    ratio_: float | None
+    degree_: int
+    covariate_degree_: int | None
+
+    def __init__(
+        self,
+        covariance: str | Sequence[str] | None = None,
+        *,
+        smoothness: float | None = None,
+        range: float | Sequence[float | None] | None = None,
+        sill: float | Sequence[float | None] | None = None,
+        nugget: float | None = None,
+        angle: float | None = None,
+        ratio: float | None = None,
+        anisotropy: str | None = None,
+        degree: int | None = None,
+        covariate_degree: int | None = None,
+        neighbours: int | None = None,
+        fitting: str = "reml",
+        seed: int = 0,
+    ) -> None:
+        self.covariance = covariance
+        self.smoothness = smoothness
+        self.range = range
+        self.sill = sill
+        self.nugget = nugget
+        self.angle = angle
+        self.ratio = ratio
+        self.anisotropy = anisotropy
+        self.degree = degree
+        self.covariate_degree = covariate_degree
+        self.neighbours = neighbours
+        self.fitting = fitting
+        self.seed = seed
+
+    def _fit(self) -> None:
+        if self.fitting not in FITTINGS:
+            raise ParameterError(f"--fitting must be {' or '.join(FITTINGS)}, not {self.fitting!r}.")
+        observations = Observations(self._sample, whole_number(self.seed, "--seed", 0))
+        count = len(observations)
+        self._exact = self._is_exact(count)
+        shapes = candidates(
+            self.get_params(), observations.locations.dimensions, count > MOST_FOR_EXACT_SEARCH
+        )
+        trends = self._trends(observations, shapes[0])
+        self._estimated = not shapes[0].is_complete
+        if self._estimated:
+            self._require(max(FEWEST_TO_VALIDATE, trends[0].size + 2), "Fitting this kriging model", _FEWER)
+        shape, flat = shapes[0], _exact_trend(observations, trends) if self._estimated else None
+        if shape.nugget == 0 and set(shape.sills) == {0}:
+            flat = trends[0]
+        if flat is not None:
+            ranges = tuple(length or observations.locations.diameter for length in shape.ranges)
+            sills = tuple(sill or 0.0 for sill in shape.sills)
+            self._choice = Choice(
+                Model(shape.forms, shape.smoothness, sills, ranges, shape.nugget or 0.0), flat
+            )
+        else:
+            chooser = Chooser(observations, self._exact and count <= MOST_FOR_EXACT, self.fitting != "reml")
+            self._choice = chooser.choose(shapes, trends)
+        model = self._choice.model
+        # A model without variance has no weights of its own. It borrows a field's, and keeps no error.
+        self._variance_scale = float(model.sill + model.nugget > 0)
+        working = (
+            model if self._variance_scale else replace(model, sills=(1.0,) * len(model.sills), nugget=0.1)
+        )
+        self._solver = self._solver_for(observations, working)
+        for name, value in self._chosen().items():
+            if name != "anisotropy":
+                setattr(self, f"{name}_", value)
+
+    def _is_exact(self, count: int) -> bool:
+        if self.neighbours is None:
+            return count <= MOST_FOR_EXACT
+        exact = whole_number(self.neighbours, "--neighbours", 1) >= count
+        if (count > _MOST_ON_REQUEST) if exact else (self.neighbours > _MOST_NEIGHBOURS):
+            raise ParameterError(
+                f"Kriging takes up to {_MOST_NEIGHBOURS} --neighbours, or all of up to {_MOST_ON_REQUEST:,} "
+                f"locations, and there are {count:,}. Lower it, or leave it out."
+            )
+        return exact
+
+    def _trends(self, observations: Observations, shape: Specification) -> list[Trend]:
+        """The plainest, and each extension that may be chosen."""
+        has_covariates = bool(self._sample.covariates.size)
+        degree = 0 if self.degree is None else whole_number(self.degree, "--degree", 0, HIGHEST_DEGREE)
+        bend = (
+            1
+            if self.covariate_degree is None
+            else whole_number(self.covariate_degree, "--covariate-degree", 1, 2)
+        )
+        trends = [Trend(observations, degree, bend)]
+        self._require(trends[0].size + (trends[0].size > 1), "This trend", _FEWER)
+        if not shape.is_complete and self.degree is None:
+            trends.append(Trend(observations, 1, bend))
+        if not shape.is_complete and self.covariate_degree is None and has_covariates:
+            trends.append(Trend(observations, degree, 2))
+        return trends
+
+    def _solver_for(self, observations: Observations, model: Model) -> Solver:
+        trend = self._choice.trend
+        if self._exact:
+            return ExactSolver(observations, model, trend)
+        likelihood = None
+        if trend.size > 1:
+            likelihood = VecchiaLikelihood(observations, model, FINAL_NEIGHBOURS, _TERMS_FOR_TREND)
+        return LocalSolver(observations, model, trend, likelihood, self.neighbours)
+
+    @property
+    def effective_parameters_(self) -> float | None:
+        """The trace of the hat matrix; None for a prediction from neighbourhoods."""
+        self._fitted_sample()
+        return self._solver.effective_parameters if isinstance(self._solver, ExactSolver) else None
+
+    @property
+    def cv_zscores_(self) -> Floats:
+        """Each leave-one-out error over its own standard error. They should be standard normal."""
+        errors, scale = self._cv_errors, np.sqrt(self._kriged_held_out.variance + self.nugget_)
+        return np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
+
+    def smoothing_curve(self, smoothing: ArrayLike | None = None) -> SmoothingCurve:
+        """Cross-validation over the smoothing parameter, nugget / sill, with the rest as fitted.
+
+        The default runs from 1e-6 to 100. Prediction from neighbourhoods scores 5,000 of the locations.
+        """
+        self._require(FEWEST_TO_VALIDATE, "Cross-validation")
+        ratios = np.logspace(-6, 2, 25) if smoothing is None else as_columns(smoothing, "smoothing")[:, 0]
+        if (ratios < 0).any():
+            raise ParameterError("The smoothing parameter, nugget / sill, cannot be negative.")
+        observations, model, sample = self._solver.observations, self._solver.model, self._sample
+        rows = observations.locations.subset(_MOST_FOR_CURVE)
+        scores = []
+        for ratio in ratios:
+            solver = self._solver_for(
+                observations, replace(model, nugget=ratio * model.sill if model.sill else 1.0)
+            )
+            if isinstance(solver, LocalSolver):
+                scores.append(rmse(observations.values[rows] - solver.beyond(rows, np.zeros(len(rows))).mean))
+            else:
+                scores.append(
+                    rmse(sample.values - observations.level - solver.held_out().mean[sample.location_of])
+                )
+        return SmoothingCurve(ratios, np.array(scores))
+
+    def _kriged(self, sites: Sites) -> Kriged:
+        """In the unit of the values."""
+        kriged = self._solver.at(sites)
+        return Kriged(kriged.mean + self._solver.observations.level, kriged.variance * self._variance_scale)
+
+    @cached_property
+    def _kriged_held_out(self) -> Kriged:
+        kriged, rows = self._solver.held_out(), self._sample.location_of
+        mean = kriged.mean[rows] + self._solver.observations.level
+        return Kriged(mean, kriged.variance[rows] * self._variance_scale)
+
+    def _predict(self, sites: Sites) -> Floats:
+        return self._solver.mean(sites) + self._solver.observations.level
+
+    def _held_out(self) -> Floats:
+        return self._kriged_held_out.mean
+
+    def _z_scores(self) -> Floats:
+        return self.cv_zscores_
+
+    def _sampling_variance(self, noise: Floats) -> Surface:
+        return lambda sites: self._kriged(sites).variance
+
+    def _carried_values(self) -> Floats:
+        trend = self._choice.trend.design @ self._solver.regression.coefficients
+        return self._sample.values - trend[self._sample.location_of]
+
+    def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
+        if options.name not in ("prediction", "confidence"):
+            return super()._new_intervals(options)
+        freedom = len(self._sample) - self._choice.trend.size if self.sill is None else np.inf
+        return KrigingInterval(self, options, freedom)
+
+    def _simulator(self) -> Simulator:
+        return Simulator(self._solver, self._variance_scale)
+
+    def _covariance(self) -> Model:
+        return self._choice.model
+
+    def _chosen(self) -> dict[str, Any]:
+        trend = self._choice.trend
+        bend = trend.covariate_degree if self._sample.covariates.size else None
+        own = {"anisotropy": None, "degree": trend.degree, "covariate_degree": bend}
+        return self._choice.model.as_parameters() | own
+
+    def _describe(self) -> Description:
+        parameters = super()._describe().parameters
+        if self.neighbours is not None:
+            parameters["neighbours"] = self.neighbours
+        if self._sample.covariates.size:
+            coefficients = self._choice.trend.covariate_coefficients(self._solver.regression.coefficients)
+            parameters["covariate_coefficients"] = coefficients.T.tolist()
+        return Description(self._name, parameters, self._approximations(), cautions=self._cautions())
+
+    def _approximations(self) -> tuple[str, ...]:
+        count, notes = len(self._sample.locations), []
+        if self._choice.judged_in_gaps:
+            notes.append(
+                "The kriging model was chosen by cross-validation across gaps like those of the map."
+            )
+        if self._estimated and self.fitting == "reml" and not (self._exact and count <= MOST_FOR_EXACT):
+            sampled = f", on {FINAL_TERMS:,} of the locations" if count > FINAL_TERMS else ""
+            notes.append(
+                f"The likelihood is Vecchia's approximation with {FINAL_NEIGHBOURS} neighbours{sampled}."
+            )
+        if not self._exact:
+            wider = "" if self.neighbours else ", and a few from thinner samples"
+            notes.append(
+                f"Each place is kriged from its {self.neighbours or NEAREST} nearest locations{wider}."
+            )
+        return tuple(notes)
+
+    def _cautions(self) -> tuple[str, ...]:
+        model, solver, cautions = self._choice.model, self._solver, []
+        if self.nugget == 0 and solver.observations.scatter:
+            cautions.append(
+                "With --nugget 0 the measurements are exact, but some at one location differ. "
+                "Their mean was taken."
+            )
+        if self.nugget is not None and self._variance_scale and self._nearly_singular():
+            cautions.append(
+                "This model is so smooth that, with no nugget, close points contradict it, and the map may "
+                "swing far beyond the data. Raise --nugget, or leave it out."
+            )
+        reach = max(length * known.reach for length, known in zip(model.ranges, model.tables, strict=True))
+        if self.range is not None and reach < solver.observations.spacing / 10:
+            cautions.append(
+                f"The range is far below the spacing of the points, {solver.observations.spacing:g}, so "
+                "the map is flat between them. --range is in metres for longitude and latitude, and "
+                "otherwise in the unit of the coordinates."
+            )
+        return tuple(cautions)
+
+    def _nearly_singular(self) -> bool:
+        model = self._solver.model
+        if model.nugget > 100 * JITTER * model.sill or len(self._sample.locations) < FEWEST_TO_VALIDATE:
+            return False
+        return bool(np.quantile(self._kriged_held_out.variance, 0.1) < 1e-7 * model.sill)
+
+
+_FEWER = "Add points, lower --degree, or use fewer covariates."
+
+
+def _exact_trend(observations: Observations, trends: Sequence[Trend]) -> Trend | None:
+    """A trend that leaves nothing but rounding, so that no covariance can be fitted."""
+    size = np.abs(observations.values).max() + abs(observations.level)
+    for trend in trends:
+        left = np.abs(trend.remainder(observations.values)).max() + np.sqrt(observations.scatter)
+        if left <= 1e-11 * size and len(observations) > trend.size + (trend.size > 1):
+            return trend
+    return None

@@ -1,0 +1,153 @@
+"""Kriging and its likelihood from the whole covariance matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging.likelihood import Evaluation, Likelihood, Regression
+from geosmooth.engine.kriging.matrices import cross_covariance, fill_lower, slopes_times
+from geosmooth.engine.kriging.model import JITTER, Model
+from geosmooth.engine.kriging.observations import Observations, Trend
+from geosmooth.engine.kriging.solver import Kriged, Solver
+from geosmooth.engine.least_squares import quadratic_form
+from geosmooth.engine.sites import Sites
+
+_ENTRIES_AT_ONCE = 2**21
+_ROWS_PER_BAND = 250
+
+
+def lower_factor(matrix: Floats, scale: float) -> Floats:
+    """From the lower triangle. If rounding forbids a Cholesky factor, the diagonal grows until it works."""
+    extra = JITTER * scale
+    while True:
+        factor, failed = lapack.dpotrf(matrix.T, lower=False, clean=True)
+        if not failed:
+            return factor.T
+        extra *= 10
+        if not extra < scale:
+            raise FloatingPointError("A covariance matrix holds numbers that are not finite.")
+        matrix[np.diag_indices(len(matrix))] += extra
+
+
+def covariance_among(model: Model, points: Floats, noise: Floats) -> Floats:
+    """Its lower triangle."""
+    matrix = np.zeros((len(points), len(points)))
+    fill_lower(
+        model.lookup, np.ascontiguousarray(points.T), len(points), noise, np.empty(len(points)), matrix
+    )
+    return matrix
+
+
+class ExactSolver(Solver):
+    """With C = L L', most work is done on vectors whitened by the inverse of L."""
+
+    def __init__(self, observations: Observations, model: Model, trend: Trend) -> None:
+        super().__init__(observations, model, trend)
+        points = observations.points(model)
+        self.points = np.ascontiguousarray(points.T)
+        self.noise = model.noise(observations.counts)
+        factor = lower_factor(covariance_among(model, points, self.noise), model.sill + model.nugget)
+        self.pivots = np.diag(factor).copy()
+        self.whitener: Floats = lapack.dtrtri(factor.T, lower=False, overwrite_c=True)[0].T
+        self._design = self.whitener @ trend.design
+        values = self.whitener @ observations.values
+        self.regression = Regression.of(self._design, values)
+        self._spread = self.whitener.T @ self._design  # C^-1 X
+        self.weights = self.whitener.T @ (values - self._design @ self.regression.coefficients)
+
+    def project(self, columns: Floats) -> Floats:
+        """P times the columns, where P = C^-1 - C^-1 X (X' C^-1 X)^-1 X' C^-1."""
+        whitened = self.whitener @ columns
+        trend = self.regression.covariance @ (self._design.T @ whitened)
+        return self.whitener.T @ (whitened - self._design @ trend)
+
+    def projection(self) -> Floats:
+        """The lower triangle of P."""
+        inverse = lapack.dlauum(self.whitener.T, lower=False)[0].T
+        inverse -= self._spread @ self.regression.covariance @ self._spread.T
+        return inverse
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        """The diagonal of P. It is zero at a location without which the trend cannot be fitted."""
+        whole = np.einsum("ij,ij->j", self.whitener, self.whitener)
+        return whole - quadratic_form(self._spread, self.regression.covariance)
+
+    @property
+    def effective_parameters(self) -> float:
+        """The trace of the matrix that takes the values to the fitted ones."""
+        return float(len(self.noise) - self.noise @ self._precisions)
+
+    def held_out(self) -> Kriged:
+        precisions = np.maximum(self._precisions, 1e-6 / (self.model.sill + self.noise))
+        mean = self.observations.values - self.weights / precisions
+        return Kriged(mean, np.maximum(1 / precisions - self.noise, 0))
+
+    def _pieces(self, sites: Sites) -> Iterator[tuple[slice, Floats, Floats]]:
+        """The rows of each piece, its covariance with the data, and its trend columns."""
+        targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
+        size = max(1, _ENTRIES_AT_ONCE // len(self.noise))
+        for start in range(0, len(sites), size):
+            rows = slice(start, start + size)
+            yield rows, cross_covariance(self.model.lookup, self.points, targets[rows]), design[rows]
+
+    def mean(self, sites: Sites) -> Floats:
+        mean = np.empty(len(sites))
+        for rows, cross, design in self._pieces(sites):
+            mean[rows] = cross @ self.weights + design @ self.regression.coefficients
+        return mean
+
+    def at(self, sites: Sites) -> Kriged:
+        mean, variance = np.empty((2, len(sites)))
+        count = len(self.noise)
+        edges = np.linspace(0, count, -(-count // _ROWS_PER_BAND) + 1).astype(int)
+        for rows, cross, design in self._pieces(sites):
+            mean[rows] = cross @ self.weights + design @ self.regression.coefficients
+            left = self.model.sill + quadratic_form(design - cross @ self._spread, self.regression.covariance)
+            # By bands, which skips the triangle's zeros and, unlike scipy's BLAS, lets other threads run.
+            for start, stop in pairwise(edges):
+                band = cross[:, :stop] @ self.whitener[start:stop, :stop].T
+                left -= np.einsum("ij,ij->i", band, band)
+            variance[rows] = np.maximum(left, 0)
+        return Kriged(mean, variance)
+
+    def error_covariance(self, sites: Sites) -> Floats:
+        """The lower triangle of the covariance of the surface's errors at the sites."""
+        targets = self.observations.targets(self.model, sites)
+        cross = cross_covariance(self.model.lookup, self.points, targets)
+        whitened, unmatched = cross @ self.whitener.T, self.trend.at(sites) - cross @ self._spread
+        matrix = covariance_among(self.model, targets, np.zeros(len(sites)))
+        matrix -= whitened @ whitened.T
+        matrix += unmatched @ self.regression.covariance @ unmatched.T
+        return matrix
+
+    def conditioner(self, data: np.ndarray, normals: Floats) -> Callable[[Sites], Floats]:
+        weights, coefficients = self.project(data), self.regression.covariance @ (self._spread.T @ data)
+        return lambda sites: np.vstack(
+            [cross @ weights + design @ coefficients for _, cross, design in self._pieces(sites)]
+        )
+
+
+class ExactLikelihood(Likelihood):
+    """The information is the average of the observed and the expected, which needs no matrix products."""
+
+    def regression(self, model: Model, trend: Trend) -> Regression:
+        return ExactSolver(self.observations, model, trend).regression
+
+    def _of_means(self, model: Model, trend: Trend) -> Evaluation:
+        solver, count = ExactSolver(self.observations, model, trend), len(self.observations)
+        fitted = solver.regression
+        moved = np.empty((2 * len(model.forms) + 3, count))
+        nuggets = model.nugget / self.observations.counts
+        traces = slopes_times(
+            model.lookup, solver.points, count, nuggets, solver.weights, solver.projection(), moved
+        )
+        loss = np.log(solver.pivots).sum() + (fitted.log_determinant + fitted.misfit) / 2
+        gradient = (traces - moved @ solver.weights) / 2
+        return Evaluation(float(loss), gradient, moved @ solver.project(moved.T) / 2)

@@ -1,0 +1,69 @@
+"""The restricted likelihood (REML), as both its exact and its approximate form report it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging.model import Model
+from geosmooth.engine.kriging.observations import Observations, Trend
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The trend by generalised least squares. `misfit` is r' C^-1 r, for its residuals r."""
+
+    coefficients: Floats
+    covariance: Floats
+    misfit: float
+    log_determinant: float
+
+    @classmethod
+    def of(cls, design: Floats, values: Floats) -> Regression:
+        """From columns and values that have been made uncorrelated, with unit variance."""
+        basis, upper = np.linalg.qr(design)
+        inverse = np.linalg.inv(upper)
+        coefficients = inverse @ (basis.T @ values)
+        misfit = float(np.sum((values - design @ coefficients) ** 2))
+        return cls(coefficients, inverse @ inverse.T, misfit, 2 * float(np.log(np.abs(np.diag(upper))).sum()))
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Minus the log likelihood, with its gradient and information along the axes of `matrices.py`."""
+
+    loss: float
+    gradient: Floats
+    information: Floats
+
+
+class Likelihood(ABC):
+    def __init__(self, observations: Observations) -> None:
+        self.observations = observations
+
+    @abstractmethod
+    def regression(self, model: Model, trend: Trend) -> Regression: ...
+
+    @abstractmethod
+    def _of_means(self, model: Model, trend: Trend) -> Evaluation:
+        """(log|C| + log|X' C^-1 X| + r' C^-1 r) / 2, for the means at the locations."""
+
+    def around(self, model: Model) -> Likelihood:
+        """The same, with any neighbours chosen in this model's metric."""
+        return self
+
+    def evaluate(self, model: Model, trend: Trend) -> Evaluation:
+        result, repeats = self._of_means(model, trend), self.observations.repeats
+        if not repeats or not model.nugget:
+            return result
+        # The scatter among repeats is independent of their mean, and depends on the nugget alone.
+        axis, ratio = 2 * len(model.forms), self.observations.scatter / model.nugget
+        if not ratio:  # Copies of rows, which are no evidence of perfect measurements.
+            return result
+        result.gradient[axis] += (repeats - ratio) / 2
+        result.information[axis, axis] += repeats / 2
+        loss = result.loss + (repeats * np.log(model.nugget) + ratio) / 2
+        return Evaluation(float(loss), result.gradient, result.information)

@@ -1,0 +1,143 @@
+"""A coarse-to-fine order of the points, and the nearest among those that come early in it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.boxes import Boxes, box_distance
+from geosmooth.engine.compiled import compiled
+from geosmooth.engine.running import in_slices
+
+_MOST_HALVINGS = 20
+NO_BUFFER = -1.0
+
+
+def coarse_to_fine(points: Floats, spacing: float, seed: int) -> Indices:
+    """An order in which every beginning covers the area evenly, however the points are clustered.
+
+    Each point has a random priority. It belongs to the coarsest of a ladder of grids on which it
+    has the highest in its cell.
+    """
+    generator = np.random.default_rng(seed)
+    shifted = points - points.min(axis=0)
+    cell = max(spacing * 1.4142, shifted.max() * 2.0**-_MOST_HALVINGS) or 1.0
+    shifted += generator.uniform(0, shifted.max() / 4, points.shape[1])
+    cells = (shifted / cell).astype(np.int64)
+    shuffled = survivors = generator.permutation(len(points))
+    level = np.zeros(len(points), dtype=np.int8)
+    while len(survivors) > 1:
+        codes = cells[survivors] @ (2 ** (21 * np.arange(points.shape[1])))
+        survivors = survivors[np.sort(np.unique(codes, return_index=True)[1])]
+        level[survivors] += 1
+        cells >>= 1
+    return shuffled[np.argsort(-level[shuffled], kind="stable")]
+
+
+class Index(NamedTuple):
+    """Boxes over whitened points, with each point's rank in the coarse-to-fine order.
+
+    `unstretch` takes whitened offsets back to the ground, and never lengthens one.
+    """
+
+    points: Floats
+    rows: Indices
+    ranks: Indices
+    edges: Indices
+    low: Floats
+    high: Floats
+    earliest: Indices
+    unstretch: Floats
+
+    @classmethod
+    def of(cls, points: Floats, tree_order: Indices, ranks: Indices, stretch: Floats) -> Index:
+        boxes, ranks = Boxes(points, tree_order), ranks[tree_order]
+        earliest = boxes.extremes(np.minimum, ranks)
+        unstretch = np.linalg.inv(stretch).astype(np.float64)
+        return cls(boxes.points, tree_order, ranks, boxes.edges, boxes.low, boxes.high, earliest, unstretch)
+
+
+def ranks_of(order: Indices) -> Indices:
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks
+
+
+def earlier_neighbours(index: Index, targets: Floats, ranks: Indices, count: int) -> Indices:
+    """The rows of the nearest points that rank before each target, nearest first, padded with -1."""
+    found = np.full((len(targets), count), -1, dtype=np.intp)
+    in_slices(lambda part: _earlier(index, targets[part], ranks[part], found[part]), len(targets), 2048)
+    return found
+
+
+@compiled
+def _earlier(index: Index, targets: Floats, ranks: Indices, found: Indices) -> None:
+    squares, places = np.empty(found.shape[1]), np.empty(found.shape[1], dtype=np.intp)
+    stack = np.empty(128, dtype=np.intp)
+    for target in range(len(targets)):
+        for j in range(nearest(index, targets, target, ranks[target], NO_BUFFER, squares, places, stack)):
+            found[target, j] = index.rows[places[j]]
+
+
+@compiled
+def nearest(
+    index: Index,
+    targets: Floats,
+    target: int,
+    before: int,
+    buffer: float,
+    squares: Floats,
+    places: Indices,
+    stack: Indices,
+) -> int:
+    """Fill `squares` and `places` with the nearest points that rank `before`, and return their number.
+
+    Points within `buffer` of the target on the ground do not count. `places` are in the index's own order.
+    """
+    points, ranks, edges, low, high = index.points, index.ranks, index.edges, index.low, index.high
+    x, y, z = targets[target, 0], targets[target, 1], targets[target, 2]
+    wanted, leaves = len(squares), len(edges) - 1
+    found, bound = 0, np.inf
+    stack[0], depth = 1, 1
+    while depth:
+        depth -= 1
+        box = stack[depth]
+        if index.earliest[box] >= before or box_distance(low, high, box, targets, target) >= bound:
+            continue
+        if buffer > 0 and _farthest(low, high, box, targets, target) <= buffer**2:
+            continue
+        if box < leaves:
+            left = box_distance(low, high, 2 * box, targets, target)
+            closer = 2 * box + (box_distance(low, high, 2 * box + 1, targets, target) < left)
+            stack[depth], stack[depth + 1] = closer ^ 1, closer
+            depth += 2
+            continue
+        for place in range(edges[box - leaves], edges[box - leaves + 1]):
+            east, north, up = points[place, 0] - x, points[place, 1] - y, points[place, 2] - z
+            squared = east**2 + north**2 + up**2
+            if squared >= bound or ranks[place] >= before:
+                continue
+            if buffer >= 0:
+                back = index.unstretch
+                across = back[0, 0] * east + back[0, 1] * north, back[1, 0] * east + back[1, 1] * north
+                if across[0] ** 2 + across[1] ** 2 + up**2 <= buffer**2:
+                    continue
+            slot = min(found, wanted - 1)
+            while slot and squares[slot - 1] > squared:
+                squares[slot], places[slot] = squares[slot - 1], places[slot - 1]
+                slot -= 1
+            squares[slot], places[slot] = squared, place
+            found = min(found + 1, wanted)
+            if found == wanted:
+                bound = squares[wanted - 1]
+    return found
+
+
+@compiled
+def _farthest(low: Floats, high: Floats, box: int, targets: Floats, target: int) -> float:
+    squared = 0.0
+    for axis in range(3):
+        squared += max(targets[target, axis] - low[box, axis], high[box, axis] - targets[target, axis]) ** 2
+    return squared

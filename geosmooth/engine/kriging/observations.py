@@ -1,0 +1,106 @@
+"""The data as kriging sees them: a mean for each location, and the trend's columns."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.kriging.model import Model
+from geosmooth.engine.kriging.neighbours import Index, coarse_to_fine, ranks_of
+from geosmooth.engine.polynomials import polynomial_design
+from geosmooth.engine.sample import Sample
+from geosmooth.engine.sites import Sites
+
+
+class Observations:
+    """`values` are the locations' means less `level`. The `scatter` of repeats tells of the nugget."""
+
+    def __init__(self, sample: Sample, seed: int) -> None:
+        self.locations = sample.locations
+        self.counts = sample.locations.counts
+        self.seed = seed
+        means = sample.location_means
+        self.level = float(means.min() + means.max()) / 2
+        self.values = means - self.level
+        self.scatter = float(np.sum((sample.values - means[sample.location_of]) ** 2))
+        self.repeats = len(sample) - len(sample.locations)
+        covariates = np.array([sample.by_location(column) for column in sample.covariates.T])
+        self.sites = Sites.scattered(self.locations.coordinates, covariates.reshape(-1, len(means)).T)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def spacing(self) -> float:
+        return self.locations.spacing() if len(self) > 1 else 1.0
+
+    @cached_property
+    def order(self) -> Indices:
+        return coarse_to_fine(self.locations.centred, self.spacing, self.seed)
+
+    @cached_property
+    def ranks(self) -> Indices:
+        return ranks_of(self.order)
+
+    def points(self, model: Model) -> Floats:
+        return model.whiten(self.locations.centred)
+
+    def targets(self, model: Model, sites: Sites) -> Floats:
+        return model.whiten(sites.coordinates - self.locations.centre)
+
+    def index(self, model: Model, ranked: bool = True) -> Index:
+        ranks = self.ranks if ranked else np.zeros(len(self), dtype=np.intp)
+        return Index.of(self.points(model), self.locations.tree.indices, ranks, model.stretch)
+
+
+class Trend:
+    """A constant, a polynomial in the coordinates, and one in each covariate.
+
+    Its columns are orthonormal over the locations, with the constant first. What the data cannot tell
+    apart, such as a constant covariate or the slope across a line of points, has no column.
+    """
+
+    def __init__(self, observations: Observations, degree: int, covariate_degree: int) -> None:
+        self.degree, self.covariate_degree = degree, covariate_degree
+        self._locations = observations.locations
+        covariates = observations.sites.covariates
+        self._centres = covariates.mean(axis=0)
+        varying = np.ptp(covariates, axis=0) > 1e-9 * np.abs(self._centres)
+        self._scales = varying / np.where(varying, covariates.std(axis=0), 1)
+        terms = self._terms(observations.sites)
+        self._means = terms.mean(axis=0)
+        sizes, directions = np.linalg.eigh((terms - self._means).T @ (terms - self._means) / len(terms))
+        keep = sizes > 1e-10
+        self._basis = directions[:, keep] / np.sqrt(sizes[keep])
+        self.design = self._columns(terms)
+
+    @property
+    def size(self) -> int:
+        return self.design.shape[1]
+
+    def _terms(self, sites: Sites) -> Floats:
+        standard = (sites.covariates - self._centres) * self._scales
+        powers = [standard**power for power in range(1, self.covariate_degree + 1)]
+        return np.hstack([polynomial_design(self._locations, sites.coordinates, self.degree)[:, 1:], *powers])
+
+    def _columns(self, terms: Floats) -> Floats:
+        return np.column_stack([np.ones(len(terms)), (terms - self._means) @ self._basis])
+
+    def at(self, sites: Sites) -> Floats:
+        return self._columns(self._terms(sites))
+
+    def remainder(self, values: Floats) -> Floats:
+        """What ordinary least squares leaves."""
+        return values - self.design @ (self.design.T @ values) / len(values)
+
+    def covariate_coefficients(self, coefficients: Floats) -> Floats:
+        """Entry [p - 1, j] multiplies covariate j, in its own unit, to the power p."""
+        weights = self._basis @ coefficients[1:]
+        count = self.covariate_degree * len(self._centres)
+        own = weights[len(weights) - count :].reshape(self.covariate_degree, len(self._centres))
+        own = own * self._scales ** np.arange(1, self.covariate_degree + 1)[:, None]
+        if self.covariate_degree == 2:
+            own[0] -= 2 * own[1] * self._centres
+        return own

@@ -1,0 +1,102 @@
+"""The free values of a model as one vector, on scales where the likelihood is nearly quadratic."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging.model import Model
+from geosmooth.engine.kriging.observations import Observations
+from geosmooth.engine.kriging.specification import Specification
+
+_STRETCH_SD = 0.35
+_MOST_STRETCH = 2.0
+_LONGEST_REACH = 10
+_STEP = 1e-4
+
+
+class Parameters:
+    """Log sills, log ranges (the geometric mean over directions), the log nugget, then the anisotropy.
+
+    With s = -log(ratio) / 2, a free anisotropy is s (cos 2 angle, sin 2 angle), which is smooth through
+    isotropy. Those entries carry a normal penalty, since few points always seem anisotropic.
+    """
+
+    def __init__(self, shape: Specification, observations: Observations, variance: float) -> None:
+        self.shape, self.variance = shape, variance
+        ones = (1.0,) * len(shape.forms)
+        self._blank = Model(shape.forms, shape.smoothness, ones, ones, 0.0)
+        self.reaches = np.array([known.reach for known in self._blank.tables])
+        self._fixed = [*shape.sills, *shape.ranges, shape.nugget]
+        self._free = np.array([value is None for value in self._fixed])
+        shortest, longest = observations.spacing / 2, _LONGEST_REACH * observations.locations.diameter
+        lows = np.log([*(1e-8 * variance,) * len(ones), *(shortest / self.reaches), 1e-9 * variance])
+        highs = np.log([*(1e6 * variance,) * len(ones), *(longest / self.reaches), 1e3 * variance])
+        turning = self._turning_bounds()
+        self.low = np.array([*lows[self._free], *(low for low, _ in turning)])
+        self.high = np.array([*highs[self._free], *(high for _, high in turning)])
+        penalised = [0.0 if shape.ratio is not None else _STRETCH_SD**-2] * len(turning)
+        self.penalty = np.array([*np.zeros(self._free.sum()), *penalised])
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def _turning_bounds(self) -> list[tuple[float, float]]:
+        shape = self.shape
+        if shape.anisotropy == "none" or None not in (shape.angle, shape.ratio):
+            return []
+        if shape.ratio is not None:
+            return [(-np.inf, np.inf)]
+        if shape.angle is not None:
+            return [(1e-3, _MOST_STRETCH)]
+        return [(-_MOST_STRETCH, _MOST_STRETCH)] * (1 if shape.anisotropy == "axes" else 2)
+
+    def _turning(self, entries: Floats) -> tuple[float, float]:
+        angle, ratio = self.shape.angle, self.shape.ratio
+        if not len(entries):
+            return (angle or 0.0) % 180, ratio or 1.0
+        if ratio is not None:
+            return float(np.degrees(entries[0]) % 180), ratio
+        if angle is None:
+            angle = float(np.degrees(np.arctan2(entries[1:].sum(), entries[0])) / 2)
+        return angle % 180, float(np.exp(-2 * np.linalg.norm(entries)))
+
+    def model(self, vector: Floats) -> Model:
+        count, structures = int(self._free.sum()), len(self.shape.forms)
+        angle, ratio = self._turning(vector[count:])
+        values = np.array([value or 0.0 for value in self._fixed])
+        values[self._free] = np.exp(vector[:count])
+        values[structures:-1] /= np.where(self._free[structures:-1], np.sqrt(ratio), 1)
+        sills, ranges = (tuple(part.tolist()) for part in np.split(values[:-1], 2))
+        return replace(
+            self._blank, sills=sills, ranges=ranges, nugget=float(values[-1]), angle=angle, ratio=ratio
+        )
+
+    def vector(self, model: Model) -> Floats:
+        """The nearest to `model`, which has as many structures."""
+        values = np.array([*model.sills, *np.multiply(model.ranges, np.sqrt(model.ratio)), model.nugget])
+        size, turn = -np.log(model.ratio) / 2, np.radians(model.angle)
+        turning = [size * np.cos(2 * turn), size * np.sin(2 * turn)]
+        if self.shape.ratio is not None or self.shape.angle is not None:
+            turning = [turn if self.shape.angle is None else size]
+        vector = np.array([*np.log(np.maximum(values[self._free], 1e-300)), *turning])[: len(self)]
+        return np.clip(vector, self.low, self.high)
+
+    def jacobian(self, vector: Floats) -> Floats:
+        """How each axis of `matrices.py` moves with each entry. Only this small map is differenced."""
+        undo = np.linalg.inv(self.model(vector).stretch)
+
+        def axes(moved: Floats) -> Floats:
+            model = self.model(moved)
+            (xx, xy), (yx, yy) = (model.stretch @ undo)[:2, :2]
+            logs = np.log(np.maximum([model.sills, model.ranges], 1e-300))
+            logs[1] -= (xx + yy) / 2
+            return np.array(
+                [*logs.T.ravel(), np.log(max(model.nugget, 1e-300)), (xx - yy) / 2, (xy + yx) / 2]
+            )
+
+        steps = _STEP * np.eye(len(vector))
+        columns = [(axes(vector + step) - axes(vector - step)) / (2 * _STEP) for step in steps]
+        return np.reshape(columns, (len(vector), 2 * len(self.shape.forms) + 3)).T

@@ -1,0 +1,42 @@
+"""Rows of numbers in a temporary file, for more than memory should hold."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+import weakref
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosmooth.errors import OutputError
+
+
+class ScratchRows:
+    """Single precision. The file has no name, so it goes with the process, however that ends."""
+
+    def __init__(self, length: int) -> None:
+        self._length, self.count = length, 0
+        self._file = tempfile.TemporaryFile(prefix="geosmooth-")  # noqa: SIM115
+        self._lock = threading.Lock()
+        self.close = weakref.finalize(self, self._file.close)
+
+    def append(self, row: NDArray[np.float64]) -> None:
+        try:
+            self._file.write(row.astype(np.float32).data)
+            self._file.flush()
+        except OSError as error:
+            raise OutputError(
+                f"The draws do not fit into {tempfile.gettempdir()}: {error.strerror}. Lower --draws, "
+                "raise --cell-size, or set TMPDIR to a folder with more room."
+            ) from error
+        self.count += 1
+
+    def read(self, row: int, start: int = 0, stop: int | None = None) -> NDArray[np.float64]:
+        if self._file.closed:
+            raise OutputError("This simulation was closed, and its draws are gone. Simulate again.")
+        values = np.empty((self._length if stop is None else stop) - start, dtype=np.float32)
+        with self._lock:
+            self._file.seek(4 * (row * self._length + start))
+            self._file.readinto(values.view(np.uint8).data)
+        return values.astype(np.float64)

@@ -1,0 +1,141 @@
+"""Draws of the surface on a grid, kept on disk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from numbers import Real
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from rasterio.windows import Window
+
+from geosmooth.adapters.crs import reproject
+from geosmooth.adapters.grid_choice import MapArea
+from geosmooth.engine.arrays import Flags, Floats, whole_number
+from geosmooth.engine.kriging.ensemble import Band, Maximum, Spread, largest_z, simultaneous_factor
+from geosmooth.engine.kriging.simulation import NEIGHBOURS
+from geosmooth.engine.running import report
+from geosmooth.engine.sites import Sites
+from geosmooth.errors import GeosmoothWarning, ParameterError
+from geosmooth.outputs.scratch import ScratchRows
+from geosmooth.workflows.maps import Maps
+from geosmooth.workflows.predictor import empty_map
+
+CELLS_AT_ONCE = 2**16
+Warnings = list[GeosmoothWarning]
+
+
+def finite(value: float, option: str) -> float:
+    if not (isinstance(value, Real) and np.isfinite(value)):
+        raise ParameterError(f"{option} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+class Draws:
+    """Only the cells with a value are drawn, and only their errors stored, which keeps the most digits."""
+
+    def __init__(self, maps: Maps, area: MapArea, count: int, seed: int) -> None:
+        self.maps, self.area, self.grid = maps, area, area.grid
+        self.count, self.seed = whole_number(count, "--draws", 1), whole_number(seed, "--seed", 0)
+        simulator = maps.predictor.estimator._simulator()
+        self.known, sites = self._sites()
+        self.back, self.model = simulator.back, simulator.solver.model
+        self.is_exact = simulator.is_exact(sites)
+        kriged = simulator.kriged(sites)
+        self.centre, self._std_error = kriged.mean, np.sqrt(kriged.variance)
+        self.store = ScratchRows(len(sites))
+        self.largest, self._peaks = np.empty(self.count), np.empty((self.count, 2))
+        for draw, errors in enumerate(simulator.errors(sites, self.count, self.seed)):
+            self.store.append(errors)
+            self.largest[draw] = largest_z(errors, self._std_error)
+            peak = np.argmax(self.centre + errors)
+            self._peaks[draw] = self.centre[peak] + errors[peak], peak
+
+    @property
+    def approximations(self) -> tuple[str, ...]:
+        return () if self.is_exact else (f"Each cell was drawn from its {NEIGHBOURS} nearest earlier ones.",)
+
+    def strips(self, cells: int) -> Iterator[Window]:
+        height = max(1, cells // self.grid.columns)
+        for row in range(0, self.grid.rows, height):
+            yield Window(0, row, self.grid.columns, min(height, self.grid.rows - row))
+
+    def _sites(self) -> tuple[Flags, Sites]:
+        flags, parts = [], []
+        for window in self.strips(CELLS_AT_ONCE):
+            x, y = Sites.lattice(*self.grid.centres(window)).coordinates.T
+            inside = (
+                np.ones(len(x), bool) if self.area.mask is None else self.area.mask.covers(self.grid, window)
+            )
+            if inside.any():
+                known, sites = self.maps.predictor.sites(x[inside], y[inside], self.grid.crs)
+                inside[inside] = known
+                parts.append(sites)
+            flags.append(inside)
+        known = np.concatenate(flags).reshape(self.grid.rows, self.grid.columns)
+        if not known.any():
+            raise empty_map(self.area)
+        coordinates, covariates = (
+            np.vstack([getattr(part, name) for part in parts]) for name in ("coordinates", "covariates")
+        )
+        return known, Sites.scattered(coordinates, covariates)
+
+    def _raster(self, values: Floats) -> Floats:
+        cells = np.full(self.known.shape, np.nan)
+        cells[self.known] = values
+        return cells
+
+    def values(self, stage: str) -> Iterator[Floats]:
+        for draw in range(self.count):
+            yield self.back(self.centre + self.store.read(draw))
+            report(stage, (draw + 1) / self.count)
+
+    def raster(self, draw: int) -> Floats:
+        return self._raster(self.back(self.centre + self.store.read(draw)))
+
+    def prediction(self) -> Floats:
+        """The median of the draws' law, which without a transform is the kriging prediction."""
+        return self._raster(self.back(self.centre))
+
+    def bounds(self, factor: float) -> tuple[Floats, Floats]:
+        lower, upper = (
+            self._raster(self.back(self.centre + sign * factor * self._std_error)) for sign in (-1, 1)
+        )
+        return lower, upper
+
+    def band(self, level: float) -> tuple[Band, Warnings]:
+        factor, cautions = simultaneous_factor(self.largest, level)
+        return Band(factor, *self.bounds(factor)), [*cautions]
+
+    def exceedance(self, threshold: float) -> Floats:
+        threshold, above = finite(threshold, "--threshold"), np.zeros(len(self.centre))
+        for values in self.values("Counting exceedances"):
+            above += values > threshold
+        return self._raster(above / self.count)
+
+    def maximum(self, level: float) -> Maximum:
+        rows, columns = np.divmod(
+            np.flatnonzero(self.known)[self._peaks[:, 1].astype(np.intp)], self.grid.columns
+        )
+        x, y = self.grid.centres(self.grid.whole)
+        places = np.column_stack([x[columns], y[rows]])
+        return Maximum(Spread.of(self.back(self._peaks[:, 0]), level), Spread.of(places, level))
+
+    def steps(self, window: Window) -> tuple[Floats, Floats]:
+        """The width and height of the window's cells on the ground."""
+        x, y = Sites.lattice(*self.grid.centres(window)).coordinates.T
+        predictor, sizes = self.maps.predictor, []
+        for east, north in ((self.grid.cell_width / 2, 0), (0, self.grid.cell_height / 2)):
+            ends = (
+                reproject(x + sign * east, y + sign * north, self.grid.crs, predictor.crs) for sign in (-1, 1)
+            )
+            first, second = (predictor.frame.place(*end) for end in ends)
+            with np.errstate(invalid="ignore"):  # Cells beyond the edge of the earth.
+                sizes.append(np.linalg.norm(second - first, axis=1).reshape(window.height, window.width))
+        return sizes[0], sizes[1]
+
+    def peaks_layer(self) -> gpd.GeoDataFrame:
+        found = self.maximum(0.5)
+        columns = {"draw": np.arange(1, self.count + 1), "maximum": found.value.values}
+        return gpd.GeoDataFrame(columns, geometry=shapely.points(found.place.values), crs=self.grid.crs)

@@ -1,0 +1,137 @@
+"""The result of `Fit.simulate`."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosmooth.adapters.files import PathLike, paths_among
+from geosmooth.adapters.grid import Tile
+from geosmooth.adapters.grid_choice import MapArea
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.polygons import read_polygons
+from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging.ensemble import Band, Maximum, Spread
+from geosmooth.outputs.geotiff import RasterLabels
+from geosmooth.workflows.drawn_contours import Contours, contours
+from geosmooth.workflows.drawn_means import polygon_means
+from geosmooth.workflows.drawn_slopes import slope
+from geosmooth.workflows.draws import Draws
+from geosmooth.workflows.maps import Maps, model_tags
+from geosmooth.workflows.resources import announce
+from geosmooth.workflows.simulation_files import (
+    Products,
+    simulation_destination,
+    simulation_summary,
+    write_simulation,
+)
+from geosmooth.workflows.summary import Summary
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import xarray as xr
+
+MOST_CELLS_SIMULATED = 25_000_000
+
+
+class Simulation:
+    """Equally likely maps of the underlying surface, without the noise of measuring it.
+
+    It is a sequence of xarray DataArrays, read from a temporary file one at a time. The file goes when
+    the simulation is closed or forgotten.
+    """
+
+    def __init__(self, maps: Maps, area: MapArea, draws: int, seed: int, inputs: Sequence[Path] = ()) -> None:
+        self._draws = Draws(maps, area, draws, seed)
+        self._inputs = (*maps.survey.files, *inputs)
+
+    def __repr__(self) -> str:
+        return repr(simulation_summary(self._draws, 0.95))
+
+    def __enter__(self) -> Simulation:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._draws.store.close()
+
+    def __len__(self) -> int:
+        return self._draws.count
+
+    def __getitem__(self, draw: int) -> xr.DataArray:
+        return self._dataset(draw=self._draws.raster(range(len(self))[operator.index(draw)]))["draw"]
+
+    def __iter__(self) -> Iterator[xr.DataArray]:
+        return (self[draw] for draw in range(len(self)))
+
+    def _dataset(self, **layers: Floats) -> xr.Dataset:
+        from geosmooth.outputs.dataset import gather_dataset  # xarray is slow to load, and files need none.
+
+        summary, grid = self._draws.maps.summary, self._draws.grid
+        labels = RasterLabels({name: f"{summary.value}: {name}" for name in layers}, model_tags(summary))
+        return gather_dataset(grid, labels, [Tile(grid.whole, layers)])
+
+    def band(self, level: float = 0.95) -> Band:
+        """Rasters between which the whole surface lies, at every cell at once, with that probability."""
+        band, warnings = self._draws.band(level)
+        announce(warnings)
+        bounds = self._dataset(lower=band.lower, upper=band.upper)
+        return Band(band.factor, bounds["lower"], bounds["upper"])
+
+    def exceedance(self, threshold: float) -> xr.DataArray:
+        """The probability, at each cell, that the surface lies above the threshold."""
+        return self._dataset(exceedance=self._draws.exceedance(threshold))["exceedance"]
+
+    def contours(self, values: float | Sequence[float], level: float = 0.95) -> Contours:
+        found, warnings = contours(self._draws, np.atleast_1d(values).tolist(), level)
+        announce(warnings)
+        return found
+
+    def maximum(self, level: float = 0.95) -> Maximum:
+        """The surface's highest value, and its x and y in the grid's CRS."""
+        return self._draws.maximum(level)
+
+    def slope(self, level: float = 0.95) -> xr.Dataset:
+        """The `median`, `lower` and `upper` steepness, in the values' unit for each unit of distance."""
+        layers, warnings = slope(self._draws, level)
+        announce(warnings)
+        return self._dataset(**layers)
+
+    def polygon_means(
+        self, polygons: TableSource, level: float = 0.95, *, layer: str | None = None
+    ) -> gpd.GeoDataFrame:
+        """The polygons, with the `mean` over each, its `lower`, `upper` and `std_error`, and its `cells`."""
+        found, warnings = polygon_means(self._draws, read_polygons(polygons, layer, self._draws.grid), level)
+        announce(warnings)
+        return found
+
+    def apply(self, function: Callable[[xr.DataArray], ArrayLike], level: float = 0.95) -> Spread:
+        """The spread of any function of a draw. It may give a number or an array."""
+        return Spread.of([np.asarray(function(draw)) for draw in self], level)
+
+    def write(
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        level: float = 0.95,
+        threshold: float | None = None,
+        contours: Sequence[float] = (),
+        slope: bool = False,
+        polygons: TableSource | None = None,
+        polygons_layer: str | None = None,
+    ) -> Summary:
+        """Write the files of `geosmooth simulate`, and return the summary that lists them."""
+        products = Products(level, threshold, np.atleast_1d(contours).tolist(), slope)
+        destination = simulation_destination(
+            folder, overwrite, self._inputs + paths_among(polygons), len(self)
+        )
+        areas = None if polygons is None else read_polygons(polygons, polygons_layer, self._draws.grid)
+        return write_simulation(self._draws, destination, products, areas)

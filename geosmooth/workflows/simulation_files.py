@@ -1,0 +1,144 @@
+"""The files of `geosmooth simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import geopandas as gpd
+
+from geosmooth.adapters.files import PathLike
+from geosmooth.adapters.grid import Tile
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.polygons import Polygons
+from geosmooth.engine.arrays import Floats, whole_number
+from geosmooth.engine.kriging.ensemble import simultaneous_factor
+from geosmooth.engine.running import report, thread_count
+from geosmooth.engine.uncertainty.interval import IntervalOptions
+from geosmooth.outputs.geotiff import RasterLabels, write_bands, write_rasters
+from geosmooth.outputs.staging import Destination
+from geosmooth.outputs.vector import write_layer
+from geosmooth.workflows.drawn_contours import contours
+from geosmooth.workflows.drawn_means import polygon_means
+from geosmooth.workflows.drawn_slopes import slope
+from geosmooth.workflows.draws import Draws, Warnings, finite
+from geosmooth.workflows.maps import described_grid, model_tags
+from geosmooth.workflows.resources import announce
+from geosmooth.workflows.summary import Range, SimulationUsed, Summary
+
+_MOST_BANDS = 65_535
+_RASTERS = {
+    "surface": "the surface that the draws vary around",
+    "band_lower": "lower bound of the {level} simultaneous confidence band",
+    "band_upper": "upper bound of the {level} simultaneous confidence band",
+    "exceedance": "probability that the surface exceeds {threshold}",
+    "slope_median": "median slope",
+    "slope_lower": "lower bound of the {level} confidence interval of the slope",
+    "slope_upper": "upper bound of the {level} confidence interval of the slope",
+}
+_LAYERS = ("maximum", "contours", "contour_zones", "polygon_means")
+_FILES = (
+    "draws.tif",
+    *(f"{name}.tif" for name in _RASTERS),
+    *(f"{name}.gpkg" for name in _LAYERS),
+    "summary.json",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """What to compute from the draws, beside the band and the maximum."""
+
+    level: float = 0.95
+    threshold: float | None = None
+    contours: Sequence[float] = ()
+    slope: bool = False
+    polygons: TableSource | None = None
+    polygons_layer: str | None = None
+
+    def __post_init__(self) -> None:
+        IntervalOptions(level=self.level)
+        if self.threshold is not None:
+            finite(self.threshold, "--threshold")
+        for value in self.contours:
+            finite(value, "--contour")
+
+
+def simulation_destination(
+    folder: PathLike, overwrite: bool, inputs: Sequence[Path], draws: int
+) -> Destination:
+    whole_number(draws, "--draws", 1, _MOST_BANDS)
+    destination = Destination(Path(folder).expanduser(), _FILES, overwrite, inputs)
+    destination.check()
+    return destination
+
+
+def simulation_summary(draws: Draws, level: float) -> Summary:
+    summary, peak = draws.maps.summary, draws.maximum(level)
+    maximum = {"value": Range(float(peak.value.median), float(peak.value.lower), float(peak.value.upper))}
+    for axis, name in enumerate("xy"):
+        maximum[name] = Range(
+            *(float(end[axis]) for end in (peak.place.median, peak.place.lower, peak.place.upper))
+        )
+    route = "cholesky" if draws.is_exact else "sequential"
+    factor = simultaneous_factor(draws.largest, level)[0]
+    return replace(
+        summary,
+        approximations=summary.approximations + draws.approximations,
+        warnings=summary.warnings + tuple(map(str, draws.area.warnings)),
+        grid=described_grid(draws.grid),
+        simulation=SimulationUsed(draws.count, draws.seed, route, level, factor, maximum),
+    )
+
+
+def write_simulation(
+    draws: Draws, destination: Destination, products: Products, polygons: Polygons | None
+) -> Summary:
+    summary = simulation_summary(draws, products.level)
+    tags = model_tags(summary) | {"draws": str(draws.count), "seed": str(draws.seed)}
+    rasters, layers, warnings = _products(draws, products, polygons)
+    with destination.staged() as stage:
+        bands = {str(draw): f"{summary.value}: draw {draw + 1}" for draw in range(draws.count)}
+        write_bands(stage / "draws.tif", draws.grid, RasterLabels(bands, tags), _each(draws), thread_count())
+        words = {"level": f"{100 * products.level:g}%", "threshold": products.threshold}
+        labels = {name: f"{summary.value}: {_RASTERS[name].format(**words)}" for name in rasters}
+        tags |= {"level": str(products.level), "interval_kind": "confidence"}
+        write_rasters(
+            stage, draws.grid, RasterLabels(labels, tags), [Tile(draws.grid.whole, rasters)], thread_count()
+        )
+        for name, layer in layers.items():
+            warnings += write_layer(layer, stage / f"{name}.gpkg")
+        outputs = tuple(name for name in _FILES if name == "summary.json" or (stage / name).exists())
+        said = announce({str(warning): warning for warning in warnings}.values())
+        summary = replace(summary, warnings=summary.warnings + said, outputs=outputs)
+        (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+    return summary
+
+
+def _each(draws: Draws) -> Iterator[Floats]:
+    for draw in range(draws.count):
+        yield draws.raster(draw)
+        report("Writing the draws", (draw + 1) / draws.count)
+
+
+def _products(
+    draws: Draws, products: Products, polygons: Polygons | None
+) -> tuple[dict[str, Floats], Mapping[str, gpd.GeoDataFrame], Warnings]:
+    band, warnings = draws.band(products.level)
+    rasters = {"surface": draws.prediction(), "band_lower": band.lower, "band_upper": band.upper}
+    layers = {"maximum": draws.peaks_layer()}
+    if products.threshold is not None:
+        rasters["exceedance"] = draws.exceedance(products.threshold)
+    if products.slope:
+        slopes, said = slope(draws, products.level)
+        rasters |= {f"slope_{name}": cells for name, cells in slopes.items()}
+        warnings += said
+    if len(products.contours):
+        traced, said = contours(draws, products.contours, products.level)
+        layers |= {"contours": traced.lines, "contour_zones": traced.zones}
+        warnings += said
+    if polygons is not None:
+        layers["polygon_means"], said = polygon_means(draws, polygons, products.level)
+        warnings += said
+    return rasters, layers, warnings
