@@ -23,6 +23,8 @@ SWISS: dict[str, dict[str, Any]] = {
     "boosted": {"method": "boosted"},
     "boosted, sqrt": {"method": "boosted", "transform": "sqrt"},
     "auto": {},
+    "kriging": {"method": "kriging"},
+    "kriging, sqrt": {"method": "kriging", "transform": "sqrt"},
     "mean, naive-sd": {"method": "mean", "interval": "naive-sd"},
     "kernel, naive": {"method": KernelSmoother(11240), "interval": "naive"},
     "kernel, bootstrap": {"method": KernelSmoother(11240), "interval": "bootstrap"},
@@ -48,7 +50,7 @@ def main() -> None:
         score = interval_score(test.lower, test.upper, test.rainfall)
         print(f"{label:28}{fit.summary.cv.rmse:9.3f}{rmse:9.3f}{held:6}{width:8.1f}{score:8.1f}")
     print(f"\n{'Colorado temperature':28}{'no DEM':>9}{'DEM':>9}")
-    for method in ("idw", "kernel", "boosted", "auto"):
+    for method in ("idw", "kernel", "boosted", "auto", "kriging"):
         fits = (
             geosmooth.fit(
                 DATA / "colorado_temperature.csv", "temperature", method=method, covariates=covariates

@@ -32,12 +32,12 @@ def measured(command: list[str]) -> Run:
     return Run(perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
-def write_points(path: str) -> None:
+def write_points(path: str, count: int = POINTS) -> None:
     import geopandas as gpd
 
     from benchmarks.fields import survey
 
-    x, y, values = survey(POINTS)
+    x, y, values = survey(count)
     layer = gpd.GeoDataFrame({"value": values}, geometry=gpd.points_from_xy(x, y), crs="EPSG:32613")
     layer.to_file(path, layer="points", dataset_options={"VERSION": "1.2"})
 

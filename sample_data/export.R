@@ -38,3 +38,8 @@ cell <- mean(diff(CO.elevGrid$x))
 write_dem(CO.elevGrid$z[, rev(seq_along(CO.elevGrid$y))], CO.elevGrid$x[1] - cell / 2,
           CO.elevGrid$y[1] - cell / 2, cell, "colorado_dem.tif",
           c("-ot", "Float32", "-co", "PREDICTOR=3", "-a_srs", "EPSG:4326"))
+
+data(WorldBankCO2)
+countries <- data.frame(WorldBankCO2)
+write_table(data.frame(log_gdp = log10(countries$GDP.cap), log_co2 = log10(countries$CO2.cap / countries$Pop)),
+            "world_bank_co2.csv")

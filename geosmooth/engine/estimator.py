@@ -143,7 +143,7 @@ class Estimator(ABC):
         many are taken.
         """
         self._require(FEWEST_TO_VALIDATE, "A variogram")
-        values = self._sample.by_location(self._carried_values())
+        values = self._sample.by_location(self._detrended())
         return variogram_of(self._sample.locations, values, lags, max_distance, directions)
 
     def simulate(
@@ -242,6 +242,10 @@ class Estimator(ABC):
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         return interval_model(self, options)
+
+    def _detrended(self) -> Floats:
+        """The values less any fitted trend."""
+        return self._sample.values
 
     def _covariance(self) -> Model | None:
         """The covariance model, of a method that has one."""

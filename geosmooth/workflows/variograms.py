@@ -42,7 +42,7 @@ def variogram_chart(estimator: Estimator, summary: Summary) -> VariogramChart:
             curve, smoothing = pd.DataFrame(vars(kriging.smoothing_curve())), model.nugget / model.sill
     transform = summary.parameters.get("transform")
     title = f"{transform} of {summary.value}" if transform else summary.value
-    if summary.covariates or (isinstance(kriging, Kriging) and kriging.degree_):
+    if summary.parameters.get("covariate_degree") or summary.parameters.get("degree"):
         title += ", less the fitted trend"
     return VariogramChart(
         title, summary.coordinates.unit, variogram_table(estimator), directional, curve, smoothing

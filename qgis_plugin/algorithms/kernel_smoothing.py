@@ -2,10 +2,10 @@
 
 from qgis.core import QgsProcessingException
 
-from ..base import shared
 from ..base.mapping import MapAlgorithm
 from ..base.options import Switch
 from ..base.run import Run
+from ..base.settings import DIRECTION, KERNEL
 
 _BOOSTING = Switch(
     "BOOSTING",
@@ -19,7 +19,7 @@ _BOOSTING = Switch(
 class KernelSmoothing(MapAlgorithm):
     key = "kernelsmoothing"
     title = "Kernel smoothing"
-    settings = (_BOOSTING, *shared.KERNEL)
+    settings = (_BOOSTING, *KERNEL, *DIRECTION)
     keywords = ("boosting", "gaussian", "nadaraya-watson", "regression")
     paragraphs = (
         "Gives each cell a weighted average of the points around it. It suits noisy measurements: the map "

@@ -11,6 +11,7 @@ from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Points
 from ..base.options import Choice, Number, described
 from ..base.run import Run
+from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, NEIGHBOURS
 from ..layers import styles
 from ..layers.loading import Presentation
 from ..layers.vector_output import write_joined
@@ -25,6 +26,7 @@ _METHODS = {
     "idw": "Inverse distance (IDW)",
     "nearest": "Nearest point",
     "mean": "Mean",
+    "kriging": "Kriging",
 }
 
 
@@ -34,10 +36,12 @@ class PredictAtPoints(FittingAlgorithm):
     main_options = (_TARGETS, shared.DEM)
     settings = (
         Choice("METHOD", "--method", "Method", "Automatic takes the one that predicts best.", _METHODS),
-        *shared.KERNEL,
-        shared.DEGREE,
+        *KERNEL,
+        *KRIGING,
+        *DIRECTION,
+        DEGREE,
         Number("POWER", "--power", "IDW power", "Unset, it is 2."),
-        Number("NEIGHBOURS", "--neighbours", "IDW neighbours", "Unset, there are 12.", lowest=1, whole=True),
+        NEIGHBOURS,
     )
     keywords = ("sample", "estimate")
     paragraphs = (

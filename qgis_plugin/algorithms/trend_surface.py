@@ -1,14 +1,14 @@
 """Trend surface."""
 
-from ..base import shared
 from ..base.mapping import MapAlgorithm
+from ..base.settings import DEGREE
 
 
 class TrendSurface(MapAlgorithm):
     key = "trendsurface"
     title = "Trend surface"
     method = "trend"
-    settings = (shared.DEGREE,)
+    settings = (DEGREE,)
     keywords = ("polynomial", "regional", "plane")
     paragraphs = (
         "Fits one smooth polynomial, such as a tilted plane or a dome, to the whole area. It shows the "

@@ -77,13 +77,15 @@ class FittingAlgorithm(Algorithm):
     settings: ClassVar[Sequence[Option]] = ()
     main_options: ClassVar[Sequence[Option]] = ()
     advanced_options: ClassVar[Sequence[Option]] = ()
+    level: ClassVar[Option] = shared.LEVEL
+    interval_options: ClassVar[Sequence[Option]] = shared.INTERVALS
     results_help: ClassVar[tuple[str, ...]] = ()
 
     def _main(self) -> list[Option]:
-        return [shared.MEASUREMENTS, FIELD, shared.USE_Z, *self.main_options, shared.LEVEL]
+        return [shared.MEASUREMENTS, FIELD, shared.USE_Z, *self.main_options, self.level]
 
     def _advanced(self) -> list[Option]:
-        return [*self.settings, *shared.MODEL_ADVANCED, *self.advanced_options]
+        return [*self.settings, *self.interval_options, *shared.MODEL_ADVANCED, *self.advanced_options]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for advanced, options in ((False, self._main()), (True, self._advanced())):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterRasterDestination,
 )
 
@@ -32,6 +34,9 @@ _RASTERS = {
 
 
 class MapAlgorithm(FittingAlgorithm):
+    """`pictures` holds the label and the file of each that the method offers. Its flag is the file's stem."""
+
+    pictures: ClassVar[Mapping[str, tuple[str, str]]] = {}
     main_options = (shared.DEM, *shared.GRID)
     advanced_options = shared.GRID_ADVANCED
     results_help = (
@@ -54,16 +59,26 @@ class MapAlgorithm(FittingAlgorithm):
         self.addParameter(
             described(residuals, "The used points, with the error at each when it is left out.")
         )
+        for key, (label, _) in self.pictures.items():
+            picture = QgsProcessingParameterFileDestination(key, label, "PNG (*.png)", None, True, False)
+            self.addParameter(described(picture, "A picture, for checking the fit."))
 
     def work(self, run: Run) -> dict[str, Any]:
         field = self.prepare_run(run)
         with_residuals = is_wanted(run, _RESIDUALS)
         points = shared.MEASUREMENTS.export(run, field, keep=with_residuals)
         command = ["map", points.path.name, "--out=out", "--no-preview"]
+        pictures = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
+        command += [f"--{Path(name).stem}" for name in pictures.values()]
         summary = self.fit(run, command if with_residuals else [*command, "--no-residuals"])
 
         made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}
-        looks = styles.of_rasters(made)
+        stretch = styles.shared_stretch(
+            made["PREDICTION"], [made[key] for key in ("LOWER", "UPPER") if key in made]
+        )
+        looks: dict[str, styles.Style] = dict.fromkeys(made, stretch)
+        if "STD_ERROR" in made:
+            looks["STD_ERROR"] = styles.error_stretch(made["STD_ERROR"])
         check_cancelled(run.feedback)
         for key in _RASTERS:
             if key not in made and is_wanted(run, key):
@@ -71,6 +86,8 @@ class MapAlgorithm(FittingAlgorithm):
         # From here on Cancel is too late: what is being saved is saved whole.
         run.feedback.setProgressText("Saving the results")
         results = {key: run.get("OutputLayer", key) for key in made if is_wanted(run, key)}
+        results |= {key: run.get("FileOutput", key) for key in pictures}
+        made |= {key: run.folder / "out" / name for key, name in pictures.items()}
         with placed({made[key]: Path(destination) for key, destination in results.items()}):
             if with_residuals:
                 results[_RESIDUALS] = write_joined(run, _RESIDUALS, points, run.folder / "out/residuals.gpkg")

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from qgis.core import (
+    QgsProcessingException,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterDistance,
@@ -142,3 +143,15 @@ class Extent(Option):
         box = run.get("Extent", self.key, run.get("Source", POINTS).sourceCrs())
         sides = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
         return [] if box.isNull() else [self.flag, *map(repr, sides)]
+
+
+@dataclass(frozen=True)
+class Numbers(Words):
+    def values(self, run: Run) -> list[str]:
+        words = super().values(run)
+        for word in words:
+            if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word):
+                raise QgsProcessingException(
+                    f'{run.label(self.key)} takes numbers, and "{word}" is not one. Write them as: 0; 2.5; 10'
+                )
+        return words

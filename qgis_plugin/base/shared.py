@@ -2,15 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-from qgis.core import QgsProcessingException
-
 from .layer_options import NamedRasters, Points, Polygons, Raster
 from .options import POINTS, Choice, Extent, Length, Number, Switch, Words
-from .run import Run
-
-_CHOSEN = "Leave it unset to have it chosen by cross-validation."
 
 MEASUREMENTS = Points(
     POINTS, "", "Points", "The measurements. Those without a value are left out and counted."
@@ -94,6 +87,28 @@ MODEL_ADVANCED = (
         {"bilinear": "Bilinear", "nearest": "Nearest cell"},
     ),
     Choice(
+        "CV",
+        "--cv",
+        "Cross-validation",
+        "How points are left out for the scores and the residuals. Blocks or a buffer give a "
+        "truer error for clustered points.",
+        {"loo": "One at a time", "kfold": "In random folds", "block": "In blocks", "buffer": "With a buffer"},
+    ),
+    Number("FOLDS", "--folds", "Folds", "For random folds and blocks.", 2, default=10, whole=True),
+    Number(
+        "CV_DISTANCE",
+        "--cv-distance",
+        "Block side or buffer radius (CRS units; metres for lon/lat)",
+        "Unset, a block is a tenth of the points' diagonal.",
+    ),
+    Number(
+        "SEED", "--seed", "Random seed", "The same seed repeats all that is random.", default=0, whole=True
+    ),
+    Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
+)
+
+INTERVALS = (
+    Choice(
         "INTERVAL",
         "--interval",
         "Kind of interval",
@@ -110,55 +125,4 @@ MODEL_ADVANCED = (
         },
     ),
     Number("DRAWS", "--draws", "Bootstrap draws", "For the bootstraps alone.", 2, default=1000, whole=True),
-    Number("SEED", "--seed", "Random seed", "The same seed repeats a bootstrap.", default=0, whole=True),
-    Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
-)
-
-_ACROSS = Number(
-    "BANDWIDTH_ACROSS",
-    "",
-    "Second bandwidth",
-    "For a stretched kernel: the bandwidth at right angles to the first. Without a direction, the first "
-    "runs east and this one north.",
-)
-
-
-@dataclass(frozen=True)
-class _Bandwidth(Number):
-    def values(self, run: Run) -> list[str]:
-        along, across = super().values(run), _ACROSS.values(run)
-        if across and not along:
-            raise QgsProcessingException(f"{run.label(_ACROSS.key)} needs {run.label(self.key)} too.")
-        return ["x".join(along + across)] if along else []
-
-
-KERNEL = (
-    _Bandwidth(
-        "BANDWIDTH",
-        "--bandwidth",
-        "Bandwidth (CRS units; metres for lon/lat)",
-        f"How far a point's influence reaches: larger is smoother. {_CHOSEN}",
-    ),
-    Number(
-        "STEPS", "--steps", "Boosting steps", f"More steps give more detail. {_CHOSEN}", 1, 1000, whole=True
-    ),
-    Choice(
-        "ANISOTROPY",
-        "--anisotropy",
-        "Kernel shape to search for",
-        "Lets a chosen bandwidth be longer one way, for values that follow a valley or a wind.",
-        {"": "Circular", "axes": "Stretched east or north", "rotated": "Stretched in any direction"},
-    ),
-    _ACROSS,
-    Number(
-        "ANGLE", "--angle", "Direction of the first bandwidth", "Degrees clockwise from north.", -360, 360
-    ),
-)
-DEGREE = Number(
-    "DEGREE",
-    "--degree",
-    "Degree of the trend",
-    f"0 is level, 1 a tilted plane, 2 a dome or bowl, and so on up to 5. {_CHOSEN}",
-    highest=5,
-    whole=True,
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Union
@@ -14,11 +14,12 @@ from qgis.core import (
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
-    QgsMarkerSymbol,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
@@ -74,7 +75,7 @@ class Residuals:
 
 @dataclass(frozen=True)
 class Predictions:
-    """Points in the colours of a map. `columns` is the number of result columns, which come last."""
+    """Features in the colours of a map. `columns` is the number of result columns, which come last."""
 
     columns: int
 
@@ -85,18 +86,33 @@ class Predictions:
             _graduate(layer, field, _spaced(*_outwards(*ends), 6), _VALUES[::2], [2.6] * 5)
 
 
-Style = Union[Stretch, Residuals, Predictions]
+@dataclass(frozen=True)
+class Plain:
+    """One symbol for all features, from the properties of QGIS's simple marker, line or fill."""
+
+    properties: Mapping[str, str]
+
+    def apply(self, layer: QgsVectorLayer) -> None:
+        layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, self.properties)))
 
 
-def of_rasters(paths: Mapping[str, Path]) -> dict[str, Style]:
-    """One stretch spans the prediction, and the bounds but for their outer 2%, which deep gaps would skew."""
-    ends = _range(paths["PREDICTION"], 0)
-    for key in {"LOWER", "UPPER"} & paths.keys():
-        ends += _range(paths[key], _OUTER_SHARE)
-    looks: dict[str, Style] = dict.fromkeys(paths, Stretch(_VALUES, *_outwards(*ends)))
-    if "STD_ERROR" in paths:
-        looks["STD_ERROR"] = Stretch(_ERRORS, *_outwards(*_range(paths["STD_ERROR"], 0)))
-    return looks
+Style = Union[Stretch, Residuals, Predictions, Plain]
+PROBABILITY = Stretch(_DIVERGING, 0.0, 1.0)
+
+
+def shared_stretch(middle: Path, bounds: Iterable[Path]) -> Stretch:
+    """It spans the middle raster, and the bounds but for their outer 2%, which deep gaps would skew."""
+    ends = [end for path in bounds for end in _range(path, _OUTER_SHARE)]
+    return Stretch(_VALUES, *_outwards(*_range(middle, 0), *ends))
+
+
+def error_stretch(path: Path) -> Stretch:
+    return Stretch(_ERRORS, *_outwards(*_range(path, 0)))
+
+
+def _symbol(layer: QgsVectorLayer, properties: Mapping[str, str]) -> QgsSymbol:
+    kind = type(QgsSymbol.defaultSymbol(layer.geometryType()))
+    return kind.createSimple(dict(properties))
 
 
 def _range(path: Path, outer_share: float) -> list[float]:
@@ -140,7 +156,7 @@ def _graduate(
     for low, high, colour, size in zip(edges, edges[1:], colours, sizes):
         look = {"color": colour, "size": str(size), "outline_color": "#333333", "outline_width": "0.2"}
         label = f"{round(low, 12):.8g} to {round(high, 12):.8g}"
-        classes.append(QgsRendererRange(low, high, QgsMarkerSymbol.createSimple(look), label))
+        classes.append(QgsRendererRange(low, high, _symbol(layer, look), label))
     renderer = QgsGraduatedSymbolRenderer(layer.fields().at(field).name(), classes)
     renderer.setSourceColorRamp(_ramp(colours))
     layer.setRenderer(renderer)

@@ -41,6 +41,7 @@ class Export:
     path: Path
     source: QgsProcessingFeatureSource
     features: list[QgsFeature]
+    columns: int
 
 
 def write_features(
@@ -71,7 +72,7 @@ def write_features(
                 features.append(feature)
     finally:
         del writer  # That closes the file.
-    return Export(path, source, features)
+    return Export(path, source, features, fields.count())
 
 
 def _writer(path: Path, fields: QgsFields, source: QgsProcessingFeatureSource) -> QgsVectorFileWriter:

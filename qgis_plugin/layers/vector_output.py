@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsFeature,
@@ -18,29 +20,47 @@ from ..base.run import Run
 from .vector_input import ROW, Export
 
 
+def write_copy(run: Run, key: str, path: Path) -> str:
+    """A layer that is wholly geosmooth's. Returns the destination's id."""
+    layer = _opened(run, key, path)
+    return _write(run, key, layer.fields(), layer.wkbType(), layer.crs(), layer.getFeatures())
+
+
 def write_joined(run: Run, key: str, export: Export, path: Path) -> str:
     """Returns the destination's id. The attributes never left QGIS, so they keep their types."""
+    layer, source = _opened(run, key, path), export.source
+    row = layer.fields().indexOf(ROW)
+    first = row + export.columns
+    fields = _joined(source.fields(), layer.fields().toList()[first:])
+    # Each part of a MultiPoint has a row of its own.
+    by_part = QgsWkbTypes.flatType(source.wkbType()) == QgsWkbTypes.parseType("MultiPoint")
+    kind = QgsWkbTypes.singleType(QgsWkbTypes.dropM(source.wkbType())) if by_part else source.wkbType()
+
+    def features() -> Iterator[QgsFeature]:
+        joined = QgsFeature(fields)
+        for result in layer.getFeatures():
+            values = result.attributes()
+            original = export.features[values[row]]
+            joined.setGeometry((result if by_part else original).geometry())
+            joined.setAttributes(original.attributes() + values[first:])
+            yield joined
+
+    return _write(run, key, fields, kind, source.sourceCrs(), features())
+
+
+def _opened(run: Run, key: str, path: Path) -> QgsVectorLayer:
     layer = QgsVectorLayer(str(path), "", "ogr")
     if not layer.isValid():
         raise QgsProcessingException(f"QGIS cannot open geosmooth's result for {run.label(key)}.")
-    source, row = export.source, layer.fields().indexOf(ROW)
-    first = max(layer.fields().indexOf(name) for name in ("observed", "prediction"))
-    fields = _joined(source.fields(), layer.fields().toList()[first:])
-    # Each part of a MultiPoint has a row of its own.
-    by_part = QgsWkbTypes.isMultiType(source.wkbType())
-    kind = QgsWkbTypes.singleType(QgsWkbTypes.dropM(source.wkbType())) if by_part else source.wkbType()
-    sink, destination = run.get(
-        "Sink", key, fields, kind, source.sourceCrs(), QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
-    )
+    return layer
+
+
+def _write(run: Run, key: str, fields: QgsFields, kind: Any, crs: Any, features: Iterable[QgsFeature]) -> str:
+    sink, destination = run.get("Sink", key, fields, kind, crs, QgsFeatureSink.SinkFlag.RegeneratePrimaryKey)
     if sink is None:
         raise QgsProcessingException(run.algorithm.invalidSinkError(run.parameters, key))
-    joined = QgsFeature(fields)
-    for result in layer.getFeatures():
-        values = result.attributes()
-        original = export.features[values[row]]
-        joined.setGeometry((result if by_part else original).geometry())
-        joined.setAttributes(original.attributes() + values[first:])
-        if not sink.addFeature(joined, QgsFeatureSink.Flag.FastInsert):
+    for feature in features:
+        if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
             raise QgsProcessingException(f"{run.label(key)} cannot be saved: {sink.lastError()}")
     sink.flushBuffer()
     return str(destination)

@@ -15,7 +15,14 @@ from .child import run_child
 _BAD_INPUT = 2
 _ERROR = "Error: "
 # The part of the way that belongs to each stage after the fit.
-_LATE_STAGES = {"Mapping": (0.6, 0.95), "Predicting": (0.6, 1.0), "Writing the residuals": (0.95, 1.0)}
+_LATE_STAGES = {
+    "Mapping": (0.6, 0.95),
+    "Predicting": (0.6, 1.0),
+    "Writing the residuals": (0.95, 1.0),
+    "Kriging": (0.55, 0.6),
+    "Drawing": (0.6, 0.9),
+    "Writing the draws": (0.9, 1.0),
+}
 _END_OF_FIT = 0.6
 _SHARE_FOR_EACH_STAGE = 0.2
 

@@ -24,7 +24,7 @@ DIALECTS = {
     "BOM": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "Windows-1252": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "decimal commas": EUROPEAN,
@@ -99,7 +99,7 @@ def test_a_marker_that_was_not_declared_gets_a_warning(tmp_path):
         ("a,b,v\n1,2,3\n", "Numeric columns: a, b, v. Name them with --x and --y"),
         ("", "is empty"),
         (b"PK\x03\x04\x00\x00", "not a text table"),
-        (gzip.compress(CLEAN.encode())[:-12], "Cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "Cannot read"),
     ],
 )
 def test_an_unclear_file_is_refused_with_the_place(tmp_path, content, message):

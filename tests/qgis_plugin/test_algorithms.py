@@ -80,7 +80,7 @@ def test_the_automatic_map_of_colorado_is_the_command_lines(tmp_path):
             "--method boosted --bandwidth 30000x9000 --angle -30 --steps 3 --transform sqrt --level 0.8",
         ),
         (
-            {"BOOSTING": False, "ANISOTROPY": 1, "INTERVAL": 5, "DRAWS": 20, "SEED": 4, "THREADS": 1},
+            {"BOOSTING": False, "ANISOTROPY": 2, "INTERVAL": 5, "DRAWS": 20, "SEED": 4, "THREADS": 1},
             "--method kernel --anisotropy axes --interval bootstrap --draws 20 --seed 4",
         ),
     ],

@@ -153,7 +153,11 @@ class Chooser:
 
     def _best(self, shapes: Sequence[Specification], optima: Sequence[Optimum], trend: Trend) -> int:
         """By Akaike's criterion; with many points, unless another is clearly better in the gaps."""
-        sizes = [len(self._parameters(shape, trend)) for shape in shapes]
+        # To leave the plainest smoothness is to estimate one more parameter.
+        sizes = [
+            len(self._parameters(shape, trend)) + (shape.smoothness != shapes[0].smoothness)
+            for shape in shapes
+        ]
         likeliest = first_lowest(np.array([found.loss for found in optima]) + sizes)
         if len(shapes) == 1 or (self._few and not self._by_least_squares):
             return likeliest

@@ -260,6 +260,9 @@ class Kriging(Estimator):
         return lambda sites: self._kriged(sites).variance
 
     def _carried_values(self) -> Floats:
+        return self._detrended()
+
+    def _detrended(self) -> Floats:
         trend = self._choice.trend.design @ self._solver.regression.coefficients
         return self._sample.values - trend[self._sample.location_of]
 
@@ -302,7 +305,7 @@ class Kriging(Estimator):
                 f"The likelihood is Vecchia's approximation with {FINAL_NEIGHBOURS} neighbours{sampled}."
             )
         if not self._exact:
-            wider = "" if self.neighbours else ", and a few from thinner samples"
+            wider = "" if self.neighbours else ", and in a gap from farther ones too"
             notes.append(
                 f"Each place is kriged from its {self.neighbours or NEAREST} nearest locations{wider}."
             )

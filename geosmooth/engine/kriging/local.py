@@ -1,7 +1,7 @@
 """Kriging from a neighbourhood, without seams.
 
 Each target is kriged from its nearest points, with a constant of its own, after the global trend is taken
-off. By default a few points from ever thinner samples join them, so that a target in a gap sees all its
+off. In a gap, points from ever thinner samples join them by default, so that the target sees all its
 sides. A point's noise grows without bound as it nears the edge of the neighbourhood, so it has no weight
 left when it drops out, and the map is continuous.
 """
@@ -27,11 +27,10 @@ from geosmooth.engine.running import in_slices, report
 from geosmooth.engine.sites import Sites
 
 NEAREST = 32
-_FROM_EACH_SAMPLE = 12
-_THINNING = 12
-_MOST_SAMPLES = 3
-_FEWEST_IN_SAMPLE = 30
+_THINNER_SAMPLES = ((16, 40), (256, 24), (4096, 12))  # One location in so many, and the neighbours from it.
 _TAPER_FROM = 0.7
+# The distance to the 4th neighbour over that to the edge is about 0.35 among the points, and 1 far from them.
+_GAP_FROM, _GAP_BY = 0.5, 0.8
 _TARGETS_AT_ONCE = 2**15
 
 
@@ -39,8 +38,7 @@ def _levels(count: int, neighbours: int | None) -> Indices:
     """For each sample: the rank that it ends before, and how many neighbours it gives."""
     if neighbours is not None:
         return np.array([[count, neighbours]], dtype=np.intp)
-    sizes = [count // _THINNING**level for level in range(1, _MOST_SAMPLES + 1)]
-    thinner = [[size, _FROM_EACH_SAMPLE] for size in sizes if size >= _FEWEST_IN_SAMPLE]
+    thinner = [[count // step, wanted] for step, wanted in _THINNER_SAMPLES if count // step > 2 * wanted]
     return np.array([[count, NEAREST], *thinner], dtype=np.intp)
 
 
@@ -139,8 +137,10 @@ def _krige(
     squares, places = np.empty(most + 1), np.empty(most + 1, dtype=np.intp)
     stack, origin = np.empty(128, dtype=np.intp), np.zeros((3, 1))
     for target in range(len(targets)):
-        count = 0
+        count, closeness = 0, 0.0
         for level in range(len(levels)):
+            if closeness >= 1:
+                break
             before, wanted = levels[level, 0], levels[level, 1]
             found = nearest(
                 index, targets, target, before, buffers[target], squares[: wanted + 1], places, stack
@@ -155,7 +155,7 @@ def _krige(
                 place = places[j]
                 # From the nearest point to the edge, since in a gap all lie about equally far.
                 out = (np.sqrt(squares[j]) - inner) / max(edge - inner, 1e-9 * edge, 1e-300)
-                fading = min(max((out - _TAPER_FROM) / (1 - _TAPER_FROM), 0.0), 1 - 1e-5)
+                fading = min(max((out - _TAPER_FROM) / (1 - _TAPER_FROM), closeness), 1 - 1e-5)
                 tapered = noise[place] + (semivariance + noise[place]) * (fading / (1 - fading)) ** 3
                 slot = 0
                 while slot < earlier and members[slot] != place:
@@ -167,6 +167,8 @@ def _krige(
                 for axis in range(3):
                     local[axis, count] = index.points[place, axis]
                 count += 1
+            if not level and found > max(wanted, 3):
+                closeness = max((_GAP_BY - np.sqrt(squares[3]) / edge) / (_GAP_BY - _GAP_FROM), 0.0)
         smoothed[target] = 0.0
         if not count:  # The buffer holds every point.
             variance[target] = sill

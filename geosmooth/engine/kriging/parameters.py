@@ -31,7 +31,8 @@ class Parameters:
         self.reaches = np.array([known.reach for known in self._blank.tables])
         self._fixed = [*shape.sills, *shape.ranges, shape.nugget]
         self._free = np.array([value is None for value in self._fixed])
-        shortest, longest = observations.spacing / 2, _LONGEST_REACH * observations.locations.diameter
+        shortest = observations.spacing / 2
+        longest = _LONGEST_REACH * max(observations.locations.diameter, shortest)
         lows = np.log([*(1e-8 * variance,) * len(ones), *(shortest / self.reaches), 1e-9 * variance])
         highs = np.log([*(1e6 * variance,) * len(ones), *(longest / self.reaches), 1e3 * variance])
         turning = self._turning_bounds()

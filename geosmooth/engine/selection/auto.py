@@ -88,8 +88,8 @@ class BestOf(Estimator):
     def _sampling_variance(self, noise: Floats) -> Surface:
         return self.estimator_._sampling_variance(noise)
 
-    def _carried_values(self) -> Floats:
-        return self.estimator_._carried_values()
+    def _detrended(self) -> Floats:
+        return self.estimator_._detrended()
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         return self.estimator_._intervals(options)

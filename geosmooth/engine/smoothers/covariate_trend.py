@@ -122,6 +122,9 @@ class CovariateTrend(Estimator):
 
         return variance
 
+    def _detrended(self) -> Floats:
+        return self.estimator_._detrended()
+
     def _carried_values(self) -> Floats:
         return self.estimator_._carried_values()
 

@@ -137,8 +137,8 @@ class Transformed(Estimator):
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         return _BackTransformed(self, options)
 
-    def _carried_values(self) -> Floats:
-        return self.estimator_._carried_values()
+    def _detrended(self) -> Floats:
+        return self.estimator_._detrended()
 
     def _covariance(self) -> Model | None:
         return self.estimator_._covariance()

@@ -1,0 +1,139 @@
+"""Conditional simulation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterRasterDestination,
+)
+
+from ..base import shared
+from ..base.destinations import is_wanted
+from ..base.fitting import FittingAlgorithm, scores
+from ..base.layer_options import Polygons
+from ..base.options import Number, Numbers, described
+from ..base.run import Run
+from ..base.settings import DEGREE, DIRECTION, KRIGING, NEIGHBOURS
+from ..layers import styles
+from ..layers.loading import Presentation
+from ..layers.raster_output import placed
+from ..layers.vector_output import write_copy, write_joined
+from ..runtime.child import check_cancelled
+
+_POLYGONS = Polygons("POLYGONS", "", "Polygons to average over", "Each gains its mean, with an interval.")
+_TYPES = QgsProcessing.SourceType
+# Both from the top of the Layers panel down. A result's file is its id in small letters.
+_LAYERS = {
+    "MAXIMUM": ("Places of the maximum", _TYPES.TypeVectorPoint, "The highest cell of each draw."),
+    "CONTOURS": ("Contours", _TYPES.TypeVectorLine, "Needs contour values."),
+    "CONTOUR_ZONES": ("Contour zones", _TYPES.TypeVectorPolygon, "Where the true contours may run."),
+    "POLYGON_MEANS": ("Polygon means", _TYPES.TypeVectorPolygon, "Needs polygons to average over."),
+}
+_RASTERS = {
+    "EXCEEDANCE": ("Probability above the threshold", "Needs a threshold."),
+    "SURFACE": ("Surface", "The kriged surface, which the draws vary around."),
+    "DRAWS_RASTER": ("Draws", "A band for each draw."),
+    "BAND_LOWER": ("Lower band", "The whole surface should lie above it."),
+    "BAND_UPPER": ("Upper band", "The whole surface should lie below it."),
+    "SLOPE_MEDIAN": ("Slope", "In the values' unit for each unit of distance."),
+    "SLOPE_LOWER": ("Slope's lower bound", "The low end of its interval at each cell."),
+    "SLOPE_UPPER": ("Slope's upper bound", "The high end of its interval at each cell."),
+}
+_NUMBERS = {
+    "BAND_FACTOR": "Standard errors that hold the whole surface",
+    "MAXIMUM_MEDIAN": "The surface's maximum",
+    "MAXIMUM_LOWER": "Lower bound of the maximum",
+    "MAXIMUM_UPPER": "Upper bound of the maximum",
+}
+_SYMBOLS = {
+    "MAXIMUM": {"name": "triangle", "color": "255,255,255,140", "outline_color": "#222222", "size": "2.4"},
+    "CONTOURS": {"line_color": "#111111", "line_width": "0.4"},
+    "CONTOUR_ZONES": {"color": "0,0,0,45", "outline_style": "no"},
+}
+
+
+class ConditionalSimulation(FittingAlgorithm):
+    key = "conditionalsimulation"
+    title = "Conditional simulation"
+    main_options = (
+        shared.DEM,
+        *shared.GRID,
+        Number("DRAWS", "--draws", "Number of draws", "More give steadier results.", 1, 65_535, 100, True),
+        Number("THRESHOLD", "--threshold", "Threshold", "Maps the probability of exceeding it.", -1e30),
+        Numbers("CONTOUR_VALUES", "--contour", "Contour values", "Such as: 0; 5; 10"),
+        _POLYGONS,
+    )
+    level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")
+    settings = (*KRIGING, *DIRECTION, DEGREE, NEIGHBOURS)
+    interval_options = ()
+    advanced_options = shared.GRID_ADVANCED
+    keywords = ("kriging", "ensemble", "realisations", "probability", "exceedance", "contour", "monte carlo")
+    paragraphs = (
+        "Draws many maps that all fit your points equally well. Together they answer what one smooth map "
+        "cannot: how likely a limit is exceeded, where a contour really runs, or how sure a field's mean is.",
+        "Give a <b>threshold</b>, <b>contour values</b> or <b>polygons</b> to get those results. The "
+        "<b>bands</b> hold the whole surface at once, so they are wider than kriging's bounds.",
+        "The draws show the true surface, without the noise of measuring it. The fit is that of Kriging.",
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        for key, (label, text) in _RASTERS.items():
+            by_default = not key.startswith("SLOPE")
+            self.addParameter(
+                described(QgsProcessingParameterRasterDestination(key, label, None, True, by_default), text)
+            )
+        for key, (label, kind, text) in _LAYERS.items():
+            self.addParameter(
+                described(QgsProcessingParameterFeatureSink(key, label, kind, None, True), text)
+            )
+        for key, label in _NUMBERS.items():
+            self.addOutput(QgsProcessingOutputNumber(key, label))
+
+    def work(self, run: Run) -> dict[str, Any]:
+        points = shared.MEASUREMENTS.export(run, self.prepare_run(run), keep=False)
+        command = ["simulate", points.path.name, "--out=out"]
+        if any(is_wanted(run, key) for key in _RASTERS if key.startswith("SLOPE")):
+            command.append("--slope")
+        polygons = None if run.get("Source", _POLYGONS.key) is None else _POLYGONS.export(run)
+        summary = self.fit(run, [*command, f"--polygons={polygons.path.name}"] if polygons else command)
+
+        files = {Path(name).stem.upper(): run.folder / "out" / name for name in summary["outputs"]}
+        files["DRAWS_RASTER"] = files.pop("DRAWS")
+        looks = _looks(files)
+        check_cancelled(run.feedback)
+        run.feedback.setProgressText("Saving the results")
+        wanted = [key for key in (*_LAYERS, *_RASTERS) if key in files and is_wanted(run, key)]
+        results = {key: run.get("OutputLayer", key) for key in wanted if key in _RASTERS}
+        with placed({files[key]: Path(destination) for key, destination in results.items()}):
+            for key in wanted:
+                if key == "POLYGON_MEANS" and polygons:
+                    results[key] = write_joined(run, key, polygons, files[key])
+                elif key in _LAYERS:
+                    results[key] = write_copy(run, key, files[key])
+        presentation = Presentation(run)
+        for key in wanted:
+            name = f"{summary['value']}: {self.parameterDefinition(key).description().lower()}"
+            presentation.add(key, results[key], name, looks[key])
+        peak = summary["simulation"]["maximum"]["value"]
+        numbers = {f"MAXIMUM_{end.upper()}": value for end, value in peak.items()}
+        return {**results, **scores(summary), **numbers, "BAND_FACTOR": summary["simulation"]["factor"]}
+
+
+def _looks(files: dict[str, Path]) -> dict[str, styles.Style]:
+    looks: dict[str, styles.Style] = {key: styles.Plain(symbol) for key, symbol in _SYMBOLS.items()}
+    looks |= {"EXCEEDANCE": styles.PROBABILITY, "POLYGON_MEANS": styles.Predictions(5)}
+    for middle, *others in (
+        ("SURFACE", "DRAWS_RASTER", "BAND_LOWER", "BAND_UPPER"),
+        ("SLOPE_MEDIAN", "SLOPE_LOWER", "SLOPE_UPPER"),
+    ):
+        if middle in files:
+            stretch = styles.shared_stretch(files[middle], [files[key] for key in others])
+            looks |= dict.fromkeys((middle, *others), stretch)
+    return looks

@@ -1,0 +1,148 @@
+"""The methods' own parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qgis.core import QgsProcessingException
+
+from .options import Choice, Number
+from .run import Run
+
+_CHOSEN = "Leave it unset to have it chosen by cross-validation."
+_FITTED = "Unset, it is fitted to the data."
+
+_ACROSS = Number(
+    "BANDWIDTH_ACROSS",
+    "",
+    "Second bandwidth",
+    "For a stretched kernel: the bandwidth at right angles to the first. Without a direction, the first "
+    "runs east and this one north.",
+)
+
+
+@dataclass(frozen=True)
+class _Bandwidth(Number):
+    def values(self, run: Run) -> list[str]:
+        along, across = super().values(run), _ACROSS.values(run)
+        if across and not along:
+            raise QgsProcessingException(f"{run.label(_ACROSS.key)} needs {run.label(self.key)} too.")
+        return ["x".join(along + across)] if along else []
+
+
+KERNEL = (
+    _Bandwidth(
+        "BANDWIDTH",
+        "--bandwidth",
+        "Bandwidth (CRS units; metres for lon/lat)",
+        f"How far a point's influence reaches: larger is smoother. {_CHOSEN}",
+    ),
+    Number(
+        "STEPS", "--steps", "Boosting steps", f"More steps give more detail. {_CHOSEN}", 1, 1000, whole=True
+    ),
+    _ACROSS,
+)
+DIRECTION = (
+    Choice(
+        "ANISOTROPY",
+        "--anisotropy",
+        "Shape to search for",
+        "For values that follow a valley or a wind. By default a kernel is circular, and kriging chooses.",
+        {
+            "": "The method's default",
+            "none": "Circular",
+            "axes": "Stretched east or north",
+            "rotated": "Stretched in any direction",
+        },
+    ),
+    Number(
+        "ANGLE",
+        "--angle",
+        "Direction",
+        "Of the first bandwidth or the longest range, in degrees clockwise from north.",
+        -360,
+        360,
+    ),
+)
+DEGREE = Number(
+    "DEGREE",
+    "--degree",
+    "Degree of the trend",
+    f"0 is level, 1 a tilted plane, 2 a dome or bowl, and so on up to 5. {_CHOSEN}",
+    highest=5,
+    whole=True,
+)
+NEIGHBOURS = Number(
+    "NEIGHBOURS",
+    "--neighbours",
+    "Nearest points to use",
+    "Unset, IDW takes 12, and kriging all of up to 2,500 and a neighbourhood of more.",
+    lowest=1,
+    whole=True,
+)
+
+_FORMS = {"matern": "Matern", "exponential": "Exponential", "spherical": "Spherical", "gaussian": "Gaussian"}
+_SECOND = Choice(
+    "COVARIANCE_2", "", "Second variogram model", "For variation on two scales.", {"": "None", **_FORMS}
+)
+_SECOND_VALUES = {
+    "RANGE": Number("RANGE_2", "", "Second range", _FITTED),
+    "SILL": Number("SILL_2", "", "Second partial sill", _FITTED),
+}
+
+
+@dataclass(frozen=True)
+class _Forms(Choice):
+    def values(self, run: Run) -> list[str]:
+        first, second = super().values(run), _SECOND.values(run)
+        return ["+".join((first or ["matern"]) + second)] if second else first
+
+
+@dataclass(frozen=True)
+class _OfEachStructure(Number):
+    def values(self, run: Run) -> list[str]:
+        other = _SECOND_VALUES[self.key]
+        first, second = super().values(run), other.values(run)
+        if _SECOND.values(run):
+            return ["+".join((first or ["auto"]) + (second or ["auto"]))]
+        if second:
+            raise QgsProcessingException(f"{run.label(other.key)} needs a {run.label(_SECOND.key)}.")
+        return first
+
+
+KRIGING = (
+    _Forms(
+        "COVARIANCE",
+        "--covariance",
+        "Variogram model",
+        "The default is a Matern whose smoothness is chosen.",
+        {"": "Choose from the data", **_FORMS},
+    ),
+    Number(
+        "SMOOTHNESS",
+        "--smoothness",
+        "Matern smoothness",
+        "0.5 is the exponential, and more is smoother.",
+        highest=50,
+    ),
+    _OfEachStructure(
+        "RANGE",
+        "--range",
+        "Range (CRS units; metres for lon/lat)",
+        f"As in gstat: an exponential model levels off at three times this. {_FITTED}",
+    ),
+    _OfEachStructure(
+        "SILL", "--sill", "Partial sill", f"The variance of the surface, without the nugget. {_FITTED}"
+    ),
+    Number("NUGGET", "--nugget", "Nugget", f"The variance of the noise in one measurement. {_FITTED}"),
+    Number("RATIO", "--ratio", "Shortest range over the longest", _FITTED, highest=1),
+    _SECOND,
+    *_SECOND_VALUES.values(),
+    Choice(
+        "FITTING",
+        "--fitting",
+        "Variogram fitting",
+        "Likelihood is the more accurate.",
+        {"": "Likelihood (REML)", "least-squares": "Least squares"},
+    ),
+)

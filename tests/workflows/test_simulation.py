@@ -1,0 +1,131 @@
+"""What is read from draws on a grid, against the same read from the draws themselves."""
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+from pyproj import Geod
+from scipy.stats import norm
+
+import geosmooth
+from geosmooth import DataWarning, FitWarning, InputError, Kriging, OutputError
+from geosmooth.workflows import drawn_slopes
+from tests.support import COLORADO, COLORADO_DEM, UTM, rmse, stations
+
+GRID = {"cell_size": 25, "extent": (500_000, 4_000_000, 501_000, 4_001_000)}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    model = Kriging("matern", smoothness=1.5, range=200, sill=1, nugget=0.01)
+    return geosmooth.fit(stations(), "v", method=model, crs=UTM, interval="confidence")
+
+
+@pytest.fixture(scope="module")
+def simulation(fit):
+    return fit.simulate(400, **GRID)
+
+
+@pytest.fixture(scope="module")
+def stack(simulation):
+    return np.array(list(simulation))
+
+
+def test_kriging_with_the_dem_maps_colorado_well():
+    fit = geosmooth.fit(COLORADO, "temperature", method="kriging", covariates={"elevation": COLORADO_DEM})
+
+    assert fit.summary.cv.rmse <= 1.25 and 0.93 <= fit.summary.cv.coverage <= 0.97
+
+
+def test_exceedance_is_the_gaussian_probability(fit, simulation):
+    kriged = fit.grid(**GRID)
+
+    assert rmse(simulation.exceedance(0.5) - norm.sf(0.5, kriged.prediction, kriged.std_error)) < 0.015
+    assert simulation[0].rio.crs == UTM and simulation[-1].rio.transform() == kriged.rio.transform()
+
+
+def test_the_band_holds_its_share_of_whole_draws(simulation, stack):
+    band = simulation.band(0.9)
+
+    assert ((band.lower.values <= stack) & (stack <= band.upper.values)).all(
+        axis=(1, 2)
+    ).mean() == pytest.approx(0.9, abs=0.005)
+
+
+def test_the_maximum_and_its_place_are_those_of_each_draw(simulation):
+    found = simulation.maximum()
+    applied = simulation.apply(
+        lambda draw: [draw.max(), *(draw.isel(draw.argmax(...))[axis] for axis in "xy")]
+    )
+
+    assert_allclose(np.column_stack([found.value.values, found.place.values]), applied.values, rtol=1e-6)
+    assert found.value.lower < found.value.median < found.value.upper
+
+
+def test_slopes_are_central_differences_whatever_the_strips(simulation, stack, monkeypatch):
+    monkeypatch.setattr(drawn_slopes, "_VALUES_AT_ONCE", 400 * 40 * 7)
+    expected = np.quantile(
+        np.hypot(*np.gradient(stack, 25, axis=(1, 2))), [0.5, 0.1, 0.9], axis=0, method="weibull"
+    )
+
+    assert_allclose(simulation.slope(0.8).to_dataarray(), expected, rtol=1e-6)
+
+
+def test_in_degrees_the_slope_is_for_each_metre_and_a_rough_model_is_told():
+    table = stations().assign(x=lambda t: (t.x - 500_000) / 1000, y=lambda t: 60 + (t.y - 4_000_000) / 1000)
+    table["v"] = (
+        Geod(ellps="WGS84").inv(np.full(60, 0.5), table.y, table.x, table.y)[2] * np.sign(table.x - 0.5) / 50
+    )
+    model = Kriging("exponential", range=1e4, sill=1e-6, nugget=1, degree=2)
+    with pytest.warns(FitWarning, match="rough"):
+        slope = geosmooth.fit(table, "v", method=model, crs="EPSG:4326").simulate(20, cell_size=0.05).slope()
+
+    assert_allclose(slope["median"], 0.02, rtol=0.01)
+
+
+def test_contours_follow_the_prediction_within_nested_zones(fit, simulation):
+    found = simulation.contours([0.5])
+    pointwise, simultaneous = found.zones.geometry
+    kriged = fit.grid(**GRID)
+    x, y = np.meshgrid(kriged.x, kriged.y)
+    unsure = (kriged.lower.values < 0.5) & (kriged.upper.values > 0.5)
+    vertices = gpd.GeoSeries(shapely.points(shapely.get_coordinates(found.lines.geometry)), crs=UTM)
+
+    assert_allclose(fit.predict(vertices).prediction, 0.5, atol=0.02)
+    assert (shapely.intersects_xy(pointwise, x, y) == unsure).all()
+    assert simultaneous.buffer(1e-3).contains(pointwise) and pointwise.buffer(1).contains(
+        found.lines.geometry[0]
+    )
+
+
+def test_polygon_means_keep_attributes_and_tell_of_those_off_the_map(simulation, stack):
+    boxes = [(500_000, 4_000_500, 500_250, 4_001_000), (500_001, 4_000_001, 500_002, 4_000_002), (0, 0, 9, 9)]
+    polygons = gpd.GeoDataFrame(
+        {"mean": ["a", "tiny", "off"]}, geometry=[shapely.box(*box) for box in boxes], crs=UTM
+    )
+    with pytest.warns(DataWarning, match="1 lie off the map"):
+        found = simulation.polygon_means(polygons.to_crs(4326))
+    means = stack[:, :20, :10].mean(axis=(1, 2))
+
+    assert (found.cells.tolist(), found.mean_input.tolist(), found.crs) == (
+        [200, 1, 0],
+        ["a", "tiny", "off"],
+        4326,
+    )
+    assert_allclose(found["mean"], [means.mean(), stack[:, -1, 0].mean(), np.nan], rtol=1e-6)
+    assert_allclose(
+        found.loc[0, ["lower", "upper"]].tolist(),
+        np.quantile(means, [0.025, 0.975], method="weibull"),
+        rtol=1e-6,
+    )
+    with pytest.raises(InputError, match="miss the grid"):
+        simulation.polygon_means(polygons[2:])
+
+
+def test_a_mask_is_kept_and_a_closed_simulation_says_so(fit):
+    with fit.simulate(3, mask=shapely.box(500_000, 4_000_000, 500_500, 4_001_000), **GRID) as masked:
+        assert np.isfinite(masked[1]).sum("y").values.tolist() == [40] * 20 + [0] * 20
+        assert np.isfinite(masked.slope()["median"]).sum() == 800
+    with pytest.raises(OutputError, match="closed"):
+        masked[0]
