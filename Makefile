@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis screenshots benchmark benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis figures screenshots benchmark benchmark-kriging benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -31,6 +31,9 @@ test-qgis: qgis plugin $(VENV)/installed
 	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) -m pytest -q -c tests/qgis_plugin/pytest.ini \
 		--confcutdir tests/qgis_plugin tests/qgis_plugin $(PYTEST_OPTIONS)
 
+figures: $(VENV)/installed
+	MPLBACKEND=agg $(BIN)/python -m tools.figures
+
 screenshots: qgis $(VENV)/installed
 	$(QGIS_PYTHON) -m tools.screenshots $(BIN)/python
 
@@ -43,6 +46,12 @@ benchmark: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.kernel_grid
 	$(BIN)/python -m benchmarks.million_points
+
+# Needs R with gstat and fields (Debian: r-cran-gstat r-cran-fields).
+benchmark-kriging: $(VENV)/installed-peers
+	$(BIN)/python -m benchmarks.kriging_coverage
+	$(BIN)/python -m benchmarks.kriging_speed
+	$(BIN)/python -m benchmarks.kriging_memory
 
 clean:
 	rm -rf $(VENV) demo_output dist

@@ -54,6 +54,14 @@ def test_the_manual_recovers_a_sine_wave():
     assert estimate.lower[0] < -0.19 < estimate.upper[0]  # sin(50 / 15)
 
 
+def test_the_manuals_ensembles_run(beside_the_data):
+    colorado, bank = (run_example(ROOT / "docs" / "simulation.md", number) for number in (0, 1))
+    frozen = colorado["frozen"]
+
+    assert frozen.lower < (colorado["fit"].grid().prediction < 0).mean() < frozen.upper
+    assert bank["band"].factor == pytest.approx(2.81, abs=0.08)
+
+
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_documented_command_writes_its_result(cli, beside_the_data, line):
     words = shlex.split(line)[1:]

@@ -188,4 +188,4 @@ def test_the_manual_lists_every_id_and_choice_that_scripts_store():
             if definition.type() == "enum":
                 assert "; ".join(f"{at} {name}" for at, name in enumerate(definition.options())) in manual
 
-    assert ids == set(re.findall(r"`(geosmooth:\w+|[A-Z_]{3,})`", manual))
+    assert ids == set(re.findall(r"`(geosmooth:\w+|[A-Z][A-Z_2]+)`", manual))
