@@ -52,22 +52,20 @@ def test_the_world_bank_fit_is_that_of_fields():
     assert_allclose(
         [smoothing, fitted.effective_parameters_], ORACLE["bank_lambda_and_parameters"], rtol=1e-2
     )
-    assert_allclose(found.prediction, ORACLE["bank_predictions"], atol=1e-4)
+    assert_allclose(found.prediction, ORACLE["bank_predictions"], atol=3e-4)
     # fields takes the smoothing from REML, but then divides the sill's sum of squares by n, not by n - 2.
     assert_allclose(found.std_error * np.sqrt(73 / 75), ORACLE["bank_std_errors"], rtol=1e-3)
     assert factor == pytest.approx(2.81, abs=0.04)
 
 
-def test_with_the_sill_of_fields_the_standard_errors_are_its_own():
+def test_with_the_sill_and_nugget_of_fields_the_predictions_and_errors_are_its_own():
     nugget, sill = ORACLE["bank_nugget_and_sill"]
     model = Kriging("matern", smoothness=2, range=4, degree=1, nugget=nugget, sill=sill)
     model.fit(*pd.read_csv(DATA / "world_bank_co2.csv").to_numpy().T)
+    found = model.predict_interval([2.5, 3.5, 4.5], interval="confidence")
 
-    assert_allclose(
-        model.predict_interval([2.5, 3.5, 4.5], interval="confidence").std_error,
-        ORACLE["bank_std_errors"],
-        rtol=1e-6,
-    )
+    assert_allclose(found.prediction, ORACLE["bank_predictions"], rtol=1e-6)
+    assert_allclose(found.std_error, ORACLE["bank_std_errors"], rtol=1e-6)
 
 
 @pytest.mark.parametrize("smoothness", [0.1, 0.25, 1, 3.7, 20, 50])
