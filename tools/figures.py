@@ -12,7 +12,9 @@ DATA, IMAGES = ROOT / "sample_data", ROOT / "docs" / "images"
 
 def colorado(method: str) -> geosmooth.Fit:
     covariates = {"elevation": DATA / "colorado_dem.tif"}
-    return geosmooth.fit(DATA / "colorado_temperature.csv", "temperature", method=method, covariates=covariates)
+    return geosmooth.fit(
+        DATA / "colorado_temperature.csv", "temperature", method=method, covariates=covariates
+    )
 
 
 def ensemble(simulation: geosmooth.Simulation) -> None:

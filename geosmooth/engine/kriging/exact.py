@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging.far_field import Compressed, blocks
 from geosmooth.engine.kriging.likelihood import Evaluation, Likelihood, Regression
 from geosmooth.engine.kriging.matrices import cross_covariance, fill_lower, slopes_times
 from geosmooth.engine.kriging.model import JITTER, Model
@@ -104,18 +105,39 @@ class ExactSolver(Solver):
         return mean
 
     def at(self, sites: Sites) -> Kriged:
-        mean, variance = np.empty((2, len(sites)))
-        count = len(self.noise)
-        edges = np.linspace(0, count, -(-count // _ROWS_PER_BAND) + 1).astype(int)
-        for rows, cross, design in self._pieces(sites):
-            mean[rows] = cross @ self.weights + design @ self.regression.coefficients
-            left = self.model.sill + quadratic_form(design - cross @ self._spread, self.regression.covariance)
-            # By bands, which skips the triangle's zeros and, unlike scipy's BLAS, lets other threads run.
-            for start, stop in pairwise(edges):
-                band = cross[:, :stop] @ self.whitener[start:stop, :stop].T
-                left -= np.einsum("ij,ij->i", band, band)
-            variance[rows] = np.maximum(left, 0)
-        return Kriged(mean, variance)
+        targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
+        columns = np.column_stack([self.weights, self._spread])
+        products, explained = np.empty((len(sites), columns.shape[1])), np.empty(len(sites))
+        for block, short in blocks(self.model, self.points, targets):
+            if short is not None:
+                products[block] = short.close @ columns[short.near] + short.shares @ (
+                    short.at_nodes @ columns
+                )
+                explained[block] = self._explained_in_short(short)
+                continue
+            for rows in np.array_split(block, 1 + len(block) * len(self.noise) // _ENTRIES_AT_ONCE):
+                cross = cross_covariance(self.model.lookup, self.points, targets[rows])
+                products[rows], explained[rows] = cross @ columns, self._explained(cross)
+        left = self.model.sill + quadratic_form(design - products[:, 1:], self.regression.covariance)
+        return Kriged(products[:, 0] + design @ self.regression.coefficients, np.maximum(left - explained, 0))
+
+    def _explained(self, cross: Floats) -> Floats:
+        """c' C^-1 c. Bands skip the triangle's zeros and, unlike scipy's BLAS, let other threads run."""
+        count, total = len(self.noise), np.zeros(len(cross))
+        for start, stop in pairwise(np.linspace(0, count, -(-count // _ROWS_PER_BAND) + 1).astype(int)):
+            band = cross[:, :stop] @ self.whitener[start:stop, :stop].T
+            total += np.einsum("ij,ij->i", band, band)
+        return total
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return self.whitener.T @ self.whitener
+
+    def _explained_in_short(self, short: Compressed) -> Floats:
+        far = short.at_nodes @ self._inverse
+        own = short.close @ self._inverse[short.near][:, short.near]
+        own += short.shares @ (2 * far[:, short.near])
+        return np.einsum("ij,ij->i", own, short.close) + quadratic_form(short.shares, far @ short.at_nodes.T)
 
     def error_covariance(self, sites: Sites) -> Floats:
         """The lower triangle of the covariance of the surface's errors at the sites."""
