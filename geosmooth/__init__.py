@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
     from geosmooth.engine.kriging.ensemble import Band, Ensemble, Maximum, Spread
     from geosmooth.engine.kriging.estimator import Kriging
+    from geosmooth.engine.local.regression import LocalRegression
+    from geosmooth.engine.local.robust import RobustSmoother
     from geosmooth.engine.smoothers.boosted import BoostedSmoother
     from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
     from geosmooth.engine.smoothers.kernel import KernelSmoother
@@ -54,12 +56,14 @@ __all__ = [
     "InverseDistance",
     "KernelSmoother",
     "Kriging",
+    "LocalRegression",
     "Maximum",
     "Mean",
     "NearestNeighbour",
     "NotFittedError",
     "OutputError",
     "ParameterError",
+    "RobustSmoother",
     "Simulation",
     "Spread",
     "Summary",
@@ -82,9 +86,11 @@ _HOMES = {
     "InverseDistance": "engine.smoothers.neighbours",
     "KernelSmoother": "engine.smoothers.kernel",
     "Kriging": "engine.kriging.estimator",
+    "LocalRegression": "engine.local.regression",
     "Maximum": "engine.kriging.ensemble",
     "Mean": "engine.smoothers.trend",
     "NearestNeighbour": "engine.smoothers.neighbours",
+    "RobustSmoother": "engine.local.robust",
     "Simulation": "workflows.simulation",
     "Spread": "engine.kriging.ensemble",
     "Summary": "workflows.summary",

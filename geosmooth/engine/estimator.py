@@ -19,6 +19,7 @@ from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.kriging.variogram import Variogram, variogram_of
 from geosmooth.engine.running import Progress, running
 from geosmooth.engine.sample import Sample
+from geosmooth.engine.selection.moran import Correlogram, moran_correlogram
 from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.selection.validation import Validation, validate
 from geosmooth.engine.sites import Sites
@@ -56,6 +57,7 @@ class Estimator(ABC):
     _name: ClassVar[str]
     _takes_covariates: ClassVar[bool] = False
     _in_auto: ClassVar[bool] = True
+    _follows_mean: ClassVar[bool] = True
     _sample: Sample
 
     def fit(
@@ -145,6 +147,15 @@ class Estimator(ABC):
         self._require(FEWEST_TO_VALIDATE, "A variogram")
         values = self._sample.by_location(self._detrended())
         return variogram_of(self._sample.locations, values, lags, max_distance, directions)
+
+    def residual_correlogram(self, *, lags: int = 10) -> Correlogram:
+        """Moran's correlogram of the standardised cross-validation errors, capped at 3.
+
+        A z-score above 2 at short distances means that the fit has left structure behind.
+        """
+        self._require(FEWEST_TO_VALIDATE, "A correlogram")
+        errors = self._sample.by_location(np.clip(self._z_scores(), -3, 3))
+        return moran_correlogram(self._sample.locations, errors, lags)
 
     def simulate(
         self, X: ArrayLike, *, covariates: ArrayLike | None = None, draws: int = 100, seed: int = 0
@@ -253,6 +264,24 @@ class Estimator(ABC):
 
     def _simulator(self) -> Simulator:
         raise ParameterError("Simulation needs a covariance model. Use --method kriging.")
+
+    def _gradient(self, sites: Sites) -> Floats:
+        """The surface's slope along each axis, with a row for each site."""
+        raise ParameterError(
+            "Slope and aspect come from a local fit. Use --method local or robust, without covariates or --transform."
+        )
+
+    def _edges(self, sites: Sites) -> Floats:
+        """The height of the step that the fit kept beside each site, or zero."""
+        raise ParameterError("Only the robust method keeps edges. Use --method robust, without --transform.")
+
+    def _reach(self) -> float:
+        """The distance beyond which evenly spread points hardly count; infinite if they always do."""
+        return 0.0
+
+    def _for_part(self) -> Estimator:
+        """An unfitted estimator that gives this fit's surface from any part of the points that is in reach."""
+        return self._frozen()
 
     # What every method gains.
 

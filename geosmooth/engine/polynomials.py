@@ -1,4 +1,4 @@
-"""Polynomials in the coordinates."""
+"""Polynomials in the coordinates, and in covariates."""
 
 from __future__ import annotations
 
@@ -23,3 +23,27 @@ def polynomial_design(locations: Locations, coordinates: Floats, degree: int) ->
         for axis, exponent in zip(axes, exponents, strict=True):
             term *= axis[exponent]
     return design.T
+
+
+class CovariatePowers:
+    """The powers of each standardised covariate, up to `degree`. A constant covariate's are zero."""
+
+    def __init__(self, covariates: Floats, degree: int) -> None:
+        self.degree, self._centres = degree, covariates.mean(axis=0)
+        varying = np.ptp(covariates, axis=0) > 1e-9 * np.abs(self._centres)
+        self._scales = varying / np.where(varying, covariates.std(axis=0), 1)
+
+    def __len__(self) -> int:
+        return self.degree * len(self._centres)
+
+    def design(self, covariates: Floats) -> Floats:
+        standard = (covariates - self._centres) * self._scales
+        return np.hstack([standard**power for power in range(1, self.degree + 1)])
+
+    def in_own_units(self, weights: Floats) -> Floats:
+        """From the weights of the design's columns. Entry [p - 1, j] multiplies covariate j to the power p."""
+        powers = np.arange(1, self.degree + 1)[:, None]
+        coefficients = weights.reshape(self.degree, len(self._centres)) * self._scales**powers
+        if self.degree == 2:
+            coefficients[0] -= 2 * coefficients[1] * self._centres
+        return coefficients

@@ -7,6 +7,8 @@ from typing import Any
 
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.kriging.estimator import Kriging
+from geosmooth.engine.local.regression import LocalRegression
+from geosmooth.engine.local.robust import RobustSmoother
 from geosmooth.engine.selection.auto import BestOf
 from geosmooth.engine.smoothers.boosted import BoostedSmoother
 from geosmooth.engine.smoothers.kernel import KernelSmoother
@@ -23,6 +25,8 @@ _CLASSES: tuple[type[Estimator], ...] = (
     NearestNeighbour,
     Mean,
     Kriging,
+    LocalRegression,
+    RobustSmoother,
 )
 METHODS = {method._name: method for method in _CLASSES}
 AUTO = "auto"

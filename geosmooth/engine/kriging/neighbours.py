@@ -1,4 +1,4 @@
-"""A coarse-to-fine order of the points, and the nearest among those that come early in it."""
+"""The nearest among the points that come early in a coarse-to-fine order."""
 
 from __future__ import annotations
 
@@ -11,29 +11,7 @@ from geosmooth.engine.boxes import Boxes, box_distance
 from geosmooth.engine.compiled import compiled
 from geosmooth.engine.running import in_slices
 
-_MOST_HALVINGS = 20
 NO_BUFFER = -1.0
-
-
-def coarse_to_fine(points: Floats, spacing: float, seed: int) -> Indices:
-    """An order in which every beginning covers the area evenly, however the points are clustered.
-
-    Each point has a random priority. It belongs to the coarsest of a ladder of grids on which it
-    has the highest in its cell.
-    """
-    generator = np.random.default_rng(seed)
-    shifted = points - points.min(axis=0)
-    cell = max(spacing * 1.4142, shifted.max() * 2.0**-_MOST_HALVINGS) or 1.0
-    shifted += generator.uniform(0, shifted.max() / 4, points.shape[1])
-    cells = (shifted / cell).astype(np.int64)
-    shuffled = survivors = generator.permutation(len(points))
-    level = np.zeros(len(points), dtype=np.int8)
-    while len(survivors) > 1:
-        codes = cells[survivors] @ (2 ** (21 * np.arange(points.shape[1])))
-        survivors = survivors[np.sort(np.unique(codes, return_index=True)[1])]
-        level[survivors] += 1
-        cells >>= 1
-    return shuffled[np.argsort(-level[shuffled], kind="stable")]
 
 
 class Index(NamedTuple):

@@ -8,8 +8,9 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.kriging.model import Model
-from geosmooth.engine.kriging.neighbours import Index, coarse_to_fine, ranks_of
-from geosmooth.engine.polynomials import polynomial_design
+from geosmooth.engine.kriging.neighbours import Index, ranks_of
+from geosmooth.engine.thinning import Thinning
+from geosmooth.engine.polynomials import CovariatePowers, polynomial_design
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites
 
@@ -38,7 +39,7 @@ class Observations:
 
     @cached_property
     def order(self) -> Indices:
-        return coarse_to_fine(self.locations.centred, self.spacing, self.seed)
+        return Thinning.of(self.locations.centred, self.spacing, self.seed).coarse_to_fine
 
     @cached_property
     def ranks(self) -> Indices:
@@ -65,10 +66,7 @@ class Trend:
     def __init__(self, observations: Observations, degree: int, covariate_degree: int) -> None:
         self.degree, self.covariate_degree = degree, covariate_degree
         self._locations = observations.locations
-        covariates = observations.sites.covariates
-        self._centres = covariates.mean(axis=0)
-        varying = np.ptp(covariates, axis=0) > 1e-9 * np.abs(self._centres)
-        self._scales = varying / np.where(varying, covariates.std(axis=0), 1)
+        self._powers = CovariatePowers(observations.sites.covariates, covariate_degree)
         terms = self._terms(observations.sites)
         self._means = terms.mean(axis=0)
         sizes, directions = np.linalg.eigh((terms - self._means).T @ (terms - self._means) / len(terms))
@@ -81,9 +79,8 @@ class Trend:
         return self.design.shape[1]
 
     def _terms(self, sites: Sites) -> Floats:
-        standard = (sites.covariates - self._centres) * self._scales
-        powers = [standard**power for power in range(1, self.covariate_degree + 1)]
-        return np.hstack([polynomial_design(self._locations, sites.coordinates, self.degree)[:, 1:], *powers])
+        powers = self._powers.design(sites.covariates)
+        return np.hstack([polynomial_design(self._locations, sites.coordinates, self.degree)[:, 1:], powers])
 
     def _columns(self, terms: Floats) -> Floats:
         return np.column_stack([np.ones(len(terms)), (terms - self._means) @ self._basis])
@@ -98,9 +95,4 @@ class Trend:
     def covariate_coefficients(self, coefficients: Floats) -> Floats:
         """Entry [p - 1, j] multiplies covariate j, in its own unit, to the power p."""
         weights = self._basis @ coefficients[1:]
-        count = self.covariate_degree * len(self._centres)
-        own = weights[len(weights) - count :].reshape(self.covariate_degree, len(self._centres))
-        own = own * self._scales ** np.arange(1, self.covariate_degree + 1)[:, None]
-        if self.covariate_degree == 2:
-            own[0] -= 2 * own[1] * self._centres
-        return own
+        return self._powers.in_own_units(weights[len(weights) - len(self._powers) :])

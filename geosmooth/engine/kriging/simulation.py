@@ -18,7 +18,8 @@ from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.exact import ExactSolver, lower_factor
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
-from geosmooth.engine.kriging.neighbours import Index, coarse_to_fine, earlier_neighbours, ranks_of
+from geosmooth.engine.kriging.neighbours import Index, earlier_neighbours, ranks_of
+from geosmooth.engine.thinning import Thinning
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.running import in_parallel, in_slices, report
@@ -116,7 +117,7 @@ class _Sequence:
         self._model, self._points = model, points
         tree = KDTree(points, leafsize=16, compact_nodes=False)
         probes = points[:: max(1, len(points) // 2000)]
-        self._order = coarse_to_fine(points, float(np.median(tree.query(probes, k=[2])[0])), seed)
+        self._order = Thinning.of(points, float(np.median(tree.query(probes, k=[2])[0])), seed).coarse_to_fine
         self._index = Index.of(points, tree.indices, ranks_of(self._order), model.stretch)
 
     def draw(self, generators: Sequence[np.random.Generator], tell: Callable[[float], None]) -> Singles:

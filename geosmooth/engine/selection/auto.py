@@ -91,6 +91,9 @@ class BestOf(Estimator):
     def _detrended(self) -> Floats:
         return self.estimator_._detrended()
 
+    def _reach(self) -> float:
+        return self.estimator_._reach()
+
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         return self.estimator_._intervals(options)
 

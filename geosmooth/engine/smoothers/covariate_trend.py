@@ -11,6 +11,7 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, whole_number
 from geosmooth.engine.estimator import Description, Estimator, Surface, checked_estimator
 from geosmooth.engine.least_squares import LeastSquares, quadratic_form
+from geosmooth.engine.polynomials import CovariatePowers
 from geosmooth.engine.selection.scores import clearly_lower
 from geosmooth.engine.sites import Sites
 from geosmooth.errors import InputError
@@ -49,11 +50,8 @@ class CovariateTrend(Estimator):
         count = sample.covariates.shape[1]
         if not count:
             raise InputError("CovariateTrend needs covariates. Pass them to fit as `covariates`.")
-        self.degree_ = 1 if self.degree is None else whole_number(self.degree, "--covariate-degree", 1, 2)
+        self._use(1 if self.degree is None else whole_number(self.degree, "--covariate-degree", 1, 2))
         self._require(self.degree_ * count + 3, "This trend on the covariates", "Use fewer, or add points.")
-        self._centres = sample.covariates.mean(axis=0)
-        self._constant = np.ptp(sample.covariates, axis=0) <= 1e-9 * np.abs(self._centres)
-        self._spreads = np.where(self._constant, 1, sample.covariates.std(axis=0))
         design = self._design(sample.covariates)
         self._weights = LeastSquares(design - design.mean(axis=0)).coefficients(sample.values)
         # The smoother's parameters and the coefficients each depend on the other. Two rounds settle them.
@@ -65,9 +63,11 @@ class CovariateTrend(Estimator):
         self._smoother_description = smoother._describe
         self.estimator_ = smoother._refitted(self._remainder())
 
+    def _use(self, degree: int) -> None:
+        self.degree_, self._powers = degree, CovariatePowers(self._sample.covariates, degree)
+
     def _design(self, covariates: Floats) -> Floats:
-        standard = (covariates - self._centres) / self._spreads * ~self._constant
-        return np.hstack([standard**power for power in range(1, self.degree_ + 1)])
+        return self._powers.design(covariates)
 
     def _remainder(self) -> Floats:
         return self._sample.values - self._design(self._sample.covariates) @ self._weights
@@ -77,7 +77,7 @@ class CovariateTrend(Estimator):
         count = sample.covariates.shape[1]
         value_errors = smoother._refitted(sample.values)._cv_errors
         undecided = self.degree is None and len(sample.locations) >= 10 * count + 10
-        self.degree_ = 2 if undecided else self.degree_
+        self._use(2 if undecided else self.degree_)
         design = self._design(sample.covariates)
         contrasts = np.column_stack([smoother._refitted(column)._cv_errors for column in design.T])
 
@@ -85,7 +85,8 @@ class CovariateTrend(Estimator):
             return value_errors - LeastSquares(columns).held_out(value_errors, sample.location_of)
 
         if undecided and not clearly_lower(errors(contrasts) ** 2, errors(contrasts[:, :count]) ** 2):
-            self.degree_, contrasts = 1, contrasts[:, :count]
+            self._use(1)
+            contrasts = contrasts[:, :count]
         self._regression = LeastSquares(contrasts)
         self._weights = self._regression.coefficients(value_errors)
         self._errors = errors(contrasts)
@@ -93,11 +94,7 @@ class CovariateTrend(Estimator):
     @property
     def coefficients_(self) -> Floats:
         self._fitted_sample()
-        weights = self._weights.reshape(self.degree_, -1)
-        coefficients = weights / self._spreads ** np.arange(1, self.degree_ + 1)[:, None]
-        if self.degree_ == 2:
-            coefficients[0] -= 2 * coefficients[1] * self._centres
-        return coefficients
+        return self._powers.in_own_units(self._weights)
 
     def _predict(self, sites: Sites) -> Floats:
         return self._design(sites.covariates) @ self._weights + self.estimator_._predict(sites)

@@ -119,6 +119,9 @@ class KernelSmoother(Estimator):
     def _chosen(self) -> dict[str, Any]:
         return {"bandwidth": self.bandwidth_, "angle": self.angle_, "anisotropy": None}
 
+    def _reach(self) -> float:
+        return 7 * float(self._kernel.bandwidth.lengths[-1])
+
     @cached_property
     def _squared_kernel(self) -> Kernel:
         """K^2 is the Gaussian with the bandwidth over the square root of two."""

@@ -65,7 +65,7 @@ class Transformed(Estimator):
     Undoing the transform alone would give the median, which understates totals. The prediction is
     the mean instead: the average of back(fit + error) over the cross-validation errors, scaled to
     the local error (Duan's smearing). The bounds of a prediction interval are transformed back as
-    they are, so they are skewed and never negative.
+    they are, so they are skewed and never negative. A robust fit is no mean, and is simply transformed back.
 
     Parameters
     ----------
@@ -104,13 +104,13 @@ class Transformed(Estimator):
 
     def _moments(self, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of back(centre + scale * z), over the standardised errors z."""
-        median = self._transform.back(centre)
+        median, weight = self._transform.back(centre), float(self.estimator_._follows_mean)
         shift, square = np.zeros(len(centre)), np.zeros(len(centre))
         for z in self._error_classes:
             step = self._transform.back(centre + scale * z) - median
             shift += step / len(self._error_classes)
             square += step**2 / len(self._error_classes)
-        return median + shift, np.sqrt(np.maximum(square - shift**2, 0))
+        return median + weight * shift, np.sqrt(np.maximum(square - shift**2, 0))
 
     def _local_scale(self, sites: Sites) -> Floats:
         # The growth in gaps is left out: there the fit is no conditional mean, and smearing would inflate it.
@@ -139,6 +139,12 @@ class Transformed(Estimator):
 
     def _detrended(self) -> Floats:
         return self.estimator_._detrended()
+
+    def _reach(self) -> float:
+        return self.estimator_._reach()
+
+    def _for_part(self) -> Estimator:
+        return self._copy(estimator=self.estimator_._for_part())
 
     def _covariance(self) -> Model | None:
         return self.estimator_._covariance()

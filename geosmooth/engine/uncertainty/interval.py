@@ -70,6 +70,10 @@ class IntervalModel(ABC):
     def estimate(self, sites: Sites) -> Estimate:
         """Several threads call this at once."""
 
+    def for_part(self, estimator: Estimator) -> IntervalModel:
+        """The intervals of a refit to a part of a large input."""
+        return estimator._intervals(self.options)
+
     def held_out(self) -> Estimate | None:
         """The interval around each point's cross-validation prediction, if measurements can check it."""
         return None

@@ -1,0 +1,1 @@
+"""Methods that fit a small model around each target: local regression and the M-smoothers."""
