@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
+from rasterio.windows import Window
 
+from geosmooth.adapters.cells import Cells
 from geosmooth.adapters.crs import Floats, is_geographic, reproject, same_crs
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.mask import Mask, MaskSource, read_mask
 from geosmooth.adapters.raster import Raster, RasterSource, open_raster
+from geosmooth.adapters.voids import FILLS, Voids
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
 _DEFAULT_CELLS_ALONG = 500
@@ -33,8 +37,16 @@ class GridOptions:
     mask: MaskSource | None = None
     mask_layer: str | None = None
     max_cells: int | None = None
+    fill: str | None = None
+    keep_measured: bool = False
 
     def __post_init__(self) -> None:
+        if self.fill not in (None, *FILLS):
+            raise ParameterError(f"--fill must be one of {', '.join(FILLS)}, not {self.fill!r}.")
+        if self.keep_measured and (self.like is not None or self.cell_size is not None):
+            raise ParameterError(
+                "--keep-measured needs the raster's own cells. Leave out --cell-size and --like."
+            )
         if self.like is not None and (self.cell_size is not None or self.extent is not None):
             raise ParameterError("--like sets the whole grid, so it cannot go with --cell-size or --extent.")
         for size, option in ((self.cell_size, "--cell-size"), (self.max_cells, "--max-cells")):
@@ -57,12 +69,13 @@ class GridOptions:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """What is being mapped: the points' positions and CRS, and the first covariate, if any."""
+    """What is being mapped: the points and their CRS, the first covariate, and the input if it is a raster."""
 
     x: Floats
     y: Floats
     crs: CRS | None
     dem: Raster | None
+    cells: Cells | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +83,15 @@ class MapArea:
     grid: Grid
     mask: Mask | None
     warnings: tuple[GeosmoothWarning, ...]
+    voids: Voids | None = None
+
+    def covers(self, window: Window) -> NDArray[np.bool_]:
+        """For each cell of the window, row by row, whether it should have a value."""
+        inside = np.ones(window.width * window.height, dtype=bool)
+        for limit in (self.mask, self.voids):
+            if limit is not None:
+                inside &= limit.covers(self.grid, window)
+        return inside
 
 
 def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> MapArea:
@@ -82,10 +104,13 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
             CRSWarning(f"There is no CRS for {lacking}, so the points and --like must share one.")
         )
     data = Extent.of(*reproject(site.x, site.y, site.crs, crs), crs)
+    if site.cells is not None:
+        data = site.cells.raster.extent.reprojected(site.crs, crs)
+    own, voids = _own_grid(options, site), _voids(options, site)
     grid = None if like is None else _raster_grid(like, crs)
     if options.extent is not None:
         asked = Extent(*map(float, options.extent))
-        grid = _from_corner(asked, _cell_size(options, asked, site), crs)
+        grid = _aligned(own, asked) if own else _from_corner(asked, _cell_size(options, asked, site), crs)
     mask = None
     if options.mask is not None:
         mask = read_mask(options.mask, options.mask_layer, crs, data if grid is None else grid.extent)
@@ -97,7 +122,8 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
                 "Check their coordinate systems, or give the area to map with --extent."
             )
     if grid is None:
-        grid = _default_grid(options, data if mask is None else mask.extent, site, centred=mask is None)
+        area, centred = data if mask is None else mask.extent, mask is None and site.cells is None
+        grid = _aligned(own, area) if own else _default_grid(options, area, site, centred)
     _check_size(grid, options.max_cells or default_max_cells)
     if not _overlap(grid.extent, data, crs):
         warnings.append(
@@ -106,7 +132,33 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
                 "extrapolated. Check the order and unit of --extent, or the CRS of --like."
             )
         )
-    return MapArea(grid, mask, tuple(warnings))
+    return MapArea(grid, mask, tuple(warnings), voids)
+
+
+def _own_grid(options: GridOptions, site: Site) -> Grid | None:
+    """The cells of an input raster, unless others are asked for."""
+    if site.cells is None or options.cell_size is not None or options.like is not None:
+        return None
+    return _raster_grid(site.cells.raster, site.crs)
+
+
+def _voids(options: GridOptions, site: Site) -> Voids | None:
+    if site.cells is not None:
+        return Voids(site.cells, options.fill or FILLS[0], options.keep_measured)
+    if options.fill is not None or options.keep_measured:
+        raise ParameterError("--fill and --keep-measured go with a raster as the input. Leave them out.")
+    return None
+
+
+def _aligned(grid: Grid, extent: Extent) -> Grid:
+    """The grid's cells, carried on if need be, that hold the extent."""
+    west = grid.west + math.floor((extent.west - grid.west) / grid.cell_width + 1e-6) * grid.cell_width
+    north = grid.north - math.floor((grid.north - extent.north) / grid.cell_height + 1e-6) * grid.cell_height
+    columns, rows = (
+        _count(extent.east - west, grid.cell_width),
+        _count(north - extent.south, grid.cell_height),
+    )
+    return replace(grid, west=west, north=north, columns=columns, rows=rows)
 
 
 def _overlap(first: Extent, second: Extent, crs: CRS | None) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -12,10 +13,12 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from geosmooth.adapters.cells import Cells
 from geosmooth.adapters.coordinate_columns import names_are_swapped, names_degrees, usual_columns
 from geosmooth.adapters.crs import Floats, crs_label, declared_crs, degrees_per_unit, parse_crs, same_crs
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.layers import TableSource, read_table
+from geosmooth.adapters.lidar import LidarFilter
 from geosmooth.adapters.table import Table
 from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError, ParameterError
 
@@ -31,11 +34,16 @@ class PointOptions:
     missing: Sequence[str | float] = ()
     what: str = "points"
     prefix: str = "--"
+    lidar: LidarFilter = field(default_factory=LidarFilter)
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """One point for each row of `table`; NaN where a row has none."""
+    """One point for each row of `table`; NaN where a row has none.
+
+    `skipped` counts, by reason, what the `files` hold beyond these rows. `cells` is the raster, if it was
+    one.
+    """
 
     table: Table
     x: Floats
@@ -44,6 +52,9 @@ class Points:
     crs: CRS | None = None
     columns: tuple[str, str] | None = None
     warnings: tuple[GeosmoothWarning, ...] = ()
+    skipped: dict[str, int] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    cells: Cells | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -70,7 +81,8 @@ class Points:
                 f"{self.table.name} lies at x {self.x[row]:.8g}, y {self.y[row]:.8g}. Correct that point, "
                 f"check that x is the longitude, or give the true coordinate system with {option}."
             )
-        return replace(self, crs=crs)
+        cells = self.cells and replace(self.cells, raster=replace(self.cells.raster, crs=crs))
+        return replace(self, crs=crs, cells=cells)
 
 
 def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:
@@ -81,16 +93,7 @@ def read_points(source: TableSource, options: PointOptions, like: Points | None 
         raise ParameterError(f"{options.prefix}x and {options.prefix}y go together. Give both, or neither.")
     table = read_table(source, options.what, options.layer, f"{options.prefix}layer")
     if table.geometry is not None and options.x is None:
-        points, stored = _from_geometry(table), declared_crs(table.geometry.crs)
-        if given is not None and stored is not None and not same_crs(given, stored):
-            points = points.warned(
-                CRSWarning(
-                    f"{table.name} says that it is in {crs_label(stored)}. As {option} asks, its coordinates "
-                    f"were taken, unconverted, to be in {crs_label(given)}."
-                )
-            )
-        crs = given or stored
-        return points if crs is None else points.in_crs(crs, option)
+        return placed(_from_geometry(table), declared_crs(table.geometry.crs), options)
     x, y = _coordinate_names(table, options, given, like)
     east, north = [
         table.numbers(table.position(name, options.prefix + axis), options.missing)
@@ -108,6 +111,22 @@ def read_points(source: TableSource, options: PointOptions, like: Points | None 
     if like is not None and like.columns == (x, y):
         return points
     return _as_degrees(points, options.prefix) if names_degrees(x, y) else points
+
+
+def placed(points: Points, stored: CRS | None, options: PointOptions) -> Points:
+    """In the CRS that was given, or else in the one that is `stored` with them."""
+    option = f"{options.prefix}crs"
+    given = None if options.crs is None else parse_crs(options.crs, option)
+    if given is not None and stored is not None and not same_crs(given, stored):
+        points = points.warned(
+            CRSWarning(
+                f"{points.table.name} says that it is in {crs_label(stored)}. "
+                f"As {option} asks, its coordinates "
+                f"were taken, unconverted, to be in {crs_label(given)}."
+            )
+        )
+    crs = given or stored
+    return points if crs is None else points.in_crs(crs, option)
 
 
 def _coordinate_names(

@@ -13,9 +13,9 @@ from geosmooth.adapters.crs import Floats, crs_label
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.frame import Frame
-from geosmooth.adapters.layers import TableSource
-from geosmooth.adapters.points import PointOptions, Points, could_be_degrees, read_points
+from geosmooth.adapters.points import PointOptions, Points, could_be_degrees
 from geosmooth.adapters.raster import Raster
+from geosmooth.adapters.sources import Source, read_source
 from geosmooth.adapters.values import read_values
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
@@ -43,6 +43,11 @@ class Survey:
     files: tuple[Path, ...]
 
     @property
+    def value_range(self) -> tuple[float, float]:
+        cells = self.points.cells
+        return (self.values.min(), self.values.max()) if cells is None else (cells.lowest, cells.highest)
+
+    @property
     def x(self) -> Floats:
         return self.points.x[self.used]
 
@@ -51,10 +56,8 @@ class Survey:
         return self.points.y[self.used]
 
 
-def read_survey(
-    source: TableSource, value: str | None, options: PointOptions, covariates: Covariates
-) -> Survey:
-    points = read_points(source, options)
+def read_survey(source: Source, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
+    points = read_source(source, value, options)
     values = read_values(points, value, options.missing)
     points = _with_settled_crs(points, covariates)
     covariates, assumed = covariates.assuming(points.crs)
@@ -83,7 +86,7 @@ def read_survey(
         if not np.ptp(column)
     ]
     frame = Frame.around(points.x[rows], points.y[rows], points.crs)
-    files = paths_among(source, *(raster.path for raster in covariates.rasters.values()))
+    files = points.files + paths_among(*(raster.path for raster in covariates.rasters.values()))
     numbers = values.numbers[rows]
     return Survey(
         points, rows, values.name, numbers, covariates, columns, frame, dropped, tuple(warnings), files

@@ -7,7 +7,8 @@ import numpy as np
 from geosmooth.adapters.crs import crs_label, reproject, wrapped
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.layers import TableSource
-from geosmooth.adapters.points import PointOptions, Points, read_points
+from geosmooth.adapters.points import PointOptions, Points
+from geosmooth.adapters.sources import read_source
 from geosmooth.adapters.survey import Survey
 from geosmooth.errors import CRSWarning, DataWarning, InputError
 
@@ -15,7 +16,7 @@ from geosmooth.errors import CRSWarning, DataWarning, InputError
 def read_targets(source: TableSource, options: PointOptions, survey: Survey) -> Points:
     """Targets without a CRS are in that of the survey."""
     measured = survey.points
-    targets = read_points(source, options, like=measured)
+    targets = read_source(source, None, options, like=measured)
     name, option = targets.table.name, f"{options.prefix}crs"
     if targets.crs is None and measured.crs is not None:
         targets = targets.in_crs(measured.crs, option)

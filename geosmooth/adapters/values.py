@@ -40,6 +40,7 @@ class Values:
 def read_values(points: Points, name: str | None, missing: Sequence[str | float]) -> Values:
     """The named column, or the geometry's height for "z" or None. NaN marks a missing value."""
     table = points.table
+    name = name if points.cells is None else table.columns[0]
     if points.z is not None and (name is None or (name.casefold() == "z" and not table.matches(name))):
         name, numbers = "z", parse_numbers(pd.Series(points.z), missing)
     elif name is None:

@@ -41,7 +41,7 @@ def _loading_for_good() -> Iterator[None]:
 
 def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:
     with _loading_for_good():
-        from geosmooth.workflows.jobs import Job, ModelOptions, PointOptions
+        from geosmooth.workflows.jobs import Job, LidarFilter, ModelOptions, PointOptions
 
     def pick(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names}
@@ -59,7 +59,9 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
         **pick("cv", "folds", "cv_distance"),
     )
     return Job(
-        reading=PointOptions(**pick("x", "y", "crs", "layer", "missing")),
+        reading=PointOptions(
+            **pick("x", "y", "crs", "layer", "missing"), lidar=LidarFilter(**pick("classes", "returns"))
+        ),
         covariates=covariates,
         model=model,
         progress=progress,

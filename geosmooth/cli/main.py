@@ -22,6 +22,7 @@ def main() -> None:
 
     \b
     geosmooth map stations.csv --value rainfall --dem dem.tif --out rain/
+    geosmooth map tile.laz --classes 2,6 --method robust --cell-size 0.5 --out surface/
     geosmooth predict stations.csv --value rainfall --at farms.gpkg --out farms_rain.gpkg
     geosmooth simulate stations.csv --value rainfall --threshold 50 --out draws/
     """

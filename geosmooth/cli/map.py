@@ -28,8 +28,18 @@ if TYPE_CHECKING:
 @option("Files", "--no-residuals", is_flag=True, text="Do not write residuals.gpkg.")
 @option("Files", "--no-preview", is_flag=True, text="Do not write preview.png.")
 @option("Files", "--variogram", is_flag=True, text="Also write variogram.png and variogram.csv.")
+@option("Files", "--diagnostics", is_flag=True, text="Also write diagnostics.png, for checking the fit.")
+@option("Files", "--slope", is_flag=True, text="Also write slope.tif, in degrees. For local and robust.")
+@option("Files", "--aspect", is_flag=True, text="Also write aspect.tif. For local and robust.")
+@option("Files", "--edges", is_flag=True, text="Also write edges.tif, the steps that robust kept.")
+@option(
+    "Grid",
+    "--keep-measured",
+    is_flag=True,
+    text="Only fill an input raster's voids, and keep its other cells.",
+)
 def map_command(**given: Any) -> None:
-    """Map the values of POINTS, a CSV or vector file.
+    """Map the values of POINTS: a CSV or vector file, LAS or LAZ tiles, or a raster.
 
     Writes prediction.tif, lower.tif, upper.tif, std_error.tif, residuals.gpkg, preview.png and summary.json.
     """
@@ -37,9 +47,10 @@ def map_command(**given: Any) -> None:
     def work(job: Job) -> Summary:
         from geosmooth.workflows.jobs import GridOptions, MapFiles, run_map
 
-        grid = GridOptions(**{name: given[name] for name in GRID})
-        return run_map(
-            job, grid, MapFiles(not given["no_residuals"], not given["no_preview"], given["variogram"])
+        grid = GridOptions(**{name: given[name] for name in (*GRID, "keep_measured")})
+        files = MapFiles(
+            not given["no_residuals"], not given["no_preview"], given["variogram"], given["diagnostics"]
         )
+        return run_map(job, grid, files, {name: given[name] for name in ("slope", "aspect", "edges")})
 
     run(given, work)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import click
@@ -9,7 +10,7 @@ import click
 from geosmooth.cli.sections import option, several
 
 # Spelt out, because the registry would load the engine. A test holds them to it.
-METHODS = ("auto", "kernel", "boosted", "trend", "idw", "nearest", "mean", "kriging")
+METHODS = ("auto", "kernel", "boosted", "trend", "idw", "nearest", "mean", "kriging", "local", "robust")
 INTERVALS = ("prediction", "confidence", "none", "naive", "naive-sd", "bootstrap", "boosted-bootstrap")
 
 
@@ -29,8 +30,17 @@ def _named_rasters(_: click.Context, __: click.Parameter, given: tuple[str, ...]
     return rasters
 
 
+def _classes(_: click.Context, __: click.Parameter, given: str | None) -> list[int]:
+    try:
+        return [int(code) for code in re.split(r"[\s,;]+", (given or "").strip()) if code]
+    except ValueError:
+        raise click.BadParameter(
+            f"write {given!r} as class numbers, like 2,6 for ground and buildings."
+        ) from None
+
+
 shared_options = several(
-    click.argument("points"),
+    click.argument("points", nargs=-1, required=True),
     option(
         "Main", "--value", metavar="FIELD", text="The column to map. Without it, the height of 3D points."
     ),
@@ -40,6 +50,21 @@ shared_options = several(
     option("Input", "--layer", metavar="NAME", text="The layer, in a file that has several."),
     option(
         "Input", "--missing", metavar="VALUE", multiple=True, text="A value that means no data. Repeatable."
+    ),
+    option(
+        "Input",
+        "--classes",
+        metavar="2,6",
+        callback=_classes,
+        text="The LiDAR classes to use.  [default: all]",
+    ),
+    option(
+        "Input",
+        "--returns",
+        metavar="WHICH",
+        default="all",
+        show_default=True,
+        text="The LiDAR returns to use: all, first, last, single or a number.",
     ),
     option("Input", "--dem", metavar="RASTER", text="Elevation, to help explain the values."),
     option(
@@ -157,5 +182,12 @@ grid_options = several(
     option("Grid", "--mask", metavar="POLYGONS", text="Leave the cells outside these polygons empty."),
     option("Grid", "--mask-layer", metavar="NAME", text="The mask's layer, in a file that has several."),
     option("Grid", "--max-cells", type=int, metavar="N", text="Lift the limit on the number of cells."),
+    option(
+        "Grid",
+        "--fill",
+        type=click.Choice(["inner", "all", "none"]),
+        metavar="WHICH",
+        text="The voids of an input raster to fill: inner, all or none.  [default: inner]",
+    ),
 )
-GRID = ("cell_size", "extent", "like", "mask", "mask_layer", "max_cells")
+GRID = ("cell_size", "extent", "like", "mask", "mask_layer", "max_cells", "fill")

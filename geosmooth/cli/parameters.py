@@ -23,6 +23,15 @@ PARAMETERS = (
     "nugget",
     "ratio",
     "fitting",
+    "span",
+    "weights",
+    "interpolate",
+    "loss",
+    "scale",
+    "start",
+    "iterations",
+    "subsamples",
+    "criterion",
 )
 
 
@@ -51,6 +60,14 @@ def _nested(_: click.Context, __: click.Parameter, given: str | None) -> float |
     return values[0] if len(values) == 1 else values
 
 
+def _number_or_word(_: click.Context, __: click.Parameter, given: str | None) -> float | str | None:
+    try:
+        return None if given is None else float(given)
+    except ValueError:
+        return given
+
+
+_LOCAL, _ROBUST = "Local regression", "Robust smoothing"
 smoother_options = several(
     option(
         "Parameters",
@@ -58,12 +75,52 @@ smoother_options = several(
         metavar="LENGTH",
         callback=_lengths,
         text="The kernel's standard deviation, in the CRS's unit; in metres for lon/lat. Two, as "
-        "8000x3000, run east and north, or along and across --angle. Parameters left out are chosen "
-        "from the data.",
+        "8000x3000, run east and north, or along and across --angle. For local regression, a fixed radius. "
+        "Parameters left out are chosen from the data.",
     ),
     option("Parameters", "--steps", type=int, metavar="N", text="The number of boosting steps."),
     option(
         "Parameters", "--power", type=float, metavar="P", text="IDW's power of the distance.  [default: 2]"
+    ),
+    option(
+        "Parameters",
+        "--criterion",
+        metavar="NAME",
+        text="How local and robust choose their window: cv, or corrected for correlated errors.",
+    ),
+    option(
+        _LOCAL,
+        "--span",
+        type=float,
+        metavar="SHARE",
+        text="The share of the points in each window, as in R's loess.",
+    ),
+    option(
+        _LOCAL, "--weights", metavar="NAME", text="tricube, uniform, gaussian or mclain.  [default: tricube]"
+    ),
+    option(_LOCAL, "--interpolate", is_flag=True, default=None, text="Pass exactly through the points."),
+    option(
+        _ROBUST,
+        "--loss",
+        metavar="NAME",
+        text="gaussian or trimmed, which keep edges; huber or absolute.  [default: gaussian]",
+    ),
+    option(
+        _ROBUST,
+        "--scale",
+        metavar="VALUE",
+        callback=_number_or_word,
+        text="The residual from which a point counts less, or its rule: mad, constrained or graphical.",
+    ),
+    option(
+        _ROBUST,
+        "--start",
+        metavar="NAME",
+        text="The first guess: median, mean or nearest.  [default: median]",
+    ),
+    option(_ROBUST, "--iterations", type=int, metavar="N", text="The most steps at a cell.  [default: 200]"),
+    option(
+        _ROBUST, "--subsamples", type=int, metavar="N", text="Take the points in N parts, one at each step."
     ),
 )
 
@@ -82,13 +139,19 @@ kriging_options = several(
         metavar="NAME",
         text="How a chosen kernel or covariance may be stretched: none, axes or rotated.",
     ),
-    option("Parameters", "--degree", type=int, metavar="N", text="The degree of the trend, 0 to 5."),
+    option(
+        "Parameters",
+        "--degree",
+        type=int,
+        metavar="N",
+        text="Of the trend, 0 to 5; of a local fit, 0 to 2; of a robust one, 0 or 1.",
+    ),
     option(
         "Parameters",
         "--neighbours",
         type=int,
         metavar="N",
-        text="The number of nearest points for IDW or kriging.  [IDW's default: 12]",
+        text="The number of nearest points for IDW, kriging or local regression.  [IDW's default: 12]",
     ),
     option(
         "Kriging",

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 )
 @option("Targets", "--at-layer", metavar="NAME", text="Their layer, in a file that has several.")
 def predict_command(**given: Any) -> None:
-    """Predict the values of POINTS, a CSV or vector file, at other places.
+    """Predict the values of POINTS, a CSV, vector, LiDAR or raster file, at other places.
 
     The targets keep their order and columns, and gain prediction, lower, upper and std_error.
     """

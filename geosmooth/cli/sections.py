@@ -15,6 +15,8 @@ _SECTIONS = (
     "Targets",
     "Method",
     "Parameters",
+    "Local regression",
+    "Robust smoothing",
     "Kriging",
     "Grid",
     "From the draws",

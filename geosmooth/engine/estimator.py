@@ -44,6 +44,7 @@ class Description:
     variance_approximations: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     candidates: dict[str, float] = field(default_factory=dict)
+    statistics: dict[str, float] = field(default_factory=dict)
 
 
 class Estimator(ABC):
@@ -58,6 +59,8 @@ class Estimator(ABC):
     _takes_covariates: ClassVar[bool] = False
     _in_auto: ClassVar[bool] = True
     _follows_mean: ClassVar[bool] = True
+    _has_gradient: ClassVar[bool] = False
+    _has_edges: ClassVar[bool] = False
     _sample: Sample
 
     def fit(
@@ -266,21 +269,19 @@ class Estimator(ABC):
         raise ParameterError("Simulation needs a covariance model. Use --method kriging.")
 
     def _gradient(self, sites: Sites) -> Floats:
-        """The surface's slope along each axis, with a row for each site."""
-        raise ParameterError(
-            "Slope and aspect come from a local fit. Use --method local or robust, without covariates or --transform."
-        )
+        """If `_has_gradient`: the surface's slope along each axis, with a row for each site."""
+        raise NotImplementedError
 
     def _edges(self, sites: Sites) -> Floats:
-        """The height of the step that the fit kept beside each site, or zero."""
-        raise ParameterError("Only the robust method keeps edges. Use --method robust, without --transform.")
+        """If `_has_edges`: the height of the step that the fit kept beside each site, or zero."""
+        raise NotImplementedError
 
     def _reach(self) -> float:
         """The distance beyond which evenly spread points hardly count; infinite if they always do."""
         return 0.0
 
     def _for_part(self) -> Estimator:
-        """An unfitted estimator that gives this fit's surface from any part of the points that is in reach."""
+        """An unfitted estimator that gives this fit's surface from the points that are in reach."""
         return self._frozen()
 
     # What every method gains.

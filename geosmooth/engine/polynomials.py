@@ -41,7 +41,10 @@ class CovariatePowers:
         return np.hstack([standard**power for power in range(1, self.degree + 1)])
 
     def in_own_units(self, weights: Floats) -> Floats:
-        """From the weights of the design's columns. Entry [p - 1, j] multiplies covariate j to the power p."""
+        """From the weights of the design's columns.
+
+        Entry [p - 1, j] multiplies covariate j to the power p.
+        """
         powers = np.arange(1, self.degree + 1)[:, None]
         coefficients = weights.reshape(self.degree, len(self._centres)) * self._scales**powers
         if self.degree == 2:

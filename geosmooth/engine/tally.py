@@ -12,11 +12,14 @@ from geosmooth.engine.arrays import Flags
 
 @dataclass(frozen=True)
 class Mishap:
-    """`key` names the count in the summary. `sentence` follows "N of M cells". A `serious` one is a warning."""
+    """`key` names the count in the summary.
+
+    `sentence` follows "N of M cells". One with a `mend` can be a warning.
+    """
 
     key: str
     sentence: str
-    serious: bool = False
+    mend: str = ""
 
 
 _marks: ContextVar[dict[Mishap, Flags] | None] = ContextVar("marks", default=None)

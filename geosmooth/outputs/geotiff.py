@@ -50,8 +50,11 @@ def write_rasters(
                         cells = np.clip(tile.layers[name], -_LARGEST, _LARGEST).astype(np.float32)
                         file.write(cells[None], window=tile.window)
                 if factors := _overview_factors(grid):
-                    for file in files.values():
-                        file.build_overviews(factors, Resampling.average)
+                    for name, file in files.items():
+                        # The mean of two directions either side of north would be south.
+                        file.build_overviews(
+                            factors, Resampling["nearest" if name == "aspect" else "average"]
+                        )
             for path in paths.values():
                 _check_whole(path, len(_overview_factors(grid)))
     except RasterioError as error:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
+
+from geosmooth.outputs.chart import COLOURS, Chart, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Masataka Okabe and Kei Ito's, which stay apart with colour blindness.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
-
 
 @dataclass(frozen=True, eq=False)
-class VariogramChart:
+class VariogramChart(Chart):
     """The tables are as `Fit.variogram` gives them. `curve` has `smoothing` and `rmse`."""
 
     title: str
@@ -28,29 +25,19 @@ class VariogramChart:
     curve: pd.DataFrame | None
     fitted_smoothing: float
 
-    def save(self, path: Path) -> None:
-        from matplotlib.figure import Figure
-
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            self.draw(Figure()).savefig(path, dpi=110)
-
     def draw(self, figure: Figure) -> Figure:
         count = 2 + (self.directional is not None) + (self.curve is not None)
-        figure.set_size_inches(10, 7.5 if count > 2 else 4)
-        figure.set_layout_engine("constrained")
-        figure.suptitle(self.title, parse_math=False, fontsize=11)
-        panels = (figure.add_subplot((count + 1) // 2, 2, place + 1) for place in range(count))
-        self._variogram(next(panels), self.plain, "Variogram")
+        places = panels(figure, self.title, count)
+        self._variogram(next(places), self.plain, "Variogram")
         if self.directional is not None:
-            self._variogram(next(panels), self.directional, "By direction, clockwise from north")
-        panel = next(panels)
+            self._variogram(next(places), self.directional, "By direction, clockwise from north")
+        panel = next(places)
         panel.axhline(0, color="0.6", linewidth=0.8)
-        panel.plot(self.plain.distance, self.plain.correlation, "o", color=_COLOURS[0])
+        panel.plot(self.plain.distance, self.plain.correlation, "o", color=COLOURS[0])
         panel.set(title="Correlogram", xlabel=f"Distance ({self.unit})", ylabel="Correlation", xlim=(0, None))
         if self.curve is not None:
-            panel = next(panels)
-            panel.semilogx(self.curve.smoothing, self.curve.rmse, color=_COLOURS[0])
+            panel = next(places)
+            panel.semilogx(self.curve.smoothing, self.curve.rmse, color=COLOURS[0])
             panel.axvline(
                 max(self.fitted_smoothing, self.curve.smoothing.min()),
                 color="0.3",
@@ -65,7 +52,7 @@ class VariogramChart:
 
     def _variogram(self, panel: Axes, table: pd.DataFrame, title: str) -> None:
         groups = table.groupby("direction") if "direction" in table else [(None, table)]
-        for (direction, rows), colour in zip(groups, _COLOURS, strict=False):
+        for (direction, rows), colour in zip(groups, COLOURS, strict=False):
             label = "Data" if direction is None else f"{direction:g}°"
             panel.plot(rows.distance, rows.semivariance, "o", markersize=4, color=colour, label=label)
             if "model" in rows:

@@ -36,12 +36,15 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
         value=survey.value_name,
         method=description.method,
         parameters=parameters,
-        points=PointCounts(len(points), len(survey.used), survey.dropped),
+        points=PointCounts(
+            len(points) + sum(points.skipped.values()), len(survey.used), points.skipped | survey.dropped
+        ),
         cv=scores(estimator, predictor.held_out, validation),
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
         covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
         candidates=description.candidates,
+        statistics=description.statistics,
         approximations=(
             *description.approximations,
             *(intervals.approximations if intervals else ()),
@@ -60,8 +63,9 @@ def scores(estimator: Estimator, held_out: HeldOut, validation: Validation) -> S
         coverage = float(
             np.mean(((bounds.lower - rounding <= values) & (values <= bounds.upper + rounding))[scored])
         )
+    sizes, bias = np.abs(errors), 0.0 + float(errors.mean())
     return Scores(
-        rmse(errors), float(np.abs(errors).mean()), 0.0 + float(errors.mean()), coverage, validation.scheme
+        rmse(errors), float(sizes.mean()), bias, coverage, validation.scheme, float(np.median(sizes))
     )
 
 
@@ -70,7 +74,9 @@ def _lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     if not np.ptp(sample.values):
         return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
     flat = Mean()._fit_sample(sample)
-    if isinstance(estimator, Mean) or clearly_lower(estimator._cv_errors**2, flat._cv_errors**2):
+    power = 2 if estimator._follows_mean else 1  # A robust fit makes no attempt to come near outliers.
+    own, of_mean = (np.abs(each._cv_errors) ** power for each in (estimator, flat))
+    if isinstance(estimator, Mean) or clearly_lower(own, of_mean):
         return []
     return [
         f'The fit found no spatial structure in "{name}": it predicts left-out points no better than the '

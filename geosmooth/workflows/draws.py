@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from rasterio.windows import Window
 
+from geosmooth.adapters.cells import MOST_AT_ONCE
 from geosmooth.adapters.crs import reproject
 from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.engine.arrays import Flags, Floats, whole_number
@@ -39,6 +40,14 @@ class Draws:
         self.maps, self.area, self.grid = maps, area, area.grid
         self.count, self.seed = whole_number(count, "--draws", 1), whole_number(seed, "--seed", 0)
         simulator = maps.predictor.estimator._simulator()
+        if maps.predictor.patches is not None:
+            raise ParameterError(
+                f"Simulation takes a raster of up to {MOST_AT_ONCE:,} values. Cut it smaller."
+            )
+        if area.voids is not None and area.voids.keep_measured:
+            raise ParameterError(
+                "The draws are of the surface, not of the measurements. Leave keep_measured out."
+            )
         self.known, sites = self._sites()
         self.back, self.model = simulator.back, simulator.solver.model
         self.is_exact = simulator.is_exact(sites)
@@ -65,9 +74,7 @@ class Draws:
         flags, parts = [], []
         for window in self.strips(CELLS_AT_ONCE):
             x, y = Sites.lattice(*self.grid.centres(window)).coordinates.T
-            inside = (
-                np.ones(len(x), bool) if self.area.mask is None else self.area.mask.covers(self.grid, window)
-            )
+            inside = self.area.covers(window)
             if inside.any():
                 known, sites = self.maps.predictor.sites(x[inside], y[inside], self.grid.crs)
                 inside[inside] = known

@@ -15,6 +15,8 @@ from geosmooth.adapters.survey import Survey
 from geosmooth.adapters.targets import read_targets
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import Progress
+from geosmooth.workflows.diagnostics import diagnostics_chart
+from geosmooth.workflows.extra_layers import EXTRAS, checked_extras
 from geosmooth.workflows.maps import MOST_CELLS_IN_MEMORY, MapFiles, Maps, map_area, map_destination
 from geosmooth.workflows.point_layers import predicted_layer, residual_layer
 from geosmooth.workflows.predictor import Predictor
@@ -51,6 +53,9 @@ class Fit:
     def _maps(self) -> Maps:
         return Maps(self._survey, self._predictor, self.summary)
 
+    def _extras(self, **wanted: bool) -> tuple[str, ...]:
+        return checked_extras(self.estimator, bool(self._survey.covariates.rasters), **wanted)
+
     def predict(
         self,
         targets: TableSource,
@@ -67,7 +72,7 @@ class Fit:
         """
         points = read_targets(targets, PointOptions(x, y, crs, layer, what="targets"), self._survey)
         with working(self._threads, progress, by_tile=True):
-            predicted, warnings = predicted_layer(points, self._survey, self._predictor)
+            predicted, warnings = predicted_layer(points, self._survey, self._predictor.for_run("targets"))
         announce(warnings)
         return predicted
 
@@ -80,6 +85,11 @@ class Fit:
         mask: MaskSource | None = None,
         mask_layer: str | None = None,
         max_cells: int | None = None,
+        fill: str | None = None,
+        keep_measured: bool = False,
+        slope: bool = False,
+        aspect: bool = False,
+        edges: bool = False,
         progress: Progress | None = None,
     ) -> xr.Dataset:
         """The map in memory: `prediction`, `lower`, `upper` and `std_error`, with NaN for nodata.
@@ -95,11 +105,17 @@ class Fit:
             Polygons outside which the map has no values. A shapely geometry is in the map's CRS.
         max_cells
             Lifts the limit of 100 million cells.
+        fill, keep_measured
+            For a raster as the input: which voids to fill, "inner" (None), "all" or "none"; and whether
+            the other cells keep their values.
+        slope, aspect, edges
+            More layers: the first two from the local and robust methods, and the last from the robust one.
         """
-        options = GridOptions(cell_size, extent, like, mask, mask_layer, max_cells)
+        options = GridOptions(cell_size, extent, like, mask, mask_layer, max_cells, fill, keep_measured)
+        extras = self._extras(slope=slope, aspect=aspect, edges=edges)
         area = map_area(self._survey, options, MOST_CELLS_IN_MEMORY)
         with working(self._threads, progress, by_tile=True):
-            return self._maps.dataset(area)
+            return self._maps.for_run(area, extras).dataset(area)
 
     def residuals(self) -> gpd.GeoDataFrame:
         """The used points with their attributes, and how well each was predicted without it.
@@ -118,19 +134,23 @@ class Fit:
         residuals: bool = True,
         preview: bool = True,
         variogram: bool = False,
+        diagnostics: bool = False,
         progress: Progress | None = None,
         **grid: Any,
     ) -> Summary:
         """Write the files of `geosmooth map`, and return the summary that lists them.
 
-        The keywords of `Fit.grid` set the cells. The rasters are never whole in memory, so the limit
-        is 1,000 million cells.
+        The keywords of `Fit.grid` set the cells and the layers. The rasters are never whole in memory, so
+        the limit is 1,000 million cells.
         """
+        extras = self._extras(**{name: grid.pop(name, False) for name in EXTRAS})
         options = GridOptions(**grid)
         destination = map_destination(folder, overwrite, self._survey.files + options.files)
         area = map_area(self._survey, options)
         with working(self._threads, progress, by_tile=True):
-            return self._maps.write(area, destination, MapFiles(residuals, preview, variogram))
+            return self._maps.for_run(area, extras).write(
+                area, destination, MapFiles(residuals, preview, variogram, diagnostics)
+            )
 
     def plot(self, *, progress: Progress | None = None, **grid: Any) -> Figure:
         """A matplotlib figure of the map, the interval's width and the residuals.
@@ -158,6 +178,13 @@ class Fit:
 
         with working(self._threads, None):
             return variogram_chart(self.estimator, self.summary).draw(pyplot.figure())
+
+    def plot_diagnostics(self) -> Figure:
+        """A matplotlib figure of Moran's correlogram, with the M-plot or the robust scale's curves."""
+        from matplotlib import pyplot
+
+        with working(self._threads, None):
+            return diagnostics_chart(self.estimator, self.summary).draw(pyplot.figure())
 
     def simulate(
         self, draws: int = 100, *, seed: int = 0, progress: Progress | None = None, **grid: Any

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from geosmooth.adapters.covariates import Covariates
-from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.lidar import LidarFilter
 from geosmooth.adapters.points import PointOptions
 from geosmooth.adapters.raster import RasterSource
+from geosmooth.adapters.sources import Source
 from geosmooth.adapters.survey import Survey, read_survey
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import Progress
@@ -19,12 +20,13 @@ from geosmooth.engine.selection.validation import validate
 from geosmooth.workflows.assessment import summarise
 from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.model import ModelOptions
+from geosmooth.workflows.patches import Patches, sampling_notes
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce, working
 
 
 def fit(
-    points: TableSource,
+    points: Source,
     value: str | None = None,
     *,
     method: str | Estimator = "auto",
@@ -44,6 +46,8 @@ def fit(
     crs: Any = None,
     layer: str | None = None,
     missing: Sequence[str | float] | str | float = (),
+    classes: Sequence[int] | int = (),
+    returns: str | int = "all",
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -52,9 +56,10 @@ def fit(
     Parameters
     ----------
     points
-        A GeoDataFrame, a DataFrame, or the path of a CSV or vector file.
+        A GeoDataFrame, a DataFrame, or the path of a CSV or vector file. Or LiDAR: a LAS or LAZ file, a
+        folder or a list of them. Or a raster, whose cells are the points.
     value
-        The column to map. "z", or None, takes the height of 3D points.
+        The column to map. "z", or None, takes the height of 3D points. For a raster it is only a name.
     method
         "auto", the name of a method, or an estimator such as `BoostedSmoother(bandwidth=5000)`.
         Lengths are in the unit of the CRS, and in metres for longitude and latitude.
@@ -72,6 +77,8 @@ def fit(
     x, y, crs, layer, missing
         The coordinate columns of a table, the points' CRS, the layer of a file that has several,
         and the values that mean "no data".
+    classes, returns
+        The LiDAR classes to use, such as [2, 6]; and "all", "first", "last", "single" or a return's number.
     threads, progress
         The most threads to use, now and in the methods of the result; and a function that is
         called with the name of a stage and the share of it that is done.
@@ -86,7 +93,8 @@ def fit(
         method, {}, transform, covariate_degree, interval, level, draws, seed, cv, folds, cv_distance
     )
     markers = [missing] if isinstance(missing, str | int | float) else list(missing)
-    reading = PointOptions(x, y, crs, layer, markers)
+    lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
+    reading = PointOptions(x, y, crs, layer, markers, lidar=lidar)
     with working(threads, progress):
         rasters = Covariates.open(covariates, resampling)
         model.check(has_covariates=bool(rasters.rasters))
@@ -94,16 +102,25 @@ def fit(
 
 
 def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
-    said = announce(survey.warnings)
+    estimator = model.estimator(bool(survey.covariates.rasters))
+    sampling, said = sampling_notes(survey, estimator), announce(survey.warnings)
     sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
     sample, merging = merge_near_repeats(sample)
-    estimator = model.estimator(bool(survey.covariates.rasters))._fit_sample(sample)
+    estimator._fit_sample(sample)
     options = model.intervals()
     intervals = None if options is None else estimator._intervals(options)
     held_out = validate(estimator, model.validation(), options)
-    predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
+    predictor = Predictor(
+        estimator,
+        intervals,
+        survey.points.crs,
+        survey.frame,
+        survey.covariates,
+        held_out,
+        Patches.of(survey, estimator),
+    )
     summary = summarise(survey, predictor, model.validation())
     summary = replace(
-        summary, warnings=said + summary.warnings, approximations=merging + summary.approximations
+        summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )
     return Fit(survey, predictor, summary, threads)

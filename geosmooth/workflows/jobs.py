@@ -5,13 +5,14 @@ Each checks all that it can before it fits, so that a slip in an option costs no
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid_choice import GridOptions
+from geosmooth.adapters.lidar import LidarFilter
 from geosmooth.adapters.points import PointOptions
 from geosmooth.adapters.polygons import read_polygons
 from geosmooth.adapters.survey import Survey, read_survey
@@ -19,6 +20,7 @@ from geosmooth.adapters.targets import read_targets
 from geosmooth.engine.running import Progress, report
 from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import file_names, write_layer
+from geosmooth.workflows.extra_layers import checked_extras
 from geosmooth.workflows.fitting import fit_survey
 from geosmooth.workflows.maps import MapFiles, map_area, map_destination
 from geosmooth.workflows.model import ModelOptions
@@ -31,6 +33,7 @@ from geosmooth.workflows.summary import Summary
 __all__ = [
     "GridOptions",
     "Job",
+    "LidarFilter",
     "MapFiles",
     "ModelOptions",
     "PointOptions",
@@ -45,7 +48,7 @@ __all__ = [
 class Job:
     """What every command is told."""
 
-    points: str
+    points: Sequence[str]
     value: str | None
     reading: PointOptions
     covariates: Mapping[str, str]
@@ -58,7 +61,7 @@ class Job:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return paths_among(self.points, *self.covariates.values())
+        return paths_among(*self.points, *self.covariates.values())
 
     def survey(self) -> Survey:
         self.model.check(has_covariates=bool(self.covariates))
@@ -70,14 +73,16 @@ class Job:
         return survey
 
 
-def run_map(job: Job, grid: GridOptions, files: MapFiles) -> Summary:
+def run_map(job: Job, grid: GridOptions, files: MapFiles, wanted: Mapping[str, bool]) -> Summary:
+    """`wanted` says which of the extra layers to add."""
+    extras = checked_extras(job.model.estimator(bool(job.covariates)), bool(job.covariates), **wanted)
     destination = map_destination(job.out, job.overwrite, job.files + grid.files)
     with working(job.threads, job.progress):
         survey = job.survey()
         area = map_area(survey, grid)
         fit = fit_survey(survey, job.model, job.threads)
     with working(job.threads, job.progress, by_tile=True):
-        return fit._maps.write(area, destination, files)
+        return fit._maps.for_run(area, extras).write(area, destination, files)
 
 
 def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
@@ -88,12 +93,14 @@ def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
         survey = job.survey()
         targets = read_targets(at, reading, survey)
         fit = fit_survey(survey, job.model, job.threads)
+    predictor = fit._predictor.for_run("targets")
     with working(job.threads, job.progress, by_tile=True):
-        layer, warnings = predicted_layer(targets, survey, fit._predictor)
+        layer, warnings = predicted_layer(targets, survey, predictor)
     name = destination.names[-1]
     with destination.staged() as stage:
         warnings += write_layer(layer, stage / name, has_coordinate_columns=targets.columns is not None)
-    return replace(fit.summary, warnings=fit.summary.warnings + announce(warnings), outputs=(name,))
+    summary = predictor.mishaps.added_to(fit.summary)
+    return replace(summary, warnings=summary.warnings + announce(warnings), outputs=(name,))
 
 
 def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) -> Summary:

@@ -17,10 +17,13 @@ from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.grid_choice import GridOptions, MapArea, Site, choose_area
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.running import report, thread_count
+from geosmooth.errors import ParameterError
 from geosmooth.outputs.geotiff import RasterLabels, write_rasters
 from geosmooth.outputs.preview import Preview, Thumbnail
 from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import write_layer
+from geosmooth.workflows.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
+from geosmooth.workflows.extra_layers import EXTRAS
 from geosmooth.workflows.plausibility import Extremes
 from geosmooth.workflows.point_layers import residual_layer
 from geosmooth.workflows.predictor import LAYERS, Predictor
@@ -32,10 +35,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FILES = (
-    *(f"{layer}.tif" for layer in LAYERS),
+    *(f"{layer}.tif" for layer in (*LAYERS, *EXTRAS)),
     "residuals.gpkg",
     "preview.png",
     *VARIOGRAM_FILES,
+    DIAGNOSTICS_FILE,
     "summary.json",
 )
 _MOST_CELLS_ON_DISK = 1_000_000_000
@@ -49,6 +53,7 @@ class MapFiles:
     residuals: bool = True
     preview: bool = True
     variogram: bool = False
+    diagnostics: bool = False
 
 
 def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
@@ -58,7 +63,8 @@ def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -
 
 
 def map_area(survey: Survey, options: GridOptions, most_cells: int = _MOST_CELLS_ON_DISK) -> MapArea:
-    site = Site(survey.x, survey.y, survey.points.crs, next(iter(survey.covariates.rasters.values()), None))
+    dem = next(iter(survey.covariates.rasters.values()), None)
+    site = Site(survey.x, survey.y, survey.points.crs, dem, survey.points.cells)
     area = choose_area(options, site, most_cells)
     announce(area.warnings)
     return area
@@ -70,13 +76,18 @@ class Maps:
     predictor: Predictor
     summary: Summary
 
+    def for_run(self, area: MapArea, extras: tuple[str, ...] = ()) -> Maps:
+        if extras and area.voids is not None and area.voids.keep_measured:
+            raise ParameterError(f"--keep-measured fits only the voids, so it cannot go with --{extras[0]}.")
+        return replace(self, predictor=self.predictor.for_run("cells", extras))
+
     def dataset(self, area: MapArea) -> xr.Dataset:
         from geosmooth.outputs.dataset import gather_dataset  # xarray is slow to load, and files need none.
 
         extremes = Extremes(self.survey)
         dataset = gather_dataset(area.grid, self._labels(), map(extremes.add, self.predictor.tiles(area)))
-        announce(extremes.warnings())
-        return dataset
+        announce(extremes.warnings() + self.predictor.mishaps.warnings())
+        return dataset.assign_attrs(self.predictor.mishaps.counts())
 
     def preview(self, area: MapArea) -> Preview:
         thumbnail = Thumbnail(area.grid)
@@ -90,7 +101,7 @@ class Maps:
         with destination.staged() as stage:
             tiles = map(thumbnail.add, map(extremes.add, self.predictor.tiles(area)))
             write_rasters(stage, area.grid, self._labels(), tiles, thread_count())
-            warnings += announce(extremes.warnings())
+            warnings += announce(extremes.warnings() + self.predictor.mishaps.warnings())
             if files.residuals:
                 report("Writing the residuals", 0.0)
                 warnings += announce(
@@ -101,9 +112,14 @@ class Maps:
                 self._preview(thumbnail).save(stage / "preview.png")
             if files.variogram:
                 write_variogram(stage, self.predictor.estimator, self.summary)
+            if files.diagnostics:
+                diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
             outputs = tuple(name for name in _FILES if name == "summary.json" or (stage / name).exists())
             summary = replace(
-                self.summary, warnings=warnings, grid=described_grid(area.grid), outputs=outputs
+                self.predictor.mishaps.added_to(self.summary),
+                warnings=warnings,
+                grid=described_grid(area.grid),
+                outputs=outputs,
             )
             (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
         return summary
@@ -115,7 +131,7 @@ class Maps:
             "lower": f"{summary.value}: lower bound of the {interval}",
             "upper": f"{summary.value}: upper bound of the {interval}",
             "std_error": f"{summary.value}: standard error of the {interval}",
-        }
+        } | {name: f"{summary.value}: {text}" for name, text in EXTRAS.items()}
         tags = model_tags(summary) | {"interval": interval.name if interval else "none"}
         if interval is not None:
             tags |= {"interval_kind": interval.kind, "level": str(interval.level)}

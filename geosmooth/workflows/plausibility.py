@@ -28,7 +28,7 @@ class Extremes:
         return tile
 
     def warnings(self) -> list[FitWarning]:
-        low, high = self._survey.values.min(), self._survey.values.max()
+        low, high = self._survey.value_range
         below, above = low - self._low, self._high - high
         if low == high or max(below, above) <= _RANGES_BEYOND * (high - low):
             return []

@@ -25,7 +25,7 @@ def predicted_layer(
     columns = predictor.at(targets.x, targets.y, targets.crs)
     extremes = Extremes(survey)
     extremes.see(columns["prediction"])
-    warnings = [*targets.warnings, *extremes.warnings()]
+    warnings = [*targets.warnings, *extremes.warnings(), *predictor.mishaps.warnings()]
     if unknown := int(np.isnan(columns["prediction"]).sum()):
         warnings.append(
             DataWarning(

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyproj import CRS
 from rasterio.windows import Window
 
 from geosmooth.adapters.covariates import Covariates
-from geosmooth.adapters.crs import reproject, same_crs
+from geosmooth.adapters.crs import is_geographic, reproject, same_crs
 from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.grid_choice import MapArea
@@ -20,8 +20,12 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import in_parallel, report, thread_count
 from geosmooth.engine.selection.validation import HeldOut
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.tally import tallying
 from geosmooth.engine.uncertainty.interval import IntervalModel
 from geosmooth.errors import InputError
+from geosmooth.workflows.extra_layers import extra_layers
+from geosmooth.workflows.mishaps import Mishaps
+from geosmooth.workflows.patches import Patches
 
 LAYERS = ("prediction", "lower", "upper", "std_error")
 TILE_SIZE = 256
@@ -30,7 +34,10 @@ _POINTS_AT_ONCE = 2**15
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """A fitted estimator, with all that turns a place into its inputs. `crs` is that of the points."""
+    """A fitted estimator, with all that turns a place into its inputs. `crs` is that of the points.
+
+    With `patches`, the estimator holds only a sample of the data. `extras` are the layers to add.
+    """
 
     estimator: Estimator
     intervals: IntervalModel | None
@@ -38,6 +45,13 @@ class Predictor:
     frame: Frame
     covariates: Covariates
     held_out: HeldOut
+    patches: Patches | None = None
+    extras: tuple[str, ...] = ()
+    mishaps: Mishaps = field(default_factory=Mishaps)
+
+    def for_run(self, places: str, extras: tuple[str, ...] = ()) -> Predictor:
+        """With counts of its own."""
+        return replace(self, extras=extras, mishaps=Mishaps(places))
 
     @property
     def cv_errors(self) -> Floats:
@@ -45,7 +59,7 @@ class Predictor:
 
     @property
     def layers(self) -> tuple[str, ...]:
-        return LAYERS[:1] if self.intervals is None else LAYERS
+        return (LAYERS[:1] if self.intervals is None else LAYERS) + self.extras
 
     def at(self, x: Floats, y: Floats, crs: CRS | None) -> dict[str, Floats]:
         """NaN where a point has no coordinates or no covariate."""
@@ -59,7 +73,9 @@ class Predictor:
 
     def tiles(self, area: MapArea, size: int = TILE_SIZE) -> Iterator[Tile]:
         done, empty = 0, True
-        if area.grid.cells < 4 * thread_count() * size**2:  # Too few tiles would leave threads idle.
+        if (
+            self.patches is None and area.grid.cells < 4 * thread_count() * size**2
+        ):  # Too few tiles would leave threads idle.
             size = -(-size // 2)
         with closing(in_parallel(lambda window: self.tile(area, window), area.grid.tiles(size))) as tiles:
             for tile in tiles:
@@ -73,10 +89,16 @@ class Predictor:
     def tile(self, area: MapArea, window: Window) -> Tile:
         grid = area.grid
         columns, rows = grid.centres(window)
-        count = len(columns) * len(rows)
-        inside = np.ones(count, dtype=bool) if area.mask is None else area.mask.covers(grid, window)
-        values = np.full((len(self.layers), count), np.nan)
-        if self.frame.projection is None and same_crs(grid.crs, self.crs):
+        inside = area.covers(window)
+        values = np.full((len(self.layers), len(inside)), np.nan)
+        if area.voids is not None and area.voids.keep_measured:
+            measured = area.voids.measured(grid, window)
+            kept = inside & np.isfinite(measured)
+            values[:, kept] = [measured[kept] * (layer != "std_error") for layer in self.layers]
+            inside &= ~kept
+        planar = self.frame.projection is None and same_crs(grid.crs, self.crs)
+        # A lattice is computed whole, which does not pay for a few cells of it.
+        if planar and self.patches is None and inside.mean() > 0.25:
             self._fill_lattice(values, columns, rows, inside)
         else:
             x, y = Sites.lattice(columns, rows).coordinates[inside].T
@@ -91,14 +113,33 @@ class Predictor:
             inside = inside & np.isfinite(covariates).all(axis=1)
             sites = Sites.lattice(columns, rows, np.nan_to_num(covariates))
         if inside.any():
-            np.copyto(values, self._evaluate(sites), where=inside)
+            np.copyto(
+                values, self._evaluate(sites, inside, lambda: (np.eye(2)[0], np.eye(2)[1])), where=inside
+            )
 
     def _scattered(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
-        known, sites = self.sites(x, y, crs)
         values = np.full((len(self.layers), len(x)), np.nan)
+        if self.patches is not None:
+            for rows, part in self.patches.around(x, y, crs):
+                intervals = self.intervals and self.intervals.for_part(part)
+                local = replace(self, estimator=part, intervals=intervals, patches=None)
+                values[:, rows] = local._scattered(x[rows], y[rows], crs)
+            return values
+        known, sites = self.sites(x, y, crs)
         if known.any():
-            values[:, known] = self._evaluate(sites)
+            values[:, known] = self._evaluate(
+                sites, known[known], lambda: self._compass(x[known], y[known], crs)
+            )
         return values
+
+    def _compass(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
+        """The east and the north of `crs` at each place, as unit vectors along the estimator's axes."""
+        step, here = 1e-6 if is_geographic(crs) else 1e-2, self.frame.place(*reproject(x, y, crs, self.crs))
+        east, north = (
+            self.frame.place(*reproject(*moved, crs, self.crs)) - here
+            for moved in ((x + step, y), (x, y + step))
+        )
+        return east / np.linalg.norm(east, axis=1)[:, None], north / np.linalg.norm(north, axis=1)[:, None]
 
     def sites(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Flags, Sites]:
         """Which places have coordinates and every covariate, and those as the estimator takes them."""
@@ -107,15 +148,19 @@ class Predictor:
         known = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
         return known, Sites.scattered(coordinates[known], covariates[known])
 
-    def _evaluate(self, sites: Sites) -> Floats:
-        if self.intervals is None:
-            return self.estimator._predict(sites)[None]
-        estimate = self.intervals.estimate(sites)
-        return np.array([getattr(estimate, layer) for layer in LAYERS])
+    def _evaluate(self, sites: Sites, counted: Flags, compass: Callable[[], tuple[Floats, Floats]]) -> Floats:
+        with tallying() as marks:
+            if self.intervals is None:
+                layers = [self.estimator._predict(sites)]
+            else:
+                estimate = self.intervals.estimate(sites)
+                layers = [getattr(estimate, layer) for layer in LAYERS]
+        self.mishaps.add(marks, counted)
+        return np.array(layers + extra_layers(self.extras, self.estimator, sites, compass))
 
 
 def empty_map(area: MapArea) -> InputError:
     return InputError(
         f"The map would be empty: no cell centre of the grid ({area.grid.extent}) lies within the "
-        "mask and on the data of every covariate. Check --extent, --mask and --cell-size."
+        "mask and on the data of every raster. Check --extent, --mask and --cell-size."
     )

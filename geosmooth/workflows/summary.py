@@ -31,6 +31,7 @@ class Scores:
     bias: float
     coverage: float | None
     scheme: str
+    median_error: float
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,10 @@ class SimulationUsed:
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """The content of `summary.json`. `candidates` holds the cross-validation RMSE of each method tried."""
+    """The content of `summary.json`. `candidates` holds the cross-validation RMSE of each method tried.
+
+    `statistics` are the method's own. `fallbacks` counts the cells or targets where it had to make do.
+    """
 
     value: str
     method: str
@@ -98,6 +102,8 @@ class Summary:
     coordinates: Coordinates
     covariates: dict[str, str] = field(default_factory=dict)
     candidates: dict[str, float] = field(default_factory=dict)
+    statistics: dict[str, float] = field(default_factory=dict)
+    fallbacks: dict[str, int] = field(default_factory=dict)
     approximations: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     grid: GridUsed | None = None
@@ -127,6 +133,7 @@ class Summary:
             (
                 "Accuracy",
                 f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, "
+                f"median {_short(self.cv.median_error)}, "
                 f"at points left out {_SCHEMES[self.cv.scheme]}",
             ),
         ]

@@ -9,10 +9,10 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.neighbours import Index, ranks_of
-from geosmooth.engine.thinning import Thinning
 from geosmooth.engine.polynomials import CovariatePowers, polynomial_design
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.thinning import Thinning
 
 
 class Observations:

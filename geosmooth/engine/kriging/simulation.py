@@ -19,11 +19,11 @@ from geosmooth.engine.kriging.exact import ExactSolver, lower_factor
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
 from geosmooth.engine.kriging.neighbours import Index, earlier_neighbours, ranks_of
-from geosmooth.engine.thinning import Thinning
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.running import in_parallel, in_slices, report
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.thinning import Thinning
 
 MOST_FOR_CHOLESKY = 3000
 NEIGHBOURS = 30

@@ -1,4 +1,7 @@
-"""Order statistics and exponentials for compiled loops, without allocation or library calls."""
+"""Order statistics and exponentials for compiled loops, without allocation or library calls.
+
+The loops of this package avoid whole-array expressions too, since each takes numba seconds to compile.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +20,15 @@ def decay(exponent: float) -> float:
     for _ in range(6):
         power *= power
     return power
+
+
+@compiled
+def smallest(data: Floats, count: int) -> int:
+    """The position of the smallest in size, among the first `count`."""
+    best = 0
+    for j in range(count):
+        best = j if abs(data[j]) < abs(data[best]) else best
+    return best
 
 
 @compiled

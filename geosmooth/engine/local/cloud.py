@@ -97,8 +97,9 @@ class Around(NamedTuple):
 @compiled
 def new_around(cloud: Cloud) -> Around:
     size = len(cloud.values) + 1
-    places, stack = np.empty(size, np.intp), np.empty(128, np.intp)
-    return Around(places, np.empty(size), np.empty((3, size)), np.empty(size), np.empty(size), stack, np.eye(3))
+    places, stack, tangent = np.empty(size, np.intp), np.empty(128, np.intp), np.zeros((3, 3))
+    tangent[0, 0] = tangent[1, 1] = tangent[2, 2] = 1.0
+    return Around(places, np.empty(size), np.empty((3, size)), np.empty(size), np.empty(size), stack, tangent)
 
 
 @compiled
@@ -113,9 +114,9 @@ def within(
 def nearest(
     cloud: Cloud, targets: Floats, target: int, left_out: int, wanted: int, guess: float, around: Around
 ) -> tuple[int, float]:
-    """Find the `wanted` nearest points and any that tie. Returns their count, and the last's squared distance.
+    """Find the `wanted` nearest points and any that tie: their count, and the last's squared distance.
 
-    A `guess` a little above that distance makes the search quicker.
+    A `guess` a little above that makes the search quicker.
     """
     count = _walk(cloud, targets, target, left_out, guess, 0.0, wanted, around)
     if count < wanted:
@@ -188,11 +189,11 @@ def load(cloud: Cloud, targets: Floats, target: int, count: int, around: Around)
         offsets[0, j], offsets[1, j] = points[place, 0] - x, points[place, 1] - y
         offsets[2, j], own[j] = points[place, 2] - z, values[place]
     if len(cloud.globe):
-        _flatten(targets[target] - cloud.globe, count, around)
+        _flatten((x - cloud.globe[0], y - cloud.globe[1], z - cloud.globe[2]), count, around)
 
 
 @compiled
-def _flatten(up: Floats, count: int, around: Around) -> None:
+def _flatten(up: tuple[float, float, float], count: int, around: Around) -> None:
     """Each offset keeps its length, and takes its bearing in the tangent plane."""
     longitude, latitude = np.arctan2(up[1], up[0]), np.arctan2(up[2], np.hypot(up[0], up[1]))
     east, north, offsets = around.tangent[0], around.tangent[1], around.offsets

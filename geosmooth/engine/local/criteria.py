@@ -70,7 +70,9 @@ class Criterion:
     def corrected_by(self, pilot: Smoother) -> Criterion:
         """With the exponential correlogram that best fits the pilot's residuals."""
         locations = self.sample.locations
-        residuals = self.sample.location_means - pilot.at_locations(np.arange(len(locations)), False)[:, VALUE]
+        residuals = (
+            self.sample.location_means - pilot.at_locations(np.arange(len(locations)), False)[:, VALUE]
+        )
         limit = np.inf if self.cap is None else self.cap
         found = moran_correlogram(locations, np.clip(residuals, -limit, limit))
         if not len(found.distance) or found.z_score[0] < 2:

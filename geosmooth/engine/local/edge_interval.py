@@ -29,6 +29,8 @@ _BESIDE_EDGE = 1e-3
 _PSEUDO_POINTS = 3.0
 _PRIOR_POINTS = 20
 _GROSS = 6.0
+_SPREADS_IN_GAP = 2.0
+_WITH_BIAS = 1.5  # In the plane, at the best bandwidth, the squared bias is half the variance.
 _MISSES_BEYOND_THE_STEP = 0.6
 
 
@@ -76,7 +78,8 @@ class EdgeInterval(IntervalModel):
         self._enough = max(np.sort(needed)[allowed - 1] if allowed else 0.0, _BESIDE_EDGE)
         if (overall := attainable(beside | ~beside)) < level:
             self.approximations = (
-                f"{gross.mean():.0%} of the points are gross outliers. The intervals are for the others, so they "
+                f"{gross.mean():.0%} of the points are gross outliers. "
+                "The intervals are for the others, so they "
                 f"hold about {overall:.0%} of all.",
             )
 
@@ -93,12 +96,21 @@ class EdgeInterval(IntervalModel):
 
     def _bounds(self, found: Floats, trend: Floats) -> Estimate:
         prediction, own_noise = found[:, VALUE] + trend, self.kind == "prediction"
-        margin = self._noise(found) * np.sqrt(own_noise + found[:, NORM])
+        margin = self._noise(found) * np.sqrt(
+            1 + found[:, NORM] if own_noise else _WITH_BIAS * found[:, NORM]
+        )
         margin *= np.where(_is_beside_edge(found), self._edge, self._flat)
-        margin = np.sqrt(margin**2 + self._z**2 * self._growth(found[:, DISTANCE]))
+        margin = np.sqrt(margin**2 + self._z**2 * self._gap_variance(found))
         below = margin + found[:, BELOW] * (found[:, SHARE_BELOW] >= self._enough)
         above = margin + found[:, ABOVE] * (found[:, SHARE_ABOVE] >= self._enough)
         return Estimate(prediction, prediction - below, prediction + above, (below + above) / (2 * self._z))
+
+    def _gap_variance(self, found: Floats) -> Floats:
+        """The variogram's growth, but only as much as the ground around the gap is rough.
+
+        A lawn is no town.
+        """
+        return np.minimum(self._growth(found[:, DISTANCE]), (_SPREADS_IN_GAP * self._noise(found)) ** 2)
 
     def estimate(self, sites: Sites) -> Estimate:
         return self._bounds(self._robust._found(sites), self._robust._trend_at(sites.covariates))

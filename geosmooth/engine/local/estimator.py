@@ -24,6 +24,7 @@ class LocalEstimator(Estimator):
     """A method that fits a small polynomial around each target."""
 
     _in_auto = False
+    _has_gradient = True
     _smoother: Smoother
     _searched: bool
     degree_: int
@@ -39,7 +40,9 @@ class LocalEstimator(Estimator):
         """
         sites = self._places(X)
         if len(sites) * len(self._sample) > _MOST_KERNEL_ENTRIES:
-            raise ParameterError(f"{len(sites):,} x {len(self._sample):,} weights are too many. Give fewer rows.")
+            raise ParameterError(
+                f"{len(sites):,} x {len(self._sample):,} weights are too many. Give fewer rows."
+            )
         kernels = np.zeros((len(sites), len(self._sample)))
         self._smoother.at(sites.coordinates, Wanted(kernels=kernels))
         return kernels
@@ -61,7 +64,9 @@ class LocalEstimator(Estimator):
     @cached_property
     def _found_held_out(self) -> Floats:
         """A row for each location."""
-        return self._smoother.at_locations(np.arange(len(self._sample.locations)), True, stage="Cross-validating")
+        return self._smoother.at_locations(
+            np.arange(len(self._sample.locations)), True, stage="Cross-validating"
+        )
 
     def _predict(self, sites: Sites) -> Floats:
         return self._found(sites)[:, VALUE].copy()
@@ -80,7 +85,9 @@ class LocalEstimator(Estimator):
     def _gradient(self, sites: Sites) -> Floats:
         if not self.degree_:
             raise ParameterError("A fit of degree 0 is level, and has no slope. Give --degree 1.")
-        return self._smoother.at(sites.coordinates)[:, GRADIENT : GRADIENT + self._sample.locations.dimensions]
+        return self._smoother.at(sites.coordinates)[
+            :, GRADIENT : GRADIENT + self._sample.locations.dimensions
+        ]
 
     def _search_notes(self) -> tuple[str, ...]:
         if self._searched and len(self._sample.locations) > SCORED_LOCATIONS:

@@ -8,7 +8,7 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.compiled import compiled
-from geosmooth.engine.local.arithmetic import decay, weighted_quantile
+from geosmooth.engine.local.arithmetic import decay, smallest, weighted_quantile
 from geosmooth.engine.local.cloud import Around, Cloud, load, nearest, new_around, within
 from geosmooth.engine.local.influence import OWN_COLUMNS, VALUE, Wanted, record, record_gradient
 from geosmooth.engine.local.planes import SUMS, add_moments, equivalent_kernel, solve_plane
@@ -36,8 +36,8 @@ _KERNEL, _CLOSE, _RESIDUALS, _WEIGHTS, _DATA, _MASSES = range(6)
 class Settings(NamedTuple):
     """`loss` and `start` are positions in LOSSES and STARTS.
 
-    A residual beyond `apart` scales is off the fit. `sound` is 0 for each point of the cloud that no neighbour
-    agrees with, and else 1. `groups` holds each point's subsample, if there are several.
+    A residual beyond `apart` scales is off the fit. `sound` is 0 for each point of the cloud that no
+    neighbour agrees with, and else 1. `groups` holds each point's subsample, if there are several.
     """
 
     bandwidth: float
@@ -60,7 +60,9 @@ def fit_robustly(
     plane, sums, system = np.zeros(4), np.empty(SUMS), np.zeros((6, 3))
     ends = np.zeros(settings.subsamples + 1, np.intp)
     for target in range(len(targets)):
-        count, length, closest = _neighbourhood(cloud, settings, targets, target, left_out[target], around, rows)
+        count, length, closest = _neighbourhood(
+            cloud, settings, targets, target, left_out[target], around, rows
+        )
         if settings.subsamples > 1:
             _deal(settings, around, count, rows, ends)
         load(cloud, targets, target, count, around)
@@ -88,7 +90,13 @@ def fit_robustly(
 
 @compiled
 def _neighbourhood(
-    cloud: Cloud, settings: Settings, targets: Floats, target: int, left_out: int, around: Around, rows: Floats
+    cloud: Cloud,
+    settings: Settings,
+    targets: Floats,
+    target: int,
+    left_out: int,
+    around: Around,
+    rows: Floats,
 ) -> tuple[int, float, float]:
     """Fill both kernels. Returns the count, the bandwidth in use and the nearest point's squared distance.
 
@@ -103,7 +111,7 @@ def _neighbourhood(
         closest = min(closest, squares[j])
     if close < _FEWEST or closest > 4 * length**2:
         count, last = nearest(cloud, targets, target, left_out, _FEWEST, np.inf, around)
-        closest = squares[:count].min()
+        closest = squares[smallest(squares, count)]
         length = max(length, np.sqrt(last) / _WITHIN, np.sqrt(closest) - length)
         finest = (length - settings.bandwidth) / 2
         count = within(cloud, targets, target, left_out, (REACH * length) ** 2, finest, around)
@@ -137,9 +145,12 @@ def _start(settings: Settings, around: Around, count: int, scale: float, rows: F
     """The level to begin from, and the scale of the first step, which on a slope must be wider."""
     values, residuals = around.values, rows[_RESIDUALS]
     if settings.start == _NEAREST:
-        return values[around.squares[:count].argmin()], scale
+        return values[smallest(around.squares, count)], scale
     if settings.start == _MEAN:
-        return (rows[_KERNEL, :count] * values[:count]).sum() / rows[_KERNEL, :count].sum(), scale
+        total = weight = 0.0
+        for j in range(count):
+            total, weight = total + rows[_KERNEL, j] * values[j], weight + rows[_KERNEL, j]
+        return total / weight, scale
     level = _median(values, rows[_CLOSE], count, rows[_DATA], rows[_MASSES])
     if not settings.degree:
         return level, scale
@@ -159,7 +170,11 @@ def _set_residuals(around: Around, start: int, stop: int, plane: Floats, residua
 @compiled
 def _reweigh(loss: int, scale: float, start: int, stop: int, rows: Floats) -> None:
     """The kernel times psi(r) / r. The largest exponent is taken out first, so that no scale underflows."""
-    kernel, residuals, weights = rows[_KERNEL, start:stop], rows[_RESIDUALS, start:stop], rows[_WEIGHTS, start:stop]
+    kernel, residuals, weights = (
+        rows[_KERNEL, start:stop],
+        rows[_RESIDUALS, start:stop],
+        rows[_WEIGHTS, start:stop],
+    )
     count, total = stop - start, 0.0
     if loss == _GAUSSIAN:
         steepness = 1 / (2 * scale**2)
@@ -167,11 +182,11 @@ def _reweigh(loss: int, scale: float, start: int, stop: int, rows: Floats) -> No
             weights[j] = kernel[j] * decay(-steepness * residuals[j] ** 2)
             total += weights[j]
         if count and total < 1e-12:
-            least = np.abs(residuals).min() ** 2
+            least = residuals[smallest(residuals, count)] ** 2
             for j in range(count):
                 weights[j] = kernel[j] * decay(steepness * (least - residuals[j] ** 2)) * 1e-12
     elif loss == _TRIMMED:
-        limit = max(scale, np.abs(residuals).min()) if count else scale
+        limit = max(scale, abs(residuals[smallest(residuals, count)])) if count else scale
         for j in range(count):
             weights[j] = kernel[j] * (abs(residuals[j]) <= limit) * (1.0 if limit == scale else 1e-12)
     else:
@@ -193,7 +208,10 @@ def _iterate(
     sums: Floats,
     system: Floats,
 ) -> bool:
-    """Reweighted least squares, while the `current` scale halves down to its own. Returns whether it settled."""
+    """Reweighted least squares, while the `current` scale halves down to its own.
+
+    Returns whether it settled.
+    """
     for _ in range(settings.iterations):
         _set_residuals(around, 0, count, plane, rows[_RESIDUALS])
         _reweigh(settings.loss, current, 0, count, rows)
@@ -209,18 +227,20 @@ def _iterate(
 @compiled
 def _deal(settings: Settings, around: Around, count: int, rows: Floats, ends: Indices) -> None:
     """Sort the neighbours by subsample. Subsample g ends up between ends[g] and ends[g + 1]."""
-    groups = settings.groups[around.places[:count]]
+    places, groups, slots = around.places, settings.groups, rows[_MASSES]
     ends[:] = 0
-    for group in groups:
-        ends[group + 1] += 1
-    ends[:] = np.cumsum(ends)
-    slots, order = ends.copy(), np.empty(count, np.intp)
     for j in range(count):
-        order[slots[groups[j]]] = j
-        slots[groups[j]] += 1
-    around.places[:count] = around.places[order]
-    for row in (around.squares, rows[_KERNEL], rows[_CLOSE]):
-        row[:count] = row[order]
+        ends[groups[places[j]]] += 1
+    for group in range(settings.subsamples):
+        ends[group + 1] += ends[group]
+    for j in range(count):
+        ends[groups[places[j]]] -= 1
+        slots[j] = ends[groups[places[j]]]
+    for j in range(count):
+        while (slot := int(slots[j])) != j:
+            places[j], places[slot] = places[slot], places[j]
+            for row in (around.squares, rows[_KERNEL], rows[_CLOSE], slots):
+                row[j], row[slot] = row[slot], row[j]
 
 
 @compiled
@@ -236,7 +256,10 @@ def _in_sequence(
     sums: Floats,
     system: Floats,
 ) -> None:
-    """Each step weighs one more subsample by the fit so far, and adds it to the sums. No point is seen twice."""
+    """Each step weighs one more subsample by the fit so far, and adds it to the sums.
+
+    No point is seen twice.
+    """
     sums[:] = 0.0
     for group in range(settings.subsamples):
         start, stop = ends[group], ends[group + 1]
@@ -252,7 +275,13 @@ def _in_sequence(
 
 @compiled
 def _describe(count: int, apart: float, rows: Floats, out: Floats) -> None:
-    kernel, narrow, residuals, data, masses = rows[_KERNEL], rows[_CLOSE], rows[_RESIDUALS], rows[_DATA], rows[_MASSES]
+    kernel, narrow, residuals, data, masses = (
+        rows[_KERNEL],
+        rows[_CLOSE],
+        rows[_RESIDUALS],
+        rows[_DATA],
+        rows[_MASSES],
+    )
     total = kept = squares = close = above = below = 0.0
     for j in range(count):
         on_fit = kernel[j] * (abs(residuals[j]) <= apart)

@@ -20,7 +20,9 @@ _FARTHEST = 6.0
 
 
 @compiled
-def add_moments(offsets: Floats, values: Floats, weights: Floats, start: int, stop: int, sums: Floats) -> None:
+def add_moments(
+    offsets: Floats, values: Floats, weights: Floats, start: int, stop: int, sums: Floats
+) -> None:
     east, north, up = offsets[0], offsets[1], offsets[2]
     total = v = x = y = z = xv = yv = zv = xx = yx = yy = zx = zy = zz = 0.0
     for j in range(np.uintp(start), np.uintp(stop)):

@@ -9,7 +9,7 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.small_systems import factorise, solve_backward
-from geosmooth.engine.local.arithmetic import decay
+from geosmooth.engine.local.arithmetic import decay, smallest
 from geosmooth.engine.local.cloud import Around, Cloud, load, nearest, new_around, within
 from geosmooth.engine.local.influence import OWN_COLUMNS, VALUE, Wanted, record, record_gradient
 
@@ -42,7 +42,13 @@ def term_count(axes: int, degree: int) -> int:
 
 @compiled
 def fit_polynomials(
-    cloud: Cloud, window: Window, targets: Floats, left_out: Indices, absent: Floats, wanted: Wanted, out: Floats
+    cloud: Cloud,
+    window: Window,
+    targets: Floats,
+    left_out: Indices,
+    absent: Floats,
+    wanted: Wanted,
+    out: Floats,
 ) -> None:
     """`absent` is the number of points at each left-out location."""
     around, terms = new_around(cloud), term_count(cloud.axes, window.degree)
@@ -57,7 +63,9 @@ def fit_polynomials(
         neighbours = window.neighbours
         if window.span:
             neighbours = max(int((len(cloud.values) - absent[target]) * min(window.span, 1) + 1e-5), 1)
-        count, radius = _neighbourhood(cloud, window, targets, target, left_out[target], neighbours, guess, around)
+        count, radius = _neighbourhood(
+            cloud, window, targets, target, left_out[target], neighbours, guess, around
+        )
         empty = not count
         if empty:
             count = nearest(cloud, targets, target, left_out[target], 1, np.inf, around)[0]
@@ -68,7 +76,11 @@ def fit_polynomials(
         value = 0.0
         for j in range(count):
             value += kernel[j] * (around.values[j] - around.values[0])
-        out[target, VALUE], out[target, LOWERED], out[target, EMPTY] = around.values[0] + value, lowered, empty
+        out[target, VALUE], out[target, LOWERED], out[target, EMPTY] = (
+            around.values[0] + value,
+            lowered,
+            empty,
+        )
         record(cloud, around, count, kernel, wanted, target, out)
         record_gradient(around, slopes, target, out)
 
@@ -116,7 +128,7 @@ def _weigh(window: Window, radius: float, squares: Floats, count: int, weights: 
             weights[j] = left**3 if left > 1e-8 else 0.0
             total += weights[j]
     elif window.weights != _UNIFORM:
-        steepness, closest = _steepness(window, radius), squares[:count].min()
+        steepness, closest = _steepness(window, radius), squares[smallest(squares, count)]
         for j in range(count):
             weights[j] = decay((closest - squares[j]) * steepness)
             if window.weights == _MCLAIN and not window.interpolate:
@@ -131,12 +143,27 @@ def _weigh(window: Window, radius: float, squares: Floats, count: int, weights: 
 
 @compiled
 def _solve(
-    around: Around, count: int, axes: int, degree: int, rows: Floats, basis: Floats, system: Floats, slopes: Floats
+    around: Around,
+    count: int,
+    axes: int,
+    degree: int,
+    rows: Floats,
+    basis: Floats,
+    system: Floats,
+    slopes: Floats,
 ) -> bool:
-    """From the weights in rows[0] to the equivalent kernel in rows[1]. Returns whether the degree was lowered."""
+    """From the weights in rows[0] to the equivalent kernel in rows[1].
+
+    Returns whether the degree was lowered.
+    """
     weights, kernel, part = rows[0], rows[1], rows[2]
     terms = term_count(axes, degree)
-    at_target, moments, solved, traces = system[terms], system[terms + 1], system[terms + 2], system[terms + 3]
+    at_target, moments, solved, traces = (
+        system[terms],
+        system[terms + 1],
+        system[terms + 2],
+        system[terms + 3],
+    )
     unit = _fill_basis(around, count, axes, degree, weights, basis, at_target)
     traces[:3] = 0.0
     for a in range(terms):
@@ -218,7 +245,9 @@ def _fill_basis(
 
 
 @compiled
-def _add_slopes(coefficients: Floats, basis: Floats, count: int, axes: int, degree: int, slopes: Floats) -> None:
+def _add_slopes(
+    coefficients: Floats, basis: Floats, count: int, axes: int, degree: int, slopes: Floats
+) -> None:
     for axis in range(axes * (degree > 0)):
         slopes[axis] += coefficients[1 + axis]
     term = 1 + axes

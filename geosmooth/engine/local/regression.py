@@ -31,7 +31,11 @@ from geosmooth.errors import ParameterError
 _MOST_NEIGHBOURS_TRIED = 4000
 _PLOTTED_SPANS = 12
 _LOWERED = Mishap("lower_degree", "had too few or too aligned neighbours, and fell back to a lower degree")
-_EMPTY = Mishap("empty_window", "had no point within --bandwidth, and took the nearest point's value", True)
+_EMPTY = Mishap(
+    "empty_window",
+    "had no point within --bandwidth, and took the nearest point's value",
+    "Raise --bandwidth, or use --span.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +112,8 @@ class LocalRegression(LocalEstimator):
         sized = bool(window.span or window.neighbours or window.bandwidth)
         if corrected and (sized or self.interpolate):
             raise ParameterError(
-                "--criterion corrected chooses how much to smooth, so it cannot go with --span, --neighbours, "
+                "--criterion corrected chooses how much to smooth, so it cannot go with --span, "
+                "--neighbours, "
                 "--bandwidth or --interpolate."
             )
         self._smoother = Smoother(self._sample.locations, Cloud.of(self._sample), window)
@@ -121,7 +126,9 @@ class LocalRegression(LocalEstimator):
 
     def _given_window(self) -> Window:
         if sum(size is not None for size in (self.span, self.neighbours, self.bandwidth)) > 1:
-            raise ParameterError("--span, --neighbours and --bandwidth each set the window. Give one of them.")
+            raise ParameterError(
+                "--span, --neighbours and --bandwidth each set the window. Give one of them."
+            )
         span = 0.0 if self.span is None else positive(self.span, "--span")
         if span and span * len(self._sample) + 1e-5 < 1:
             raise ParameterError(
@@ -184,7 +191,10 @@ class LocalRegression(LocalEstimator):
 
     @property
     def degrees_of_freedom_(self) -> float:
-        """The trace of the hat matrix. Above 10,000 locations, this and the next are estimated from that many."""
+        """The trace of the hat matrix.
+
+        Above 10,000 locations, this and the next are estimated from that many.
+        """
         return self._traces.hat
 
     @property
@@ -224,12 +234,17 @@ class LocalRegression(LocalEstimator):
         return {"span": self.span_, "degree": self.degree_, "criterion": None}
 
     def _describe(self) -> Description:
-        given = {"bandwidth": self._window.bandwidth, "neighbours": self._window.neighbours, "span": self.span_}
+        given = {
+            "bandwidth": self._window.bandwidth,
+            "neighbours": self._window.neighbours,
+            "span": self.span_,
+        }
         parameters: dict[str, Any] = {name: size for name, size in given.items() if size}
         parameters |= {"degree": self.degree_, "weights": WEIGHTS[self._window.weights]}
         if self.interpolate:
             parameters["interpolate"] = True
-        return Description(self._name, parameters, self._search_notes())
+        statistics = {"degrees_of_freedom": self.degrees_of_freedom_, "residual_scale": self.residual_scale_}
+        return Description(self._name, parameters, self._search_notes(), statistics=statistics)
 
     @property
     def _neighbours(self) -> int:

@@ -37,7 +37,9 @@ from geosmooth.errors import ParameterError
 
 _MOST_ITERATIONS = 200
 _SHARE_AT_EDGE = 0.1
-_UNSETTLED = Mishap("not_converged", "did not converge, and keep the last step's value")
+_UNSETTLED = Mishap(
+    "not_converged", "did not converge, and keep the last step's value", "Raise --iterations or --scale."
+)
 
 
 class RobustSmoother(LocalEstimator):
@@ -76,6 +78,7 @@ class RobustSmoother(LocalEstimator):
     _name = "robust"
     _takes_covariates = True
     _follows_mean = False
+    _has_edges = True
     bandwidth_: float
     scale_: float
 
@@ -104,12 +107,17 @@ class RobustSmoother(LocalEstimator):
 
     def _fit(self) -> None:
         self._require(FEWEST_TO_VALIDATE, "A robust fit")
-        bandwidth, by_rule = self._given_length(self.bandwidth), self.scale is None or isinstance(self.scale, str)
+        bandwidth, by_rule = (
+            self._given_length(self.bandwidth),
+            self.scale is None or isinstance(self.scale, str),
+        )
         rule = RULES[checked_name(self.scale, RULES, "--scale, if not a number,")] if by_rule else ""
         scale = 0.0 if by_rule else positive(self.scale, "--scale")
         corrected = bool(checked_name(self.criterion, CRITERIA, "--criterion"))
         if corrected and bandwidth:
-            raise ParameterError("--criterion corrected chooses the bandwidth, so it cannot go with --bandwidth.")
+            raise ParameterError(
+                "--criterion corrected chooses the bandwidth, so it cannot go with --bandwidth."
+            )
         sample, self._trend = self._sample, None
         if sample.covariates.size:
             bend = whole_number(self.covariate_degree or 1, "--covariate-degree", 1, 2)
@@ -121,7 +129,9 @@ class RobustSmoother(LocalEstimator):
         self._smoother = Smoother(sample.locations, cloud, settings)
         self._searched = not (bandwidth and scale)
         if self._searched:
-            settings = RobustChooser(sample, self._smoother, settings).choose(bandwidth, scale, rule, corrected)
+            settings = RobustChooser(sample, self._smoother, settings).choose(
+                bandwidth, scale, rule, corrected
+            )
         self._settings = screened(self._smoother, settings)
         self._smoother = replace(self._smoother, settings=self._settings)
         self.bandwidth_, self.scale_, self.degree_ = settings.bandwidth, settings.scale, settings.degree
@@ -129,7 +139,9 @@ class RobustSmoother(LocalEstimator):
     def _given_settings(self, cloud: Cloud) -> Settings:
         loss = checked_name(self.loss, LOSSES, "--loss")
         degree = 1 if self.degree is None else whole_number(self.degree, "--degree", 0, 1)
-        steps = _MOST_ITERATIONS if self.iterations is None else whole_number(self.iterations, "--iterations", 1)
+        steps = (
+            _MOST_ITERATIONS if self.iterations is None else whole_number(self.iterations, "--iterations", 1)
+        )
         subsamples = 1 if self.subsamples is None else whole_number(self.subsamples, "--subsamples", 1, 1000)
         if subsamples > 1 and self.iterations is not None:
             raise ParameterError("--subsamples takes one step for each, so it cannot go with --iterations.")
@@ -145,13 +157,15 @@ class RobustSmoother(LocalEstimator):
         return outliers
 
     def edges(self, X: ArrayLike) -> Floats:
-        """The height of the step beside each row of `X`, where a tenth of the closest points lie across one."""
+        """The height of the step at each row of `X`, if a tenth of the closest points lie across one."""
         return self._edges(self._places(X))
 
     def scale_curve(self) -> ScaleCurve:
         """How the fit changes with the scale, at the bandwidth in use."""
         self._fitted_sample()
-        return RobustChooser(self._smoothed_sample, self._smoother, self._settings).scale_curve(self.bandwidth_)
+        return RobustChooser(self._smoothed_sample, self._smoother, self._settings).scale_curve(
+            self.bandwidth_
+        )
 
     def _trend_at(self, covariates: Floats) -> Floats:
         return np.zeros(len(covariates)) if self._trend is None else self._trend.at(covariates)
@@ -191,7 +205,8 @@ class RobustSmoother(LocalEstimator):
         return intervals.z_scores() if isinstance(intervals, EdgeInterval) else super()._z_scores()
 
     def _mark(self, found: Floats) -> None:
-        mark(_UNSETTLED, found[:, UNSETTLED] > 0)
+        if self.iterations != 1:  # One step is a filter, which is not meant to converge.
+            mark(_UNSETTLED, found[:, UNSETTLED] > 0)
 
     def _reach(self) -> float:
         return 2 * REACH * max(self.bandwidth_, self._sample.locations.spacing(6))
@@ -205,5 +220,9 @@ class RobustSmoother(LocalEstimator):
         parameters |= {name: value for name, value in given.items() if value is not None}
         if self._trend is not None:
             coefficients = self._trend.coefficients.T.tolist()
-            parameters |= {"covariate_degree": self._trend.powers.degree, "covariate_coefficients": coefficients}
-        return Description(self._name, parameters, self._search_notes())
+            parameters |= {
+                "covariate_degree": self._trend.powers.degree,
+                "covariate_coefficients": coefficients,
+            }
+        statistics: dict[str, float] = {"isolated_points": int(self.outliers_.sum())}
+        return Description(self._name, parameters, self._search_notes(), statistics=statistics)

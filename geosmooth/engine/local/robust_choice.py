@@ -88,9 +88,13 @@ class RobustChooser:
     def _deviation(self, smoother: Smoother) -> float:
         """From the median absolute leave-one-out error.
 
-        Level water is predicted exactly, and says nothing of the noise elsewhere. If nearly all is, there is none.
+        Level water is predicted exactly, and says nothing of the noise elsewhere. If nearly all is, there
+        is none.
         """
-        errors, values = np.abs(self._scored.errors(self._scored.columns(smoother, True))), self._sample.values
+        errors, values = (
+            np.abs(self._scored.errors(self._scored.columns(smoother, True))),
+            self._sample.values,
+        )
         least = max(1e-6 * np.ptp(values), 1e-12 * np.abs(values).max()) or 1.0
         felt = errors[errors > least]
         return float(_MAD_TO_DEVIATION * np.median(felt)) if len(felt) > len(errors) / 5 else least

@@ -23,8 +23,12 @@ class RobustTrend:
         locations, covariates = sample.locations, sample.covariates
         self.powers = CovariatePowers(covariates, degree)
         anchors = locations.subset(_ANCHORS)
-        others = locations.tree.query(locations.centred[anchors], min(_NEIGHBOURS + 1, len(locations)))[1][:, 1:]
-        table = np.column_stack([sample.by_location(each) for each in (sample.values, *self.powers.design(covariates).T)])
+        others = locations.tree.query(locations.centred[anchors], min(_NEIGHBOURS + 1, len(locations)))[1][
+            :, 1:
+        ]
+        table = np.column_stack(
+            [sample.by_location(each) for each in (sample.values, *self.powers.design(covariates).T)]
+        )
         differences = (table[others] - table[anchors, None]).reshape(-1, table.shape[1])
         rises, design = differences[:, 0], differences[:, 1:]
         roots, least = np.ones(len(rises)), 1e-6 * np.abs(rises).mean() or 1.0

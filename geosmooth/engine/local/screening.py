@@ -28,7 +28,9 @@ def screened(smoother: Smoother, settings: Settings) -> Settings:
     if len(smoother.locations) <= _NEIGHBOURS:
         return settings
     doubted = np.arange(len(cloud.values))
-    doubted = _lonely(cloud, doubted, np.zeros((len(doubted), 3)), settings.sound * settings.scale * settings.apart)
+    doubted = _lonely(
+        cloud, doubted, np.zeros((len(doubted), 3)), settings.sound * settings.scale * settings.apart
+    )
     found = replace(smoother, settings=settings).at_locations(cloud.locations[doubted], True)
     off = np.abs(cloud.values[doubted] - found[:, VALUE]) > found[:, APART]
     slopes = np.ascontiguousarray(found[off, GRADIENT : GRADIENT + 3])

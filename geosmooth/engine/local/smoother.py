@@ -51,7 +51,9 @@ class Smoother:
             own, absent = wanted._replace(kernels=wanted.kernels[part]), left_out[part]
             if isinstance(self.settings, Window):
                 counts = np.where(absent == NONE_LEFT_OUT, 0, self.locations.counts[absent])
-                polynomial_fit.fit_polynomials(self.cloud, self.settings, targets[part], absent, counts, own, out[part])
+                polynomial_fit.fit_polynomials(
+                    self.cloud, self.settings, targets[part], absent, counts, own, out[part]
+                )
             else:
                 m_estimate.fit_robustly(self.cloud, self.settings, targets[part], absent, own, out[part])
 

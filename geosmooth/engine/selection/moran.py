@@ -28,7 +28,8 @@ class Correlogram:
 def moran_correlogram(locations: Locations, values: Floats, lags: int = 10) -> Correlogram:
     """I = n / W sum z_i z_j / sum z_i^2 over the W ordered pairs of a class, with Cliff and Ord's moments.
 
-    A class is as wide as the distance to the fourth neighbour. Of more than 5,000 locations, ten patches count.
+    A class is as wide as the distance to the fourth neighbour. Of more than 5,000 locations, ten patches
+    count.
     """
     lags, rows = whole_number(lags, "lags", 1, _MOST_LAGS), np.arange(len(locations))
     if len(rows) > _PATCHES * _IN_PATCH:

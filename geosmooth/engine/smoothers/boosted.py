@@ -140,6 +140,9 @@ class BoostedSmoother(KernelSmoother):
     def _chosen(self) -> dict[str, Any]:
         return super()._chosen() | {"steps": self.steps_}
 
+    def _reach(self) -> float:
+        return super()._reach() * self.steps_**0.5
+
     def _sampling_variance(self, noise: Floats) -> Surface:
         locations = self._sample.locations
         if self.steps_ == 1 or len(locations) > _MOST_FOR_EXACT_VARIANCE:

@@ -82,6 +82,9 @@ class TrendSurface(Estimator):
         covariance = self._least_squares().covariance(noise)
         return lambda sites: quadratic_form(self._design(sites.coordinates), covariance)
 
+    def _reach(self) -> float:
+        return np.inf
+
     def _detrended(self) -> Floats:
         return self._sample.values - self._fitted_values()
 

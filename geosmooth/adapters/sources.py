@@ -1,0 +1,125 @@
+"""Measurements from any source: a table or a layer, LiDAR tiles, or a raster's cells."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Union
+
+import pandas as pd
+import rasterio
+
+from geosmooth.adapters.cells import Cells
+from geosmooth.adapters.files import PathLike, existing, paths_among
+from geosmooth.adapters.layers import TableSource
+from geosmooth.adapters.lidar import SUFFIXES, read_lidar
+from geosmooth.adapters.points import PointOptions, Points, placed, read_points
+from geosmooth.adapters.raster import RasterSource, open_raster
+from geosmooth.adapters.table import Table
+from geosmooth.errors import DataWarning, InputError, ParameterError
+
+Source = Union[TableSource, RasterSource, Sequence[PathLike]]  # noqa: UP007  One of them is a forward reference.
+
+_RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".jp2", ".dt1", ".dt2")
+
+
+def read_source(source: Any, value: str | None, options: PointOptions, like: Points | None = None) -> Points:
+    """`value` is what will be mapped. A raster's band takes it as its name."""
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    if tiles := _lidar_tiles(source, options.what):
+        return _from_lidar(tiles, value, options)
+    if options.lidar.is_set:
+        raise ParameterError(
+            "--classes and --returns choose among the points of LAS or LAZ files. Leave them out."
+        )
+    if like is None and _is_raster(source):
+        return _from_raster(source, value, options)
+    try:
+        return replace(read_points(source, options, like), files=paths_among(source))
+    except InputError as error:
+        if like is None and isinstance(error.__cause__, RuntimeError) and _opens_as_raster(source):
+            return _from_raster(source, value, options)
+        raise
+
+
+def _lidar_tiles(source: Any, what: str) -> list[Path]:
+    """The files of a list, a folder or a pattern. None, if the source is something else."""
+    if isinstance(source, list | tuple):
+        paths = all(isinstance(item, str | os.PathLike) for item in source)
+        found = [_lidar_tiles(item, what) for item in source] if paths else []
+        if not found or not all(found):
+            raise InputError(
+                "Several inputs are read as one only if all are LAS or LAZ files. "
+                f"Give the {what} as one file."
+            )
+        return list({path.resolve(): path for tiles in found for path in tiles}.values())
+    if not isinstance(source, str | os.PathLike):
+        return []
+    path = Path(source).expanduser()
+    if os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises on a name that is too long.
+        return sorted(
+            item for item in path.glob("*") if item.suffix.lower() in SUFFIXES and item.name[0] != "."
+        )
+    if path.suffix.lower() not in SUFFIXES:
+        return []
+    # Windows leaves patterns to the program.
+    return ("*" in path.name and sorted(path.parent.glob(path.name))) or [existing(source, f"{what} file")]
+
+
+def _no_table_options(options: PointOptions, name: str) -> None:
+    for option, given in (("x", options.x), ("y", options.y), ("layer", options.layer)):
+        if given is not None:
+            raise ParameterError(
+                f"{name} has no columns or layers to choose. Leave {options.prefix}{option} out."
+            )
+
+
+def _from_lidar(tiles: list[Path], value: str | None, options: PointOptions) -> Points:
+    name = tiles[0].name if len(tiles) == 1 else f"the {len(tiles)} LiDAR tiles"
+    _no_table_options(options, tiles[0].name)
+    lidar = read_lidar(tiles, name, options.lidar, value)
+    x, y, z = (lidar.table.pop(axis).to_numpy() for axis in "xyz")
+    table = Table(name, lidar.table, None)
+    points = Points(table, x, y, z, warnings=lidar.warnings, skipped=lidar.skipped, files=tuple(tiles))
+    return placed(points, lidar.crs, options)
+
+
+def _is_raster(source: Any) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).suffix.lower() in _RASTER_SUFFIXES
+    return isinstance(source, rasterio.io.DatasetReaderBase) or type(source).__name__ in (
+        "DataArray",
+        "Dataset",
+    )
+
+
+def _opens_as_raster(source: Any) -> bool:
+    try:
+        open_raster(source, "input raster")
+    except InputError:
+        return False
+    return True
+
+
+def _from_raster(source: RasterSource, value: str | None, options: PointOptions) -> Points:
+    raster = open_raster(source, "input raster")
+    _no_table_options(options, raster.name)
+    cells = Cells.scan(raster, options.missing)
+    columns, rows, values = cells.sample()
+    name = value or (raster.path.stem if raster.path else str(getattr(source, "name", None) or "value"))
+    skipped = {"nodata": raster.columns * raster.rows - cells.count, "not_sampled": cells.count - len(values)}
+    points = Points(
+        Table(raster.name, pd.DataFrame({name: values}), None),
+        *cells.centres(columns, rows),
+        skipped={reason: count for reason, count in skipped.items() if count},
+        files=paths_among(raster.path),
+        cells=cells,
+    )
+    if raster.bands > 1:
+        points = points.warned(
+            DataWarning(f"Of the {raster.bands} bands of {raster.name}, the first was used.")
+        )
+    return placed(points, raster.crs, options)
