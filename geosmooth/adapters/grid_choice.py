@@ -69,7 +69,7 @@ class GridOptions:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """What is being mapped: the points and their CRS, the first covariate, and the input if it is a raster."""
+    """What is being mapped: the points and their CRS, the first covariate, and any input raster."""
 
     x: Floats
     y: Floats

@@ -26,6 +26,7 @@ PARAMETERS = (
     "span",
     "weights",
     "interpolate",
+    "amplification",
     "loss",
     "scale",
     "start",
@@ -99,6 +100,13 @@ smoother_options = several(
         _LOCAL, "--weights", metavar="NAME", text="tricube, uniform, gaussian or mclain.  [default: tricube]"
     ),
     option(_LOCAL, "--interpolate", is_flag=True, default=None, text="Pass exactly through the points."),
+    option(
+        _LOCAL,
+        "--amplification",
+        type=float,
+        metavar="FACTOR",
+        text="A fit that multiplies the noise by more falls back to a lower degree.",
+    ),
     option(
         _ROBUST,
         "--loss",

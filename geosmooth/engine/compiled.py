@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered for the vector units, but infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+ZERO = cast(int, np.intp(0))
+"""For a count that is passed on. Given a literal 0, numba would compile the callee once more for it."""
 
 
 def compiled(function: Function) -> Function:

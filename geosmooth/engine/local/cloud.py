@@ -8,7 +8,7 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.boxes import Boxes, box_distance
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import ZERO, compiled
 from geosmooth.engine.local.arithmetic import kth_smallest
 from geosmooth.engine.sample import Locations, Sample
 from geosmooth.engine.thinning import Thinning
@@ -153,7 +153,7 @@ def _walk(
     owners, coarseness, coarsest = cloud.locations, cloud.coarseness, cloud.coarsest
     squares, places, stack = around.squares, around.places, around.stack
     x, y, z = targets[target, 0], targets[target, 1], targets[target, 2]
-    leaves, count, most = len(edges) - 1, 0, 2 * wanted + 16
+    leaves, count, most = len(edges) - 1, ZERO, 2 * wanted + 16
     stack[0], depth = 1, 1
     while depth:
         depth -= 1

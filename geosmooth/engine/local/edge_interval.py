@@ -29,7 +29,7 @@ _BESIDE_EDGE = 1e-3
 _PSEUDO_POINTS = 3.0
 _PRIOR_POINTS = 20
 _GROSS = 6.0
-_SPREADS_IN_GAP = 2.0
+_SPREADS_IN_GAP = 3.0
 _WITH_BIAS = 1.5  # In the plane, at the best bandwidth, the squared bias is half the variance.
 _MISSES_BEYOND_THE_STEP = 0.6
 
@@ -44,7 +44,7 @@ class EdgeInterval(IntervalModel):
         spreads = found[:, SPREAD]
         felt = spreads > 1e-3 * estimator.scale_
         self._typical = float(np.median(spreads[felt]) if felt.mean() > 0.2 else np.mean(spreads))
-        start = max(float(np.quantile(found[:, DISTANCE], 0.99)), sample.locations.spacing())
+        start = float(np.quantile(found[:, DISTANCE], 0.95)) * (1 + 1e-6)
         carried = sample.by_location(np.where(sound, sample.values, found[:, VALUE]))
         self._growth = GapGrowth(sample.locations, carried, start, self._typical**2)
         self._calibrate(found, errors, sound)

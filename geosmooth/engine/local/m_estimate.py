@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import ZERO, compiled
 from geosmooth.engine.local.arithmetic import decay, smallest, weighted_quantile
 from geosmooth.engine.local.cloud import Around, Cloud, load, nearest, new_around, within
 from geosmooth.engine.local.influence import OWN_COLUMNS, VALUE, Wanted, record, record_gradient
@@ -19,7 +19,7 @@ STARTS = ("median", "mean", "nearest")
 _MEDIAN, _MEAN, _NEAREST = range(3)
 
 UNSETTLED, DISTANCE, APART = range(OWN_COLUMNS, OWN_COLUMNS + 3)
-"""Whether the iteration ran out; how far the nearest point is; and the residual that is off the fit."""
+"""Whether the iteration ran out; the kernel's mean distance; and the residual that is off the fit."""
 KEPT, SPREAD = APART + 1, APART + 2
 """The share of the kernel's weight that is on the fit, and the root mean square of its residuals."""
 SHARE_ABOVE, ABOVE, SHARE_BELOW, BELOW, COLUMNS = range(SPREAD + 1, SPREAD + 6)
@@ -60,9 +60,7 @@ def fit_robustly(
     plane, sums, system = np.zeros(4), np.empty(SUMS), np.zeros((6, 3))
     ends = np.zeros(settings.subsamples + 1, np.intp)
     for target in range(len(targets)):
-        count, length, closest = _neighbourhood(
-            cloud, settings, targets, target, left_out[target], around, rows
-        )
+        count, length = _neighbourhood(cloud, settings, targets, target, left_out[target], around, rows)
         if settings.subsamples > 1:
             _deal(settings, around, count, rows, ends)
         load(cloud, targets, target, count, around)
@@ -81,11 +79,10 @@ def fit_robustly(
         if settings.loss == _ABSOLUTE and not settings.degree and settings.subsamples == 1:
             value = _median(around.values, rows[_KERNEL], count, rows[_RESIDUALS], rows[_MASSES])
         out[target, VALUE], out[target, UNSETTLED] = level + value, not settled
-        out[target, DISTANCE] = np.sqrt(closest)
         record(cloud, around, count, rows[_DATA], wanted, target, out)
         record_gradient(around, plane[1:], target, out)
-        _set_residuals(around, 0, count, plane, rows[_RESIDUALS])
-        _describe(count, scale * settings.apart, rows, out[target])
+        _set_residuals(around, ZERO, count, plane, rows[_RESIDUALS])
+        _describe(around.squares, count, scale * settings.apart, rows, out[target])
 
 
 @compiled
@@ -97,8 +94,8 @@ def _neighbourhood(
     left_out: int,
     around: Around,
     rows: Floats,
-) -> tuple[int, float, float]:
-    """Fill both kernels. Returns the count, the bandwidth in use and the nearest point's squared distance.
+) -> tuple[int, float]:
+    """Fill both kernels. Returns the count, and the bandwidth in use.
 
     The close kernel is the other's square, without the unsound points.
     Where points are few the kernel widens, and takes an ever thinner sample so that the work stays bounded.
@@ -110,7 +107,7 @@ def _neighbourhood(
         close += squares[j] <= (_WITHIN * length) ** 2
         closest = min(closest, squares[j])
     if close < _FEWEST or closest > 4 * length**2:
-        count, last = nearest(cloud, targets, target, left_out, _FEWEST, np.inf, around)
+        count, last = nearest(cloud, targets, target, left_out, ZERO + _FEWEST, np.inf, around)
         closest = squares[smallest(squares, count)]
         length = max(length, np.sqrt(last) / _WITHIN, np.sqrt(closest) - length)
         finest = (length - settings.bandwidth) / 2
@@ -126,12 +123,12 @@ def _neighbourhood(
         for j in range(count):
             fade = min(2 - 2 * finest / cloud.coarseness[places[j]], 1.0)
             kernel[j], narrow[j] = kernel[j] * fade, narrow[j] * fade
-    return count, length, closest
+    return count, length
 
 
 @compiled
 def _median(values: Floats, weights: Floats, count: int, data: Floats, masses: Floats) -> float:
-    total, kept = 0.0, 0
+    total, kept = 0.0, ZERO
     for j in range(count):
         total += weights[j]
     for j in range(count):
@@ -213,10 +210,10 @@ def _iterate(
     Returns whether it settled.
     """
     for _ in range(settings.iterations):
-        _set_residuals(around, 0, count, plane, rows[_RESIDUALS])
-        _reweigh(settings.loss, current, 0, count, rows)
+        _set_residuals(around, ZERO, count, plane, rows[_RESIDUALS])
+        _reweigh(settings.loss, current, ZERO, count, rows)
         sums[:] = 0.0
-        add_moments(around.offsets, around.values, rows[_WEIGHTS], 0, count, sums)
+        add_moments(around.offsets, around.values, rows[_WEIGHTS], ZERO, count, sums)
         change = solve_plane(sums, settings.degree, length, system, plane)
         if current == scale and change <= _TOLERANCE * scale:
             return True
@@ -237,7 +234,8 @@ def _deal(settings: Settings, around: Around, count: int, rows: Floats, ends: In
         ends[groups[places[j]]] -= 1
         slots[j] = ends[groups[places[j]]]
     for j in range(count):
-        while (slot := int(slots[j])) != j:
+        while slots[j] != j:
+            slot = int(slots[j])
             places[j], places[slot] = places[slot], places[j]
             for row in (around.squares, rows[_KERNEL], rows[_CLOSE], slots):
                 row[j], row[slot] = row[slot], row[j]
@@ -274,7 +272,7 @@ def _in_sequence(
 
 
 @compiled
-def _describe(count: int, apart: float, rows: Floats, out: Floats) -> None:
+def _describe(distances: Floats, count: int, apart: float, rows: Floats, out: Floats) -> None:
     kernel, narrow, residuals, data, masses = (
         rows[_KERNEL],
         rows[_CLOSE],
@@ -282,20 +280,22 @@ def _describe(count: int, apart: float, rows: Floats, out: Floats) -> None:
         rows[_DATA],
         rows[_MASSES],
     )
-    total = kept = squares = close = above = below = 0.0
+    total = far = kept = squares = close = above = below = 0.0
     for j in range(count):
         on_fit = kernel[j] * (abs(residuals[j]) <= apart)
         total += kernel[j]
+        far += kernel[j] * distances[j]
         kept += on_fit
         squares += on_fit * residuals[j] ** 2
         close += narrow[j]
         above += narrow[j] * (residuals[j] > apart)
         below += narrow[j] * (residuals[j] < -apart)
     out[APART], out[KEPT], out[SPREAD] = apart, kept / total, np.sqrt(squares / (kept + 1e-300))
+    out[DISTANCE] = np.sqrt(far / total)
     for sign, share, column in ((1.0, above / close, SHARE_ABOVE), (-1.0, below / close, SHARE_BELOW)):
         out[column], out[column + 1] = 0.0, 0.0
         if share > 1e-8:
-            off = 0
+            off = ZERO
             for j in range(count):
                 data[off], masses[off] = sign * residuals[j], narrow[j]
                 off += sign * residuals[j] > apart

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import ZERO, compiled
 from geosmooth.engine.kriging.small_systems import factorise, solve_backward
 from geosmooth.engine.local.arithmetic import decay, smallest
 from geosmooth.engine.local.cloud import Around, Cloud, load, nearest, new_around, within
@@ -20,8 +20,7 @@ LOWERED, EMPTY, COLUMNS = OWN_COLUMNS, OWN_COLUMNS + 1, OWN_COLUMNS + 2
 _DEVIATIONS_IN_RADIUS = 2.5
 _DROPPED_EXPONENT = 23.0  # Weights below 1e-10 of the largest.
 _COLLINEAR = 1e-9
-# Between these values of sum l^2, the factor on the noise's variance, a fit gives way to a lower degree.
-_STEADY, _WILD = 36.0, 100.0
+_FADE = 2.0  # A degree is gone once the root of sum l^2 is this many times the window's `amplification`.
 
 
 class Window(NamedTuple):
@@ -30,6 +29,7 @@ class Window(NamedTuple):
     weights: int
     degree: int
     interpolate: bool
+    amplification: float
     bandwidth: float = 0.0
     span: float = 0.0
     neighbours: int = 0
@@ -68,11 +68,11 @@ def fit_polynomials(
         )
         empty = not count
         if empty:
-            count = nearest(cloud, targets, target, left_out[target], 1, np.inf, around)[0]
+            count = nearest(cloud, targets, target, left_out[target], ZERO + 1, np.inf, around)[0]
         load(cloud, targets, target, count, around)
         _weigh(window, radius, around.squares, count, weights)
-        degree = 0 if empty else window.degree
-        lowered = _solve(around, count, cloud.axes, degree, rows, basis, system, slopes)
+        degree = ZERO if empty else window.degree
+        lowered = _solve(around, count, cloud.axes, degree, window.amplification, rows, basis, system, slopes)
         value = 0.0
         for j in range(count):
             value += kernel[j] * (around.values[j] - around.values[0])
@@ -105,7 +105,7 @@ def _neighbourhood(
             return count, radius
     elif bounded:
         return within(cloud, targets, target, left_out, radius**2, 0.0, around), radius
-    closest = nearest(cloud, targets, target, left_out, 1, np.inf, around)[1]
+    closest = nearest(cloud, targets, target, left_out, ZERO + 1, np.inf, around)[1]
     bound = closest + _DROPPED_EXPONENT / _steepness(window, radius)
     return within(cloud, targets, target, left_out, bound, 0.0, around), radius
 
@@ -147,6 +147,7 @@ def _solve(
     count: int,
     axes: int,
     degree: int,
+    limit: float,
     rows: Floats,
     basis: Floats,
     system: Floats,
@@ -199,7 +200,8 @@ def _solve(
         for j in range(count):
             part[j] *= weights[j]
             norm += part[j] ** 2
-        share = left if norm <= _STEADY else left * max(np.log(_WILD / norm) / np.log(_WILD / _STEADY), 0.0)
+        excess = np.sqrt(norm) / limit
+        share = left if excess <= 1 or not order else left * max(1 - np.log(excess) / np.log(_FADE), 0.0)
         if share > 0:
             for j in range(count):
                 kernel[j] += share * part[j]

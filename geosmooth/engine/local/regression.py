@@ -30,6 +30,7 @@ from geosmooth.errors import ParameterError
 
 _MOST_NEIGHBOURS_TRIED = 4000
 _PLOTTED_SPANS = 12
+_LENIENT, _STRICT = 6.0, 1.0
 _LOWERED = Mishap("lower_degree", "had too few or too aligned neighbours, and fell back to a lower degree")
 _EMPTY = Mishap(
     "empty_window",
@@ -74,6 +75,9 @@ class LocalRegression(LocalEstimator):
         "tricube" (None), "uniform", "gaussian" or "mclain".
     interpolate
         Divide the weights by the squared distance, so that the surface passes through the points.
+    amplification
+        A fit that multiplies the noise's standard deviation by more than this fades into one of a lower
+        degree. None is 6 in a given window, which is lenient enough to match `loess`, and 1 in a chosen one.
     criterion
         What a search lowers: "cv" (None), the leave-one-out error, or "corrected" for correlated errors.
 
@@ -96,6 +100,7 @@ class LocalRegression(LocalEstimator):
         bandwidth: float | None = None,
         neighbours: int | None = None,
         interpolate: bool = False,
+        amplification: float | None = None,
         criterion: str | None = None,
     ) -> None:
         self.span = span
@@ -104,6 +109,7 @@ class LocalRegression(LocalEstimator):
         self.bandwidth = bandwidth
         self.neighbours = neighbours
         self.interpolate = interpolate
+        self.amplification = amplification
         self.criterion = criterion
 
     def _fit(self) -> None:
@@ -140,6 +146,7 @@ class LocalRegression(LocalEstimator):
             checked_name(self.weights, WEIGHTS, "--weights"),
             1 if self.degree is None else whole_number(self.degree, "--degree", 0, 2),
             bool(self.interpolate),
+            _LENIENT if self.amplification is None else positive(self.amplification, "--amplification"),
             self._given_length(self.bandwidth),
             span,
             min(neighbours, len(self._sample)),
@@ -149,7 +156,22 @@ class LocalRegression(LocalEstimator):
         return replace(self._smoother, settings=window)
 
     def _search(self, window: Window, sized: bool, corrected: bool) -> Window:
-        criterion, windows = Criterion.of(self._sample), [window]
+        criterion = Criterion.of(self._sample)
+        if sized or self.amplification is not None:
+            return self._best_window(window, criterion, sized, corrected)
+        # Cross-validation never sees a gap, where a narrow window's polynomial runs wild. So the fit is
+        # reined in, unless that spoils one that is all but exact.
+        strict = self._best_window(window._replace(amplification=_STRICT), criterion, sized, corrected)
+        lenient = strict._replace(amplification=_LENIENT)
+        reined, free = (criterion.losses(self._with(each)).mean() for each in (strict, lenient))
+        return lenient if free <= reined / 4 + self._rounding else strict
+
+    @property
+    def _rounding(self) -> float:
+        return float(1e-20 * np.abs(self._sample.values).max() ** 2)
+
+    def _best_window(self, window: Window, criterion: Criterion, sized: bool, corrected: bool) -> Window:
+        windows = [window]
         if self.degree is None and len(self._sample.locations) > 3 * term_count(self._smoother.cloud.axes, 2):
             windows.append(window._replace(degree=2))
         if corrected:
@@ -159,8 +181,7 @@ class LocalRegression(LocalEstimator):
         if len(windows) == 1:
             return windows[0]
         linear, quadratic = (criterion.losses(self._with(each)) for each in windows)
-        rounding = 1e-20 * np.abs(self._sample.values).max() ** 2
-        return windows[clearly_lower(quadratic + rounding, linear)]
+        return windows[clearly_lower(quadratic + self._rounding, linear)]
 
     def _span_limits(self, degree: int) -> tuple[float, float]:
         locations = len(self._sample.locations)
@@ -218,7 +239,10 @@ class LocalRegression(LocalEstimator):
             low = min(max(2 * narrowest, (self.span_ or 0) / 2), widest / 2)
             spans = np.geomspace(low, min(max(widest, 2 * low), 16 * low), _PLOTTED_SPANS)
         shares = np.sort([positive(span, "A span") for span in as_columns(spans, "spans")[:, 0]])
-        base, count = Window(self._window.weights, self.degree_, False), len(self._sample)
+        base, count = (
+            Window(self._window.weights, self.degree_, False, self._window.amplification),
+            len(self._sample),
+        )
         traces_of = partial(self._traces_of, Criterion.of(self._sample))
         traces = [traces_of(base._replace(span=float(share))) for share in shares]
         variance = traces[0].variance(count) or np.inf
@@ -231,7 +255,12 @@ class LocalRegression(LocalEstimator):
             mark(_EMPTY, found[:, EMPTY] > 0)
 
     def _chosen(self) -> dict[str, Any]:
-        return {"span": self.span_, "degree": self.degree_, "criterion": None}
+        return {
+            "span": self.span_,
+            "degree": self.degree_,
+            "amplification": self._window.amplification,
+            "criterion": None,
+        }
 
     def _describe(self) -> Description:
         given = {
@@ -241,6 +270,8 @@ class LocalRegression(LocalEstimator):
         }
         parameters: dict[str, Any] = {name: size for name, size in given.items() if size}
         parameters |= {"degree": self.degree_, "weights": WEIGHTS[self._window.weights]}
+        if self._window.amplification != _LENIENT:
+            parameters["amplification"] = self._window.amplification
         if self.interpolate:
             parameters["interpolate"] = True
         statistics = {"degrees_of_freedom": self.degrees_of_freedom_, "residual_scale": self.residual_scale_}

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import ZERO, compiled
 from geosmooth.engine.local.cloud import Cloud, nearest, new_around
 from geosmooth.engine.local.influence import GRADIENT, VALUE
 from geosmooth.engine.local.m_estimate import APART, Settings
@@ -52,7 +52,7 @@ def _lonely(cloud: Cloud, places: Indices, slopes: Floats, tolerances: Floats) -
 def _count_agreeing(cloud: Cloud, places: Indices, slopes: Floats, tolerances: Floats, out: Indices) -> None:
     around, points, values, last = new_around(cloud), cloud.points, cloud.values, np.inf
     for i, own in enumerate(places):
-        count, last = nearest(cloud, points, own, cloud.locations[own], _NEIGHBOURS, 2 * last, around)
+        count, last = nearest(cloud, points, own, cloud.locations[own], ZERO + _NEIGHBOURS, 2 * last, around)
         out[i] = 0
         for other in around.places[:count]:
             rise = 0.0
