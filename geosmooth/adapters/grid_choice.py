@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from geosmooth.adapters.cells import Cells
-from geosmooth.adapters.crs import Floats, is_geographic, reproject, same_crs
+from geosmooth.adapters.crs import Floats, is_geographic, parse_crs, reproject, same_crs
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid import Grid
@@ -39,10 +40,13 @@ class GridOptions:
     max_cells: int | None = None
     fill: str | None = None
     keep_measured: bool = False
+    extent_crs: Any = None
 
     def __post_init__(self) -> None:
         if self.fill not in (None, *FILLS):
             raise ParameterError(f"--fill must be one of {', '.join(FILLS)}, not {self.fill!r}.")
+        if self.extent_crs is not None and self.extent is None:
+            raise ParameterError("--extent-crs goes with --extent. Give that too, or leave it out.")
         if self.keep_measured and (self.like is not None or self.cell_size is not None):
             raise ParameterError(
                 "--keep-measured needs the raster's own cells. Leave out --cell-size and --like."
@@ -109,7 +113,7 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
     own, voids = _own_grid(options, site), _voids(options, site)
     grid = None if like is None else _raster_grid(like, crs)
     if options.extent is not None:
-        asked = Extent(*map(float, options.extent))
+        asked = _asked_extent(options.extent, options.extent_crs, crs)
         grid = _aligned(own, asked) if own else _from_corner(asked, _cell_size(options, asked, site), crs)
     mask = None
     if options.mask is not None:
@@ -133,6 +137,21 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
             )
         )
     return MapArea(grid, mask, tuple(warnings), voids)
+
+
+def _asked_extent(sides: Sequence[float], given_crs: Any, crs: CRS | None) -> Extent:
+    asked, own = (
+        Extent(*map(float, sides)),
+        None if given_crs is None else parse_crs(given_crs, "--extent-crs"),
+    )
+    if same_crs(own, crs):
+        return asked
+    moved = asked.reprojected(own, crs)
+    if not moved.width > 0:
+        raise ParameterError(
+            f"--extent ({asked}) has no place in the map's coordinate system. Check its CRS."
+        )
+    return moved
 
 
 def _own_grid(options: GridOptions, site: Site) -> Grid | None:

@@ -178,6 +178,7 @@ grid_options = several(
         "Grid", "--cell-size", type=float, metavar="SIZE", text="In the CRS's unit; in degrees for lon/lat."
     ),
     option("Grid", "--extent", type=float, nargs=4, metavar="XMIN YMIN XMAX YMAX", text="The area to map."),
+    option("Grid", "--extent-crs", metavar="CRS", text="The extent's coordinate system, if not the map's."),
     option("Grid", "--like", metavar="RASTER", text="Take the cells and the CRS of this raster."),
     option("Grid", "--mask", metavar="POLYGONS", text="Leave the cells outside these polygons empty."),
     option("Grid", "--mask-layer", metavar="NAME", text="The mask's layer, in a file that has several."),
@@ -190,4 +191,4 @@ grid_options = several(
         text="The voids of an input raster to fill: inner, all or none.  [default: inner]",
     ),
 )
-GRID = ("cell_size", "extent", "like", "mask", "mask_layer", "max_cells", "fill")
+GRID = ("cell_size", "extent", "like", "mask", "mask_layer", "max_cells", "fill", "extent_crs")

@@ -81,6 +81,7 @@ class Fit:
         cell_size: float | None = None,
         *,
         extent: Sequence[float] | None = None,
+        extent_crs: Any = None,
         like: RasterSource | None = None,
         mask: MaskSource | None = None,
         mask_layer: str | None = None,
@@ -99,6 +100,8 @@ class Fit:
         cell_size, extent
             In the unit of the points' CRS; the extent is (xmin, ymin, xmax, ymax). By default the map
             spans the points, on the cells of the first covariate or else about 500 cells across.
+        extent_crs
+            The CRS of the extent, if it is another. The map then takes its bounding box.
         like
             A raster whose cells and CRS the map takes instead.
         mask, mask_layer
@@ -111,7 +114,9 @@ class Fit:
         slope, aspect, edges
             More layers: the first two from the local and robust methods, and the last from the robust one.
         """
-        options = GridOptions(cell_size, extent, like, mask, mask_layer, max_cells, fill, keep_measured)
+        options = GridOptions(
+            cell_size, extent, like, mask, mask_layer, max_cells, fill, keep_measured, extent_crs
+        )
         extras = self._extras(slope=slope, aspect=aspect, edges=edges)
         area = map_area(self._survey, options, MOST_CELLS_IN_MEMORY)
         with working(self._threads, progress, by_tile=True):

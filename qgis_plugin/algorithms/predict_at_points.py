@@ -9,6 +9,7 @@ from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
 from ..base import shared
 from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Points
+from ..base.local_settings import CRITERION, LOCAL, ROBUST
 from ..base.options import Choice, Number, described
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, NEIGHBOURS
@@ -27,6 +28,8 @@ _METHODS = {
     "nearest": "Nearest point",
     "mean": "Mean",
     "kriging": "Kriging",
+    "local": "Local regression",
+    "robust": "Edge-preserving smoothing",
 }
 
 
@@ -42,6 +45,9 @@ class PredictAtPoints(FittingAlgorithm):
         DEGREE,
         Number("POWER", "--power", "IDW power", "Unset, it is 2."),
         NEIGHBOURS,
+        *LOCAL,
+        *ROBUST,
+        CRITERION,
     )
     keywords = ("sample", "estimate")
     paragraphs = (

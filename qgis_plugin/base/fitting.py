@@ -29,6 +29,7 @@ _FITTED_AT = 90
 _SCORES = {
     "RMSE": "Typical error at left-out points (RMSE)",
     "MAE": "Mean absolute error at left-out points",
+    "MEDIAN_ERROR": "Median absolute error at left-out points",
     "BIAS": "Mean of predicted minus observed at left-out points",
     "COVERAGE": "Share of left-out points within their interval",
 }
@@ -75,6 +76,7 @@ class FittingAlgorithm(Algorithm):
 
     method: ClassVar[str] = ""
     settings: ClassVar[Sequence[Option]] = ()
+    source_options: ClassVar[Sequence[Option]] = (shared.MEASUREMENTS, FIELD, shared.USE_Z)
     main_options: ClassVar[Sequence[Option]] = ()
     advanced_options: ClassVar[Sequence[Option]] = ()
     level: ClassVar[Option] = shared.LEVEL
@@ -82,7 +84,7 @@ class FittingAlgorithm(Algorithm):
     results_help: ClassVar[tuple[str, ...]] = ()
 
     def _main(self) -> list[Option]:
-        return [shared.MEASUREMENTS, FIELD, shared.USE_Z, *self.main_options, self.level]
+        return [*self.source_options, *self.main_options, self.level]
 
     def _advanced(self) -> list[Option]:
         return [*self.settings, *self.interval_options, *shared.MODEL_ADVANCED, *self.advanced_options]
@@ -108,18 +110,25 @@ class FittingAlgorithm(Algorithm):
 
     def prepare_run(self, run: Run) -> str:
         """Refuse now what would fail after the work. Returns the value field; empty for Z."""
+        self.check_ready(run)
+        return "".join(FIELD.values(run))
+
+    def check_ready(self, run: Run) -> None:
         ready_python()
-        field = "".join(FIELD.values(run))
         check_destinations(run)
         run.feedback.setProgressText("Reading the layers")
-        return field
+
+    def active_options(self, run: Run) -> list[Option]:
+        return [*self._main(), *self._advanced()]
+
+    def arguments(self, run: Run) -> list[str]:
+        method = [f"--method={name}"] if (name := self.method_name(run)) else []
+        return [*method, *(word for option in self.active_options(run) for word in option.arguments(run))]
 
     def fit(self, run: Run, command: Sequence[str]) -> dict[str, Any]:
         """Run the command with every option, log what it says, and return its summary."""
-        options = [*self._main(), *self._advanced()]
-        method = [f"--method={name}"] if (name := self.method_name(run)) else []
-        arguments = [*command, *method, *(word for option in options for word in option.arguments(run))]
-        in_dialog_words = Wording(options, run.layer_names)
+        arguments = [*command, *self.arguments(run)]
+        in_dialog_words = Wording(self.active_options(run), run.layer_names)
         run.feedback.setProgress(5)
         try:
             report = run_geosmooth(ready_python(), arguments, run.folder, run.feedback, _FITTED_AT)

@@ -23,9 +23,11 @@ from .run import Run
 
 @dataclass(frozen=True)
 class Points(Option):
+    optional: bool = False
+
     def definition(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFeatureSource(
-            self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint]
+            self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint], optional=self.optional
         )
 
     def source(self, run: Run) -> QgsProcessingFeatureSource:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,12 +17,13 @@ from qgis.core import (
 from ..layers import styles
 from ..layers.loading import Presentation
 from ..layers.raster_output import placed
-from ..layers.vector_output import write_joined
+from ..layers.vector_input import Export
+from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
 from . import shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
-from .options import described
+from .options import Option, described
 from .run import Run
 
 _RESIDUALS = "RESIDUALS"
@@ -33,12 +35,24 @@ _RASTERS = {
 }
 
 
+@dataclass(frozen=True)
+class Extra:
+    """A raster that is made only on request. Its flag and its file are its key in small letters."""
+
+    key: str
+    label: str
+    help: str
+    look: Callable[[Path], styles.Style]
+
+
 class MapAlgorithm(FittingAlgorithm):
     """`pictures` holds the label and the file of each that the method offers. Its flag is the file's stem."""
 
     pictures: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    extras: tuple[Extra, ...] = ()
+    residuals_by_default: ClassVar[bool] = True
     main_options = (shared.DEM, *shared.GRID)
-    advanced_options = shared.GRID_ADVANCED
+    advanced_options: ClassVar[Sequence[Option]] = shared.GRID_ADVANCED
     results_help = (
         "<b>Prediction</b> is the map. A new measurement should fall between the <b>lower</b> and "
         "<b>upper bound</b> 95 times in 100, and the three share their colours. <b>Standard error</b> shows "
@@ -54,8 +68,13 @@ class MapAlgorithm(FittingAlgorithm):
             self.addParameter(
                 described(QgsProcessingParameterRasterDestination(key, label, None, True), text)
             )
+        for extra in self.extras:
+            raster = QgsProcessingParameterRasterDestination(extra.key, extra.label, None, True, False)
+            self.addParameter(described(raster, extra.help))
         kind = QgsProcessing.SourceType.TypeVectorPoint
-        residuals = QgsProcessingParameterFeatureSink(_RESIDUALS, "Residuals", kind, None, True)
+        residuals = QgsProcessingParameterFeatureSink(
+            _RESIDUALS, "Residuals", kind, None, True, self.residuals_by_default
+        )
         self.addParameter(
             described(residuals, "The used points, with the error at each when it is left out.")
         )
@@ -63,11 +82,16 @@ class MapAlgorithm(FittingAlgorithm):
             picture = QgsProcessingParameterFileDestination(key, label, "PNG (*.png)", None, True, False)
             self.addParameter(described(picture, "A picture, for checking the fit."))
 
+    def source(self, run: Run, keep: bool) -> tuple[str, Export | None]:
+        """The input's file, and the features that it holds if they are QGIS's own."""
+        points = shared.MEASUREMENTS.export(run, self.prepare_run(run), keep=keep)
+        return points.path.name, points
+
     def work(self, run: Run) -> dict[str, Any]:
-        field = self.prepare_run(run)
         with_residuals = is_wanted(run, _RESIDUALS)
-        points = shared.MEASUREMENTS.export(run, field, keep=with_residuals)
-        command = ["map", points.path.name, "--out=out", "--no-preview"]
+        file, points = self.source(run, keep=with_residuals)
+        extras = [extra for extra in self.extras if is_wanted(run, extra.key)]
+        command = ["map", file, "--out=out", "--no-preview", *(f"--{extra.key.lower()}" for extra in extras)]
         pictures = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
         command += [f"--{Path(name).stem}" for name in pictures.values()]
         summary = self.fit(run, command if with_residuals else [*command, "--no-residuals"])
@@ -79,6 +103,9 @@ class MapAlgorithm(FittingAlgorithm):
         looks: dict[str, styles.Style] = dict.fromkeys(made, stretch)
         if "STD_ERROR" in made:
             looks["STD_ERROR"] = styles.error_stretch(made["STD_ERROR"])
+        for extra in extras:
+            made[extra.key] = run.folder / "out" / f"{extra.key.lower()}.tif"
+            looks[extra.key] = extra.look(made[extra.key])
         check_cancelled(run.feedback)
         for key in _RASTERS:
             if key not in made and is_wanted(run, key):
@@ -90,7 +117,12 @@ class MapAlgorithm(FittingAlgorithm):
         made |= {key: run.folder / "out" / name for key, name in pictures.items()}
         with placed({made[key]: Path(destination) for key, destination in results.items()}):
             if with_residuals:
-                results[_RESIDUALS] = write_joined(run, _RESIDUALS, points, run.folder / "out/residuals.gpkg")
+                path = run.folder / "out/residuals.gpkg"
+                results[_RESIDUALS] = (
+                    write_joined(run, _RESIDUALS, points, path)
+                    if points
+                    else write_copy(run, _RESIDUALS, path)
+                )
                 looks[_RESIDUALS] = styles.Residuals(summary["cv"]["rmse"])
         _present(run, results, looks, summary)
         return {**results, **scores(summary)}
@@ -107,7 +139,8 @@ def _present(
     presentation = Presentation(run)
     if _RESIDUALS in results:
         presentation.add(_RESIDUALS, results[_RESIDUALS], f"{summary['value']}: residuals", looks[_RESIDUALS])
-    for key, (label, _) in _RASTERS.items():
-        if key in results:
+    for key in looks:
+        if key in results and key != _RESIDUALS:
+            label = run.algorithm.parameterDefinition(key).description()
             name = f"{summary['value']}: {label.lower()}{suffixes.get(key, '')}"
             presentation.add(key, results[key], name, looks[key])

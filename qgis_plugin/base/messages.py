@@ -11,6 +11,11 @@ from .options import Choice, Option
 _PHRASES = {
     "--crs": "the layer's CRS (in its properties)",
     "--at-crs": "the layer's CRS (in its properties)",
+    "--slope": "“Slope”",
+    "--aspect": "“Aspect”",
+    "--edges": "“Edges”",
+    "--method local or robust": "this algorithm",
+    "--method robust": "Edge-preserving smoothing",
     "--out": "temporary folder in Processing's options",
     "--bandwidth 8000x3000": "set “Bandwidth” and “Second bandwidth”",
 }

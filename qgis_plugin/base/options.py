@@ -15,6 +15,8 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
+    QgsRectangle,
+    QgsReferencedRectangle,
 )
 
 from .run import Run
@@ -121,11 +123,17 @@ class Switch(Option):
 
 
 @dataclass(frozen=True)
-class Words(Option):
-    """Separated by semicolons, or by commas that cannot be decimal marks."""
-
+class Text(Option):
     def definition(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterString(self.key, self.label, optional=True)
+
+    def values(self, run: Run) -> list[str]:
+        return [text] if (text := run.get("String", self.key).strip()) else []
+
+
+@dataclass(frozen=True)
+class Words(Text):
+    """Separated by semicolons, or by commas that cannot be decimal marks."""
 
     def values(self, run: Run) -> list[str]:
         words = re.split(r";|,(?!\d)", run.get("String", self.key))
@@ -134,15 +142,23 @@ class Words(Option):
 
 @dataclass(frozen=True)
 class Extent(Option):
-    """It may be drawn in any CRS, and is passed on in that of the points."""
+    """It may be drawn in any CRS, and is passed on in that of the points, or else with its own."""
 
     def definition(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterExtent(self.key, self.label, optional=True)
 
     def arguments(self, run: Run) -> list[str]:
-        box = run.get("Extent", self.key, run.get("Source", POINTS).sourceCrs())
+        points, own = run.get("Source", POINTS), run.get("ExtentCrs", self.key)
+        box = (
+            run.get("Extent", self.key) if points is None else run.get("Extent", self.key, points.sourceCrs())
+        )
+        # QGIS takes an extent without a CRS to be in the project's, which need not be the input's.
+        given = run.parameters.get(self.key)
+        bare = isinstance(given, QgsRectangle) and not isinstance(given, QgsReferencedRectangle)
+        bare = bare or (isinstance(given, str) and bool(re.fullmatch(r"[-+.,\deE\s]+", given)))
+        crs = [f"--extent-crs={own.toWkt()}"] if points is None and own.isValid() and not bare else []
         sides = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
-        return [] if box.isNull() else [self.flag, *map(repr, sides)]
+        return [] if box.isNull() else [self.flag, *map(repr, sides), *crs]
 
 
 @dataclass(frozen=True)

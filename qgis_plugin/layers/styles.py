@@ -98,6 +98,7 @@ class Plain:
 
 Style = Union[Stretch, Residuals, Predictions, Plain]
 PROBABILITY = Stretch(_DIVERGING, 0.0, 1.0)
+DIRECTIONS = Stretch(("#333333", _DIVERGING[0], _DIVERGING[3], _DIVERGING[-1], "#333333"), 0.0, 360.0)
 
 
 def shared_stretch(middle: Path, bounds: Iterable[Path]) -> Stretch:

@@ -110,7 +110,7 @@ class Installer:
         self.feedback.setProgress(8)
         self.feedback.setProgressText("Downloading and installing geosmooth's packages")
         environment.unstamp()
-        command = [str(environment.python), *_PIP.split(), str(about.LIBRARY)]
+        command = [str(environment.python), *_PIP.split(), f"{about.LIBRARY}[lidar]"]
         ending = run_child(command, self.folder, self.feedback, self._follow_pip, _proxy_variables())
         if ending.status:
             raise QgsProcessingException(

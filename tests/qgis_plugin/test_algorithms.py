@@ -56,6 +56,7 @@ def test_the_automatic_map_of_colorado_is_the_command_lines(tmp_path):
     residuals = np.array(column(results["RESIDUALS"], "cv_residual"))
 
     assert_same_rasters(results, tmp_path)
+    assert summary["cv"].pop("scheme") == "loo"
     assert {name: results[name.upper()] for name in summary["cv"]} == pytest.approx(summary["cv"])
     assert (results["METHOD_USED"], results["POINTS_USED"]) == (summary["method"], 213)
     assert np.sqrt(np.mean(residuals**2)) == pytest.approx(summary["cv"]["rmse"])

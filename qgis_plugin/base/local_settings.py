@@ -1,0 +1,100 @@
+"""The parameters of local regression and of edge-preserving smoothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qgis.core import QgsProcessingException
+
+from .options import Choice, Number, Switch
+from .run import Run
+
+CRITERION = Choice(
+    "CRITERION",
+    "--criterion",
+    "How the window is chosen",
+    "Where neighbouring errors are alike, as in many DEMs, cross-validation smooths too little.",
+    {"": "Cross-validation", "corrected": "Corrected for correlated errors"},
+)
+LOCAL = (
+    Number(
+        "SPAN",
+        "--span",
+        "Span",
+        "The share of the points in each window, as in R's loess. Unset, it is chosen.",
+    ),
+    Choice(
+        "WEIGHTS",
+        "--weights",
+        "Weights",
+        "How a point's weight falls with its distance.",
+        {"": "Tricube", "uniform": "Uniform", "gaussian": "Gaussian", "mclain": "McLain"},
+    ),
+    Switch("INTERPOLATE", "--interpolate", "Pass through the points", "For measurements without noise."),
+    Number(
+        "AMPLIFICATION",
+        "--amplification",
+        "Most amplification of noise",
+        "A fit that multiplies the noise by more falls back to a lower degree. Unset, it is 1 or 6.",
+    ),
+)
+
+_SCALE_RULE = Choice(
+    "SCALE_RULE",
+    "",
+    "Rule for the scale",
+    "Used while the scale is unset. The diagnostics plot shows what the graphical rule reads.",
+    {"": "Twice the noise", "constrained": "Tied to the bandwidth", "graphical": "Graphical"},
+)
+
+
+@dataclass(frozen=True)
+class _Scale(Number):
+    def values(self, run: Run) -> list[str]:
+        number, rule = super().values(run), _SCALE_RULE.values(run)
+        if number and rule:
+            raise QgsProcessingException(
+                f"Both {run.label(self.key)} and {run.label(_SCALE_RULE.key)} are set. Clear one."
+            )
+        return number or rule
+
+
+ROBUST = (
+    _Scale(
+        "SCALE",
+        "--scale",
+        "Scale (unit of the values)",
+        "Steps of more than about three times this are kept, and lower ones smoothed. Unset, it is chosen.",
+    ),
+    _SCALE_RULE,
+    Choice(
+        "LOSS",
+        "--loss",
+        "Loss",
+        "The first two keep edges. The others only resist outliers.",
+        {"": "Gaussian", "trimmed": "Trimmed", "huber": "Huber", "absolute": "Absolute"},
+    ),
+    Choice(
+        "START",
+        "--start",
+        "First guess",
+        "The nearest point, with degree 0 and one iteration, gives the sigma filter.",
+        {"": "Weighted median", "mean": "Weighted mean", "nearest": "Nearest point"},
+    ),
+    Number("ITERATIONS", "--iterations", "Most iterations", "Unset, it is 200.", lowest=1, whole=True),
+    Number(
+        "SUBSAMPLES",
+        "--subsamples",
+        "Subsamples",
+        "Takes the points in this many parts, one at each step. It is quicker, and a little rougher.",
+        lowest=1,
+        whole=True,
+    ),
+)
+
+
+def window(bandwidth_help: str, highest_degree: int, degree_help: str) -> tuple[Number, Number]:
+    return (
+        Number("BANDWIDTH", "--bandwidth", "Bandwidth (CRS units; metres for lon/lat)", bandwidth_help),
+        Number("DEGREE", "--degree", "Degree", degree_help, highest=highest_degree, whole=True),
+    )
