@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis figures screenshots benchmark benchmark-kriging benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis figures screenshots benchmark benchmark-kriging benchmark-local benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -27,7 +27,7 @@ plugin:
 qgis:
 	tools/install_qgis.sh $(QGIS_PYTHON)
 
-test-qgis: qgis plugin $(VENV)/installed
+test-qgis: qgis plugin $(VENV)/installed-test
 	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) -m pytest -q -c tests/qgis_plugin/pytest.ini \
 		--confcutdir tests/qgis_plugin tests/qgis_plugin $(PYTEST_OPTIONS)
 
@@ -52,6 +52,11 @@ benchmark-kriging: $(VENV)/installed-peers
 	$(BIN)/python -m benchmarks.kriging_coverage
 	$(BIN)/python -m benchmarks.kriging_speed
 	$(BIN)/python -m benchmarks.kriging_memory
+
+# Needs gdal_grid, and R as above. TILE may name the LiDAR tile of benchmarks/edges.py.
+benchmark-local: $(VENV)/installed-test
+	$(BIN)/python -m benchmarks.edges $(TILE)
+	$(BIN)/python -m benchmarks.local_speed
 
 clean:
 	rm -rf $(VENV) demo_output dist

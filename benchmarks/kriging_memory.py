@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.million_points import measured, true_error
+from benchmarks.million_points import measured, true_error, write_points_apart
 
 _AREA = "--value value --extent 0 0 10000 10000 --quiet"
 _DRAWS = "simulate {} --draws 100 --cell-size 10 --threshold 0.5 --contour 0"
@@ -22,9 +22,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         for label, (count, command) in RUNS.items():
             points, out = str(Path(name) / f"{count}.gpkg"), Path(name) / str(count)
-            # In a child, because a child's peak memory starts from its parent's.
-            making = f"import sys, benchmarks.million_points as m; m.write_points(sys.argv[1], {count})"
-            measured([sys.executable, "-c", making, points])
+            write_points_apart(points, count)
             words = [points if word == "{}" else word for word in f"{command} {_AREA}".split()]
             run = measured([sys.executable, "-m", "geosmooth", *words, "--out", str(out)])
             print(f"{label:44}{run.seconds:9.0f}{run.megabytes:9.0f}", flush=True)

@@ -42,6 +42,12 @@ def write_points(path: str, count: int = POINTS) -> None:
     layer.to_file(path, layer="points", dataset_options={"VERSION": "1.2"})
 
 
+def write_points_apart(path: str, count: int = POINTS) -> None:
+    """A child's peak memory starts from its parent's, so the parent must stay small until all have run."""
+    making = f"import sys, benchmarks.million_points as m; m.write_points(sys.argv[1], {count})"
+    measured([sys.executable, "-c", making, path])
+
+
 def true_error(path: Path) -> float:
     """The RMSE of a map against the surface that the points were drawn from."""
     import numpy as np
@@ -76,9 +82,7 @@ def main() -> None:
     if shutil.which("gdal_grid") is None:
         sys.exit("gdal_grid is not on the PATH. On Debian: apt-get install gdal-bin")
     with tempfile.TemporaryDirectory() as name:
-        # A child's peak memory starts from its parent's, so this process stays small until all have run.
-        making = "import sys, benchmarks.million_points as m; m.write_points(sys.argv[1])"
-        measured([sys.executable, "-c", making, str(Path(name) / "points.gpkg")])
+        write_points_apart(str(Path(name) / "points.gpkg"))
         contenders = commands(Path(name))
         rounds = [[measured(command) for command, _ in contenders.values()] for _ in range(ROUNDS)]
         peer = median(runs[0].seconds for runs in rounds)

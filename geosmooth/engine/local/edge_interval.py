@@ -16,7 +16,15 @@ from scipy.special import ndtri, stdtrit
 
 from geosmooth.engine.arrays import Flags, Floats
 from geosmooth.engine.local.influence import NORM, VALUE
-from geosmooth.engine.local.m_estimate import ABOVE, BELOW, DISTANCE, SHARE_ABOVE, SHARE_BELOW, SPREAD
+from geosmooth.engine.local.m_estimate import (
+    ABOVE,
+    BELOW,
+    DISTANCE,
+    MEASURED,
+    SHARE_ABOVE,
+    SHARE_BELOW,
+    SPREAD,
+)
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.gap_growth import GapGrowth
 from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
@@ -101,8 +109,9 @@ class EdgeInterval(IntervalModel):
         )
         margin *= np.where(_is_beside_edge(found), self._edge, self._flat)
         margin = np.sqrt(margin**2 + self._z**2 * self._gap_variance(found))
-        below = margin + found[:, BELOW] * (found[:, SHARE_BELOW] >= self._enough)
-        above = margin + found[:, ABOVE] * (found[:, SHARE_ABOVE] >= self._enough)
+        in_doubt = found[:, MEASURED] == 0
+        below = margin + found[:, BELOW] * in_doubt * (found[:, SHARE_BELOW] >= self._enough)
+        above = margin + found[:, ABOVE] * in_doubt * (found[:, SHARE_ABOVE] >= self._enough)
         return Estimate(prediction, prediction - below, prediction + above, (below + above) / (2 * self._z))
 
     def _gap_variance(self, found: Floats) -> Floats:

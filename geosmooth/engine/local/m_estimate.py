@@ -20,7 +20,9 @@ _MEDIAN, _MEAN, _NEAREST = range(3)
 
 UNSETTLED, DISTANCE, APART = range(OWN_COLUMNS, OWN_COLUMNS + 3)
 """Whether the iteration ran out; the kernel's mean distance; and the residual that is off the fit."""
-KEPT, SPREAD = APART + 1, APART + 2
+MEASURED = APART + 1
+"""Whether a sound point lies at the target and on the fit, so that the side of any edge is known."""
+KEPT, SPREAD = APART + 2, APART + 3
 """The share of the kernel's weight that is on the fit, and the root mean square of its residuals."""
 SHARE_ABOVE, ABOVE, SHARE_BELOW, BELOW, COLUMNS = range(SPREAD + 1, SPREAD + 6)
 """The share of the close points that are off the fit and above it, and how far; and so below."""
@@ -75,6 +77,15 @@ def fit_robustly(
             _in_sequence(settings, around, length, scale, first_scale, rows, ends, plane, sums, system)
         else:
             settled = _iterate(settings, around, count, length, scale, first_scale, rows, plane, sums, system)
+        own = _measured_here(settings, around, count, length, plane[0])
+        if (
+            own >= 0
+            and abs(around.values[own] - plane[0]) > scale * settings.apart
+            and settings.subsamples == 1
+        ):
+            plane[0] = around.values[own]
+            settled = _iterate(settings, around, count, length, scale, scale, rows, plane, sums, system)
+        out[target, MEASURED] = own >= 0 and abs(around.values[own] - plane[0]) <= scale * settings.apart
         value = equivalent_kernel(around.offsets, rows[_WEIGHTS], count, sums, system, plane, rows[_DATA])
         if settings.loss == _ABSOLUTE and not settings.degree and settings.subsamples == 1:
             value = _median(around.values, rows[_KERNEL], count, rows[_RESIDUALS], rows[_MASSES])
@@ -157,6 +168,19 @@ def _start(settings: Settings, around: Around, count: int, scale: float, rows: F
 
 
 @compiled
+def _measured_here(settings: Settings, around: Around, count: int, length: float, level: float) -> int:
+    """Of the sound points at the target itself, the one nearest to the level; or -1.
+
+    A median rounds off corners. A raster's own cell knows better, so the fit starts again from it.
+    """
+    own, values, squares = -1, around.values, around.squares
+    for j in range(count * (settings.start == _MEDIAN)):
+        if squares[j] <= 1e-10 * length**2 and settings.sound[around.places[j]]:
+            own = j if own < 0 or abs(values[j] - level) < abs(values[own] - level) else own
+    return own
+
+
+@compiled
 def _set_residuals(around: Around, start: int, stop: int, plane: Floats, residuals: Floats) -> None:
     x, y, z, values = around.offsets[0], around.offsets[1], around.offsets[2], around.values
     level, along_x, along_y, along_z = plane[0], plane[1], plane[2], plane[3]
@@ -179,9 +203,10 @@ def _reweigh(loss: int, scale: float, start: int, stop: int, rows: Floats) -> No
             weights[j] = kernel[j] * decay(-steepness * residuals[j] ** 2)
             total += weights[j]
         if count and total < 1e-12:
-            least = residuals[smallest(residuals, count)] ** 2
+            least = abs(residuals[smallest(residuals, count)])
             for j in range(count):
-                weights[j] = kernel[j] * decay(steepness * (least - residuals[j] ** 2)) * 1e-12
+                size = abs(residuals[j])
+                weights[j] = kernel[j] * decay(steepness * (least - size) * (least + size)) * 1e-12
     elif loss == _TRIMMED:
         limit = max(scale, abs(residuals[smallest(residuals, count)])) if count else scale
         for j in range(count):
