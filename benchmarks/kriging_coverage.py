@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from geosmooth import Kriging
 
 FIELDS, SIDE, RANGE, NUGGET = 100, 20, 0.1, 0.09
-CASES = ((50, 1.5), (200, 1.5), (200, 0.5), (500, 1.5))
+CASES = ((50, 1.5), (200, 1.5), (200, 0.5), (450, 1.5), (1000, 1.5))
 
 
 def trial(count: int, smoothness: float, seed: int) -> list[float]:

@@ -21,7 +21,8 @@ from geosmooth.errors import (
 
 if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
-    from geosmooth.engine.kriging.ensemble import Band, Ensemble, Maximum, Spread
+    from geosmooth.engine.kriging.band import Band
+    from geosmooth.engine.kriging.ensemble import Ensemble, Maximum, Spread
     from geosmooth.engine.kriging.estimator import Kriging
     from geosmooth.engine.local.regression import LocalRegression
     from geosmooth.engine.local.robust import RobustSmoother
@@ -75,7 +76,7 @@ __all__ = [
 
 # Loaded on first use, so that `geosmooth --help` waits for none of the heavy libraries.
 _HOMES = {
-    "Band": "engine.kriging.ensemble",
+    "Band": "engine.kriging.band",
     "BoostedSmoother": "engine.smoothers.boosted",
     "Contours": "workflows.drawn_contours",
     "CovariateTrend": "engine.smoothers.covariate_trend",

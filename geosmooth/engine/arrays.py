@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -38,3 +38,9 @@ def whole_number(value: Any, option: str, lowest: int, highest: int | None = Non
         return int(value)
     limits = f"of {lowest} or more" if highest is None else f"from {lowest} to {highest}"
     raise ParameterError(f"{option} must be a whole number {limits}, not {value!r}.")
+
+
+def finite(value: float, option: str) -> float:
+    if not (isinstance(value, Real) and np.isfinite(value)):
+        raise ParameterError(f"{option} must be a finite number, not {value!r}.")
+    return float(value)

@@ -63,3 +63,5 @@ class VariogramChart(Chart):
         panel.set(xlim=(0, None), ylim=(0, None))
         if len(table):
             panel.legend()
+        else:
+            panel.text(0.5, 0.5, "Too few close pairs of points", ha="center", transform=panel.transAxes)

@@ -76,7 +76,7 @@ def _lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     flat = Mean()._fit_sample(sample)
     power = 2 if estimator._follows_mean else 1  # A robust fit makes no attempt to come near outliers.
     own, of_mean = (np.abs(each._cv_errors) ** power for each in (estimator, flat))
-    if isinstance(estimator, Mean) or clearly_lower(own, of_mean):
+    if isinstance(estimator, Mean) or clearly_lower(own, 0.99 * of_mean):
         return []
     return [
         f'The fit found no spatial structure in "{name}": it predicts left-out points no better than the '

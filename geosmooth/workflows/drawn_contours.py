@@ -9,11 +9,11 @@ import geopandas as gpd
 import numpy as np
 from scipy.special import ndtri
 
-from geosmooth.engine.kriging.ensemble import simultaneous_factor
+from geosmooth.engine.arrays import finite
 from geosmooth.engine.uncertainty.interval import IntervalOptions
 from geosmooth.errors import DataWarning, ParameterError
 from geosmooth.outputs.contours import contour_line, zone_between
-from geosmooth.workflows.draws import Draws, Warnings, finite
+from geosmooth.workflows.draws import Draws, Warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,12 @@ class Contours:
 def contours(draws: Draws, values: Sequence[float], level: float) -> tuple[Contours, Warnings]:
     if min(draws.known.shape) < 2:
         raise ParameterError("Contours need two rows and two columns of cells. Lower --cell-size.")
-    factor, cautions = simultaneous_factor(draws.largest, level)
-    factors = {"pointwise": -ndtri(IntervalOptions(level=level).tail), "simultaneous": factor}
+    band, cautions = draws.band(level)
+    pointwise = draws.pointwise(-ndtri(IntervalOptions(level=level).tail))
     centre, values = draws.prediction(), [finite(value, "--contour") for value in values]
     lines = [contour_line(draws.grid, centre, value) for value in values]
     zones = []
-    for kind, width in factors.items():
-        lower, upper = draws.bounds(width)
+    for kind, (lower, upper) in {"pointwise": pointwise, "simultaneous": (band.lower, band.upper)}.items():
         for value in values:
             # The distance to the value in half-widths, whose zone is traced even if thinner than a cell.
             room = np.maximum(np.where(value > centre, upper - centre, centre - lower), 1e-300)

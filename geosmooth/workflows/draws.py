@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from numbers import Real
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -13,8 +13,9 @@ from rasterio.windows import Window
 from geosmooth.adapters.cells import MOST_AT_ONCE
 from geosmooth.adapters.crs import reproject
 from geosmooth.adapters.grid_choice import MapArea
-from geosmooth.engine.arrays import Flags, Floats, whole_number
-from geosmooth.engine.kriging.ensemble import Band, Maximum, Spread, largest_z, simultaneous_factor
+from geosmooth.engine.arrays import Flags, Floats, finite, whole_number
+from geosmooth.engine.kriging.band import Band, Bands
+from geosmooth.engine.kriging.ensemble import Maximum, Spread
 from geosmooth.engine.kriging.simulation import NEIGHBOURS
 from geosmooth.engine.running import report
 from geosmooth.engine.sites import Sites
@@ -25,12 +26,6 @@ from geosmooth.workflows.predictor import empty_map
 
 CELLS_AT_ONCE = 2**16
 Warnings = list[GeosmoothWarning]
-
-
-def finite(value: float, option: str) -> float:
-    if not (isinstance(value, Real) and np.isfinite(value)):
-        raise ParameterError(f"{option} must be a finite number, not {value!r}.")
-    return float(value)
 
 
 class Draws:
@@ -51,13 +46,13 @@ class Draws:
         self.known, sites = self._sites()
         self.back, self.model = simulator.back, simulator.solver.model
         self.is_exact = simulator.is_exact(sites)
-        kriged = simulator.kriged(sites)
-        self.centre, self._std_error = kriged.mean, np.sqrt(kriged.variance)
+        self._bands = Bands(simulator, sites)
+        self.centre = self._bands.centre
         self.store = ScratchRows(len(sites))
-        self.largest, self._peaks = np.empty(self.count), np.empty((self.count, 2))
+        self._peaks = np.empty((self.count, 2))
         for draw, errors in enumerate(simulator.errors(sites, self.count, self.seed)):
             self.store.append(errors)
-            self.largest[draw] = largest_z(errors, self._std_error)
+            self._bands.see(errors)
             peak = np.argmax(self.centre + errors)
             self._peaks[draw] = self.centre[peak] + errors[peak], peak
 
@@ -105,15 +100,13 @@ class Draws:
         """The median of the draws' law, which without a transform is the kriging prediction."""
         return self._raster(self.back(self.centre))
 
-    def bounds(self, factor: float) -> tuple[Floats, Floats]:
-        lower, upper = (
-            self._raster(self.back(self.centre + sign * factor * self._std_error)) for sign in (-1, 1)
-        )
+    def pointwise(self, factor: float) -> tuple[Floats, Floats]:
+        lower, upper = map(self._raster, self._bands.pointwise(factor))
         return lower, upper
 
     def band(self, level: float) -> tuple[Band, Warnings]:
-        factor, cautions = simultaneous_factor(self.largest, level)
-        return Band(factor, *self.bounds(factor)), [*cautions]
+        band, cautions = self._bands.simultaneous(level)
+        return replace(band, lower=self._raster(band.lower), upper=self._raster(band.upper)), [*cautions]
 
     def exceedance(self, threshold: float) -> Floats:
         threshold, above = finite(threshold, "--threshold"), np.zeros(len(self.centre))

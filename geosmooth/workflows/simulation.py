@@ -16,7 +16,8 @@ from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.polygons import read_polygons
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.kriging.ensemble import Band, Maximum, Spread
+from geosmooth.engine.kriging.band import Band
+from geosmooth.engine.kriging.ensemble import Maximum, Spread
 from geosmooth.outputs.geotiff import RasterLabels
 from geosmooth.workflows.drawn_contours import Contours, contours
 from geosmooth.workflows.drawn_means import polygon_means
@@ -83,7 +84,7 @@ class Simulation:
         band, warnings = self._draws.band(level)
         announce(warnings)
         bounds = self._dataset(lower=band.lower, upper=band.upper)
-        return Band(band.factor, bounds["lower"], bounds["upper"])
+        return Band(band.factor, bounds["lower"], bounds["upper"], band.allowance)
 
     def exceedance(self, threshold: float) -> xr.DataArray:
         """The probability, at each cell, that the surface lies above the threshold."""

@@ -12,8 +12,7 @@ from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.polygons import Polygons
-from geosmooth.engine.arrays import Floats, whole_number
-from geosmooth.engine.kriging.ensemble import simultaneous_factor
+from geosmooth.engine.arrays import Floats, finite, whole_number
 from geosmooth.engine.running import report, thread_count
 from geosmooth.engine.uncertainty.interval import IntervalOptions
 from geosmooth.outputs.geotiff import RasterLabels, write_bands, write_rasters
@@ -22,7 +21,7 @@ from geosmooth.outputs.vector import write_layer
 from geosmooth.workflows.drawn_contours import contours
 from geosmooth.workflows.drawn_means import polygon_means
 from geosmooth.workflows.drawn_slopes import slope
-from geosmooth.workflows.draws import Draws, Warnings, finite
+from geosmooth.workflows.draws import Draws, Warnings
 from geosmooth.workflows.maps import described_grid, model_tags
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import Range, SimulationUsed, Summary
@@ -82,13 +81,15 @@ def simulation_summary(draws: Draws, level: float) -> Summary:
             *(float(end[axis]) for end in (peak.place.median, peak.place.lower, peak.place.upper))
         )
     route = "cholesky" if draws.is_exact else "sequential"
-    factor = simultaneous_factor(draws.largest, level)[0]
+    band = draws.band(level)[0]
     return replace(
         summary,
         approximations=summary.approximations + draws.approximations,
         warnings=summary.warnings + tuple(map(str, draws.area.warnings)),
         grid=described_grid(draws.grid),
-        simulation=SimulationUsed(draws.count, draws.seed, route, level, factor, maximum),
+        simulation=SimulationUsed(
+            draws.count, draws.seed, route, level, band.factor, band.allowance, maximum
+        ),
     )
 
 

@@ -76,13 +76,14 @@ class Range:
 
 @dataclass(frozen=True)
 class SimulationUsed:
-    """`factor` standard errors hold the whole surface at the level. `maximum` has its value, x and y."""
+    """`factor` and `allowance` are those of the band. `maximum` has its value, x and y."""
 
     draws: int
     seed: int
     route: str
     level: float
     factor: float
+    allowance: float
     maximum: dict[str, Range]
 
 
@@ -147,6 +148,8 @@ class Summary:
         if (drawn := self.simulation) is not None:
             peak, level = drawn.maximum["value"], f"{100 * drawn.level:g}%"
             band = f"{level} of them lie wholly within {drawn.factor:.2f} standard errors"
+            if drawn.allowance > 1:
+                band += f", and the band is {drawn.allowance:.2f} times that, since the model is fitted"
             lines.append(("Draws", f"{drawn.draws:,} of the surface; {band}"))
             lines.append(
                 (

@@ -129,3 +129,23 @@ def test_bad_input_gets_a_message_and_no_files(cli, stations_csv, tmp_path, flag
     run = cli("simulate", stations_csv, "--value", "v", "--out", tmp_path / "out", *flags)
 
     assert run.exit_code == 2 and said in run.stderr and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--smoothness 0.001", 2, "--smoothness must be 0.05 or more"),
+        ("--sill 0 --nugget 0", 2, "the values cannot vary"),
+        ("--nugget 1000", 0, "no spatial structure"),
+        (
+            "--covariance gaussian --nugget 0 --range 400 --sill 1 --neighbours 20",
+            0,
+            "close points contradict it",
+        ),
+    ],
+)
+def test_a_model_that_cannot_suit_the_data_says_so(cli, stations_csv, tmp_path, flags, status, message):
+    words = f"--value v --method kriging --cell-size 200 --no-preview {flags}".split()
+    ended = cli("map", stations_csv, "--out", tmp_path / "out", *words)
+
+    assert ended.exit_code == status and message in ended.stderr

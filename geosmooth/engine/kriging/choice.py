@@ -35,9 +35,12 @@ _STAGE = "Fitting the covariance"
 
 @dataclass(frozen=True)
 class Choice:
+    """`rivals` are the shapes that were fitted, where the points are few enough for their doubt to matter."""
+
     model: Model
     trend: Trend
     judged_in_gaps: bool = False
+    rivals: tuple[Parameters, ...] = ()
 
 
 class Chooser:
@@ -75,7 +78,8 @@ class Chooser:
         if not self._by_least_squares:
             model = self._polish(shapes[best], trend, model)
         report(_STAGE, 1.0)
-        return Choice(model, trend, not self._few and len(shapes) > 1)
+        rivals = tuple(self._parameters(shape, trend) for shape in shapes if self._few)
+        return Choice(model, trend, not self._few and len(shapes) > 1, rivals)
 
     def _fit_each(
         self, shapes: Sequence[Specification], trend: Trend, first: Optimum

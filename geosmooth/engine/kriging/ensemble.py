@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.arrays import Floats, whole_number
+from geosmooth.engine.arrays import Floats, finite, whole_number
+from geosmooth.engine.kriging.band import Band, Bands
 from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.interval import IntervalOptions
-from geosmooth.errors import FitWarning, ParameterError
+from geosmooth.errors import ParameterError
 
 _MOST_VALUES = 250_000_000
 
@@ -36,15 +37,6 @@ class Spread:
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
-    """Bounds that hold the whole surface at once: the prediction +- `factor` standard errors."""
-
-    factor: float
-    lower: Any
-    upper: Any
-
-
-@dataclass(frozen=True, eq=False)
 class Maximum:
     """The highest value of each draw, and the coordinates of its place."""
 
@@ -52,31 +44,15 @@ class Maximum:
     place: Spread
 
 
-def largest_z(errors: Floats, std_error: Floats) -> float:
-    """Where the surface is known exactly, the error is rounding, and does not count."""
-    return float(np.max(np.abs(errors) / np.maximum(std_error, 1e-2 * std_error.max() or 1), initial=0))
-
-
-def simultaneous_factor(largest: Floats, level: float) -> tuple[float, list[FitWarning]]:
-    """From the largest standardised error of each draw."""
-    needed = int(np.ceil(1 / (2 * IntervalOptions(level=level).tail) - 1 - 1e-9))
-    said = (
-        f"{len(largest)} draws are too few for the level {level:g}, so its bounds are too narrow. "
-        f"Raise --draws to {needed} at the least, and better to {10 * (needed + 1)}."
-    )
-    return float(np.quantile(largest, level, method="weibull")), [FitWarning(said)] * (len(largest) < needed)
-
-
 class Ensemble:
     """Equally likely surfaces, given the data. `values` has a row for each draw."""
 
     def __init__(self, simulator: Simulator, sites: Sites, errors: Floats) -> None:
-        kriged = simulator.kriged(sites)
-        self._back, self._places = simulator.back, sites.coordinates
-        self._centre, self._std_error = kriged.mean, np.sqrt(kriged.variance)
-        self._largest = np.array([largest_z(draw, self._std_error) for draw in errors])
-        errors += kriged.mean
-        self.values: Floats = self._back(errors)
+        self._bands, self._places = Bands(simulator, sites), sites.coordinates
+        for draw in errors:
+            self._bands.see(draw)
+        errors += self._bands.centre
+        self.values: Floats = simulator.back(errors)
 
     @classmethod
     def of(cls, simulator: Simulator, sites: Sites, draws: int, seed: int) -> Ensemble:
@@ -92,15 +68,14 @@ class Ensemble:
         return cls(simulator, sites, errors)
 
     def band(self, level: float = 0.95) -> Band:
-        factor, cautions = simultaneous_factor(self._largest, level)
+        band, cautions = self._bands.simultaneous(level)
         for caution in cautions:
             warnings.warn(caution, stacklevel=2)
-        margin = factor * self._std_error
-        return Band(factor, self._back(self._centre - margin), self._back(self._centre + margin))
+        return band
 
     def exceedance(self, threshold: float) -> Floats:
         """The probability, at each place, that the surface lies above the threshold."""
-        return np.mean(self.values > threshold, axis=0)
+        return np.mean(self.values > finite(threshold, "--threshold"), axis=0)
 
     def maximum(self, level: float = 0.95) -> Maximum:
         highest = self.values.argmax(axis=1)

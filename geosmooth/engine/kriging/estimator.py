@@ -24,6 +24,7 @@ from geosmooth.engine.kriging.interval import KrigingInterval
 from geosmooth.engine.kriging.local import NEAREST, LocalSolver
 from geosmooth.engine.kriging.model import JITTER, Model
 from geosmooth.engine.kriging.observations import Observations, Trend
+from geosmooth.engine.kriging.pooling import Pools
 from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.kriging.specification import Specification, candidates
@@ -39,6 +40,7 @@ _MOST_NEIGHBOURS = 500
 _MOST_ON_REQUEST = 15_000
 _TERMS_FOR_TREND = 20_000
 _MOST_FOR_CURVE = 5000
+_WILD_Z = 10
 FITTINGS = ("reml", "least-squares")
 
 
@@ -142,7 +144,11 @@ class Kriging(Estimator):
             self._require(max(FEWEST_TO_VALIDATE, trends[0].size + 2), "Fitting this kriging model", _FEWER)
         shape, flat = shapes[0], _exact_trend(observations, trends) if self._estimated else None
         if shape.nugget == 0 and set(shape.sills) == {0}:
-            flat = trends[0]
+            flat = _exact_trend(observations, trends[:1])
+            if flat is None:
+                raise ParameterError(
+                    "With --sill 0 and --nugget 0 the values cannot vary, but they do. Leave one out."
+                )
         if flat is not None:
             ranges = tuple(length or observations.locations.diameter for length in shape.ranges)
             sills = tuple(sill or 0.0 for sill in shape.sills)
@@ -158,7 +164,10 @@ class Kriging(Estimator):
         working = (
             model if self._variance_scale else replace(model, sills=(1.0,) * len(model.sills), nugget=0.1)
         )
-        self._solver = self._solver_for(observations, working)
+        self._observations, self._pools = observations, None
+        if not self._exact and self.neighbours is None and self._variance_scale:
+            self._pools = Pools.of(self._sample, observations, working, self._choice.trend)
+        self._solver = self._solver_for(working, self._pools)
         for name, value in self._chosen().items():
             if name != "anisotropy":
                 setattr(self, f"{name}_", value)
@@ -191,9 +200,11 @@ class Kriging(Estimator):
             trends.append(Trend(observations, degree, 2))
         return trends
 
-    def _solver_for(self, observations: Observations, model: Model) -> Solver:
-        trend = self._choice.trend
-        if self._exact:
+    def _solver_for(self, model: Model, pools: Pools | None = None) -> Solver:
+        observations, trend = (
+            (pools.observations, pools.trend) if pools else (self._observations, self._choice.trend)
+        )
+        if self._is_exact(len(observations)):
             return ExactSolver(observations, model, trend)
         likelihood = None
         if trend.size > 1:
@@ -221,13 +232,11 @@ class Kriging(Estimator):
         ratios = np.logspace(-6, 2, 25) if smoothing is None else as_columns(smoothing, "smoothing")[:, 0]
         if (ratios < 0).any():
             raise ParameterError("The smoothing parameter, nugget / sill, cannot be negative.")
-        observations, model, sample = self._solver.observations, self._solver.model, self._sample
+        observations, model, sample = self._observations, self._solver.model, self._sample
         rows = observations.locations.subset(_MOST_FOR_CURVE)
         scores = []
         for ratio in ratios:
-            solver = self._solver_for(
-                observations, replace(model, nugget=ratio * model.sill if model.sill else 1.0)
-            )
+            solver = self._solver_for(replace(model, nugget=ratio * model.sill if model.sill else 1.0))
             if isinstance(solver, LocalSolver):
                 scores.append(rmse(observations.values[rows] - solver.beyond(rows, np.zeros(len(rows))).mean))
             else:
@@ -243,7 +252,8 @@ class Kriging(Estimator):
 
     @cached_property
     def _kriged_held_out(self) -> Kriged:
-        kriged, rows = self._solver.held_out(), self._sample.location_of
+        kriged = self._pools.held_out(self._solver) if self._pools else self._solver.held_out()
+        rows = self._sample.location_of
         mean = kriged.mean[rows] + self._solver.observations.level
         return Kriged(mean, kriged.variance[rows] * self._variance_scale)
 
@@ -273,7 +283,7 @@ class Kriging(Estimator):
         return KrigingInterval(self, options, freedom)
 
     def _simulator(self) -> Simulator:
-        return Simulator(self._solver, self._variance_scale)
+        return Simulator(self._solver, self._variance_scale, self._choice.rivals)
 
     def _covariance(self) -> Model:
         return self._choice.model
@@ -304,7 +314,12 @@ class Kriging(Estimator):
             notes.append(
                 f"The likelihood is Vecchia's approximation with {FINAL_NEIGHBOURS} neighbours{sampled}."
             )
-        if not self._exact:
+        if self._pools:
+            notes.append(
+                "Close points that differ by little but noise were pooled, into "
+                f"{len(self._pools.observations):,} means."
+            )
+        if isinstance(self._solver, LocalSolver):
             wider = "" if self.neighbours else ", and in a gap from farther ones too"
             notes.append(
                 f"Each place is kriged from its {self.neighbours or NEAREST} nearest locations{wider}."
@@ -312,8 +327,8 @@ class Kriging(Estimator):
         return tuple(notes)
 
     def _cautions(self) -> tuple[str, ...]:
-        model, solver, cautions = self._choice.model, self._solver, []
-        if self.nugget == 0 and solver.observations.scatter:
+        model, spacing, cautions = self._choice.model, self._observations.spacing, []
+        if self.nugget == 0 and self._observations.scatter:
             cautions.append(
                 "With --nugget 0 the measurements are exact, but some at one location differ. "
                 "Their mean was taken."
@@ -324,9 +339,9 @@ class Kriging(Estimator):
                 "swing far beyond the data. Raise --nugget, or leave it out."
             )
         reach = max(length * known.reach for length, known in zip(model.ranges, model.tables, strict=True))
-        if self.range is not None and reach < solver.observations.spacing / 10:
+        if self.range is not None and reach < spacing / 10:
             cautions.append(
-                f"The range is far below the spacing of the points, {solver.observations.spacing:g}, so "
+                f"The range is far below the spacing of the points, {spacing:g}, so "
                 "the map is flat between them. --range is in metres for longitude and latitude, and "
                 "otherwise in the unit of the coordinates."
             )
@@ -336,7 +351,8 @@ class Kriging(Estimator):
         model = self._solver.model
         if model.nugget > 100 * JITTER * model.sill or len(self._sample.locations) < FEWEST_TO_VALIDATE:
             return False
-        return bool(np.quantile(self._kriged_held_out.variance, 0.1) < 1e-7 * model.sill)
+        overconfident = np.median(np.abs(self.cv_zscores_)) > _WILD_Z
+        return bool(overconfident or np.quantile(self._kriged_held_out.variance, 0.1) < 1e-7 * model.sill)
 
 
 _FEWER = "Add points, lower --degree, or use fewer covariates."

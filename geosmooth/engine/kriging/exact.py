@@ -54,11 +54,12 @@ class ExactSolver(Solver):
         self.points = np.ascontiguousarray(points.T)
         self.noise = model.noise(observations.counts)
         factor = lower_factor(covariance_among(model, points, self.noise), model.sill + model.nugget)
-        self.pivots = np.diag(factor).copy()
+        half_log_determinant = float(np.log(np.diag(factor)).sum())
         self.whitener: Floats = lapack.dtrtri(factor.T, lower=False, overwrite_c=True)[0].T
         self._design = self.whitener @ trend.design
         values = self.whitener @ observations.values
         self.regression = Regression.of(self._design, values)
+        self.loss = half_log_determinant + (self.regression.log_determinant + self.regression.misfit) / 2
         self._spread = self.whitener.T @ self._design  # C^-1 X
         self.weights = self.whitener.T @ (values - self._design @ self.regression.coefficients)
 
@@ -162,14 +163,16 @@ class ExactLikelihood(Likelihood):
     def regression(self, model: Model, trend: Trend) -> Regression:
         return ExactSolver(self.observations, model, trend).regression
 
+    def loss(self, model: Model, trend: Trend) -> float:
+        """That of `evaluate`, without the cost of its derivatives."""
+        return ExactSolver(self.observations, model, trend).loss + self._of_repeats(model)[0]
+
     def _of_means(self, model: Model, trend: Trend) -> Evaluation:
         solver, count = ExactSolver(self.observations, model, trend), len(self.observations)
-        fitted = solver.regression
         moved = np.empty((2 * len(model.forms) + 3, count))
         nuggets = model.nugget / self.observations.counts
         traces = slopes_times(
             model.lookup, solver.points, count, nuggets, solver.weights, solver.projection(), moved
         )
-        loss = np.log(solver.pivots).sum() + (fitted.log_determinant + fitted.misfit) / 2
         gradient = (traces - moved @ solver.weights) / 2
-        return Evaluation(float(loss), gradient, moved @ solver.project(moved.T) / 2)
+        return Evaluation(solver.loss, gradient, moved @ solver.project(moved.T) / 2)

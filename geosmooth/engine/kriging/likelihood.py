@@ -56,14 +56,18 @@ class Likelihood(ABC):
         return self
 
     def evaluate(self, model: Model, trend: Trend) -> Evaluation:
-        result, repeats = self._of_means(model, trend), self.observations.repeats
-        if not repeats or not model.nugget:
-            return result
-        # The scatter among repeats is independent of their mean, and depends on the nugget alone.
-        axis, ratio = 2 * len(model.forms), self.observations.scatter / model.nugget
-        if not ratio:  # Copies of rows, which are no evidence of perfect measurements.
-            return result
-        result.gradient[axis] += (repeats - ratio) / 2
-        result.information[axis, axis] += repeats / 2
-        loss = result.loss + (repeats * np.log(model.nugget) + ratio) / 2
-        return Evaluation(float(loss), result.gradient, result.information)
+        result, (loss, slope, information) = self._of_means(model, trend), self._of_repeats(model)
+        axis = 2 * len(model.forms)
+        result.gradient[axis] += slope
+        result.information[axis, axis] += information
+        return Evaluation(result.loss + loss, result.gradient, result.information)
+
+    def _of_repeats(self, model: Model) -> tuple[float, float, float]:
+        """Their scatter is independent of their mean, and depends on the log nugget alone."""
+        repeats, scatter = self.observations.repeats, self.observations.scatter
+        if not (
+            repeats and model.nugget and scatter
+        ):  # Copies of rows are no evidence of perfect measurements.
+            return 0.0, 0.0, 0.0
+        ratio = scatter / model.nugget
+        return float(repeats * np.log(model.nugget) + ratio) / 2, (repeats - ratio) / 2, repeats / 2

@@ -28,6 +28,7 @@ from geosmooth.engine.sites import Sites
 
 NEAREST = 32
 _THINNER_SAMPLES = ((16, 40), (256, 24), (4096, 12))  # One location in so many, and the neighbours from it.
+_COARSEST = 32
 _TAPER_FROM = 0.7
 # The distance to the 4th neighbour over that to the edge is about 0.35 among the points, and 1 far from them.
 _GAP_FROM, _GAP_BY = 0.5, 0.8
@@ -39,7 +40,10 @@ def _levels(count: int, neighbours: int | None) -> Indices:
     if neighbours is not None:
         return np.array([[count, neighbours]], dtype=np.intp)
     thinner = [[count // step, wanted] for step, wanted in _THINNER_SAMPLES if count // step > 2 * wanted]
-    return np.array([[count, NEAREST], *thinner], dtype=np.intp)
+    levels = [[count, NEAREST], *thinner]
+    if levels[-1][0] > 3 * levels[-1][1]:  # Between clusters, the coarsest points stand for all the others.
+        levels.append([_COARSEST, _COARSEST])
+    return np.array(levels, dtype=np.intp)
 
 
 class LocalSolver(Solver):

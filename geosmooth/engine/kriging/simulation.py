@@ -19,6 +19,7 @@ from geosmooth.engine.kriging.exact import ExactSolver, lower_factor
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
 from geosmooth.engine.kriging.neighbours import Index, earlier_neighbours, ranks_of
+from geosmooth.engine.kriging.parameters import Parameters
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.running import in_parallel, in_slices, report
@@ -40,10 +41,14 @@ def _unchanged(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """`back` takes values of the field to those of the surface, and never reverses their order."""
+    """`back` takes values of the field to those of the surface, and never reverses their order.
+
+    `shapes` are those that were fitted, if a band should allow for that.
+    """
 
     solver: Solver
     variance_scale: float
+    shapes: Sequence[Parameters] = ()
     back: Callable[[Floats], Floats] = _unchanged
 
     def kriged(self, sites: Sites) -> Kriged:

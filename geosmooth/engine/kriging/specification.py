@@ -13,6 +13,7 @@ from geosmooth.engine.selection.bandwidth_search import ANISOTROPIES
 from geosmooth.errors import ParameterError
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
+_LEAST_SMOOTHNESS = 0.05
 _MOST_STRUCTURES = 2
 Values = tuple[float | None, ...]
 
@@ -41,6 +42,8 @@ def candidates(given: Mapping[str, Any], dimensions: int, nested_too: bool) -> l
     sills, ranges = (_values(given[name], f"--{name}") for name in ("sill", "range"))
     nugget = _number(given["nugget"], "--nugget", 0, np.inf, from_zero=True)
     smoothness = _number(given["smoothness"], "--smoothness", 0, MOST_SMOOTHNESS)
+    if smoothness is not None and smoothness < _LEAST_SMOOTHNESS:
+        raise ParameterError(f"--smoothness must be {_LEAST_SMOOTHNESS} or more. Below that, use --nugget.")
     structures = max(len(sills), len(ranges))
     if given["covariance"] is not None:
         families = [_forms(given["covariance"], smoothness)]

@@ -123,7 +123,28 @@ def test_with_a_transform_the_draws_average_to_the_mean_measurement(transform, b
 
 
 def test_too_few_draws_and_other_methods_are_told():
-    with pytest.warns(FitWarning, match="Raise --draws to 19"):
+    with pytest.warns(FitWarning, match="Raise --draws to 39"):
         kriging("exponential").fit(*scatter(20)).simulate(CELLS, draws=10).band()
     with pytest.raises(ParameterError, match="--method kriging"):
         KernelSmoother(100).fit(*scatter(20)).simulate(CELLS)
+
+
+def test_the_band_holds_its_own_draws_where_the_errors_differ_a_thousandfold():
+    x = np.linspace(0, 10, 60)
+    model = Kriging("gaussian", range=4, sill=1, nugget=1e-8).fit(x, np.sin(x))
+    ensemble = model.simulate(np.linspace(0, 20, 200), draws=400)
+    band = ensemble.band()
+
+    assert band.allowance == 1
+    assert ((band.lower <= ensemble.values) & (ensemble.values <= band.upper)).all(
+        axis=1
+    ).mean() == pytest.approx(0.95, abs=0.01)
+
+
+def test_with_only_the_sill_fitted_the_band_at_one_place_is_students():
+    points, values = scatter(7)
+    model = Kriging("exponential", range=300, nugget=0).fit(points, values)
+    band = model.simulate([[500, 500]], draws=20_000).band()
+
+    assert band.factor == pytest.approx(1.96, abs=0.04)
+    assert band.factor * band.allowance == pytest.approx(2.447, abs=0.25)  # For 6 degrees of freedom.
