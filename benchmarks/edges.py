@@ -52,6 +52,7 @@ def smeared(errors: Floats) -> float:
 
 
 def tin(points: Floats, values: Floats, targets: Floats) -> Floats:
+    points, targets = points - points.mean(axis=0), targets - points.mean(axis=0)  # For Qhull's precision.
     inside = griddata(points, values, targets)
     return np.where(np.isnan(inside), griddata(points, values, targets, "nearest"), inside)
 

@@ -1,10 +1,14 @@
-"""Draw the manual's figures from the sample data: `make figures`."""
+"""Draw the manual's figures from sample and made-up data: `make figures`."""
 
 from __future__ import annotations
 
+import numpy as np
+import pandas as pd
 from matplotlib import pyplot
+from matplotlib.colors import LightSource
 
 import geosmooth
+from benchmarks.edges import Floats
 from tools.build_plugin import ROOT
 
 DATA, IMAGES = ROOT / "sample_data", ROOT / "docs" / "images"
@@ -31,11 +35,36 @@ def ensemble(simulation: geosmooth.Simulation) -> None:
     figure.savefig(IMAGES / "ensemble.png", dpi=90)
 
 
+def village(x: Floats, y: Floats) -> Floats:
+    """A made-up hillside of 60 x 40 m, with a scarp and three gabled houses."""
+    ground = 0.05 * x + 0.6 * np.sin(x / 7) * np.cos(y / 6) + 2 * (y > 30 + 3 * np.sin(x / 8))
+    for east, north, turn in ((13, 14, 0.5), (31, 18, -0.3), (48, 11, 1.2)):
+        offset = (x - east + 1j * (y - north)) * np.exp(-1j * turn)
+        along, across = np.abs(offset.real), np.abs(offset.imag)
+        ground = np.where((along < 6.5) & (across < 4), 0.05 * east + 7 - 0.6 * across, ground)
+    return ground
+
+
+def hillshades() -> None:
+    generator = np.random.default_rng(0)
+    x, y = generator.uniform(0, 1, (2, 20_000)) * [[60], [40]]
+    z = village(x, y) + generator.normal(0, 0.04, len(x))
+    z[:100] += generator.uniform(2, 10, 100)
+    points = pd.DataFrame({"x": x, "y": y, "z": z})
+    figure, panels = pyplot.subplots(1, 2, figsize=(12, 4.4), layout="constrained")
+    for panel, method in zip(panels, ("kernel", "robust"), strict=True):
+        surface = geosmooth.fit(points, "z", method=method, crs="EPSG:32613").grid(0.1).prediction.values
+        panel.imshow(LightSource(315, 45).hillshade(surface, dx=0.1, dy=0.1), cmap="gray")
+        panel.set(title=f"--method {method}", xticks=[], yticks=[])
+    figure.savefig(IMAGES / "hillshades.png", dpi=90)
+
+
 def main() -> None:
     colorado("auto").plot().savefig(IMAGES / "colorado.png", dpi=110)
     kriged = colorado("kriging")
     kriged.plot_variogram().savefig(IMAGES / "variogram.png", dpi=80)
     ensemble(kriged.simulate(100))
+    hillshades()
 
 
 if __name__ == "__main__":

@@ -123,7 +123,12 @@ class ConditionalSimulation(FittingAlgorithm):
             presentation.add(key, results[key], name, looks[key])
         peak = summary["simulation"]["maximum"]["value"]
         numbers = {f"MAXIMUM_{end.upper()}": value for end, value in peak.items()}
-        return {**results, **scores(summary), **numbers, "BAND_FACTOR": summary["simulation"]["factor"]}
+        return {
+            **results,
+            **scores(summary),
+            **numbers,
+            "BAND_FACTOR": summary["simulation"]["factor"] * summary["simulation"]["allowance"],
+        }
 
 
 def _looks(files: dict[str, Path]) -> dict[str, styles.Style]:
