@@ -20,6 +20,7 @@ from geosmooth.errors import (
 )
 
 if TYPE_CHECKING:
+    from geosmooth.engine.design.models import design_weights
     from geosmooth.engine.estimator import Estimator
     from geosmooth.engine.kriging.band import Band
     from geosmooth.engine.kriging.ensemble import Ensemble, Maximum, Spread
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
     from geosmooth.engine.smoothers.transformed import Transformed
     from geosmooth.engine.smoothers.trend import Mean, TrendSurface
     from geosmooth.engine.uncertainty.interval import Estimate
+    from geosmooth.workflows.design_summary import DesignSummary
+    from geosmooth.workflows.designed import Design
+    from geosmooth.workflows.designing import design
     from geosmooth.workflows.drawn_contours import Contours
     from geosmooth.workflows.fitted import Fit
     from geosmooth.workflows.fitting import fit
@@ -46,6 +50,8 @@ __all__ = [
     "Contours",
     "CovariateTrend",
     "DataWarning",
+    "Design",
+    "DesignSummary",
     "Ensemble",
     "Estimate",
     "Estimator",
@@ -71,6 +77,8 @@ __all__ = [
     "Transformed",
     "TrendSurface",
     "__version__",
+    "design",
+    "design_weights",
     "fit",
 ]
 
@@ -80,6 +88,8 @@ _HOMES = {
     "BoostedSmoother": "engine.smoothers.boosted",
     "Contours": "workflows.drawn_contours",
     "CovariateTrend": "engine.smoothers.covariate_trend",
+    "Design": "workflows.designed",
+    "DesignSummary": "workflows.design_summary",
     "Ensemble": "engine.kriging.ensemble",
     "Estimate": "engine.uncertainty.interval",
     "Estimator": "engine.estimator",
@@ -97,6 +107,8 @@ _HOMES = {
     "Summary": "workflows.summary",
     "Transformed": "engine.smoothers.transformed",
     "TrendSurface": "engine.smoothers.trend",
+    "design": "workflows.designing",
+    "design_weights": "engine.design.models",
     "fit": "workflows.fitting",
 }
 

@@ -48,16 +48,19 @@ class Mask:
         return shapely.intersects_xy(part, x[None, :], y[:, None]).ravel()
 
 
-def read_mask(source: MaskSource, layer: str | None, crs: CRS | None, near: Extent) -> Mask:
+def read_mask(
+    source: MaskSource, layer: str | None, crs: CRS | None, near: Extent, what: str = "mask"
+) -> Mask:
     """The polygons in `crs`, as one area; longitudes are put on the same turn as `near`."""
     if isinstance(source, shapely.Geometry):
         source = gpd.GeoSeries([source], crs=crs)
-    table = read_table(source, "mask", layer, "--mask-layer")
-    name = "The mask" if table.name == "the mask table" else f"The mask, {table.name},"
+    table = read_table(source, what, layer, "--mask-layer" if what == "mask" else "a file of its own")
+    name = f"The {what}" + " area" * (what in ("allowed", "forbidden"))
+    name += "" if table.name == f"the {what} table" else f", {table.name},"
     shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
     polygons = polygon_parts(shapes)
     if table.geometry is None or not len(polygons):
-        raise InputError(f"{name} holds no polygons. Give --mask a polygon layer.")
+        raise InputError(f"{name} holds no polygons. Give --{what} a polygon layer.")
     stored = declared_crs(table.geometry.crs)
     warnings = table.warnings
     if stored is None and crs is not None:

@@ -85,6 +85,10 @@ class Points:
         return replace(self, crs=crs, cells=cells)
 
 
+def markers(missing: Sequence[str | float] | str | float) -> list[str | float]:
+    return [missing] if isinstance(missing, str | int | float) else list(missing)
+
+
 def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:
     """Read the points. A table is first tried for the coordinate columns of the points it is `like`."""
     option = f"{options.prefix}crs"

@@ -35,7 +35,7 @@ def read_source(source: Any, value: str | None, options: PointOptions, like: Poi
         raise ParameterError(
             "--classes and --returns choose among the points of LAS or LAZ files. Leave them out."
         )
-    if like is None and _is_raster(source):
+    if like is None and is_raster(source):
         return _from_raster(source, value, options)
     try:
         return replace(read_points(source, options, like), files=paths_among(source))
@@ -87,7 +87,7 @@ def _from_lidar(tiles: list[Path], value: str | None, options: PointOptions) -> 
     return placed(points, lidar.crs, options)
 
 
-def _is_raster(source: Any) -> bool:
+def is_raster(source: Any) -> bool:
     if isinstance(source, str | os.PathLike):
         return Path(source).suffix.lower() in _RASTER_SUFFIXES
     return isinstance(source, rasterio.io.DatasetReaderBase) or type(source).__name__ in (

@@ -59,7 +59,7 @@ class Survey:
 def read_survey(source: Source, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
     points = read_source(source, value, options)
     values = read_values(points, value, options.missing)
-    points = _with_settled_crs(points, covariates)
+    points = with_settled_crs(points, covariates)
     covariates, assumed = covariates.assuming(points.crs)
     measured = points.located & np.isfinite(values.numbers)
     dropped = {
@@ -97,7 +97,7 @@ def in_words(dropped: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {REASONS[reason]}" for reason, count in dropped.items() if count)
 
 
-def _with_settled_crs(points: Points, covariates: Covariates) -> Points:
+def with_settled_crs(points: Points, covariates: Covariates) -> Points:
     """Points without a CRS take a covariate's, since they must lie on it. None is invented."""
     if points.crs is not None:
         return points

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from geosmooth.workflows.summary import Summary
+    from geosmooth.workflows.summary import Record
 
 
 def _emit(event: str, **content: Any) -> None:
@@ -28,7 +28,7 @@ class ProgressEvents:
             _emit("progress", stage=stage, done=now[1])
 
 
-def closing_events(summary: Summary) -> None:
+def closing_events(summary: Record) -> None:
     for warning in summary.warnings:
         _emit("warning", text=warning)
     _emit("summary", text=repr(summary), summary=summary.to_dict())

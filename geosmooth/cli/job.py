@@ -14,13 +14,17 @@ from geosmooth.errors import ParameterError
 
 if TYPE_CHECKING:
     from geosmooth.workflows.jobs import Job
-    from geosmooth.workflows.summary import Summary
+    from geosmooth.workflows.summary import Record
 
 
-def run(given: Mapping[str, Any], work: Callable[[Job], Summary]) -> None:
+def run(given: Mapping[str, Any], work: Callable[[Job], Record]) -> None:
+    reported(given, lambda progress: work(_job(given, progress)))
+
+
+def reported(given: Mapping[str, Any], work: Callable[[Callable[[str, float], None] | None], Record]) -> None:
     reporting = nullcontext(ProgressEvents()) if given["events"] else progress_bar(given["quiet"])
     with held_warnings(), reporting as progress:
-        summary = work(_job(given, progress))
+        summary = work(progress)
     if given["events"]:
         closing_events(summary)
     else:
@@ -29,7 +33,7 @@ def run(given: Mapping[str, Any], work: Callable[[Job], Summary]) -> None:
 
 
 @contextmanager
-def _loading_for_good() -> Iterator[None]:
+def loading_for_good() -> Iterator[None]:
     """Modules are never garbage. Sparing the collector their objects shortens every run, and its exit."""
     gc.disable()
     try:
@@ -39,13 +43,7 @@ def _loading_for_good() -> Iterator[None]:
         gc.enable()
 
 
-def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:
-    with _loading_for_good():
-        from geosmooth.workflows.jobs import Job, LidarFilter, ModelOptions, PointOptions
-
-    def pick(*names: str) -> dict[str, Any]:
-        return {name: given[name] for name in names}
-
+def covariates_of(given: Mapping[str, Any]) -> dict[str, str]:
     covariates = given["covariate"]
     if given["dem"] is not None:
         if "elevation" in covariates:
@@ -53,8 +51,22 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
                 '--dem is the covariate "elevation". Give the other --covariate another name.'
             )
         covariates = {"elevation": given["dem"]} | covariates
+    return dict(covariates)
+
+
+def parameters_of(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: given[name] for name in PARAMETERS if given.get(name) is not None}
+
+
+def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:
+    with loading_for_good():
+        from geosmooth.workflows.jobs import Job, LidarFilter, ModelOptions, PointOptions
+
+    def pick(*names: str) -> dict[str, Any]:
+        return {name: given[name] for name in names}
+
     model = ModelOptions(
-        parameters={name: given[name] for name in PARAMETERS if given.get(name) is not None},
+        parameters=parameters_of(given),
         **pick("method", "transform", "covariate_degree", "interval", "level", "draws", "seed"),
         **pick("cv", "folds", "cv_distance"),
     )
@@ -62,7 +74,7 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
         reading=PointOptions(
             **pick("x", "y", "crs", "layer", "missing"), lidar=LidarFilter(**pick("classes", "returns"))
         ),
-        covariates=covariates,
+        covariates=covariates_of(given),
         model=model,
         progress=progress,
         **pick("points", "value", "resampling", "out", "overwrite", "threads"),

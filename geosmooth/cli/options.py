@@ -39,11 +39,7 @@ def _classes(_: click.Context, __: click.Parameter, given: str | None) -> list[i
         ) from None
 
 
-shared_options = several(
-    click.argument("points", nargs=-1, required=True),
-    option(
-        "Main", "--value", metavar="FIELD", text="The column to map. Without it, the height of 3D points."
-    ),
+table_options = several(
     option("Input", "--x", metavar="FIELD", text="A table's column of eastings or longitudes."),
     option("Input", "--y", metavar="FIELD", text="A table's column of northings or latitudes."),
     option("Input", "--crs", metavar="CRS", text="The points' coordinate system, such as EPSG:32613."),
@@ -51,6 +47,52 @@ shared_options = several(
     option(
         "Input", "--missing", metavar="VALUE", multiple=True, text="A value that means no data. Repeatable."
     ),
+    option("Input", "--dem", metavar="RASTER", text="Elevation, to help explain the values."),
+    option(
+        "Input",
+        "--covariate",
+        metavar="NAME=RASTER",
+        multiple=True,
+        callback=_named_rasters,
+        text="Any other such raster. Repeatable.",
+    ),
+)
+
+running_options = several(
+    option(
+        "Running",
+        "--seed",
+        type=int,
+        default=0,
+        show_default=True,
+        metavar="N",
+        text="The seed of random draws.",
+    ),
+    option(
+        "Running", "--threads", type=int, metavar="N", text="The most threads to use.  [default: all cores]"
+    ),
+    option("Running", "--overwrite", is_flag=True, text="Replace earlier results."),
+    option("Running", "--quiet", is_flag=True, text="Print only warnings and errors."),
+    option(
+        "Running",
+        "--json",
+        is_flag=True,
+        text="Print the summary as JSON, and nothing else, on standard output.",
+    ),
+    option(
+        "Running",
+        "--events",
+        is_flag=True,
+        text="Report progress, warnings and the summary as JSON lines on standard error, for programs.",
+    ),
+)
+
+shared_options = several(
+    click.argument("points", nargs=-1, required=True),
+    option(
+        "Main", "--value", metavar="FIELD", text="The column to map. Without it, the height of 3D points."
+    ),
+    table_options,
     option(
         "Input",
         "--classes",
@@ -65,15 +107,6 @@ shared_options = several(
         default="all",
         show_default=True,
         text="The LiDAR returns to use: all, first, last, single or a number.",
-    ),
-    option("Input", "--dem", metavar="RASTER", text="Elevation, to help explain the values."),
-    option(
-        "Input",
-        "--covariate",
-        metavar="NAME=RASTER",
-        multiple=True,
-        callback=_named_rasters,
-        text="Any other such raster. Repeatable.",
     ),
     option(
         "Input",
@@ -124,32 +157,7 @@ shared_options = several(
         show_default=True,
         text="The share that the interval should hold.",
     ),
-    option(
-        "Running",
-        "--seed",
-        type=int,
-        default=0,
-        show_default=True,
-        metavar="N",
-        text="The seed of random draws.",
-    ),
-    option(
-        "Running", "--threads", type=int, metavar="N", text="The most threads to use.  [default: all cores]"
-    ),
-    option("Running", "--overwrite", is_flag=True, text="Replace earlier results."),
-    option("Running", "--quiet", is_flag=True, text="Print only warnings and errors."),
-    option(
-        "Running",
-        "--json",
-        is_flag=True,
-        text="Print the summary as JSON, and nothing else, on standard output.",
-    ),
-    option(
-        "Running",
-        "--events",
-        is_flag=True,
-        text="Report progress, warnings and the summary as JSON lines on standard error, for programs.",
-    ),
+    running_options,
 )
 
 

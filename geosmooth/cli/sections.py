@@ -13,6 +13,7 @@ _SECTIONS = (
     "Main",
     "Input",
     "Targets",
+    "Sites",
     "Method",
     "Parameters",
     "Local regression",

@@ -15,7 +15,7 @@ import click
 from geosmooth.errors import GeosmoothError, GeosmoothWarning
 
 if TYPE_CHECKING:
-    from geosmooth.workflows.summary import Summary
+    from geosmooth.workflows.summary import Record
 
 
 class Refusal(click.ClickException):
@@ -85,12 +85,12 @@ def held_warnings() -> Iterator[None]:
         yield
 
 
-def show_warnings(summary: Summary) -> None:
+def show_warnings(summary: Record) -> None:
     for warning in summary.warnings:
         click.echo(f"Warning: {_printable(warning)}", err=True)
 
 
-def show_summary(summary: Summary, quiet: bool, as_json: bool) -> None:
+def show_summary(summary: Record, quiet: bool, as_json: bool) -> None:
     if as_json:
         click.echo(summary.to_json())
     elif not quiet:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,14 @@ class Sites:
             x, y = self.layout.x, self.layout.y
             return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
         return self.layout
+
+    def rows(self, index: Any) -> Sites:
+        return Sites(self.coordinates[index], self.covariates[index])
+
+    def joined(self, other: Sites) -> Sites:
+        return Sites(
+            np.vstack([self.coordinates, other.coordinates]), np.vstack([self.covariates, other.covariates])
+        )
 
     def pieces(self, size: int) -> Iterator[Sites]:
         """Consecutive runs of about `size` sites; a lattice is cut between rows."""

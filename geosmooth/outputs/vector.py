@@ -26,11 +26,11 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 _FORMULA = re.compile(r"(?![-+]?[\d.,]*(?:[eE][-+]?\d+)?$)\s*[=+\-@]|[\t\r]")
 
 
-def file_names(path: Path) -> list[str]:
-    """The files that make up a layer of this name, the main one last."""
+def file_names(path: Path, also: str = ".csv") -> list[str]:
+    """The files that make up a layer of this name, the main one last. `also` is one more suffix to accept."""
     suffix = path.suffix.lower()
-    if suffix != ".csv" and suffix not in _DRIVERS:
-        known = ", ".join([".csv", *_DRIVERS])
+    if suffix not in (".csv", also) and suffix not in _DRIVERS:
+        known = ", ".join(dict.fromkeys([".csv", *_DRIVERS, also]))
         raise OutputError(
             f'Cannot tell which format "{path.name}" should have. End --out with one of {known}.'
         )

@@ -27,7 +27,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
     if "covariate_coefficients" in parameters:
         named = zip(survey.covariates.rasters, parameters["covariate_coefficients"], strict=True)
         parameters["covariate_coefficients"] = dict(named)
-    cautions = [*description.cautions, *_lack_of_structure(estimator, survey.value_name)]
+    cautions = [*description.cautions, *lack_of_structure(estimator, survey.value_name)]
     crs = None if points.crs is None else crs_label(points.crs)
     interval = None
     if intervals is not None:
@@ -69,7 +69,7 @@ def scores(estimator: Estimator, held_out: HeldOut, validation: Validation) -> S
     )
 
 
-def _lack_of_structure(estimator: Estimator, name: str) -> list[str]:
+def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     sample = estimator._sample
     if not np.ptp(sample.values):
         return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']

@@ -8,7 +8,7 @@ from typing import Any
 
 from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.lidar import LidarFilter
-from geosmooth.adapters.points import PointOptions
+from geosmooth.adapters.points import PointOptions, markers
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.sources import Source
 from geosmooth.adapters.survey import Survey, read_survey
@@ -92,9 +92,8 @@ def fit(
     model = ModelOptions(
         method, {}, transform, covariate_degree, interval, level, draws, seed, cv, folds, cv_distance
     )
-    markers = [missing] if isinstance(missing, str | int | float) else list(missing)
     lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
-    reading = PointOptions(x, y, crs, layer, markers, lidar=lidar)
+    reading = PointOptions(x, y, crs, layer, markers(missing), lidar=lidar)
     with working(threads, progress):
         rasters = Covariates.open(covariates, resampling)
         model.check(has_covariates=bool(rasters.rasters))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from geosmooth._version import __version__
 
@@ -87,8 +88,28 @@ class SimulationUsed:
     maximum: dict[str, Range]
 
 
+class Record(ABC):
+    """A dataclass that prints as labelled lines, and is stored as JSON."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    warnings: tuple[str, ...]
+
+    def to_json(self) -> str:
+        content = {"format_version": FORMAT_VERSION, "geosmooth_version": __version__} | asdict(self)
+        return json.dumps(content, indent=2, allow_nan=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(json.loads(self.to_json()))
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<12} {text}" for label, text in self._lines())
+
+    @abstractmethod
+    def _lines(self) -> list[tuple[str, str]]: ...
+
+
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Record):
     """The content of `summary.json`. `candidates` holds the cross-validation RMSE of each method tried.
 
     `statistics` are the method's own. `fallbacks` counts the cells or targets where it had to make do.
@@ -111,14 +132,7 @@ class Summary:
     simulation: SimulationUsed | None = None
     outputs: tuple[str, ...] = ()
 
-    def to_json(self) -> str:
-        content = {"format_version": FORMAT_VERSION, "geosmooth_version": __version__} | asdict(self)
-        return json.dumps(content, indent=2, allow_nan=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(json.loads(self.to_json()))
-
-    def __repr__(self) -> str:
+    def _lines(self) -> list[tuple[str, str]]:
         dropped = self.points.read - self.points.used
         place = self.coordinates.crs or "no CRS"
         if self.coordinates.columns:
@@ -133,8 +147,8 @@ class Summary:
             *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
             (
                 "Accuracy",
-                f"RMSE {_short(self.cv.rmse)}, MAE {_short(self.cv.mae)}, "
-                f"median {_short(self.cv.median_error)}, "
+                f"RMSE {short(self.cv.rmse)}, MAE {short(self.cv.mae)}, "
+                f"median {short(self.cv.median_error)}, "
                 f"at points left out {_SCHEMES[self.cv.scheme]}",
             ),
         ]
@@ -154,36 +168,40 @@ class Summary:
             lines.append(
                 (
                     "Maximum",
-                    f"{_short(peak.median)}; {level} from {_short(peak.lower)} to {_short(peak.upper)}",
+                    f"{short(peak.median)}; {level} from {short(peak.lower)} to {short(peak.upper)}",
                 )
             )
         lines += [("Note", note) for note in self.approximations]
         if self.outputs:
             lines.append(("Files", ", ".join(self.outputs)))
-        return "\n".join(f"{label:<12} {text}" for label, text in lines)
+        return lines
 
     def _method_in_words(self) -> str:
-        unit = {"metre": " m", "coordinate unit": ""}.get(self.coordinates.unit, f" {self.coordinates.unit}")
-        settings = ", ".join(
-            f"{name} {_short(value, ' x ' if name == 'bandwidth' else ' + ')}"
-            + unit * (name in ("bandwidth", "range"))
-            for name, value in self.parameters.items()
-            if not name.startswith("covariate_")
-        )
         chosen = f", chosen from {len(self.candidates)} candidates" if len(self.candidates) > 1 else ""
-        return self.method + (f" ({settings})" if settings else "") + chosen
+        return method_in_words(self.method, self.parameters, self.coordinates.unit) + chosen
 
     def _covariate_in_words(self, name: str) -> str:
         slopes = self.parameters.get("covariate_coefficients", {}).get(name, [])
         effect = ["not used", "linear", "quadratic"][len(slopes)]
         if len(slopes) == 1 and "transform" not in self.parameters:
-            effect += f", {_short(slopes[0])} for each unit"
+            effect += f", {short(slopes[0])} for each unit"
         return f"{name} from {self.covariates[name]}: {effect}"
 
 
-def _short(value: Any, between: str = " x ") -> str:
+def method_in_words(method: str, parameters: dict[str, Any], unit: str) -> str:
+    unit = {"metre": " m", "coordinate unit": ""}.get(unit, f" {unit}")
+    settings = ", ".join(
+        f"{name} {short(value, ' x ' if name == 'bandwidth' else ' + ')}"
+        + unit * (name in ("bandwidth", "range"))
+        for name, value in parameters.items()
+        if not name.startswith("covariate_")
+    )
+    return method + (f" ({settings})" if settings else "")
+
+
+def short(value: Any, between: str = " x ") -> str:
     if isinstance(value, list):
-        return between.join(map(_short, value))
+        return between.join(map(short, value))
     if isinstance(value, float):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
     return str(value)

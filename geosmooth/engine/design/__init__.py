@@ -1,0 +1,1 @@
+"""Sampling design: where sites lower the mean variance of a map the most."""
