@@ -46,6 +46,7 @@ benchmark: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.kernel_grid
 	$(BIN)/python -m benchmarks.million_points
+	$(BIN)/python -m benchmarks.design
 
 # Needs R with gstat and fields (Debian: r-cran-gstat r-cran-fields).
 benchmark-kriging: $(VENV)/installed-peers

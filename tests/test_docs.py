@@ -62,6 +62,12 @@ def test_the_manuals_ensembles_run(beside_the_data):
     assert bank["band"].factor == pytest.approx(2.81, abs=0.08)
 
 
+def test_the_manual_thins_the_swiss_network(beside_the_data):
+    plan = run_example(ROOT / "docs" / "design.md", 0)["plan"]
+
+    assert len(plan.sites) == 5 and (beside_the_data / "to_close.gpkg").exists()
+
+
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_documented_command_writes_its_result(cli, beside_the_data, line):
     words = shlex.split(line)[1:]

@@ -65,6 +65,9 @@ def main() -> None:
     kriged.plot_variogram().savefig(IMAGES / "variogram.png", dpi=80)
     ensemble(kriged.simulate(100))
     hillshades()
+    stations, dem = DATA / "colorado_temperature.csv", {"elevation": DATA / "colorado_dem.tif"}
+    plan = geosmooth.design(stations, value="temperature", covariates=dem, add=10, min_spacing=30_000)
+    plan.plot().savefig(IMAGES / "design.png", dpi=90)
 
 
 if __name__ == "__main__":

@@ -98,7 +98,7 @@ def _from_points(source: Any, value: str | None, reading: PointOptions, covariat
 
 
 def distinct(x: Floats, y: Floats) -> NDArray[np.intp]:
-    """The first of the places at each location, sorted by place, so that the order of rows does not matter."""
+    """The first row at each location, sorted by place so that the order of rows does not matter."""
     return np.unique(np.column_stack([x, y]), axis=0, return_index=True)[1]
 
 

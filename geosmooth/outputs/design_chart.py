@@ -1,4 +1,4 @@
-"""A picture of a design: the error before and after, the sensitivity, and the gain against the number of sites."""
+"""A picture of a design: the error before and after, the sensitivity, and the gain of each site."""
 
 from __future__ import annotations
 
@@ -68,7 +68,9 @@ class DesignChart(Chart):
         image = panel.imshow(cells, cmap="magma_r", extent=(west, east, south, north), aspect=aspect)
         image.set_clim(limits[0], limits[1])
         panel.figure.colorbar(image, ax=panel, shrink=0.8)
-        panel.scatter(*self.stations, s=8, color="white", edgecolors="black", linewidths=0.5)
+        panel.scatter(
+            self.stations[0], self.stations[1], s=8, color="white", edgecolors="black", linewidths=0.5
+        )
         panel.set_title(title)
         panel.ticklabel_format(useOffset=False, style="plain")
         panel.locator_params(nbins=4)
@@ -77,7 +79,12 @@ class DesignChart(Chart):
     def _sites(self, panel: Axes) -> None:
         numbered = self.sites.shape[1] <= _MOST_NUMBERED
         panel.scatter(
-            *self.sites, s=130 if numbered else 16, color=COLOURS[0], edgecolors="white", linewidths=0.6
+            self.sites[0],
+            self.sites[1],
+            s=130 if numbered else 16,
+            color=COLOURS[0],
+            edgecolors="white",
+            linewidths=0.6,
         )
         for rank, (x, y) in enumerate(self.sites.T if numbered else (), 1):
             panel.text(x, y, str(rank), color="white", fontsize=7, ha="center", va="center")

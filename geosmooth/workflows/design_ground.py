@@ -159,8 +159,8 @@ class Ground:
             if not (area := shapely.intersection_all(shapes)).area:
                 raise InputError("The boundary, --mask and --extent have no area in common. Check their CRS.")
             return area, False
-        places = [np.column_stack([each.x, each.y]) for each in (self.stations, layer) if each is not None]
-        places = np.vstack([*places, shapely.get_coordinates(self._allowed)])
+        parts = [np.column_stack([each.x, each.y]) for each in (self.stations, layer) if each is not None]
+        places = np.vstack([*parts, shapely.get_coordinates(self._allowed)])
         if not len(places) or not (area := hull(*places.T)).area:
             raise ParameterError("A design needs an area. Give its boundary with --mask, or give --extent.")
         return area, True

@@ -49,7 +49,8 @@ class DesignSummary(Record):
         unit = "" if self.in_value_units else ", in relative units"
         change = f"{short(found.after**0.5)} after{unit}"
         if self.job != "new":
-            change = f"{short(found.before**0.5)} before, {change} ({(found.after / found.before) ** 0.5 - 1:+.1%})"
+            growth = (found.after / found.before) ** 0.5 - 1
+            change = f"{short(found.before**0.5)} before, {change} ({growth:+.1%})"
         lines = [
             ("Sites", job[self.job]),
             ("Coordinates", self.coordinates.crs or "no CRS"),

@@ -97,7 +97,7 @@ class Design:
 
     @property
     def sites(self) -> gpd.GeoDataFrame:
-        """The sites in order, each with its `rank`, its `gain`, and the `criterion` once it is added or closed.
+        """The sites in order, each with its `rank`, its `gain`, and the `criterion` after it.
 
         The criterion is the mean variance, and a gain is its fall. Sites from a layer keep their attributes.
         """
@@ -146,7 +146,7 @@ class Design:
         )
 
     def plot(self) -> Figure:
-        """A matplotlib figure of the sites, the standard error before and after, and the gain of each site."""
+        """A matplotlib figure of the sites, the error before and after, and the gain of each site."""
         from matplotlib import pyplot
 
         return self._chart().draw(pyplot.figure())
@@ -154,7 +154,7 @@ class Design:
     def write(
         self, path: PathLike, *, maps: PathLike | None = None, overwrite: bool = False
     ) -> DesignSummary:
-        """Write the sites, as .gpkg, .csv, .gpx and so on; and into the folder `maps`, the rasters and the plot."""
+        """Write the sites as .gpkg, .csv, .gpx and so on, and the rasters and the plot into `maps`."""
         return self._write(DesignFiles.checked(path, maps, overwrite, self._files))
 
     def _write(self, files: DesignFiles) -> DesignSummary:

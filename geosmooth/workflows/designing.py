@@ -62,7 +62,8 @@ def design(
         The number of sites. Give one of the two.
     value, method
         With a column of measurements the method's parameters are fitted. Otherwise state them, as in
-        `Kriging(range=5000)` or `LocalRegression(bandwidth=8000)`. "auto" is kriging with a value, or else local.
+        `Kriging(range=5000)` or `LocalRegression(bandwidth=8000)`. "auto" is kriging with a value, or
+        else local.
     errors
         For a local fit: "growing" with the distance (None), as in Müller's paper, or "equal".
     mask, extent
@@ -157,7 +158,7 @@ def _summary(ground: Ground, chosen: Chosen, plan: Plan) -> DesignSummary:
         values = CriterionValues(before, after, bound, relaxed.gap, relaxed.is_proof)
     job = "remove" if ground.problem.closing else "add" if len(network.rows) else "new"
     if job != "remove" and before - after <= _NEXT_TO_NOTHING * before:
-        said = "The sites gain next to nothing: they lie beyond the range or bandwidth from the places of interest."
+        said = "The sites gain next to nothing: the places of interest lie beyond the range or bandwidth."
         warnings.append(FitWarning(f"{said} Check its unit, and the coordinate systems."))
     elif blind := chosen.criterion.share_unestimated(ground.problem.network(plan.picks)):
         said = f"With this design, {blind:.1%} of the area has too few sites in reach for an estimate."

@@ -24,8 +24,12 @@ def working(threads: int | None, progress: Progress | None, by_tile: bool = Fals
     """Work `by_tile` has a thread for each tile, so matrix products must not start more."""
     if threads is not None:
         whole_number(threads, "--threads", 1)
-    with running(threads, progress), _native_threads().limit(limits=1 if by_tile else thread_count()):
-        yield
+    # A limit that is there already, as from OPENBLAS_NUM_THREADS, is never raised.
+    standing = [library.num_threads for library in _native_threads().lib_controllers]
+    with running(threads, progress):
+        most = 1 if by_tile else min([thread_count(), *standing])
+        with _native_threads().limit(limits=most):
+            yield
 
 
 def announce(raised: Iterable[GeosmoothWarning]) -> tuple[str, ...]:

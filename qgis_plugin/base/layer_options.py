@@ -10,14 +10,15 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
     QgsRasterLayer,
 )
 
 from ..layers.raster_input import plain_file, write_raster
-from ..layers.vector_input import Export, write_features
-from .options import Option
+from ..layers.vector_input import Export, column_name, write_features
+from .options import POINTS, Option
 from .run import Run
 
 
@@ -29,6 +30,10 @@ class Points(Option):
         return QgsProcessingParameterFeatureSource(
             self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint], optional=self.optional
         )
+
+    def values(self, run: Run) -> list[str]:
+        """None, since the algorithm keeps the export."""
+        return []
 
     def source(self, run: Run) -> QgsProcessingFeatureSource:
         source = run.get("Source", self.key)
@@ -53,6 +58,34 @@ class Polygons(Points):
 
     def values(self, run: Run) -> list[str]:
         return [] if run.get("Source", self.key) is None else [self.export(run, keep=False).path.name]
+
+
+@dataclass(frozen=True)
+class Field(Option):
+    """A field of the layer `parent`. Text fields are offered too, since numbers often arrive as text."""
+
+    parent: str = POINTS
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterField(self.key, self.label, None, self.parent, optional=True)
+
+    def values(self, run: Run) -> list[str]:
+        source, name, field = run.get("Source", self.parent), run.get("String", self.key), run.label(self.key)
+        if not name:
+            return []
+        if source is None:
+            raise QgsProcessingException(f"{field} needs a layer in {run.label(self.parent)}.")
+        position = source.fields().lookupField(name)
+        if position < 0:
+            numeric = ", ".join(known.name() for known in source.fields() if known.isNumeric()) or "none"
+            raise QgsProcessingException(
+                f'No field "{name}" in the layer “{source.sourceName()}”. Numeric fields: {numeric}. '
+                f"Choose one with {field}."
+            )
+        return [source.fields().at(position).name()]
+
+    def arguments(self, run: Run) -> list[str]:
+        return [f"{self.flag}={column_name(name)}" for name in self.values(run)]
 
 
 @dataclass(frozen=True)

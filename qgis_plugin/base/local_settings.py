@@ -16,6 +16,13 @@ CRITERION = Choice(
     "Where neighbouring errors are alike, as in many DEMs, cross-validation smooths too little.",
     {"": "Cross-validation", "corrected": "Corrected for correlated errors"},
 )
+WEIGHTS = Choice(
+    "WEIGHTS",
+    "--weights",
+    "Weights",
+    "How a point's weight falls with its distance.",
+    {"": "Tricube", "uniform": "Uniform", "gaussian": "Gaussian", "mclain": "McLain"},
+)
 LOCAL = (
     Number(
         "SPAN",
@@ -23,13 +30,7 @@ LOCAL = (
         "Span",
         "The share of the points in each window, as in R's loess. Unset, it is chosen.",
     ),
-    Choice(
-        "WEIGHTS",
-        "--weights",
-        "Weights",
-        "How a point's weight falls with its distance.",
-        {"": "Tricube", "uniform": "Uniform", "gaussian": "Gaussian", "mclain": "McLain"},
-    ),
+    WEIGHTS,
     Switch("INTERPOLATE", "--interpolate", "Pass through the points", "For measurements without noise."),
     Number(
         "AMPLIFICATION",

@@ -11,6 +11,8 @@ from .options import Choice, Option
 _PHRASES = {
     "--crs": "the layer's CRS (in its properties)",
     "--at-crs": "the layer's CRS (in its properties)",
+    "--add": "“Number of sites”",
+    "--remove": "“Number of sites”",
     "--slope": "“Slope”",
     "--aspect": "“Aspect”",
     "--edges": "“Edges”",

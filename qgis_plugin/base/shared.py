@@ -56,6 +56,12 @@ GRID_ADVANCED = (
     ),
 )
 
+RUNNING = (
+    Number(
+        "SEED", "--seed", "Random seed", "The same seed repeats all that is random.", default=0, whole=True
+    ),
+    Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
+)
 MODEL_ADVANCED = (
     Choice(
         "TRANSFORM",
@@ -101,10 +107,7 @@ MODEL_ADVANCED = (
         "Block side or buffer radius (CRS units; metres for lon/lat)",
         "Unset, a block is a tenth of the points' diagonal.",
     ),
-    Number(
-        "SEED", "--seed", "Random seed", "The same seed repeats all that is random.", default=0, whole=True
-    ),
-    Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
+    *RUNNING,
 )
 
 INTERVALS = (

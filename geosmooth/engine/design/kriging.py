@@ -141,7 +141,7 @@ class _Errors:
         self.whitened, self.roots = self._whiten(criterion.targets), np.sqrt(criterion.importance)
 
     def at(self, sites: Sites) -> tuple[Floats, Floats, Floats]:
-        """The whitened sites; a measurement's error variance; and its covariance with the weighted targets."""
+        """The whitened sites; a measurement's error variance; its covariance with the weighted targets."""
         criterion, whitened = self._criterion, self._whiten(sites)
         own = np.maximum(criterion.own_variance(sites) - (whitened**2).sum(axis=1), 0) + criterion.noise
         return (

@@ -15,6 +15,7 @@ from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.design.criterion import WORST, DesignCriterion, Moves, Problem, Relaxation
 from geosmooth.engine.design.moments import REACHES, Kernel, add_changes, add_moments
 from geosmooth.engine.design.weights import optimal_weights
+from geosmooth.engine.local.cloud import padded
 from geosmooth.engine.local.polynomial_fit import WEIGHTS, term_count
 from geosmooth.engine.sites import Sites
 
@@ -56,7 +57,7 @@ class LocalCriterion(DesignCriterion):
         self.places, self.worth = self.scaled(targets), importance * model.noise
 
     def scaled(self, sites: Sites) -> Floats:
-        return np.ascontiguousarray((sites.coordinates - self._centre) / self.model.bandwidth)
+        return padded((sites.coordinates - self._centre) / self.model.bandwidth)
 
     def swept(self, sites: Sites) -> _Swept:
         return _Swept(self.scaled(sites), self.kernel.reach)
@@ -71,7 +72,7 @@ class LocalCriterion(DesignCriterion):
 
     def solve(self, moments: Floats) -> Floats:
         """The variance is entry [:, -1, 0, 0]."""
-        inverse = np.linalg.inv(moments[:, :1])
+        inverse = np.asarray(np.linalg.inv(moments[:, :1]), dtype=np.float64)
         if self.model.errors == "growing":
             return inverse
         return np.concatenate([inverse, inverse @ moments[:, 1:] @ inverse], axis=1)
@@ -142,7 +143,7 @@ class LocalCriterion(DesignCriterion):
 
 
 class _LocalMoves(Moves):
-    """A pick changes only the targets in its reach, so only their part of each candidate's change is redone."""
+    """A pick changes only the targets in its reach, so only their part of each change is redone."""
 
     def __init__(self, criterion: LocalCriterion, problem: Problem) -> None:
         self._criterion, self._candidates = criterion, problem.candidates

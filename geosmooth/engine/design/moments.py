@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.local.arithmetic import decay
 from geosmooth.engine.local.polynomial_fit import WEIGHTS
 
 REACHES = dict(zip(WEIGHTS, (1.0, 1.0, 6.0, 4.0), strict=True))
@@ -23,25 +24,38 @@ class Kernel(NamedTuple):
 
 
 @compiled
-def _weight_and_basis(
-    kernel: Kernel, points: Floats, i: int, targets: Floats, j: int, basis: Floats
-) -> float:
-    squared = 0.0
-    for axis in range(kernel.axes):
-        squared += (points[i, axis] - targets[j, axis]) ** 2
-    if squared > kernel.reach**2 * (1 + 1e-9):
-        return 0.0
-    basis[0], term = 1.0, 1 + kernel.axes
-    for first in range(kernel.axes * (kernel.terms > 1)):
-        basis[1 + first] = points[i, first] - targets[j, first]
-        for second in range((first + 1) * (kernel.terms > 1 + kernel.axes)):
-            basis[term] = basis[1 + first] * basis[1 + second]
+def _window(
+    kernel: Kernel, points: Floats, amounts: Floats, target: Floats, span: Indices, rows: Indices, out: Floats
+) -> int:
+    """Count the points in reach whose amount is not NaN, and fill in their `rows`.
+
+    `out` takes a row for each monomial, then their weights and their amounts.
+    """
+    count, weights, terms = ZERO, out[kernel.terms], kernel.terms
+    x, y, z, limit = target[0], target[1], target[2], kernel.reach**2 * (1 + 1e-9)
+    for i in range(span[0], span[1]):
+        squared = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
+        rows[count], weights[count] = i, squared
+        count += (squared <= limit) & (amounts[i] == amounts[i])
+    for k in range(count):
+        out[0, k], out[terms + 1, k] = 1.0, amounts[rows[k]]
+    term = 1 + kernel.axes
+    for first in range(kernel.axes * (terms > 1)):
+        for k in range(count):
+            out[1 + first, k] = points[rows[k], first] - target[first]
+        for second in range((first + 1) * (terms > 1 + kernel.axes)):
+            for k in range(count):
+                out[term, k] = out[1 + first, k] * out[1 + second, k]
             term += 1
     if kernel.weights == 0:
-        return max(1 - squared * np.sqrt(squared), 0.0) ** 3
-    if kernel.weights == 1:
-        return 1.0
-    return np.exp(-squared / 2) if kernel.weights == 2 else np.exp(-squared) / (1 + 100 * squared)
+        for k in range(count):
+            left = 1 - weights[k] * np.sqrt(weights[k])
+            weights[k] = left**3 if left > 0 else 0.0
+    else:
+        steepness, peak = (0.0, 0.0, 0.5, 1.0)[kernel.weights], 100.0 * (kernel.weights == 3)
+        for k in range(count):
+            weights[k] = decay(-steepness * weights[k]) / (1 + peak * weights[k])
+    return count
 
 
 @compiled
@@ -49,16 +63,18 @@ def add_moments(
     kernel: Kernel, points: Floats, masses: Floats, targets: Floats, spans: Indices, out: Floats
 ) -> None:
     """Add sum m w f f' to out[j, 0] and sum m w^2 f f' to out[j, 1], over the points in target j's span."""
-    basis = np.empty(kernel.terms)
+    rows, basis = np.empty(len(points) + 1, np.intp), np.empty((kernel.terms + 2, len(points) + 1))
+    weights, own = basis[kernel.terms], basis[kernel.terms + 1]
     for j in range(len(targets)):
-        for i in range(spans[j, 0], spans[j, 1]):
-            weight = _weight_and_basis(kernel, points, i, targets, j, basis) if masses[i] else 0.0
-            if weight:
-                for a in range(kernel.terms):
-                    for b in range(kernel.terms):
-                        moment = masses[i] * weight * basis[a] * basis[b]
-                        out[j, 0, a, b] += moment
-                        out[j, 1, a, b] += moment * weight
+        count = _window(kernel, points, masses, targets[j], spans[j], rows, basis)
+        for a in range(kernel.terms):
+            for b in range(a + 1):
+                once = twice = 0.0
+                for k in range(count):
+                    moment = own[k] * weights[k] * basis[a, k] * basis[b, k]
+                    once, twice = once + moment, twice + moment * weights[k]
+                out[j, 0, a, b] = out[j, 0, b, a] = out[j, 0, a, b] + once
+                out[j, 1, a, b] = out[j, 1, b, a] = out[j, 1, a, b] + twice
 
 
 @compiled
@@ -77,19 +93,25 @@ def add_changes(
     A step of zero gives the derivative, and one of NaN is passed over. solved[j, 0] is M^-1. For equal errors
     solved[j, 1] is M^-1 B M^-1; otherwise it is absent. The rest is Sherman and Morrison's formula.
     """
-    basis, sandwich = np.empty(kernel.terms), solved.shape[1] > 1
+    size, terms, sandwich = len(points) + 1, kernel.terms, solved.shape[1] > 1
+    rows, basis, forms = np.empty(size, np.intp), np.empty((terms + 2, size)), np.zeros((2, 2, size))
+    weights, own = basis[terms], basis[terms + 1]
     for j in range(len(targets)):
-        for i in range(spans[j, 0], spans[j, 1]):
-            weight = 0.0 if np.isnan(steps[i]) else _weight_and_basis(kernel, points, i, targets, j, basis)
-            if not weight:
-                continue
-            level = leverage = cross = square = 0.0
-            for a in range(kernel.terms):
-                level += solved[j, 0, 0, a] * basis[a]
-                cross += solved[j, -1, 0, a] * basis[a]
-                for b in range(kernel.terms * (steps[i] != 0)):
-                    leverage += solved[j, 0, a, b] * basis[a] * basis[b]
-                    square += solved[j, -1, a, b] * basis[a] * basis[b]
-            pull = weight * level / (1 + steps[i] * weight * leverage)
-            change = pull * (pull * (1 + steps[i] * square) - 2 * cross) if sandwich else -pull * level
-            out[i] += importance[j] * change
+        count = _window(kernel, points, steps, targets[j], spans[j], rows, basis)
+        for side in range(solved.shape[1]):
+            first, square = forms[side, 0], forms[side, 1]  # The matrix's first row times f, and f' matrix f.
+            for k in range(count):
+                first[k] = square[k] = 0.0
+            for a in range(terms):
+                entry = solved[j, side, 0, a]
+                for k in range(count):
+                    first[k] += entry * basis[a, k]
+                for b in range(a + 1):
+                    entry = solved[j, side, a, b] * (1 + (a != b))
+                    for k in range(count):
+                        square[k] += entry * basis[a, k] * basis[b, k]
+        for k in range(count):
+            level = forms[0, 0, k]
+            pull = weights[k] * level / (1 + own[k] * weights[k] * forms[0, 1, k])
+            change = pull * (1 + own[k] * forms[1, 1, k]) - 2 * forms[1, 0, k] if sandwich else -level
+            out[rows[k]] += importance[j] * pull * change

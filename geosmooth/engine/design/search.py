@@ -101,7 +101,7 @@ def _fill_from(moves: Moves, offered: Indices, count: int) -> tuple[Indices, Flo
 def _exchanges(moves: Moves, spacing: Spacing) -> Iterator[float]:
     """Each pick in turn gives way to the best candidate, until that gains nothing. Yields the share done."""
     for finished in range(_MOST_PASSES):
-        before, picks = moves.value, np.flatnonzero(moves.picked)
+        before, picks = moves.value, np.flatnonzero(moves.picked).tolist()
         for done, candidate in enumerate(picks, 1):
             moves.unpick(candidate)
             rival, changes = _best(moves, spacing.free(moves.picked)), moves.changes()

@@ -1,0 +1,196 @@
+"""Where to sample next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingException,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterDestination,
+)
+
+from ..base import shared
+from ..base.commanding import CommandAlgorithm
+from ..base.destinations import is_wanted
+from ..base.layer_options import Field, Points, Polygons, Raster
+from ..base.local_settings import WEIGHTS, window
+from ..base.options import POINTS, Choice, Length, Number, Option, described
+from ..base.run import Run
+from ..base.settings import DIRECTION, KRIGING
+from ..layers import styles
+from ..layers.loading import Presentation
+from ..layers.raster_output import placed
+from ..layers.vector_output import write_copy, write_joined
+from ..runtime.child import check_cancelled
+
+
+@dataclass(frozen=True)
+class _Weighted(Points):
+    def definition(self) -> QgsProcessingParameterDefinition:
+        kinds = [QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon]
+        return QgsProcessingParameterFeatureSource(self.key, self.label, kinds, optional=True)
+
+    def values(self, run: Run) -> list[str]:
+        if run.get("Source", self.key) is None:
+            return []
+        if _IMPORTANCE_RASTER.values(run):
+            raise QgsProcessingException(
+                f"Both {run.label(self.key)} and {run.label(_IMPORTANCE_RASTER.key)} are set. Clear one."
+            )
+        return [self.export(run, "".join(_IMPORTANCE_FIELD.values(run)), keep=False).path.name]
+
+
+_STATIONS = Points(
+    POINTS, "", "Stations", "The present network. For a new one, leave it unset and give the area.", True
+)
+_FIELD = Field(
+    "FIELD",
+    "--value",
+    "Value field",
+    "Measurements, from which it learns how far a site's knowledge reaches.",
+)
+_JOB = Choice(
+    "JOB", "", "Job", "To grow the network, or to thin it.", {"add": "Add sites", "remove": "Close stations"}
+)
+_COUNT = Number("SITES", "", "Number of sites", "To add or to close.", lowest=1, default=10, whole=True)
+_CANDIDATES = Points("CANDIDATES", "--candidates", "Possible sites", "Unset, a grid over the area.", True)
+_IMPORTANCE_RASTER = Raster(
+    "IMPORTANCE_RASTER", "--importance", "Importance", "A raster of how much each place matters."
+)
+_IMPORTANCE_FIELD = Field(
+    "IMPORTANCE_FIELD", "--importance-field", "Importance field", "That layer's weights.", "IMPORTANCE_LAYER"
+)
+_MAIN = (
+    _STATIONS,
+    _FIELD,
+    _JOB,
+    _COUNT,
+    Polygons("MASK", "--mask", "Area", "Where the map should be good. Unset, the convex hull of the sites."),
+    _CANDIDATES,
+    Polygons("FORBIDDEN", "--forbidden", "Forbidden area", "No site is added or closed here."),
+    Number(
+        "MIN_SPACING",
+        "--min-spacing",
+        "Least spacing (CRS units; metres for lon/lat)",
+        "From a new site to any other.",
+    ),
+)
+_ADVANCED = (
+    Polygons("ALLOWED", "--allowed", "Allowed area", "Sites are added or closed only here."),
+    Length("CELL_SIZE", "--cell-size", "Spacing of the possible sites", "Unset, the grid has about 4,000."),
+    _IMPORTANCE_RASTER,
+    _Weighted(
+        "IMPORTANCE_LAYER",
+        "--importance",
+        "Importance layer",
+        "Polygons that weigh the area, or the only points that matter.",
+    ),
+    _IMPORTANCE_FIELD,
+    replace(shared.DEM, help="For kriging: elevation, for values that depend on it."),
+    Choice(
+        "DESIGN_METHOD",
+        "--method",
+        "Method of the map",
+        "Automatic is kriging if there is a field or a range, and else local regression.",
+        {"": "Automatic", "kriging": "Kriging", "local": "Local regression", "kernel": "Kernel smoothing"},
+    ),
+    *window("The radius of a local regression's window.", 2, "Of the local fit, or of kriging's trend."),
+    WEIGHTS,
+    Choice(
+        "ERRORS",
+        "--errors",
+        "Errors of a local fit",
+        "Growing errors allow for a plane fitting less well far away.",
+        {"": "Growing with the distance", "equal": "Equal"},
+    ),
+    *KRIGING,
+    *DIRECTION,
+    *shared.RUNNING,
+)
+_RASTERS = {
+    "STD_ERROR_BEFORE": ("Standard error before", "With the present network."),
+    "STD_ERROR_AFTER": ("Standard error after", "With the design. It shares the other's colours."),
+    "SENSITIVITY": ("Sensitivity", "Where a further site would help most."),
+}
+_OUTPUT, _PLOT = "OUTPUT", "PLOT"
+_SYMBOL = styles.Plain({"name": "star", "color": "#0072b2", "size": "5", "outline_color": "white"})
+
+
+class SamplingDesign(CommandAlgorithm):
+    key = "samplingdesign"
+    title = "Where to sample next"
+    keywords = ("sampling", "design", "network", "monitoring", "survey", "optimal", "thin", "sites")
+    paragraphs = (
+        "Chooses the new sites that would improve a map the most, or the stations that would be missed the "
+        "least. It can also lay out a new network within a boundary.",
+        "The sites come in order. <b>rank</b> 1 is the first to add or to close, and <b>gain</b> is what "
+        "each "
+        "takes off the map's mean variance. To carry them into the field, save the layer as GPX.",
+    )
+
+    def _main(self) -> list[Option]:
+        return list(_MAIN)
+
+    def _advanced(self) -> list[Option]:
+        return list(_ADVANCED)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        sink = QgsProcessingParameterFeatureSink(_OUTPUT, "Sites", QgsProcessing.SourceType.TypeVectorPoint)
+        self.addParameter(described(sink, "The chosen sites alone."))
+        for key, (label, text) in _RASTERS.items():
+            self.addParameter(
+                described(QgsProcessingParameterRasterDestination(key, label, None, True, False), text)
+            )
+        plot = QgsProcessingParameterFileDestination(_PLOT, "Plot", "PNG (*.png)", None, True, False)
+        self.addParameter(described(plot, "The sites on the map, and the gain against their number."))
+        for when in ("before", "after"):
+            self.addOutput(QgsProcessingOutputNumber(f"CRITERION_{when.upper()}", f"Mean variance {when}"))
+
+    def work(self, run: Run) -> dict[str, Any]:
+        self.check_ready(run)
+        job, field = _JOB.values(run)[0], "".join(_FIELD.values(run))
+        stations = None if run.get("Source", POINTS) is None else _STATIONS.export(run, field)
+        offered = None if run.get("Source", _CANDIDATES.key) is None else _CANDIDATES.export(run)
+        wanted = [key for key in (*_RASTERS, _PLOT) if is_wanted(run, key)]
+        command = [
+            "design",
+            f"--{job}={_COUNT.values(run)[0]}",
+            "--out=sites.gpkg",
+            *["--maps=maps"] * bool(wanted),
+        ]
+        command += [stations.path.name] if stations else []
+        summary = self.fit(run, [*command, f"--candidates={offered.path.name}"] if offered else command)
+
+        made = {
+            key: run.folder / "maps" / ("design.png" if key == _PLOT else f"{key.lower()}.tif")
+            for key in wanted
+        }
+        looks = {key: styles.error_stretch(made[key]) for key in wanted if key != _PLOT}
+        if {"STD_ERROR_BEFORE", "STD_ERROR_AFTER"} <= looks.keys() and summary["job"] != "new":
+            looks["STD_ERROR_AFTER"] = looks["STD_ERROR_BEFORE"]
+        check_cancelled(run.feedback)
+        run.feedback.setProgressText("Saving the results")
+        results = {key: run.get("FileOutput" if key == _PLOT else "OutputLayer", key) for key in wanted}
+        source, path = stations if job == "remove" else offered, run.folder / "sites.gpkg"
+        with placed({made[key]: Path(destination) for key, destination in results.items()}):
+            results[_OUTPUT] = (
+                write_joined(run, _OUTPUT, source, path) if source else write_copy(run, _OUTPUT, path)
+            )
+        presentation = Presentation(run)
+        presentation.add(
+            _OUTPUT, results[_OUTPUT], "Stations to close" if job == "remove" else "New sites", _SYMBOL
+        )
+        for key, look in looks.items():
+            presentation.add(key, results[key], _RASTERS[key][0], look)
+        return results | {
+            f"CRITERION_{when.upper()}": summary["criterion"][when] for when in ("before", "after")
+        }

@@ -1,0 +1,74 @@
+"""Algorithms that pass their parameters to the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingException
+
+from ..runtime.command import Failed, Refused, run_geosmooth
+from ..runtime.environment import SET_UP, ready_python, why_not_ready
+from .algorithm import Algorithm
+from .destinations import check_destinations
+from .messages import Wording
+from .options import Option, described
+from .run import Run
+
+_FITTED_AT = 90
+
+
+class CommandAlgorithm(Algorithm):
+    method: ClassVar[str] = ""
+    results_help: ClassVar[tuple[str, ...]] = ()
+
+    def _main(self) -> list[Option]:
+        raise NotImplementedError
+
+    def _advanced(self) -> list[Option]:
+        raise NotImplementedError
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for advanced, options in ((False, self._main()), (True, self._advanced())):
+            for option in options:
+                self.addParameter(described(option.definition(), option.help, advanced))
+
+    def shortHelpString(self) -> str:
+        notice = ["<b>First run “Set up geosmooth”, in the toolbox.</b>"] if why_not_ready() else []
+        return "\n".join([*notice, *self.paragraphs, *self.results_help])
+
+    def method_name(self, run: Run) -> str:
+        return self.method
+
+    def check_ready(self, run: Run) -> None:
+        ready_python()
+        check_destinations(run)
+        run.feedback.setProgressText("Reading the layers")
+
+    def active_options(self, run: Run) -> list[Option]:
+        return [*self._main(), *self._advanced()]
+
+    def arguments(self, run: Run) -> list[str]:
+        method = [f"--method={name}"] if (name := self.method_name(run)) else []
+        return [*method, *(word for option in self.active_options(run) for word in option.arguments(run))]
+
+    def fit(self, run: Run, command: Sequence[str]) -> dict[str, Any]:
+        """Run the command with every option, log what it says, and return its summary."""
+        arguments = [*command, *self.arguments(run)]
+        in_dialog_words = Wording(self.active_options(run), run.layer_names)
+        run.feedback.setProgress(5)
+        try:
+            report = run_geosmooth(ready_python(), arguments, run.folder, run.feedback, _FITTED_AT)
+        except Refused as error:
+            raise QgsProcessingException(in_dialog_words(str(error))) from None
+        except Failed as error:
+            raise QgsProcessingException(
+                f"geosmooth stopped unexpectedly. To check and repair it, run {SET_UP}. It said:\n{error}"
+            ) from None
+        for warning in report.summary["warnings"]:
+            run.feedback.pushWarning(in_dialog_words(warning))
+        for line in report.text.splitlines():
+            topic, _, content = line.partition(" ")
+            if topic != "Files":
+                run.feedback.pushInfo(in_dialog_words(f"{topic}: {content.strip()}"))
+        return report.summary
