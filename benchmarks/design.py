@@ -16,7 +16,7 @@ METHODS = {"kriging": "--range 1000", "local": "--bandwidth 900"}
 
 def searches(folder: Path) -> dict[str, tuple[float, float]]:
     """The seconds and the peak MB of the whole command."""
-    table = f"np.savetxt(sys.argv[1], np.column_stack(survey({STATIONS})), '%f', ',', header='x,y,v', comments='')"
+    table = f"np.savetxt(sys.argv[1], np.transpose(survey({STATIONS})), '%f', header='x y v', comments='')"
     making = f"import sys, numpy as np; from benchmarks.fields import survey; {table}"
     measured([sys.executable, "-c", making, str(folder / "stations.csv")])
     options = f"--crs EPSG:32613 --add {ADDED} --extent 0 0 10000 10000 --cell-size 100 --overwrite"
