@@ -52,6 +52,14 @@ def degrees_per_unit(crs: CRS) -> float:
     return round(float(np.degrees(crs.axis_info[0].unit_conversion_factor)), 12)
 
 
+def height_in_ground_units(crs: CRS | None) -> float:
+    """A compound CRS may give heights in another unit than distances, which for lon/lat are metres."""
+    if crs is None or len(crs.axis_info) < 3:
+        return 1.0
+    ground = 1.0 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+    return float(crs.axis_info[2].unit_conversion_factor / ground)
+
+
 def same_crs(first: CRS | None, second: CRS | None) -> bool:
     """Whether coordinates carry over unchanged. Without a CRS they are taken to."""
     if first is None or second is None or first is second:

@@ -36,12 +36,19 @@ def checked_extras(estimator: Estimator, has_covariates: bool, **wanted: bool) -
 
 
 def extra_layers(
-    names: tuple[str, ...], estimator: Estimator, sites: Sites, compass: Callable[[], tuple[Floats, Floats]]
+    names: tuple[str, ...],
+    estimator: Estimator,
+    sites: Sites,
+    compass: Callable[[], tuple[Floats, Floats]],
+    rise: float,
 ) -> list[Floats]:
-    """`compass` gives the map's east and north at each site, as unit vectors along the estimator's axes."""
+    """`compass` gives the map's east and north at each site, as unit vectors along the estimator's axes.
+
+    `rise` is the unit of the values, in that of the coordinates.
+    """
     layers = {"edges": estimator._edges(sites)} if "edges" in names else {}
     if {"slope", "aspect"} & set(names):
-        gradient = estimator._gradient(sites)
+        gradient = estimator._gradient(sites) * rise
         steepness = np.linalg.norm(gradient, axis=1)
         layers["slope"] = np.degrees(np.arctan(steepness))
         if "aspect" in names:

@@ -11,7 +11,7 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from geosmooth.adapters.covariates import Covariates
-from geosmooth.adapters.crs import is_geographic, reproject, same_crs
+from geosmooth.adapters.crs import height_in_ground_units, is_geographic, reproject, same_crs
 from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.grid_choice import MapArea
@@ -156,7 +156,10 @@ class Predictor:
                 estimate = self.intervals.estimate(sites)
                 layers = [getattr(estimate, layer) for layer in LAYERS]
         self.mishaps.add(marks, counted)
-        return np.array(layers + extra_layers(self.extras, self.estimator, sites, compass))
+        return np.array(
+            layers
+            + extra_layers(self.extras, self.estimator, sites, compass, height_in_ground_units(self.crs))
+        )
 
 
 def empty_map(area: MapArea) -> InputError:

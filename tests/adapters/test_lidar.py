@@ -116,3 +116,12 @@ def test_without_the_extra_the_message_says_how_to_get_it(tmp_path):
 
     assert ended.returncode == 2
     assert "lidar extra" in ended.stderr and "pip install laspy lazrs" in ended.stderr
+
+
+def test_a_slope_takes_the_unit_of_the_heights_from_the_header(tmp_path):
+    tile = write_tile(
+        tmp_path / "feet.laz", crs="EPSG:2264+5703"
+    )  # Distances in feet, and heights in metres.
+    slope = geosmooth.fit(tile, classes=2, method="local").grid(20, slope=True).slope
+
+    assert_allclose(slope[1:-1, 1:-1], np.degrees(np.arctan(0.1 / 0.3048)), atol=0.05)

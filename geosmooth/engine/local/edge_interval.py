@@ -16,7 +16,7 @@ from scipy.special import ndtri, stdtrit
 
 from geosmooth.engine.arrays import Flags, Floats
 from geosmooth.engine.local.influence import NORM, VALUE
-from geosmooth.engine.local.m_estimate import (
+from geosmooth.engine.local.m_settings import (
     ABOVE,
     BELOW,
     DISTANCE,

@@ -15,7 +15,7 @@ from geosmooth.engine.kriging.small_systems import factorise, solve_backward, so
 SUMS = 14
 _LEAST_SPREAD = 0.1
 """In bandwidths. Where the points spread less than this in some direction, the slope along it is damped."""
-_FARTHEST = 6.0
+_FARTHEST = 10.0
 """A plane is carried no more standard deviations than this from its points' centroid."""
 
 

@@ -15,7 +15,7 @@ from geosmooth.engine.local.cloud import Cloud
 from geosmooth.engine.local.criteria import CRITERIA, checked_name
 from geosmooth.engine.local.edge_interval import EdgeInterval
 from geosmooth.engine.local.estimator import LocalEstimator, positive
-from geosmooth.engine.local.m_estimate import (
+from geosmooth.engine.local.m_settings import (
     ABOVE,
     BELOW,
     LOSSES,
@@ -140,7 +140,9 @@ class RobustSmoother(LocalEstimator):
         loss = checked_name(self.loss, LOSSES, "--loss")
         degree = 1 if self.degree is None else whole_number(self.degree, "--degree", 0, 1)
         steps = (
-            _MOST_ITERATIONS if self.iterations is None else whole_number(self.iterations, "--iterations", 1)
+            _MOST_ITERATIONS
+            if self.iterations is None
+            else whole_number(self.iterations, "--iterations", 1, 100_000)
         )
         subsamples = 1 if self.subsamples is None else whole_number(self.subsamples, "--subsamples", 1, 1000)
         if subsamples > 1 and self.iterations is not None:

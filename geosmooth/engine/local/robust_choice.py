@@ -13,7 +13,7 @@ import numpy as np
 from geosmooth.engine.arrays import Floats
 from geosmooth.engine.local.criteria import RUNGS_PER_DOUBLING, Criterion, corrected_rung, lowest_loss
 from geosmooth.engine.local.influence import VALUE
-from geosmooth.engine.local.m_estimate import KEPT, LOSSES, Settings
+from geosmooth.engine.local.m_settings import KEPT, LOSSES, Settings
 from geosmooth.engine.local.screening import screened
 from geosmooth.engine.local.smoother import Smoother
 from geosmooth.engine.running import report
@@ -25,6 +25,7 @@ EFFICIENT = dict(zip(LOSSES, (2.111, 2.795, 1.345, 1.345), strict=True))
 DEVIATIONS_APART = 4.2
 _MAD_TO_DEVIATION = 1.4826
 _WIDEST_IN_SPACINGS = 6
+_FEWEST_STEPS, _NOISE_OF_A_STEP = 5, 0.4
 _LEAST_KEPT, _STILL_SHARP = 0.5, 0.9
 
 
@@ -97,7 +98,8 @@ class RobustChooser:
         )
         least = max(1e-6 * np.ptp(values), 1e-12 * np.abs(values).max()) or 1.0
         felt = errors[errors > least]
-        return float(_MAD_TO_DEVIATION * np.median(felt)) if len(felt) > len(errors) / 5 else least
+        noise = float(_MAD_TO_DEVIATION * np.median(felt)) if len(felt) > len(errors) / 5 else least
+        return max(noise, _rounding_noise(values[self._scored.points]))
 
     def _bandwidth(self, pilot: float, noise: float, corrected: bool, ratio: float = 0.0) -> float:
         """By robust cross-validation. The loss is capped, so that a few points at edges do not decide."""
@@ -130,3 +132,10 @@ class RobustChooser:
         sharp = np.flatnonzero(departure[first:] >= _STILL_SHARP * departure[first:].max())
         last = min(first + sharp[-1] + 1, len(scales) - 1)
         return ScaleCurve(scales, kept, departure, mae, float(scales[first]), float(scales[last]))
+
+
+def _rounding_noise(values: Floats) -> float:
+    """Of values that are rounded to even steps, with room for one step between neighbours."""
+    steps = np.diff(np.unique(values))
+    even = len(steps) >= _FEWEST_STEPS and np.median(steps) < 1.01 * steps.min()
+    return float(_NOISE_OF_A_STEP * steps.min()) if even else 0.0

@@ -10,7 +10,7 @@ from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.compiled import ZERO, compiled
 from geosmooth.engine.local.cloud import Cloud, nearest, new_around
 from geosmooth.engine.local.influence import GRADIENT, VALUE
-from geosmooth.engine.local.m_estimate import APART, Settings
+from geosmooth.engine.local.m_settings import APART, Settings
 from geosmooth.engine.local.smoother import Smoother
 from geosmooth.engine.running import in_slices
 

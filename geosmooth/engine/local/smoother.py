@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.local import m_estimate, polynomial_fit
+from geosmooth.engine.local import m_estimate, m_settings, polynomial_fit
 from geosmooth.engine.local.cloud import NONE_LEFT_OUT, Cloud, padded
 from geosmooth.engine.local.influence import Wanted
-from geosmooth.engine.local.m_estimate import Settings
+from geosmooth.engine.local.m_settings import Settings
 from geosmooth.engine.local.polynomial_fit import Window
 from geosmooth.engine.running import in_parallel, report
 from geosmooth.engine.sample import Locations
@@ -45,7 +45,7 @@ class Smoother:
 
     def _run(self, targets: Floats, left_out: Indices, wanted: Wanted, stage: str | None = None) -> Floats:
         linear = isinstance(self.settings, Window)
-        out = np.empty((len(targets), polynomial_fit.COLUMNS if linear else m_estimate.COLUMNS))
+        out = np.empty((len(targets), polynomial_fit.COLUMNS if linear else m_settings.COLUMNS))
 
         def work(part: slice) -> None:
             own, absent = wanted._replace(kernels=wanted.kernels[part]), left_out[part]

@@ -187,3 +187,44 @@ def test_a_transform_is_undone_without_letting_outliers_back_in():
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(ParameterError, match=message):
         RobustSmoother(**parameters).fit(*scatter(40))
+
+
+PIXELS = np.indices((50, 50)).reshape(2, -1).T * 10.0
+
+
+def hill(places):
+    return 300 * np.exp(-((places - 250) ** 2).sum(axis=1) / 50_000)
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_steep_smooth_dem_is_not_cut_into_terraces(noise):
+    model = RobustSmoother().fit(
+        PIXELS, hill(PIXELS) + np.random.default_rng(0).normal(0, noise, len(PIXELS))
+    )
+    slopes = -hill(PIXELS)[:, None] * (PIXELS - 250) / 25_000
+
+    assert np.quantile(np.abs(model.gradient(PIXELS) - slopes), 0.95) < 0.03
+    assert np.mean(model.edges(PIXELS) > 0) < 0.05
+    assert np.quantile(np.abs(model.predict(PIXELS + 5) - hill(PIXELS + 5)), 0.95) < 0.8
+
+
+@pytest.mark.parametrize("bandwidth", [None, 40, 80])
+def test_a_steep_plane_is_followed_at_any_bandwidth(bandwidth):
+    points, targets = scatter(400)[0], scatter(500, seed=1)[0]
+    values = 0.02 * points[:, 0] + np.random.default_rng(1).normal(0, 0.05, 400)
+
+    assert_allclose(
+        RobustSmoother(bandwidth).fit(points, values).predict(targets), 0.02 * targets[:, 0], atol=0.25
+    )
+
+
+def test_the_steps_of_an_integer_dem_are_noise_and_not_edges():
+    truth, void = (
+        100 + 0.008 * PIXELS[:, 0] + 3 * np.sin(PIXELS[:, 1] / 200),
+        (np.abs(PIXELS - 250) < 90).all(axis=1),
+    )
+    model = RobustSmoother().fit(PIXELS[~void], truth[~void].round())
+    found = model.predict_interval(PIXELS[void])
+
+    assert np.std(model.predict(PIXELS[~void]) - truth[~void]) < 0.85 * np.std(truth.round() - truth)
+    assert np.mean((found.lower <= truth[void].round()) & (truth[void].round() <= found.upper)) > 0.93
