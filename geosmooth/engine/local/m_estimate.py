@@ -42,6 +42,7 @@ from geosmooth.engine.local.m_window import deal, neighbourhood
 from geosmooth.engine.local.planes import SUMS, equivalent_kernel
 
 _SHARE_OF_JUMP = 0.9
+_MOSTLY = 0.8  # Among Gaussian noise, a fit keeps 0.9 of the weight.
 
 
 @compiled

@@ -25,7 +25,7 @@ from geosmooth.engine.local.m_settings import (
 from geosmooth.engine.local.planes import add_moments, solve_plane
 
 _TOLERANCE = 1e-3
-_MOSTLY, _PLAINLY = 0.8, 0.65
+_PLAINLY = 0.65
 
 
 @compiled
