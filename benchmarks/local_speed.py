@@ -24,7 +24,7 @@ def beside_gdal(folder: Path) -> None:
         *options.split(),
         str(folder / "out"),
     ]
-    alone = [*ours, "--interval", "none", "--no-residuals", "--no-preview"]
+    alone = [*ours, "--interval", "none", "--no-residuals", "--no-preview", "--no-report"]
     contenders = {"gdal_grid invdistnn": gdal, "robust, surface alone": alone, "robust, all outputs": ours}
     rounds = [[measured(command) for command in contenders.values()] for _ in range(3)]
     peer = median(runs[0].seconds for runs in rounds)

@@ -70,7 +70,7 @@ def commands(folder: Path) -> dict[str, tuple[list[str], Path]]:
         "--value value --method kernel --bandwidth 12 --cell-size 5 --extent 0 0 10000 10000 --overwrite"
     )
     everything = [sys.executable, "-m", "geosmooth", "map", points, *options.split(), "--out", str(ours)]
-    alone = [*everything, "--interval", "none", "--no-residuals", "--no-preview"]
+    alone = [*everything, "--interval", "none", "--no-residuals", "--no-preview", "--no-report"]
     return {
         "gdal_grid invdistnn": ([*gdal.split(), points, str(theirs)], theirs),
         "geosmooth, surface alone": (alone, ours / "prediction.tif"),

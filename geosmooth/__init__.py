@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from geosmooth.engine.kriging.estimator import Kriging
     from geosmooth.engine.local.regression import LocalRegression
     from geosmooth.engine.local.robust import RobustSmoother
+    from geosmooth.engine.selection.auto import Automatic
+    from geosmooth.engine.smoothers.average import Average
     from geosmooth.engine.smoothers.boosted import BoostedSmoother
     from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
     from geosmooth.engine.smoothers.kernel import KernelSmoother
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from geosmooth.engine.smoothers.transformed import Transformed
     from geosmooth.engine.smoothers.trend import Mean, TrendSurface
     from geosmooth.engine.uncertainty.interval import Estimate
+    from geosmooth.workflows.compared import Comparison, ComparisonSummary
+    from geosmooth.workflows.comparing import compare
     from geosmooth.workflows.design_summary import DesignSummary
     from geosmooth.workflows.designed import Design
     from geosmooth.workflows.designing import design
@@ -44,9 +48,13 @@ if TYPE_CHECKING:
     from geosmooth.workflows.summary import Summary
 
 __all__ = [
+    "Automatic",
+    "Average",
     "Band",
     "BoostedSmoother",
     "CRSWarning",
+    "Comparison",
+    "ComparisonSummary",
     "Contours",
     "CovariateTrend",
     "DataWarning",
@@ -77,6 +85,7 @@ __all__ = [
     "Transformed",
     "TrendSurface",
     "__version__",
+    "compare",
     "design",
     "design_weights",
     "fit",
@@ -84,8 +93,12 @@ __all__ = [
 
 # Loaded on first use, so that `geosmooth --help` waits for none of the heavy libraries.
 _HOMES = {
+    "Automatic": "engine.selection.auto",
+    "Average": "engine.smoothers.average",
     "Band": "engine.kriging.band",
     "BoostedSmoother": "engine.smoothers.boosted",
+    "Comparison": "workflows.compared",
+    "ComparisonSummary": "workflows.compared",
     "Contours": "workflows.drawn_contours",
     "CovariateTrend": "engine.smoothers.covariate_trend",
     "Design": "workflows.designed",
@@ -107,6 +120,7 @@ _HOMES = {
     "Summary": "workflows.summary",
     "Transformed": "engine.smoothers.transformed",
     "TrendSurface": "engine.smoothers.trend",
+    "compare": "workflows.comparing",
     "design": "workflows.designing",
     "design_weights": "engine.design.models",
     "fit": "workflows.fitting",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,13 @@ class PointOptions:
     what: str = "points"
     prefix: str = "--"
     lidar: LidarFilter = field(default_factory=LidarFilter)
+
+    def as_keywords(self) -> dict[str, Any]:
+        """Those of `point_options` that are set."""
+        given = {"x": self.x, "y": self.y, "crs": self.crs and str(self.crs), "layer": self.layer}
+        lists = {"missing": list(self.missing), "classes": list(self.lidar.classes)}
+        returns = {} if self.lidar.returns == "all" else {"returns": self.lidar.returns}
+        return {name: value for name, value in (given | lists | returns).items() if value}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +92,19 @@ class Points:
         return replace(self, crs=crs, cells=cells)
 
 
-def markers(missing: Sequence[str | float] | str | float) -> list[str | float]:
-    return [missing] if isinstance(missing, str | int | float) else list(missing)
+def point_options(
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    layer: str | None = None,
+    missing: Sequence[str | float] | str | float = (),
+    classes: Sequence[int] | int = (),
+    returns: str | int = "all",
+) -> PointOptions:
+    """From the keywords of the Python interface, where one item may stand for a list."""
+    markers = [missing] if isinstance(missing, str | int | float) else list(missing)
+    lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
+    return PointOptions(x, y, crs, layer, markers, lidar=lidar)
 
 
 def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:

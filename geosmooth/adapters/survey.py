@@ -24,6 +24,11 @@ REASONS = {
     "missing_coordinates": "without coordinates",
     "missing_value": "without a value",
     "missing_covariate": "outside a covariate raster or on its nodata",
+    "withheld": "marked as withheld",
+    "other_class": "of another class",
+    "other_return": "of another return",
+    "nodata": "cells without data",
+    "not_sampled": "cells that were mapped, but not scored",
 }
 
 
@@ -41,6 +46,7 @@ class Survey:
     dropped: dict[str, int]
     warnings: tuple[GeosmoothWarning, ...]
     files: tuple[Path, ...]
+    reading: PointOptions
 
     @property
     def value_range(self) -> tuple[float, float]:
@@ -89,7 +95,17 @@ def read_survey(source: Source, value: str | None, options: PointOptions, covari
     files = points.files + paths_among(*(raster.path for raster in covariates.rasters.values()))
     numbers = values.numbers[rows]
     return Survey(
-        points, rows, values.name, numbers, covariates, columns, frame, dropped, tuple(warnings), files
+        points,
+        rows,
+        values.name,
+        numbers,
+        covariates,
+        columns,
+        frame,
+        dropped,
+        tuple(warnings),
+        files,
+        options,
     )
 
 

@@ -13,10 +13,12 @@ from geosmooth.adapters.survey import Survey
 from geosmooth.errors import CRSWarning, DataWarning, InputError
 
 
-def read_targets(source: TableSource, options: PointOptions, survey: Survey) -> Points:
+def read_targets(
+    source: TableSource, options: PointOptions, survey: Survey, value: str | None = None
+) -> Points:
     """Targets without a CRS are in that of the survey."""
     measured = survey.points
-    targets = read_source(source, None, options, like=measured)
+    targets = read_source(source, value, options, like=measured)
     name, option = targets.table.name, f"{options.prefix}crs"
     if targets.crs is None and measured.crs is not None:
         targets = targets.in_crs(measured.crs, option)

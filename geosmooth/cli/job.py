@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import gc
+import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
+import click
+
 from geosmooth.cli.events import ProgressEvents, closing_events
 from geosmooth.cli.parameters import PARAMETERS
+from geosmooth.cli.sections import TYPED
 from geosmooth.cli.terminal import held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.errors import ParameterError
 
@@ -43,6 +47,14 @@ def loading_for_good() -> Iterator[None]:
         gc.enable()
 
 
+def command_text() -> str:
+    """The command as it was typed, quoted for a POSIX shell."""
+    context = click.get_current_context()
+    return context.params["repeat_as"] or shlex.join(
+        ["geosmooth", context.info_name or "", *context.meta[TYPED]]
+    )
+
+
 def covariates_of(given: Mapping[str, Any]) -> dict[str, str]:
     covariates = given["covariate"]
     if given["dem"] is not None:
@@ -68,7 +80,7 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
     model = ModelOptions(
         parameters=parameters_of(given),
         **pick("method", "transform", "covariate_degree", "interval", "level", "draws", "seed"),
-        **pick("cv", "folds", "cv_distance"),
+        **pick("cv", "folds", "cv_distance", "shift"),
     )
     return Job(
         reading=PointOptions(

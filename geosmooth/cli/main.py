@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from geosmooth import __version__
+from geosmooth.cli.compare import compare_command
 from geosmooth.cli.design import design_command
 from geosmooth.cli.map import map_command
 from geosmooth.cli.predict import predict_command
@@ -14,7 +15,7 @@ from geosmooth.cli.terminal import Commands
 
 @click.group(
     cls=Commands,
-    commands=[map_command, predict_command, simulate_command, design_command],
+    commands=[map_command, predict_command, compare_command, simulate_command, design_command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="geosmooth")
@@ -25,6 +26,7 @@ def main() -> None:
     geosmooth map stations.csv --value rainfall --dem dem.tif --out rain/
     geosmooth map tile.laz --classes 2,6 --method robust --cell-size 0.5 --out surface/
     geosmooth predict stations.csv --value rainfall --at farms.gpkg --out farms_rain.gpkg
+    geosmooth compare stations.csv --value rainfall --out comparison/
     geosmooth simulate stations.csv --value rainfall --threshold 50 --out draws/
     geosmooth design stations.csv --value rainfall --add 10 --out new_sites.gpkg
     """

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geosmooth.cli.job import run
-from geosmooth.cli.options import GRID, any_method_options, grid_options, shared_options
+from geosmooth.cli.job import command_text, run
+from geosmooth.cli.options import GRID, any_method_options, grid_options, repeat_option, shared_options
 from geosmooth.cli.parameters import kriging_options, smoother_options
 from geosmooth.cli.sections import SectionedCommand, option
 
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 @option("Main", "--out", required=True, metavar="DIR", text="The folder for the results.")
 @option("Files", "--no-residuals", is_flag=True, text="Do not write residuals.gpkg.")
 @option("Files", "--no-preview", is_flag=True, text="Do not write preview.png.")
+@option("Files", "--no-report", is_flag=True, text="Do not write report.html.")
+@repeat_option
 @option("Files", "--variogram", is_flag=True, text="Also write variogram.png and variogram.csv.")
 @option("Files", "--diagnostics", is_flag=True, text="Also write diagnostics.png, for checking the fit.")
 @option("Files", "--slope", is_flag=True, text="Also write slope.tif, in degrees. For local and robust.")
@@ -41,7 +43,8 @@ if TYPE_CHECKING:
 def map_command(**given: Any) -> None:
     """Map the values of POINTS: a CSV or vector file, LAS or LAZ tiles, or a raster.
 
-    Writes prediction.tif, lower.tif, upper.tif, std_error.tif, residuals.gpkg, preview.png and summary.json.
+    Writes prediction.tif, lower.tif, upper.tif, std_error.tif, residuals.gpkg, report.html, preview.png
+    and summary.json.
     """
 
     def work(job: Job) -> Summary:
@@ -49,7 +52,12 @@ def map_command(**given: Any) -> None:
 
         grid = GridOptions(**{name: given[name] for name in (*GRID, "keep_measured")})
         files = MapFiles(
-            not given["no_residuals"], not given["no_preview"], given["variogram"], given["diagnostics"]
+            not given["no_residuals"],
+            not given["no_preview"],
+            given["variogram"],
+            given["diagnostics"],
+            not given["no_report"],
+            command_text(),
         )
         return run_map(job, grid, files, {name: given[name] for name in ("slope", "aspect", "edges")})
 

@@ -11,7 +11,16 @@ from geosmooth.cli.sections import option, several
 
 # Spelt out, because the registry would load the engine. A test holds them to it.
 METHODS = ("auto", "kernel", "boosted", "trend", "idw", "nearest", "mean", "kriging", "local", "robust")
-INTERVALS = ("prediction", "confidence", "none", "naive", "naive-sd", "bootstrap", "boosted-bootstrap")
+INTERVALS = (
+    "prediction",
+    "confidence",
+    "none",
+    "calibrated",
+    "naive",
+    "naive-sd",
+    "bootstrap",
+    "boosted-bootstrap",
+)
 
 
 def _one_of(*choices: str) -> dict[str, Any]:
@@ -117,8 +126,16 @@ shared_options = several(
     option(
         "Method",
         "--transform",
-        **_one_of("none", "sqrt", "log"),
-        text="sqrt or log, for skewed values that cannot be negative.",
+        type=click.Choice(["none", "sqrt", "log"]),
+        metavar="NAME",
+        text="sqrt or log, for skewed values that cannot be negative.  [default: none, but auto chooses]",
+    ),
+    option(
+        "Method",
+        "--shift",
+        type=float,
+        metavar="VALUE",
+        text="Added before the transform, so that log can take zeros.",
     ),
     option(
         "Method",
@@ -130,17 +147,16 @@ shared_options = several(
     option(
         "Checking",
         "--cv",
-        **_one_of("loo", "kfold", "block", "buffer"),
+        type=click.Choice(["loo", "kfold", "block", "buffer"]),
+        metavar="NAME",
         text="How points are left out for the scores and residuals: loo, kfold, block or buffer.",
     ),
     option(
         "Checking",
         "--folds",
         type=int,
-        default=10,
-        show_default=True,
         metavar="N",
-        text="For kfold and block.",
+        text="For kfold and block.  [default: 10, but 5 for compare]",
     ),
     option(
         "Checking",
@@ -179,6 +195,13 @@ any_method_options = several(
         metavar="N",
         text="Draws of a bootstrap.",
     ),
+)
+
+repeat_option = option(
+    "Files",
+    "--repeat-as",
+    metavar="TEXT",
+    text="What the report shows as the command, for programs that call this one.",
 )
 
 grid_options = several(

@@ -9,6 +9,7 @@ import click
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+TYPED = "geosmooth.typed"
 _SECTIONS = (
     "Main",
     "Input",
@@ -35,7 +36,11 @@ class SectionOption(click.Option):
 
 
 class SectionedCommand(click.Command):
-    """A command whose help lists its options by section."""
+    """A command whose help lists its options by section. It keeps its words, for the report."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[TYPED] = list(args)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [known for known in self.get_params(ctx) if isinstance(known, click.Option)]

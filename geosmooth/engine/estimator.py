@@ -24,7 +24,7 @@ from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.selection.validation import Validation, validate
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.catalogue import interval_model
-from geosmooth.engine.uncertainty.error_model import ErrorModel
+from geosmooth.engine.uncertainty.error_model import ErrorModel, Errors
 from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
 from geosmooth.errors import InputError, NotFittedError, ParameterError
 
@@ -45,6 +45,7 @@ class Description:
     cautions: tuple[str, ...] = ()
     candidates: dict[str, float] = field(default_factory=dict)
     statistics: dict[str, float] = field(default_factory=dict)
+    explanation: str = ""
 
 
 class Estimator(ABC):
@@ -58,7 +59,7 @@ class Estimator(ABC):
     _name: ClassVar[str]
     _takes_covariates: ClassVar[bool] = False
     _in_auto: ClassVar[bool] = True
-    _follows_mean: ClassVar[bool] = True
+    _follows_mean: bool = True
     _has_gradient: ClassVar[bool] = False
     _has_edges: ClassVar[bool] = False
     _sample: Sample
@@ -276,6 +277,15 @@ class Estimator(ABC):
         """If `_has_edges`: the height of the step that the fit kept beside each site, or zero."""
         raise NotImplementedError
 
+    @property
+    def _optimism(self) -> float:
+        """The factor by which a search has flattered the leave-one-out errors."""
+        return 1.0
+
+    def _leading(self) -> Estimator:
+        """Of an average or a choice, the member that counts the most."""
+        return self
+
     def _reach(self) -> float:
         """The distance beyond which evenly spread points hardly count; infinite if they always do."""
         return 0.0
@@ -324,7 +334,7 @@ class Estimator(ABC):
         return self._sample.values - predictions
 
     @cached_property
-    def _error_model(self) -> ErrorModel:
+    def _error_model(self) -> Errors:
         return ErrorModel(self)
 
     @cached_property

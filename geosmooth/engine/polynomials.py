@@ -38,7 +38,7 @@ class CovariatePowers:
 
     def design(self, covariates: Floats) -> Floats:
         standard = (covariates - self._centres) * self._scales
-        return np.hstack([standard**power for power in range(1, self.degree + 1)])
+        return np.hstack([standard[:, :0], *(standard**power for power in range(1, self.degree + 1))])
 
     def in_own_units(self, weights: Floats) -> Floats:
         """From the weights of the design's columns.

@@ -9,7 +9,8 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.kriging.estimator import Kriging
 from geosmooth.engine.local.regression import LocalRegression
 from geosmooth.engine.local.robust import RobustSmoother
-from geosmooth.engine.selection.auto import BestOf
+from geosmooth.engine.selection.auto import Automatic
+from geosmooth.engine.selection.best_of import BestOf
 from geosmooth.engine.smoothers.boosted import BoostedSmoother
 from geosmooth.engine.smoothers.kernel import KernelSmoother
 from geosmooth.engine.smoothers.neighbours import InverseDistance, NearestNeighbour
@@ -33,11 +34,13 @@ AUTO = "auto"
 
 
 def named_estimator(name: str, parameters: Mapping[str, Any], seed: int = 0) -> Estimator:
-    """The method called `name`. For `auto`, the best of the methods that take all the `parameters`."""
+    """The method called `name`. `auto` with `parameters` is the best of the smoothers that take them."""
     if name != AUTO and name not in METHODS:
         raise ParameterError(
             f'There is no method "{name}". Choose one with --method: {", ".join([AUTO, *METHODS])}.'
         )
+    if name == AUTO and not parameters:
+        return Automatic(seed=seed)
     fitting = [
         known for known, method in METHODS.items() if parameters.keys() <= method().get_params().keys()
     ]
@@ -48,7 +51,7 @@ def named_estimator(name: str, parameters: Mapping[str, Any], seed: int = 0) -> 
         offered = [METHODS[known] for known in fitting if METHODS[known]._in_auto]
         if offered:
             candidates = [method(**parameters) for method in offered if method is not Mean]
-            return BestOf(candidates, fallback=None if parameters else Mean())
+            return BestOf(candidates)
         name = fitting[0]
     if name not in fitting:
         raise ParameterError(

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from geosmooth.engine.arrays import Floats
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,19 @@ class Sites:
             x, y = self.layout.x, self.layout.y
             return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
         return self.layout
+
+    @cached_property
+    def _memory(self) -> dict[object, Any]:
+        return {}
+
+    def remembers(self, owner: object) -> bool:
+        return owner in self._memory
+
+    def remembered(self, owner: object, work: Callable[[Sites], Result]) -> Result:
+        """Costly work that several parts of one prediction ask for."""
+        if owner not in self._memory:
+            self._memory[owner] = work(self)
+        return self._memory[owner]
 
     def rows(self, index: Any) -> Sites:
         return Sites(self.coordinates[index], self.covariates[index])

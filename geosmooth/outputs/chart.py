@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from geosmooth.adapters.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +29,13 @@ class Chart(ABC):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             self.draw(Figure()).savefig(path, dpi=110)
+
+
+def true_aspect(grid: Grid) -> float:
+    """The height on paper of a unit of y, over the width of one of x."""
+    if grid.crs is None or not grid.crs.is_geographic:
+        return 1.0
+    return 1 / max(math.cos(math.radians((grid.extent.south + grid.extent.north) / 2)), 0.2)
 
 
 def panels(figure: Figure, title: str, count: int) -> Iterator[Axes]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosmooth.adapters.grid import Grid
-from geosmooth.outputs.chart import COLOURS, Chart, panels
+from geosmooth.outputs.chart import COLOURS, Chart, panels, true_aspect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,8 +62,7 @@ class DesignChart(Chart):
 
     def _map(self, panel: Axes, cells: Floats, limits: Floats | tuple[float, float], title: str) -> None:
         west, south, east, north = self.grid.extent
-        geographic = self.grid.crs is not None and self.grid.crs.is_geographic
-        aspect = 1 / max(math.cos(math.radians((south + north) / 2)), 0.2) if geographic else 1
+        aspect = true_aspect(self.grid)
         image = panel.imshow(cells, cmap="magma_r", extent=(west, east, south, north), aspect=aspect)
         image.set_clim(limits[0], limits[1])
         panel.figure.colorbar(image, ax=panel, shrink=0.8)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geosmooth.outputs.chart import COLOURS, Chart, panels
 
@@ -28,12 +29,10 @@ class DiagnosticsChart(Chart):
 
     def draw(self, figure: Figure) -> Figure:
         places = panels(figure, self.title, 1 + (self.m_plot is not None) + 3 * (self.scales is not None))
-        panel = next(places)
-        panel.axhspan(-1.96, 1.96, color="0.9", label="Chance, 95 times in 100")
-        panel.plot(self.correlogram.distance, self.correlogram.z_score, "o-", color=COLOURS[0])
-        panel.set(title="Are nearby errors alike?", xlabel=f"Distance ({self.unit})", xlim=(0, None))
-        panel.set(ylabel="Moran's I, as a z-score")
-        panel.legend()
+        draw_correlogram(
+            panel := next(places), self.correlogram.distance, self.correlogram.z_score, self.unit
+        )
+        panel.set_title("Are nearby errors alike?")
         if self.m_plot is not None:
             _m_plot(next(places), self.m_plot)
         if self.scales is not None:
@@ -52,6 +51,13 @@ class DiagnosticsChart(Chart):
             panel.axvline(self.scale or 0, color="0.3", linestyle=":", label="In use")
             panel.set(title=title, xlabel="Scale", ylabel=label)
         panel.legend()
+
+
+def draw_correlogram(panel: Axes, distances: ArrayLike, z_scores: ArrayLike, unit: str) -> None:
+    panel.axhspan(-1.96, 1.96, color="0.9", label="Chance, 95 times in 100")
+    panel.plot(distances, z_scores, "o-", color=COLOURS[0])
+    panel.set(xlabel=f"Distance ({unit})", ylabel="Moran's I, as a z-score", xlim=(0, None))
+    panel.legend()
 
 
 def _m_plot(panel: Axes, table: pd.DataFrame) -> None:

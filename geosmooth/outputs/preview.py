@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosmooth.adapters.grid import Grid, Tile
+from geosmooth.outputs.chart import true_aspect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,10 +66,7 @@ class Preview:
             self.draw(Figure()).savefig(path, dpi=110)
 
     def draw(self, figure: Figure) -> Figure:
-        grid, layers = self.thumbnail.grid, self.thumbnail.layers
-        extent = grid.extent
-        geographic = grid.crs is not None and grid.crs.is_geographic
-        aspect = 1 / max(math.cos(math.radians((extent.south + extent.north) / 2)), 0.2) if geographic else 1
+        extent, aspect = self.thumbnail.grid.extent, true_aspect(self.thumbnail.grid)
         count = 3 if self.interval else 2
         panel_height = (_FIGURE_WIDTH / 3 - 0.6) * aspect * extent.height / extent.width
         figure.set_size_inches(_FIGURE_WIDTH * count / 3, float(np.clip(panel_height, 1.5, 6.5)) + 1.7)
@@ -77,19 +75,30 @@ class Preview:
         figure.set_layout_engine("compressed", rect=(0, 0, 1, 1 - strip))
         figure.text(0.5, 1 - strip / 3, self.verdict, parse_math=False, fontsize=11, ha="center", va="center")
         panels = figure.subplots(1, count, sharex=True, sharey=True)
-        _label(panels[0], self._image(panels[0], layers["prediction"], "viridis"), self.value_name)
+        _label(panels[0], self.draw_surface(panels[0]), self.value_name)
         if self.interval:
-            widths = self._image(panels[1], layers["upper"] - layers["lower"], "magma_r")
-            _label(panels[1], widths, f"Width of the {self.interval}")
-            if len(self.x) <= 2000:
-                panels[1].scatter(self.x, self.y, s=5, color="white", edgecolors="black", linewidths=0.4)
-        _label(panels[-1], self._scatter(panels[-1]), "Residuals: measured minus cross-validated")
+            _label(panels[1], self.draw_widths(panels[1]), f"Width of the {self.interval}")
+        _label(panels[-1], self.draw_residuals(panels[-1]), "Residuals: measured minus cross-validated")
         for panel in panels:
-            panel.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north), aspect=aspect)
-            panel.ticklabel_format(useOffset=False, style="plain")
-            panel.locator_params(nbins=5)
-            panel.tick_params(labelsize=8)
+            self.frame(panel)
         return figure
+
+    def frame(self, panel: Axes) -> None:
+        west, south, east, north = self.thumbnail.grid.extent
+        panel.set(xlim=(west, east), ylim=(south, north), aspect=true_aspect(self.thumbnail.grid))
+        panel.ticklabel_format(useOffset=False, style="plain")
+        panel.locator_params(nbins=5)
+        panel.tick_params(labelsize=8)
+
+    def draw_surface(self, panel: Axes) -> ScalarMappable:
+        return self._image(panel, self.thumbnail.layers["prediction"], "viridis")
+
+    def draw_widths(self, panel: Axes) -> ScalarMappable:
+        layers = self.thumbnail.layers
+        widths = self._image(panel, layers["upper"] - layers["lower"], "magma_r")
+        if len(self.x) <= 2000:
+            panel.scatter(self.x, self.y, s=5, color="white", edgecolors="black", linewidths=0.4)
+        return widths
 
     def _image(self, panel: Axes, cells: Floats, colours: str) -> ScalarMappable:
         grid, step = self.thumbnail.grid, self.thumbnail.stride
@@ -99,7 +108,7 @@ class Preview:
         shown = cells.astype(np.float32)
         return panel.imshow(shown, cmap=colours, extent=(grid.west, east, south, grid.north))
 
-    def _scatter(self, panel: Axes) -> ScalarMappable:
+    def draw_residuals(self, panel: Axes) -> ScalarMappable:
         shown = np.random.default_rng(0).permutation(len(self.x))[:_MOST_POINTS]
         shown = shown[np.argsort(np.abs(self.residuals[shown]))]  # The largest on top.
         limit = float(np.quantile(np.abs(self.residuals), 0.99)) or 1.0

@@ -28,9 +28,9 @@ class VariogramChart(Chart):
     def draw(self, figure: Figure) -> Figure:
         count = 2 + (self.directional is not None) + (self.curve is not None)
         places = panels(figure, self.title, count)
-        self._variogram(next(places), self.plain, "Variogram")
+        draw_variogram(next(places), self.plain, self.unit, "Variogram")
         if self.directional is not None:
-            self._variogram(next(places), self.directional, "By direction, clockwise from north")
+            draw_variogram(next(places), self.directional, self.unit, "By direction, clockwise from north")
         panel = next(places)
         panel.axhline(0, color="0.6", linewidth=0.8)
         panel.plot(self.plain.distance, self.plain.correlation, "o", color=COLOURS[0])
@@ -50,18 +50,17 @@ class VariogramChart(Chart):
             panel.legend()
         return figure
 
-    def _variogram(self, panel: Axes, table: pd.DataFrame, title: str) -> None:
-        groups = table.groupby("direction") if "direction" in table else [(None, table)]
-        for (direction, rows), colour in zip(groups, COLOURS, strict=False):
-            label = "Data" if direction is None else f"{direction:g}°"
-            panel.plot(rows.distance, rows.semivariance, "o", markersize=4, color=colour, label=label)
-            if "model" in rows:
-                panel.plot(
-                    rows.distance, rows.model, color=colour, label="Model" if direction is None else None
-                )
-        panel.set(title=title, xlabel=f"Distance ({self.unit})", ylabel="Half the mean squared difference")
-        panel.set(xlim=(0, None), ylim=(0, None))
-        if len(table):
-            panel.legend()
-        else:
-            panel.text(0.5, 0.5, "Too few close pairs of points", ha="center", transform=panel.transAxes)
+
+def draw_variogram(panel: Axes, table: pd.DataFrame, unit: str, title: str = "") -> None:
+    groups = table.groupby("direction") if "direction" in table else [(None, table)]
+    for (direction, rows), colour in zip(groups, COLOURS, strict=False):
+        label = "Data" if direction is None else f"{direction:g}°"
+        panel.plot(rows.distance, rows.semivariance, "o", markersize=4, color=colour, label=label)
+        if "model" in rows:
+            panel.plot(rows.distance, rows.model, color=colour, label="Model" if direction is None else None)
+    panel.set(title=title, xlabel=f"Distance ({unit})", ylabel="Half the mean squared difference")
+    panel.set(xlim=(0, None), ylim=(0, None))
+    if len(table):
+        panel.legend()
+    else:
+        panel.text(0.5, 0.5, "Too few close pairs of points", ha="center", transform=panel.transAxes)

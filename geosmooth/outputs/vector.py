@@ -121,6 +121,11 @@ def _write_csv(layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool
     if not has_coordinate_columns:
         for position, axis in enumerate("xy"):
             table.insert(position, free_name(axis, table.columns, "_geometry"), getattr(layer.geometry, axis))
+    write_table(table, path)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As CSV. Text that a spreadsheet would run is changed in `table` too."""
     for name, dtype in table.dtypes.items():
         if dtype.kind == "O":
             table[name] = table[name].astype(object).map(_as_text)

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.survey import Survey
+from geosmooth.engine.arrays import Floats
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.selection.scores import clearly_lower, rmse
 from geosmooth.engine.selection.validation import HeldOut, Validation
 from geosmooth.engine.smoothers.trend import Mean
+from geosmooth.engine.uncertainty.interval import Estimate
 from geosmooth.errors import FitWarning
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, Scores, Summary
 
-_OUTLYING_Z = 3.0
+OUTLYING_Z = 3.0
 
 
 def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> Summary:
     """The summary, without the survey's own warnings. Those of the fit are issued here."""
     estimator, intervals, points = predictor.estimator, predictor.intervals, survey.points
     description = estimator._describe()
-    parameters = dict(description.parameters)
-    if "covariate_coefficients" in parameters:
-        named = zip(survey.covariates.rasters, parameters["covariate_coefficients"], strict=True)
-        parameters["covariate_coefficients"] = dict(named)
+    parameters = _with_names(description.parameters, list(survey.covariates.rasters))
     cautions = [*description.cautions, *lack_of_structure(estimator, survey.value_name)]
     crs = None if points.crs is None else crs_label(points.crs)
     interval = None
@@ -43,6 +44,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
         covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
+        explanation=description.explanation,
         candidates=description.candidates,
         statistics=description.statistics,
         approximations=(
@@ -54,18 +56,34 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
     )
 
 
+def _with_names(parameters: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    """Each covariate's coefficients go under its name."""
+    if "members" in parameters:
+        members = parameters["members"]
+        return {
+            "members": [each | {"parameters": _with_names(each["parameters"], names)} for each in members]
+        }
+    if "covariate_coefficients" not in parameters:
+        return dict(parameters)
+    return parameters | {
+        "covariate_coefficients": dict(zip(names, parameters["covariate_coefficients"], strict=True))
+    }
+
+
+def share_held(bounds: Estimate, values: Floats) -> float:
+    """Of the points that were scored."""
+    rounding = 1e-12 * np.abs(values).max()
+    held = (bounds.lower - rounding <= values) & (values <= bounds.upper + rounding)
+    return float(held[np.isfinite(bounds.prediction)].mean())
+
+
 def scores(estimator: Estimator, held_out: HeldOut, validation: Validation) -> Scores:
-    bounds, scored = held_out.estimate, np.isfinite(held_out.estimate.prediction)
-    values = estimator._sample.values
-    errors, coverage = (bounds.prediction - values)[scored], None
-    if np.isfinite(bounds.lower).any():
-        rounding = 1e-12 * np.abs(values).max()
-        coverage = float(
-            np.mean(((bounds.lower - rounding <= values) & (values <= bounds.upper + rounding))[scored])
-        )
-    sizes, bias = np.abs(errors), 0.0 + float(errors.mean())
+    bounds, values = held_out.estimate, estimator._sample.values
+    errors = (bounds.prediction - values)[np.isfinite(bounds.prediction)]
+    coverage = share_held(bounds, values) if np.isfinite(bounds.lower).any() else None
+    sizes, bias = np.abs(errors) * estimator._optimism, 0.0 + float(errors.mean())
     return Scores(
-        rmse(errors), float(sizes.mean()), bias, coverage, validation.scheme, float(np.median(sizes))
+        rmse(sizes), float(sizes.mean()), bias, coverage, validation.scheme, float(np.median(sizes))
     )
 
 
@@ -94,5 +112,5 @@ def residual_columns(predictor: Predictor) -> dict[str, ArrayLike]:
         "cv_prediction": held_out.estimate.prediction,
         "cv_residual": predictor.cv_errors,
         "cv_zscore": z_scores,
-        "outlier": np.abs(z_scores) > _OUTLYING_Z,
+        "outlier": np.abs(z_scores) > OUTLYING_Z,
     }

@@ -11,7 +11,7 @@ from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.network import read_network
-from geosmooth.adapters.points import PointOptions, markers
+from geosmooth.adapters.points import PointOptions, point_options
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.engine.arrays import whole_number
 from geosmooth.engine.design.models import Chosen, Setting, check_designable, criterion_for
@@ -82,7 +82,7 @@ def design(
     >>> plot.sites.geometry[0].wkt
     'POINT (45 45)'
     """
-    reading, options = PointOptions(x, y, crs, layer, markers(missing)), DesignOptions(add, remove, **where)
+    reading, options = point_options(x, y, crs, layer, missing), DesignOptions(add, remove, **where)
     job = DesignJob(points, value, reading, covariates or {}, options, method, errors, seed)
     with working(threads, progress):
         return job.run()

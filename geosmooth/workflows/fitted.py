@@ -138,6 +138,7 @@ class Fit:
         overwrite: bool = False,
         residuals: bool = True,
         preview: bool = True,
+        report: bool = True,
         variogram: bool = False,
         diagnostics: bool = False,
         progress: Progress | None = None,
@@ -154,7 +155,7 @@ class Fit:
         area = map_area(self._survey, options)
         with working(self._threads, progress, by_tile=True):
             return self._maps.for_run(area, extras).write(
-                area, destination, MapFiles(residuals, preview, variogram, diagnostics)
+                area, destination, MapFiles(residuals, preview, variogram, diagnostics, report)
             )
 
     def plot(self, *, progress: Progress | None = None, **grid: Any) -> Figure:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from geosmooth.adapters.covariates import Covariates
-from geosmooth.adapters.lidar import LidarFilter
-from geosmooth.adapters.points import PointOptions, markers
+from geosmooth.adapters.points import point_options
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.sources import Source
 from geosmooth.adapters.survey import Survey, read_survey
@@ -38,8 +37,8 @@ def fit(
     level: float = 0.95,
     draws: int = 1000,
     seed: int = 0,
-    cv: str = "loo",
-    folds: int = 10,
+    cv: str | None = None,
+    folds: int | None = None,
     cv_distance: float | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -67,13 +66,14 @@ def fit(
         Rasters by name, each a path, a rasterio dataset or an xarray DataArray; the degree of their
         trend, 1 or 2 (None chooses); and how they are sampled, "bilinear" or "nearest".
     transform
-        "sqrt" or "log", for skewed values that cannot be negative.
+        "sqrt" or "log", for skewed values that cannot be negative. None lets "auto" choose; "none" does not.
     interval, level, draws, seed
         "prediction" should hold a new measurement, and "confidence" the underlying surface; "none"
         saves the work. `draws` and `seed` serve "bootstrap" and "boosted-bootstrap".
     cv, folds, cv_distance
         How the scores and residuals are cross-validated: "loo", "kfold", "block" or "buffer"; the number
-        of folds; and the side of a block or the radius of a buffer.
+        of folds; and the side of a block or the radius of a buffer. None is "loo", but blocks where "auto"
+        meets clustered points.
     x, y, crs, layer, missing
         The coordinate columns of a table, the points' CRS, the layer of a file that has several,
         and the values that mean "no data".
@@ -92,23 +92,27 @@ def fit(
     model = ModelOptions(
         method, {}, transform, covariate_degree, interval, level, draws, seed, cv, folds, cv_distance
     )
-    lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
-    reading = PointOptions(x, y, crs, layer, markers(missing), lidar=lidar)
+    reading = point_options(x, y, crs, layer, missing, classes, returns)
     with working(threads, progress):
         rasters = Covariates.open(covariates, resampling)
         model.check(has_covariates=bool(rasters.rasters))
         return fit_survey(read_survey(points, value, reading, rasters), model, threads)
 
 
+def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
+    """With the sentence for any near repeats that were merged."""
+    places = survey.frame.place(survey.x, survey.y)
+    return merge_near_repeats(Sample.of(places, survey.values, survey.covariate_values))
+
+
 def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
     estimator = model.estimator(bool(survey.covariates.rasters))
     sampling, said = sampling_notes(survey, estimator), announce(survey.warnings)
-    sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
-    sample, merging = merge_near_repeats(sample)
+    sample, merging = sample_of(survey)
     estimator._fit_sample(sample)
-    options = model.intervals()
+    options, validation = model.intervals(), model.validation(estimator)
     intervals = None if options is None else estimator._intervals(options)
-    held_out = validate(estimator, model.validation(), options)
+    held_out = validate(estimator, validation, options)
     predictor = Predictor(
         estimator,
         intervals,
@@ -118,7 +122,7 @@ def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
         held_out,
         Patches.of(survey, estimator),
     )
-    summary = summarise(survey, predictor, model.validation())
+    summary = summarise(survey, predictor, validation)
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )

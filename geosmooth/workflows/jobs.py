@@ -20,6 +20,8 @@ from geosmooth.adapters.targets import read_targets
 from geosmooth.engine.running import Progress, report
 from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import file_names, write_layer
+from geosmooth.workflows.compared import ComparisonSummary, comparison_destination
+from geosmooth.workflows.comparing import CompareOptions, compare_survey
 from geosmooth.workflows.extra_layers import checked_extras
 from geosmooth.workflows.fitting import fit_survey
 from geosmooth.workflows.maps import MapFiles, map_area, map_destination
@@ -31,6 +33,7 @@ from geosmooth.workflows.simulation_files import Products, simulation_destinatio
 from geosmooth.workflows.summary import Summary
 
 __all__ = [
+    "CompareOptions",
     "GridOptions",
     "Job",
     "LidarFilter",
@@ -38,6 +41,7 @@ __all__ = [
     "ModelOptions",
     "PointOptions",
     "Products",
+    "run_compare",
     "run_map",
     "run_predict",
     "run_simulate",
@@ -101,6 +105,13 @@ def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
         warnings += write_layer(layer, stage / name, has_coordinate_columns=targets.columns is not None)
     summary = predictor.mishaps.added_to(fit.summary)
     return replace(summary, warnings=summary.warnings + announce(warnings), outputs=(name,))
+
+
+def run_compare(job: Job, options: CompareOptions, command: str) -> ComparisonSummary:
+    options.check(bool(job.covariates))
+    destination = comparison_destination(job.out, job.overwrite, job.files + paths_among(options.test))
+    with working(job.threads, job.progress):
+        return compare_survey(job.survey(), options, job.threads)._write(destination, command)
 
 
 def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) -> Summary:

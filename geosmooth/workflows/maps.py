@@ -27,6 +27,7 @@ from geosmooth.workflows.extra_layers import EXTRAS
 from geosmooth.workflows.plausibility import Extremes
 from geosmooth.workflows.point_layers import residual_layer
 from geosmooth.workflows.predictor import LAYERS, Predictor
+from geosmooth.workflows.reporting import REPORT_FILE, report_of
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import GridUsed, Summary
 from geosmooth.workflows.variograms import VARIOGRAM_FILES, write_variogram
@@ -38,6 +39,7 @@ _FILES = (
     *(f"{layer}.tif" for layer in (*LAYERS, *EXTRAS)),
     "residuals.gpkg",
     "preview.png",
+    REPORT_FILE,
     *VARIOGRAM_FILES,
     DIAGNOSTICS_FILE,
     "summary.json",
@@ -48,12 +50,17 @@ MOST_CELLS_IN_MEMORY = 100_000_000
 
 @dataclass(frozen=True)
 class MapFiles:
-    """Which files to write beside the rasters and the summary."""
+    """Which files to write beside the rasters and the summary.
+
+    `command` is what the report says made them.
+    """
 
     residuals: bool = True
     preview: bool = True
     variogram: bool = False
     diagnostics: bool = False
+    report: bool = True
+    command: str | None = None
 
 
 def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
@@ -114,13 +121,19 @@ class Maps:
                 write_variogram(stage, self.predictor.estimator, self.summary)
             if files.diagnostics:
                 diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
-            outputs = tuple(name for name in _FILES if name == "summary.json" or (stage / name).exists())
+            last = ("summary.json", *[REPORT_FILE] * files.report)
+            outputs = tuple(name for name in _FILES if name in last or (stage / name).exists())
             summary = replace(
                 self.predictor.mishaps.added_to(self.summary),
                 warnings=warnings,
                 grid=described_grid(area.grid),
                 outputs=outputs,
             )
+            if files.report:
+                page = report_of(
+                    self.survey, self.predictor, summary, self._preview(thumbnail), files.command
+                )
+                page.save(stage / REPORT_FILE)
             (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
         return summary
 

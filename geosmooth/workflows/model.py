@@ -8,12 +8,16 @@ from typing import Any
 
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.registry import AUTO, named_estimator
+from geosmooth.engine.selection.auto import Automatic
+from geosmooth.engine.selection.clustering import block_side
 from geosmooth.engine.selection.validation import Validation
 from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
 from geosmooth.engine.smoothers.transformed import Transformed
 from geosmooth.engine.uncertainty.catalogue import interval_class
 from geosmooth.engine.uncertainty.interval import IntervalOptions
 from geosmooth.errors import ParameterError
+
+_MOST_FOR_BLOCKS = 50_000
 
 
 @dataclass(frozen=True)
@@ -28,9 +32,10 @@ class ModelOptions:
     level: float = 0.95
     draws: int = 1000
     seed: int = 0
-    cv: str = "loo"
-    folds: int = 10
+    cv: str | None = None
+    folds: int | None = None
     cv_distance: float | None = None
+    shift: float | None = None
 
     def check(self, has_covariates: bool) -> None:
         """Refuse options that contradict each other, before any data are read."""
@@ -38,8 +43,14 @@ class ModelOptions:
         self.validation()
         self.estimator(has_covariates)
 
-    def validation(self) -> Validation:
-        return Validation(self.cv, self.folds, self.cv_distance, self.seed)
+    def validation(self, fitted: Estimator | None = None) -> Validation:
+        """By default, the automatic method is scored in blocks where the points are clustered."""
+        folds = 10 if self.folds is None else self.folds
+        given = Validation(self.cv or "loo", folds, self.cv_distance, self.seed)
+        if self.cv or not isinstance(fitted, Automatic) or len(fitted._sample) > _MOST_FOR_BLOCKS:
+            return given
+        side = block_side(fitted._sample.locations)
+        return Validation("block", folds, side, self.seed) if side else given
 
     def intervals(self) -> IntervalOptions | None:
         options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed)
@@ -58,11 +69,17 @@ class ModelOptions:
             estimator = checked_estimator(self.method)
         if has_covariates:
             estimator = self._with_covariates(estimator)
+        if self.shift is not None and (self.transform in (None, "none") or isinstance(estimator, Automatic)):
+            raise ParameterError(
+                "--shift goes with --transform and a named --method. Give them, or leave it out."
+            )
+        if isinstance(estimator, Automatic):
+            return estimator._copy(transform=self.transform or estimator.transform)
         if self.transform in (None, "none"):
             return estimator
         if isinstance(estimator, Transformed):
             raise ParameterError("The method has a transform already. Leave --transform out.")
-        return Transformed(estimator, str(self.transform))
+        return Transformed(estimator, str(self.transform), shift=self.shift)
 
     def _with_covariates(self, estimator: Estimator) -> Estimator:
         if isinstance(estimator, Transformed):

@@ -142,11 +142,7 @@ class Predictor:
         return east / np.linalg.norm(east, axis=1)[:, None], north / np.linalg.norm(north, axis=1)[:, None]
 
     def sites(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Flags, Sites]:
-        """Which places have coordinates and every covariate, and those as the estimator takes them."""
-        coordinates = self.frame.place(*reproject(x, y, crs, self.crs))
-        covariates = self.covariates.at(x, y, crs or self.crs)
-        known = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
-        return known, Sites.scattered(coordinates[known], covariates[known])
+        return sites_at(x, y, crs, self.crs, self.frame, self.covariates)
 
     def _evaluate(self, sites: Sites, counted: Flags, compass: Callable[[], tuple[Floats, Floats]]) -> Floats:
         with tallying() as marks:
@@ -160,6 +156,16 @@ class Predictor:
             layers
             + extra_layers(self.extras, self.estimator, sites, compass, height_in_ground_units(self.crs))
         )
+
+
+def sites_at(
+    x: Floats, y: Floats, crs: CRS | None, own: CRS | None, frame: Frame, rasters: Covariates
+) -> tuple[Flags, Sites]:
+    """Which places have coordinates and every covariate, and those as the estimator takes them."""
+    coordinates = frame.place(*reproject(x, y, crs, own))
+    covariates = rasters.at(x, y, crs or own)
+    known = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
+    return known, Sites.scattered(coordinates[known], covariates[known])
 
 
 def empty_map(area: MapArea) -> InputError:

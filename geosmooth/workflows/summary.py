@@ -123,6 +123,7 @@ class Summary(Record):
     interval: IntervalUsed | None
     coordinates: Coordinates
     covariates: dict[str, str] = field(default_factory=dict)
+    explanation: str = ""
     candidates: dict[str, float] = field(default_factory=dict)
     statistics: dict[str, float] = field(default_factory=dict)
     fallbacks: dict[str, int] = field(default_factory=dict)
@@ -144,6 +145,7 @@ class Summary(Record):
             ),
             ("Coordinates", place),
             ("Method", self._method_in_words()),
+            *[("Why", self.explanation)] * bool(self.explanation),
             *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
             (
                 "Accuracy",
@@ -177,13 +179,20 @@ class Summary(Record):
         return lines
 
     def _method_in_words(self) -> str:
-        chosen = f", chosen from {len(self.candidates)} candidates" if len(self.candidates) > 1 else ""
+        if members := self.parameters.get("members"):
+            return f"{self.method} of {len(members)} models"
+        chosen = f", chosen from {len(self.candidates)} candidates" * (
+            len(self.candidates) > 1 and not self.explanation
+        )
         return method_in_words(self.method, self.parameters, self.coordinates.unit) + chosen
 
     def _covariate_in_words(self, name: str) -> str:
-        slopes = self.parameters.get("covariate_coefficients", {}).get(name, [])
+        lead = (
+            self.parameters["members"][0]["parameters"] if "members" in self.parameters else self.parameters
+        )
+        slopes = lead.get("covariate_coefficients", {}).get(name, [])
         effect = ["not used", "linear", "quadratic"][len(slopes)]
-        if len(slopes) == 1 and "transform" not in self.parameters:
+        if len(slopes) == 1 and "transform" not in lead:
             effect += f", {short(slopes[0])} for each unit"
         return f"{name} from {self.covariates[name]}: {effect}"
 

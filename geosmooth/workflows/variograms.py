@@ -34,15 +34,17 @@ def variogram_table(
 
 def variogram_chart(estimator: Estimator, summary: Summary) -> VariogramChart:
     report(_STAGE, 0.0)
+    estimator = estimator._leading()
+    parameters = estimator._describe().parameters
     planar = estimator._sample.locations.dimensions == 2
     directional = variogram_table(estimator, directions=_DIRECTIONS) if planar else None
     kriging, curve, smoothing = getattr(estimator, "estimator_", estimator), None, 0.0
     if isinstance(kriging, Kriging) and (model := kriging._covariance()).sill:
         with silent():
             curve, smoothing = pd.DataFrame(vars(kriging.smoothing_curve())), model.nugget / model.sill
-    transform = summary.parameters.get("transform")
+    transform = parameters.get("transform")
     title = f"{transform} of {summary.value}" if transform else summary.value
-    if summary.parameters.get("covariate_degree") or summary.parameters.get("degree"):
+    if parameters.get("covariate_degree") or parameters.get("degree"):
         title += ", less the fitted trend"
     return VariogramChart(
         title, summary.coordinates.unit, variogram_table(estimator), directional, curve, smoothing

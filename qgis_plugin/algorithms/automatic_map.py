@@ -11,6 +11,6 @@ class AutomaticMap(MapAlgorithm):
     paragraphs = (
         "Turns point measurements into a raster, and says how wrong it may be. Choose the points and the "
         "field, and press Run.",
-        "It tries several methods, leaves out each point in turn, and keeps the method that predicts the "
-        "left-out points best. Add a DEM for values that depend on elevation: it is used only if it helps.",
+        "It averages the kriging models that best predict left-out points, or keeps edges sharp if the "
+        "data have them. Add a DEM for values that depend on elevation: it is used only if it helps.",
     )

@@ -19,18 +19,6 @@ from ..layers.vector_output import write_joined
 
 _OUTPUT = "OUTPUT"
 _TARGETS = Points("TARGETS", "", "Places to predict", "Points in any CRS. They keep their attributes.")
-_METHODS = {
-    "auto": "Automatic",
-    "kernel": "Kernel smoothing",
-    "boosted": "Boosted kernel smoothing",
-    "trend": "Trend surface",
-    "idw": "Inverse distance (IDW)",
-    "nearest": "Nearest point",
-    "mean": "Mean",
-    "kriging": "Kriging",
-    "local": "Local regression",
-    "robust": "Edge-preserving smoothing",
-}
 
 
 class PredictAtPoints(FittingAlgorithm):
@@ -38,7 +26,7 @@ class PredictAtPoints(FittingAlgorithm):
     title = "Predict at points"
     main_options = (_TARGETS, shared.DEM)
     settings = (
-        Choice("METHOD", "--method", "Method", "Automatic takes the one that predicts best.", _METHODS),
+        Choice("METHOD", "--method", "Method", "Automatic is usually the best.", shared.METHODS),
         *KERNEL,
         *KRIGING,
         *DIRECTION,

@@ -70,5 +70,7 @@ class CommandAlgorithm(Algorithm):
         for line in report.text.splitlines():
             topic, _, content = line.partition(" ")
             if topic != "Files":
-                run.feedback.pushInfo(in_dialog_words(f"{topic}: {content.strip()}"))
+                run.feedback.pushInfo(
+                    in_dialog_words(f"{topic}: {content.strip()}" if topic else content.strip())
+                )
         return report.summary

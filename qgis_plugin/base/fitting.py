@@ -87,3 +87,9 @@ def scores(summary: dict[str, Any]) -> dict[str, Any]:
         "POINTS_USED": summary["points"]["used"],
         "METHOD_USED": summary["method"],
     }
+
+
+def ranked_scores(summary: dict[str, Any]) -> dict[str, Any]:
+    """Those of a comparison's winner."""
+    best = summary["ranking"][0]
+    return scores({"cv": best, "points": {"used": summary["scored"]}, "method": best["method"]})

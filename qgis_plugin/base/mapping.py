@@ -20,7 +20,7 @@ from ..layers.raster_output import placed
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
-from . import shared
+from . import reports, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
 from .options import Option, described
@@ -59,7 +59,9 @@ class MapAlgorithm(FittingAlgorithm):
         "where the map is least sure.",
         "<b>Residuals</b> shows how well each point is predicted when it is left out: red points measured "
         "more than predicted, and blue ones less. Check those marked as outlier for slips in the data.",
-        "The log gives the typical error, in the unit of your values.",
+        "The log gives the typical error, in the unit of your values. "
+        "The <b>report</b>, in the Results Viewer, "
+        "says more.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -78,6 +80,7 @@ class MapAlgorithm(FittingAlgorithm):
         self.addParameter(
             described(residuals, "The used points, with the error at each when it is left out.")
         )
+        self.addParameter(reports.definition())
         for key, (label, _) in self.pictures.items():
             picture = QgsProcessingParameterFileDestination(key, label, "PNG (*.png)", None, True, False)
             self.addParameter(described(picture, "A picture, for checking the fit."))
@@ -94,6 +97,9 @@ class MapAlgorithm(FittingAlgorithm):
         command = ["map", file, "--out=out", "--no-preview", *(f"--{extra.key.lower()}" for extra in extras)]
         pictures = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
         command += [f"--{Path(name).stem}" for name in pictures.values()]
+        if is_wanted(run, reports.KEY):
+            pictures[reports.KEY] = reports.FILE
+        command.append(reports.repeat_as(run) if reports.KEY in pictures else "--no-report")
         summary = self.fit(run, command if with_residuals else [*command, "--no-residuals"])
 
         made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}

@@ -109,6 +109,18 @@ class Choice(Option):
 
 
 @dataclass(frozen=True)
+class Choices(Choice):
+    """Any number of them."""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterEnum(self.key, self.label, list(self.choices.values()), True, None, True)
+
+    def values(self, run: Run) -> list[str]:
+        given = run.parameters.get(self.key) not in (None, "", [])
+        return [list(self.choices)[position] for position in run.get("Enums", self.key)] if given else []
+
+
+@dataclass(frozen=True)
 class Switch(Option):
     default: bool = False
 

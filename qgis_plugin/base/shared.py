@@ -26,6 +26,19 @@ LEVEL = Number(
     decimals=3,
 )
 
+METHODS = {
+    "auto": "Automatic",
+    "kernel": "Kernel smoothing",
+    "boosted": "Boosted kernel smoothing",
+    "trend": "Trend surface",
+    "idw": "Inverse distance (IDW)",
+    "nearest": "Nearest point",
+    "mean": "Mean",
+    "kriging": "Kriging",
+    "local": "Local regression",
+    "robust": "Edge-preserving smoothing",
+}
+
 GRID = (
     Length(
         "CELL_SIZE",
@@ -68,9 +81,10 @@ MODEL_ADVANCED = (
         "--transform",
         "Transform",
         "For skewed values that cannot be negative, such as rainfall or concentrations. "
-        "The results stay in the unit of the values.",
-        {"none": "None", "sqrt": "Square root", "log": "Logarithm"},
+        "The results stay in the unit of the values. The automatic method chooses, and the others take none.",
+        {"": "The method's default", "none": "None", "sqrt": "Square root", "log": "Logarithm"},
     ),
+    Number("SHIFT", "--shift", "Shift before the transform", "So that a logarithm can take zeros.", -1e300),
     Words("MISSING", "--missing", "Values that mean no data", "Such as: -9999; n.d."),
     NamedRasters(
         "COVARIATES",
@@ -98,9 +112,22 @@ MODEL_ADVANCED = (
         "Cross-validation",
         "How points are left out for the scores and the residuals. Blocks or a buffer give a "
         "truer error for clustered points.",
-        {"loo": "One at a time", "kfold": "In random folds", "block": "In blocks", "buffer": "With a buffer"},
+        {
+            "": "The default",
+            "kfold": "In random folds",
+            "block": "In blocks",
+            "buffer": "With a buffer",
+            "loo": "One at a time",
+        },
     ),
-    Number("FOLDS", "--folds", "Folds", "For random folds and blocks.", 2, default=10, whole=True),
+    Number(
+        "FOLDS",
+        "--folds",
+        "Folds",
+        "For random folds and blocks. Unset, 10, or 5 in a comparison.",
+        2,
+        whole=True,
+    ),
     Number(
         "CV_DISTANCE",
         "--cv-distance",
@@ -116,7 +143,8 @@ INTERVALS = (
         "--interval",
         "Kind of interval",
         "A prediction interval should hold a new measurement. A confidence interval should hold the true "
-        "surface; it is narrower, and too narrow at sharp peaks. The last four are for comparison.",
+        "surface; it is narrower, and too narrow at sharp peaks. "
+        "Calibrated scales kriging's to the errors nearby. The others are for comparison.",
         {
             "prediction": "Prediction (a new measurement)",
             "confidence": "Confidence (the true surface)",
@@ -125,6 +153,7 @@ INTERVALS = (
             "naive-sd": "Constant, from the spread of the values",
             "bootstrap": "Bootstrap",
             "boosted-bootstrap": "Boosted bootstrap",
+            "calibrated": "Calibrated prediction",
         },
     ),
     Number("DRAWS", "--draws", "Bootstrap draws", "For the bootstraps alone.", 2, default=1000, whole=True),

@@ -75,7 +75,7 @@ def test_the_automatic_map_of_colorado_is_the_command_lines(tmp_path):
                 "BANDWIDTH_ACROSS": 9000,
                 "ANGLE": -30,
                 "STEPS": 3,
-                "TRANSFORM": 1,
+                "TRANSFORM": 2,
                 "LEVEL": 0.8,
             },
             "--method boosted --bandwidth 30000x9000 --angle -30 --steps 3 --transform sqrt --level 0.8",

@@ -44,44 +44,56 @@ class Choice:
 
 
 class Chooser:
-    """`exact` says whether the final likelihood takes the whole matrix."""
+    """`exact` says whether the final likelihood takes the whole matrix.
 
-    def __init__(self, observations: Observations, exact: bool, by_least_squares: bool) -> None:
-        self._observations, self._exact, self._by_least_squares = observations, exact, by_least_squares
-        self._few = len(observations) <= MOST_FOR_EXACT_SEARCH
+    The search does up to `few` locations.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        exact: bool,
+        by_least_squares: bool,
+        few: int = MOST_FOR_EXACT_SEARCH,
+    ) -> None:
+        self.observations, self._exact, self._by_least_squares = observations, exact, by_least_squares
+        self._few, self._searched_exactly = (
+            len(observations) <= MOST_FOR_EXACT_SEARCH,
+            len(observations) <= few,
+        )
 
     @cached_property
     def _quick(self) -> Likelihood:
-        if self._few:
-            return ExactLikelihood(self._observations)
-        return VecchiaLikelihood(self._observations, ISOTROPIC, _SEARCH_NEIGHBOURS, _SEARCH_TERMS)
+        if self._searched_exactly:
+            return ExactLikelihood(self.observations)
+        return VecchiaLikelihood(self.observations, ISOTROPIC, _SEARCH_NEIGHBOURS, _SEARCH_TERMS)
 
     @cached_property
     def _gap_test(self) -> GapTest:
-        return GapTest(self._observations)
+        return GapTest(self.observations)
 
     def choose(self, shapes: Sequence[Specification], trends: Sequence[Trend]) -> Choice:
         """The trends are nested, and both lists begin with the plainest."""
         report(_STAGE, 0.0)
         if len(shapes) == len(trends) == 1 and shapes[0].is_complete:
-            return Choice(self._parameters(shapes[0], trends[0]).model(np.empty(0)), trends[0])
-        room = len(self._observations) / _FEWEST_PER_PARAMETER
+            return Choice(self.parameters(shapes[0], trends[0]).model(np.empty(0)), trends[0])
+        room = len(self.observations) / _FEWEST_PER_PARAMETER
         shapes = [
             shapes[0],
-            *(shape for shape in shapes[1:] if len(self._parameters(shape, trends[0])) <= room),
+            *(shape for shape in shapes[1:] if len(self.parameters(shape, trends[0])) <= room),
         ]
-        trend, first = self._trend(shapes[0], trends)
-        shapes, optima = self._fit_each(shapes, trend, first)
+        trend, first = self.trend(shapes[0], trends)
+        shapes, optima = self.fit_each(shapes, trend, first)
         best = self._best(shapes, optima, trend)
         report(_STAGE, 0.85)
         model = optima[best].model
         if not self._by_least_squares:
             model = self._polish(shapes[best], trend, model)
         report(_STAGE, 1.0)
-        rivals = tuple(self._parameters(shape, trend) for shape in shapes if self._few)
+        rivals = tuple(self.parameters(shape, trend) for shape in shapes if self._few)
         return Choice(model, trend, not self._few and len(shapes) > 1, rivals)
 
-    def _fit_each(
+    def fit_each(
         self, shapes: Sequence[Specification], trend: Trend, first: Optimum
     ) -> tuple[list[Specification], list[Optimum]]:
         """Once anisotropy has won by far, the remaining isotropic shapes are passed over."""
@@ -91,19 +103,19 @@ class Chooser:
             decided = done > 1 and fitted[1].anisotropy != fitted[0].anisotropy
             if not (decided and shape.anisotropy == "none" and first.loss - optima[1].loss > _DECISIVE):
                 fitted.append(shape)
-                optima.append(self._fit(shape, trend, optima))
+                optima.append(self.fit(shape, trend, optima))
         return fitted, optima
 
-    def _parameters(self, shape: Specification, trend: Trend) -> Parameters:
-        observations = self._observations
+    def parameters(self, shape: Specification, trend: Trend) -> Parameters:
+        observations = self.observations
         variance = np.mean(trend.remainder(observations.values) ** 2)
         variance += observations.scatter / (len(observations) + observations.repeats)
         return Parameters(shape, observations, float(variance) or 1.0)
 
-    def _fit(self, shape: Specification, trend: Trend, earlier: Sequence[Optimum] = ()) -> Optimum:
-        parameters = self._parameters(shape, trend)
+    def fit(self, shape: Specification, trend: Trend, earlier: Sequence[Optimum] = ()) -> Optimum:
+        parameters = self.parameters(shape, trend)
         if self._by_least_squares:
-            return fit_least_squares(parameters, self._observations, trend)
+            return fit_least_squares(parameters, self.observations, trend)
         turned = [found.model for found in earlier if found.model.ratio != 1 and shape.anisotropy != "none"]
         # Neighbours follow the metric, so the first anisotropic fit is repeated once that is known.
         metric = turned[-1] if turned else ISOTROPIC
@@ -117,40 +129,40 @@ class Chooser:
 
     @property
     def _tolerance(self) -> float:
-        return max(1e-2, len(self._observations) * 1e-5)
+        return max(1e-2, len(self.observations) * 1e-5)
 
     def _polish(self, shape: Specification, trend: Trend, model: Model) -> Model:
-        likelihood: Likelihood = ExactLikelihood(self._observations)
+        likelihood: Likelihood = ExactLikelihood(self.observations)
         if not self._exact:
-            likelihood = VecchiaLikelihood(self._observations, model, FINAL_NEIGHBOURS, FINAL_TERMS)
+            likelihood = VecchiaLikelihood(self.observations, model, FINAL_NEIGHBOURS, FINAL_TERMS)
         tolerance = 1e-7 if self._few else self._tolerance
-        return reml.maximise(self._parameters(shape, trend), likelihood, trend, model, tolerance).model
+        return reml.maximise(self.parameters(shape, trend), likelihood, trend, model, tolerance).model
 
-    def _trend(self, shape: Specification, trends: Sequence[Trend]) -> tuple[Trend, Optimum]:
+    def trend(self, shape: Specification, trends: Sequence[Trend]) -> tuple[Trend, Optimum]:
         """Columns are added if they are significant under their own fit, and predict no worse.
 
         Restricted likelihoods of different trends cannot be compared. A parabola extrapolates badly,
         so it must predict clearly better.
         """
-        trend, optimum = trends[0], self._fit(shape, trends[0])
+        trend, optimum = trends[0], self.fit(shape, trends[0])
         for offered in trends[1:]:
             degrees = max(trend.degree, offered.degree), max(trend.covariate_degree, offered.covariate_degree)
-            richer = Trend(self._observations, *degrees)
+            richer = Trend(self.observations, *degrees)
             added = richer.size - trend.size
-            if not added or len(self._observations) < _FEWEST_PER_PARAMETER * (richer.size + 1):
+            if not added or len(self.observations) < _FEWEST_PER_PARAMETER * (richer.size + 1):
                 continue
-            found = self._fit(shape, richer, [optimum])
+            found = self.fit(shape, richer, [optimum])
             plain, full = (self._quick.regression(found.model, each).misfit for each in (trend, richer))
             if plain - full < _CHI_SQUARE_PER_COLUMN * added:
                 continue
-            before, after = self._losses(optimum.model, trend), self._losses(found.model, richer)
+            before, after = self.losses(optimum.model, trend), self.losses(found.model, richer)
             curved = richer.covariate_degree > trend.covariate_degree
             if clearly_lower(after, before) if curved else not clearly_lower(before, after, 2):
                 trend, optimum = richer, found
         return trend, optimum
 
-    def _losses(self, model: Model, trend: Trend) -> Floats:
-        observations = self._observations
+    def losses(self, model: Model, trend: Trend) -> Floats:
+        observations = self.observations
         if self._few:
             return (observations.values - ExactSolver(observations, model, trend).held_out().mean) ** 2
         return self._gap_test.losses(LocalSolver(observations, model, trend, self._quick.around(model)))
@@ -159,13 +171,13 @@ class Chooser:
         """By Akaike's criterion; with many points, unless another is clearly better in the gaps."""
         # To leave the plainest smoothness is to estimate one more parameter.
         sizes = [
-            len(self._parameters(shape, trend)) + (shape.smoothness != shapes[0].smoothness)
+            len(self.parameters(shape, trend)) + (shape.smoothness != shapes[0].smoothness)
             for shape in shapes
         ]
         likeliest = first_lowest(np.array([found.loss for found in optima]) + sizes)
         if len(shapes) == 1 or (self._few and not self._by_least_squares):
             return likeliest
-        losses = [self._losses(found.model, trend) for found in optima]
+        losses = [self.losses(found.model, trend) for found in optima]
         lowest = first_lowest(np.array([each.mean() for each in losses]))
         return (
             lowest

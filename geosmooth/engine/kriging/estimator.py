@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from geosmooth.engine.arrays import Floats, as_columns, whole_number
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface
+from geosmooth.engine.kriging.calibration import KrigingErrors
 from geosmooth.engine.kriging.choice import (
     FINAL_NEIGHBOURS,
     FINAL_TERMS,
@@ -32,6 +33,7 @@ from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.polynomials import HIGHEST_DEGREE
 from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.error_model import Errors
 from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
 from geosmooth.errors import ParameterError
 
@@ -70,7 +72,7 @@ class Kriging(Estimator):
         The direction of the longest range in degrees clockwise from north, and the shortest range over
         the longest. `anisotropy` is what may be fitted: "none", "axes" or "rotated".
     degree, covariate_degree
-        Of the trend in the coordinates, from 0 to 5, and in each covariate, 1 or 2.
+        Of the trend in the coordinates, from 0 to 5, and in each covariate, from 0 to 2.
     neighbours
         Predict from this many nearest locations. None takes all of up to 2,500, and a neighbourhood above.
     fitting
@@ -142,9 +144,9 @@ class Kriging(Estimator):
         self._estimated = not shapes[0].is_complete
         if self._estimated:
             self._require(max(FEWEST_TO_VALIDATE, trends[0].size + 2), "Fitting this kriging model", _FEWER)
-        shape, flat = shapes[0], _exact_trend(observations, trends) if self._estimated else None
+        shape, flat = shapes[0], exact_trend(observations, trends) if self._estimated else None
         if shape.nugget == 0 and set(shape.sills) == {0}:
-            flat = _exact_trend(observations, trends[:1])
+            flat = exact_trend(observations, trends[:1])
             if flat is None:
                 raise ParameterError(
                     "With --sill 0 and --nugget 0 the values cannot vary, but they do. Leave one out."
@@ -190,7 +192,7 @@ class Kriging(Estimator):
         bend = (
             1
             if self.covariate_degree is None
-            else whole_number(self.covariate_degree, "--covariate-degree", 1, 2)
+            else whole_number(self.covariate_degree, "--covariate-degree", 0, 2)
         )
         trends = [Trend(observations, degree, bend)]
         self._require(trends[0].size + (trends[0].size > 1), "This trend", _FEWER)
@@ -247,7 +249,7 @@ class Kriging(Estimator):
 
     def _kriged(self, sites: Sites) -> Kriged:
         """In the unit of the values."""
-        kriged = self._solver.at(sites)
+        kriged = sites.remembered(self._solver, self._solver.at)
         return Kriged(kriged.mean + self._solver.observations.level, kriged.variance * self._variance_scale)
 
     @cached_property
@@ -258,10 +260,16 @@ class Kriging(Estimator):
         return Kriged(mean, kriged.variance[rows] * self._variance_scale)
 
     def _predict(self, sites: Sites) -> Floats:
+        if sites.remembers(self._solver):
+            return self._kriged(sites).mean
         return self._solver.mean(sites) + self._solver.observations.level
 
     def _held_out(self) -> Floats:
         return self._kriged_held_out.mean
+
+    @cached_property
+    def _error_model(self) -> Errors:
+        return KrigingErrors(self)
 
     def _z_scores(self) -> Floats:
         return self.cv_zscores_
@@ -358,7 +366,7 @@ class Kriging(Estimator):
 _FEWER = "Add points, lower --degree, or use fewer covariates."
 
 
-def _exact_trend(observations: Observations, trends: Sequence[Trend]) -> Trend | None:
+def exact_trend(observations: Observations, trends: Sequence[Trend]) -> Trend | None:
     """A trend that leaves nothing but rounding, so that no covariance can be fitted."""
     size = np.abs(observations.values).max() + abs(observations.level)
     for trend in trends:

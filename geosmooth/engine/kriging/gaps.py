@@ -22,7 +22,7 @@ _MOST_TESTS = 6000
 class GapTest:
     def __init__(self, observations: Observations) -> None:
         generator = np.random.default_rng(observations.seed)
-        distances = _map_distances(observations.locations, generator)
+        distances = map_distances(observations.locations, generator)
         # Large gaps are rare and hold most of the error, so they are drawn more often and weighted back.
         chances = distances + observations.spacing
         count = min(_MOST_TESTS, 4 * len(observations))
@@ -36,7 +36,7 @@ class GapTest:
         return self._weights * errors**2
 
 
-def _map_distances(locations: Locations, generator: np.random.Generator) -> Floats:
+def map_distances(locations: Locations, generator: np.random.Generator) -> Floats:
     """From random places within the points' convex hull to the nearest point."""
     if locations.dimensions < 3:
         probes = generator.uniform(-0.5, 0.5, (_PROBES, locations.dimensions)) * locations.sides

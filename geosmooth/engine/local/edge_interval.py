@@ -45,7 +45,7 @@ _MISSES_BEYOND_THE_STEP = 0.6
 class EdgeInterval(IntervalModel):
     def __init__(self, estimator: RobustSmoother, options: IntervalOptions) -> None:
         super().__init__(estimator, options)
-        self.kind = "prediction" if options.name == "prediction" else "confidence"
+        self.kind = "confidence" if options.name == "confidence" else "prediction"
         self._robust, self._z = estimator, -ndtri(options.tail)
         sample, found = estimator._smoothed_sample, estimator._found_held_out[estimator._sample.location_of]
         errors, sound = sample.values - found[:, VALUE], ~estimator.outliers_
@@ -131,12 +131,6 @@ class EdgeInterval(IntervalModel):
         sample = self._robust._sample
         found = self._robust._found_held_out[sample.location_of]
         return self._bounds(found, self._robust._trend_at(sample.covariates))
-
-    def z_scores(self) -> Floats:
-        """Each error over the standard error that its own side of the interval implies."""
-        bounds, errors = self._at_points(), self._robust._cv_errors
-        side = np.where(errors > 0, bounds.upper - bounds.prediction, bounds.prediction - bounds.lower)
-        return errors * self._z / np.maximum(side, self._robust.scale_ / 10)
 
     def for_part(self, estimator: Estimator) -> IntervalModel:
         part = copy(self)

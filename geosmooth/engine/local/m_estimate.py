@@ -66,7 +66,7 @@ def fit_robustly(
         plane[:] = 0.0
         from_median, settled = settings.start == MEDIAN, True
         tilting = from_median and settings.degree > 0
-        first = max(scale, spread(around, count, length, rows, ZERO + CLOSE, 0.5)) if tilting else scale
+        first = spread(around, count, length, rows, ZERO + CLOSE, 0.5, scale) if tilting else scale
         if settings.subsamples > 1:
             in_sequence(settings, around, length, scale, first, rows, ends, plane, sums, system)
         else:

@@ -37,7 +37,7 @@ def quantile(
         total += weights[j]
     for j in range(count):
         data[kept], masses[kept] = values[j], weights[j]
-        kept += weights[j] > 1e-6 * total
+        kept += weights[j] > 1e-5 * total
     return weighted_quantile(data, masses, kept, share)
 
 
@@ -55,15 +55,23 @@ def first_level(settings: Settings, around: Around, count: int, rows: Floats) ->
 
 
 @compiled
-def spread(around: Around, count: int, length: float, rows: Floats, kernel: int, share: float) -> float:
-    """How far the neighbours lie from the start. On a slope, the first step's scale must be as wide."""
-    sizes, weights = rows[RESIDUALS], rows[WEIGHTS]
+def spread(
+    around: Around, count: int, length: float, rows: Floats, kernel: int, share: float, least: float
+) -> float:
+    """How far the neighbours lie from the start, or else `least`.
+
+    On a slope, the first step's scale must be as wide.
+    """
+    sizes, weights, total, within = rows[RESIDUALS], rows[WEIGHTS], 0.0, 0.0
     for j in range(count):
         sizes[j] = abs(around.values[j])
         weights[j] = rows[kernel, j] * min(
             100 * around.squares[j] / length**2 + 1e-9, 1.0
         )  # Not the target itself.
-    return quantile(sizes, weights, count, rows[DATA], rows[MASSES], share)
+        total, within = total + weights[j], within + weights[j] * (sizes[j] <= least)
+    if within >= share * total:
+        return least
+    return max(least, quantile(sizes, weights, count, rows[DATA], rows[MASSES], share))
 
 
 @compiled
@@ -152,7 +160,7 @@ def try_a_slope(
     earlier = plane[0], plane[1], plane[2], plane[3]
     wide, close = _agreement(around, count, scale, plane, rows)
     plane[:] = 0.0
-    first = max(scale, 2 * spread(around, count, length, rows, ZERO + KERNEL, 0.75))
+    first = 2 * spread(around, count, length, rows, ZERO + KERNEL, 0.75, scale / 2)
     settled = iterate(settings, around, count, length, scale, first, rows, plane, sums, system)
     new_wide, new_close = _agreement(around, count, scale, plane, rows)
     alike = abs(plane[0] - earlier[0]) <= settings.apart * scale

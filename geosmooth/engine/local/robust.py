@@ -198,13 +198,13 @@ class RobustSmoother(LocalEstimator):
         return steps.max(axis=1)
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
-        if options.name not in ("prediction", "confidence"):
+        if options.name not in ("prediction", "calibrated", "confidence"):
             return super()._new_intervals(options)
         return EdgeInterval(self, options)
 
     def _z_scores(self) -> Floats:
-        intervals = self._intervals(IntervalOptions())
-        return intervals.z_scores() if isinstance(intervals, EdgeInterval) else super()._z_scores()
+        bounds = self._intervals(IntervalOptions()).held_out()
+        return super()._z_scores() if bounds is None else bounds.z_scores(self._sample.values)
 
     def _mark(self, found: Floats) -> None:
         if self.iterations != 1:  # One step is a filter, which is not meant to converge.

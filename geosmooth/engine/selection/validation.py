@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geosmooth.engine.arrays import Flags, Floats, whole_number
+from geosmooth.engine.arrays import Flags, Floats, Indices, whole_number
 from geosmooth.engine.running import report, silent
 from geosmooth.engine.sample import Locations
 from geosmooth.engine.sites import Sites
@@ -69,7 +69,7 @@ def validate(estimator: Estimator, validation: Validation, intervals: IntervalOp
     if intervals is not None and estimator._intervals(intervals).kind != "prediction":
         intervals = None
     layers, sites = np.full((4, len(sample)), np.nan), sample.sites
-    for scored, removed, done in _splits(sample.locations, validation):
+    for scored, removed, done in splits(sample.locations, validation):
         rows = scored[sample.location_of]
         there = Sites.scattered(sites.coordinates[rows], sites.covariates[rows])
         with silent():
@@ -98,7 +98,7 @@ def _refit(estimator: Estimator, removed: Flags) -> Estimator:
         raise InputError(f"This cross-validation leaves too few points for the method. {mend}") from error
 
 
-def _splits(locations: Locations, validation: Validation) -> Iterator[tuple[Flags, Flags, float]]:
+def splits(locations: Locations, validation: Validation) -> Iterator[tuple[Flags, Flags, float]]:
     """The locations to score, those to leave out of the fit, and the share of the work then done."""
     generator = np.random.default_rng(validation.seed)
     if validation.scheme == "buffer":
@@ -106,14 +106,18 @@ def _splits(locations: Locations, validation: Validation) -> Iterator[tuple[Flag
         return
     group_of = np.arange(len(locations))
     if validation.scheme == "block":
-        side = validation.distance or locations.diameter / _BLOCKS_ALONG_DIAGONAL
-        squares = np.floor((locations.centred + locations.sides / 2) / side + 1e-9)
-        group_of = np.unique(squares, axis=0, return_inverse=True)[1].ravel()
+        group_of = blocks(locations, validation.distance or locations.diameter / _BLOCKS_ALONG_DIAGONAL)
     groups = group_of.max() + 1
     folds = min(validation.folds, groups)
     fold_of = (generator.permutation(groups) % folds)[group_of]
     for fold in range(folds):
         yield fold_of == fold, fold_of == fold, (fold + 1) / folds
+
+
+def blocks(locations: Locations, side: float) -> Indices:
+    """The number of each location's square."""
+    squares = np.floor((locations.centred + locations.sides / 2) / side + 1e-9)
+    return np.unique(squares, axis=0, return_inverse=True)[1].ravel()
 
 
 def _buffered(

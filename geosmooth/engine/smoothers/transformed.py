@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from geosmooth.engine.arrays import Floats
+from geosmooth.engine.arrays import Floats, finite
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface, checked_estimator
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.simulation import Simulator
@@ -30,6 +30,16 @@ class _Transform:
     """The mean of back(centre + Gaussian noise), for `centre` and the `noise`'s standard deviation."""
     lowest: float
     domain: str
+    shift: float = 0.0
+
+    def to(self, values: Floats) -> Floats:
+        return self.forward(values + self.shift)
+
+    def undone(self, values: Floats) -> Floats:
+        return self.back(values) - self.shift
+
+    def mean_undone(self, centre: Floats, noise: float) -> Floats:
+        return self.gaussian_mean(centre, noise) - self.shift
 
 
 def _square(roots: Floats) -> Floats:
@@ -73,23 +83,26 @@ class Transformed(Estimator):
         The method for the transformed values; after `fit`, see `estimator_`.
     transform
         "sqrt" or "log".
+    shift
+        Added to the values first, so that a logarithm can take zeros.
     """
 
     _takes_covariates = True
     estimator_: Estimator
 
-    def __init__(self, estimator: Estimator, transform: str) -> None:
+    def __init__(self, estimator: Estimator, transform: str, *, shift: float | None = None) -> None:
         self.estimator = estimator
         self.transform = transform
+        self.shift = shift
 
     def _fit(self) -> None:
         if self.transform not in TRANSFORMS:
             raise ParameterError(
                 f"--transform must be one of {', '.join(TRANSFORMS)}, not {self.transform!r}."
             )
-        self._transform = TRANSFORMS[self.transform]
+        self._transform = replace(TRANSFORMS[self.transform], shift=finite(self.shift or 0, "--shift"))
         values = self._sample.values
-        outside = int((values < self._transform.lowest).sum())
+        outside = int((values + self._transform.shift < self._transform.lowest).sum())
         if outside:
             raise InputError(
                 f"The {self.transform} transform needs values {self._transform.domain}, "
@@ -99,15 +112,16 @@ class Transformed(Estimator):
         inner = checked_estimator(self.estimator)
         if self._sample.covariates.size and not inner._takes_covariates:
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
-        self.estimator_ = inner._fit_sample(self._sample.with_values(self._transform.forward(values)))
+        self.estimator_ = inner._fit_sample(self._sample.with_values(self._transform.to(values)))
+        self._follows_mean = self.estimator_._follows_mean
         self._error_classes = _error_classes(self.estimator_._error_model.z_scores)
 
     def _moments(self, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of back(centre + scale * z), over the standardised errors z."""
-        median, weight = self._transform.back(centre), float(self.estimator_._follows_mean)
+        median, weight = self._transform.undone(centre), float(self.estimator_._follows_mean)
         shift, square = np.zeros(len(centre)), np.zeros(len(centre))
         for z in self._error_classes:
-            step = self._transform.back(centre + scale * z) - median
+            step = self._transform.undone(centre + scale * z) - median
             shift += step / len(self._error_classes)
             square += step**2 / len(self._error_classes)
         return median + weight * shift, np.sqrt(np.maximum(square - shift**2, 0))
@@ -117,7 +131,8 @@ class Transformed(Estimator):
         return np.sqrt(self.estimator_._error_model.at(sites).local)
 
     def _predict(self, sites: Sites) -> Floats:
-        return self._moments(self.estimator_._predict(sites), self._local_scale(sites))[0]
+        scale = self._local_scale(sites)
+        return self._moments(self.estimator_._predict(sites), scale)[0]
 
     def _held_out(self) -> Floats:
         scale = np.sqrt(self.estimator_._error_model.held_out.local)
@@ -152,11 +167,16 @@ class Transformed(Estimator):
     def _simulator(self) -> Simulator:
         inner = self.estimator_._simulator()
         noise = np.sqrt(inner.solver.model.nugget * inner.variance_scale)
-        return replace(inner, back=partial(self._transform.gaussian_mean, noise=noise))
+        return replace(inner, back=partial(self._transform.mean_undone, noise=noise))
 
     def _describe(self) -> Description:
         inner = self.estimator_._describe()
-        return replace(inner, parameters=inner.parameters | {"transform": self.transform})
+        return replace(
+            inner,
+            parameters=inner.parameters
+            | {"transform": self.transform}
+            | ({"shift": self.shift} if self.shift else {}),
+        )
 
 
 def _error_classes(z_scores: Floats) -> Floats:
@@ -190,9 +210,10 @@ class _BackTransformed(IntervalModel):
             return self._outer._moments(centre, scale)[0]
 
         if self.kind == "prediction":
-            back = self._outer._transform.back
-            spread = self._outer._moments(inner.prediction, inner.std_error)[1]
-            return Estimate.around(mean(inner.prediction), back(inner.lower), back(inner.upper), spread)
+            back = self._outer._transform.undone
+            centre, spread = self._outer._moments(inner.prediction, inner.std_error)
+            centre = centre if np.array_equal(scale, inner.std_error) else mean(inner.prediction)
+            return Estimate.around(centre, back(inner.lower), back(inner.upper), spread)
         # The surface is the mean of the measurements, so its bounds take the prediction's way back.
         spread = (mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)) / 2
         return Estimate.around(mean(inner.prediction), mean(inner.lower), mean(inner.upper), spread)

@@ -45,7 +45,10 @@ class CalibratedInterval(IntervalModel):
         )
 
     def estimate(self, sites: Sites) -> Estimate:
-        return self._bounds(self.estimator._predict(sites), self.estimator._error_model.at(sites).total)
+        variance = self.estimator._error_model.at(
+            sites
+        ).total  # First, since it may bring the prediction along.
+        return self._bounds(self.estimator._predict(sites), variance)
 
     def held_out(self) -> Estimate:
         return self._bounds(self.estimator.cv_predictions_, self.estimator._error_model.held_out.total)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 INTERVALS: dict[str, type[IntervalModel]] = {
     "prediction": CalibratedInterval,
     "confidence": ConfidenceInterval,
+    "calibrated": CalibratedInterval,
     "naive": NaiveInterval,
     "naive-sd": SpreadInterval,
     "bootstrap": PairedBootstrap,

@@ -9,6 +9,7 @@ separable route.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -45,9 +46,17 @@ class ErrorVariance:
         return self.local + self.gap
 
 
-class ErrorModel:
+class Errors(ABC):
     """`at` gives the variance at new sites, and `held_out` that of each point without its own error."""
 
+    held_out: ErrorVariance
+    z_scores: Floats
+
+    @abstractmethod
+    def at(self, sites: Sites) -> ErrorVariance: ...
+
+
+class ErrorModel(Errors):
     def __init__(self, estimator: Estimator) -> None:
         sample, errors = estimator._sample, estimator._cv_errors
         report(_STAGE, 0.0)
@@ -75,7 +84,7 @@ class ErrorModel:
         local = self._scale * others * self._shape(remoteness)
         self.held_out = ErrorVariance(local[sample.location_of], gap[sample.location_of])
         scale = np.sqrt(self.held_out.total)
-        self.z_scores: Floats = np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
+        self.z_scores = np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
         report(_STAGE, 1.0)
 
     def at(self, sites: Sites) -> ErrorVariance:

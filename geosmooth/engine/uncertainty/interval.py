@@ -54,6 +54,12 @@ class Estimate:
         """An estimate whose bounds are widened, where skew requires it, to include the prediction."""
         return cls(prediction, np.minimum(lower, prediction), np.maximum(upper, prediction), std_error)
 
+    def z_scores(self, values: Floats) -> Floats:
+        """For 95% bounds: each error over the standard error that its own side of the interval implies."""
+        errors = values - self.prediction
+        side = np.where(errors > 0, self.upper - self.prediction, self.prediction - self.lower) / 1.96
+        return errors / np.maximum(side, np.maximum(self.std_error / 10, 1e-9 * np.abs(values).max() or 1))
+
 
 class IntervalModel(ABC):
     """One way to put bounds on a fitted estimator."""

@@ -1,0 +1,179 @@
+"""A weighted average of estimators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosmooth.engine.arrays import Floats, finite
+from geosmooth.engine.estimator import Description, Estimator, Surface, checked_estimator
+from geosmooth.engine.sites import Sites
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
+from geosmooth.errors import ParameterError
+
+
+class Average(Estimator):
+    """The weighted mean of several methods' predictions, and of the bounds of their calibrated intervals.
+
+    Parameters
+    ----------
+    estimators
+        Those that take no covariates are fitted without them. After `fit`, see `estimators_`.
+    weights, interval_weights
+        One for each estimator, in any scale. By default they are equal, and the second is the first.
+    lowest
+        Neither a prediction nor a bound goes below this.
+
+    >>> from geosmooth import Mean, NearestNeighbour
+    >>> Average([Mean(), NearestNeighbour()], [3, 1]).fit([0, 1], [0, 8]).predict([0]).tolist()
+    [3.0]
+    """
+
+    _name = "average"
+    _takes_covariates = True
+    estimators_: list[Estimator]
+
+    def __init__(
+        self,
+        estimators: Sequence[Estimator],
+        weights: ArrayLike | None = None,
+        *,
+        interval_weights: ArrayLike | None = None,
+        lowest: float | None = None,
+    ) -> None:
+        self.estimators = estimators
+        self.weights = weights
+        self.interval_weights = interval_weights
+        self.lowest = lowest
+
+    def _fit(self) -> None:
+        self._adopt([checked_estimator(each)._fit_sample(self._sample) for each in self.estimators])
+
+    def _adopt(self, fitted: Sequence[Estimator]) -> Average:
+        """Take members that are fitted already."""
+        if not len(fitted):
+            raise ParameterError("An Average needs at least one estimator.")
+        self.estimators_, self._sample = list(fitted), fitted[0]._sample
+        self._weights = _shares(self.weights, len(fitted))
+        given = self.interval_weights
+        self._interval_weights = self._weights if given is None else _shares(given, len(fitted))
+        self._lowest = -np.inf if self.lowest is None else finite(self.lowest, "lowest")
+        self._follows_mean = self._leading()._follows_mean
+        return self
+
+    def _mean(self, predictions: Sequence[Floats]) -> Floats:
+        return np.maximum(self._weights @ np.array(predictions), self._lowest)
+
+    def _predict(self, sites: Sites) -> Floats:
+        members = zip(self.estimators_, self._weights, strict=True)
+        return self._mean(
+            [each._predict(sites) if weight else np.zeros(len(sites)) for each, weight in members]
+        )
+
+    def _held_out(self) -> Floats:
+        return self._mean([each.cv_predictions_ for each in self.estimators_])
+
+    def _fitted_values(self) -> Floats:
+        return self._mean([each._fitted_values() for each in self.estimators_])
+
+    def _chosen(self) -> dict[str, Any]:
+        return {"estimators": [each._frozen() for each in self.estimators_]}
+
+    def _sampling_variance(self, noise: Floats) -> Surface:
+        raise ParameterError("An Average goes outside other wrappers: Average([CovariateTrend(...), ...]).")
+
+    def _leading(self) -> Estimator:
+        return self.estimators_[int(self._weights.argmax())]._leading()
+
+    def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
+        if options.name not in ("prediction", "calibrated", "confidence"):
+            return super()._new_intervals(options)
+        own = IntervalOptions("confidence" if options.name == "confidence" else "calibrated", options.level)
+        return _Averaged(
+            self,
+            options,
+            [
+                each._intervals(own) if weight else None
+                for each, weight in zip(self.estimators_, self._interval_weights, strict=True)
+            ],
+        )
+
+    def _z_scores(self) -> Floats:
+        bounds = self._intervals(IntervalOptions()).held_out()
+        return super()._z_scores() if bounds is None else bounds.z_scores(self._sample.values)
+
+    def _reach(self) -> float:
+        return max(each._reach() for each in self.estimators_)
+
+    def _for_part(self) -> Estimator:
+        return self._copy(estimators=[each._for_part() for each in self.estimators_])
+
+    def _describe(self) -> Description:
+        inner = [each._describe() for each in self.estimators_]
+        if len(inner) == 1:
+            return inner[0]
+        members = [
+            {
+                "method": each.method,
+                "parameters": each.parameters,
+                "weight": float(weight),
+                "interval_weight": float(other),
+            }
+            for each, weight, other in zip(inner, self._weights, self._interval_weights, strict=True)
+        ]
+        notes = (
+            tuple(dict.fromkeys(note for each in inner for note in getattr(each, kind)))
+            for kind in ("approximations", "cautions")
+        )
+        return Description(self._name, {"members": members}, next(notes), cautions=next(notes))
+
+
+def _shares(given: ArrayLike | None, count: int) -> Floats:
+    weights = np.ones(count) if given is None else np.asarray(given, dtype=np.float64)
+    if weights.shape != (count,) or not ((weights >= 0).all() and 0 < weights.sum() < np.inf):
+        raise ParameterError(f"An Average of {count} needs {count} weights of zero or more, not {given!r}.")
+    return weights / weights.sum()
+
+
+class _Averaged(IntervalModel):
+    """A member whose bounds have no weight has None for its intervals."""
+
+    def __init__(
+        self, average: Average, options: IntervalOptions, members: Sequence[IntervalModel | None]
+    ) -> None:
+        super().__init__(average, options)
+        self._average, self._members, used = average, members, list(filter(None, members))
+        self.kind = used[0].kind
+        self.approximations = tuple(dict.fromkeys(note for each in used for note in each.approximations))
+
+    def _joined(self, estimates: Sequence[Estimate | None], alone: Callable[[Estimator], Floats]) -> Estimate:
+        average = self._average
+        table = np.array([[each.lower, each.upper, each.std_error] for each in estimates if each])
+        lower, upper, std_error = np.tensordot(
+            average._interval_weights[average._interval_weights > 0], table, 1
+        )
+        pairs = zip(estimates, average.estimators_, strict=True)
+        prediction = average._mean([found.prediction if found else alone(each) for found, each in pairs])
+        return Estimate.around(prediction, np.maximum(lower, average._lowest), upper, std_error)
+
+    def estimate(self, sites: Sites) -> Estimate:
+        estimates = [each and each.estimate(sites) for each in self._members]
+        return self._joined(estimates, lambda each: each._predict(sites))
+
+    def held_out(self) -> Estimate | None:
+        if self.kind != "prediction":
+            return None
+        return self._joined(
+            [each and each.held_out() for each in self._members], lambda each: each.cv_predictions_
+        )
+
+    def for_part(self, estimator: Estimator) -> IntervalModel:
+        if not isinstance(estimator, Average):
+            return super().for_part(estimator)
+        parts = zip(self._members, estimator.estimators_, strict=True)
+        return _Averaged(
+            estimator, self.options, [member and member.for_part(part) for member, part in parts]
+        )

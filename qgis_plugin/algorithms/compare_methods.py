@@ -1,0 +1,67 @@
+"""Compare methods."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingParameterFileDestination
+
+from ..base import reports, shared
+from ..base.destinations import is_wanted
+from ..base.fitting import FittingAlgorithm, ranked_scores
+from ..base.layer_options import Field, Points
+from ..base.options import Choice, Choices, described
+from ..base.run import Run
+from ..layers.raster_output import placed
+from ..runtime.child import check_cancelled
+
+_TEST = Points(
+    "TEST", "--test", "Test points", "Other measurements, in a field of the same name, to score on.", True
+)
+_TABLE = "TABLE"
+
+
+class CompareMethods(FittingAlgorithm):
+    key = "comparemethods"
+    title = "Compare methods"
+    main_options = (shared.DEM, _TEST)
+    interval_options = ()
+    settings = (
+        Choices("METHODS", "--method", "Methods", "Unset, all of them.", shared.METHODS),
+        Choice(
+            "RANK_BY",
+            "--rank-by",
+            "Rank by",
+            "The mean absolute error suits edges and outliers.",
+            {"": "RMSE", "mae": "Mean absolute error", "interval_score": "Interval score"},
+        ),
+    )
+    keywords = ("validation", "accuracy", "ranking", "idw", "report")
+    paragraphs = (
+        "Finds out which method predicts your points best. "
+        "Each is fitted without some of them, and then has to "
+        "predict those. All get the same test, IDW included.",
+        "The <b>report</b> ranks them, says which differences are more than chance, and shows the winner's "
+        "map. "
+        "Open it from the Results Viewer.",
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addParameter(reports.definition())
+        table = QgsProcessingParameterFileDestination(_TABLE, "Table", "CSV (*.csv)", None, True, False)
+        self.addParameter(described(table, "The scores of each method."))
+
+    def work(self, run: Run) -> dict[str, Any]:
+        field = self.prepare_run(run)
+        command = ["compare", shared.MEASUREMENTS.export(run, field, keep=False).path.name, "--out=out"]
+        if run.get("Source", _TEST.key) is not None:
+            name = "".join(Field("FIELD", "", "", "", _TEST.key).values(run))
+            command.append(f"--test={_TEST.export(run, name, keep=False).path.name}")
+        summary = self.fit(run, [*command, reports.repeat_as(run)])
+        check_cancelled(run.feedback)
+        files = {reports.KEY: reports.FILE, _TABLE: "comparison.csv"}
+        results = {key: run.get("FileOutput", key) for key in files if is_wanted(run, key)}
+        with placed({run.folder / "out" / files[key]: Path(path) for key, path in results.items()}):
+            return results | ranked_scores(summary)
