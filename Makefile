@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis figures screenshots benchmark benchmark-kriging benchmark-local benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis test-browser figures screenshots benchmark benchmark-kriging benchmark-local benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -30,6 +30,10 @@ qgis:
 test-qgis: qgis plugin $(VENV)/installed-test
 	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) -m pytest -q -c tests/qgis_plugin/pytest.ini \
 		--confcutdir tests/qgis_plugin tests/qgis_plugin $(PYTEST_OPTIONS)
+
+# Needs Chromium on the PATH (Debian: chromium).
+test-browser: $(VENV)/installed-test $(VENV)/installed-browser
+	$(BIN)/pytest -q tests/browser/test_report.py
 
 figures: $(VENV)/installed
 	MPLBACKEND=agg $(BIN)/python -m tools.figures

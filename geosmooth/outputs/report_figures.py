@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geosmooth.outputs.chart import COLOURS
+from geosmooth.outputs.chart import COLOURS, true_aspect
 from geosmooth.outputs.diagnostics_chart import draw_correlogram
 from geosmooth.outputs.preview import Floats, Preview
 from geosmooth.outputs.variogram_chart import draw_variogram
@@ -36,7 +36,10 @@ def _png(panel: Axes) -> str:
 
 
 def _map(preview: Preview, panel: Axes, colours: ScalarMappable) -> str:
-    panel.set_position((0.13, 0.08, 0.69, 0.88))
+    grid = preview.thumbnail.grid
+    height = float(np.clip(3.45 * true_aspect(grid) * grid.extent.height / grid.extent.width, 1.2, 5))
+    panel.figure.set_size_inches(5, height + 0.45)  # type: ignore[union-attr]
+    panel.set_position((0.13, 0.3 / (height + 0.45), 0.69, height / (height + 0.45)))
     preview.frame(panel)
     panel.locator_params(nbins=4)
     panel.figure.colorbar(colours, cax=panel.inset_axes((1.04, 0, 0.04, 1))).ax.tick_params(labelsize=9)

@@ -46,7 +46,7 @@ def report_of(
     dropped = [(f"{count:,}", REASONS[reason]) for reason, count in summary.points.dropped.items()]
     return Report(
         title=summary.value,
-        source=survey.points.table.name,
+        source=f"Mapped from {summary.points.read - summary.points.dropped.get('nodata', 0):,} points",
         verdict=_verdict(survey, summary),
         maps=maps,
         checks=checks,

@@ -40,6 +40,9 @@ class Parameters:
         self.high = np.array([*highs[self._free], *(high for _, high in turning)])
         penalised = [0.0 if shape.ratio is not None else _STRETCH_SD**-2] * len(turning)
         self.penalty = np.array([*np.zeros(self._free.sum()), *penalised])
+        self.tilt = np.zeros(len(self.low))
+        if shape.nugget is None:
+            self.tilt[self._free.sum() - 1] = -shape.nugget_power
 
     def __len__(self) -> int:
         return len(self.low)

@@ -56,7 +56,11 @@ def maximise(
         raw, chain = likelihood.evaluate(parameters.model(vector), trend), parameters.jacobian(vector)
         pull = parameters.penalty * vector
         information = chain.T @ raw.information @ chain + np.diag(parameters.penalty)
-        return Evaluation(raw.loss + pull @ vector / 2, chain.T @ raw.gradient + pull, information)
+        return Evaluation(
+            raw.loss + (pull / 2 + parameters.tilt) @ vector,
+            chain.T @ raw.gradient + pull + parameters.tilt,
+            information,
+        )
 
     vector = parameters.vector(start)
     here, damping = evaluate(vector), 1e-3
@@ -70,7 +74,7 @@ def maximise(
         damping = damping / 4 if gain > promised / 3 else max(4 * damping, float(promised / (step @ step)))
         if gain > 0:
             vector, here = vector + step, there
-    return Optimum(parameters.model(vector), float(here.loss))
+    return Optimum(parameters.model(vector), float(here.loss - parameters.tilt @ vector))
 
 
 def _step(here: Evaluation, damping: float, low: Floats, high: Floats) -> Floats:

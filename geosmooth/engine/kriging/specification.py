@@ -20,7 +20,10 @@ Values = tuple[float | None, ...]
 
 @dataclass(frozen=True)
 class Specification:
-    """One shape of model. None marks a value to be fitted, and `anisotropy` how freely it may turn."""
+    """One shape of model. None marks a value to be fitted, and `anisotropy` how freely it may turn.
+
+    A fitted nugget has a prior in proportion to its `nugget_power`, which keeps it off zero.
+    """
 
     forms: tuple[str, ...]
     smoothness: float
@@ -30,6 +33,7 @@ class Specification:
     anisotropy: str = "none"
     angle: float | None = None
     ratio: float | None = None
+    nugget_power: float = 0.0
 
     @property
     def is_complete(self) -> bool:

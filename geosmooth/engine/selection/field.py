@@ -24,6 +24,8 @@ from geosmooth.engine.smoothers.transformed import TRANSFORMS, Transformed
 from geosmooth.engine.smoothers.trend import Mean
 
 MOST_FOR_EXACT_FITS = 300
+# The likeliest nugget is often zero, and then a prediction interval has no width at a station.
+_NUGGET_POWER = 1.0
 _HOPELESS = 60.0
 _LEAST_RATIO = 1.3
 _FEWEST_PER_PARAMETER = 5
@@ -108,7 +110,9 @@ class Entry:
 def _shapes(dimensions: int) -> list[Specification]:
     def matern(smoothness: float, anisotropy: str, structures: int = 1) -> Specification:
         unset = (None,) * structures
-        return Specification(("matern",) * structures, smoothness, unset, unset, None, anisotropy)
+        return Specification(
+            ("matern",) * structures, smoothness, unset, unset, None, anisotropy, nugget_power=_NUGGET_POWER
+        )
 
     if dimensions != 2:
         return [matern(0.5, "none"), matern(1.5, "none"), matern(2.5, "none"), matern(1.5, "none", 2)]

@@ -160,14 +160,14 @@ class _Averaged(IntervalModel):
         return Estimate.around(prediction, np.maximum(lower, average._lowest), upper, std_error)
 
     def estimate(self, sites: Sites) -> Estimate:
-        estimates = [each and each.estimate(sites) for each in self._members]
+        estimates = [each.estimate(sites) if each else None for each in self._members]
         return self._joined(estimates, lambda each: each._predict(sites))
 
     def held_out(self) -> Estimate | None:
         if self.kind != "prediction":
             return None
         return self._joined(
-            [each and each.held_out() for each in self._members], lambda each: each.cv_predictions_
+            [each.held_out() if each else None for each in self._members], lambda each: each.cv_predictions_
         )
 
     def for_part(self, estimator: Estimator) -> IntervalModel:

@@ -1,0 +1,44 @@
+"""Compare methods, and the report of a map."""
+
+import pytest
+from qgis.core import QgsApplication, QgsProcessingException
+
+from tests.qgis_plugin.support import DATA, TEMPORARY, Log, delimited, memory, on_plane, rows_of, run
+
+SWISS, GAUGES = DATA / "swiss_rainfall_train.csv", DATA / "swiss_rainfall_test.csv"
+
+
+def test_a_comparison_on_test_points_has_the_published_scores(tmp_path):
+    given, log = (
+        {"INPUT": delimited(SWISS), "FIELD": "rainfall", "TEST": delimited(GAUGES), "METHODS": [5, 6]},
+        Log(),
+    )
+    results = run(
+        "comparemethods", log, **given, REPORT=str(tmp_path / "a.html"), TABLE=str(tmp_path / "a.csv")
+    )
+
+    assert [float(row["rmse"]) for row in rows_of(results["TABLE"])] == pytest.approx(
+        [84.17, 111.14], abs=0.01
+    )
+    assert (results["METHOD_USED"], results["POINTS_USED"]) == ("nearest", 367)
+    assert (
+        "The lowest RMSE is that of nearest" in log.text
+        and "The methods compared" in (tmp_path / "a.html").read_text()
+    )
+    with pytest.raises(QgsProcessingException, match='No field "rainfall" in the layer “wells”'):
+        run("comparemethods", **given | {"TEST": memory(on_plane())})
+
+
+def test_the_report_is_an_html_output_and_names_the_algorithms_own_call(tmp_path):
+    source = f"delimitedtext://{SWISS.as_uri()}?xField=x&yField=y&password=hunter2"
+    results = run(
+        "trendsurface", INPUT=source, FIELD="rainfall", PREDICTION=TEMPORARY, REPORT=str(tmp_path / "a.html")
+    )
+    algorithm, page = (
+        QgsApplication.processingRegistry().algorithmById("geosmooth:trendsurface"),
+        (tmp_path / "a.html").read_text(),
+    )
+
+    assert algorithm.outputDefinition("REPORT").type() == "outputHtml"  # What the Results Viewer lists.
+    assert results["REPORT"] == str(tmp_path / "a.html")
+    assert "geosmooth:trendsurface" in page and "hunter2" not in page and "layer_INPUT" not in page
