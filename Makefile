@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis test-browser figures screenshots benchmark benchmark-kriging benchmark-local benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis test-browser figures screenshots benchmark benchmark-auto benchmark-kriging benchmark-local benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -57,6 +57,10 @@ benchmark-kriging: $(VENV)/installed-peers
 	$(BIN)/python -m benchmarks.kriging_coverage
 	$(BIN)/python -m benchmarks.kriging_speed
 	$(BIN)/python -m benchmarks.kriging_memory
+
+benchmark-auto: $(VENV)/installed
+	$(BIN)/python -m benchmarks.against_peers
+	$(BIN)/python -m benchmarks.auto_speed
 
 # Needs gdal_grid, and R as above. TILE may name the LiDAR tile of benchmarks/edges.py.
 benchmark-local: $(VENV)/installed-test

@@ -95,6 +95,8 @@ def show(table: pd.DataFrame) -> None:
         f"Mean coverage {own.held.mean():.3f}; reported over true RMSE "
         f"{np.exp(np.log(own.cv / own.rmse).mean()):.3f}"
     )
+    even = means.loc["auto"].loc[["smooth", "rough", "skewed", "anisotropic", "noise"]]
+    print(f"The same ratio on evenly sampled fields: {np.exp(np.log(even.cv / even.rmse).mean()):.3f}")
     print("Mean absolute errors:", means.mae.unstack(0).loc[["edges", "outliers"]].round(3).to_dict("index"))
 
 

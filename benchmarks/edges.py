@@ -23,6 +23,7 @@ METHODS: dict[str, Callable[[], geosmooth.Estimator]] = {
     "local": geosmooth.LocalRegression,
     "robust, equation 7": lambda: geosmooth.RobustSmoother(degree=0, start="mean"),
     "robust": geosmooth.RobustSmoother,
+    "auto": geosmooth.Automatic,
 }
 
 

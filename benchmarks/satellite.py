@@ -50,12 +50,12 @@ def main() -> None:
     train, test = (pd.read_csv(Path(sys.argv[1]) / f"{name}.csv.gz") for name in ("train", "test"))
     print(f"{'':22}{'seconds':>9}{'ratio':>7}{'RMSE':>8}{'held':>8}{'score':>8}")
     peer = gpboost_run(train, test)
-    for seed in SEEDS:
+    for method, seed in (*(("kriging", seed) for seed in SEEDS), ("auto", 0)):
         start = perf_counter()
-        found = geosmooth.fit(train, "temperature", method="kriging", seed=seed).predict(test)
+        found = geosmooth.fit(train, "temperature", method=method, seed=seed).predict(test)
         seconds = perf_counter() - start
         show(
-            f"kriging, seed {seed}",
+            f"{method}, seed {seed}",
             seconds,
             peer,
             test.temperature,

@@ -68,6 +68,10 @@ def test_the_manual_thins_the_swiss_network(beside_the_data):
     assert len(plan.sites) == 5 and (beside_the_data / "to_close.gpkg").exists()
 
 
+def test_the_manuals_comparison_puts_kriging_first(beside_the_data):
+    assert run_example(ROOT / "docs" / "auto.md", 0)["result"].table.method[0] == "kriging"
+
+
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_documented_command_writes_its_result(cli, beside_the_data, line):
     words = shlex.split(line)[1:]

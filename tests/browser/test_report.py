@@ -87,7 +87,7 @@ def test_a_comparison_fits_a_phone_and_users_text_stays_text(opened, tmp_path):
     page = opened(tmp_path, width=360)
 
     assert page.inner_text("h1") == HOSTILE and page.locator("script").count() == 0
-    assert page.locator("td", has_text="{{7*7}}").count() == 2 and "without coordinates" in page.inner_text(
+    assert page.locator("td", has_text="onerror").count() == 2 and "without coordinates" in page.inner_text(
         "body"
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= 360

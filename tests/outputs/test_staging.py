@@ -70,7 +70,7 @@ def test_replacing_removes_stale_results_and_keeps_other_files(cli, earlier):
     folder, command = earlier
     (folder / "notes.txt").write_text("mine")
     (folder / "prediction.tif.aux.xml").write_text("<PAMDataset/>")
-    cli(*command[3:], "--interval", "none", "--no-preview", "--no-residuals")
+    cli(*command[3:], "--interval", "none", "--no-preview", "--no-residuals", "--no-report")
 
     assert set(folder_content(folder)) == {"prediction.tif", "summary.json", "notes.txt"}
 

@@ -144,7 +144,7 @@ class Automatic(Estimator):
         ], explanation.many(scales[best])
 
     def _robust_rival(self, kriged: Estimator, errors: Floats, scale: Scale) -> Estimator | None:
-        """Edges and outliers leave heavy tails that no transform takes away, as it does those of skewed values.
+        """Edges and outliers leave heavy tails that, unlike those of skewed values, no transform mends.
 
         A sharp edge in a slightly wrong place raises the RMSE, so lower powers of the errors decide.
         """

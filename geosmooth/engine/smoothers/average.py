@@ -28,7 +28,7 @@ class Average(Estimator):
         Neither a prediction nor a bound goes below this.
 
     >>> from geosmooth import Mean, NearestNeighbour
-    >>> Average([Mean(), NearestNeighbour()], [3, 1]).fit([0, 1], [0, 8]).predict([0]).tolist()
+    >>> Average([Mean(), NearestNeighbour()], [3, 1]).fit([0, 1], [0, 8]).predict([0]).round(6).tolist()
     [3.0]
     """
 
