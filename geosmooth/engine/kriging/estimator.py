@@ -15,19 +15,19 @@ from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimato
 from geosmooth.engine.kriging.calibration import KrigingErrors
 from geosmooth.engine.kriging.choice import (
     FINAL_NEIGHBOURS,
-    FINAL_TERMS,
     MOST_FOR_EXACT_SEARCH,
     Choice,
     Chooser,
 )
 from geosmooth.engine.kriging.exact import ExactSolver
 from geosmooth.engine.kriging.interval import KrigingInterval
-from geosmooth.engine.kriging.local import NEAREST, LocalSolver
-from geosmooth.engine.kriging.model import JITTER, Model
+from geosmooth.engine.kriging.local import LocalSolver
+from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.pooling import Pools
+from geosmooth.engine.kriging.remarks import approximations, cautions
 from geosmooth.engine.kriging.simulation import Simulator
-from geosmooth.engine.kriging.solver import Kriged, Solver
+from geosmooth.engine.kriging.solver import MOST_FOR_EXACT, Kriged, Solver
 from geosmooth.engine.kriging.specification import Specification, candidates
 from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.polynomials import HIGHEST_DEGREE
@@ -37,12 +37,10 @@ from geosmooth.engine.uncertainty.error_model import Errors
 from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
 from geosmooth.errors import ParameterError
 
-MOST_FOR_EXACT = 2500
 _MOST_NEIGHBOURS = 500
 _MOST_ON_REQUEST = 15_000
 _TERMS_FOR_TREND = 20_000
 _MOST_FOR_CURVE = 5000
-_WILD_Z = 10
 FITTINGS = ("reml", "least-squares")
 
 
@@ -309,58 +307,7 @@ class Kriging(Estimator):
         if self._sample.covariates.size:
             coefficients = self._choice.trend.covariate_coefficients(self._solver.regression.coefficients)
             parameters["covariate_coefficients"] = coefficients.T.tolist()
-        return Description(self._name, parameters, self._approximations(), cautions=self._cautions())
-
-    def _approximations(self) -> tuple[str, ...]:
-        count, notes = len(self._sample.locations), []
-        if self._choice.judged_in_gaps:
-            notes.append(
-                "The kriging model was chosen by cross-validation across gaps like those of the map."
-            )
-        if self._estimated and self.fitting == "reml" and not (self._exact and count <= MOST_FOR_EXACT):
-            sampled = f", on {FINAL_TERMS:,} of the locations" if count > FINAL_TERMS else ""
-            notes.append(
-                f"The likelihood is Vecchia's approximation with {FINAL_NEIGHBOURS} neighbours{sampled}."
-            )
-        if self._pools:
-            notes.append(
-                "Close points that differ by little but noise were pooled, into "
-                f"{len(self._pools.observations):,} means."
-            )
-        if isinstance(self._solver, LocalSolver):
-            wider = "" if self.neighbours else ", and in a gap from farther ones too"
-            notes.append(
-                f"Each place is kriged from its {self.neighbours or NEAREST} nearest locations{wider}."
-            )
-        return tuple(notes)
-
-    def _cautions(self) -> tuple[str, ...]:
-        model, spacing, cautions = self._choice.model, self._observations.spacing, []
-        if self.nugget == 0 and self._observations.scatter:
-            cautions.append(
-                "With --nugget 0 the measurements are exact, but some at one location differ. "
-                "Their mean was taken."
-            )
-        if self.nugget is not None and self._variance_scale and self._nearly_singular():
-            cautions.append(
-                "This model is so smooth that, with no nugget, close points contradict it, and the map may "
-                "swing far beyond the data. Raise --nugget, or leave it out."
-            )
-        reach = max(length * known.reach for length, known in zip(model.ranges, model.tables, strict=True))
-        if self.range is not None and reach < spacing / 10:
-            cautions.append(
-                f"The range is far below the spacing of the points, {spacing:g}, so "
-                "the map is flat between them. --range is in metres for longitude and latitude, and "
-                "otherwise in the unit of the coordinates."
-            )
-        return tuple(cautions)
-
-    def _nearly_singular(self) -> bool:
-        model = self._solver.model
-        if model.nugget > 100 * JITTER * model.sill or len(self._sample.locations) < FEWEST_TO_VALIDATE:
-            return False
-        overconfident = np.median(np.abs(self.cv_zscores_)) > _WILD_Z
-        return bool(overconfident or np.quantile(self._kriged_held_out.variance, 0.1) < 1e-7 * model.sill)
+        return Description(self._name, parameters, approximations(self), cautions=cautions(self))
 
 
 _FEWER = "Add points, lower --degree, or use fewer covariates."

@@ -14,6 +14,8 @@ from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.sites import Sites
 
+MOST_FOR_EXACT = 2500
+
 
 @dataclass(frozen=True, eq=False)
 class Kriged:

@@ -11,8 +11,9 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, whole_number
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface
-from geosmooth.engine.kriging.estimator import MOST_FOR_EXACT, Kriging, exact_trend
+from geosmooth.engine.kriging.estimator import Kriging, exact_trend
 from geosmooth.engine.kriging.observations import Observations, Trend
+from geosmooth.engine.kriging.solver import MOST_FOR_EXACT
 from geosmooth.engine.local.regression import LocalRegression
 from geosmooth.engine.local.robust import RobustSmoother
 from geosmooth.engine.running import report, silent
