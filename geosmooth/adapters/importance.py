@@ -26,17 +26,22 @@ _MOST_PLACES = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Interest:
-    """Places in the design's CRS, each with a weight above zero."""
+    """Places in the design's CRS, each with a weight above zero.
+
+    `lacking` counts the points that had none.
+    """
 
     x: Floats
     y: Floats
     weights: Floats
+    lacking: int
 
 
 def read_interest(
     source: Any, field: str | None, area: shapely.Geometry, crs: CRS | None, count: int
 ) -> Interest:
     """About `count` cells of the area, weighted by a raster or by polygons; or else a layer's own points."""
+    lacking = 0
     if field is not None and (source is None or is_raster(source)):
         raise ParameterError(
             "--importance-field is a field of the --importance layer. Give one, or leave it out."
@@ -54,6 +59,7 @@ def read_interest(
             wrapped(x, Extent(*area.bounds).middle_x, crs),
             _field(points.table, field) * np.isfinite(x + y),
         )
+        lacking = int(np.isnan(weights + x + y).sum())
     if (weights < 0).any():
         raise InputError(
             f"Importance cannot be negative, and --importance has {np.nanmin(weights):g}. Correct it."
@@ -65,7 +71,7 @@ def read_interest(
             "needs "
             f"from 1 to {_MOST_PLACES:,}. Check its values and its coordinate system, or give it as a raster."
         )
-    return Interest(x[kept], y[kept], weights[kept])
+    return Interest(x[kept], y[kept], weights[kept], lacking)
 
 
 def _field(table: Table, field: str | None) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geosmooth.adapters.crs import crs_label, reproject, wrapped
+from geosmooth.adapters.crs import Floats, crs_label, reproject, wrapped
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.points import PointOptions, Points
@@ -32,15 +32,13 @@ def read_targets(
         targets = targets.warned(CRSWarning(f"{assumed}: {crs_label(targets.crs)}."))
     data = Extent.of(survey.x, survey.y, measured.crs)
     x, y = reproject(targets.x, targets.y, targets.crs, measured.crs)
-    away = np.hypot(
-        wrapped(x, data.middle_x, measured.crs) - data.middle_x, y - (data.south + data.north) / 2
-    )
+    mend = f"If they are in another coordinate system, give it with {option}."
+    far = far_warnings(wrapped(x, data.middle_x, measured.crs), y, data, "targets", mend)
+    return targets.warned(far[0]) if far else targets
+
+
+def far_warnings(x: Floats, y: Floats, data: Extent, what: str, mend: str) -> list[DataWarning]:
+    away = np.hypot(x - data.middle_x, y - (data.south + data.north) / 2)
     far = int((away > 2 * np.hypot(data.width, data.height)).sum())
-    if far:
-        targets = targets.warned(
-            DataWarning(
-                f"{far:,} of the {len(targets):,} targets lie far outside the measured points ({data}). "
-                f"If they are in another coordinate system, give it with {option}."
-            )
-        )
-    return targets
+    said = f"{far:,} of the {len(x):,} {what} lie far outside the measured points ({data}). {mend}"
+    return [DataWarning(said)] * bool(far)

@@ -22,11 +22,12 @@ from geosmooth.adapters.importance import read_interest
 from geosmooth.adapters.network import Network, distinct, rectangle
 from geosmooth.adapters.points import PointOptions, Points, read_points
 from geosmooth.adapters.regions import centres_within, covers, grid_over, hull
+from geosmooth.adapters.targets import far_warnings
 from geosmooth.engine.arrays import Flags, Floats, Indices, whole_number
 from geosmooth.engine.design.criterion import Problem
 from geosmooth.engine.design.models import SITES_IN_WINDOW
 from geosmooth.engine.sites import Sites
-from geosmooth.errors import GeosmoothWarning, InputError, ParameterError
+from geosmooth.errors import DataWarning, GeosmoothWarning, InputError, ParameterError
 
 _CANDIDATES, _CANDIDATES_PER_SITE, _MOST_CANDIDATES = 4000, 10, 200_000
 _TARGETS, _TARGETS_PER_SITE, _MOST_TARGETS = 2500, 4, 15_000
@@ -113,6 +114,13 @@ class Ground:
             np.clip(_TARGETS_PER_SITE * max(self.planned, len(network.rows)), _TARGETS, _MOST_TARGETS)
         )
         interest = read_interest(options.importance, options.importance_field, self.area, self.crs, count)
+        if interest.lacking:
+            self.warnings.append(
+                DataWarning(
+                    f"Left out {interest.lacking:,} points of --importance, for lack of coordinates or a "
+                    "weight."
+                )
+            )
         known, self.targets = self.sites(interest.x, interest.y)
         if not known.any():
             raise InputError(
@@ -150,6 +158,18 @@ class Ground:
             *((self.stations.x, self.stations.y) if len(self.stations.x) else (x, y)), self.crs
         ).middle_x
         offer = Offer(wrapped(x, middle, self.crs), y, np.arange(len(x)), points).only(np.isfinite(x + y))
+        if lost := len(points) - len(offer.x):
+            self.warnings.append(
+                DataWarning(f"Left out {lost:,} of the {len(points):,} candidates, for lack of coordinates.")
+            )
+        if len(self.stations.x) > 1:
+            self.warnings += far_warnings(
+                offer.x,
+                offer.y,
+                Extent.of(self.stations.x, self.stations.y),
+                "candidates",
+                "Check their coordinates and their CRS.",
+            )
         return offer.only(distinct(offer.x, offer.y))
 
     def _area(self, layer: Offer | None) -> tuple[shapely.Geometry, bool]:

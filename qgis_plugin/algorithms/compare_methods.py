@@ -44,7 +44,8 @@ class CompareMethods(FittingAlgorithm):
         "predict those. All get the same test, IDW included.",
         "The <b>report</b> ranks them, says which differences are more than chance, and shows the winner's "
         "map. "
-        "Open it from the Results Viewer.",
+        "Open it from the Results Viewer. To score on measurements of your own choice, give them as test "
+        "points.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:

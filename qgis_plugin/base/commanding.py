@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingException
 
 from ..runtime.command import Failed, Refused, run_geosmooth
 from ..runtime.environment import SET_UP, ready_python, why_not_ready
+from . import reports
 from .algorithm import Algorithm
 from .destinations import check_destinations
 from .messages import Wording
@@ -65,6 +66,8 @@ class CommandAlgorithm(Algorithm):
             raise QgsProcessingException(
                 f"geosmooth stopped unexpectedly. To check and repair it, run {SET_UP}. It said:\n{error}"
             ) from None
+        if reports.FILE in report.summary["outputs"]:
+            reports.name_the_layers(run, run.folder / "out" / reports.FILE)
         for warning in report.summary["warnings"]:
             run.feedback.pushWarning(in_dialog_words(warning))
         for line in report.text.splitlines():

@@ -218,3 +218,17 @@ def test_what_cannot_be_done_is_refused_with_what_can(cli, stations_csv, tmp_pat
 
     assert ended.exit_code == 2 and message in ended.stderr
     assert not list(tmp_path.glob("new.*"))
+
+
+def test_candidates_that_are_lost_or_far_away_are_told():
+    offered = stations(6, seed=1)
+    offered.loc[0, "x"], offered.loc[1, "y"] = np.nan, 0
+    said = geosmooth.design(
+        stations(), add=1, candidates=offered, importance=offered[["x", "y"]], crs=UTM
+    ).summary.warnings
+
+    assert [warning.split(",")[0].split(" (")[0] for warning in said[:3]] == [
+        "Left out 1 of the 6 candidates",
+        "1 of the 5 candidates lie far outside the measured points",
+        "Left out 1 points of --importance",
+    ]
