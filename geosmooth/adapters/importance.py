@@ -69,7 +69,7 @@ def read_interest(
         raise InputError(
             f"--importance has {kept.sum():,} places above zero for the area ({Extent(*area.bounds)}), and "
             "needs "
-            f"from 1 to {_MOST_PLACES:,}. Check its values and its coordinate system, or give it as a raster."
+            f"from 1 to {_MOST_PLACES:,}. Check its values and its coordinate system."
         )
     return Interest(x[kept], y[kept], weights[kept], lacking)
 

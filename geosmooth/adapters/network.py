@@ -88,7 +88,11 @@ def _from_points(source: Any, value: str | None, reading: PointOptions, covariat
     else:
         points, covariates, warnings = survey.points, survey.covariates, list(survey.warnings)
     rows = np.flatnonzero(points.located)
-    rows = rows[np.isfinite(covariates.at(points.x[rows], points.y[rows], points.crs)).all(axis=1)]
+    covered = np.isfinite(covariates.at(points.x[rows], points.y[rows], points.crs)).all(axis=1)
+    if survey is None and not covered.all():
+        said = f"{(~covered).sum():,} rows lie outside a covariate raster or on its nodata, and count only for the spacing."
+        warnings.append(DataWarning(said))
+    rows = rows[covered]
     if not len(rows):
         raise InputError(
             f"{points.table.name} has no usable station. For a new network, give its boundary in its place."

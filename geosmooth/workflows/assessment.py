@@ -21,6 +21,7 @@ from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, Scores, Summary
 
 OUTLYING_Z = 3.0
+_NOT_NESTED = "The folds keep the models that were chosen on all the points, so the scores may err low."
 
 
 def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> Summary:
@@ -51,6 +52,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
             *description.approximations,
             *(intervals.approximations if intervals else ()),
             *predictor.held_out.approximations,
+            *[_NOT_NESTED] * (bool(description.explanation) and validation.scheme != "loo"),
         ),
         warnings=announce(map(FitWarning, cautions)),
     )

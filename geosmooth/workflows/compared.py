@@ -20,7 +20,7 @@ from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.fitting import fit_survey
 from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.model import ModelOptions
-from geosmooth.workflows.reporting import REPORT_FILE, report_of
+from geosmooth.workflows.reporting import REPORT_FILE, report_of, verdict_of
 from geosmooth.workflows.resources import working
 from geosmooth.workflows.summary import Record, short
 
@@ -151,8 +151,8 @@ class Comparison:
             page,
             verdict=(
                 summary._verdict(),
-                f"The maps and checks are those of {summary.ranking[0].method}.",
-                *page.verdict,
+                f"The maps are those of {best.method}. The checks below them leave out one point at a time.",
+                *verdict_of(self._survey, replace(maps.summary, cv=won)),
             ),
             ranking=Table(caption, _HEADINGS, [each.cells() for each in summary.ranking]),
             warnings=tuple(dict.fromkeys(summary.warnings + page.warnings)),

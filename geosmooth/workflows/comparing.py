@@ -47,6 +47,7 @@ def compare(
     rank_by: str = "rmse",
     covariates: Mapping[str, RasterSource] | None = None,
     transform: str | None = None,
+    shift: float | None = None,
     level: float = 0.95,
     cv: str | None = None,
     folds: int | None = None,
@@ -72,7 +73,7 @@ def compare(
     The others are as for `fit`, as are `x`, `y`, `crs`, `layer`, `missing`, `classes` and `returns`.
     """
     shared = ModelOptions(
-        transform=transform, level=level, seed=seed, cv=cv, folds=folds, cv_distance=cv_distance
+        transform=transform, shift=shift, level=level, seed=seed, cv=cv, folds=folds, cv_distance=cv_distance
     )
     options = CompareOptions(methods, rank_by, shared, test)
     with working(threads, progress):
@@ -95,7 +96,11 @@ class CompareOptions:
     def models(self) -> dict[str, ModelOptions]:
         methods = [self.methods] if isinstance(self.methods, str) else self.methods or [AUTO, *METHODS]
         named = methods if isinstance(methods, Mapping) else {str(each): each for each in methods}
-        return {label: replace(self.model, method=method) for label, method in named.items()}
+        own = replace(self.model, shift=None)  # The automatic method finds its own.
+        return {
+            label: replace(own if method == AUTO else self.model, method=method)
+            for label, method in named.items()
+        }
 
     def check(self, has_covariates: bool) -> None:
         if self.rank_by not in MEASURES:
@@ -147,7 +152,7 @@ def compare_survey(survey: Survey, options: CompareOptions, threads: int | None)
         approximations=notes + trial.notes,
         warnings=announce(warnings),
     )
-    best = replace(models[ranking[0].method], cv=None, cv_distance=None, folds=None)
+    best = replace(models[ranking[0].method], cv="loo", cv_distance=None, folds=None)
     return Comparison(survey, summary, best, paths_among(options.test), threads)
 
 

@@ -212,7 +212,13 @@ class Ground:
         offer = self._candidate_grid() if layer is None else layer
         offered, offer = len(offer.x), offer.only(self._permitted(offer))
         known, sites = self.sites(offer.x, offer.y)
-        apart = KDTree(stations.coordinates).query(sites.coordinates)[0]
+        given = self.network.points  # Those without a covariate are in the way too.
+        taken = (
+            stations.coordinates
+            if given is None
+            else self.frame.place(given.x[given.located], given.y[given.located])
+        )
+        apart = KDTree(taken).query(sites.coordinates)[0]
         free = (apart > 0) & (apart >= (options.min_spacing or 0) * (1 - 1e-9))
         offer, sites = offer.only(known).only(free), sites.rows(free)
         if len(sites) > _MOST_CANDIDATES:

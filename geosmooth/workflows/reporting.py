@@ -47,7 +47,7 @@ def report_of(
     return Report(
         title=summary.value,
         source=f"Mapped from {summary.points.read - summary.points.dropped.get('nodata', 0):,} points",
-        verdict=_verdict(survey, summary),
+        verdict=verdict_of(survey, summary),
         maps=maps,
         checks=checks,
         outliers=_outliers(survey, predictor),
@@ -63,7 +63,7 @@ def report_of(
     )
 
 
-def _verdict(survey: Survey, summary: Summary) -> tuple[str, ...]:
+def verdict_of(survey: Survey, summary: Summary) -> tuple[str, ...]:
     scores, low, high = summary.cv, *survey.value_range
     said = [
         f"Typical error {_rounded(scores.rmse)}, for values that run from {short(float(low))} to "

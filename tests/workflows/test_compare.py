@@ -105,3 +105,11 @@ def test_bad_options_are_refused(cli, stations_csv, tmp_path, flags, message):
     ended = cli("compare", stations_csv, "--value", "v", "--out", tmp_path / "out", *flags.split())
 
     assert ended.exit_code == 2 and message in ended.stderr and not (tmp_path / "out").exists()
+
+
+def test_the_reports_verdict_has_the_tables_scores_and_not_those_of_leave_one_out(tmp_path):
+    found = geosmooth.compare(table_of(simulated_split("clustered", 0)[0]), "v", methods=["idw"], crs=UTM)
+    found.write(tmp_path)
+
+    assert found.best.summary.cv.rmse < 0.7 * found.table.rmse[0]
+    assert f"Typical error {found.table.rmse[0]:.2g}," in (tmp_path / "report.html").read_text()

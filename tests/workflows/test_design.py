@@ -232,3 +232,19 @@ def test_candidates_that_are_lost_or_far_away_are_told():
         "1 of the 5 candidates lie far outside the measured points",
         "Left out 1 points of --importance",
     ]
+
+
+def test_a_station_off_the_dem_is_told_and_still_keeps_new_sites_away(tmp_path):
+    dem = write_raster(tmp_path / "dem.tif", np.random.default_rng(0).normal(size=(100, 100)))
+    table = pd.concat([stations(10), pd.DataFrame({"x": [WEST + 1005], "y": [SOUTH + 500]})])
+    offered = pd.DataFrame({"x": [WEST + 995], "y": [SOUTH + 500]})
+    with pytest.warns(geosmooth.DataWarning, match="count only for the spacing"):
+        options = {
+            "method": Kriging(range=200),
+            "covariates": {"height": dem},
+            "candidates": offered,
+            "crs": UTM,
+        }
+        geosmooth.design(table, add=1, **options)
+    with pytest.raises(geosmooth.ParameterError, match="1 at or too near a station"):
+        geosmooth.design(table, add=1, min_spacing=12, **options)

@@ -59,6 +59,8 @@ def check_designable(estimator: Estimator, has_covariates: bool, errors: str | N
     checked_name(errors, ERRORS, "--errors")
     if isinstance(estimator, Kriging) and errors is not None:
         raise ParameterError("--errors belongs to --method local or kernel. Leave it out.")
+    if isinstance(estimator, Kriging) and estimator.neighbours is not None:
+        raise ParameterError("A kriging design takes all the stations. Leave --neighbours out.")
     if not isinstance(estimator, Kriging) and has_covariates:
         raise ParameterError(
             "Only a kriging design takes covariates. Use --method kriging, or leave them out."
@@ -125,7 +127,8 @@ def _for_kriging(estimator: Kriging, is_fitted: bool, setting: Setting) -> Chose
         raise ParameterError("Without --value, give every --range, and --angle together with --ratio.")
     if not sum(sills):
         raise InputError(
-            "The kriging model has no sill, so every site is as good as another. Give a --range alone."
+            "The kriging model has no sill, as where the values are constant or follow a plain trend, so "
+            "no site is better than another. Leave out --value and --sill, and give a --range."
         )
     ranges = tuple(float(length or 0) for length in shape.ranges)
     model = Model(

@@ -36,7 +36,8 @@ def best_plan(
     spacing, packing = Spacing(places, distance), np.arange(len(places))
     if distance and len(packing := spacing.packing()) < count:
         raise ParameterError(
-            f"With --min-spacing {distance:g} there is room for {len(packing):,} new sites, not {count:,}. "
+            f"With --min-spacing {distance:g} the search found room for {len(packing):,} new sites, not "
+            f"{count:,}. "
             "Lower one of them, or offer more candidates."
         )
     relaxation, moves = criterion.relaxation(problem, count), criterion.moves(problem)

@@ -34,9 +34,11 @@ class Spacing:
         return np.array(kept, dtype=np.intp)
 
     def packing(self) -> Indices:
-        """The most candidates that fit, as far as sweeps from each side find."""
+        """The most candidates that fit, as far as sweeps from each side and from the rim find."""
         axes = self._places.T
         orders = [
             np.lexsort(sign * np.roll(axes, turn, axis=0)) for sign in (1, -1) for turn in range(len(axes))
         ]
+        outwards = np.linalg.norm(self._places - self._places.mean(axis=0), axis=1)
+        orders.append(np.argsort(-outwards, kind="stable"))
         return max(map(self.thinned, orders), key=len)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,7 +62,8 @@ def scales_for(sample: Sample, given: str | None) -> list[Scale]:
     """The given one; or the plain one, and the others too if the values are positive and far apart."""
     values = sample.values
     if given not in (None, "none"):
-        Transformed(Mean(), str(given))._fit_sample(sample)  # For its refusals.
+        bare = replace(sample, covariates=sample.covariates[:, :0])
+        Transformed(Mean(), str(given))._fit_sample(bare)  # For its refusals.
     skewable = values.min() >= 0 and values.max() > _LEAST_RATIO * values.min()
     names = [given] if given else ["none", *TRANSFORMS] if skewable else ["none"]
     # Zeros would have an infinite derivative, and with it any likelihood.

@@ -19,6 +19,7 @@ from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, Inter
 from geosmooth.errors import InputError, ParameterError
 
 _ERROR_CLASSES = 64
+_TIMES_THE_HIGHEST = 20
 _LARGEST_LOG = 88.0  # exp(88) still fits a float32 raster.
 
 
@@ -31,12 +32,13 @@ class _Transform:
     lowest: float
     domain: str
     shift: float = 0.0
+    ceiling: float = np.inf
 
     def to(self, values: Floats) -> Floats:
         return self.forward(values + self.shift)
 
     def undone(self, values: Floats) -> Floats:
-        return self.back(values) - self.shift
+        return self.back(np.minimum(values, self.ceiling)) - self.shift
 
     def mean_undone(self, centre: Floats, noise: float) -> Floats:
         return self.gaussian_mean(centre, noise) - self.shift
@@ -109,6 +111,9 @@ class Transformed(Estimator):
                 f"and {outside} are not; the lowest is {values.min():g}. Change or drop --transform."
             )
         self._require(FEWEST_TO_VALIDATE, "A transform")
+        if self.transform == "log":  # A trend that runs on in the logarithms would otherwise explode.
+            highest = self._transform.to(values).max()
+            self._transform = replace(self._transform, ceiling=float(highest + np.log(_TIMES_THE_HIGHEST)))
         inner = checked_estimator(self.estimator)
         if self._sample.covariates.size and not inner._takes_covariates:
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")

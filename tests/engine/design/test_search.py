@@ -92,6 +92,13 @@ def test_a_place_without_an_estimate_counts_as_the_worst_and_draws_the_first_sit
     assert best_plan(criterion, Problem(stations, targets), 3).picks[0] == 50
 
 
+def test_the_corners_and_the_centre_are_found_to_fit():
+    lattice = Sites.scattered(np.indices((21, 21)).reshape(2, -1).T * 50.0)
+    picks = best_plan(case("kriging", 5, 1)[0], Problem(sites(5, 10), lattice), 5, 650).picks
+
+    assert pdist(lattice.coordinates[picks]).min() >= 650
+
+
 def test_a_spacing_is_kept_up_to_the_number_that_its_refusal_names():
     criterion, _ = case("kriging", 5, 1)
     lattice = Sites.scattered(np.indices((9, 9)).reshape(2, -1).T * 100.0)

@@ -143,3 +143,24 @@ def test_given_parameters_narrow_the_candidates():
 def test_a_parameter_of_another_method_is_refused():
     with pytest.raises(ParameterError, match=r"does not take --steps.*--method boosted"):
         named_estimator("kernel", {"steps": 2})
+
+
+def test_a_given_transform_goes_with_covariates():
+    points, values = scatter(60)
+    height = np.random.default_rng(1).normal(size=60)
+    lead = (
+        Automatic(transform="log")
+        .fit(points, np.exp(values + 0.5 * height), covariates=height)
+        ._leading()
+        ._describe()
+    )
+
+    assert lead.parameters["transform"] == "log"
+    assert lead.parameters["covariate_coefficients"][0][0] == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_trend_in_the_logarithms_does_not_explode_beyond_the_data():
+    points, noise = scatter(60)
+    values = np.exp(points[:, 0] / 200 + 0.1 * noise)
+
+    assert Automatic().fit(points, values).predict([[3000, 3000], [9000, 500]]).max() <= 20.01 * values.max()
