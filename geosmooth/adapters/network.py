@@ -90,7 +90,7 @@ def _from_points(source: Any, value: str | None, reading: PointOptions, covariat
     rows = np.flatnonzero(points.located)
     covered = np.isfinite(covariates.at(points.x[rows], points.y[rows], points.crs)).all(axis=1)
     if survey is None and not covered.all():
-        said = f"{(~covered).sum():,} rows lie outside a covariate raster or on its nodata, and count only for the spacing."
+        said = f"{(~covered).sum():,} rows lack a covariate, and count only for the spacing."
         warnings.append(DataWarning(said))
     rows = rows[covered]
     if not len(rows):

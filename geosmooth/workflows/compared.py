@@ -147,6 +147,8 @@ class Comparison:
         caption = (
             f"Scores {summary._how()}. Lower is better, and the intervals should hold {summary.level:.0%}."
         )
+        best = summary.ranking[0]
+        won = Scores(best.rmse, best.mae, best.bias, best.coverage, summary.scheme, best.median_error)
         page = replace(
             page,
             verdict=(
