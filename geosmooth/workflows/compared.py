@@ -22,7 +22,7 @@ from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.reporting import REPORT_FILE, report_of, verdict_of
 from geosmooth.workflows.resources import working
-from geosmooth.workflows.summary import Record, short
+from geosmooth.workflows.summary import Record, Scores, short
 
 _FILES = ("comparison.csv", REPORT_FILE, "summary.json")
 _HEADINGS = ("Rank", "Method", "RMSE", "MAE", "Bias", "Held", "Interval score", "Seconds", "Verdict")
