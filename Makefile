@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 		--dem sample_data/colorado_dem.tif --out demo_output --overwrite
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

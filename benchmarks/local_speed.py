@@ -24,8 +24,9 @@ def beside_gdal(folder: Path) -> None:
         *options.split(),
         str(folder / "out"),
     ]
-    alone = [*ours, "--interval", "none", "--no-residuals", "--no-preview", "--no-report"]
-    contenders = {"gdal_grid invdistnn": gdal, "robust, surface alone": alone, "robust, all outputs": ours}
+    ours.append("--no-report")
+    alone = [*ours, "--interval", "none", "--no-residuals", "--no-preview"]
+    contenders = {"gdal_grid invdistnn": gdal, "robust, surface alone": alone, "robust, with intervals": ours}
     rounds = [[measured(command) for command in contenders.values()] for _ in range(3)]
     peer = median(runs[0].seconds for runs in rounds)
     print(f"{'1M points to 2000 x 2000':28}{'seconds':>9}{'x peer':>8}{'peak MB':>9}")

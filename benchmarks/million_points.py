@@ -70,11 +70,12 @@ def commands(folder: Path) -> dict[str, tuple[list[str], Path]]:
         "--value value --method kernel --bandwidth 12 --cell-size 5 --extent 0 0 10000 10000 --overwrite"
     )
     everything = [sys.executable, "-m", "geosmooth", "map", points, *options.split(), "--out", str(ours)]
-    alone = [*everything, "--interval", "none", "--no-residuals", "--no-preview", "--no-report"]
+    everything.append("--no-report")
+    alone = [*everything, "--interval", "none", "--no-residuals", "--no-preview"]
     return {
         "gdal_grid invdistnn": ([*gdal.split(), points, str(theirs)], theirs),
         "geosmooth, surface alone": (alone, ours / "prediction.tif"),
-        "geosmooth, all outputs": (everything, ours / "prediction.tif"),
+        "geosmooth, with intervals": (everything, ours / "prediction.tif"),
     }
 
 
