@@ -44,3 +44,16 @@ def finite(value: float, option: str) -> float:
     if not (isinstance(value, Real) and np.isfinite(value)):
         raise ParameterError(f"{option} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def positive(given: object, option: str) -> float:
+    if not (isinstance(given, Real) and 0 < float(given) < np.inf):
+        raise ParameterError(f"{option} must be a number above zero, not {given!r}.")
+    return float(given)
+
+
+def checked_name(given: object, known: tuple[str, ...], option: str) -> int:
+    """The position of a name. None is the first."""
+    if given is not None and given not in known:
+        raise ParameterError(f"{option} must be one of {', '.join(known)}, not {given!r}.")
+    return 0 if given is None else known.index(given)

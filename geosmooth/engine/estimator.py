@@ -325,7 +325,7 @@ class Estimator(ABC):
         """The prediction at each point. They are visited in spatial order, which keeps the caches warm."""
         order = np.argsort(self._sample.location_of)
         sites, fitted = self._sample.sites, np.empty(len(order))
-        fitted[order] = self._predict(Sites.scattered(sites.coordinates[order], sites.covariates[order]))
+        fitted[order] = self._predict(sites.rows(order))
         return fitted
 
     @property
@@ -345,6 +345,15 @@ class Estimator(ABC):
         if options not in self._interval_models:
             self._interval_models[options] = self._new_intervals(options)
         return self._interval_models[options]
+
+    def _z_scores_from_bounds(self) -> Floats:
+        """For a method whose intervals are lopsided, so that one standard error cannot serve both sides."""
+        bounds = self._intervals(IntervalOptions()).held_out()
+        return self._error_model.z_scores if bounds is None else bounds.z_scores(self._sample.values)
+
+    def _innermost(self) -> Estimator:
+        """The fit within any wrappers."""
+        return self.estimator_._innermost() if hasattr(self, "estimator_") else self
 
     def _fitted_sample(self) -> Sample:
         if not hasattr(self, "_sample"):

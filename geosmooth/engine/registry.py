@@ -50,8 +50,7 @@ def named_estimator(name: str, parameters: Mapping[str, Any], seed: int = 0) -> 
     if name == AUTO:
         offered = [METHODS[known] for known in fitting if METHODS[known]._in_auto]
         if offered:
-            candidates = [method(**parameters) for method in offered if method is not Mean]
-            return BestOf(candidates)
+            return BestOf([method(**parameters) for method in offered])
         name = fitting[0]
     if name not in fitting:
         raise ParameterError(

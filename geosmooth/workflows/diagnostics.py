@@ -17,9 +17,7 @@ _STAGE = "Drawing the diagnostics"
 
 def diagnostics_chart(estimator: Estimator, summary: Summary) -> DiagnosticsChart:
     report(_STAGE, 0.0)
-    inner, m_plot, scales = estimator._leading(), None, None
-    while hasattr(inner, "estimator_"):
-        inner = inner.estimator_
+    inner, m_plot, scales = estimator._leading()._innermost(), None, None
     with silent():
         correlogram = pd.DataFrame(vars(estimator.residual_correlogram()))
         if isinstance(inner, LocalRegression):

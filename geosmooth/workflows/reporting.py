@@ -121,9 +121,7 @@ def _calibration(predictor: Predictor, summary: Summary) -> dict[float, float]:
 
 def _size_curve(estimator: Estimator, unit: str) -> Picture | None:
     """For a smoother of one width, where refits are cheap."""
-    inner = estimator
-    while hasattr(inner, "estimator_"):
-        inner = inner.estimator_
+    inner = estimator._innermost()
     frozen, sample = inner._frozen(), inner._sample
     sizes = {
         name: size

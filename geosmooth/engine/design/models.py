@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.arrays import Floats, as_columns, whole_number
+from geosmooth.engine.arrays import Floats, as_columns, checked_name, positive, whole_number
 from geosmooth.engine.design.criterion import DesignCriterion, Problem, Relaxation
 from geosmooth.engine.design.kriging import KrigingCriterion
 from geosmooth.engine.design.local import ERRORS, LocalCriterion, LocalModel
@@ -17,8 +17,6 @@ from geosmooth.engine.kriging.estimator import Kriging
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.specification import candidates
-from geosmooth.engine.local.criteria import checked_name
-from geosmooth.engine.local.estimator import positive
 from geosmooth.engine.local.polynomial_fit import WEIGHTS
 from geosmooth.engine.local.regression import LocalRegression
 from geosmooth.engine.polynomials import HIGHEST_DEGREE

@@ -18,7 +18,6 @@ from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.running import in_slices
 from geosmooth.engine.sample import Sample
-from geosmooth.engine.sites import Sites
 
 _SHARE_OF_NOISE = 0.3
 _WORTHWHILE = 0.75
@@ -73,7 +72,7 @@ def _kriged(solver: Solver, at: Observations) -> Kriged:
 
     def work(part: slice) -> None:
         rows = order[part]
-        found = solver.at(Sites.scattered(at.sites.coordinates[rows], at.sites.covariates[rows]))
+        found = solver.at(at.sites.rows(rows))
         mean[rows], variance[rows] = found.mean, found.variance
 
     in_slices(work, len(order), 2**14)

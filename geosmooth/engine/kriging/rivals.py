@@ -39,7 +39,7 @@ class Rivals:
         """`least` is the band's floor on a standard error."""
         generator = np.random.default_rng(0)
         rows = generator.permutation(len(sites))[:_PROBES]
-        probes = Sites.scattered(sites.coordinates[rows], sites.covariates[rows])
+        probes = sites.rows(rows)
         kriged = fitted.at(probes)
         std_error = np.maximum(np.sqrt(kriged.variance), least)
         normals = generator.standard_normal((len(probes), _MODELS * _DRAWS_OF_EACH))

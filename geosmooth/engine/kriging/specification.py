@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from geosmooth.engine.arrays import checked_name
 from geosmooth.engine.kriging.forms import FORMS, MOST_SMOOTHNESS
 from geosmooth.engine.selection.bandwidth_search import ANISOTROPIES
 from geosmooth.errors import ParameterError
@@ -77,8 +78,7 @@ def candidates(given: Mapping[str, Any], dimensions: int, nested_too: bool) -> l
 def _turnings(given: Mapping[str, Any], dimensions: int, fixed_range: bool) -> list[dict[str, Any]]:
     anisotropy, ratio = given["anisotropy"], _number(given["ratio"], "--ratio", 0, 1)
     angle = _number(given["angle"], "--angle", -np.inf, np.inf)
-    if anisotropy not in (None, *ANISOTROPIES):
-        raise ParameterError(f"--anisotropy must be one of {', '.join(ANISOTROPIES)}, not {anisotropy!r}.")
+    checked_name(anisotropy, ANISOTROPIES, "--anisotropy")
     some = angle is not None or ratio is not None
     if some and anisotropy in ("none", "axes"):
         raise ParameterError(f"--anisotropy {anisotropy} cannot go with --angle or --ratio. Leave it out.")

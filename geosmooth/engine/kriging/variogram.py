@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from geosmooth.engine.arrays import Floats, Indices, whole_number
+from geosmooth.engine.arrays import Floats, Indices, positive, whole_number
 from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.model import ISOTROPIC, Model
 from geosmooth.engine.sample import Locations
@@ -42,8 +41,8 @@ def variogram_of(
 ) -> Variogram:
     """As in gstat: classes of equal width, each with its upper edge, up to a third of the diagonal."""
     lags, sectors = whole_number(lags, "lags", 1, 1000), whole_number(directions, "directions", 1, 36)
-    if max_distance is not None and not (isinstance(max_distance, Real) and 0 < max_distance < np.inf):
-        raise ParameterError(f"max_distance must be a number above zero, not {max_distance!r}.")
+    if max_distance is not None:
+        positive(max_distance, "max_distance")
     if sectors > 1 and locations.dimensions != 2:
         raise ParameterError(
             "Directions need two coordinate axes. Lon/lat across a continent counts as three."

@@ -16,7 +16,6 @@ from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.bandwidth_search import STAGE
 from geosmooth.engine.selection.moran import moran_correlogram
 from geosmooth.engine.selection.scores import first_lowest
-from geosmooth.errors import ParameterError
 
 CRITERIA = ("cv", "corrected")
 SCORED_LOCATIONS = 10_000
@@ -24,13 +23,6 @@ RUNGS_PER_DOUBLING = 8
 _STRIDE = 4
 _PATIENCE = 3
 _LEAST_FREEDOM = 0.05
-
-
-def checked_name(given: object, known: tuple[str, ...], option: str) -> int:
-    """The position of a name. None is the first."""
-    if given is not None and given not in known:
-        raise ParameterError(f"{option} must be one of {', '.join(known)}, not {given!r}.")
-    return 0 if given is None else known.index(given)
 
 
 @dataclass(frozen=True, eq=False)

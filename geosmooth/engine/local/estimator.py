@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.arrays import Floats, as_columns
+from geosmooth.engine.arrays import Floats, as_columns, positive
 from geosmooth.engine.estimator import Estimator, Surface
 from geosmooth.engine.local.criteria import SCORED_LOCATIONS
 from geosmooth.engine.local.influence import GRADIENT, VALUE, VARIANCE, Wanted
@@ -107,9 +107,3 @@ class LocalEstimator(Estimator):
                 "Change --bandwidth, or leave it out to have it chosen."
             )
         return length
-
-
-def positive(given: object, option: str) -> float:
-    if not (isinstance(given, Real) and 0 < float(given) < np.inf):
-        raise ParameterError(f"{option} must be a number above zero, not {given!r}.")
-    return float(given)

@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.arrays import Floats, as_columns, whole_number
+from geosmooth.engine.arrays import Floats, as_columns, checked_name, positive, whole_number
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator
 from geosmooth.engine.local.cloud import Cloud
 from geosmooth.engine.local.criteria import (
     CRITERIA,
     RUNGS_PER_DOUBLING,
     Criterion,
-    checked_name,
     corrected_rung,
     lowest_loss,
 )
-from geosmooth.engine.local.estimator import LocalEstimator, positive
+from geosmooth.engine.local.estimator import LocalEstimator
 from geosmooth.engine.local.influence import LEVERAGE, NORM, Wanted
 from geosmooth.engine.local.polynomial_fit import EMPTY, LOWERED, WEIGHTS, Window, term_count
 from geosmooth.engine.local.smoother import Smoother

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.arrays import Flags, Floats, whole_number
+from geosmooth.engine.arrays import Flags, Floats, checked_name, positive, whole_number
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.local.cloud import Cloud
-from geosmooth.engine.local.criteria import CRITERIA, checked_name
+from geosmooth.engine.local.criteria import CRITERIA
 from geosmooth.engine.local.edge_interval import EdgeInterval
-from geosmooth.engine.local.estimator import LocalEstimator, positive
+from geosmooth.engine.local.estimator import LocalEstimator
 from geosmooth.engine.local.m_settings import (
     ABOVE,
     BELOW,
@@ -203,8 +203,7 @@ class RobustSmoother(LocalEstimator):
         return EdgeInterval(self, options)
 
     def _z_scores(self) -> Floats:
-        bounds = self._intervals(IntervalOptions()).held_out()
-        return super()._z_scores() if bounds is None else bounds.z_scores(self._sample.values)
+        return self._z_scores_from_bounds()
 
     def _mark(self, found: Floats) -> None:
         if self.iterations != 1:  # One step is a filter, which is not meant to converge.

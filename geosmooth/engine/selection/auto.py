@@ -19,6 +19,7 @@ from geosmooth.engine.local.robust import RobustSmoother
 from geosmooth.engine.running import report, silent
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection import explanation
+from geosmooth.engine.selection.best_of import COVARIATES_UNUSED
 from geosmooth.engine.selection.field import MOST_FOR_EXACT_FITS, Scale, fit_field, scales_for
 from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.selection.weighing import Member, reweighing, weighed
@@ -190,8 +191,7 @@ class Automatic(Estimator):
         return _Nested(self, self.estimator_._intervals(options))
 
     def _z_scores(self) -> Floats:
-        bounds = self._intervals(IntervalOptions()).held_out()
-        return super()._z_scores() if bounds is None else bounds.z_scores(self._sample.values)
+        return self._z_scores_from_bounds()
 
     @cached_property
     def _optimism(self) -> float:
@@ -204,10 +204,7 @@ class Automatic(Estimator):
         inner, cautions = self.estimator_._describe(), []
         lead = self._leading()._describe().parameters
         if self._sample.covariates.size and not lead.get("covariate_degree"):
-            cautions.append(
-                "The covariates did not lower the cross-validation error, so they only limit the points and "
-                "the area. Leave them out, or to use them anyway give --covariate-degree 1."
-            )
+            cautions.append(COVARIATES_UNUSED)
         notes = [f"The scores were raised by {self._optimism - 1:.1%}, for the luck in fitting the models."]
         return replace(
             inner,

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize
 
-from geosmooth.engine.arrays import Floats
+from geosmooth.engine.arrays import Floats, checked_name
 from geosmooth.engine.gaussian.bandwidth import Bandwidth
 from geosmooth.engine.running import report
 from geosmooth.engine.selection.scores import first_lowest
@@ -110,8 +110,7 @@ def search_shape(loss: Loss, start: Choice, anisotropy: str | None) -> Choice:
 
 
 def check_anisotropy(anisotropy: str | None, bandwidth: object, angle: object) -> None:
-    if anisotropy not in (None, *ANISOTROPIES):
-        raise ParameterError(f"--anisotropy must be one of {', '.join(ANISOTROPIES)}, not {anisotropy!r}.")
+    checked_name(anisotropy, ANISOTROPIES, "--anisotropy")
     if bandwidth is not None and anisotropy not in (None, "none"):
         raise ParameterError(
             "--anisotropy searches for the bandwidth, so it cannot go with --bandwidth. Give one."

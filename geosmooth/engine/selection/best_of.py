@@ -13,6 +13,11 @@ from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
 from geosmooth.engine.uncertainty.error_model import Errors
 from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
 
+COVARIATES_UNUSED = (
+    "The covariates did not lower the cross-validation error, so they only limit the points and "
+    "the area. Leave them out, or to use them anyway give --covariate-degree 1."
+)
+
 
 class BestOf(Estimator):
     """The candidate with the lowest cross-validation error.
@@ -101,9 +106,6 @@ class BestOf(Estimator):
         winner = self.estimator_._describe()
         cautions = winner.cautions
         if self._sample.covariates.size and not isinstance(self.estimator_, CovariateTrend):
-            cautions += (
-                "The covariates did not lower the cross-validation error, so they only limit the points and "
-                "the area. Leave them out, or to use them anyway give --covariate-degree 1.",
-            )
+            cautions += (COVARIATES_UNUSED,)
         ranked = dict(sorted(self._scores.items(), key=lambda item: item[1]))
         return replace(winner, candidates=ranked, cautions=cautions)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geosmooth.engine.arrays import Flags, Floats, Indices, whole_number
+from geosmooth.engine.arrays import Flags, Floats, Indices, positive, whole_number
 from geosmooth.engine.running import report, silent
 from geosmooth.engine.sample import Locations
-from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.interval import Estimate, IntervalOptions
 from geosmooth.errors import InputError, ParameterError
 
@@ -45,8 +43,8 @@ class Validation:
             raise ParameterError(
                 "--cv-distance goes with --cv block or --cv buffer. Choose one, or leave it out."
             )
-        elif not (isinstance(self.distance, Real) and 0 < self.distance < np.inf):
-            raise ParameterError(f"--cv-distance must be a number above zero, not {self.distance!r}.")
+        else:
+            positive(self.distance, "--cv-distance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +69,7 @@ def validate(estimator: Estimator, validation: Validation, intervals: IntervalOp
     layers, sites = np.full((4, len(sample)), np.nan), sample.sites
     for scored, removed, done in splits(sample.locations, validation):
         rows = scored[sample.location_of]
-        there = Sites.scattered(sites.coordinates[rows], sites.covariates[rows])
+        there = sites.rows(rows)
         with silent():
             refit = _refit(estimator, removed)
             if intervals is None:

@@ -102,8 +102,7 @@ class Average(Estimator):
         )
 
     def _z_scores(self) -> Floats:
-        bounds = self._intervals(IntervalOptions()).held_out()
-        return super()._z_scores() if bounds is None else bounds.z_scores(self._sample.values)
+        return self._z_scores_from_bounds()
 
     def _reach(self) -> float:
         return max(each._reach() for each in self.estimators_)
