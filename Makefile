@@ -1,11 +1,12 @@
 PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
 VENV ?= .venv
 BIN := $(VENV)/bin
 
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis test-browser figures screenshots benchmark benchmark-auto benchmark-kriging benchmark-local benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis test-browser test-gdal test-lowest fuzz figures screenshots benchmark benchmark-auto benchmark-kriging benchmark-local benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -34,6 +35,20 @@ test-qgis: qgis plugin $(VENV)/installed-test
 # Needs Chromium on the PATH (Debian: chromium).
 test-browser: $(VENV)/installed-test $(VENV)/installed-browser
 	$(BIN)/pytest -q tests/browser/test_report.py
+
+# Needs GDAL's programs and its Python scripts (Debian: gdal-bin python3-gdal).
+test-gdal: $(VENV)/installed-test
+	GDAL_PYTHON=$(QGIS_PYTHON) $(BIN)/pytest -q tests/gdal/test_gdal_tools.py
+
+# The oldest release that pyproject.toml allows of each dependency. OLDEST_PYTHON should be 3.10.
+test-lowest:
+	$(OLDEST_PYTHON) -m venv --clear $(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable ".[test]"
+	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/pytest -q -n 2 $(PYTEST_OPTIONS)
+
+fuzz: $(VENV)/installed-fuzz
+	$(BIN)/python -m tools.fuzz_tables $(VENV)/corpus -max_total_time=300 -max_len=400 -artifact_prefix=$(VENV)/
 
 figures: $(VENV)/installed
 	MPLBACKEND=agg $(BIN)/python -m tools.figures
@@ -68,7 +83,7 @@ benchmark-local: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.local_speed
 
 clean:
-	rm -rf $(VENV) demo_output dist
+	rm -rf $(VENV) $(VENV)-lowest demo_output dist
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

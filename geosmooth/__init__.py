@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from geosmooth.workflows.drawn_contours import Contours
     from geosmooth.workflows.fitted import Fit
     from geosmooth.workflows.fitting import fit
+    from geosmooth.workflows.inspecting import inspect
+    from geosmooth.workflows.inspection import Inspection
     from geosmooth.workflows.simulation import Simulation
     from geosmooth.workflows.summary import Summary
 
@@ -68,6 +70,7 @@ __all__ = [
     "GeosmoothError",
     "GeosmoothWarning",
     "InputError",
+    "Inspection",
     "InverseDistance",
     "KernelSmoother",
     "Kriging",
@@ -89,6 +92,7 @@ __all__ = [
     "design",
     "design_weights",
     "fit",
+    "inspect",
 ]
 
 # Loaded on first use, so that `geosmooth --help` waits for none of the heavy libraries.
@@ -107,6 +111,7 @@ _HOMES = {
     "Estimate": "engine.uncertainty.interval",
     "Estimator": "engine.estimator",
     "Fit": "workflows.fitted",
+    "Inspection": "workflows.inspection",
     "InverseDistance": "engine.smoothers.neighbours",
     "KernelSmoother": "engine.smoothers.kernel",
     "Kriging": "engine.kriging.estimator",
@@ -124,6 +129,7 @@ _HOMES = {
     "design": "workflows.designing",
     "design_weights": "engine.design.models",
     "fit": "workflows.fitting",
+    "inspect": "workflows.inspecting",
 }
 
 

@@ -1,5 +1,7 @@
 """Plain formulas to check the engine against, and small files to feed the adapters."""
 
+import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -71,3 +73,23 @@ def read_band(path):
 
 def folder_content(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def capped(megabytes=2000, seconds=120, file_bytes=None):
+    """Keywords for `subprocess` that cap a child's memory and processor time, and perhaps its files' size."""
+    import resource
+
+    caps = {
+        resource.RLIMIT_DATA: megabytes * 2**20,
+        resource.RLIMIT_CPU: seconds,
+        resource.RLIMIT_FSIZE: file_bytes,
+    }
+
+    def apply():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        for kind, cap in caps.items():
+            if cap:
+                resource.setrlimit(kind, (cap, cap))
+
+    # Each thread reserves memory, so their number must not follow the machine's cores.
+    return {"preexec_fn": apply, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "2"}}

@@ -2,164 +2,181 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
-import gzip
-import io
-import re
-import zlib
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from geosmooth.adapters.numbers import decimal_mark, is_number
-from geosmooth.adapters.table import Table
-from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
+from geosmooth.adapters.header import filled_width, is_comment, numbers_in
+from geosmooth.adapters.layout import Layout, layout_of, split_rows
+from geosmooth.adapters.numbers import shown_decimal
+from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.table import Origin, Table, rows_at_once
+from geosmooth.adapters.text import Text
+from geosmooth.errors import DataWarning, InputError
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".xyz", ".dat", ".psv"}
-# On a tie the earlier wins: commas and spaces also occur within cells.
-_SEPARATORS = "\t;|, "
-_SAMPLED_LINES = 200
-
-
-def is_delimited(path: Path) -> bool:
-    return Path(path.name.lower().removesuffix(".gz")).suffix in _SUFFIXES
-
-
-def read_delimited(path: Path) -> Table:
-    """The table, indexed by line number. Title rows and empty rows are passed over."""
-    warnings: list[GeosmoothWarning] = []
-    text = _decoded(path, warnings)
-    head = list(islice(_lines(text), _SAMPLED_LINES))
-    separator = max(_SEPARATORS, key=lambda candidate: _regularity(head, candidate))
-    start, names = _header(head, separator, path.name)
-    if start > 1 and any(is_number(cell) for row in _rows(head[: start - 1], separator) for cell in row):
-        warnings.append(DataWarning(f"Lines before line {start} of {path.name} were taken as its title."))
-    frame = _body(islice(_lines(text), start, None), separator, names, start, path.name, warnings)
-    return Table(path.name, frame, None, tuple(warnings), True, decimal_mark(frame, separator))
+_Piece = tuple[NDArray[np.int64], list[pa.Array]]
+"""The line number of each row, and the columns."""
+_TEXT = pa.large_string()
 
 
-def _decoded(path: Path, warnings: list[GeosmoothWarning]) -> str:
-    try:
-        data = path.read_bytes()
-        if data[:2] == b"\x1f\x8b":
-            data = gzip.decompress(data)
-        if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-            return data.decode("utf-16")
-        if b"\0" in data[:2]:
-            return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    except (OSError, EOFError, zlib.error, UnicodeError) as error:
-        raise InputError(f"Cannot read {path.name}: {error}. Check the file, or export it again.") from error
-    if b"\0" in data:
-        raise InputError(f"{path.name} is not a text table. Give it its true extension, or export it as CSV.")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        warnings.append(
-            DataWarning(
-                f"{path.name} is not UTF-8, and was read as Windows-1252. "
-                "If letters look wrong, save it as UTF-8."
-            )
+def read_delimited(path: Path, rules: Rules, most_whole: float) -> Iterator[Table]:
+    """Indexed by line number. Title rows, comments and empty rows are passed over."""
+    text = Text.scan(path, rules)
+    body = _Body(text, layout_of(text))
+    size = rows_at_once(text.lines - body.layout.start + 1, most_whole)
+    waiting: list[_Piece] = []
+    read = given = 0
+    for piece in body.pieces():
+        if read - given >= size:
+            yield body.table(waiting, given, is_last=False)
+            waiting, given = [], read
+        waiting.append(piece)
+        read += len(piece[0])
+        rules.check_rows(read, path.name)
+    yield body.table(waiting, given, is_last=True)
+
+
+class _Body:
+    def __init__(self, text: Text, layout: Layout) -> None:
+        self.layout, self._text, self._name = layout, text, text.path.name
+        self._width, self._blocks = len(layout.names), self._data_blocks()
+        self._short, self._first_short, self._repeats = 0, 0, 0
+        self._decimal = text.rules.decimal_mark
+
+    def _data_blocks(self) -> Iterator[tuple[int, str]]:
+        for line, block in self._text.blocks():
+            if line < self.layout.start:
+                parts = block.split("\n", self.layout.start - line)
+                line, block = line + len(parts) - 1, parts[-1]
+            if block:
+                yield line, block
+
+    def pieces(self) -> Iterator[_Piece]:
+        for line, block in self._blocks:
+            yield self._without_headers(self._split_at_once(line, block) or self._split_by_row(line, block))
+
+    def _split_at_once(self, line: int, block: str) -> _Piece | None:
+        """The quick way, for a block without quotes in which every line that has cells has them all."""
+        separator = self.layout.separator
+        if '"' in block or "#" in block:
+            return None
+        lines = pc.split_pattern(pa.array([block[:-1]], _TEXT), "\n").flatten()
+        filled = pc.greater(pc.binary_length(pc.ascii_trim(lines, " \t" + separator)), 0)
+        lines = lines.filter(filled)
+        if separator == " ":
+            rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines), max_splits=self._width)
+        else:
+            rows = pc.split_pattern(lines, separator, max_splits=self._width)
+        if (pc.list_value_length(rows).to_numpy() != self._width).any():
+            return None
+        cells = pc.ascii_ltrim(rows.flatten(), " ") if " " in block else rows.flatten()
+        columns = [cells.take(np.arange(at, len(cells), self._width)) for at in range(self._width)]
+        return line + np.flatnonzero(filled.to_numpy(zero_copy_only=False)), columns
+
+    def _split_by_row(self, first: int, block: str) -> _Piece:
+        waiting, width, line, length = deque(block.split("\n")[:-1]), self._width, first, 0
+        cells: list[str] = []
+        numbers = []
+
+        def lines() -> Iterator[str]:
+            """A quoted cell may run on into the next block."""
+            nonlocal length
+            while True:
+                if not waiting:
+                    waiting.extend(next(self._blocks, (0, ""))[1].split("\n")[:-1])
+                if not waiting:
+                    return
+                self._text.rules.check_line(length := length + len(waiting[0]), line, self._name)
+                yield waiting.popleft() + "\n"
+
+        reader = split_rows(lines(), self.layout.separator)
+        try:
+            while waiting:
+                if waiting[0][:1] == "#" and not self._is_data(waiting[0]):
+                    waiting[0] = ""
+                row, length = next(reader), 0
+                if len(row) != width:
+                    row = self._to_width(row, line)
+                if any(row) and filled_width(row):
+                    cells += row
+                    numbers.append(line)
+                line = first + reader.line_num  # type: ignore[attr-defined]
+        except csv.Error as error:
+            raise InputError(
+                f"Cannot read line {line} of {self._name}: {error}. Check its quotes."
+            ) from error
+        return np.array(numbers, dtype=np.int64), [pa.array(cells[at::width], _TEXT) for at in range(width)]
+
+    def _is_data(self, line: str) -> bool:
+        """A line may begin with # and be no comment, as for the sample #12 or a spreadsheet's #N/A."""
+        row = next(split_rows([line], self.layout.separator, strict=False))
+        return len(row) >= self._width >= filled_width(row) and (
+            not line.startswith("# ") or numbers_in(row) >= 2
         )
-        return data.decode("cp1252", errors="replace")
 
-
-def _lines(text: str) -> Iterator[str]:
-    return io.StringIO(text.rstrip("\x1a"), newline="")
-
-
-def _rows(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _split_lines(head: list[str], separator: str) -> list[list[str]]:
-    """The cells of each line on its own."""
-    limit = csv.field_size_limit()
-    return [next(_rows([line[:limit].rstrip("\r\n")], separator), []) for line in head]
-
-
-def _regularity(head: list[str], separator: str) -> float:
-    """The share of lines that split into the usual number of cells, if that is two or more."""
-    widths = Counter(len(row) for row in _split_lines(head, separator) if row)
-    regular = max((count for width, count in widths.items() if width > 1), default=0)
-    return regular / max(widths.total(), 1) * (0.5 if separator == " " else 1)
-
-
-def _filled_width(row: list[str]) -> int:
-    return max((position + 1 for position, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _header(head: list[str], separator: str, name: str) -> tuple[int, list[str]]:
-    """The number of lines before the data, and the column names."""
-    rows = _split_lines(head, separator)
-    widths = Counter(filter(None, map(_filled_width, rows)))
-    if not widths:
-        raise InputError(f"{name} is empty. It needs a header line, then one line for each point.")
-    usual = widths.most_common(1)[0][0]
-    line = next(number for number, row in enumerate(rows) if _filled_width(row) >= usual)
-    while _is_comment(head[line]) and line + 1 < len(rows) and not any(map(is_number, rows[line + 1])):
-        line += 1
-    if sum(map(is_number, rows[line])) >= 2 and not _names_numbers(rows[line], rows[line + 1 : line + 6]):
-        # This line is data already. Its header is short, or there is none.
-        if not line or _filled_width(rows[line - 1]) < 2:
-            return line, [f"field_{position + 1}" for position in range(max(widths))]
-        line -= 1
-    names = [re.sub(r"^#\s*(?=\w)", "", cell.strip()) for cell in rows[line]]
-    return line + 1, names[: _filled_width(names)]
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
-
-
-def _names_numbers(row: list[str], below: list[list[str]]) -> bool:
-    """Whether two words of the row stand over numbers, as in a header that also has years in it."""
-    words = [position for position, cell in enumerate(row) if cell.strip() and not is_number(cell)]
-    return sum(any(is_number(other[word]) for other in below if word < len(other)) for word in words) >= 2
-
-
-def _body(
-    lines: Iterator[str],
-    separator: str,
-    names: list[str],
-    start: int,
-    name: str,
-    warnings: list[GeosmoothWarning],
-) -> pd.DataFrame:
-    width = len(names)
-    cells: list[str] = []
-    numbers, short = [], []
-    line = start + 1
-    reader = _rows(lines, separator, strict=True)
-    try:
-        for row in reader:
-            comment = len(row) < width and row and _is_comment(row[0])
-            if any(row) and not comment:
-                if len(row) > width and _filled_width(row) > width:
-                    raise InputError(
-                        f"Line {line} of {name} has {_filled_width(row)} cells, and the header has {width}. "
-                        "Put quotes around cells that hold the separator, or name every column."
-                    )
-                if len(row) < width:
-                    short.append(line)
-                cells += row if len(row) == width else (row + [""] * width)[:width]
-                numbers.append(line)
-            line = start + reader.line_num + 1  # type: ignore[attr-defined]
-    except csv.Error as error:
-        raise InputError(f"Cannot read line {line} of {name}: {error}. Check its quotes.") from error
-    if short:
-        warnings.append(
-            DataWarning(
-                f"{name} has lines with fewer cells than its header: {len(short):,}, from line {short[0]}. "
-                "Their last columns were taken as empty."
+    def _to_width(self, row: list[str], line: int) -> list[str]:
+        found = filled_width(row)
+        if not found or is_comment(row[:1] * (len(row) < self._width)):
+            return []
+        if found > self._width:
+            raise InputError(
+                f"Line {line} of {self._name} has {found} cells, and the header has {self._width}. "
+                "Put quotes around cells that hold the separator, or name every column. "
+                "If the layout was misread, give --separator or --header-line."
             )
+        if len(row) < self._width:
+            self._short, self._first_short = self._short + 1, self._first_short or line
+        return (row + [""] * self._width)[: self._width]
+
+    def _without_headers(self, piece: _Piece) -> _Piece:
+        """Files that were joined end to end have one for each."""
+        numbers, columns = piece
+        repeats = np.ones(len(numbers), dtype=bool)
+        for name, column in zip(self.layout.names, columns, strict=True):
+            if repeats.any():
+                repeats &= pc.equal(pc.utf8_trim(column, " \ufeff"), name).to_numpy(zero_copy_only=False)
+        if not repeats.any():
+            return piece
+        self._repeats += int(repeats.sum())
+        return numbers[~repeats], [column.filter(~repeats) for column in columns]
+
+    def table(self, pieces: list[_Piece], first_row: int, is_last: bool) -> Table:
+        layout = self.layout
+        columns = {
+            at: pd.arrays.ArrowStringArray(pa.chunked_array([piece[1][at] for piece in pieces], _TEXT))
+            for at in range(self._width)
+        }
+        lines = np.concatenate([np.empty(0, dtype=np.int64), *(piece[0] for piece in pieces)])
+        frame = pd.DataFrame(columns, index=lines, copy=False).set_axis(layout.names, axis=1)
+        self._decimal = self._decimal or shown_decimal(column for _, column in frame.items())
+        # Where semicolons separate, 1.234 is as likely to be a thousand and more.
+        decimal = self._decimal or {",": ".", ";": None}.get(layout.separator, "")
+        warnings, notes = [*self._text.warnings, *layout.warnings], list(layout.notes)
+        if self._short and is_last:
+            warnings.append(
+                DataWarning(
+                    f"{self._name} has lines with fewer cells than its header: {self._short:,}, from line "
+                    f"{self._first_short}. Their last columns were taken as empty."
+                )
+            )
+        if self._repeats and is_last:
+            notes.append(
+                f"The header is repeated in {self._repeats:,} further lines, which were passed over."
+            )
+        encoding = self._text.encoding.removesuffix("-sig")
+        form = (
+            layout.form
+            + ", with decimal commas" * (decimal == ",")
+            + f", in {encoding}" * (encoding != "utf-8")
         )
-    columns = [given or f"field_{position + 1}" for position, given in enumerate(names)]
-    body = np.array(cells, dtype=object).reshape(-1, width)
-    return pd.DataFrame(body, index=numbers, columns=columns, dtype=object)
+        if form != "text, separated by commas":
+            notes.insert(0, f"The file is {form}.")
+        origin = Origin(form, "line", first_row, is_last, tuple(notes), layout.aliases, encoding)
+        return Table(self._name, frame, warnings=tuple(warnings), decimal=decimal, origin=origin)

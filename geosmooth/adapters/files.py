@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import zipfile
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
+from geosmooth.adapters.rules import Rules
 from geosmooth.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -28,3 +31,25 @@ def existing(given: PathLike, what: str) -> Path:
 def paths_among(*sources: object) -> tuple[Path, ...]:
     """The files behind those sources that are paths."""
     return tuple(Path(source).expanduser() for source in sources if isinstance(source, str | os.PathLike))
+
+
+def check_archive(path: Path, rules: Rules) -> None:
+    """Refuse a zip archive, such as a workbook, that says it holds too much."""
+    try:
+        if path.suffix.lower() in (".zip", ".shz", ".kmz", ".xlsx", ".xlsm", ".ods"):
+            with zipfile.ZipFile(path) as archive:
+                rules.check_unpacked(sum(member.file_size for member in archive.infolist()), path.name)
+    except (zipfile.BadZipFile, OSError, NotImplementedError, UnicodeError):
+        return  # Its reader will say what is wrong.
+
+
+def chosen_layer(
+    path: Path, every: Sequence[str], meant: Sequence[str], given: str | None, option: str, word: str
+) -> str:
+    """The `given` one of `every` layer or sheet, or else the only one that may be `meant`."""
+    if given in every or (given is None and len(meant) == 1):
+        return given or meant[0]
+    if not meant:
+        raise InputError(f"{path.name} holds no vector layer. Give a file that does.")
+    problem = f"has {len(meant)} {word}s" if given is None else f'has no {word} "{given}". It has'
+    raise InputError(f"{path.name} {problem}: {', '.join(meant)}. Choose one with {option}.")

@@ -49,6 +49,11 @@ class Grid:
         y = self.north - (np.arange(window.height) + window.row_off + 0.5) * self.cell_height
         return x, y
 
+    def places(self, window: Window) -> tuple[Floats, Floats]:
+        """The x and y of each cell of the window, row by row."""
+        x, y = self.centres(window)
+        return np.tile(x, len(y)), np.repeat(y, len(x))
+
     def tiles(self, size: int) -> Iterator[Window]:
         for row in range(0, self.rows, size):
             for column in range(0, self.columns, size):

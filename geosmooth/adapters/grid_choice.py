@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
+from scipy.spatial import KDTree
 
 from geosmooth.adapters.cells import Cells
-from geosmooth.adapters.crs import Floats, is_geographic, parse_crs, reproject, same_crs
+from geosmooth.adapters.crs import Floats, is_geographic, parse_crs, reproject, same_crs, wrapped
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.files import paths_among
+from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.mask import Mask, MaskSource, read_mask
+from geosmooth.adapters.nearness import Nearness, convex_hull
 from geosmooth.adapters.raster import Raster, RasterSource, open_raster
+from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.voids import FILLS, Voids
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
@@ -41,6 +45,8 @@ class GridOptions:
     fill: str | None = None
     keep_measured: bool = False
     extent_crs: Any = None
+    hull: bool = False
+    max_distance: float | None = None
 
     def __post_init__(self) -> None:
         if self.fill not in (None, *FILLS):
@@ -53,7 +59,11 @@ class GridOptions:
             )
         if self.like is not None and (self.cell_size is not None or self.extent is not None):
             raise ParameterError("--like sets the whole grid, so it cannot go with --cell-size or --extent.")
-        for size, option in ((self.cell_size, "--cell-size"), (self.max_cells, "--max-cells")):
+        for size, option in (
+            (self.cell_size, "--cell-size"),
+            (self.max_cells, "--max-cells"),
+            (self.max_distance, "--max-distance"),
+        ):
             if size is not None and not (isinstance(size, Real) and 0 < size < math.inf):
                 raise ParameterError(f"{option} must be a number above zero, not {size!r}.")
         if self.extent is not None:
@@ -80,6 +90,7 @@ class Site:
     crs: CRS | None
     dem: Raster | None
     cells: Cells | None = None
+    rules: Rules = field(default_factory=Rules)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +99,13 @@ class MapArea:
     mask: Mask | None
     warnings: tuple[GeosmoothWarning, ...]
     voids: Voids | None = None
+    nearness: Nearness | None = None
 
     def covers(self, window: Window) -> NDArray[np.bool_]:
         """For each cell of the window, row by row, whether it should have a value."""
         inside = np.ones(window.width * window.height, dtype=bool)
-        for limit in (self.mask, self.voids):
-            if limit is not None:
+        for limit in (self.mask, self.voids, self.nearness):
+            if limit is not None and inside.any():
                 inside &= limit.covers(self.grid, window)
         return inside
 
@@ -117,7 +129,9 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
         grid = _aligned(own, asked) if own else _from_corner(asked, _cell_size(options, asked, site), crs)
     mask = None
     if options.mask is not None:
-        mask = read_mask(options.mask, options.mask_layer, crs, data if grid is None else grid.extent)
+        mask = read_mask(
+            options.mask, options.mask_layer, crs, data if grid is None else grid.extent, site.rules
+        )
         warnings += mask.warnings
         if not _overlap(mask.extent, data if grid is None else grid.extent, crs):
             other = f"the points span {data}" if grid is None else f"the grid spans {grid.extent}"
@@ -127,6 +141,8 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
             )
     if grid is None:
         area, centred = data if mask is None else mask.extent, mask is None and site.cells is None
+        if mask is None and own is None and options.max_distance:
+            area = _widened(area, options.max_distance, crs)
         grid = _aligned(own, area) if own else _default_grid(options, area, site, centred)
     _check_size(grid, options.max_cells or default_max_cells)
     if not _overlap(grid.extent, data, crs):
@@ -136,7 +152,40 @@ def choose_area(options: GridOptions, site: Site, default_max_cells: int) -> Map
                 "extrapolated. Check the order and unit of --extent, or the CRS of --like."
             )
         )
-    return MapArea(grid, mask, tuple(warnings), voids)
+    if options.hull:
+        mask = _within_hull(mask, site, grid)
+    return MapArea(grid, mask, tuple(warnings), voids, _nearness(options.max_distance, site))
+
+
+def _widened(extent: Extent, distance: float, crs: CRS | None) -> Extent:
+    if not is_geographic(crs):
+        return Extent(
+            extent.west - distance, extent.south - distance, extent.east + distance, extent.north + distance
+        )
+    up = distance / _METRES_PER_DEGREE
+    south, north = max(extent.south - up, -90), min(extent.north + up, 90)
+    aside = min(up / math.cos(math.radians(max(-south, north))), max(360 - extent.width, 0) / 2)
+    return Extent(extent.west - aside, south, extent.east + aside, north)
+
+
+def _all_points(site: Site, option: str) -> tuple[Floats, Floats]:
+    if site.cells is not None and site.cells.is_sampled:
+        raise ParameterError(f"{option} cannot go with a raster of this size. Use --mask, or --fill none.")
+    return site.x, site.y
+
+
+def _within_hull(mask: Mask | None, site: Site, grid: Grid) -> Mask:
+    x, y = reproject(*_all_points(site, "--hull"), site.crs, grid.crs)
+    hull = convex_hull(wrapped(x, grid.extent.middle_x, grid.crs), y)
+    return Mask("The hull", hull, ()) if mask is None else replace(mask, area=mask.area.intersection(hull))
+
+
+def _nearness(distance: float | None, site: Site) -> Nearness | None:
+    if distance is None:
+        return None
+    frame = Frame.around(*_all_points(site, "--max-distance"), site.crs)
+    tree = KDTree(frame.place(site.x, site.y))
+    return Nearness(lambda *_: tree, distance, frame, site.crs)
 
 
 def _asked_extent(sides: Sequence[float], given_crs: Any, crs: CRS | None) -> Extent:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geosmooth.adapters.crs import Floats, declared_crs, reproject, wrapped
+from geosmooth.adapters.crs import Floats, reproject, wrapped
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.layers import read_table
 from geosmooth.adapters.mask import on_map, polygon_parts
@@ -38,7 +38,7 @@ class Interest:
 
 
 def read_interest(
-    source: Any, field: str | None, area: shapely.Geometry, crs: CRS | None, count: int
+    source: Any, field: str | None, area: shapely.Geometry, crs: CRS | None, count: int, reading: PointOptions
 ) -> Interest:
     """About `count` cells of the area, weighted by a raster or by polygons; or else a layer's own points."""
     lacking = 0
@@ -50,10 +50,12 @@ def read_interest(
         x, y = centres_within(area, grid_over(area, crs, count))
         raster = None if source is None else open_raster(source, "importance raster")
         weights = cell_areas(y, crs) * (1 if raster is None else sample_raster(raster, x, y, crs, "nearest"))
-    elif polygon_layer(source, "importance", None, "a file of its own")[0]:
-        x, y, weights = _in_polygons(read_table(source, "importance", None, ""), field, area, crs, count)
+    elif polygon_layer(source, "importance", None, "a file of its own", reading.rules)[0]:
+        x, y, weights = _in_polygons(
+            read_table(source, "importance", None, "", reading.rules), field, area, crs, count
+        )
     else:
-        points = read_points(source, PointOptions(what="importance"))
+        points = read_points(source, reading.for_other("importance"))
         x, y = reproject(points.x, points.y, points.crs, crs)
         x, weights = (
             wrapped(x, Extent(*area.bounds).middle_x, crs),
@@ -84,7 +86,7 @@ def _in_polygons(
     table: Table, field: str | None, area: shapely.Geometry, crs: CRS | None, count: int
 ) -> tuple[Floats, Floats, Floats]:
     """Where polygons overlap, their weights add up."""
-    shapes, stored = np.asarray(table.geometry), declared_crs(getattr(table.geometry, "crs", None))
+    shapes, stored = np.asarray(table.geometry), table.crs
     weighted = [
         (shapely.union_all(on_map(polygon_parts(shapes[[row]]), stored, crs, Extent(*area.bounds))), weight)
         for row, weight in enumerate(np.nan_to_num(_field(table, field)))

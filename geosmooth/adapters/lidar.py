@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from numbers import Integral
@@ -17,6 +18,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from geosmooth.adapters.crs import crs_label, declared_crs, same_crs
+from geosmooth.adapters.rules import MOST_LIDAR_POINTS, Rules
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
 SUFFIXES = (".las", ".laz")
@@ -68,12 +70,15 @@ class Lidar:
     warnings: tuple[GeosmoothWarning, ...]
 
 
-def read_lidar(paths: Sequence[Path], name: str, wanted: LidarFilter, value: str | None) -> Lidar:
+def read_lidar(
+    paths: Sequence[Path], name: str, wanted: LidarFilter, value: str | None, rules: Rules
+) -> Lidar:
     """`name` stands for all the files in messages. `value` is one more attribute to keep."""
     if find_spec("laspy") is None or find_spec("lazrs") is None:
         raise InputError(
             f"Reading {paths[0].name} needs geosmooth's lidar extra. Install it with: pip install laspy lazrs"
         )
+    rules.check_rows(sum(map(_promised, paths)), name, MOST_LIDAR_POINTS, "points")
     reading = _Reading(wanted, value)
     systems = {path.name: reading.add(path) for path in paths}
     if not sum(map(len, reading.parts)):
@@ -88,6 +93,28 @@ def read_lidar(paths: Sequence[Path], name: str, wanted: LidarFilter, value: str
         )
     skipped = {reason: count for reason, count in reading.skipped.items() if count}
     return Lidar(table, _shared_crs(systems, warnings), skipped, tuple(warnings))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import laspy
+
+    try:
+        with laspy.open(path) as file:
+            yield file
+    except InputError:
+        raise
+    # lazrs raises a RuntimeError, and numpy a ValueError where a point is cut in two.
+    except (laspy.LaspyException, RuntimeError, ValueError, OSError, StructError, MemoryError) as error:
+        raise InputError(
+            f"Cannot read {path.name} as LAS or LAZ: it is cut short, damaged or of another format "
+            f"({str(error).rstrip('.')}). Copy or download it again."
+        ) from error
+
+
+def _promised(path: Path) -> int:
+    with _opened(path) as file:
+        return int(file.header.point_count)
 
 
 def _shared_crs(systems: dict[str, CRS | None], warnings: list[GeosmoothWarning]) -> CRS | None:
@@ -114,20 +141,9 @@ class _Reading:
         self.skipped: Counter[str] = Counter()
 
     def add(self, path: Path) -> CRS | None:
-        import laspy
-
-        try:
-            with laspy.open(path) as file:
-                promised, columns = file.header.point_count, self._columns(path, file.header.point_format)
-                found = sum(self._keep(chunk, columns) for chunk in file.chunk_iterator(_POINTS_AT_ONCE))
-        except InputError:
-            raise
-        # lazrs raises a RuntimeError, and numpy a ValueError where a point is cut in two.
-        except (laspy.LaspyException, RuntimeError, ValueError, OSError, StructError, MemoryError) as error:
-            raise InputError(
-                f"Cannot read {path.name} as LAS or LAZ: it is cut short, damaged or of another format "
-                f"({str(error).rstrip('.')}). Copy or download it again."
-            ) from error
+        with _opened(path) as file:
+            promised, columns = file.header.point_count, self._columns(path, file.header.point_format)
+            found = sum(self._keep(chunk, columns) for chunk in file.chunk_iterator(_POINTS_AT_ONCE))
         if found < promised:
             raise InputError(
                 f"{path.name} is cut short: it holds {found:,} of its {promised:,} points. "

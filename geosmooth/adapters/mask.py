@@ -5,17 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geosmooth.adapters.crs import Floats, crs_label, declared_crs, reproject, same_crs, wrapped
+from geosmooth.adapters.crs import Floats, crs_label, reproject, same_crs, wrapped
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.layers import TableSource, read_table
+from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.table import Table
 from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError
 
 MaskSource: TypeAlias = TableSource | shapely.Geometry
@@ -49,20 +51,23 @@ class Mask:
 
 
 def read_mask(
-    source: MaskSource, layer: str | None, crs: CRS | None, near: Extent, what: str = "mask"
+    source: MaskSource, layer: str | None, crs: CRS | None, near: Extent, rules: Rules, what: str = "mask"
 ) -> Mask:
     """The polygons in `crs`, as one area; longitudes are put on the same turn as `near`."""
     if isinstance(source, shapely.Geometry):
-        source = gpd.GeoSeries([source], crs=crs)
-    table = read_table(source, what, layer, "--mask-layer" if what == "mask" else "a file of its own")
+        table = Table(f"the {what} table", pd.DataFrame(index=[0]), np.array([source]), crs)
+    else:
+        option = {"mask": "--mask-layer", "boundary": "--layer"}.get(what, "a file of its own")
+        table = read_table(source, what, layer, option, rules)
     name = f"The {what}" + " area" * (what in ("allowed", "forbidden"))
     name += "" if table.name == f"the {what} table" else f", {table.name},"
     shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
     polygons = polygon_parts(shapes)
     if table.geometry is None or not len(polygons):
-        raise InputError(f"{name} holds no polygons. Give --{what} a polygon layer.")
-    stored = declared_crs(table.geometry.crs)
-    warnings = table.warnings
+        raise InputError(
+            f"{name} holds no polygons. Give a polygon layer{f' with --{what}' * (what != 'boundary')}."
+        )
+    stored, warnings = table.crs, table.warnings
     if stored is None and crs is not None:
         warnings += (CRSWarning(f"{name} has no CRS, and was taken to be in {crs_label(crs)}."),)
     polygons = on_map(polygons, stored, crs, near)

@@ -17,6 +17,7 @@ from geosmooth.adapters.mask import Mask, read_mask
 from geosmooth.adapters.points import PointOptions, Points, read_points
 from geosmooth.adapters.regions import polygon_layer
 from geosmooth.adapters.survey import Survey, read_survey, with_settled_crs
+from geosmooth.adapters.suspects import place_warnings
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
 
@@ -31,6 +32,7 @@ class Network:
     rows: NDArray[np.intp]
     crs: CRS | None
     covariates: Covariates
+    reading: PointOptions
     survey: Survey | None = None
     boundary: Mask | None = None
     warnings: tuple[GeosmoothWarning, ...] = ()
@@ -47,7 +49,14 @@ class Network:
         if source is None:
             return None
         near = Extent(*self.boundary.area.bounds) if self.boundary else Extent.of(*self.places)
-        return read_mask(source, layer, self.crs, near if near.width >= 0 else Extent(0, 0, 0, 0), option)
+        return read_mask(
+            source,
+            layer,
+            self.crs,
+            near if near.width >= 0 else Extent(0, 0, 0, 0),
+            self.reading.rules,
+            option,
+        )
 
 
 def read_network(
@@ -55,7 +64,9 @@ def read_network(
 ) -> Network:
     """Polygons are the boundary of a new network. Without any source, the first of `others` gives the CRS."""
     is_boundary, stored = (
-        (False, None) if source is None else polygon_layer(source, "points", reading.layer, "--layer")
+        (False, None)
+        if source is None
+        else polygon_layer(source, "points", reading.layer, "--layer", reading.rules)
     )
     if source is not None and not is_boundary:
         return _from_points(source, value, reading, covariates)
@@ -65,7 +76,9 @@ def read_network(
         )
     for other in others if source is None else ():
         stored = stored or (
-            None if other is None else polygon_layer(other, "mask", None, "a file of its own")[1]
+            None
+            if other is None
+            else polygon_layer(other, "mask", None, "a file of its own", reading.rules)[1]
         )
     crs = stored if reading.crs is None else parse_crs(reading.crs, "--crs")
     covariates, warnings = covariates.assuming(crs)
@@ -73,7 +86,7 @@ def read_network(
         warnings.append(
             CRSWarning("There is no CRS for the area: it was taken as planar. If it has one, give --crs.")
         )
-    network = Network(None, np.empty(0, dtype=np.intp), crs, covariates, warnings=tuple(warnings))
+    network = Network(None, np.empty(0, dtype=np.intp), crs, covariates, reading, warnings=tuple(warnings))
     return replace(network, boundary=network.polygons(source, reading.layer, "boundary"))
 
 
@@ -82,7 +95,7 @@ def _from_points(source: Any, value: str | None, reading: PointOptions, covariat
     if survey is None:
         points = with_settled_crs(read_points(source, reading), covariates)
         covariates, assumed = covariates.assuming(points.crs)
-        warnings = [*points.warnings, *assumed]
+        warnings = [*points.warnings, *assumed, *place_warnings(points, np.flatnonzero(points.located))]
         if lost := int((~points.located).sum()):
             warnings.append(DataWarning(f"Left out {lost:,} of {len(points):,} rows without coordinates."))
     else:
@@ -98,7 +111,7 @@ def _from_points(source: Any, value: str | None, reading: PointOptions, covariat
             f"{points.table.name} has no usable station. For a new network, give its boundary in its place."
         )
     rows = rows[distinct(points.x[rows], points.y[rows])]
-    return Network(points, rows, points.crs, covariates, survey, None, tuple(warnings))
+    return Network(points, rows, points.crs, covariates, reading, survey, None, tuple(warnings))
 
 
 def distinct(x: Floats, y: Floats) -> NDArray[np.intp]:

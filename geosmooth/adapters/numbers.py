@@ -3,34 +3,52 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from numbers import Real
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-_MISSING_WORDS = frozenset(
-    ["", "-", "--", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "miss", "missing", "nodata"]
+MISSING_WORDS = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+        ".",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "\\n",
+        "nan",
+        "null",
+        "(null)",
+    }
+    | {"none", "miss", "missing", "nodata", "no data"}
 )
-_SPACERS = " '\u00a0\u202f\u2019"
+_SPACERS = " '\u00a0\u2009\u202f\u2019"
 _LARGEST_VALUE = 1e30  # GeoEAS and GIS files mark missing values with 1e31, -3.4e38 and the like.
+_SAMPLED_CELLS = 2000
 
 
-def _pattern(point: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACERS}]\d{{3}})+"
-    return re.compile(
-        rf"[-+\u2212]?(?=[{point}]?\d)(?:\d*|{grouped})(?:[{point}]\d*)?(?:[eE][-+]?\d+)?", re.A
-    )
+def _pattern(point: str, thousands: str) -> str:
+    """In the syntax that both Python and Arrow know. Fortran writes its exponents with a D."""
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACERS}][0-9]{{3}})+"
+    digits = rf"(?:{whole})(?:[{point}][0-9]*)?|[{point}][0-9]+"
+    return rf"^[-+{chr(0x2212)}]?(?:{digits})(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?$"
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_TO_PLAIN = {
-    ".": str.maketrans("\u2212", "-", "," + _SPACERS),
-    ",": str.maketrans("\u2212,", "-.", "." + _SPACERS),
-}
-_NOT_PLAIN = re.compile(r"[^-+.\deE\n]", re.A)
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
 # Leading zeros or plus signs, or more digits than a float keeps, mark a code and not a quantity.
-_CODE = re.compile(r"^(?:\+|-?0\d|-?\d{16,}$|\d+[eE]\d+$)", re.M)
+_CODE = r"^(?:\+|-?0[0-9]|-?[0-9]{16,}$|[0-9]+[eE][0-9]+$)"
 
 
 class NotANumber(ValueError):
@@ -39,101 +57,190 @@ class NotANumber(ValueError):
     def __init__(self, row: int, cell: str, advice: str) -> None:
         super().__init__(cell)
         self.row, self.advice = row, advice
-        self.cell = cell if len(cell) <= 40 else cell[:37] + "..."
+        self.cell = _shortened(cell)
+
+
+def _shortened(cell: str) -> str:
+    return cell if len(cell) <= 40 else cell[:37] + "..."
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell.strip()) for pattern in _PATTERNS.values())
+    return len(cell) < 400 and bool(_ANY_NUMBER.fullmatch(cell.strip()))
 
 
-def _possible_marks(cells: Sequence[str]) -> list[str]:
-    return [mark for mark, pattern in _PATTERNS.items() if all(map(pattern.fullmatch, cells))]
+def is_word(cell: str) -> bool:
+    """Whether it is neither a number nor a sign that one is missing."""
+    return not is_number(cell) and cell.strip().casefold() not in MISSING_WORDS
 
 
-def decimal_mark(frame: pd.DataFrame, separator: str) -> str | None:
-    """The decimal mark that the table shows elsewhere, for cells like 1,234 that could go either way."""
-    sample = frame.iloc[:: max(1, len(frame) // 2000)]
+def _matching(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def shown_decimal(columns: Iterable[pd.Series]) -> str | None:
+    """The decimal mark that the columns show, if it is one, for cells like 1,234 that could go either way."""
     shown = set()
-    for position in range(sample.shape[1]):
-        marks = _possible_marks([cell.strip() for cell in sample.iloc[:, position] if is_number(cell)])
-        if len(marks) == 1:
-            shown.add(marks[0])
-    if len(shown) == 1:
-        return shown.pop()
-    return "." if separator == "," else None
+    for column in columns:
+        cells = _text(column.iloc[:: max(1, len(column) // _SAMPLED_CELLS)])
+        as_point, as_comma = (_matching(cells, pattern) for pattern in _PATTERNS.values())
+        shown |= {
+            mark for mark, only in ((".", as_point > as_comma), (",", as_comma > as_point)) if only.any()
+        }
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _text(column: pd.Series) -> pa.Array:
+    """Trimmed, and empty where the cell is missing."""
+    if isinstance(column.array, pd.arrays.ArrowExtensionArray) and pd.api.types.is_string_dtype(column.dtype):
+        cells = pa.chunked_array(pa.array(column)).cast(pa.large_string()).fill_null("")
+    else:
+        given = column.astype(object).where(column.notna(), "")
+        cells = pa.chunked_array([[str(cell).encode(errors="replace") for cell in given]], pa.large_string())
+    return pc.utf8_trim_whitespace(cells).combine_chunks()
 
 
 def parse_numbers(
     column: pd.Series, missing: Sequence[str | float] = (), decimal: str | None = None
 ) -> NDArray[np.float64]:
-    """The column as floats, with NaN for the empty, the infinite and the `missing`."""
+    """The column as floats, with NaN for the empty, the infinite and the `missing`.
+
+    `decimal` settles cells such as 1,234. With None they are refused, and with "" only those with a comma.
+    """
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
         numbers = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    elif (
+        column.dtype == object and (true := np.array([isinstance(cell, Real) for cell in column], bool)).any()
+    ):
+        # A spreadsheet's true numbers owe nothing to the decimal mark of the text between them.
+        numbers = _from_text(_text(column.mask(true)), missing, decimal)
+        numbers[true] = column[true].astype(np.float64)
     else:
-        cells = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
-        words = _MISSING_WORDS | {str(marker).strip().casefold() for marker in missing}
-        rows = np.flatnonzero([cell.casefold() not in words for cell in cells])
-        numbers = np.full(len(cells), np.nan)
-        try:
-            numbers[rows] = _floats([cells[row] for row in rows], decimal)
-        except NotANumber as error:
-            raise NotANumber(int(rows[error.row]), error.cell, error.advice) from None
-    markers = np.array(
-        [_floats([text], ".")[0] for text in map(str, missing) if _PATTERNS["."].fullmatch(text)]
-    )
-    # A marker such as -999.9 has other last digits once it has been through a float32 field.
-    with np.errstate(over="ignore"):
-        marked = np.isin(numbers, np.concatenate([markers, markers.astype(np.float32)]))
-    numbers[marked | (np.abs(numbers) >= _LARGEST_VALUE)] = np.nan
+        numbers = _from_text(_text(column), missing, decimal)
+    texts = [str(marker).strip() for marker in missing]
+    markers = np.array([_floats(pa.array([text]), ".")[0] for text in texts if is_number(text)])
+    if len(markers):
+        # A marker such as -999.9 has other last digits once it has been through a float32 field.
+        with np.errstate(over="ignore"):
+            numbers[np.isin(numbers, np.concatenate([markers, markers.astype(np.float32)]))] = np.nan
+    numbers[np.abs(numbers) >= _LARGEST_VALUE] = np.nan
     return numbers
 
 
-def _floats(cells: list[str], decimal: str | None) -> NDArray[np.float64]:
-    if decimal != "," and not _NOT_PLAIN.search("\n".join(cells)):
-        try:
-            return np.array(cells, dtype=np.float64)
-        except ValueError:
-            pass
-    finite = [cell if cell.lstrip("+-").casefold() not in ("inf", "infinity") else "1e999" for cell in cells]
-    marks = _possible_marks(finite)
+def _from_text(cells: pa.Array, missing: Sequence[str | float], decimal: str | None) -> NDArray[np.float64]:
+    if (numbers := _plain(cells, decimal)) is not None:
+        return numbers
+    rows, numbers = np.flatnonzero(~_absent(cells, missing)), np.full(len(cells), np.nan)
+    try:
+        numbers[rows] = _floats(cells.take(rows), decimal)
+    except NotANumber as error:
+        raise NotANumber(int(rows[error.row]), error.cell, error.advice) from None
+    return numbers
+
+
+def _absent(cells: pa.Array, missing: Sequence[str | float]) -> NDArray[np.bool_]:
+    infinite = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")}
+    words = MISSING_WORDS | infinite | {str(marker).strip().lower() for marker in missing}
+    known = pa.array([word.encode(errors="replace") for word in words], cells.type)
+    return pc.is_in(pc.utf8_lower(cells), known).to_numpy(zero_copy_only=False)
+
+
+def words_among(column: pd.Series, missing: Sequence[str | float]) -> tuple[NDArray[np.bool_], int]:
+    """Which cells are neither numbers nor missing, and how many are missing."""
+    absent = _absent(cells := _text(column), missing)
+    return ~(absent | _matching(cells, _ANY_NUMBER.pattern)), int(absent.sum())
+
+
+def _plain(cells: pa.Array, decimal: str | None) -> NDArray[np.float64] | None:
+    """The quick way, for a column in which every cell is written as a program would write it."""
+    if decimal in (",", None) and _matching(cells[:_SAMPLED_CELLS], _PATTERNS[","]).all():
+        return None
+    try:
+        cells[:_SAMPLED_CELLS].cast(pa.float64())  # A cast that fails is slow, so it should fail early.
+        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _floats(cells: pa.Array, decimal: str | None) -> NDArray[np.float64]:
+    if (numbers := _plain(cells, decimal)) is not None:
+        return numbers
+    marks = [mark for mark, pattern in _PATTERNS.items() if _matching(cells, pattern).all()]
     if not marks:
-        raise _first_fault(finite)
-    if len(marks) == 2 and decimal is None:
-        for row, cell in enumerate(cells):
-            if "," in cell:
-                advice = "whose comma could mark decimals or thousands. Write the numbers without commas."
-                raise NotANumber(row, cell, advice)
-    table = _TO_PLAIN[decimal if decimal in marks else marks[0]]
-    return np.array([cell.translate(table) for cell in finite], dtype=np.float64)
+        raise _first_fault(cells)
+    if len(marks) == 2 and not decimal:
+        unclear = np.flatnonzero(_matching(cells, "[.,]" if decimal is None else ","))
+        if len(unclear):
+            cell = cells[unclear[0]].as_py()
+            sign = "comma" if "," in cell else "point"
+            advice = (
+                f"whose {sign} could mark decimals or thousands. Give --decimal point or --decimal comma."
+            )
+            raise NotANumber(int(unclear[0]), cell, advice)
+    mark = decimal if decimal in marks else marks[0]
+    for pattern, plain in (
+        ("[.]" if mark == "," else ",", ""),
+        (f"[{_SPACERS}]", ""),
+        ("\u2212", "-"),
+        ("[dD]", "e"),
+    ):
+        if _matching(cells, pattern).any():
+            cells = pc.replace_substring_regex(cells, pattern, plain)
+    return (
+        pc.replace_substring(cells, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    )
 
 
-def _first_fault(cells: list[str]) -> NotANumber:
-    faults = [row for row, cell in enumerate(cells) if not is_number(cell)]
-    if not faults:
-        row = next(row for row, cell in enumerate(cells) if not _PATTERNS["."].fullmatch(cell))
-        return NotANumber(row, cells[row], "but decimal points elsewhere. Use one decimal mark throughout.")
-    cell = cells[faults[0]]
-    others = f" (as are {len(faults) - 1:,} more)" if len(faults) > 1 else ""
-    if len(faults) == len(cells):
+def _first_fault(cells: pa.Array) -> NotANumber:
+    as_point, as_comma = (_matching(cells, pattern) for pattern in _PATTERNS.values())
+    faults = np.flatnonzero(~(as_point | as_comma))
+    if not len(faults):
+        row = int(as_point.argmin())
+        advice = "but decimal points elsewhere. Use one decimal mark throughout."
+        return NotANumber(row, cells[row].as_py(), advice)
+    cell = cells[faults[0]].as_py()
+    kinds = [f'"{_shortened(each)}"' for each in pc.unique(cells.take(faults[:1000]))[1:4].to_pylist()]
+    others = f" (as are {len(faults) - 1:,} more{', such as ' * bool(kinds)}{', '.join(kinds)})" * (
+        len(faults) > 1
+    )
+    if cell[0] in "<>\u2264\u2265":
+        mend = "For limits of detection, give --censored half, --censored limit or --censored drop."
+    elif re.match(r"[-NSEW ]*[0-9.,]+ ?[\u00b0\u00ba]", cell):
+        mend = "Write it as a plain number, and an angle in decimal degrees."
+    elif len(faults) == len(cells):
         mend = "Choose a column of numbers."
-    elif cell[0] in "<>":
-        mend = "Replace limits of detection with numbers, or leave such rows out with --missing."
     else:
         mend = "Correct it, or name it with --missing to leave such rows out."
-    return NotANumber(faults[0], cell, f"which is text and not a number{others}. {mend}")
+    return NotANumber(int(faults[0]), cell, f"which is text and not a number{others}. {mend}")
+
+
+def censoring(column: pd.Series) -> tuple[pd.Series, NDArray[np.bool_], NDArray[np.bool_]]:
+    """The column without the signs of cells such as <0.5; and which lie below, and which above, their
+    limit.
+    """
+    cells = _text(column)
+    below, above = (_matching(cells, rf"^[{signs}]=?\s*[-+.,0-9]") for signs in ("<\u2264", ">\u2265"))
+    bare = pc.utf8_ltrim(cells, "<>=\u2264\u2265").to_numpy(zero_copy_only=False)
+    return column.astype(object).mask(below | above, bare), below, above
 
 
 def typed(column: pd.Series, decimal: str | None) -> pd.Series:
     """A column of text as numbers where that loses nothing, and otherwise as it is."""
-    text = "\n".join(column.tolist())
-    if _CODE.search(text) or not re.search(r"\d", text):
-        return column
-    filled = (column != "").to_numpy() & (column != "NA").to_numpy()
+    cells = _text(column)
+    filled = ~_matching(cells, "^(?:NA)?$")
+    cells = cells.filter(filled)
     numbers = np.full(len(column), np.nan)
     try:
-        numbers[filled] = _floats([cell.strip() for cell in column[filled].tolist()], decimal)
+        _floats(cells[:100], ".")
+        if not len(cells) or _matching(cells, _CODE).any():
+            return column
+        numbers[filled] = _floats(cells, decimal)
     except NotANumber:
         return column
+    if not np.isfinite(numbers[filled]).any():
+        return column
     result = pd.Series(numbers, index=column.index, name=column.name)
-    whole = not re.search(r"[^-\d\nNA]", text)
-    return result.astype("int64" if filled.all() else "Int64") if whole else result
+    return (
+        result.astype("int64" if filled.all() else "Int64")
+        if _matching(cells, "^-?[0-9]+$").all()
+        else result
+    )

@@ -2,25 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from geosmooth.adapters.cells import Cells
-from geosmooth.adapters.coordinate_columns import names_are_swapped, names_degrees, usual_columns
-from geosmooth.adapters.crs import Floats, crs_label, declared_crs, degrees_per_unit, parse_crs, same_crs
+from geosmooth.adapters.coordinate_columns import (
+    geometry_column,
+    names_are_swapped,
+    names_degrees,
+    usual_columns,
+)
+from geosmooth.adapters.crs import Floats, crs_label, degrees_per_unit, parse_crs, same_crs
 from geosmooth.adapters.extent import Extent
-from geosmooth.adapters.layers import TableSource, read_table
+from geosmooth.adapters.footer import without_footer
+from geosmooth.adapters.layers import TableSource, read_tables
 from geosmooth.adapters.lidar import LidarFilter
+from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.table import Table
 from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError, ParameterError
+
+
+class UnplacedError(InputError):
+    """The `table` could be read, but not as points."""
+
+    def __init__(self, message: str, table: Any = None) -> None:
+        super().__init__(message)
+        self.table: Table = table
 
 
 @dataclass(frozen=True)
@@ -35,13 +52,21 @@ class PointOptions:
     what: str = "points"
     prefix: str = "--"
     lidar: LidarFilter = field(default_factory=LidarFilter)
+    rules: Rules = field(default_factory=Rules)
+
+    def for_other(self, what: str, prefix: str = "--", **own: Any) -> PointOptions:
+        """For a further file of the same run, such as its targets."""
+        rules = replace(self.rules, header_line=None)
+        return PointOptions(**own, missing=self.missing, what=what, prefix=prefix, rules=rules)
 
     def as_keywords(self) -> dict[str, Any]:
         """Those of `point_options` that are set."""
         given = {"x": self.x, "y": self.y, "crs": self.crs and str(self.crs), "layer": self.layer}
         lists = {"missing": list(self.missing), "classes": list(self.lidar.classes)}
         returns = {} if self.lidar.returns == "all" else {"returns": self.lidar.returns}
-        return {name: value for name, value in (given | lists | returns).items() if value}
+        return {
+            name: value for name, value in (given | lists | returns).items() if value
+        } | self.rules.as_keywords()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +98,11 @@ class Points:
     def warned(self, warning: GeosmoothWarning) -> Points:
         return replace(self, warnings=(*self.warnings, warning))
 
+    def noted(self, note: str) -> Points:
+        """With one more sentence on what was assumed."""
+        origin = replace(self.table.origin, notes=(*self.table.origin.notes, note))
+        return replace(self, table=replace(self.table, origin=origin))
+
     def geometry(self, rows: NDArray[np.intp]) -> gpd.array.GeometryArray:
         axes = (self.x, self.y) if self.z is None else (self.x, self.y, self.z)
         points = shapely.points(*(axis[rows] for axis in axes))
@@ -100,28 +130,55 @@ def point_options(
     missing: Sequence[str | float] | str | float = (),
     classes: Sequence[int] | int = (),
     returns: str | int = "all",
+    **rules: Any,
 ) -> PointOptions:
     """From the keywords of the Python interface, where one item may stand for a list."""
     markers = [missing] if isinstance(missing, str | int | float) else list(missing)
     lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
-    return PointOptions(x, y, crs, layer, markers, lidar=lidar)
+    return PointOptions(x, y, crs, layer, markers, lidar=lidar, rules=Rules(**rules))
 
 
 def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:
     """Read the points. A table is first tried for the coordinate columns of the points it is `like`."""
-    option = f"{options.prefix}crs"
-    given = None if options.crs is None else parse_crs(options.crs, option)
+    (points,) = read_chunks(source, options, like, math.inf)
+    return points
+
+
+def read_chunks(
+    source: TableSource, options: PointOptions, like: Points | None, most_whole: float
+) -> Iterator[Points]:
+    """All at once, unless the file has more than `most_whole` rows."""
+    if options.crs is not None:
+        parse_crs(options.crs, f"{options.prefix}crs")
     if (options.x is None) != (options.y is None):
         raise ParameterError(f"{options.prefix}x and {options.prefix}y go together. Give both, or neither.")
-    table = read_table(source, options.what, options.layer, f"{options.prefix}layer")
-    if table.geometry is not None and options.x is None:
-        return placed(_from_geometry(table), declared_crs(table.geometry.crs), options)
-    x, y = _coordinate_names(table, options, given, like)
-    east, north = [
-        table.numbers(table.position(name, options.prefix + axis), options.missing)
-        for name, axis in ((x, "x"), (y, "y"))
-    ]
-    points = Points(replace(table, geometry=None), east, north, columns=(x, y), warnings=table.warnings)
+    for table in read_tables(
+        source, options.what, options.layer, f"{options.prefix}layer", options.rules, most_whole
+    ):
+        try:
+            points = _points_of(table, options, like)
+        except InputError as error:
+            raise UnplacedError(str(error), table) from error
+        yield points
+
+
+def _points_of(table: Table, options: PointOptions, like: Points | None = None) -> Points:
+    option = f"{options.prefix}crs"
+    given = None if options.crs is None else parse_crs(options.crs, option)
+    if options.x is None and (table := _with_text_geometry(table)).axes is not None:
+        return placed(_from_axes(table, table.axes), table.crs, options)
+    if options.x is None and table.geometry is not None:
+        return placed(_from_geometry(table), table.crs, options)
+    names = _coordinate_names(table, options, given, like)
+    positions = [table.position(name, options.prefix + axis) for name, axis in zip(names, "xy", strict=True)]
+    if positions[0] == positions[1]:
+        raise ParameterError(f"{options.prefix}x and {options.prefix}y name the same column. Give two.")
+    table = replace(without_footer(table, *positions), geometry=None, axes=None)
+    east, north = (table.numbers(position, options.missing) for position in positions)
+    x, y = (table.columns[position] for position in positions)
+    points = Points(table, east, north, columns=(x, y), warnings=table.warnings)
+    if options.x is None:
+        points = points.noted(f'The coordinates are "{x}" and "{y}", by their names.')
     if names_are_swapped(x, y):
         points = points.warned(
             CRSWarning(
@@ -158,13 +215,38 @@ def _coordinate_names(
         return options.x, options.y
     if crs is None and like is not None and like.columns and all(map(table.matches, like.columns)):
         return like.columns
-    found = usual_columns(table, prefer_degrees=crs is None or crs.is_geographic)
+    found = usual_columns(table.columns, prefer_degrees=crs is None or crs.is_geographic)
     if found is None:
         raise InputError(
             f"Cannot tell which columns of {table.name} are the coordinates. {table.offer()} "
             f"Name them with {options.prefix}x and {options.prefix}y."
         )
     return found
+
+
+def _with_text_geometry(table: Table) -> Table:
+    """A table without coordinate columns may have its points as well-known text, as QGIS exports them."""
+    name = geometry_column(table.columns)
+    if (
+        table.geometry is not None
+        or table.axes is not None
+        or name is None
+        or usual_columns(table.columns, True)
+    ):
+        return table
+    cells = table.frame.iloc[:, table.columns.index(name)]
+    texts = np.array([None if pd.isna(cell) else str(cell).strip() or None for cell in cells], dtype=object)
+    try:
+        with np.errstate(all="ignore"):
+            geometry = shapely.from_wkt(texts, on_invalid="ignore")
+    except NotImplementedError:  # Curves.
+        return table
+    if (unread := shapely.is_missing(geometry) & texts.astype(bool)).any():
+        raise InputError(
+            f'Column "{name}" of {table.name} holds no geometry in {table.where(int(unread.argmax()))}. '
+            "Write it as POINT (x y), or name the coordinate columns with --x and --y."
+        )
+    return replace(table, frame=table.frame.drop(columns=cells.name), geometry=geometry)
 
 
 def _from_geometry(table: Table) -> Points:
@@ -184,8 +266,12 @@ def _from_geometry(table: Table) -> Points:
     axes = np.full((2 + has_z, len(rows)), np.nan)
     axes[:, filled[rows]] = shapely.get_coordinates(geometry, include_z=has_z).T
     frame = table.frame if len(rows) == len(geometry) else table.frame.iloc[rows]
-    table = replace(table, frame=frame, geometry=None)
-    return Points(table, axes[0], axes[1], axes[2] if has_z else None, warnings=table.warnings)
+    return _from_axes(replace(table, frame=frame), axes)
+
+
+def _from_axes(table: Table, axes: Floats) -> Points:
+    bare = replace(table, geometry=None, axes=None)
+    return Points(bare, axes[0], axes[1], axes[2] if len(axes) > 2 else None, warnings=table.warnings)
 
 
 def _beyond_the_globe(points: Points, degrees: float = 1.0) -> NDArray[np.bool_]:
@@ -204,7 +290,8 @@ def _as_degrees(points: Points, prefix: str) -> Points:
             f"Correct them, or name the longitude with {prefix}x and the latitude with {prefix}y."
         )
     if 2 * _beyond_the_globe(points).sum() <= points.located.sum():
-        return points.in_crs(CRS.from_epsg(4326), f"{prefix}crs")
+        said = f"Longitude and latitude were taken as WGS 84. For another datum, give {prefix}crs."
+        return points.in_crs(CRS.from_epsg(4326), f"{prefix}crs").noted(said)
     return points.warned(
         CRSWarning(
             f"The longitude and latitude columns of {points.table.name} are not degrees "

@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geosmooth.adapters.crs import crs_label, declared_crs
+from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.layers import TableSource, read_table
 from geosmooth.adapters.mask import on_map, polygon_parts
+from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.table import Table
 from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError
 
@@ -26,11 +27,11 @@ class Polygons:
     warnings: tuple[GeosmoothWarning, ...]
 
 
-def read_polygons(source: TableSource, layer: str | None, grid: Grid) -> Polygons:
-    table = read_table(source, "polygons", layer, "--polygons-layer")
+def read_polygons(source: TableSource, layer: str | None, grid: Grid, rules: Rules) -> Polygons:
+    table = read_table(source, "polygons", layer, "--polygons-layer", rules)
     if table.geometry is None or not len(polygon_parts(shapes := np.asarray(table.geometry))):
         raise InputError(f"{table.name} holds no polygons. Give --polygons a polygon layer.")
-    stored, warnings = declared_crs(table.geometry.crs), table.warnings
+    stored, warnings = table.crs, table.warnings
     if stored is None and grid.crs is not None:
         warnings += (CRSWarning(f"{table.name} has no CRS, and was taken to be in {crs_label(grid.crs)}."),)
     areas = [

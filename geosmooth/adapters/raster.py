@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -112,11 +113,18 @@ class _Band:
         try:
             with self._lock:
                 stored = self._dataset.read(1, window=window, masked=True)
-                scale, offset = self._dataset.scales[0], self._dataset.offsets[0]
+                scale, offset, nodata = (
+                    self._dataset.scales[0],
+                    self._dataset.offsets[0],
+                    self._dataset.nodata,
+                )
         except RasterioError as error:
             cause = str(error.__cause__ or error).rstrip(".")
             raise InputError(f"Cannot read {self._name}: {cause}. Check that the file is whole.") from error
-        return _true_values(stored.astype(np.float64).filled(np.nan), scale, offset)
+        cells = stored.astype(np.float64).filled(np.nan)
+        if nodata is not None:  # Where a file has a mask band too, GDAL heeds only that.
+            cells[cells == nodata] = np.nan
+        return _true_values(cells, scale, offset)
 
 
 def _true_values(stored: Floats, scale: float, offset: float) -> Floats:
@@ -157,3 +165,13 @@ def _array_window(band: xr.DataArray, nodata: float | None, window: Window) -> F
         cells[stored == nodata] = np.nan
     # xarray moves these out of the attributes once it has applied them.
     return _true_values(cells, band.attrs.get("scale_factor", 1.0), band.attrs.get("add_offset", 0.0))
+
+
+def files_behind(paths: Sequence[Path]) -> list[Path]:
+    """With those that any virtual raster among them is made of."""
+    found = list(paths)
+    for path in paths:
+        if path.suffix.lower() == ".vrt":
+            with suppress(InputError), _opened(path) as dataset:
+                found += map(Path, dataset.files)
+    return found

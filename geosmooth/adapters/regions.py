@@ -9,28 +9,29 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geosmooth.adapters.crs import Floats, declared_crs, degrees_per_unit, is_geographic
-from geosmooth.adapters.delimited import is_delimited
+from geosmooth.adapters.crs import Floats, degrees_per_unit, is_geographic
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.layers import read_table
 from geosmooth.adapters.mask import polygon_parts
+from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.text import is_text_table
 from geosmooth.errors import ParameterError
 
 _MOST_CELLS = 4_000_000
 
 
-def polygon_layer(source: Any, what: str, layer: str | None, option: str) -> tuple[bool, CRS | None]:
+def polygon_layer(
+    source: Any, what: str, layer: str | None, option: str, rules: Rules
+) -> tuple[bool, CRS | None]:
     """Whether the source holds polygons, and the CRS that its geometry states."""
     if isinstance(source, shapely.Geometry):
         return bool(source.area), None
-    if any(map(is_delimited, paths_among(source))):
+    if any(map(is_text_table, paths_among(source))):
         return False, None
-    geometry = read_table(source, what, layer, option).geometry
-    if geometry is None:
-        return False, None
-    return bool(len(polygon_parts(np.asarray(geometry)))), declared_crs(geometry.crs)
+    table = read_table(source, what, layer, option, rules)
+    return table.geometry is not None and bool(len(polygon_parts(table.geometry))), table.crs
 
 
 def hull(x: Floats, y: Floats) -> shapely.Geometry:

@@ -17,7 +17,7 @@ from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.lidar import SUFFIXES, read_lidar
 from geosmooth.adapters.points import PointOptions, Points, placed, read_points
 from geosmooth.adapters.raster import RasterSource, open_raster
-from geosmooth.adapters.table import Table
+from geosmooth.adapters.table import Origin, Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
 
 Source = Union[TableSource, RasterSource, Sequence[PathLike]]  # noqa: UP007  One of them is a forward reference.
@@ -80,9 +80,9 @@ def _no_table_options(options: PointOptions, name: str) -> None:
 def _from_lidar(tiles: list[Path], value: str | None, options: PointOptions) -> Points:
     name = tiles[0].name if len(tiles) == 1 else f"the {len(tiles)} LiDAR tiles"
     _no_table_options(options, tiles[0].name)
-    lidar = read_lidar(tiles, name, options.lidar, value)
+    lidar = read_lidar(tiles, name, options.lidar, value, options.rules)
     x, y, z = (lidar.table.pop(axis).to_numpy() for axis in "xyz")
-    table = Table(name, lidar.table, None)
+    table = Table(name, lidar.table, origin=Origin("LiDAR"))
     points = Points(table, x, y, z, warnings=lidar.warnings, skipped=lidar.skipped, files=tuple(tiles))
     return placed(points, lidar.crs, options)
 
@@ -107,12 +107,13 @@ def _opens_as_raster(source: Any) -> bool:
 def _from_raster(source: RasterSource, value: str | None, options: PointOptions) -> Points:
     raster = open_raster(source, "input raster")
     _no_table_options(options, raster.name)
+    options.rules.check_unpacked(4 * raster.columns * raster.rows, raster.name)
     cells = Cells.scan(raster, options.missing)
     columns, rows, values = cells.sample()
     name = value or (raster.path.stem if raster.path else str(getattr(source, "name", None) or "value"))
     skipped = {"nodata": raster.columns * raster.rows - cells.count, "not_sampled": cells.count - len(values)}
     points = Points(
-        Table(raster.name, pd.DataFrame({name: values}), None),
+        Table(raster.name, pd.DataFrame({name: values}), origin=Origin("raster")),
         *cells.centres(columns, rows),
         skipped={reason: count for reason, count in skipped.items() if count},
         files=paths_among(raster.path),

@@ -15,7 +15,9 @@ from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.points import PointOptions, Points, could_be_degrees
 from geosmooth.adapters.raster import Raster
+from geosmooth.adapters.sampling import sample_raster
 from geosmooth.adapters.sources import Source, read_source
+from geosmooth.adapters.suspects import markers_among, place_warnings
 from geosmooth.adapters.values import read_values
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
@@ -63,8 +65,11 @@ class Survey:
 
 
 def read_survey(source: Source, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
-    points = read_source(source, value, options)
-    values = read_values(points, value, options.missing)
+    return survey_of(read_source(source, value, options), value, options, covariates)
+
+
+def survey_of(points: Points, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
+    values = read_values(points, value, options)
     points = with_settled_crs(points, covariates)
     covariates, assumed = covariates.assuming(points.crs)
     measured = points.located & np.isfinite(values.numbers)
@@ -82,7 +87,18 @@ def read_survey(source: Source, value: str | None, options: PointOptions, covari
     rows, columns = rows[covered], columns[covered]
     _require_enough(points, rows, dropped)
     dropped = {reason: count for reason, count in dropped.items() if count}
-    warnings = [*points.warnings, *values.warnings, *assumed]
+    warnings = [*points.warnings, *values.warnings, *assumed, *place_warnings(points, rows)]
+    warnings += [
+        DataWarning(
+            f"{raster.name} is {marker:.10g} under {count:,} of the points, and otherwise runs from {low:g} "
+            "to "
+            f"{high:g}. It was taken as a real value. If it means no data, set it as the raster's nodata."
+        )
+        for raster in covariates.rasters.values()
+        for marker, count, low, high in markers_among(
+            sample_raster(raster, points.x[rows], points.y[rows], points.crs, "nearest")
+        )
+    ]
     if dropped:
         left_out = f"Left out {len(points) - len(rows):,} of {len(points):,} rows: {in_words(dropped)}."
         warnings.append(DataWarning(left_out))
@@ -160,8 +176,11 @@ def _require_cover(
     if _count_locations(points, rows[covered]) < _FEWEST_LOCATIONS:
         spans = Extent.of(points.x[rows], points.y[rows], points.crs)
         systems = [f" in {crs_label(crs)}" if crs else "" for crs in (raster.crs, points.crs)]
+        swapped = sample_raster(raster, points.y[rows], points.x[rows], points.crs, "nearest")
+        mend = "Give a raster with data over the points, or correct their coordinate system with --crs."
+        if np.isfinite(swapped).mean() > 0.5:
+            mend = "They would lie on it if x and y were swapped. Name the eastings or longitudes with --x."
         raise InputError(
             f"{raster.name} misses the points: it has values at {int(covered.sum())} of {len(rows):,}. "
-            f"It spans {raster.extent}{systems[0]}, and the points span {spans}{systems[1]}. "
-            "Give a raster with data over the points, or correct their coordinate system with --crs."
+            f"It spans {raster.extent}{systems[0]}, and the points span {spans}{systems[1]}. {mend}"
         )

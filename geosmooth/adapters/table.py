@@ -2,30 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from geopandas.array import GeometryArray
 from numpy.typing import NDArray
 
 from geosmooth.adapters.numbers import NotANumber, is_number, parse_numbers, typed
+from geosmooth.adapters.text import GUESSED_ENCODING
 from geosmooth.errors import GeosmoothWarning, InputError
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 _MOST_NAMES_SHOWN = 30
+_ROWS_AT_ONCE = 500_000
+_CODE_PAGES = (
+    "cp1250",
+    "cp1251",
+    "cp850",
+    "mac_roman",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "cp949",
+)
+
+
+def rows_at_once(rows: int, most_whole: float) -> float:
+    """The size of the chunks in which a file of so many rows is read."""
+    return math.inf if rows <= most_whole else min(most_whole, _ROWS_AT_ONCE)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the rows came from. With `numbered` as "line" or "row", the frame's index holds those numbers.
+
+    A chunk of a larger file follows `first_row` others. `notes` say what was assumed in reading.
+    """
+
+    form: str = "table"
+    numbered: str | None = None
+    first_row: int = 0
+    is_last: bool = True
+    notes: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.is_last and not self.first_row
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table `from_text` holds strings alone, and is indexed by line number."""
+    """A layer has `geometry`, of shapely objects; or `axes`, with a row for x, y and perhaps z.
+
+    `decimal` is as for `parse_numbers`.
+    """
 
     name: str
     frame: pd.DataFrame
-    geometry: GeometryArray | None
+    geometry: NDArray[np.object_] | None = None
+    crs: CRS | None = None
+    axes: NDArray[np.float64] | None = None
     warnings: tuple[GeosmoothWarning, ...] = ()
-    from_text: bool = False
-    decimal: str | None = None
+    decimal: str | None = ""
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def columns(self) -> list[str]:
@@ -33,35 +82,55 @@ class Table:
 
     def matches(self, wanted: str) -> list[int]:
         """The positions of the columns of that name, or else of that name in another letter case."""
-        exact = [position for position, name in enumerate(self.columns) if name == wanted]
-        loose = wanted.strip().casefold()
-        return exact or [at for at, name in enumerate(self.columns) if name.strip().casefold() == loose]
+        columns = self.columns
+        exact = [position for position, name in enumerate(columns) if name == wanted]
+        loose = exact or [at for at, name in enumerate(columns) if _folded(name) == _folded(wanted)]
+        return loose or [
+            at for at, name in enumerate(columns) if name == self.origin.aliases.get(wanted.casefold())
+        ]
 
     def position(self, wanted: str, option: str) -> int:
         found = self.matches(wanted)
         if not found:
+            if encoding := self._code_page_for(wanted):
+                raise InputError(
+                    f'No column "{wanted}" in {self.name}, unless it is in another code page. '
+                    f"Name that, as with --encoding {encoding}."
+                )
             raise InputError(f'No column "{wanted}" in {self.name}. {self.offer()} Choose one with {option}.')
         if len(found) > 1:
             raise InputError(f'{self.name} has {len(found)} columns named "{wanted}". Rename all but one.')
         return found[0]
 
+    def _code_page_for(self, wanted: str) -> str | None:
+        for encoding in _CODE_PAGES if self.origin.encoding == GUESSED_ENCODING else ():
+            if self.matches(wanted.encode(encoding, "replace").decode(GUESSED_ENCODING, "replace")):
+                return encoding
+        return None
+
     def offer(self) -> str:
         """A sentence that lists the columns that hold numbers."""
-        head = self.frame.head(200)
+        head = self.frame.iloc[:200, :500]
         numeric = [
-            name for at, name in enumerate(self.columns) if any(is_number(str(c)) for c in head.iloc[:, at])
+            str(name) for name, column in head.items() if any(is_number(str(c)) for c in column.tolist())
         ]
-        names = numeric or self.columns
-        shown = ", ".join(names[:_MOST_NAMES_SHOWN]) + (", ..." if len(names) > _MOST_NAMES_SHOWN else "")
+        names = [name[:60] for name in numeric or self.columns]
+        between = "; " if any("," in name for name in names) else ", "
+        shown = between.join(names[:_MOST_NAMES_SHOWN]) + (", ..." if len(names) > _MOST_NAMES_SHOWN else "")
         return f"{'Numeric columns' if numeric else 'Columns'}: {shown or 'none'}."
 
     def where(self, row: int) -> str:
-        return f"line {self.frame.index[row]}" if self.from_text else f"row {row + 1}"
+        numbered = self.origin.numbered
+        return f"{numbered} {self.frame.index[row]}" if numbered else f"row {self.origin.first_row + row + 1}"
 
-    def numbers(self, position: int, missing: Sequence[str | float]) -> NDArray[np.float64]:
-        """The column as numbers, with NaN where a cell is empty or marked as missing."""
+    def numbers(
+        self, position: int, missing: Sequence[str | float], cells: pd.Series | None = None
+    ) -> NDArray[np.float64]:
+        """The column, or `cells` in its place, with NaN where a cell is empty or marked as missing."""
         try:
-            return parse_numbers(self.frame.iloc[:, position], missing, self.decimal)
+            return parse_numbers(
+                self.frame.iloc[:, position] if cells is None else cells, missing, self.decimal
+            )
         except NotANumber as error:
             raise InputError(
                 f'Column "{self.columns[position]}" of {self.name} holds "{error.cell}" in '
@@ -71,7 +140,10 @@ class Table:
     def attributes(self, rows: NDArray[np.intp]) -> pd.DataFrame:
         """The given rows, as they should appear in an output."""
         frame = self.frame.iloc[rows]
-        if not self.from_text:
-            return frame
-        columns = [typed(frame.iloc[:, position], self.decimal) for position in range(frame.shape[1])]
-        return pd.concat(columns, axis=1).set_axis(rows)
+        if self.origin.numbered == "line" and frame.shape[1]:
+            frame = pd.concat([typed(column, self.decimal) for _, column in frame.items()], axis=1)
+        return frame.set_axis(rows) if self.origin.numbered else frame
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -26,7 +26,7 @@ class Voids:
 
     def measured(self, grid: Grid, window: Window) -> Floats:
         """The input's value under each cell centre of the window, row by row."""
-        return sample_raster(self.cells.raster, *_centres(grid, window), grid.crs, "nearest")
+        return sample_raster(self.cells.raster, *grid.places(window), grid.crs, "nearest")
 
     def covers(self, grid: Grid, window: Window) -> NDArray[np.bool_]:
         cells = self.cells
@@ -34,7 +34,7 @@ class Voids:
             return np.ones(window.width * window.height, dtype=bool)
         covered = np.isfinite(self.measured(grid, window))
         if self.fill == "inner" and not covered.all():
-            column, row = cells.positions(*_centres(grid, window), grid.crs)
+            column, row = cells.positions(*grid.places(window), grid.crs)
             void = (
                 ~covered
                 & (column >= 0)
@@ -45,8 +45,3 @@ class Voids:
             blocks = (row[void] // cells.block).astype(np.intp), (column[void] // cells.block).astype(np.intp)
             covered[void] = ~cells.open_to_the_rim[blocks]
         return covered
-
-
-def _centres(grid: Grid, window: Window) -> tuple[Floats, Floats]:
-    x, y = grid.centres(window)
-    return np.tile(x, len(y)), np.repeat(y, len(x))

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geosmooth.cli.job import covariates_of, loading_for_good, parameters_of, reported
-from geosmooth.cli.options import running_options, table_options
+from geosmooth.cli.options import covariate_options, running_options
 from geosmooth.cli.parameters import kriging_options
+from geosmooth.cli.reading import reading_of, table_options
 from geosmooth.cli.sections import SectionedCommand, option
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ _WHERE = (
 )
 @option("Main", "--value", metavar="FIELD", text="Measurements, to fit the method's parameters to.")
 @table_options
+@covariate_options
 @option(
     "Sites", "--mask", metavar="POLYGONS", text="The area to serve.  [default: the convex hull of the sites]"
 )
@@ -99,9 +101,9 @@ def design_command(**given: Any) -> None:
 
     def work(progress: Callable[[str, float], None] | None) -> Record:
         with loading_for_good():
-            from geosmooth.workflows.designing import DesignJob, DesignOptions, PointOptions
+            from geosmooth.workflows.designing import DesignJob, DesignOptions, point_options
 
-        reading = PointOptions(*(given[name] for name in ("x", "y", "crs", "layer", "missing")))
+        reading = point_options(**reading_of(given))
         options = DesignOptions(given["add"], given["remove"], **{name: given[name] for name in _WHERE})
         method = given["method"], given["errors"], given["seed"], parameters_of(given)
         job = DesignJob(given["points"], given["value"], reading, covariates_of(given), options, *method)

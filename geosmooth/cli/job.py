@@ -12,6 +12,7 @@ import click
 
 from geosmooth.cli.events import ProgressEvents, closing_events
 from geosmooth.cli.parameters import PARAMETERS
+from geosmooth.cli.reading import reading_of
 from geosmooth.cli.sections import TYPED
 from geosmooth.cli.terminal import held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.errors import ParameterError
@@ -72,7 +73,7 @@ def parameters_of(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None) -> Job:
     with loading_for_good():
-        from geosmooth.workflows.jobs import Job, LidarFilter, ModelOptions, PointOptions
+        from geosmooth.workflows.jobs import Job, ModelOptions, point_options
 
     def pick(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names}
@@ -81,11 +82,10 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
         parameters=parameters_of(given),
         **pick("method", "transform", "covariate_degree", "interval", "level", "draws", "seed"),
         **pick("cv", "folds", "cv_distance", "shift"),
+        max_draws=given.get("max_draws"),
     )
     return Job(
-        reading=PointOptions(
-            **pick("x", "y", "crs", "layer", "missing"), lidar=LidarFilter(**pick("classes", "returns"))
-        ),
+        reading=point_options(**reading_of(given)),
         covariates=covariates_of(given),
         model=model,
         progress=progress,

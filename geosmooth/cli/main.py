@@ -7,6 +7,7 @@ import click
 from geosmooth import __version__
 from geosmooth.cli.compare import compare_command
 from geosmooth.cli.design import design_command
+from geosmooth.cli.inspect import inspect_command
 from geosmooth.cli.map import map_command
 from geosmooth.cli.predict import predict_command
 from geosmooth.cli.simulate import simulate_command
@@ -15,7 +16,14 @@ from geosmooth.cli.terminal import Commands
 
 @click.group(
     cls=Commands,
-    commands=[map_command, predict_command, compare_command, simulate_command, design_command],
+    commands=[
+        map_command,
+        predict_command,
+        compare_command,
+        simulate_command,
+        design_command,
+        inspect_command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="geosmooth")
@@ -23,6 +31,7 @@ def main() -> None:
     """Turn point measurements into maps, with intervals that say how wrong they may be.
 
     \b
+    geosmooth inspect stations.csv
     geosmooth map stations.csv --value rainfall --dem dem.tif --out rain/
     geosmooth map tile.laz --classes 2,6 --method robust --cell-size 0.5 --out surface/
     geosmooth predict stations.csv --value rainfall --at farms.gpkg --out farms_rain.gpkg

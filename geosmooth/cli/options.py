@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import click
 
+from geosmooth.cli.reading import lidar_options, table_options
 from geosmooth.cli.sections import option, several
 
 # Spelt out, because the registry would load the engine. A test holds them to it.
@@ -39,23 +39,7 @@ def _named_rasters(_: click.Context, __: click.Parameter, given: tuple[str, ...]
     return rasters
 
 
-def _classes(_: click.Context, __: click.Parameter, given: str | None) -> list[int]:
-    try:
-        return [int(code) for code in re.split(r"[\s,;]+", (given or "").strip()) if code]
-    except ValueError:
-        raise click.BadParameter(
-            f"write {given!r} as class numbers, like 2,6 for ground and buildings."
-        ) from None
-
-
-table_options = several(
-    option("Input", "--x", metavar="FIELD", text="A table's column of eastings or longitudes."),
-    option("Input", "--y", metavar="FIELD", text="A table's column of northings or latitudes."),
-    option("Input", "--crs", metavar="CRS", text="The points' coordinate system, such as EPSG:32613."),
-    option("Input", "--layer", metavar="NAME", text="The layer, in a file that has several."),
-    option(
-        "Input", "--missing", metavar="VALUE", multiple=True, text="A value that means no data. Repeatable."
-    ),
+covariate_options = several(
     option("Input", "--dem", metavar="RASTER", text="Elevation, to help explain the values."),
     option(
         "Input",
@@ -64,6 +48,22 @@ table_options = several(
         multiple=True,
         callback=_named_rasters,
         text="Any other such raster. Repeatable.",
+    ),
+)
+
+printing_options = several(
+    option("Running", "--quiet", is_flag=True, text="Print only warnings and errors."),
+    option(
+        "Running",
+        "--json",
+        is_flag=True,
+        text="Print the summary as JSON, and nothing else, on standard output.",
+    ),
+    option(
+        "Running",
+        "--events",
+        is_flag=True,
+        text="Report progress, warnings and the summary as JSON lines on standard error, for programs.",
     ),
 )
 
@@ -81,19 +81,7 @@ running_options = several(
         "Running", "--threads", type=int, metavar="N", text="The most threads to use.  [default: all cores]"
     ),
     option("Running", "--overwrite", is_flag=True, text="Replace earlier results."),
-    option("Running", "--quiet", is_flag=True, text="Print only warnings and errors."),
-    option(
-        "Running",
-        "--json",
-        is_flag=True,
-        text="Print the summary as JSON, and nothing else, on standard output.",
-    ),
-    option(
-        "Running",
-        "--events",
-        is_flag=True,
-        text="Report progress, warnings and the summary as JSON lines on standard error, for programs.",
-    ),
+    printing_options,
 )
 
 shared_options = several(
@@ -102,21 +90,8 @@ shared_options = several(
         "Main", "--value", metavar="FIELD", text="The column to map. Without it, the height of 3D points."
     ),
     table_options,
-    option(
-        "Input",
-        "--classes",
-        metavar="2,6",
-        callback=_classes,
-        text="The LiDAR classes to use.  [default: all]",
-    ),
-    option(
-        "Input",
-        "--returns",
-        metavar="WHICH",
-        default="all",
-        show_default=True,
-        text="The LiDAR returns to use: all, first, last, single or a number.",
-    ),
+    covariate_options,
+    lidar_options,
     option(
         "Input",
         "--resampling",
@@ -177,6 +152,8 @@ shared_options = several(
 )
 
 
+max_draws_option = option("Limits", "--max-draws", type=int, metavar="N", text="Lift the limit on --draws.")
+
 any_method_options = several(
     option("Method", "--method", **_one_of(*METHODS), text=f"{', '.join(METHODS)}."),
     option(
@@ -195,6 +172,7 @@ any_method_options = several(
         metavar="N",
         text="Draws of a bootstrap.",
     ),
+    max_draws_option,
 )
 
 repeat_option = option(
@@ -213,7 +191,15 @@ grid_options = several(
     option("Grid", "--like", metavar="RASTER", text="Take the cells and the CRS of this raster."),
     option("Grid", "--mask", metavar="POLYGONS", text="Leave the cells outside these polygons empty."),
     option("Grid", "--mask-layer", metavar="NAME", text="The mask's layer, in a file that has several."),
-    option("Grid", "--max-cells", type=int, metavar="N", text="Lift the limit on the number of cells."),
+    option("Grid", "--hull", is_flag=True, text="Leave the cells outside the points' convex hull empty."),
+    option(
+        "Grid",
+        "--max-distance",
+        type=float,
+        metavar="LENGTH",
+        text="Leave the cells farther from any point empty; in metres for lon/lat.",
+    ),
+    option("Limits", "--max-cells", type=int, metavar="N", text="Lift the limit on the number of cells."),
     option(
         "Grid",
         "--fill",
@@ -222,4 +208,15 @@ grid_options = several(
         text="The voids of an input raster to fill: inner, all or none.  [default: inner]",
     ),
 )
-GRID = ("cell_size", "extent", "like", "mask", "mask_layer", "max_cells", "fill", "extent_crs")
+GRID = (
+    "cell_size",
+    "extent",
+    "like",
+    "mask",
+    "mask_layer",
+    "max_cells",
+    "fill",
+    "extent_crs",
+    "hull",
+    "max_distance",
+)

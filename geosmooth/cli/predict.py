@@ -40,10 +40,10 @@ def predict_command(**given: Any) -> None:
     """
 
     def work(job: Job) -> Summary:
-        from geosmooth.workflows.jobs import PointOptions, run_predict
+        from geosmooth.workflows.jobs import run_predict
 
         own = {name: given[f"at_{name}"] for name in ("x", "y", "crs", "layer")}
-        reading = PointOptions(**own, missing=given["missing"], what="targets", prefix="--at-")
+        reading = job.reading.for_other("targets", "--at-", **own)
         return run_predict(job, given["at"], reading)
 
     run(given, work)

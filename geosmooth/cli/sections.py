@@ -13,6 +13,7 @@ TYPED = "geosmooth.typed"
 _SECTIONS = (
     "Main",
     "Input",
+    "Unclear tables",
     "Targets",
     "Sites",
     "Method",
@@ -25,6 +26,7 @@ _SECTIONS = (
     "Uncertainty",
     "Checking",
     "Files",
+    "Limits",
     "Running",
 )
 

@@ -102,15 +102,17 @@ class Estimator(ABC):
         level: float = 0.95,
         draws: int = 1000,
         seed: int = 0,
+        max_draws: int | None = None,
     ) -> Estimate:
         """The prediction at each row of `X`, with its bounds and standard error.
 
         `interval` is "prediction" (for a new measurement), "confidence" (for the surface), "naive",
-        "naive-sd", "bootstrap" or "boosted-bootstrap". `draws` and `seed` belong to the bootstraps.
+        "naive-sd", "bootstrap" or "boosted-bootstrap". `draws`, `seed` and `max_draws` belong to the
+        bootstraps.
         """
         sites = self._sites(X, covariates)
         self._require(FEWEST_TO_VALIDATE, "An interval")
-        return self._intervals(IntervalOptions(interval, level, draws, seed)).estimate(sites)
+        return self._intervals(IntervalOptions(interval, level, draws, seed, max_draws)).estimate(sites)
 
     def score(self, X: ArrayLike, y: ArrayLike, *, covariates: ArrayLike | None = None) -> float:
         """R squared: the share of the variance of `y` that the predictions explain."""

@@ -1,25 +1,40 @@
-"""GeoTIFFs, written tile by tile."""
+"""Cloud Optimized GeoTIFFs, written tile by tile.
+
+That layout puts the overviews before the cells, so the tiles go to a plain draft, of which GDAL makes a copy.
+"""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from geosmooth.adapters.grid import Grid, Tile
 
 BLOCK = 256
-_SMALLEST_WITH_OVERVIEWS = 1024
-_CACHE_BYTES = 128 * 2**20  # GDAL would otherwise fill 5% of the machine's memory with finished blocks.
+_LARGEST_WITHOUT_OVERVIEWS = 512
+_CACHE_BYTES = 64 * 2**20  # GDAL would otherwise fill 5% of the machine's memory with finished blocks.
 _LARGEST = float(np.finfo(np.float32).max)
+_LAYOUT = {
+    "tiled": True,
+    "blockxsize": BLOCK,
+    "blockysize": BLOCK,
+    "interleave": "band",
+    "bigtiff": "if_safer",
+}
+# Higher levels take far longer, and gain little on floating-point surfaces.
+_PACKING = {"compress": "deflate", "predictor": 3, "zlevel": 1}
 
 
 @dataclass(frozen=True)
@@ -35,64 +50,87 @@ def write_rasters(
 ) -> None:
     """Write NAME.tif for each layer. A failure to write is an OSError."""
     paths = {name: folder / f"{name}.tif" for name in labels.descriptions}
-    try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)  # Cells of size 1 from the origin.
-            with ExitStack() as stack:
-                files = {
-                    name: stack.enter_context(_create(path, grid, threads)) for name, path in paths.items()
-                }
+    with _writing():
+        with ExitStack() as stack:
+            files = {name: stack.enter_context(_draft(path, grid)) for name, path in paths.items()}
+            for name, file in files.items():
+                file.set_band_description(1, labels.descriptions[name])
+                file.update_tags(**labels.tags, layer=name)
+            for tile in tiles:
                 for name, file in files.items():
-                    file.set_band_description(1, labels.descriptions[name])
-                    file.update_tags(**labels.tags, layer=name)
-                for tile in tiles:
-                    for name, file in files.items():
-                        cells = np.clip(tile.layers[name], -_LARGEST, _LARGEST).astype(np.float32)
-                        file.write(cells[None], window=tile.window)
-                if factors := _overview_factors(grid):
-                    for name, file in files.items():
-                        # The mean of two directions either side of north would be south.
-                        file.build_overviews(
-                            factors, Resampling["nearest" if name == "aspect" else "average"]
-                        )
-            for path in paths.values():
-                _check_whole(path, len(_overview_factors(grid)))
-    except RasterioError as error:
-        raise OSError("a raster could not be written in full") from error
+                    file.write(_single(tile.layers[name])[None], window=tile.window)
+        with ThreadPoolExecutor(together := min(threads, len(paths))) as pool:
+            list(pool.map(lambda path: _finish(path, grid, threads // together), paths.values()))
 
 
 def write_bands(
     path: Path, grid: Grid, labels: RasterLabels, bands: Iterable[np.ndarray], threads: int
 ) -> None:
     """One file, with a band for each of the labels' descriptions, written a band at a time."""
+    with _writing():
+        with _draft(path, grid, len(labels.descriptions)) as file:
+            file.update_tags(**labels.tags)
+            for band, description in enumerate(labels.descriptions.values(), 1):
+                file.set_band_description(band, description)
+            for band, cells in enumerate(bands, 1):
+                file.write(_single(cells), band)
+        _finish(path, grid, threads)
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
     try:
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with _create(path, grid, threads, len(labels.descriptions)) as file:
-                file.update_tags(**labels.tags)
-                for band, description in enumerate(labels.descriptions.values(), 1):
-                    file.set_band_description(band, description)
-                for band, cells in enumerate(bands, 1):
-                    file.write(np.clip(cells, -_LARGEST, _LARGEST).astype(np.float32), band)
-            _check_whole(path, 0)
-    except RasterioError as error:
-        raise OSError(f"{path.name} could not be written in full") from error
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)  # Cells of size 1 from the origin.
+            yield
+    except (RasterioError, CPLE_BaseError, SystemError) as error:  # The last is a failure without a message.
+        raise OSError("a raster could not be written in full") from error
 
 
-def _create(path: Path, grid: Grid, threads: int, bands: int = 1) -> rasterio.io.DatasetWriter:
-    layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "bigtiff": "if_safer"}
-    # Higher levels take far longer, and gain little on floating-point surfaces.
-    packing = {"compress": "deflate", "predictor": 3, "zlevel": 1, "num_threads": threads}
+def _single(cells: np.ndarray) -> np.ndarray:
+    return np.clip(cells, -_LARGEST, _LARGEST).astype(np.float32, copy=False)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f"draft-{path.name}")
+
+
+@contextmanager
+def _draft(path: Path, grid: Grid, bands: int = 1) -> Iterator[rasterio.io.DatasetWriter]:
     place = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform}
-    size = {"width": grid.columns, "height": grid.rows, "count": bands, "interleave": "band"}
-    return rasterio.open(
-        path, "w", driver="GTiff", dtype="float32", nodata=np.nan, **size, **place, **layout, **packing
-    )
+    size = {"width": grid.columns, "height": grid.rows, "count": bands}
+    # A block is stored whole, however little of it a small map fills.
+    fitting = {
+        "blockxsize": min(BLOCK, 16 * -(-grid.columns // 16)),
+        "blockysize": min(BLOCK, 16 * -(-grid.rows // 16)),
+    }
+    profile = {"driver": "GTiff", "dtype": "float32", "nodata": np.nan} | size | place | _LAYOUT | fitting
+    with rasterio.open(_draft_of(path), "w", **profile) as file:
+        try:
+            yield file
+        except BaseException:
+            file.nodata = 0  # Closing fills the blocks that are left, which for zeros takes no time.
+            raise
+
+
+def _finish(path: Path, grid: Grid, threads: int) -> None:
+    draft, factors = _draft_of(path), _overview_factors(grid)
+    with rasterio.Env(GDAL_TIFF_OVR_BLOCKSIZE=BLOCK):
+        if factors:
+            with rasterio.open(draft, "r+") as file:
+                # The mean of two directions either side of north would be south.
+                file.build_overviews(factors, Resampling["nearest" if path.stem == "aspect" else "average"])
+        _check_whole(draft, len(factors))
+        options = _LAYOUT | _PACKING | {"copy_src_overviews": True, "num_threads": threads}
+        rasterio.shutil.copy(draft, path, driver="GTiff", **options)
+        for file in draft.parent.glob(f"{draft.name}*"):
+            file.unlink()
+        _check_whole(path, len(factors))
 
 
 def _overview_factors(grid: Grid) -> list[int]:
     longest = max(grid.columns, grid.rows)
-    if longest < _SMALLEST_WITH_OVERVIEWS:
+    if longest <= _LARGEST_WITHOUT_OVERVIEWS:
         return []
     return [2**level for level in range(1, 32) if longest / 2 ** (level - 1) > BLOCK]
 
@@ -102,10 +140,10 @@ def _check_whole(path: Path, overviews: int) -> None:
     size = path.stat().st_size
     for level in (None, *range(overviews)):
         with rasterio.open(path, **({} if level is None else {"overview_level": level})) as file:
-            for band, ((row, column), _) in product(file.indexes, file.block_windows(1)):
+            for band, ((row, column), _) in product(file.indexes, list(file.block_windows(1))):
                 start, length = (
                     int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=band) or 0)
                     for item in ("OFFSET", "SIZE")
                 )
                 if not length or start + length > size:
-                    raise OSError(f"{path.name} could not be written in full")
+                    raise OSError("a raster could not be written in full")

@@ -21,12 +21,11 @@ def free_name(wanted: str, taken: Iterable[object], suffix: str = "") -> str:
 
 def distinct_names(names: Collection[object], reserved: Iterable[str]) -> list[str]:
     """The names as text, with `_input` added to each that clashes with a reserved or earlier one."""
-    taken = list(reserved)
-    start = len(taken)
+    taken, found = {name.casefold() for name in reserved}, []
     for name in map(str, names):
-        clashes = name.casefold() in map(str.casefold, taken)
-        taken.append(free_name(name, [*taken, *names], "_input") if clashes else name)
-    return taken[start:]
+        found.append(free_name(name, [*taken, *names], "_input") if name.casefold() in taken else name)
+        taken.add(found[-1].casefold())
+    return found
 
 
 def result_layer(

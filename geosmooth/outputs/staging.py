@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import json
 import os
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from geosmooth.errors import OutputError
+from geosmooth.errors import DataWarning, OutputError
+from geosmooth.outputs.stage import Stage, clear_leftovers, flush
 
 # What GDAL and SQLite keep beside a file. Left in place, they would describe the old content.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
@@ -25,9 +25,18 @@ class Destination:
     overwrite: bool
     inputs: Sequence[Path] = ()
 
+    @classmethod
+    def checked(
+        cls, folder: str | os.PathLike[str], names: Sequence[str], overwrite: bool, inputs: Sequence[Path]
+    ) -> Destination:
+        destination = cls(Path(folder).expanduser(), names, overwrite, inputs)
+        destination.check()
+        return destination
+
     def check(self) -> None:
         """Refuse now what would fail, or lose data, after the work is done."""
         try:
+            clear_leftovers(self.folder)
             self._check()
         except OSError as error:
             raise self._refusal(error) from error
@@ -60,32 +69,40 @@ class Destination:
         """A folder to write in. Its files replace the whole earlier set, unless the block fails."""
         self.check()
         made = [path for path in (self.folder, *self.folder.absolute().parents) if not path.exists()]
-        stage = None
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            stage = Path(tempfile.mkdtemp(prefix=".geosmooth-", dir=self.folder.absolute()))
-            yield stage
-            self.check()
-            self._move_in(stage)
+            with Stage.within(self.folder) as stage:
+                yield stage.new
+                self._move_in(stage)
         except OSError as error:
             raise self._refusal(error) from error
         finally:
-            if stage is not None:
-                shutil.rmtree(stage, ignore_errors=True)
             _remove_if_empty(made)
 
-    def _move_in(self, stage: Path) -> None:
-        written = {path.name for path in stage.iterdir()}
-        # While the last name is absent the set is known to be incomplete, so it goes first and comes last.
-        if len(written) > 1:
-            (self.folder / self.names[-1]).unlink(missing_ok=True)
-        for name in self.names:
-            for suffix in _SIDECARS:
-                (self.folder / (name + suffix)).unlink(missing_ok=True)
-            if name in written:
-                (stage / name).replace(self.folder / name)
-            else:
-                (self.folder / name).unlink(missing_ok=True)
+    def _move_in(self, stage: Stage) -> None:
+        names = [name + suffix for name in self.names for suffix in (*_SIDECARS, "")]
+        coming = [name for name in names if (stage.new / name).exists()]
+        for name in coming:
+            flush(stage.new / name)
+        # A single file replaces the earlier one in one step.
+        leaving = [name for name in reversed(names) if [name] != coming]
+        with stage.alone():
+            self._check()
+            stage.exchange(leaving, coming)
+
+    def strangers(self) -> list[DataWarning]:
+        """A warning, if the set's last file is a summary that also stands for another command's results."""
+        try:
+            listed = json.loads((self.folder / self.names[-1]).read_text(encoding="utf-8"))["outputs"]
+            left = [name for name in listed if name not in self.names and (self.folder / name).exists()]
+        except (OSError, ValueError, LookupError, TypeError):
+            return []
+        said = (
+            f"{self.folder} still holds {', '.join(left)} from an earlier run of another command, which the "
+            "new "
+            f"{self.names[-1]} does not describe. Give each command its own --out."
+        )
+        return [DataWarning(said)] * bool(left)
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:

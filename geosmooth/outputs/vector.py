@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from itertools import count
 from pathlib import Path
 
 import geopandas as gpd
@@ -21,6 +22,8 @@ _DRIVERS = {
     ".fgb": "FlatGeobuf",
     ".shp": "ESRI Shapefile",
 }
+_MOST_FIELDS = {"GPKG": 1990, "ESRI Shapefile": 255}
+_LONGEST_SHAPEFILE_NAME, _MOST_RESULT_FIELDS = 10, 6
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 # A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
 _FORMULA = re.compile(r"(?![-+]?[\d.,]*(?:[eE][-+]?\d+)?$)\s*[=+\-@]|[\t\r]")
@@ -51,6 +54,11 @@ def write_layer(
     changes: list[DataWarning] = []
     if driver == "GeoJSON":
         layer, changes = _for_geojson(layer, path.name)
+    elif driver in _MOST_FIELDS:
+        layer, changes = _with_fewer_fields(layer, _MOST_FIELDS[driver], path.name)
+    if path.suffix.lower() == ".shp":
+        layer, renamed = _with_short_names(layer, path.name)
+        changes += renamed
     options = {
         # Otherwise attributes called fid or geom would collide with the format's own columns.
         "GPKG": {"FID": free_name("fid", layer.columns), "GEOMETRY_NAME": free_name("geom", layer.columns)},
@@ -97,6 +105,39 @@ def _for_geojson(layer: gpd.GeoDataFrame, name: str) -> tuple[gpd.GeoDataFrame, 
         return layer.set_crs(code, allow_override=True), []
     said = f"GeoJSON cannot name the points' CRS, so {name} is in WGS 84. {mend}"
     return layer.to_crs(4326), [DataWarning(said)]
+
+
+def _with_fewer_fields(
+    layer: gpd.GeoDataFrame, most: int, name: str
+) -> tuple[gpd.GeoDataFrame, list[DataWarning]]:
+    """The results are the last fields, and stay."""
+    fields = layer.columns.drop(layer.geometry.name)
+    if len(fields) <= most:
+        return layer, []
+    lost = fields[most - _MOST_RESULT_FIELDS : -_MOST_RESULT_FIELDS]
+    said = f'{name} can hold {most:,} fields, so it lacks {len(lost):,} of the input\'s, from "{lost[0]}" on.'
+    return layer.drop(columns=lost), [DataWarning(said)]
+
+
+def _with_short_names(layer: gpd.GeoDataFrame, name: str) -> tuple[gpd.GeoDataFrame, list[DataWarning]]:
+    """GDAL would cut each in its turn, so that "prediction_2020" took the name of the result that follows
+    it.
+    """
+    long = [field for field in layer.columns if len(field.encode()) > _LONGEST_SHAPEFILE_NAME]
+    taken, short = {field.casefold() for field in layer.columns if field not in long}, {}
+    for field in long:
+        endings = (f"_{number}" * bool(number) for number in count())
+        trials = (
+            field.encode()[: _LONGEST_SHAPEFILE_NAME - len(end)].decode(errors="ignore") + end
+            for end in endings
+        )
+        short[field] = next(trial for trial in trials if trial.casefold() not in taken)
+        taken.add(short[field].casefold())
+    listed = ", ".join(f'"{old}" is "{new}"' for old, new in list(short.items())[:10])
+    said = (
+        f"A shapefile's field names have 10 letters at most, so in {name} {listed}. A .gpkg file keeps them."
+    )
+    return layer.rename(columns=short), [DataWarning(said)] * bool(short)
 
 
 def _storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

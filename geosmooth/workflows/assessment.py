@@ -45,6 +45,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
         covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
+        assumptions=points.table.origin.notes,
         explanation=description.explanation,
         candidates=description.candidates,
         statistics=description.statistics,

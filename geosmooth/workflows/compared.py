@@ -11,6 +11,7 @@ import pandas as pd
 
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid_choice import GridOptions
+from geosmooth.adapters.raster import files_behind
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.running import Progress
 from geosmooth.outputs.report import Table
@@ -21,8 +22,8 @@ from geosmooth.workflows.fitting import fit_survey
 from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.reporting import REPORT_FILE, report_of, verdict_of
-from geosmooth.workflows.resources import working
-from geosmooth.workflows.summary import Record, Scores, short
+from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.summary import Record, Scores, aligned, short
 
 _FILES = ("comparison.csv", REPORT_FILE, "summary.json")
 _HEADINGS = ("Rank", "Method", "RMSE", "MAE", "Bias", "Held", "Interval score", "Seconds", "Verdict")
@@ -62,6 +63,7 @@ class ComparisonSummary(Record):
     rank_by: str
     level: float
     ranking: tuple[Standing, ...]
+    assumptions: tuple[str, ...] = ()
     approximations: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
@@ -82,9 +84,7 @@ class ComparisonSummary(Record):
         return said + rest * (len(self.ranking) > 1)
 
     def _lines(self) -> list[tuple[str, str]]:
-        rows = [_HEADINGS, *(each.cells() for each in self.ranking)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        table = aligned([_HEADINGS, *(each.cells() for each in self.ranking)])
         lines = [
             ("Value", f"{self.value}, {self._how()}"),
             ("Verdict", self._verdict()),
@@ -92,15 +92,14 @@ class ComparisonSummary(Record):
         ]
         return (
             lines
+            + [("Assumed", each) for each in self.assumptions]
             + [("Note", note) for note in self.approximations]
             + [("Files", ", ".join(self.outputs))] * bool(self.outputs)
         )
 
 
 def comparison_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
-    destination = Destination(Path(folder).expanduser(), _FILES, overwrite, inputs)
-    destination.check()
-    return destination
+    return Destination.checked(folder, _FILES, overwrite, files_behind(inputs))
 
 
 class Comparison:
@@ -140,7 +139,8 @@ class Comparison:
             return self._write(destination, None)
 
     def _write(self, destination: Destination, command: str | None) -> ComparisonSummary:
-        summary, maps = replace(self.summary, outputs=_FILES), self.best._maps
+        warnings = self.summary.warnings + announce(destination.strangers())
+        summary, maps = replace(self.summary, warnings=warnings, outputs=_FILES), self.best._maps
         area = map_area(self._survey, GridOptions())
         with working(self._threads, None, by_tile=True):
             page = report_of(self._survey, maps.predictor, maps.summary, maps.preview(area), command)

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.files import paths_among
-from geosmooth.adapters.points import PointOptions, point_options
+from geosmooth.adapters.points import point_options
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.sources import Source
 from geosmooth.adapters.survey import Survey, read_survey
@@ -70,7 +70,7 @@ def compare(
     cv, folds, cv_distance
         "kfold" or "block", in 5 folds by default. None takes blocks for clustered points.
 
-    The others are as for `fit`, as are `x`, `y`, `crs`, `layer`, `missing`, `classes` and `returns`.
+    The others are as for `fit`, as are those that say how to read the points.
     """
     shared = ModelOptions(
         transform=transform, shift=shift, level=level, seed=seed, cv=cv, folds=folds, cv_distance=cv_distance
@@ -149,6 +149,7 @@ def compare_survey(survey: Survey, options: CompareOptions, threads: int | None)
         rank_by=options.rank_by,
         level=options.model.level,
         ranking=ranking,
+        assumptions=survey.points.table.origin.notes,
         approximations=notes + trial.notes,
         warnings=announce(warnings),
     )
@@ -191,18 +192,11 @@ def _folds(sample: Sample, model: ModelOptions) -> _Trial:
 
 def _on_layer(survey: Survey, sample: Sample, options: CompareOptions) -> _Trial:
     reading = survey.reading
-    own = PointOptions(
-        None,
-        None,
-        options.test_crs,
-        options.test_layer,
-        reading.missing,
-        "test points",
-        "--test-",
-        reading.lidar,
+    own = reading.for_other(
+        "test points", "--test-", crs=options.test_crs, layer=options.test_layer, lidar=reading.lidar
     )
     points = read_targets(options.test, own, survey, survey.value_name)
-    values = read_values(points, survey.value_name, reading.missing)
+    values = read_values(points, survey.value_name, own)
     known, sites = sites_at(
         points.x, points.y, points.crs, survey.points.crs, survey.frame, survey.covariates
     )

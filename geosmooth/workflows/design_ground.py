@@ -20,7 +20,7 @@ from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.grid_choice import GridOptions
 from geosmooth.adapters.importance import read_interest
 from geosmooth.adapters.network import Network, distinct, rectangle
-from geosmooth.adapters.points import PointOptions, Points, read_points
+from geosmooth.adapters.points import Points, read_points
 from geosmooth.adapters.regions import centres_within, covers, grid_over, hull
 from geosmooth.adapters.targets import far_warnings
 from geosmooth.engine.arrays import Flags, Floats, Indices, whole_number
@@ -113,7 +113,9 @@ class Ground:
         count = int(
             np.clip(_TARGETS_PER_SITE * max(self.planned, len(network.rows)), _TARGETS, _MOST_TARGETS)
         )
-        interest = read_interest(options.importance, options.importance_field, self.area, self.crs, count)
+        interest = read_interest(
+            options.importance, options.importance_field, self.area, self.crs, count, network.reading
+        )
         if interest.lacking:
             self.warnings.append(
                 DataWarning(
@@ -151,7 +153,9 @@ class Ground:
         return polygons and polygons.area
 
     def _candidate_layer(self) -> Offer:
-        points = read_points(self._options.candidates, PointOptions(what="candidates"), self.network.points)
+        points = read_points(
+            self._options.candidates, self.network.reading.for_other("candidates"), self.network.points
+        )
         self.warnings += points.warnings
         x, y = reproject(points.x, points.y, points.crs, self.crs)
         middle = Extent.of(

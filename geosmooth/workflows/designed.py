@@ -18,6 +18,7 @@ from geosmooth._version import __version__
 from geosmooth.adapters.crs import same_crs, wrapped
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid import Grid, Tile
+from geosmooth.adapters.raster import files_behind
 from geosmooth.adapters.regions import covers, grid_over
 from geosmooth.engine.design.criterion import DesignCriterion
 from geosmooth.engine.design.search import Plan
@@ -60,10 +61,10 @@ class DesignFiles:
         cls, out: PathLike, maps: PathLike | None, overwrite: bool, inputs: Sequence[Path]
     ) -> DesignFiles:
         path = Path(out).expanduser()
-        layer = Destination(path.parent, file_names(path, also=".gpx"), overwrite, inputs)
-        folder = None if maps is None else Destination(Path(maps).expanduser(), _MAP_FILES, overwrite, inputs)
-        for destination in filter(None, (layer, folder)):
-            destination.check()
+        layer = Destination.checked(path.parent, file_names(path, also=".gpx"), overwrite, inputs)
+        folder = (
+            None if maps is None else Destination.checked(maps, _MAP_FILES, overwrite, files_behind(inputs))
+        )
         return cls(layer, folder)
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.network import read_network
 from geosmooth.adapters.points import PointOptions, point_options
 from geosmooth.adapters.raster import RasterSource
+from geosmooth.adapters.rules import Rules
 from geosmooth.engine.arrays import whole_number
 from geosmooth.engine.design.models import Chosen, Setting, check_designable, criterion_for
 from geosmooth.engine.design.search import Plan, best_plan
@@ -28,7 +29,7 @@ from geosmooth.workflows.designed import Design, DesignFiles
 from geosmooth.workflows.resources import announce, working
 from geosmooth.workflows.summary import Coordinates
 
-__all__ = ["DesignJob", "DesignOptions", "PointOptions", "design"]
+__all__ = ["DesignJob", "DesignOptions", "design", "point_options"]
 
 _NEXT_TO_NOTHING = 1e-6
 
@@ -57,8 +58,8 @@ def design(
     Parameters
     ----------
     points
-        The stations, as for `fit`. For a new network: the polygons of its boundary, or None with a `mask`.
-    add, remove
+        The stations, read as by `fit`. For a new network: the polygons of its boundary, or None with a
+        `mask`. add, remove
         The number of sites. Give one of the two.
     value, method
         With a column of measurements the method's parameters are fitted. Otherwise state them, as in
@@ -82,7 +83,8 @@ def design(
     >>> plot.sites.geometry[0].wkt
     'POINT (45 45)'
     """
-    reading, options = point_options(x, y, crs, layer, missing), DesignOptions(add, remove, **where)
+    rules = {each.name: where.pop(each.name) for each in fields(Rules) if each.name in where}
+    reading, options = point_options(x, y, crs, layer, missing, **rules), DesignOptions(add, remove, **where)
     job = DesignJob(points, value, reading, covariates or {}, options, method, errors, seed)
     with working(threads, progress):
         return job.run()
@@ -177,6 +179,6 @@ def _summary(ground: Ground, chosen: Chosen, plan: Plan) -> DesignSummary:
         criterion=values,
         in_value_units=chosen.in_value_units,
         coordinates=Coordinates(crs or None, columns or None, ground.frame.description, ground.frame.unit),
-        assumptions=chosen.assumptions + hull,
+        assumptions=chosen.assumptions + hull + (network.points.table.origin.notes if network.points else ()),
         warnings=announce(warnings),
     )

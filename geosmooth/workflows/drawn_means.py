@@ -32,7 +32,7 @@ def polygon_means(draws: Draws, polygons: Polygons, level: float) -> tuple[gpd.G
     layer = result_layer(
         table.attributes(np.arange(len(cells))),
         columns | {"std_error": std_error, "cells": counts},
-        table.geometry,
+        gpd.array.from_shapely(table.geometry, crs=table.crs),
     )
     partial = (polygons.overhanging | (counts < [len(held) for held in polygons.cells])) & (counts > 0)
     warnings = list(polygons.warnings)

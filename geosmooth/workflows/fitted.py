@@ -9,7 +9,6 @@ from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid_choice import GridOptions
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.mask import MaskSource
-from geosmooth.adapters.points import PointOptions
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.survey import Survey
 from geosmooth.adapters.targets import read_targets
@@ -21,7 +20,7 @@ from geosmooth.workflows.maps import MOST_CELLS_IN_MEMORY, MapFiles, Maps, map_a
 from geosmooth.workflows.point_layers import predicted_layer, residual_layer
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce, working
-from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation
+from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.summary import Summary
 from geosmooth.workflows.variograms import variogram_chart, variogram_table
 
@@ -70,7 +69,9 @@ class Fit:
 
         They are read as the points are. Without a CRS of their own, they are in that of the points.
         """
-        points = read_targets(targets, PointOptions(x, y, crs, layer, what="targets"), self._survey)
+        points = read_targets(
+            targets, self._survey.reading.for_other("targets", x=x, y=y, crs=crs, layer=layer), self._survey
+        )
         with working(self._threads, progress, by_tile=True):
             predicted, warnings = predicted_layer(points, self._survey, self._predictor.for_run("targets"))
         announce(warnings)
@@ -85,6 +86,8 @@ class Fit:
         like: RasterSource | None = None,
         mask: MaskSource | None = None,
         mask_layer: str | None = None,
+        hull: bool = False,
+        max_distance: float | None = None,
         max_cells: int | None = None,
         fill: str | None = None,
         keep_measured: bool = False,
@@ -106,6 +109,8 @@ class Fit:
             A raster whose cells and CRS the map takes instead.
         mask, mask_layer
             Polygons outside which the map has no values. A shapely geometry is in the map's CRS.
+        hull, max_distance
+            Leave empty the cells outside the points' convex hull, or farther than this from any point.
         max_cells
             Lifts the limit of 100 million cells.
         fill, keep_measured
@@ -115,7 +120,17 @@ class Fit:
             More layers: the first two from the local and robust methods, and the last from the robust one.
         """
         options = GridOptions(
-            cell_size, extent, like, mask, mask_layer, max_cells, fill, keep_measured, extent_crs
+            cell_size,
+            extent,
+            like,
+            mask,
+            mask_layer,
+            max_cells,
+            fill,
+            keep_measured,
+            extent_crs,
+            hull,
+            max_distance,
         )
         extras = self._extras(slope=slope, aspect=aspect, edges=edges)
         area = map_area(self._survey, options, MOST_CELLS_IN_MEMORY)
@@ -193,7 +208,13 @@ class Fit:
             return diagnostics_chart(self.estimator, self.summary).draw(pyplot.figure())
 
     def simulate(
-        self, draws: int = 100, *, seed: int = 0, progress: Progress | None = None, **grid: Any
+        self,
+        draws: int = 100,
+        *,
+        seed: int = 0,
+        max_draws: int | None = None,
+        progress: Progress | None = None,
+        **grid: Any,
     ) -> Simulation:
         """Equally likely maps of the underlying surface, given the data. The method must be kriging.
 
@@ -201,5 +222,6 @@ class Fit:
         """
         options = GridOptions(**grid)
         area = map_area(self._survey, options, MOST_CELLS_SIMULATED)
+        check_size(area, draws, max_draws)
         with working(self._threads, progress, by_tile=True):
             return Simulation(self._maps, area, draws, seed, options.files)

@@ -49,13 +49,15 @@ def fit(
     returns: str | int = "all",
     threads: int | None = None,
     progress: Progress | None = None,
+    max_draws: int | None = None,
+    **rules: Any,
 ) -> Fit:
     """Fit a surface to point measurements.
 
     Parameters
     ----------
     points
-        A GeoDataFrame, a DataFrame, or the path of a CSV or vector file. Or LiDAR: a LAS or LAZ file, a
+        A GeoDataFrame, a DataFrame, or the path of a table or a vector file. Or LiDAR: a LAS or LAZ file, a
         folder or a list of them. Or a raster, whose cells are the points.
     value
         The column to map. "z", or None, takes the height of 3D points. For a raster it is only a name.
@@ -82,6 +84,8 @@ def fit(
     threads, progress
         The most threads to use, now and in the methods of the result; and a function that is
         called with the name of a stage and the share of it that is done.
+    max_draws, **rules
+        The limit on `draws`; and the keywords of `inspect` for unclear tables and very large inputs.
 
     >>> import pandas as pd
     >>> wells = pd.DataFrame({"x": [0, 100, 0, 100], "y": [0, 0, 100, 100], "depth": [4, 6, 8, 10]})
@@ -90,9 +94,20 @@ def fit(
     [7.0]
     """
     model = ModelOptions(
-        method, {}, transform, covariate_degree, interval, level, draws, seed, cv, folds, cv_distance
+        method,
+        {},
+        transform,
+        covariate_degree,
+        interval,
+        level,
+        draws,
+        seed,
+        cv,
+        folds,
+        cv_distance,
+        max_draws=max_draws,
     )
-    reading = point_options(x, y, crs, layer, missing, classes, returns)
+    reading = point_options(x, y, crs, layer, missing, classes, returns, **rules)
     with working(threads, progress):
         rasters = Covariates.open(covariates, resampling)
         model.check(has_covariates=bool(rasters.rasters))

@@ -12,12 +12,12 @@ from pathlib import Path
 from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid_choice import GridOptions
-from geosmooth.adapters.lidar import LidarFilter
-from geosmooth.adapters.points import PointOptions
+from geosmooth.adapters.points import PointOptions, point_options
 from geosmooth.adapters.polygons import read_polygons
 from geosmooth.adapters.survey import Survey, read_survey
 from geosmooth.adapters.targets import read_targets
 from geosmooth.engine.running import Progress, report
+from geosmooth.engine.uncertainty.interval import check_draws
 from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import file_names, write_layer
 from geosmooth.workflows.compared import ComparisonSummary, comparison_destination
@@ -28,7 +28,7 @@ from geosmooth.workflows.maps import MapFiles, map_area, map_destination
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.point_layers import predicted_layer
 from geosmooth.workflows.resources import announce, working
-from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation
+from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.simulation_files import Products, simulation_destination, write_simulation
 from geosmooth.workflows.summary import Summary
 
@@ -36,11 +36,10 @@ __all__ = [
     "CompareOptions",
     "GridOptions",
     "Job",
-    "LidarFilter",
     "MapFiles",
     "ModelOptions",
-    "PointOptions",
     "Products",
+    "point_options",
     "run_compare",
     "run_map",
     "run_predict",
@@ -91,8 +90,7 @@ def run_map(job: Job, grid: GridOptions, files: MapFiles, wanted: Mapping[str, b
 
 def run_predict(job: Job, at: str, reading: PointOptions) -> Summary:
     out = Path(job.out).expanduser()
-    destination = Destination(out.parent, file_names(out), job.overwrite, job.files + paths_among(at))
-    destination.check()
+    destination = Destination.checked(out.parent, file_names(out), job.overwrite, job.files + paths_among(at))
     with working(job.threads, job.progress):
         survey = job.survey()
         targets = read_targets(at, reading, survey)
@@ -115,14 +113,16 @@ def run_compare(job: Job, options: CompareOptions, command: str) -> ComparisonSu
 
 
 def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) -> Summary:
+    check_draws(draws, job.model.max_draws)
     inputs = job.files + grid.files + paths_among(products.polygons)
     destination = simulation_destination(job.out, job.overwrite, inputs, draws)
     with working(job.threads, job.progress):
         survey = job.survey()
         area = map_area(survey, grid, MOST_CELLS_SIMULATED)
+        check_size(area, draws, job.model.max_draws)
         polygons = None
         if products.polygons is not None:
-            polygons = read_polygons(products.polygons, products.polygons_layer, area.grid)
+            polygons = read_polygons(products.polygons, products.polygons_layer, area.grid, job.reading.rules)
         fit = fit_survey(survey, job.model, job.threads)
     with (
         working(job.threads, job.progress, by_tile=True),

@@ -15,6 +15,7 @@ from geosmooth.adapters.crs import crs_label, reproject, wrapped
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.grid_choice import GridOptions, MapArea, Site, choose_area
+from geosmooth.adapters.raster import files_behind
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.running import report, thread_count
 from geosmooth.errors import ParameterError
@@ -24,7 +25,7 @@ from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import write_layer
 from geosmooth.workflows.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
 from geosmooth.workflows.extra_layers import EXTRAS
-from geosmooth.workflows.plausibility import Extremes
+from geosmooth.workflows.plausibility import Extremes, precision_warnings
 from geosmooth.workflows.point_layers import residual_layer
 from geosmooth.workflows.predictor import LAYERS, Predictor
 from geosmooth.workflows.reporting import REPORT_FILE, report_of
@@ -64,14 +65,12 @@ class MapFiles:
 
 
 def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
-    destination = Destination(Path(folder).expanduser(), _FILES, overwrite, inputs)
-    destination.check()
-    return destination
+    return Destination.checked(folder, _FILES, overwrite, files_behind(inputs))
 
 
 def map_area(survey: Survey, options: GridOptions, most_cells: int = _MOST_CELLS_ON_DISK) -> MapArea:
     dem = next(iter(survey.covariates.rasters.values()), None)
-    site = Site(survey.x, survey.y, survey.points.crs, dem, survey.points.cells)
+    site = Site(survey.x, survey.y, survey.points.crs, dem, survey.points.cells, survey.reading.rules)
     area = choose_area(options, site, most_cells)
     announce(area.warnings)
     return area
@@ -104,7 +103,11 @@ class Maps:
 
     def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
         thumbnail, extremes = Thumbnail(area.grid), Extremes(self.survey)
-        warnings = self.summary.warnings + tuple(map(str, area.warnings))
+        warnings = (
+            self.summary.warnings
+            + tuple(map(str, area.warnings))
+            + announce([*destination.strangers(), *precision_warnings(self.survey)])
+        )
         with destination.staged() as stage:
             tiles = map(thumbnail.add, map(extremes.add, self.predictor.tiles(area)))
             write_rasters(stage, area.grid, self._labels(), tiles, thread_count())

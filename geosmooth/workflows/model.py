@@ -36,6 +36,7 @@ class ModelOptions:
     folds: int | None = None
     cv_distance: float | None = None
     shift: float | None = None
+    max_draws: int | None = None
 
     def check(self, has_covariates: bool) -> None:
         """Refuse options that contradict each other, before any data are read."""
@@ -53,7 +54,7 @@ class ModelOptions:
         return Validation("block", folds, side, self.seed) if side else given
 
     def intervals(self) -> IntervalOptions | None:
-        options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed)
+        options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed, self.max_draws)
         if options.name == "none":
             return None
         interval_class(options.name)

@@ -7,7 +7,7 @@ import numpy as np
 from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.arrays import Floats
-from geosmooth.errors import FitWarning
+from geosmooth.errors import DataWarning, FitWarning
 
 _RANGES_BEYOND = 2
 
@@ -41,3 +41,18 @@ class Extremes:
                 f"measurements run from {low:.4g} to {high:.4g}. {cause}."
             )
         ]
+
+
+def precision_warnings(survey: Survey) -> list[DataWarning]:
+    """Rasters hold about seven digits, and no size under 1e-38."""
+    low, high = survey.value_range
+    step = float(np.spacing(np.float32(max(-low, high))))
+    if low == high or step < (high - low) / 1000:
+        return []
+    return [
+        DataWarning(
+            f"The values run from {low:.12g} to {high:.12g}, and a raster holds them only in steps of "
+            f"{step:.2g}. "
+            "Subtract a constant from them, or change their unit."
+        )
+    ]

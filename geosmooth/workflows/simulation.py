@@ -14,10 +14,11 @@ from geosmooth.adapters.files import PathLike, paths_among
 from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.adapters.layers import TableSource
-from geosmooth.adapters.polygons import read_polygons
+from geosmooth.adapters.polygons import Polygons, read_polygons
 from geosmooth.engine.arrays import Floats
 from geosmooth.engine.kriging.band import Band
 from geosmooth.engine.kriging.ensemble import Maximum, Spread
+from geosmooth.engine.uncertainty.interval import check_draws
 from geosmooth.outputs.geotiff import RasterLabels
 from geosmooth.workflows.drawn_contours import Contours, contours
 from geosmooth.workflows.drawn_means import polygon_means
@@ -38,6 +39,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_CELLS_SIMULATED = 25_000_000
+_MOST_VALUES = 10_000_000_000
+
+
+def check_size(area: MapArea, draws: int, max_draws: int | None) -> None:
+    check_draws(draws, max_draws, _MOST_VALUES / area.grid.cells, f" for {area.grid.cells:,} cells")
 
 
 class Simulation:
@@ -79,6 +85,9 @@ class Simulation:
         labels = RasterLabels({name: f"{summary.value}: {name}" for name in layers}, model_tags(summary))
         return gather_dataset(grid, labels, [Tile(grid.whole, layers)])
 
+    def _polygons(self, source: TableSource, layer: str | None) -> Polygons:
+        return read_polygons(source, layer, self._draws.grid, self._draws.maps.survey.reading.rules)
+
     def band(self, level: float = 0.95) -> Band:
         """Rasters between which the whole surface lies, at every cell at once, with that probability."""
         band, warnings = self._draws.band(level)
@@ -109,7 +118,7 @@ class Simulation:
         self, polygons: TableSource, level: float = 0.95, *, layer: str | None = None
     ) -> gpd.GeoDataFrame:
         """The polygons, with the `mean` over each, its `lower`, `upper` and `std_error`, and its `cells`."""
-        found, warnings = polygon_means(self._draws, read_polygons(polygons, layer, self._draws.grid), level)
+        found, warnings = polygon_means(self._draws, self._polygons(polygons, layer), level)
         announce(warnings)
         return found
 
@@ -134,5 +143,5 @@ class Simulation:
         destination = simulation_destination(
             folder, overwrite, self._inputs + paths_among(polygons), len(self)
         )
-        areas = None if polygons is None else read_polygons(polygons, polygons_layer, self._draws.grid)
+        areas = None if polygons is None else self._polygons(polygons, polygons_layer)
         return write_simulation(self._draws, destination, products, areas)

@@ -12,6 +12,7 @@ from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.polygons import Polygons
+from geosmooth.adapters.raster import files_behind
 from geosmooth.engine.arrays import Floats, finite, whole_number
 from geosmooth.engine.running import report, thread_count
 from geosmooth.engine.uncertainty.interval import IntervalOptions
@@ -23,6 +24,7 @@ from geosmooth.workflows.drawn_means import polygon_means
 from geosmooth.workflows.drawn_slopes import slope
 from geosmooth.workflows.draws import Draws, Warnings
 from geosmooth.workflows.maps import described_grid, model_tags
+from geosmooth.workflows.plausibility import precision_warnings
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import Range, SimulationUsed, Summary
 
@@ -68,9 +70,7 @@ def simulation_destination(
     folder: PathLike, overwrite: bool, inputs: Sequence[Path], draws: int
 ) -> Destination:
     whole_number(draws, "--draws", 1, _MOST_BANDS)
-    destination = Destination(Path(folder).expanduser(), _FILES, overwrite, inputs)
-    destination.check()
-    return destination
+    return Destination.checked(folder, _FILES, overwrite, files_behind(inputs))
 
 
 def simulation_summary(draws: Draws, level: float) -> Summary:
@@ -99,6 +99,7 @@ def write_simulation(
     summary = simulation_summary(draws, products.level)
     tags = model_tags(summary) | {"draws": str(draws.count), "seed": str(draws.seed)}
     rasters, layers, warnings = _products(draws, products, polygons)
+    warnings += [*destination.strangers(), *precision_warnings(draws.maps.survey)]
     with destination.staged() as stage:
         bands = {str(draw): f"{summary.value}: draw {draw + 1}" for draw in range(draws.count)}
         write_bands(stage / "draws.tif", draws.grid, RasterLabels(bands, tags), _each(draws), thread_count())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
@@ -57,6 +58,10 @@ class Coordinates:
     columns: tuple[str, str] | None
     distances: str
     unit: str
+
+    def __str__(self) -> str:
+        crs = self.crs or "no CRS"
+        return f"{', '.join(self.columns)} ({crs})" if self.columns else crs
 
 
 @dataclass(frozen=True)
@@ -127,6 +132,7 @@ class Summary(Record):
     candidates: dict[str, float] = field(default_factory=dict)
     statistics: dict[str, float] = field(default_factory=dict)
     fallbacks: dict[str, int] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
     approximations: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     grid: GridUsed | None = None
@@ -135,15 +141,13 @@ class Summary(Record):
 
     def _lines(self) -> list[tuple[str, str]]:
         dropped = self.points.read - self.points.used
-        place = self.coordinates.crs or "no CRS"
-        if self.coordinates.columns:
-            place = f"{', '.join(self.coordinates.columns)} ({place})"
         lines = [
             (
                 "Value",
                 f"{self.value}, at {self.points.used:,} points" + f" ({dropped:,} left out)" * bool(dropped),
             ),
-            ("Coordinates", place),
+            ("Coordinates", str(self.coordinates)),
+            *(("Assumed", each) for each in self.assumptions),
             ("Method", self._method_in_words()),
             *[("Why", self.explanation)] * bool(self.explanation),
             *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
@@ -214,3 +218,9 @@ def short(value: Any, between: str = " x ") -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
     return str(value)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table's lines."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

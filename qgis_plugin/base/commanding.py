@@ -66,13 +66,15 @@ class CommandAlgorithm(Algorithm):
             raise QgsProcessingException(
                 f"geosmooth stopped unexpectedly. To check and repair it, run {SET_UP}. It said:\n{error}"
             ) from None
-        if reports.FILE in report.summary["outputs"]:
+        if reports.FILE in report.summary.get("outputs", ()):
             reports.name_the_layers(run, run.folder / "out" / reports.FILE)
         for warning in report.summary["warnings"]:
             run.feedback.pushWarning(in_dialog_words(warning))
         for line in report.text.splitlines():
             topic, _, content = line.partition(" ")
-            if topic != "Files":
+            if topic == "Problem":
+                run.feedback.pushWarning(in_dialog_words(content.strip()))
+            elif topic not in ("Files", "File"):
                 run.feedback.pushInfo(
                     in_dialog_words(f"{topic}: {content.strip()}" if topic else content.strip())
                 )

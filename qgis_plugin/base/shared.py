@@ -53,6 +53,13 @@ GRID = (
     ),
 )
 GRID_ADVANCED = (
+    Switch("HULL", "--hull", "Keep to the points' convex hull", "Cells outside it stay empty."),
+    Number(
+        "MAX_DISTANCE",
+        "--max-distance",
+        "Greatest distance to a point (CRS units; metres for lon/lat)",
+        "Cells farther from any point stay empty. It suits points along a road or a river.",
+    ),
     Raster(
         "LIKE",
         "--like",
@@ -75,6 +82,44 @@ RUNNING = (
     ),
     Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
 )
+READING = (
+    Words("MISSING", "--missing", "Values that mean no data", "Such as: -9999; n.d."),
+    Choice(
+        "CENSORED",
+        "--censored",
+        "Limits of detection",
+        "What to do with values in a text field such as <0.5.",
+        {
+            "": "Refuse them",
+            "half": "Take half the limit",
+            "limit": "Take the limit",
+            "drop": "Leave them out",
+        },
+    ),
+    Choice(
+        "DECIMAL",
+        "--decimal",
+        "Decimal mark",
+        "For values in a text field such as 1,234, which could be read in two ways.",
+        {"": "Tell from the values", "point": "Point", "comma": "Comma"},
+    ),
+    Number(
+        "MAX_ROWS",
+        "--max-rows",
+        "Most points allowed",
+        "Unset, 100 million, or 2,000 million of LiDAR.",
+        1,
+        decimals=0,
+    ),
+)
+MAX_DRAWS = Number(
+    "MAX_DRAWS",
+    "--max-draws",
+    "Most draws allowed",
+    "Unset, 10,000, or fewer for a large job.",
+    1,
+    whole=True,
+)
 MODEL_ADVANCED = (
     Choice(
         "TRANSFORM",
@@ -85,7 +130,7 @@ MODEL_ADVANCED = (
         {"": "The method's default", "none": "None", "sqrt": "Square root", "log": "Logarithm"},
     ),
     Number("SHIFT", "--shift", "Shift before the transform", "So that a logarithm can take zeros.", -1e300),
-    Words("MISSING", "--missing", "Values that mean no data", "Such as: -9999; n.d."),
+    *READING,
     NamedRasters(
         "COVARIATES",
         "--covariate",
@@ -157,4 +202,5 @@ INTERVALS = (
         },
     ),
     Number("DRAWS", "--draws", "Bootstrap draws", "For the bootstraps alone.", 2, default=1000, whole=True),
+    MAX_DRAWS,
 )

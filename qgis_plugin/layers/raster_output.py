@@ -2,30 +2,62 @@
 
 from __future__ import annotations
 
+import glob
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 # Left in place, these would describe the earlier raster.
 _SIDECARS = (".aux.xml", ".ovr")
+_SECONDS_TO_SAVE = 3600
 
 
 @contextmanager
 def placed(destinations: Mapping[Path, Path]) -> Iterator[None]:
-    """Move each file beside its destination. They take their names only if the block succeeds."""
+    """Move each file beside its destination.
+
+    They take their names together, and only if the block succeeds.
+    """
     waiting = {}
     try:
         for source, destination in destinations.items():
             destination.parent.mkdir(parents=True, exist_ok=True)
-            waiting[destination] = destination.with_name(f".geosmooth-{uuid.uuid4().hex}")
+            waiting[destination] = _beside(destination, "new")
             shutil.move(source, waiting[destination], copy_function=shutil.copyfile)
         yield
-        for destination, beside in waiting.items():
-            beside.replace(destination)
-            for suffix in _SIDECARS:
-                Path(f"{destination}{suffix}").unlink(missing_ok=True)
+        _exchange(waiting)
     finally:
         for beside in waiting.values():
             beside.unlink(missing_ok=True)
+
+
+def _beside(path: Path, which: str) -> Path:
+    """What a killed QGIS has left under such a name is removed, once it is too old to belong to a live
+    run.
+    """
+    prefix = f".geosmooth-{path.name[:80]}-{which}-"
+    for left in path.parent.glob(glob.escape(prefix) + "*"):
+        with suppress(OSError):
+            if time.time() - left.stat().st_ctime > _SECONDS_TO_SAVE:
+                left.unlink()
+    return path.with_name(prefix + uuid.uuid4().hex)
+
+
+def _exchange(waiting: Mapping[Path, Path]) -> None:
+    """All the earlier files make room first, so that they are never mixed with new ones."""
+    old = [Path(f"{destination}{suffix}") for destination in waiting for suffix in ("", *_SIDECARS)]
+    moves = [(path, _beside(path, "earlier")) for path in old if path.exists()]
+    earlier, done = [aside for _, aside in moves], []
+    try:
+        for source, target in moves + [(beside, destination) for destination, beside in waiting.items()]:
+            source.replace(target)
+            done.append((source, target))
+    except OSError:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise
+    for aside in earlier:
+        aside.unlink()

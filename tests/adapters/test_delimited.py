@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geosmooth import InputError
-from geosmooth.adapters.points import PointOptions, read_points
+from geosmooth.adapters.points import PointOptions, point_options, read_points
 from geosmooth.adapters.values import read_values
 
 CLEAN = "name,x,y,v\nZürich,1000.5,20,0.25\nBern,1100,30.5,-3\nSion,1200,10,1500.75\n"
@@ -15,8 +15,8 @@ NAN = float("nan")
 def read(tmp_path, content, name="table.csv", **options):
     path = tmp_path / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    points = read_points(path, PointOptions(**options))
-    return points, read_values(points, "v", options.get("missing", ()))
+    points = read_points(path, point_options(**options))
+    return points, read_values(points, "v", point_options(**options))
 
 
 DIALECTS = {

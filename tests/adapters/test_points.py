@@ -20,7 +20,7 @@ def test_vector_formats_keep_places_values_and_crs(tmp_path, suffix):
     layer(Point(5, 6), Point(7, 8)).to_file(tmp_path / f"Höhe ü.{suffix}")
     points = read_points(tmp_path / f"Höhe ü.{suffix}", PointOptions())
 
-    assert sorted(zip(points.x, points.y, read_values(points, "v", ()).numbers, strict=True)) == [
+    assert sorted(zip(points.x, points.y, read_values(points, "v", PointOptions()).numbers, strict=True)) == [
         (5, 6, 1),
         (7, 8, 2),
     ]
@@ -31,14 +31,14 @@ def test_multipoints_are_split_and_empty_geometry_has_no_place():
     points = read_points(layer(None, MultiPoint([(1, 2), (3, 4)]), Point(), Point(5, 6)), PointOptions())
 
     assert_array_equal(points.x, [np.nan, 1, 3, np.nan, 5])
-    assert_array_equal(read_values(points, "v", ()).numbers, [1, 2, 2, 3, 4])
+    assert_array_equal(read_values(points, "v", PointOptions()).numbers, [1, 2, 2, 3, 4])
 
 
 @pytest.mark.parametrize("name", [None, "Z"])
 def test_the_height_can_be_the_value(name):
     points = read_points(layer(Point(1, 2, 30), Point(3, 4, 50)), PointOptions())
 
-    assert_array_equal(read_values(points, name, ()).numbers, [30, 50])
+    assert_array_equal(read_values(points, name, PointOptions()).numbers, [30, 50])
 
 
 def test_lines_are_refused():

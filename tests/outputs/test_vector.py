@@ -76,3 +76,28 @@ def test_geojson_turns_a_crs_without_a_code_into_wgs84(tmp_path):
 
     assert (point.x, point.y) == pytest.approx((8.2, 46.8), abs=1e-3)
     assert "WGS 84" in str(warning)
+
+
+def test_a_long_field_name_does_not_take_a_result_s_in_a_shapefile(tmp_path):
+    fields = {"prediction_2020": [1.0], "prediction_2021": [2.0], "Niederschlägé": [3.0], "prediction": [4.0]}
+    said = write_layer(
+        gpd.GeoDataFrame(fields, geometry=gpd.points_from_xy([1], [2]), crs=2056), tmp_path / "a.shp"
+    )
+
+    assert gpd.read_file(tmp_path / "a.shp", ignore_geometry=True).iloc[0].to_dict() == {
+        "predicti_1": 1,
+        "predicti_2": 2,
+        "Niederschl": 3,
+        "prediction": 4,
+    }
+    assert '"prediction_2020" is "predicti_1"' in str(said[0])
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+def test_more_fields_than_a_format_holds_cost_no_result(tmp_path, suffix):
+    fields = {f"band{number}": [number] for number in range(2100)} | {"prediction": [4.0]}
+    said = write_layer(
+        gpd.GeoDataFrame(fields, geometry=gpd.points_from_xy([1], [2]), crs=2056), tmp_path / f"a.{suffix}"
+    )
+
+    assert gpd.read_file(tmp_path / f"a.{suffix}").prediction[0] == 4 and "so it lacks" in str(said[0])

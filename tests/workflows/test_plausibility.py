@@ -28,3 +28,11 @@ def test_a_trend_far_from_the_points_gets_a_warning():
 
     with pytest.warns(geosmooth.FitWarning, match="runs wild"):
         fit.predict(stations(3).assign(x=503_000))
+
+
+@pytest.mark.parametrize(("scale", "offset", "warned"), [(1e-48, 0, True), (1, 1e9, True), (1e-20, 0, False)])
+def test_values_that_a_raster_cannot_tell_apart_get_a_warning(tmp_path, scale, offset, warned):
+    fit = geosmooth.fit(stations().assign(v=lambda table: table.v * scale + offset), "v", method="idw")
+    summary = fit.write(tmp_path, cell_size=200, residuals=False, preview=False, report=False)
+
+    assert any("only in steps of" in warning for warning in summary.warnings) == warned

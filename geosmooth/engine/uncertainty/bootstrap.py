@@ -8,8 +8,8 @@ import numpy as np
 
 from geosmooth.engine.running import report
 from geosmooth.engine.sites import Sites
-from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
-from geosmooth.errors import InputError, ParameterError
+from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions, check_draws
+from geosmooth.errors import InputError
 
 if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
@@ -32,11 +32,9 @@ class PairedBootstrap(IntervalModel):
         super().__init__(estimator, options)
         sample = estimator._sample
         size = int(np.ceil(self._share_drawn * len(sample)))
-        if size * options.draws > _MOST_POINTS_HELD:
-            raise ParameterError(
-                f"{options.draws:,} bootstrap draws of {size:,} points exceed the limit of "
-                f"{_MOST_POINTS_HELD:,} points in all. Lower --draws, or use --interval confidence."
-            )
+        check_draws(
+            options.draws, options.max_draws, _MOST_POINTS_HELD / size, f" for {len(sample):,} points"
+        )
         rows = np.lexsort((*sample.covariates.T, sample.values, sample.location_of))
         generator = np.random.default_rng(options.seed)
         self._refits: list[Estimator] = []

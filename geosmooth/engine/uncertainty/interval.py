@@ -19,19 +19,35 @@ if TYPE_CHECKING:
 Kind = Literal["prediction", "confidence"]
 
 
+MOST_DRAWS = 10_000
+
+
+def check_draws(draws: int, limit: int | None, usual: float = MOST_DRAWS, why: str = "") -> None:
+    """`limit` is the user's own. Without one, it is the `usual` for work of this size, as `why` says."""
+    most = max(int(min(usual, MOST_DRAWS)), 1) if limit is None else whole_number(limit, "--max-draws", 1)
+    if whole_number(draws, "--draws", 1) > most:
+        raise ParameterError(
+            f"{draws:,} draws are over the limit of {most:,}{why * (limit is None and most < MOST_DRAWS)}. "
+            "Lower --draws, or lift the limit with --max-draws."
+        )
+
+
 @dataclass(frozen=True)
 class IntervalOptions:
     name: str = "prediction"
     level: float = 0.95
     draws: int = 1000
     seed: int = 0
+    max_draws: int | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.level, Real) and 0 < self.level < 1):
             raise ParameterError(
                 f"--level must lie between 0 and 1, such as 0.95 for 95%, not {self.level!r}."
             )
-        whole_number(self.draws, "--draws", 2)
+        check_draws(
+            whole_number(self.draws, "--draws", 2), self.max_draws if "bootstrap" in self.name else None
+        )
         whole_number(self.seed, "--seed", 0)
 
     @property

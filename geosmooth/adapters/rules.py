@@ -1,0 +1,98 @@
+"""What settles a table that could be read in two ways, and how large an input may be."""
+
+from __future__ import annotations
+
+import codecs
+import math
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+
+from geosmooth.errors import InputError, ParameterError
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+DECIMALS = {"point": ".", "comma": ","}
+CENSORED = ("drop", "half", "limit")
+MOST_ROWS, MOST_LIDAR_POINTS = 100_000_000, 2_000_000_000
+
+
+@dataclass(frozen=True)
+class Rules:
+    """They hold for every table of a run, so `encoding`, `separator` and `decimal` only break ties.
+
+    `max_unpacked` is in megabytes. None for `max_rows` is the default of the kind of file.
+    """
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header_line: int | None = None
+    censored: str | None = None
+    max_rows: int | None = None
+    max_columns: int = 10_000
+    max_line_length: int = 10_000_000
+    max_unpacked: float = 4000
+
+    def __post_init__(self) -> None:
+        for name, known in (("separator", SEPARATORS), ("decimal", DECIMALS)):
+            if getattr(self, name) not in (None, *known, *known.values()):
+                raise _wrong(name, f"one of {', '.join(known)}", getattr(self, name))
+        if self.censored not in (None, *CENSORED):
+            raise _wrong("censored", f"one of {', '.join(CENSORED)}", self.censored)
+        if self.encoding is not None and not _is_text_encoding(self.encoding):
+            raise _wrong("encoding", "a name such as cp1250, latin-1 or shift_jis", self.encoding)
+        line = self.header_line
+        if line is not None and not (isinstance(line, Integral) and 0 <= line <= 10_000):
+            raise _wrong("header_line", "a line's number up to 10,000, or 0 for none", line)
+        for name in ("max_rows", "max_columns", "max_line_length", "max_unpacked"):
+            limit = getattr(self, name)
+            if not (isinstance(limit, Real) and 0 < float(limit) < math.inf) and (name, limit) != (
+                "max_rows",
+                None,
+            ):
+                raise _wrong(name, "a number above zero", limit)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return self.decimal and DECIMALS.get(self.decimal, self.decimal)
+
+    @property
+    def separator_mark(self) -> str | None:
+        return self.separator and SEPARATORS.get(self.separator, self.separator)
+
+    def as_keywords(self) -> dict[str, object]:
+        usual = asdict(Rules())
+        return {name: value for name, value in asdict(self).items() if value != usual[name]}
+
+    def check_rows(self, count: int, name: str, usual: int = MOST_ROWS, what: str = "rows") -> None:
+        if count > (limit := self.max_rows or usual):
+            raise _beyond(f"{name} has more than {limit:,.0f} {what}", "--max-rows")
+
+    def check_columns(self, count: int, name: str) -> None:
+        if count > self.max_columns:
+            raise _beyond(f"{name} has more than {self.max_columns:,.0f} columns", "--max-columns")
+
+    def check_line(self, length: int, line: int, name: str) -> None:
+        if length > self.max_line_length:
+            problem = f"Line {line} of {name} runs on for more than {self.max_line_length:,.0f} characters"
+            raise _beyond(problem, "--max-line-length")
+
+    def check_unpacked(self, size: int, name: str) -> None:
+        if size > self.max_unpacked * 1e6:
+            raise _beyond(f"{name} unpacks to more than {self.max_unpacked:,g} MB", "--max-unpacked")
+
+
+def _is_text_encoding(name: str) -> bool:
+    try:
+        return isinstance(b"abcd".decode(codecs.lookup(name).name, "replace"), str)
+    except (LookupError, TypeError, ValueError):
+        return False
+
+
+def _wrong(name: str, wanted: str, given: object) -> ParameterError:
+    return ParameterError(f"--{name.replace('_', '-')} must be {wanted}, not {given!r}.")
+
+
+def _beyond(problem: str, option: str) -> InputError:
+    return InputError(
+        f"{problem}, which is the limit. If the file is as it should be, lift it with {option}."
+    )

@@ -1,0 +1,125 @@
+"""`geosmooth.inspect`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosmooth.adapters.covariates import Covariates
+from geosmooth.adapters.crs import crs_label
+from geosmooth.adapters.extent import Extent
+from geosmooth.adapters.frame import Frame
+from geosmooth.adapters.numbers import NotANumber, parse_numbers, words_among
+from geosmooth.adapters.points import PointOptions, Points, UnplacedError, point_options
+from geosmooth.adapters.sources import Source, read_source
+from geosmooth.adapters.survey import survey_of, with_settled_crs
+from geosmooth.adapters.suspects import markers_among, place_warnings
+from geosmooth.adapters.table import Table
+from geosmooth.engine.sample import Sample
+from geosmooth.errors import InputError
+from geosmooth.workflows.inspection import Column, Inspection, Places
+from geosmooth.workflows.summary import Coordinates
+
+__all__ = ["inspect"]
+
+_NO_COVARIATES = Covariates({}, "nearest")
+
+
+def inspect(points: Source, value: str | None = None, **reading: Any) -> Inspection:
+    """Show how a file is read, without fitting anything: its columns, CRS, extent, spacing and suspect
+    values.
+
+    Parameters
+    ----------
+    points, value, x, y, crs, layer, missing, classes, returns
+        As for `fit`.
+    encoding, separator, decimal
+        What settles a table that could be read in two ways: a code page such as "cp1250"; "tab", "semicolon",
+        "bar", "comma" or "space"; and "point" or "comma".
+    header_line
+        The line or row that names the columns, or 0 if none does.
+    censored
+        What to do with values such as "<0.5": "half", "limit" or "drop".
+    max_rows, max_columns, max_line_length, max_unpacked
+        Lift the limits on an input's size. The last is in megabytes.
+
+    >>> import pandas as pd
+    >>> inspect(pd.DataFrame({"x": [0, 3, 3], "y": [0, 4, 4], "depth": [1, 2, -9999]})).places
+    Places(points=3, locations=2, repeats=1, spacing=5.0, extent=(0.0, 0.0, 3.0, 4.0))
+    """
+    return inspect_source(points, value, point_options(**reading))
+
+
+def inspect_source(source: Source, value: str | None, options: PointOptions) -> Inspection:
+    try:
+        points = read_source(source, value, options)
+    except UnplacedError as error:
+        found = _of_table(error.table, options)
+        return replace(found, problems=(str(error),), warnings=tuple(map(str, error.table.warnings)))
+    found = _with_places(_of_table(points.table, options), with_settled_crs(points, _NO_COVARIATES), options)
+    if value is None:
+        return found
+    try:
+        survey = survey_of(points, value, options, _NO_COVARIATES)
+    except InputError as error:
+        return replace(found, problems=(str(error),))
+    used = {"value": survey.value_name, "used": len(survey.used), "dropped": points.skipped | survey.dropped}
+    return replace(found, **used, warnings=tuple(map(str, survey.warnings)))  # type: ignore[arg-type]
+
+
+def _of_table(table: Table, options: PointOptions) -> Inspection:
+    columns = tuple(_column(cells, table.decimal, options) for _, cells in table.frame.items())
+    rows = len(table.frame)
+    return Inspection(table.name, table.origin.form, rows, rows, columns, assumptions=table.origin.notes)
+
+
+def _column(cells: pd.Series, decimal: str | None, options: PointOptions) -> Column:
+    name, kind, suspect = str(cells.name), "number", list[str]()
+    words = np.zeros(len(cells), dtype=bool)
+    try:
+        numbers = parse_numbers(cells, options.missing, decimal)
+    except NotANumber as fault:
+        words, absent = words_among(cells, options.missing)
+        if 2 * words.sum() > len(cells) - absent:
+            return Column(name, "text", absent)
+        kind, suspect = "mixed", [f'"{str(cell)[:20]}"' for cell in cells[words].astype(str).unique()[:3]]
+        try:
+            numbers = parse_numbers(cells[~words], options.missing, decimal)
+        except NotANumber:
+            return Column(name, kind, absent, suspect=(*suspect, f'"{fault.cell}"'))
+    known = numbers[np.isfinite(numbers)]
+    if not len(known):
+        return Column(name, "empty", len(numbers))
+    suspect += [f"{marker:.10g}" for marker, *_ in markers_among(known)]
+    figures = float(known.min()), float(known.mean()), float(known.max())
+    return Column(name, kind, len(numbers) - len(known), *figures, suspect=tuple(suspect))
+
+
+def _with_places(found: Inspection, points: Points, options: PointOptions) -> Inspection:
+    rows = np.flatnonzero(points.located)
+    if not len(rows):
+        return replace(found, problems=(f"No row of {found.name} has coordinates. Check --x and --y.",))
+    x, y = points.x[rows], points.y[rows]
+    frame = Frame.around(x, y, points.crs)
+    locations = Sample.of(frame.place(x, y), x, np.empty((len(x), 0))).locations
+    spacing = locations.spacing() if len(locations) > 1 else None
+    extent = Extent.of(x, y, points.crs) if points.cells is None else points.cells.raster.extent
+    heights = () if points.z is None else (_column(pd.Series(points.z, name="z"), "", options),)
+    classes = (
+        points.table.frame["classification"].value_counts().sort_index() if found.format == "LiDAR" else {}
+    )
+    return replace(
+        found,
+        rows=len(points) + sum(points.skipped.values()),
+        columns=heights + found.columns,
+        coordinates=Coordinates(
+            crs_label(points.crs) if points.crs else None, points.columns, frame.description, frame.unit
+        ),
+        places=Places(len(rows), len(locations), len(rows) - len(locations), spacing, (*extent,)),
+        dropped=points.skipped,
+        classes={str(code): int(count) for code, count in classes.items()},
+        warnings=tuple(map(str, (*points.warnings, *place_warnings(points, rows)))),
+    )

@@ -1,0 +1,51 @@
+"""Inspect points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ..base import shared
+from ..base.commanding import CommandAlgorithm
+from ..base.layer_options import Field
+from ..base.options import Option
+from ..base.run import Run
+
+_FIELD = Field("FIELD", "--value", "Value field", "The field to check, as a map would.")
+_PLACES = {
+    "POINTS": "Points with coordinates",
+    "LOCATIONS": "Distinct locations",
+    "REPEATS": "Points at a repeated location",
+    "SPACING": "Median distance to the nearest other location",
+}
+
+
+class InspectPoints(CommandAlgorithm):
+    key = "inspectpoints"
+    title = "Inspect points"
+    keywords = ("check", "duplicates", "spacing", "nodata", "quality")
+    paragraphs = (
+        "Shows how geosmooth reads your points, before a long run. Nothing is fitted or written.",
+        "The log gives their CRS, extent, spacing and repeats, the range of the field, and values that look "
+        "wrong, such as -9999 or a point far from all others.",
+    )
+
+    def _main(self) -> list[Option]:
+        return [replace(shared.MEASUREMENTS, help="The layer to check."), _FIELD]
+
+    def _advanced(self) -> list[Option]:
+        return list(shared.READING)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        for key, label in (*_PLACES.items(), ("POINTS_USED", "Points with a value")):
+            self.addOutput(QgsProcessingOutputNumber(key, label))
+
+    def work(self, run: Run) -> dict[str, Any]:
+        self.check_ready(run)
+        points = shared.MEASUREMENTS.export(run, "".join(_FIELD.values(run)), keep=False)
+        found = self.fit(run, ["inspect", points.path.name])
+        places = found["places"] or {}
+        return {key: places.get(key.lower()) for key in _PLACES} | {"POINTS_USED": found["used"]}
