@@ -65,7 +65,7 @@ def read_mask(
     polygons = polygon_parts(shapes)
     if table.geometry is None or not len(polygons):
         raise InputError(
-            f"{name} holds no polygons. Give a polygon layer{f' with --{what}' * (what != 'boundary')}."
+            f"{name} holds no polygons. Give {f'--{what} ' * (what != 'boundary')}a polygon layer."
         )
     stored, warnings = table.crs, table.warnings
     if stored is None and crs is not None:

@@ -105,8 +105,10 @@ class Text:
         first, block = 1, ""
         for first, block in self.blocks():
             if "\0" in block:
+                line = first + block.count("\n", 0, block.index("\0"))
                 raise InputError(
-                    f"{self.path.name} is not a text table. Give it its true extension, or export it as CSV."
+                    f"{self.path.name} is not a text table: line {line} holds a zero byte. "
+                    "Give it its true extension, or export it as CSV."
                 )
             self.rules.check_rows(first - _LINES_BESIDE_ROWS, self.path.name)
         return replace(self, lines=first - 1 + block.count("\n"))

@@ -32,6 +32,12 @@ def as_columns(data: ArrayLike, name: str, rows: int | None = None) -> Floats:
     return array
 
 
+def ranks_of(order: Indices) -> Indices:
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks
+
+
 def whole_number(value: Any, option: str, lowest: int, highest: int | None = None) -> int:
     """`value` as an int within its limits, or an error that names `option`."""
     if isinstance(value, Integral) and lowest <= int(value) <= (np.inf if highest is None else highest):

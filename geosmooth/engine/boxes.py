@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import inner
 
 _LEAF_SIZE = 16
+
+
+def tree_order(points: Floats) -> Indices:
+    return KDTree(points, leafsize=_LEAF_SIZE // 2, compact_nodes=False).indices
 
 
 class Boxes:
@@ -34,7 +39,7 @@ class Boxes:
         return np.concatenate([levels[0], *levels])
 
 
-@compiled
+@inner
 def box_distance(low: Floats, high: Floats, box: int, targets: Floats, target: int) -> float:
     """Squared."""
     squared = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -17,7 +17,7 @@ from geosmooth.engine.kriging.ensemble import Ensemble
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.kriging.variogram import Variogram, variogram_of
-from geosmooth.engine.running import Progress, running
+from geosmooth.engine.running import Progress, Result, running
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.moran import Correlogram, moran_correlogram
 from geosmooth.engine.selection.scores import rmse
@@ -62,6 +62,7 @@ class Estimator(ABC):
     _follows_mean: bool = True
     _has_gradient: ClassVar[bool] = False
     _has_edges: ClassVar[bool] = False
+    _inherited: Mapping[str, Any] = {}
     _sample: Sample
 
     def fit(
@@ -294,7 +295,9 @@ class Estimator(ABC):
 
     def _for_part(self) -> Estimator:
         """An unfitted estimator that gives this fit's surface from the points that are in reach."""
-        return self._frozen()
+        part = self._frozen()
+        part._inherited = dict(self._constants)
+        return part
 
     # What every method gains.
 
@@ -313,7 +316,23 @@ class Estimator(ABC):
 
     def _copy(self: Self, **changes: Any) -> Self:
         """An unfitted estimator with the same parameters, but for `changes`."""
-        return type(self)(**self.get_params(deep=False) | changes)
+        copy = type(self)(**self.get_params(deep=False) | changes)
+        if self._inherited:
+            copy._inherited = self._inherited
+        return copy
+
+    @cached_property
+    def _constants(self) -> dict[str, Any]:
+        return dict(self._inherited)
+
+    def _settled(self, name: str, find: Callable[[], Result]) -> Result:
+        """A constant that is found from the data.
+
+        The fits to parts of a large input share it, and so join up.
+        """
+        if name not in self._constants:
+            self._constants[name] = find()
+        return self._constants[name]
 
     def _frozen(self) -> Estimator:
         """An unfitted estimator with the parameters that this fit chose."""

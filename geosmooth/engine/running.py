@@ -1,4 +1,4 @@
-"""The thread count and progress callback of the work in hand."""
+"""The thread count, progress callback and cluster of the work in hand."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+if TYPE_CHECKING:
+    from geosmooth.engine.region import Region
 
 Progress = Callable[[str, float], None]
 """Called with the name of a stage and the share of it that is done, from 0 to 1."""
@@ -18,10 +21,21 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+class Cluster(Protocol):
+    def map(
+        self,
+        work: Callable[[Item], Result],
+        items: Iterable[Item],
+        region_of: Callable[[Item], Region] | None,
+    ) -> Generator[Result, None, None]:
+        """As `by_place`."""
+
+
 @dataclass(frozen=True)
 class _Settings:
     threads: int | None = None
     progress: Progress | None = None
+    cluster: Cluster | None = None
 
 
 _settings: ContextVar[_Settings] = ContextVar("settings")
@@ -32,10 +46,14 @@ def _current() -> _Settings:
 
 
 @contextmanager
-def running(threads: int | None = None, progress: Progress | None = None) -> Iterator[None]:
+def running(
+    threads: int | None = None, progress: Progress | None = None, cluster: Cluster | None = None
+) -> Iterator[None]:
     """Apply the settings within the block; one left as None keeps its outer value."""
     outer = _current()
-    token = _settings.set(_Settings(threads or outer.threads, progress or outer.progress))
+    token = _settings.set(
+        _Settings(threads or outer.threads, progress or outer.progress, cluster or outer.cluster)
+    )
     try:
         yield
     finally:
@@ -93,6 +111,21 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Genera
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def has_cluster() -> bool:
+    return _current().cluster is not None
+
+
+def by_place(
+    work: Callable[[Item], Result], items: Iterable[Item], region_of: Callable[[Item], Region] | None
+) -> Generator[Result, None, None]:
+    """As `in_parallel`, but on the cluster if there is one.
+
+    There each item gets `work` cut down to its region. Without regions, every worker gets it whole.
+    """
+    cluster = _current().cluster
+    return in_parallel(work, items) if cluster is None else cluster.map(work, items, region_of)
 
 
 def in_slices(work: Callable[[slice], None], count: int, size: int) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.sites import Sites
 
 _SPACING_PROBES = 2000
@@ -32,12 +32,17 @@ class Locations:
 
     @property
     def dimensions(self) -> int:
-        return self.coordinates.shape[1]
+        return len(self.centre)
 
     @cached_property
     def tree(self) -> KDTree:
         """A spatial index of the centred coordinates."""
         return KDTree(self.centred, leafsize=8, compact_nodes=False)
+
+    @cached_property
+    def tree_ranks(self) -> Indices:
+        """Each location's position in the tree's order."""
+        return ranks_of(self.tree.indices)
 
     @cached_property
     def shuffled(self) -> Indices:
@@ -67,7 +72,7 @@ class Sample:
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:
-        order = np.lexsort(coordinates.T[::-1])
+        order = _by_coordinate(coordinates)
         ordered = coordinates[order]
         first = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
         location_of = np.empty(len(values), dtype=np.intp)
@@ -84,6 +89,10 @@ class Sample:
         return Sites.scattered(self.locations.coordinates[self.location_of], self.covariates)
 
     @cached_property
+    def value_range(self) -> float:
+        return float(np.ptp(self.values))
+
+    @cached_property
     def location_means(self) -> Floats:
         return self.by_location(self.values)
 
@@ -98,3 +107,15 @@ class Sample:
         """The sample made of the given rows, which may repeat."""
         coordinates = self.locations.coordinates[self.location_of[index]]
         return Sample.of(coordinates, self.values[index], self.covariates[index])
+
+
+def _by_coordinate(coordinates: Floats) -> Indices:
+    """As `lexsort`, but for the order of equal rows.
+
+    Only those that tie on the first axis take its slow way.
+    """
+    order = np.argsort(coordinates[:, 0])
+    tied = np.diff(coordinates[order, 0]) == 0
+    rows = np.flatnonzero(np.r_[tied, False] | np.r_[False, tied])
+    order[rows] = order[rows][np.lexsort(coordinates[order[rows]].T[::-1])]
+    return order

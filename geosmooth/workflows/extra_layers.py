@@ -53,8 +53,6 @@ def extra_layers(
         layers["slope"] = np.degrees(np.arctan(steepness))
         if "aspect" in names:
             east, north = ((gradient * axis).sum(axis=1) for axis in compass())
-            level = (
-                steepness <= _LEVEL * np.ptp(estimator._sample.values) / estimator._sample.locations.diameter
-            )
+            level = steepness <= _LEVEL * estimator._sample.value_range / estimator._sample.locations.diameter
             layers["aspect"] = np.where(level, np.nan, np.degrees(np.arctan2(-east, -north)) % 360)
     return [layers[name] for name in names]

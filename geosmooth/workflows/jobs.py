@@ -113,9 +113,9 @@ def run_compare(job: Job, options: CompareOptions, command: str) -> ComparisonSu
 
 
 def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) -> Summary:
-    check_draws(draws, job.model.max_draws)
     inputs = job.files + grid.files + paths_among(products.polygons)
     destination = simulation_destination(job.out, job.overwrite, inputs, draws)
+    check_draws(draws, job.model.max_draws)
     with working(job.threads, job.progress):
         survey = job.survey()
         area = map_area(survey, grid, MOST_CELLS_SIMULATED)

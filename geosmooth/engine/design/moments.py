@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.compiled import ZERO, compiled, inner
 from geosmooth.engine.local.arithmetic import decay
 from geosmooth.engine.local.polynomial_fit import WEIGHTS
 
@@ -23,7 +23,7 @@ class Kernel(NamedTuple):
     terms: int
 
 
-@compiled
+@inner
 def _window(
     kernel: Kernel, points: Floats, amounts: Floats, target: Floats, span: Indices, rows: Indices, out: Floats
 ) -> int:

@@ -1,1 +1,1 @@
-"""Gaussian-weighted averages of scattered values: three exact routes behind `KernelAverage`."""
+"""Gaussian-weighted averages of scattered values: four exact routes behind `KernelAverage`."""

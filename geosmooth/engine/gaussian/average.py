@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from geosmooth.engine.arrays import Flags, Floats, Indices
-from geosmooth.engine.gaussian.bandwidth import Bandwidth
+from geosmooth.engine.gaussian import dense
+from geosmooth.engine.gaussian.bandwidth import REACH, Bandwidth
 from geosmooth.engine.gaussian.nodes import NodeSums, node_count
 from geosmooth.engine.gaussian.separable import SeparableSums
 from geosmooth.engine.gaussian.sums import Sums
 from geosmooth.engine.gaussian.tree import BoxTree
+from geosmooth.engine.region import Recipe, Region
 from geosmooth.engine.sample import Locations
 from geosmooth.engine.sites import Lattice, Sites
 
@@ -55,6 +57,12 @@ class Kernel:
         around = self.tree.sums(np.ones((count, 1)), self.points[probes], np.full(len(probes), -1))
         return bool(around.totals.mean() > 4 ** (self.points.shape[1] - 1) + nodes / (20 * count))
 
+    def sums(self, columns: Floats, targets: Floats, skip: Indices) -> Sums:
+        """By a route that serves any target."""
+        if len(self.points) <= dense.MOST_POINTS:
+            return dense.dense_sums(self.points, columns, targets, skip)
+        return self.tree.sums(columns, targets, skip)
+
     def whiten(self, coordinates: Floats) -> Floats:
         return self.bandwidth.whiten(coordinates - self.locations.centre)
 
@@ -95,6 +103,19 @@ class KernelAverage:
             return self._on_lattice(Lattice(x / lengths[0], y / lengths[1]))
         return self._scattered(self._kernel.whiten(sites.coordinates))
 
+    def _near(self, region: Region) -> Recipe:
+        kernel, locations = self._kernel, self._kernel.locations
+        region = region.moved(lambda centres: centres - locations.centre)
+        shortest, longest = kernel.bandwidth.lengths[[0, -1]]
+        # Beyond this, a point is farther than the nearest one by more than the reach, in the kernel's own
+        # metric.
+        rows = region.reached(
+            locations.centred, longest * np.hypot(region.to_neighbour(locations.tree, 1) / shortest, REACH)
+        )
+        columns = self._columns[rows]
+        values = (columns[:, 1:] / columns[:, :1] + self._level).reshape(-1, *self._row_shape)
+        return _average_of, (locations.coordinates[rows], kernel.bandwidth, values, columns[:, 0])
+
     def at_locations(self) -> Average:
         return self._scattered(self._kernel.points)
 
@@ -134,8 +155,12 @@ class KernelAverage:
     def _finish(self, sums: Sums, rest: Indices, targets: Floats, skip: Indices) -> Average:
         """Take the general route for the `rest`, and divide."""
         if len(rest):
-            walked = self._kernel.tree.sums(self._columns, targets, skip)
+            walked = self._kernel.sums(self._columns, targets, skip)
             sums.totals[rest], sums.log_scale[rest] = walked.totals, walked.log_scale
         weight = sums.totals[:, 0]
         mean = sums.totals[:, 1:] / weight[:, None] + self._level
         return Average(mean.reshape(len(mean), *self._row_shape), np.log(weight) + sums.log_scale)
+
+
+def _average_of(coordinates: Floats, bandwidth: Bandwidth, values: Floats, weights: Floats) -> KernelAverage:
+    return KernelAverage(Kernel(Locations(coordinates, weights), bandwidth), values, weights)

@@ -15,19 +15,19 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import compiled, inner
+from geosmooth.engine.gaussian.lines import WIDTH, add_multiple
 from geosmooth.engine.running import in_slices, thread_count
 from geosmooth.engine.sites import Lattice
 
 _STEP = 0.44
-_WIDTH = 24
-_HALF = _WIDTH // 2
+_HALF = WIDTH // 2
 _BELL = np.exp(-((_STEP * np.arange(_HALF + 1)) ** 2))
 _AXIS_NORM = _STEP * np.sqrt(2 / np.pi)
 
 
 def _shape(low: Floats, high: Floats) -> Floats:
-    return np.floor((high - low) / _STEP) + 2 * _WIDTH + 2
+    return np.floor((high - low) / _STEP) + 2 * WIDTH + 2
 
 
 def node_count(low: Floats, high: Floats) -> float:
@@ -39,7 +39,7 @@ class NodeSums:
     """The source columns, spread over a regular mesh of nodes between `low` and `high`."""
 
     def __init__(self, points: Floats, columns: Floats, low: Floats, high: Floats) -> None:
-        self._origin = low - _WIDTH * _STEP
+        self._origin = low - WIDTH * _STEP
         self._norm = _AXIS_NORM ** len(low)
         # The loops always see three axes. The last, which is vectorised, is always in use.
         self._shape = np.ones(3, dtype=np.intp)
@@ -84,7 +84,7 @@ def _axis_weights(positions: Floats, count: int) -> tuple[slice, Floats]:
     return slice(start, stop), np.exp(-np.minimum(squared, 100.0))
 
 
-@compiled
+@inner
 def _windows(
     places: Floats, place: int, origin: Floats, shape: Indices, first: Indices, weights: Floats
 ) -> bool:
@@ -118,37 +118,39 @@ def _spread(
     points: Floats, origin: Floats, columns: Floats, shape: Indices, start: int, stop: int, nodes: Floats
 ) -> None:
     first = np.empty(3, dtype=np.intp)
-    weights = np.empty((3, _WIDTH))
+    weights = np.empty((3, WIDTH))
     for point in range(len(points)):
         row = (points[point, 0] - origin[0]) / _STEP
-        elsewhere = shape[0] > 1 and not start - _WIDTH < row < stop + _WIDTH
+        elsewhere = shape[0] > 1 and not start - WIDTH < row < stop + WIDTH
         if elsewhere or not _windows(points, point, origin, shape, first, weights):
             continue
         for column in range(columns.shape[1]):
-            for i in range(max(first[0], start), min(first[0] + _WIDTH, stop)):
+            for i in range(max(first[0], start), min(first[0] + WIDTH, stop)):
                 outer = columns[point, column] * weights[0, i - first[0]]
-                for j in range(min(shape[1], _WIDTH)):
-                    amount = outer * weights[1, j]
-                    # Unsigned indices spare the check for negative ones, which blocks vectorising.
-                    node = np.uint64((i * shape[1] + first[1] + j) * shape[2] + first[2])
-                    for k in range(min(shape[2], _WIDTH)):
-                        nodes[column, node + np.uint64(k)] += amount * weights[2, k]
+                for j in range(min(shape[1], WIDTH)):
+                    node = column * nodes.shape[1] + (i * shape[1] + first[1] + j) * shape[2] + first[2]
+                    add_multiple(nodes, node, outer * weights[1, j], weights, 2 * WIDTH)
 
 
 @compiled
 def _gather(targets: Floats, origin: Floats, shape: Indices, nodes: Floats, totals: Floats) -> None:
     first = np.empty(3, dtype=np.intp)
-    weights = np.empty((3, _WIDTH))
+    weights, line = np.empty((3, WIDTH)), np.empty(WIDTH)
     for target in range(len(targets)):
         if not _windows(targets, target, origin, shape, first, weights):
             continue
         for column in range(len(nodes)):
+            for k in range(WIDTH):
+                line[k] = 0.0
+            for i in range(min(shape[0], WIDTH)):
+                for j in range(min(shape[1], WIDTH)):
+                    node = (
+                        column * nodes.shape[1]
+                        + ((first[0] + i) * shape[1] + first[1] + j) * shape[2]
+                        + first[2]
+                    )
+                    add_multiple(line, 0, weights[0, i] * weights[1, j], nodes, node)
             total = 0.0
-            for i in range(min(shape[0], _WIDTH)):
-                for j in range(min(shape[1], _WIDTH)):
-                    node = np.uint64(((first[0] + i) * shape[1] + first[1] + j) * shape[2] + first[2])
-                    line = 0.0
-                    for k in range(_WIDTH):
-                        line += nodes[column, node + np.uint64(k)] * weights[2, k]
-                    total += line * weights[0, i] * weights[1, j]
+            for k in range(WIDTH):
+                total += line[k] * weights[2, k]
             totals[target, column] = total

@@ -9,7 +9,7 @@ import numpy as np
 from geosmooth.engine.gaussian.average import Kernel, KernelAverage
 from geosmooth.engine.gaussian.bandwidth import Bandwidth
 from geosmooth.engine.sites import Sites
-from geosmooth.engine.uncertainty.error_model import Errors, ErrorVariance
+from geosmooth.engine.uncertainty.error_model import LEVEL_LENGTH, Errors, ErrorVariance
 
 if TYPE_CHECKING:
     from geosmooth.engine.kriging.estimator import Kriging
@@ -26,7 +26,9 @@ class KrigingErrors(Errors):
     def __init__(self, kriging: Kriging) -> None:
         self._kriging, sample = kriging, kriging._sample
         locations = sample.locations
-        bandwidth = Bandwidth.circular(locations.spacing(_NEIGHBOUR) / 2, locations.dimensions)
+        bandwidth = Bandwidth.circular(
+            kriging._settled(LEVEL_LENGTH, lambda: locations.spacing(_NEIGHBOUR) / 2), locations.dimensions
+        )
         squares = sample.by_location(kriging.cv_zscores_**2)
         self._squares = KernelAverage(Kernel(locations, bandwidth), squares, np.ones(len(locations)))
         around = self._squares.held_out()

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from geosmooth.engine.arrays import Floats
+from geosmooth.engine.kriging import dense
 from geosmooth.engine.kriging.far_field import Compressed, blocks
 from geosmooth.engine.kriging.likelihood import Evaluation, Likelihood, Regression
 from geosmooth.engine.kriging.matrices import cross_covariance, fill_lower, slopes_times
@@ -17,10 +18,11 @@ from geosmooth.engine.kriging.model import JITTER, Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.least_squares import quadratic_form
+from geosmooth.engine.region import Region
 from geosmooth.engine.sites import Sites
 
-_ENTRIES_AT_ONCE = 2**21
-_ROWS_PER_BAND = 250
+_ENTRIES_AT_ONCE, _FEWEST_TARGETS = 2**17, 512
+_ROWS_PER_BAND, _FEWEST_BANDS = 250, 3
 
 
 def lower_factor(matrix: Floats, scale: float) -> Floats:
@@ -38,6 +40,8 @@ def lower_factor(matrix: Floats, scale: float) -> Floats:
 
 def covariance_among(model: Model, points: Floats, noise: Floats) -> Floats:
     """Its lower triangle."""
+    if dense.suits(model, len(points)):
+        return np.tril(dense.cross_covariance(model, points.T, points)) + np.diag(noise)
     matrix = np.zeros((len(points), len(points)))
     fill_lower(
         model.lookup, np.ascontiguousarray(points.T), len(points), noise, np.empty(len(points)), matrix
@@ -91,13 +95,26 @@ class ExactSolver(Solver):
         mean = self.observations.values - self.weights / precisions
         return Kriged(mean, np.maximum(1 / precisions - self.noise, 0))
 
+    def _near(self, _: Region) -> None:
+        return None
+
+    def _cross(self, targets: Floats) -> Floats:
+        if dense.suits(self.model, len(self.noise)):
+            return dense.cross_covariance(self.model, self.points, targets)
+        return cross_covariance(self.model.lookup, self.points, targets)
+
+    @property
+    def _targets_at_once(self) -> int:
+        """Few enough for the cache, and enough for a product to run at speed."""
+        return max(_FEWEST_TARGETS, _ENTRIES_AT_ONCE // len(self.noise))
+
     def _pieces(self, sites: Sites) -> Iterator[tuple[slice, Floats, Floats]]:
         """The rows of each piece, its covariance with the data, and its trend columns."""
         targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
-        size = max(1, _ENTRIES_AT_ONCE // len(self.noise))
+        size = self._targets_at_once
         for start in range(0, len(sites), size):
             rows = slice(start, start + size)
-            yield rows, cross_covariance(self.model.lookup, self.points, targets[rows]), design[rows]
+            yield rows, self._cross(targets[rows]), design[rows]
 
     def mean(self, sites: Sites) -> Floats:
         mean = np.empty(len(sites))
@@ -116,8 +133,8 @@ class ExactSolver(Solver):
                 )
                 explained[block] = self._explained_in_short(short)
                 continue
-            for rows in np.array_split(block, 1 + len(block) * len(self.noise) // _ENTRIES_AT_ONCE):
-                cross = cross_covariance(self.model.lookup, self.points, targets[rows])
+            for rows in np.array_split(block, 1 + len(block) // self._targets_at_once):
+                cross = self._cross(targets[rows])
                 products[rows], explained[rows] = cross @ columns, self._explained(cross)
         left = self.model.sill + quadratic_form(design - products[:, 1:], self.regression.covariance)
         return Kriged(products[:, 0] + design @ self.regression.coefficients, np.maximum(left - explained, 0))
@@ -125,7 +142,9 @@ class ExactSolver(Solver):
     def _explained(self, cross: Floats) -> Floats:
         """c' C^-1 c. Bands skip the triangle's zeros and, unlike scipy's BLAS, let other threads run."""
         count, total = len(self.noise), np.zeros(len(cross))
-        for start, stop in pairwise(np.linspace(0, count, -(-count // _ROWS_PER_BAND) + 1).astype(int)):
+        for start, stop in pairwise(
+            np.linspace(0, count, max(-(-count // _ROWS_PER_BAND), _FEWEST_BANDS) + 1).astype(int)
+        ):
             band = cross[:, :stop] @ self.whitener[start:stop, :stop].T
             total += np.einsum("ij,ij->i", band, band)
         return total
@@ -143,7 +162,7 @@ class ExactSolver(Solver):
     def error_covariance(self, sites: Sites) -> Floats:
         """The lower triangle of the covariance of the surface's errors at the sites."""
         targets = self.observations.targets(self.model, sites)
-        cross = cross_covariance(self.model.lookup, self.points, targets)
+        cross = self._cross(targets)
         whitened, unmatched = cross @ self.whitener.T, self.trend.at(sites) - cross @ self._spread
         matrix = covariance_among(self.model, targets, np.zeros(len(sites)))
         matrix -= whitened @ whitened.T
@@ -171,8 +190,10 @@ class ExactLikelihood(Likelihood):
         solver, count = ExactSolver(self.observations, model, trend), len(self.observations)
         moved = np.empty((2 * len(model.forms) + 3, count))
         nuggets = model.nugget / self.observations.counts
-        traces = slopes_times(
-            model.lookup, solver.points, count, nuggets, solver.weights, solver.projection(), moved
-        )
+        given = nuggets, solver.weights, solver.projection(), moved
+        if dense.suits(model, count):
+            traces = dense.slopes_times(model, solver.points, *given)
+        else:
+            traces = slopes_times(model.lookup, solver.points, count, *given)
         gradient = (traces - moved @ solver.weights) / 2
         return Evaluation(solver.loss, gradient, moved @ solver.project(moved.T) / 2)

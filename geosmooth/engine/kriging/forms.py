@@ -14,9 +14,22 @@ from scipy.special import gammaln, kve
 
 from geosmooth.engine.arrays import Floats
 
+# For these smoothnesses the Matern is a polynomial, with these coefficients, times the exponential.
+_HALF_INTEGERS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
+
+
+def is_quick(form: str, smoothness: float) -> bool:
+    """Whether its formula costs no more than a look into its table."""
+    return form != "matern" or smoothness in _HALF_INTEGERS
+
+
+def _decay(exponent: Floats) -> Floats:
+    """exp(-x), kept above the subnormal numbers, with which arithmetic is slow."""
+    return np.exp(-np.minimum(exponent, 200))
+
 
 def exponential(h: Floats, _: float) -> Floats:
-    return np.exp(-h)
+    return _decay(h)
 
 
 def spherical(h: Floats, _: float) -> Floats:
@@ -24,11 +37,17 @@ def spherical(h: Floats, _: float) -> Floats:
 
 
 def gaussian(h: Floats, _: float) -> Floats:
-    return np.exp(-(h**2))
+    return _decay(h**2)
 
 
 def matern(h: Floats, smoothness: float) -> Floats:
     """h^v K_v(h) / (2^(v - 1) Gamma(v)), for the smoothness v. At v = 0.5 it is the exponential."""
+    if smoothness in _HALF_INTEGERS:
+        first, *others = _HALF_INTEGERS[smoothness]
+        factor: Floats | float = first
+        for coefficient in others:
+            factor = factor * h + coefficient
+        return factor * _decay(h) if others else _decay(h)
     v, near = smoothness, h < (1e-200 if smoothness < 1.5 else 10 ** (-250 / smoothness) * smoothness)
     far = np.where(near, 1, h)
     scale = np.exp(v * np.log(far) - far - (v - 1) * np.log(2) - gammaln(v))

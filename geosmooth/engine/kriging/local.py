@@ -9,20 +9,23 @@ left when it drops out, and the map is continuous.
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.boxes import tree_order
 from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.likelihood import Likelihood, Regression
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
-from geosmooth.engine.kriging.neighbours import NO_BUFFER, Index, nearest
+from geosmooth.engine.kriging.neighbours import NO_BUFFER, Index, earlier_neighbours, nearest
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.least_squares import quadratic_form
+from geosmooth.engine.region import Recipe, Region
 from geosmooth.engine.running import in_slices, report
 from geosmooth.engine.sites import Sites
 
@@ -68,8 +71,27 @@ class LocalSolver(Solver):
     def _columns(self) -> Floats:
         return np.column_stack([self.observations.values, self.trend.design])[self._index.rows]
 
-    def _smooth(self, targets: Floats, buffers: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        """The kriged `columns`, which are in the index's order, and the variance for a known trend."""
+    def _near(self, region: Region) -> Recipe:
+        index, centre = self._index, self.observations.locations.centre
+        region = region.moved(
+            lambda centres: self.model.whiten(centres - centre), max(1, 1 / self.model.ratio)
+        )
+        rows = np.zeros(len(index.rows), dtype=bool)
+        for before, wanted in self._levels:
+            last = earlier_neighbours(
+                index, region.centres, np.full(len(region.centres), before), wanted + 1
+            )[:, -1]
+            edge = np.where(last < 0, np.inf, np.linalg.norm(self._own_points[last] - region.centres, axis=1))
+            rows |= region.reached(index.points, edge + region.radius) & (index.ranks < before)
+        shared = self.observations, self.model, self.trend, self.regression, self._levels
+        return _part_of_solver, (
+            *shared,
+            *(each[rows] for each in (index.points, index.ranks, self._noise, self._columns)),
+        )
+
+    def _smooth(self, targets: Floats, buffers: Floats) -> tuple[Floats, Floats]:
+        """The kriged `_columns`, which are in the index's order, and the variance for a known trend."""
+        columns = self._columns
         smoothed, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
         known = self.model.lookup, self._index, self._levels, self._noise, columns
         in_slices(
@@ -80,7 +102,7 @@ class LocalSolver(Solver):
         return smoothed, variance
 
     def _kriged(self, targets: Floats, design: Floats, buffers: Floats) -> Kriged:
-        smoothed, variance = self._smooth(targets, buffers, self._columns)
+        smoothed, variance = self._smooth(targets, buffers)
         unmatched = design - smoothed[:, 1:]
         mean = smoothed[:, 0] + unmatched @ self.regression.coefficients
         return Kriged(mean, variance + quadratic_form(unmatched, self.regression.covariance))
@@ -111,16 +133,36 @@ class LocalSolver(Solver):
 
     def conditioner(self, data: np.ndarray, normals: Floats) -> Callable[[Sites], Floats]:
         size = self.trend.size
-        columns = np.hstack([self.trend.design.astype(data.dtype), data])[self._index.rows]
+        twin = copy(self)
+        twin._columns = np.hstack([self.trend.design.astype(data.dtype), data])[self._index.rows]
         sizes, directions = np.linalg.eigh(self.regression.covariance)
         trend_errors = (directions * np.sqrt(np.maximum(sizes, 0))) @ normals
 
         def kriged(sites: Sites) -> Floats:
-            targets = self.observations.targets(self.model, sites)
-            smoothed, _ = self._smooth(targets, np.full(len(sites), NO_BUFFER), columns)
-            return smoothed[:, size:] + (self.trend.at(sites) - smoothed[:, :size]) @ trend_errors
+            targets = twin.observations.targets(twin.model, sites)
+            smoothed, _ = twin._smooth(targets, np.full(len(sites), NO_BUFFER))
+            return smoothed[:, size:] + (twin.trend.at(sites) - smoothed[:, :size]) @ trend_errors
 
         return kriged
+
+
+def _part_of_solver(
+    observations: Observations,
+    model: Model,
+    trend: Trend,
+    regression: Regression,
+    levels: Indices,
+    points: Floats,
+    ranks: Indices,
+    noise: Floats,
+    columns: Floats,
+) -> LocalSolver:
+    part = LocalSolver.__new__(LocalSolver)
+    Solver.__init__(part, observations, model, trend)
+    part._index = Index.of(points, tree_order(points), ranks, model.stretch)
+    part.regression, part._levels = regression, levels
+    part._noise, part._columns = noise[part._index.rows], columns[part._index.rows]
+    return part
 
 
 @compiled

@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import compiled, inner
 from geosmooth.engine.kriging.forms import CELLS
 from geosmooth.engine.kriging.model import Lookup
 
 
-@compiled
+@inner
 def covariance_row(
     model: Lookup, points: Floats, count: int, x: float, y: float, z: float, roots: Floats, out: Floats
 ) -> None:
@@ -32,7 +32,7 @@ def covariance_row(
             out[j] += cubics[cell, 0] + t * (cubics[cell, 1] + t * (cubics[cell, 2] + t * cubics[cell, 3]))
 
 
-@compiled
+@inner
 def fill_lower(model: Lookup, points: Floats, count: int, noise: Floats, roots: Floats, out: Floats) -> None:
     """The lower triangle of the covariance among the first `count` points, with `noise` on its diagonal."""
     sill = model.sills.sum()

@@ -8,7 +8,7 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.boxes import Boxes, box_distance
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import compiled, inner
 from geosmooth.engine.running import in_slices
 
 NO_BUFFER = -1.0
@@ -37,12 +37,6 @@ class Index(NamedTuple):
         return cls(boxes.points, tree_order, ranks, boxes.edges, boxes.low, boxes.high, earliest, unstretch)
 
 
-def ranks_of(order: Indices) -> Indices:
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(order))
-    return ranks
-
-
 def earlier_neighbours(index: Index, targets: Floats, ranks: Indices, count: int) -> Indices:
     """The rows of the nearest points that rank before each target, nearest first, padded with -1."""
     found = np.full((len(targets), count), -1, dtype=np.intp)
@@ -59,7 +53,7 @@ def _earlier(index: Index, targets: Floats, ranks: Indices, found: Indices) -> N
             found[target, j] = index.rows[places[j]]
 
 
-@compiled
+@inner
 def nearest(
     index: Index,
     targets: Floats,
@@ -113,7 +107,7 @@ def nearest(
     return found
 
 
-@compiled
+@inner
 def _farthest(low: Floats, high: Floats, box: int, targets: Floats, target: int) -> float:
     squared = 0.0
     for axis in range(3):

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.kriging.model import Model
-from geosmooth.engine.kriging.neighbours import Index, ranks_of
+from geosmooth.engine.kriging.neighbours import Index
 from geosmooth.engine.polynomials import CovariatePowers, polynomial_design
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites

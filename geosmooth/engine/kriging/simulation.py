@@ -13,16 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.exact import ExactSolver, lower_factor
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
-from geosmooth.engine.kriging.neighbours import Index, earlier_neighbours, ranks_of
+from geosmooth.engine.kriging.neighbours import Index, earlier_neighbours
 from geosmooth.engine.kriging.parameters import Parameters
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
-from geosmooth.engine.running import in_parallel, in_slices, report
+from geosmooth.engine.region import FEW_POINTS, Region
+from geosmooth.engine.running import Result, by_place, in_slices, report
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.thinning import Thinning
 
@@ -53,11 +54,16 @@ class Simulator:
 
     def kriged(self, sites: Sites) -> Kriged:
         parts = []
-        for part in in_parallel(self.solver.at, sites.pieces(_SITES_PER_PIECE)):
+        for part in self._by_piece(self.solver.at, sites):
             parts.append(part)
             report("Kriging", min(len(parts) * _SITES_PER_PIECE / max(len(sites), 1), 1))
         mean = np.concatenate([part.mean for part in parts]) + self.solver.observations.level
         return Kriged(mean, np.concatenate([part.variance for part in parts]) * self.variance_scale)
+
+    def _by_piece(self, work: Callable[[Sites], Result], sites: Sites) -> Iterator[Result]:
+        is_cut = not isinstance(self.solver, ExactSolver) and len(self.solver.observations) > FEW_POINTS
+        region_of = (lambda piece: Region.around(piece.coordinates)) if is_cut else None
+        return by_place(work, sites.pieces(_SITES_PER_PIECE), region_of)
 
     def is_exact(self, sites: Sites) -> bool:
         return isinstance(self.solver, ExactSolver) and len(sites) <= MOST_FOR_CHOLESKY
@@ -107,7 +113,7 @@ class Simulator:
             data[:, column] += noise * generator.standard_normal(known)
             normals[:, column] = generator.standard_normal(solver.trend.size)
         done = 0
-        for kriged in in_parallel(solver.conditioner(data, normals), sites.pieces(_SITES_PER_PIECE)):
+        for kriged in self._by_piece(solver.conditioner(data, normals), sites):
             errors[done : done + len(kriged)] -= kriged
             done += len(kriged)
             report(_STAGE, span[0] + half * (1 + done / len(sites)))

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import inner
 
 
-@compiled
+@inner
 def factorise(matrix: Floats, count: int, rows: int, least: float) -> None:
     """Replace the lower triangle of the first `count` rows by L, and each further row b by L^-1 b.
 
@@ -42,7 +42,7 @@ def factorise(matrix: Floats, count: int, rows: int, least: float) -> None:
             matrix[rest, j] = (matrix[rest, j] - total) * inverse
 
 
-@compiled
+@inner
 def dot(first: Floats, second: Floats, count: int) -> float:
     total = 0.0
     for k in range(count):
@@ -50,7 +50,7 @@ def dot(first: Floats, second: Floats, count: int) -> float:
     return total
 
 
-@compiled
+@inner
 def solve_forward(factor: Floats, count: int, vector: Floats) -> None:
     """Replace b by L^-1 b."""
     for i in range(count):
@@ -60,7 +60,7 @@ def solve_forward(factor: Floats, count: int, vector: Floats) -> None:
         vector[i] = (vector[i] - total) / factor[i, i]
 
 
-@compiled
+@inner
 def solve_backward(factor: Floats, count: int, vector: Floats) -> None:
     """Replace b by L'^-1 b."""
     for i in range(count - 1, -1, -1):

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from geosmooth.engine.arrays import Floats, Indices, positive, whole_number
-from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.model import ISOTROPIC, Model
 from geosmooth.engine.sample import Locations
 from geosmooth.errors import ParameterError
 
+_ROWS_AT_ONCE = 32
 MOST_LOCATIONS = 10_000
 DEFAULT_LAGS = 15
 
@@ -59,21 +60,17 @@ def variogram_of(
     )
 
 
-@compiled
 def _pair_sums(points: Floats, values: Floats, width: float, lags: int, sectors: int) -> Floats:
-    sums = np.zeros((sectors, lags, 4))
-    for i in range(len(points)):
-        for j in range(i):
-            east, north = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1]
-            distance = np.sqrt(east**2 + north**2 + (points[i, 2] - points[j, 2]) ** 2)
-            if not 0 < distance <= width * lags:
-                continue
-            lag = min(int(np.ceil(distance / width)), lags) - 1
-            sector = (
-                int(np.arctan2(east, north) % np.pi / np.pi * sectors + 0.5) % sectors if sectors > 1 else 0
-            )
-            sums[sector, lag, 0] += 1
-            sums[sector, lag, 1] += distance
-            sums[sector, lag, 2] += (values[i] - values[j]) ** 2
-            sums[sector, lag, 3] += values[i] * values[j]
-    return sums
+    sums = np.zeros((sectors * lags, 4))
+    for start in range(0, len(points), _ROWS_AT_ONCE):
+        distances = cdist(points[start : start + _ROWS_AT_ONCE], points[start:])
+        first, second = np.nonzero(np.triu((distances > 0) & (distances <= width * lags)))
+        distance, first, second = distances[first, second], first + start, second + start
+        classes = np.minimum(np.ceil(distance / width), lags).astype(np.intp) - 1
+        if sectors > 1:
+            bearing = np.arctan2(*(points[second, axis] - points[first, axis] for axis in (0, 1))) % np.pi
+            classes += (bearing / np.pi * sectors + 0.5).astype(np.intp) % sectors * lags
+        own, other = values[first], values[second]
+        for column, weights in enumerate((None, distance, (own - other) ** 2, own * other)):
+            sums[:, column] += np.bincount(classes, weights, sectors * lags)
+    return sums.reshape(sectors, lags, 4)

@@ -6,12 +6,12 @@ The loops of this package avoid whole-array expressions too, since each takes nu
 from __future__ import annotations
 
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import inner
 
 _LOWEST_EXPONENT = -64.0
 
 
-@compiled
+@inner
 def decay(exponent: float) -> float:
     """exp(x) for x <= 0, within 1e-15 of 1, and never below exp(-64). Unlike exp, it is vectorised."""
     t = (exponent if exponent > _LOWEST_EXPONENT else _LOWEST_EXPONENT) / 64
@@ -22,7 +22,7 @@ def decay(exponent: float) -> float:
     return power
 
 
-@compiled
+@inner
 def smallest(data: Floats, count: int) -> int:
     """The position of the smallest in size, among the first `count`."""
     best = 0
@@ -31,7 +31,7 @@ def smallest(data: Floats, count: int) -> int:
     return best
 
 
-@compiled
+@inner
 def kth_smallest(data: Floats, count: int, rank: int) -> float:
     """Counted from 1, among the first `count`. It overwrites them."""
     while True:
@@ -54,7 +54,7 @@ def kth_smallest(data: Floats, count: int, rank: int) -> float:
         count = kept
 
 
-@compiled
+@inner
 def weighted_quantile(data: Floats, weights: Floats, count: int, share: float) -> float:
     """The lowest value with `share` of the weight at or below it. It overwrites both arrays."""
     wanted = 0.0

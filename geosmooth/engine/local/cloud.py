@@ -8,14 +8,14 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.boxes import Boxes, box_distance
-from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.compiled import ZERO, compiled, inner
 from geosmooth.engine.local.arithmetic import kth_smallest
 from geosmooth.engine.sample import Locations, Sample
 from geosmooth.engine.thinning import Thinning
 
 NONE_LEFT_OUT = -1
 _EARTH_RADII = (6.34e6, 6.39e6)
-_TIE = 1 + 1e-9
+TIE = 1 + 1e-9
 
 
 class Cloud(NamedTuple):
@@ -40,9 +40,7 @@ class Cloud(NamedTuple):
     @classmethod
     def of(cls, sample: Sample, thinned: bool = False) -> Cloud:
         locations = sample.locations
-        rank = np.empty(len(locations), dtype=np.intp)
-        rank[locations.tree.indices] = np.arange(len(locations))
-        rows = np.lexsort((sample.values, rank[sample.location_of]))
+        rows = np.lexsort((sample.values, locations.tree_ranks[sample.location_of]))
         boxes = Boxes(padded(locations.centred[sample.location_of]), rows)
         owners, coarseness = sample.location_of[rows], np.ones(len(locations))
         if thinned:
@@ -62,6 +60,13 @@ class Cloud(NamedTuple):
             2 if on_globe else locations.dimensions,
             -locations.centre if on_globe else np.empty(0),
         )
+
+    def only(self, places: Indices) -> Cloud:
+        """The points at those places, which are in the order of their own tree."""
+        boxes, coarseness = Boxes(self.points, places), self.coarseness[places]
+        own = self.values[places], self.locations[places], self.rows[places], coarseness
+        tree = boxes.edges, boxes.low, boxes.high, boxes.extremes(np.maximum, coarseness)
+        return Cloud(boxes.points, *own, *tree, self.axes, self.globe)
 
 
 def _on_globe(locations: Locations) -> bool:
@@ -102,15 +107,15 @@ def new_around(cloud: Cloud) -> Around:
     return Around(places, np.empty(size), np.empty((3, size)), np.empty(size), np.empty(size), stack, tangent)
 
 
-@compiled
+@inner
 def within(
     cloud: Cloud, targets: Floats, target: int, left_out: int, bound: float, finest: float, around: Around
 ) -> int:
     """Find the points up to the squared distance `bound` that are coarser than `finest`, and count them."""
-    return _walk(cloud, targets, target, left_out, bound * _TIE, finest, len(cloud.values), around)
+    return _walk(cloud, targets, target, left_out, bound * TIE, finest, len(cloud.values), around)
 
 
-@compiled
+@inner
 def nearest(
     cloud: Cloud, targets: Floats, target: int, left_out: int, wanted: int, guess: float, around: Around
 ) -> tuple[int, float]:
@@ -124,7 +129,7 @@ def nearest(
     return _keep_nearest(around, count, min(wanted, count))
 
 
-@compiled
+@inner
 def _keep_nearest(around: Around, count: int, wanted: int) -> tuple[int, float]:
     squares, places, spare = around.squares, around.places, around.spare
     for j in range(count):
@@ -133,11 +138,11 @@ def _keep_nearest(around: Around, count: int, wanted: int) -> tuple[int, float]:
     for j in range(count):
         squared = squares[j]
         squares[kept], places[kept] = squared, places[j]
-        kept += squared <= last * _TIE
+        kept += squared <= last * TIE
     return kept, last
 
 
-@compiled
+@inner
 def _walk(
     cloud: Cloud,
     targets: Floats,
@@ -175,11 +180,11 @@ def _walk(
             count += (squared <= bound) & (owners[place] != left_out) & (coarseness[place] > finest)
         if count > most:
             count, last = _keep_nearest(around, count, wanted)
-            bound, most = last * _TIE, 2 * count + 16
+            bound, most = last * TIE, 2 * count + 16
     return count
 
 
-@compiled
+@inner
 def load(cloud: Cloud, targets: Floats, target: int, count: int, around: Around) -> None:
     """Fetch the values of the points that were found, and their offsets from the target."""
     points, values, places, offsets = cloud.points, cloud.values, around.places, around.offsets
@@ -192,7 +197,7 @@ def load(cloud: Cloud, targets: Floats, target: int, count: int, around: Around)
         _flatten((x - cloud.globe[0], y - cloud.globe[1], z - cloud.globe[2]), count, around)
 
 
-@compiled
+@inner
 def _flatten(up: tuple[float, float, float], count: int, around: Around) -> None:
     """Each offset keeps its length, and takes its bearing in the tangent plane."""
     longitude, latitude = np.arctan2(up[1], up[0]), np.arctan2(up[2], np.hypot(up[0], up[1]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 
@@ -79,13 +80,13 @@ class LocalEstimator(Estimator):
         return found[self._sample.location_of, VALUE]
 
     def _sampling_variance(self, noise: Floats) -> Surface:
-        wanted = Wanted(noise=noise[self._smoother.cloud.rows])
-        return lambda sites: self._smoother.at(sites.coordinates, wanted)[:, VARIANCE]
+        twin = replace(self._smoother, noise=noise[self._smoother.cloud.rows])
+        return lambda sites: twin.at(sites.coordinates)[:, VARIANCE]
 
     def _gradient(self, sites: Sites) -> Floats:
         if not self.degree_:
             raise ParameterError("A fit of degree 0 is level, and has no slope. Give --degree 1.")
-        return self._smoother.at(sites.coordinates)[
+        return self._smoother.at(sites.coordinates, gradient=True)[
             :, GRADIENT : GRADIENT + self._sample.locations.dimensions
         ]
 

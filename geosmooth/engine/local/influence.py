@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import inner
 from geosmooth.engine.local.cloud import Around, Cloud
 
 # The columns of a result that both families of method fill. Each adds its own from OWN_COLUMNS on.
@@ -28,7 +28,7 @@ class Wanted(NamedTuple):
     kernels: Floats = np.empty((0, 0))
 
 
-@compiled
+@inner
 def record(
     cloud: Cloud, around: Around, count: int, kernel: Floats, wanted: Wanted, target: int, out: Floats
 ) -> None:
@@ -54,7 +54,7 @@ def record(
     out[target, NORM], out[target, VARIANCE], out[target, LEVERAGE] = norm, variance, leverage
 
 
-@compiled
+@inner
 def record_gradient(around: Around, slopes: Floats, target: int, out: Floats) -> None:
     for axis in range(3):
         total = 0.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.compiled import ZERO, compiled, inner
 from geosmooth.engine.local.arithmetic import weighted_quantile
 from geosmooth.engine.local.cloud import Around, Cloud, load, new_around
 from geosmooth.engine.local.influence import VALUE, Wanted, record, record_gradient
@@ -92,7 +92,7 @@ def fit_robustly(
         _describe(around.squares, count, scale * settings.apart, rows, out[target])
 
 
-@compiled
+@inner
 def _measured_here(settings: Settings, around: Around, count: int, length: float, level: float) -> int:
     """Of the sound points at the target itself, the one nearest to the level; or -1.
 
@@ -105,7 +105,7 @@ def _measured_here(settings: Settings, around: Around, count: int, length: float
     return own
 
 
-@compiled
+@inner
 def _describe(distances: Floats, count: int, apart: float, rows: Floats, out: Floats) -> None:
     kernel, narrow, residuals, data, masses = (
         rows[KERNEL],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.compiled import ZERO, inner
 from geosmooth.engine.local.arithmetic import decay, smallest, weighted_quantile
 from geosmooth.engine.local.cloud import Around
 from geosmooth.engine.local.m_settings import (
@@ -28,7 +28,7 @@ _TOLERANCE = 1e-3
 _PLAINLY = 0.65
 
 
-@compiled
+@inner
 def quantile(
     values: Floats, weights: Floats, count: int, data: Floats, masses: Floats, share: float
 ) -> float:
@@ -41,7 +41,7 @@ def quantile(
     return weighted_quantile(data, masses, kept, share)
 
 
-@compiled
+@inner
 def first_level(settings: Settings, around: Around, count: int, rows: Floats) -> float:
     values = around.values
     if settings.start == NEAREST:
@@ -54,7 +54,7 @@ def first_level(settings: Settings, around: Around, count: int, rows: Floats) ->
     return total / weight
 
 
-@compiled
+@inner
 def spread(
     around: Around, count: int, length: float, rows: Floats, kernel: int, share: float, least: float
 ) -> float:
@@ -74,7 +74,7 @@ def spread(
     return max(least, quantile(sizes, weights, count, rows[DATA], rows[MASSES], share))
 
 
-@compiled
+@inner
 def set_residuals(around: Around, start: int, stop: int, plane: Floats, residuals: Floats) -> None:
     x, y, z, values = around.offsets[0], around.offsets[1], around.offsets[2], around.values
     level, along_x, along_y, along_z = plane[0], plane[1], plane[2], plane[3]
@@ -82,7 +82,7 @@ def set_residuals(around: Around, start: int, stop: int, plane: Floats, residual
         residuals[j] = values[j] - level - along_x * x[j] - along_y * y[j] - along_z * z[j]
 
 
-@compiled
+@inner
 def _reweigh(loss: int, scale: float, start: int, stop: int, rows: Floats) -> None:
     """The kernel times psi(r) / r. The largest exponent is taken out first, so that no scale underflows."""
     kernel, residuals, weights = (
@@ -111,7 +111,7 @@ def _reweigh(loss: int, scale: float, start: int, stop: int, rows: Floats) -> No
             weights[j] = kernel[j] * corner / max(abs(residuals[j]), corner)
 
 
-@compiled
+@inner
 def iterate(
     settings: Settings,
     around: Around,
@@ -140,7 +140,7 @@ def iterate(
     return False
 
 
-@compiled
+@inner
 def try_a_slope(
     settings: Settings,
     around: Around,
@@ -172,7 +172,7 @@ def try_a_slope(
     return iterate(settings, around, count, length, scale, scale, rows, plane, sums, system)
 
 
-@compiled
+@inner
 def _agreement(around: Around, count: int, scale: float, plane: Floats, rows: Floats) -> tuple[float, float]:
     set_residuals(around, ZERO, count, plane, rows[RESIDUALS])
     wide = close = 0.0
@@ -182,7 +182,7 @@ def _agreement(around: Around, count: int, scale: float, plane: Floats, rows: Fl
     return wide, close
 
 
-@compiled
+@inner
 def in_sequence(
     settings: Settings,
     around: Around,

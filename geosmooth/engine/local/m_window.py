@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.compiled import ZERO, inner
 from geosmooth.engine.local.arithmetic import decay, smallest
 from geosmooth.engine.local.cloud import Around, Cloud, nearest, within
 from geosmooth.engine.local.m_settings import (
@@ -16,10 +16,10 @@ from geosmooth.engine.local.m_settings import (
     Settings,
 )
 
-_FEWEST, _WITHIN = 6, 2.0  # The kernel widens until this many points lie within this many bandwidths.
+FEWEST, _WITHIN = 6, 2.0  # The kernel widens until this many points lie within this many bandwidths.
 
 
-@compiled
+@inner
 def neighbourhood(
     cloud: Cloud,
     settings: Settings,
@@ -40,8 +40,8 @@ def neighbourhood(
     for j in range(count):
         close += squares[j] <= (_WITHIN * length) ** 2
         closest = min(closest, squares[j])
-    if close < _FEWEST or closest > 4 * length**2:
-        count, last = nearest(cloud, targets, target, left_out, ZERO + _FEWEST, np.inf, around)
+    if close < FEWEST or closest > 4 * length**2:
+        count, last = nearest(cloud, targets, target, left_out, ZERO + FEWEST, np.inf, around)
         closest = squares[smallest(squares, count)]
         length = max(length, np.sqrt(last) / _WITHIN, np.sqrt(closest) - length)
         finest = (length - settings.bandwidth) / 2
@@ -65,7 +65,7 @@ def neighbourhood(
     )
 
 
-@compiled
+@inner
 def deal(settings: Settings, around: Around, count: int, rows: Floats, ends: Indices) -> None:
     """Sort the neighbours by subsample. Subsample g ends up between ends[g] and ends[g + 1]."""
     places, groups, slots = around.places, settings.groups, rows[MASSES]

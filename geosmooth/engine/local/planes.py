@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.compiled import compiled
+from geosmooth.engine.compiled import inner
 from geosmooth.engine.kriging.small_systems import factorise, solve_backward, solve_forward
 
 SUMS = 14
@@ -19,7 +19,7 @@ _FARTHEST = 10.0
 """A plane is carried no more standard deviations than this from its points' centroid."""
 
 
-@compiled
+@inner
 def add_moments(
     offsets: Floats, values: Floats, weights: Floats, start: int, stop: int, sums: Floats
 ) -> None:
@@ -36,7 +36,7 @@ def add_moments(
         sums[place] += moment
 
 
-@compiled
+@inner
 def solve_plane(sums: Floats, degree: int, length: float, system: Floats, plane: Floats) -> float:
     """Returns the most that the plane moved, within about a bandwidth of the target."""
     inverse = 1 / sums[0]
@@ -59,7 +59,7 @@ def solve_plane(sums: Floats, degree: int, length: float, system: Floats, plane:
     return change
 
 
-@compiled
+@inner
 def equivalent_kernel(
     offsets: Floats, weights: Floats, count: int, sums: Floats, system: Floats, plane: Floats, kernel: Floats
 ) -> float:

@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.compiled import ZERO, compiled, inner, plain
 from geosmooth.engine.kriging.small_systems import factorise, solve_backward
 from geosmooth.engine.local.arithmetic import decay, smallest
 from geosmooth.engine.local.cloud import Around, Cloud, load, nearest, new_around, within
 from geosmooth.engine.local.influence import OWN_COLUMNS, VALUE, Wanted, record, record_gradient
 
 WEIGHTS = ("tricube", "uniform", "gaussian", "mclain")
-_TRICUBE, _UNIFORM, _GAUSSIAN, _MCLAIN = range(4)
+TRICUBE, _UNIFORM, _GAUSSIAN, _MCLAIN = range(4)
 LOWERED, EMPTY, COLUMNS = OWN_COLUMNS, OWN_COLUMNS + 1, OWN_COLUMNS + 2
 
 _DEVIATIONS_IN_RADIUS = 2.5
 _DROPPED_EXPONENT = 23.0  # Weights below 1e-10 of the largest.
-_COLLINEAR = 1e-9
-_FADE = 2.0  # A degree is gone once the root of sum l^2 is this many times the window's `amplification`.
+COLLINEAR = 1e-9
+FADE = 2.0  # A degree is gone once the root of sum l^2 is this many times the window's `amplification`.
 
 
 class Window(NamedTuple):
@@ -35,9 +35,20 @@ class Window(NamedTuple):
     neighbours: int = 0
 
 
-@compiled
+@plain
 def term_count(axes: int, degree: int) -> int:
     return 1 + axes * (degree > 0) + axes * (axes + 1) // 2 * (degree > 1)
+
+
+def reach(window: Window, to_last: Floats) -> Floats:
+    """How far a point that counts can be.
+
+    `to_last` is the distance to the last neighbour, or else the nearest.
+    """
+    if window.weights <= _UNIFORM:
+        return np.maximum(to_last, window.bandwidth)
+    deviation = window.bandwidth or to_last / _DEVIATIONS_IN_RADIUS
+    return np.hypot(to_last, np.sqrt(2 * _DROPPED_EXPONENT) * deviation)
 
 
 @compiled
@@ -85,7 +96,7 @@ def fit_polynomials(
         record_gradient(around, slopes, target, out)
 
 
-@compiled
+@inner
 def _neighbourhood(
     cloud: Cloud,
     window: Window,
@@ -110,7 +121,7 @@ def _neighbourhood(
     return within(cloud, targets, target, left_out, bound, 0.0, around), radius
 
 
-@compiled
+@inner
 def _steepness(window: Window, radius: float) -> float:
     """The a of exp(-a d^2)."""
     if not window.bandwidth:
@@ -118,10 +129,10 @@ def _steepness(window: Window, radius: float) -> float:
     return 1 / radius**2 if window.weights == _MCLAIN else 1 / (2 * radius**2)
 
 
-@compiled
+@inner
 def _weigh(window: Window, radius: float, squares: Floats, count: int, weights: Floats) -> None:
     inverse, total = 1 / (radius**2 + 1e-300), 0.0
-    if window.weights == _TRICUBE:
+    if window.weights == TRICUBE:
         for j in range(count):
             relative = squares[j] * inverse
             left = 1 - relative * np.sqrt(relative)
@@ -141,7 +152,7 @@ def _weigh(window: Window, radius: float, squares: Floats, count: int, weights: 
             weights[j] /= squares[j] * inverse + 1e-18
 
 
-@compiled
+@inner
 def _solve(
     around: Around,
     count: int,
@@ -183,7 +194,7 @@ def _solve(
     usable = degree
     for a in range(terms - 1, 0, -1):
         order = 1 + (a > axes)
-        if not system[a, a] ** 2 > _COLLINEAR * traces[order] + 1e-28 * traces[0] * (order == 1) + 1e-290:
+        if not system[a, a] ** 2 > COLLINEAR * traces[order] + 1e-28 * traces[0] * (order == 1) + 1e-290:
             usable = order - 1
     kernel[:count], slopes[:] = 0.0, 0.0
     left, lowered = 1.0, usable < degree
@@ -201,7 +212,7 @@ def _solve(
             part[j] *= weights[j]
             norm += part[j] ** 2
         excess = np.sqrt(norm) / limit
-        share = left if excess <= 1 or not order else left * max(1 - np.log(excess) / np.log(_FADE), 0.0)
+        share = left if excess <= 1 or not order else left * max(1 - np.log(excess) / np.log(FADE), 0.0)
         if share > 0:
             for j in range(count):
                 kernel[j] += share * part[j]
@@ -216,7 +227,7 @@ def _solve(
     return lowered
 
 
-@compiled
+@inner
 def _fill_basis(
     around: Around, count: int, axes: int, degree: int, weights: Floats, basis: Floats, at_target: Floats
 ) -> float:
@@ -246,7 +257,7 @@ def _fill_basis(
     return unit
 
 
-@compiled
+@inner
 def _add_slopes(
     coefficients: Floats, basis: Floats, count: int, axes: int, degree: int, slopes: Floats
 ) -> None:

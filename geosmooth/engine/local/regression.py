@@ -21,7 +21,7 @@ from geosmooth.engine.local.criteria import (
 )
 from geosmooth.engine.local.estimator import LocalEstimator
 from geosmooth.engine.local.influence import LEVERAGE, NORM, Wanted
-from geosmooth.engine.local.polynomial_fit import EMPTY, LOWERED, WEIGHTS, Window, term_count
+from geosmooth.engine.local.polynomial_fit import EMPTY, LOWERED, WEIGHTS, Window, reach, term_count
 from geosmooth.engine.local.smoother import Smoother
 from geosmooth.engine.selection.scores import clearly_lower
 from geosmooth.engine.tally import Mishap, mark
@@ -281,9 +281,9 @@ class LocalRegression(LocalEstimator):
         return self._window.neighbours or max(int(len(self._sample) * self._window.span + 1e-5), 1)
 
     def _reach(self) -> float:
-        radius = self._window.bandwidth or 2 * self._sample.locations.spacing(self._neighbours)
-        return radius * (1 if self.weights in (None, "tricube", "uniform") else 7 if self.bandwidth else 3)
+        spacing = self._sample.locations.spacing(1 if self._window.bandwidth else self._neighbours)
+        return float(reach(self._window, np.array(2 * spacing)))
 
     def _for_part(self) -> Estimator:
-        frozen = self._frozen()
+        frozen = super()._for_part()
         return frozen._copy(span=None, neighbours=self._neighbours) if self.span_ else frozen

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.local import m_estimate, m_settings, polynomial_fit
+from geosmooth.engine.boxes import tree_order
+from geosmooth.engine.local import dense, m_estimate, m_settings, polynomial_fit
 from geosmooth.engine.local.cloud import NONE_LEFT_OUT, Cloud, padded
 from geosmooth.engine.local.influence import Wanted
-from geosmooth.engine.local.m_settings import Settings
+from geosmooth.engine.local.m_settings import REACH, Settings
+from geosmooth.engine.local.m_window import FEWEST
 from geosmooth.engine.local.polynomial_fit import Window
+from geosmooth.engine.region import Recipe, Region
 from geosmooth.engine.running import in_parallel, report
 from geosmooth.engine.sample import Locations
 
@@ -21,36 +24,83 @@ _VALUES_ALONE = Wanted()
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """A result has a row for each target. Its columns are those of `influence`, and then the method's own."""
+    """A result has a row for each target. Its columns are those of `influence`, and then the method's own.
+
+    `noise` is as in `Wanted`, for a smoother that gives the VARIANCE.
+    """
 
     locations: Locations
     cloud: Cloud
     settings: Window | Settings
+    noise: Floats = field(default_factory=lambda: np.empty(0))
 
-    def at(self, coordinates: Floats, wanted: Wanted = _VALUES_ALONE) -> Floats:
-        targets = padded(coordinates - self.locations.centre)
-        return self._run(targets, np.full(len(targets), NONE_LEFT_OUT, dtype=np.intp), wanted)
+    def at(self, coordinates: Floats, wanted: Wanted = _VALUES_ALONE, gradient: bool = False) -> Floats:
+        targets, nobody = (
+            padded(coordinates - self.locations.centre),
+            np.full(len(coordinates), NONE_LEFT_OUT, dtype=np.intp),
+        )
+        return self._run(targets, nobody, wanted._replace(noise=self.noise), gradient=gradient)
+
+    def _near(self, region: Region) -> Recipe | None:
+        region, settings = region.moved(lambda centres: centres - self.locations.centre), self.settings
+        if isinstance(settings, Window):
+            if settings.span >= 1:
+                return None
+            if settings.span:
+                settings = settings._replace(
+                    span=0.0, neighbours=max(int(len(self.cloud.values) * settings.span + 1e-5), 1)
+                )
+            reaches = polynomial_fit.reach(
+                settings, region.to_neighbour(self.locations.tree, settings.neighbours or 1)
+            )
+        else:
+            reaches = REACH * np.maximum(settings.bandwidth, region.to_neighbour(self.locations.tree, FEWEST))
+        places = np.flatnonzero(region.reached(self.cloud.points, reaches))
+        places = places[tree_order(self.cloud.points[places])]
+        if isinstance(settings, Settings):
+            settings = settings._replace(sound=settings.sound[places], groups=settings.groups[places])
+        return Smoother, (
+            self.locations,
+            self.cloud.only(places),
+            settings,
+            self.noise[places] if len(self.noise) else self.noise,
+        )
 
     def at_locations(
         self, rows: Indices, held_out: bool, wanted: Wanted = _VALUES_ALONE, stage: str | None = None
     ) -> Floats:
         """The locations are visited in the tree's order, which keeps the caches warm."""
-        rank = np.empty(len(self.locations), dtype=np.intp)
-        rank[self.locations.tree.indices] = np.arange(len(rank))
-        order = np.argsort(rank[rows])
+        order = np.argsort(self.locations.tree_ranks[rows])
         left_out = rows[order] if held_out else np.full(len(rows), NONE_LEFT_OUT, dtype=np.intp)
         found = self._run(padded(self.locations.centred[rows[order]]), left_out, wanted, stage)
         found[order] = found.copy()
         return found
 
-    def _run(self, targets: Floats, left_out: Indices, wanted: Wanted, stage: str | None = None) -> Floats:
+    def _run(
+        self,
+        targets: Floats,
+        left_out: Indices,
+        wanted: Wanted,
+        stage: str | None = None,
+        gradient: bool = False,
+    ) -> Floats:
         linear = isinstance(self.settings, Window)
         out = np.empty((len(targets), polynomial_fit.COLUMNS if linear else m_settings.COLUMNS))
 
         def work(part: slice) -> None:
             own, absent = wanted._replace(kernels=wanted.kernels[part]), left_out[part]
-            if isinstance(self.settings, Window):
-                counts = np.where(absent == NONE_LEFT_OUT, 0, self.locations.counts[absent])
+            if (
+                isinstance(self.settings, Window)
+                and not gradient
+                and dense.suits(self.cloud, self.settings, own)
+            ):
+                dense.fit_polynomials(self.cloud, self.settings, targets[part], absent, out[part])
+            elif isinstance(self.settings, Window):
+                counts = (
+                    np.zeros(len(absent))
+                    if (absent == NONE_LEFT_OUT).all()
+                    else self.locations.counts[absent]
+                )
                 polynomial_fit.fit_polynomials(
                     self.cloud, self.settings, targets[part], absent, counts, own, out[part]
                 )

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import minimize
 
 from geosmooth.engine.arrays import Floats, checked_name
 from geosmooth.engine.gaussian.bandwidth import Bandwidth
@@ -80,6 +79,8 @@ def search_shape(loss: Loss, start: Choice, anisotropy: str | None) -> Choice:
     dimensions = len(start.bandwidth.matrix)
     if anisotropy in (None, "none") or dimensions == 1:
         return start
+    from scipy.optimize import minimize  # It is slow to load.
+
     rows, columns = np.triu_indices(dimensions) if anisotropy == "rotated" else np.diag_indices(dimensions)
     length = start.bandwidth.matrix[0, 0]
     budget = 50 * len(rows)

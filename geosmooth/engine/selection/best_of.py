@@ -83,6 +83,9 @@ class BestOf(Estimator):
     def _frozen(self) -> Estimator:
         return self.estimator_._frozen()
 
+    def _for_part(self) -> Estimator:
+        return self.estimator_._for_part()
+
     def _sampling_variance(self, noise: Floats) -> Surface:
         return self.estimator_._sampling_variance(noise)
 

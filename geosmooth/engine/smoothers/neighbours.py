@@ -2,22 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from geosmooth.engine.arrays import Floats, Indices, whole_number
+from geosmooth.engine.arrays import Floats, whole_number
 from geosmooth.engine.estimator import Estimator, Surface
+from geosmooth.engine.region import Recipe, Region
 from geosmooth.engine.running import in_slices
+from geosmooth.engine.sample import Locations
 from geosmooth.engine.sites import Sites
 from geosmooth.errors import ParameterError
 
-Combine = Callable[[Floats, Indices], Floats]
-
 # Room for the locations that tie with the last neighbour, as those of a regular grid do.
 _SPARE_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted:
+    """The weighted mean of a value at each location; or its variance, if the values `are_variances`."""
+
+    locations: Locations
+    values: Floats
+    power: float
+    neighbours: int
+    are_variances: bool = False
+
+    def at(self, coordinates: Floats, skip_nearest: bool = False) -> Floats:
+        locations, result = self.locations, np.empty(len(coordinates))
+        ranks = np.arange(
+            1 + skip_nearest, min(len(locations), skip_nearest + self.neighbours + _SPARE_NEIGHBOURS) + 1
+        )
+        last = min(self.neighbours, len(ranks)) - 1
+
+        def work(part: slice) -> None:
+            distances, nearest = locations.tree.query(coordinates[part] - locations.centre, k=ranks)
+            ratios = np.divide(distances[:, :1], distances, out=np.ones_like(distances), where=distances > 0)
+            included = distances <= distances[:, [last]] * (1 + 1e-7)
+            weights, values = included * ratios**self.power * locations.counts[nearest], self.values[nearest]
+            weights /= weights.sum(axis=1, keepdims=True)
+            if self.are_variances:
+                result[part] = (weights**2 * values).sum(axis=1)
+            else:
+                result[part] = values[:, 0] + (weights * (values - values[:, :1])).sum(axis=1)
+
+        in_slices(work, len(coordinates), max(1, 2**19 // len(ranks)))
+        return result
+
+    def _near(self, region: Region) -> Recipe:
+        locations = self.locations
+        region = region.moved(lambda centres: centres - locations.centre)
+        rows = region.reached(locations.centred, region.to_neighbour(locations.tree, self.neighbours))
+        own = locations.coordinates[rows], locations.counts[rows], self.values[rows]
+        return _weighted, (*own, self.power, self.neighbours, self.are_variances)
+
+
+def _weighted(coordinates: Floats, counts: Floats, *others: Any) -> _Weighted:
+    return _Weighted(Locations(coordinates, counts), *others)
 
 
 class InverseDistance(Estimator):
@@ -48,45 +92,23 @@ class InverseDistance(Estimator):
         self._power = float(self.power)
         self._neighbours = whole_number(self.neighbours, "--neighbours", 1)
 
-    def _over_neighbours(self, centred: Floats, combine: Combine, skip_nearest: bool = False) -> Floats:
-        """Apply `combine` to each target's normalised weights and the locations that they belong to."""
-        locations = self._sample.locations
-        ranks = np.arange(1 + skip_nearest, len(locations) + 1)[: self._neighbours + _SPARE_NEIGHBOURS]
-        last = min(self._neighbours, len(ranks)) - 1
-        result = np.empty(len(centred))
-
-        def work(part: slice) -> None:
-            distances, nearest = locations.tree.query(centred[part], k=ranks)
-            ratios = np.divide(distances[:, :1], distances, out=np.ones_like(distances), where=distances > 0)
-            included = distances <= distances[:, [last]] * (1 + 1e-7)
-            weights = included * ratios**self._power * locations.counts[nearest]
-            result[part] = combine(weights / weights.sum(axis=1, keepdims=True), nearest)
-
-        in_slices(work, len(centred), max(1, 2**19 // len(ranks)))
-        return result
-
-    def _mean(self, weights: Floats, nearest: Indices) -> Floats:
-        values = self._sample.location_means[nearest]
-        return values[:, 0] + (weights * (values - values[:, :1])).sum(axis=1)
+    @cached_property
+    def _mean(self) -> _Weighted:
+        return _Weighted(self._sample.locations, self._sample.location_means, self._power, self._neighbours)
 
     def _predict(self, sites: Sites) -> Floats:
-        return self._over_neighbours(sites.coordinates - self._sample.locations.centre, self._mean)
+        return self._mean.at(sites.coordinates)
 
     def _held_out(self) -> Floats:
-        predictions = self._over_neighbours(self._sample.locations.centred, self._mean, skip_nearest=True)
-        return predictions[self._sample.location_of]
+        return self._mean.at(self._sample.locations.coordinates, skip_nearest=True)[self._sample.location_of]
 
     def _chosen(self) -> dict[str, Any]:
         return {"power": self._power, "neighbours": self._neighbours}
 
     def _sampling_variance(self, noise: Floats) -> Surface:
-        locations = self._sample.locations
-        of_means = self._sample.by_location(noise) / locations.counts
-
-        def combine(weights: Floats, nearest: Indices) -> Floats:
-            return (weights**2 * of_means[nearest]).sum(axis=1)
-
-        return lambda sites: self._over_neighbours(sites.coordinates - locations.centre, combine)
+        of_means = self._sample.by_location(noise) / self._sample.locations.counts
+        variance = replace(self._mean, values=of_means, are_variances=True)
+        return lambda sites: variance.at(sites.coordinates)
 
 
 class NearestNeighbour(InverseDistance):

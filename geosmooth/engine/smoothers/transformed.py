@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -112,14 +112,16 @@ class Transformed(Estimator):
             )
         self._require(FEWEST_TO_VALIDATE, "A transform")
         if self.transform == "log":  # A trend that runs on in the logarithms would otherwise explode.
-            highest = self._transform.to(values).max()
+            highest = self._settled("highest", self._transform.to(values).max)
             self._transform = replace(self._transform, ceiling=float(highest + np.log(_TIMES_THE_HIGHEST)))
         inner = checked_estimator(self.estimator)
         if self._sample.covariates.size and not inner._takes_covariates:
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
         self.estimator_ = inner._fit_sample(self._sample.with_values(self._transform.to(values)))
         self._follows_mean = self.estimator_._follows_mean
-        self._error_classes = _error_classes(self.estimator_._error_model.z_scores)
+        self._error_classes = self._settled(
+            "classes", lambda: _error_classes(self.estimator_._error_model.z_scores)
+        )
 
     def _moments(self, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of back(centre + scale * z), over the standardised errors z."""
@@ -164,7 +166,7 @@ class Transformed(Estimator):
         return self.estimator_._reach()
 
     def _for_part(self) -> Estimator:
-        return self._copy(estimator=self.estimator_._for_part())
+        return super()._for_part()._copy(estimator=self.estimator_._for_part())
 
     def _covariance(self) -> Model | None:
         return self.estimator_._covariance()
@@ -197,10 +199,12 @@ def _error_classes(z_scores: Floats) -> Floats:
 class _BackTransformed(IntervalModel):
     """The inner estimator's interval, on the scale of the values."""
 
-    def __init__(self, outer: Transformed, options: IntervalOptions) -> None:
+    def __init__(
+        self, outer: Transformed, options: IntervalOptions, inner: IntervalModel | None = None
+    ) -> None:
         super().__init__(outer, options)
         self._outer = outer
-        self._inner = outer.estimator_._intervals(options)
+        self._inner = inner or outer.estimator_._intervals(options)
         self.kind, self.approximations = self._inner.kind, self._inner.approximations
 
     def estimate(self, sites: Sites) -> Estimate:
@@ -209,6 +213,10 @@ class _BackTransformed(IntervalModel):
     def held_out(self) -> Estimate | None:
         inner = self._inner.held_out()
         return inner and self._back(inner, np.sqrt(self._outer.estimator_._error_model.held_out.local))
+
+    def for_part(self, estimator: Estimator) -> IntervalModel:
+        part = cast(Transformed, estimator)
+        return _BackTransformed(part, self.options, self._inner.for_part(part.estimator_))
 
     def _back(self, inner: Estimate, scale: Floats) -> Estimate:
         def mean(centre: Floats) -> Floats:

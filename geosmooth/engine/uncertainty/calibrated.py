@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy.special import stdtrit
 
@@ -23,7 +21,6 @@ class CalibratedInterval(IntervalModel):
 
     kind = "prediction"
 
-    @cached_property
     def _factors(self) -> tuple[float, float]:
         z_scores = self.estimator._error_model.z_scores
         count = len(self.estimator._sample.locations)
@@ -38,7 +35,7 @@ class CalibratedInterval(IntervalModel):
         return float(below), float(above)
 
     def _bounds(self, prediction: Floats, variance: Floats) -> Estimate:
-        below, above = self._factors
+        below, above = self.estimator._settled(f"factors at {self.options.level}", self._factors)
         std_error = np.sqrt(variance)
         return Estimate.around(
             prediction, prediction + below * std_error, prediction + above * std_error, std_error

@@ -26,7 +26,7 @@ class ConfidenceInterval(IntervalModel):
         super().__init__(estimator, options)
         sample = estimator._sample
         # A held-out error holds the point's own noise and the noise passed on from its neighbours.
-        passed_on = _noise_passed_on(estimator)
+        passed_on = estimator._settled("noise passed on", lambda: _noise_passed_on(estimator))
         self._variance = estimator._sampling_variance(estimator._error_model.held_out.local / (1 + passed_on))
         self._factor = -stdtrit(len(sample.locations) - 1, options.tail)
         self.approximations = estimator._describe().variance_approximations

@@ -27,6 +27,7 @@ from geosmooth.engine.uncertainty.gap_growth import GapGrowth
 if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
 
+LEVEL_LENGTH = "level length"
 _STAGE = "Calibrating the intervals"
 _SCORED_LOCATIONS = 20_000
 _POWERS = np.linspace(0, 2, 9)
@@ -65,21 +66,26 @@ class ErrorModel(Errors):
         squares = sample.by_location(errors**2)
         self._extrapolation = estimator._extrapolation_variance
         # About one point spacing, whatever the pattern of the points.
-        self._length = 0.7 * locations.spacing(6)
+        settled = estimator._settled
+        self._length = settled("length", lambda: 0.7 * locations.spacing(6))
         kernel = Kernel(locations, Bandwidth.circular(self._length, locations.dimensions))
         remoteness = self._remoteness(KernelAverage(kernel, ones, ones).held_out().log_weight)
-        self._nearest, self._farthest = np.quantile(remoteness, [0.1, 0.95])
+        self._nearest, self._farthest = settled("remoteness", lambda: np.quantile(remoteness, [0.1, 0.95]))
         carried = sample.by_location(estimator._carried_values())
-        self._growth = GapGrowth(locations, carried, self._farthest, float(squares.mean()))
+        self._growth = settled(
+            "growth", lambda: GapGrowth(locations, carried, self._farthest, float(squares.mean()))
+        )
         self._power, self._scale = 0.0, 0.0
         gap = self._growth(remoteness)
         levels = others = ones
-        if squares.any():
-            self._power = self._likeliest_power(remoteness, squares)
+        if settled("has errors", squares.any):
+            self._power = settled("power", lambda: self._likeliest_power(remoteness, squares))
             shape = self._shape(remoteness)
-            ratios = squares / (shape + gap / np.mean(squares / shape))
-            self._scale = float(ratios.mean())
-            levels, others = _local_levels(locations, ratios / self._scale)
+            ratios = squares / (shape + gap / settled("variance", lambda: np.mean(squares / shape)))
+            self._scale = settled("scale", lambda: float(ratios.mean()))
+            ratios /= self._scale
+            length, pull = settled("smoothing", lambda: _level_smoothing(locations, ratios))
+            levels, others = _local_levels(locations, ratios, settled(LEVEL_LENGTH, lambda: length), pull)
         self._levels = KernelAverage(kernel, levels, ones)
         local = self._scale * others * self._shape(remoteness)
         self.held_out = ErrorVariance(local[sample.location_of], gap[sample.location_of])
@@ -113,8 +119,8 @@ class ErrorModel(Errors):
         return float(_POWERS[first_lowest(np.exp(deviances))])
 
 
-def _local_levels(locations: Locations, ratios: Floats) -> tuple[Floats, Floats]:
-    """The local mean of `ratios`, which average 1, at each location: with and without its own.
+def _level_smoothing(locations: Locations, ratios: Floats) -> tuple[float, float]:
+    """The kernel's length and the pseudo-points, for the local mean of `ratios`, which average 1.
 
     The kernel's length is half the distance to the 30th neighbour, and 10 pseudo-points pull towards 1.
     A wider kernel or a weaker pull is taken only where it clearly predicts the errors better.
@@ -126,16 +132,20 @@ def _local_levels(locations: Locations, ratios: Floats) -> tuple[Floats, Floats]
     for done, widening in enumerate(_WIDENINGS):
         report(_STAGE, (done + 1) / (len(_WIDENINGS) + 2))
         kernel = Kernel(locations, Bandwidth.circular(length * widening, locations.dimensions))
-        average = KernelAverage(kernel, ratios, ones)
-        around = average.held_out(scored)
+        around = KernelAverage(kernel, ratios, ones).held_out(scored)
         weight = np.exp(around.log_weight)
         for pull in _PSEUDO_POINTS:
             level = (weight * np.maximum(around.mean, 0) + pull) / (weight + pull)
             # Laplace's likelihood, not Gauss's: a few gross errors must not decide the choice.
-            trials.append((np.log(level) / 2 + np.sqrt(2 * ratios[scored] / level), average, pull))
+            trials.append((np.log(level) / 2 + np.sqrt(2 * ratios[scored] / level), length * widening, pull))
     best = trials[first_lowest(np.array([loss.mean() for loss, _, _ in trials]))]
-    _, average, pull = best if clearly_lower(best[0], trials[0][0], 2) else trials[0]
-    around = average.held_out()
+    return (best if clearly_lower(best[0], trials[0][0], 2) else trials[0])[1:]
+
+
+def _local_levels(locations: Locations, ratios: Floats, length: float, pull: float) -> tuple[Floats, Floats]:
+    """The local mean of `ratios` at each location: with and without its own."""
+    kernel = Kernel(locations, Bandwidth.circular(length, locations.dimensions))
+    around = KernelAverage(kernel, ratios, np.ones(len(locations))).held_out()
     weight = np.exp(around.log_weight)
     total = weight * np.maximum(around.mean, 0) + pull
     return (total + ratios) / (weight + pull + 1), total / (weight + pull)

@@ -19,7 +19,7 @@ class NaiveInterval(IntervalModel):
 
     @cached_property
     def _std_error(self) -> float:
-        return self.estimator.cv_rmse_
+        return self.estimator._settled("rmse", lambda: self.estimator.cv_rmse_)
 
     def _bounds(self, prediction: Floats) -> Estimate:
         margin = 2 * self._std_error * ndtri(self.options.tail) / ndtri(0.025)
@@ -39,4 +39,4 @@ class SpreadInterval(NaiveInterval):
 
     @cached_property
     def _std_error(self) -> float:
-        return float(self.estimator._sample.values.std(ddof=1))
+        return self.estimator._settled("spread", lambda: float(self.estimator._sample.values.std(ddof=1)))
