@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 		--dem sample_data/colorado_dem.tif --out demo_output --overwrite
 
 test: $(VENV)/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -45,7 +45,7 @@ test-lowest:
 	$(OLDEST_PYTHON) -m venv --clear $(VENV)-lowest
 	$(VENV)-lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
 	$(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable ".[test]"
-	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/pytest -q -n 2 $(PYTEST_OPTIONS)
+	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/pytest -q -n 2 --dist loadgroup $(PYTEST_OPTIONS)
 
 fuzz: $(VENV)/installed-fuzz
 	$(BIN)/python -m tools.fuzz_tables $(VENV)/corpus -max_total_time=300 -max_len=400 -artifact_prefix=$(VENV)/

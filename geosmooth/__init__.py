@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from geosmooth._version import __version__
 from geosmooth.errors import (
+    ClusterError,
     CRSWarning,
     DataWarning,
     FitWarning,
@@ -55,6 +56,7 @@ __all__ = [
     "Band",
     "BoostedSmoother",
     "CRSWarning",
+    "ClusterError",
     "Comparison",
     "ComparisonSummary",
     "Contours",

@@ -17,6 +17,10 @@ class OutputError(GeosmoothError):
     """A result cannot be written where it was asked for."""
 
 
+class ClusterError(GeosmoothError):
+    """A Dask cluster cannot be reached, or cannot do the work."""
+
+
 class NotFittedError(GeosmoothError, AttributeError):
     """An estimator was used before its ``fit``."""
 

@@ -49,3 +49,6 @@ class Covariates:
                 )
         rasters = {name: replace(raster, crs=raster.crs or crs) for name, raster in self.rasters.items()}
         return replace(self, rasters=rasters), warnings
+
+
+NO_COVARIATES = Covariates({}, RESAMPLINGS[0])

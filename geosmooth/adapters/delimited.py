@@ -23,6 +23,7 @@ from geosmooth.errors import DataWarning, InputError
 
 _Piece = tuple[NDArray[np.int64], list[pa.Array]]
 """The line number of each row, and the columns."""
+_MOST_IN_PIECE = 2**22
 _TEXT = pa.large_string()
 
 
@@ -33,7 +34,7 @@ def read_delimited(path: Path, rules: Rules, most_whole: float) -> Iterator[Tabl
     size = rows_at_once(text.lines - body.layout.start + 1, most_whole)
     waiting: list[_Piece] = []
     read = given = 0
-    for piece in body.pieces():
+    for piece in body.pieces(int(min(size, _MOST_IN_PIECE))):
         if read - given >= size:
             yield body.table(waiting, given, is_last=False)
             waiting, given = [], read
@@ -58,9 +59,13 @@ class _Body:
             if block:
                 yield line, block
 
-    def pieces(self) -> Iterator[_Piece]:
+    def pieces(self, most: int) -> Iterator[_Piece]:
         for line, block in self._blocks:
-            yield self._without_headers(self._split_at_once(line, block) or self._split_by_row(line, block))
+            lines, columns = self._without_headers(
+                self._split_at_once(line, block) or self._split_by_row(line, block)
+            )
+            for start in range(0, len(lines), most):
+                yield lines[start : start + most], [column[start : start + most] for column in columns]
 
     def _split_at_once(self, line: int, block: str) -> _Piece | None:
         """The quick way, for a block without quotes in which every line that has cells has them all."""

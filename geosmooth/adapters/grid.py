@@ -55,9 +55,15 @@ class Grid:
         return np.tile(x, len(y)), np.repeat(y, len(x))
 
     def tiles(self, size: int) -> Iterator[Window]:
-        for row in range(0, self.rows, size):
-            for column in range(0, self.columns, size):
-                yield Window(column, row, min(size, self.columns - column), min(size, self.rows - row))
+        return cut(self.whole, size)
+
+
+def cut(window: Window, size: int) -> Iterator[Window]:
+    """Into squares, row by row, of which the last may be smaller."""
+    for row in range(0, window.height, size):
+        for column in range(0, window.width, size):
+            sides = min(size, window.width - column), min(size, window.height - row)
+            yield Window(window.col_off + column, window.row_off + row, *sides)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
-from scipy.spatial import KDTree
 
 from geosmooth.adapters.cells import Cells
 from geosmooth.adapters.crs import Floats, is_geographic, parse_crs, reproject, same_crs, wrapped
@@ -23,8 +22,10 @@ from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.grid import Grid
 from geosmooth.adapters.mask import Mask, MaskSource, read_mask
 from geosmooth.adapters.nearness import Nearness, convex_hull
+from geosmooth.adapters.partition import VALUE
 from geosmooth.adapters.raster import Raster, RasterSource, open_raster
 from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.store import Store
 from geosmooth.adapters.voids import FILLS, Voids
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
@@ -83,7 +84,10 @@ class GridOptions:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """What is being mapped: the points and their CRS, the first covariate, and any input raster."""
+    """What is being mapped: the points and their CRS, the first covariate, and any input raster.
+
+    With a `store`, the points only outline those in it.
+    """
 
     x: Floats
     y: Floats
@@ -91,6 +95,8 @@ class Site:
     dem: Raster | None
     cells: Cells | None = None
     rules: Rules = field(default_factory=Rules)
+    frame: Frame | None = None
+    store: Store | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,9 +189,11 @@ def _within_hull(mask: Mask | None, site: Site, grid: Grid) -> Mask:
 def _nearness(distance: float | None, site: Site) -> Nearness | None:
     if distance is None:
         return None
-    frame = Frame.around(*_all_points(site, "--max-distance"), site.crs)
-    tree = KDTree(frame.place(site.x, site.y))
-    return Nearness(lambda *_: tree, distance, frame, site.crs)
+    x, y = _all_points(site, "--max-distance")
+    frame, store = site.frame or Frame.around(x, y, site.crs), site.store
+    if store is None:
+        return Nearness.of(frame.place(x, y), distance, frame, site.crs)
+    return Nearness(lambda low, high: store.partition.within(low, high)[:, :VALUE], distance, frame, site.crs)
 
 
 def _asked_extent(sides: Sequence[float], given_crs: Any, crs: CRS | None) -> Extent:

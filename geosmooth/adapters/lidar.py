@@ -19,11 +19,12 @@ from pyproj.exceptions import CRSError
 
 from geosmooth.adapters.crs import crs_label, declared_crs, same_crs
 from geosmooth.adapters.rules import MOST_LIDAR_POINTS, Rules
+from geosmooth.adapters.table import rows_at_once
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
 SUFFIXES = (".las", ".laz")
 RETURNS = ("all", "first", "last", "single")
-_POINTS_AT_ONCE = 1_000_000
+_POINTS_AT_ONCE = 500_000
 _KEPT = ("classification", "return_number", "number_of_returns", "intensity")
 _NOISE_CLASSES = (7, 18)
 
@@ -62,37 +63,52 @@ class LidarFilter:
 
 @dataclass(frozen=True, eq=False)
 class Lidar:
-    """The kept points. `table` has x, y and z, then their attributes. `skipped` counts the rest by reason."""
+    """The kept points.
+
+    `table` has x, y and z, then their attributes. `skipped` counts the rest by reason, so far.
+    """
 
     table: pd.DataFrame
     crs: CRS | None
     skipped: dict[str, int]
     warnings: tuple[GeosmoothWarning, ...]
+    is_last: bool
 
 
 def read_lidar(
-    paths: Sequence[Path], name: str, wanted: LidarFilter, value: str | None, rules: Rules
-) -> Lidar:
-    """`name` stands for all the files in messages. `value` is one more attribute to keep."""
+    paths: Sequence[Path], name: str, wanted: LidarFilter, value: str | None, rules: Rules, most_whole: float
+) -> Iterator[Lidar]:
+    """In chunks, if the files hold more than `most_whole` points.
+
+    `name` stands for all the files in messages. `value` is one more attribute to keep.
+    """
     if find_spec("laspy") is None or find_spec("lazrs") is None:
         raise InputError(
             f"Reading {paths[0].name} needs geosmooth's lidar extra. Install it with: pip install laspy lazrs"
         )
-    rules.check_rows(sum(map(_promised, paths)), name, MOST_LIDAR_POINTS, "points")
-    reading = _Reading(wanted, value)
-    systems = {path.name: reading.add(path) for path in paths}
-    if not sum(map(len, reading.parts)):
-        raise InputError(reading.why_empty(name))
-    table, warnings = pd.concat(reading.parts, ignore_index=True), list[GeosmoothWarning]()
-    noisy = int(table["classification"].isin(_NOISE_CLASSES).sum())
-    if noisy and not len(wanted.classes):
-        warnings.append(
-            DataWarning(
-                f"{noisy:,} points of {name} are classed as noise, and were used. Choose with --classes."
-            )
+    headers = [_header(path) for path in paths]
+    rules.check_rows(total := sum(count for count, _ in headers), name, MOST_LIDAR_POINTS, "points")
+    assumed: list[GeosmoothWarning] = []
+    crs = _shared_crs({path.name: crs for path, (_, crs) in zip(paths, headers, strict=True)}, assumed)
+    reading, size, waiting = _Reading(wanted, value), rows_at_once(total, most_whole), list[pd.DataFrame]()
+
+    def chunk(is_last: bool) -> Lidar:
+        said = (
+            f"{reading.noisy:,} points of {name} are classed as noise, and were used. Choose with --classes."
         )
-    skipped = {reason: count for reason, count in reading.skipped.items() if count}
-    return Lidar(table, _shared_crs(systems, warnings), skipped, tuple(warnings))
+        noise = [DataWarning(said)] * (is_last and bool(reading.noisy) and not len(wanted.classes))
+        table = pd.concat(waiting, ignore_index=True)
+        waiting.clear()
+        return Lidar(table, crs, dict(+reading.skipped), (*assumed, *noise), is_last)
+
+    for path in paths:
+        for part in filter(len, reading.parts(path, int(min(size, _POINTS_AT_ONCE)))):
+            if sum(map(len, waiting)) >= size:
+                yield chunk(False)
+            waiting.append(part)
+    if not waiting:
+        raise InputError(reading.why_empty(name))
+    yield chunk(True)
 
 
 @contextmanager
@@ -112,9 +128,13 @@ def _opened(path: Path) -> Iterator[Any]:
         ) from error
 
 
-def _promised(path: Path) -> int:
+def _header(path: Path) -> tuple[int, CRS | None]:
+    """The number of points that it promises, and their CRS."""
     with _opened(path) as file:
-        return int(file.header.point_count)
+        try:
+            return int(file.header.point_count), declared_crs(file.header.parse_crs())
+        except CRSError:
+            return int(file.header.point_count), None
 
 
 def _shared_crs(systems: dict[str, CRS | None], warnings: list[GeosmoothWarning]) -> CRS | None:
@@ -137,22 +157,21 @@ class _Reading:
     def __init__(self, wanted: LidarFilter, value: str | None) -> None:
         self._wanted, self._value = wanted, value
         self._classes = np.zeros(256, dtype=np.int64)
-        self.parts: list[pd.DataFrame] = []
         self.skipped: Counter[str] = Counter()
+        self.noisy = 0
 
-    def add(self, path: Path) -> CRS | None:
+    def parts(self, path: Path, size: int) -> Iterator[pd.DataFrame]:
+        found = 0
         with _opened(path) as file:
             promised, columns = file.header.point_count, self._columns(path, file.header.point_format)
-            found = sum(self._keep(chunk, columns) for chunk in file.chunk_iterator(_POINTS_AT_ONCE))
+            for chunk in file.chunk_iterator(size):
+                found += len(chunk)
+                yield self._kept(chunk, columns)
         if found < promised:
             raise InputError(
                 f"{path.name} is cut short: it holds {found:,} of its {promised:,} points. "
                 "Copy or download it again."
             )
-        try:
-            return declared_crs(file.header.parse_crs())
-        except CRSError:
-            return None
 
     def _columns(self, path: Path, layout: Any) -> list[str]:
         known = {name.casefold(): name for name in layout.dimension_names if name not in ("X", "Y", "Z")}
@@ -164,14 +183,14 @@ class _Reading:
             )
         return columns if value in columns else [*columns, known[value]]
 
-    def _keep(self, chunk: Any, columns: list[str]) -> int:
+    def _kept(self, chunk: Any, columns: list[str]) -> pd.DataFrame:
         kept = np.ones(len(chunk), dtype=bool)
         self._classes += np.bincount(chunk.classification, minlength=256)
         for reason, rejected in self._wanted.rejections(chunk).items():
             self.skipped[reason] += int((kept & rejected).sum())
             kept &= ~rejected
-        self.parts.append(pd.DataFrame({name: np.asarray(chunk[name])[kept] for name in columns}))
-        return len(chunk)
+        self.noisy += int(np.isin(np.asarray(chunk.classification)[kept], _NOISE_CLASSES).sum())
+        return pd.DataFrame({name: np.asarray(chunk[name])[kept] for name in columns}, copy=False)
 
     def why_empty(self, name: str) -> str:
         total = int(self._classes.sum())

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import shapely
@@ -15,6 +17,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from geosmooth.adapters.crs import Floats, reproject
 from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.grid import Grid
+from geosmooth.adapters.partition import inside_box
 from geosmooth.errors import InputError
 
 
@@ -39,22 +42,33 @@ def convex_hull(x: Floats, y: Floats) -> shapely.Geometry:
 
 @dataclass(frozen=True, eq=False)
 class Nearness:
-    """`tree_near` gives a tree, in the `frame`, of at least those points that are within `distance` of
-    places.
-    """
+    """`within` gives the points between two corners, in the coordinates of the `frame`."""
 
-    tree_near: Callable[[Floats, float], KDTree]
+    within: Callable[[Floats, Floats], Floats]
     distance: float
     frame: Frame
     crs: CRS | None
 
+    @classmethod
+    def of(cls, points: Floats, distance: float, frame: Frame, crs: CRS | None) -> Nearness:
+        points = points[np.argsort(points[:, 0])]
+        return cls(partial(_within, np.ascontiguousarray(points[:, 0]), points), distance, frame, crs)
+
     def covers(self, grid: Grid, window: Window) -> NDArray[np.bool_]:
         places = self.frame.place(*reproject(*grid.places(window), grid.crs, self.crs))
-        covered = np.asarray(np.isfinite(places).all(axis=1))
+        covered, reach = np.asarray(np.isfinite(places).all(axis=1)), self.distance * (1 + 1e-9)
         if covered.any():
-            reach = self.distance * (1 + 1e-9)
-            found = self.tree_near(places[covered], reach).query(places[covered], distance_upper_bound=reach)[
-                0
-            ]
-            covered[covered] = np.isfinite(found)
+            places = places[covered]
+            tree = KDTree(
+                self.within(places.min(axis=0) - reach, places.max(axis=0) + reach), balanced_tree=False
+            )
+            covered[covered] = np.isfinite(tree.query(places, distance_upper_bound=reach)[0])
         return covered
+
+    def _near(self, region: Any) -> tuple[Any, ...]:
+        return Nearness.of, (self.within(*region.box(self.distance)), self.distance, self.frame, self.crs)
+
+
+def _within(first_axis: Floats, points: Floats, low: Floats, high: Floats) -> Floats:
+    strip = points[np.searchsorted(first_axis, low[0]) : np.searchsorted(first_axis, high[0], "right")]
+    return strip[inside_box(strip, low, high)]

@@ -95,7 +95,7 @@ def _from_dataset(dataset: rasterio.io.DatasetReader, name: str, path: Path | No
     if dataset.width * dataset.height <= _MOST_CELLS_KEPT:
         read = partial(_window_of, _Band(dataset, name)(Window(0, 0, dataset.width, dataset.height)))
     else:
-        read = _Band(dataset if path is None else _opened(path), name)
+        read = _Band(dataset, name) if path is None else _band_at(path.absolute())
     crs = declared_crs(dataset.crs)
     return Raster(name, dataset.transform, dataset.width, dataset.height, dataset.count, crs, read, path)
 
@@ -104,10 +104,29 @@ def _window_of(cells: Floats, window: Window) -> Floats:
     return cells[window.toslices()]
 
 
+def _band_at(path: Path) -> _Band:
+    return _Band(_opened(path), path.name, path)
+
+
+def _band_on_worker(path: Path) -> _Band:
+    if not path.exists():
+        raise InputError(
+            f"A Dask worker cannot find {path}. A raster this large must be at the same path on each."
+        )
+    return _band_at(path)
+
+
 class _Band:
-    def __init__(self, dataset: rasterio.io.DatasetReader, name: str) -> None:
-        self._dataset, self._name = dataset, name
+    def __init__(self, dataset: rasterio.io.DatasetReader, name: str, path: Path | None = None) -> None:
+        self._dataset, self._name, self._path = dataset, name, path
         self._lock = threading.Lock()  # A GDAL dataset serves one thread at a time.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._path is None:
+            raise InputError(
+                f"{self._name} is too large to send to Dask workers. Save it, and pass its path."
+            )
+        return _band_on_worker, (self._path,)
 
     def __call__(self, window: Window) -> Floats:
         try:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Union
@@ -15,7 +16,7 @@ from geosmooth.adapters.cells import Cells
 from geosmooth.adapters.files import PathLike, existing, paths_among
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.lidar import SUFFIXES, read_lidar
-from geosmooth.adapters.points import PointOptions, Points, placed, read_points
+from geosmooth.adapters.points import PointOptions, Points, placed, read_chunks
 from geosmooth.adapters.raster import RasterSource, open_raster
 from geosmooth.adapters.table import Origin, Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
@@ -27,22 +28,33 @@ _RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".hgt", ".dem", ".bil", ".f
 
 def read_source(source: Any, value: str | None, options: PointOptions, like: Points | None = None) -> Points:
     """`value` is what will be mapped. A raster's band takes it as its name."""
+    (points,) = read_source_chunks(source, value, options, math.inf, like)
+    return points
+
+
+def read_source_chunks(
+    source: Any, value: str | None, options: PointOptions, most_whole: float, like: Points | None = None
+) -> Iterator[Points]:
+    """All at once, unless it is a file of more than `most_whole` points."""
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
     if tiles := _lidar_tiles(source, options.what):
-        return _from_lidar(tiles, value, options)
+        yield from _from_lidar(tiles, value, options, most_whole)
+        return
     if options.lidar.is_set:
         raise ParameterError(
             "--classes and --returns choose among the points of LAS or LAZ files. Leave them out."
         )
     if like is None and is_raster(source):
-        return _from_raster(source, value, options)
+        yield _from_raster(source, value, options)
+        return
     try:
-        return replace(read_points(source, options, like), files=paths_among(source))
+        for points in read_chunks(source, options, like, most_whole):
+            yield replace(points, files=paths_among(source))
     except InputError as error:
-        if like is None and isinstance(error.__cause__, RuntimeError) and _opens_as_raster(source):
-            return _from_raster(source, value, options)
-        raise
+        if not (like is None and isinstance(error.__cause__, RuntimeError) and _opens_as_raster(source)):
+            raise
+        yield _from_raster(source, value, options)
 
 
 def _lidar_tiles(source: Any, what: str) -> list[Path]:
@@ -77,14 +89,18 @@ def _no_table_options(options: PointOptions, name: str) -> None:
             )
 
 
-def _from_lidar(tiles: list[Path], value: str | None, options: PointOptions) -> Points:
+def _from_lidar(
+    tiles: list[Path], value: str | None, options: PointOptions, most_whole: float
+) -> Iterator[Points]:
     name = tiles[0].name if len(tiles) == 1 else f"the {len(tiles)} LiDAR tiles"
     _no_table_options(options, tiles[0].name)
-    lidar = read_lidar(tiles, name, options.lidar, value, options.rules)
-    x, y, z = (lidar.table.pop(axis).to_numpy() for axis in "xyz")
-    table = Table(name, lidar.table, origin=Origin("LiDAR"))
-    points = Points(table, x, y, z, warnings=lidar.warnings, skipped=lidar.skipped, files=tuple(tiles))
-    return placed(points, lidar.crs, options)
+    done = 0
+    for lidar in read_lidar(tiles, name, options.lidar, value, options.rules, most_whole):
+        x, y, z = (lidar.table.pop(axis).to_numpy() for axis in "xyz")
+        table = Table(name, lidar.table, origin=Origin("LiDAR", None, done, lidar.is_last))
+        points = Points(table, x, y, z, warnings=lidar.warnings, skipped=lidar.skipped, files=tuple(tiles))
+        yield placed(points, lidar.crs, options)
+        done += len(points)
 
 
 def is_raster(source: Any) -> bool:
@@ -111,7 +127,7 @@ def _from_raster(source: RasterSource, value: str | None, options: PointOptions)
     cells = Cells.scan(raster, options.missing)
     columns, rows, values = cells.sample()
     name = value or (raster.path.stem if raster.path else str(getattr(source, "name", None) or "value"))
-    skipped = {"nodata": raster.columns * raster.rows - cells.count, "not_sampled": cells.count - len(values)}
+    skipped = {"nodata": raster.columns * raster.rows - cells.count}
     points = Points(
         Table(raster.name, pd.DataFrame({name: values}), origin=Origin("raster")),
         *cells.centres(columns, rows),

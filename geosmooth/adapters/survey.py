@@ -17,8 +17,9 @@ from geosmooth.adapters.points import PointOptions, Points, could_be_degrees
 from geosmooth.adapters.raster import Raster
 from geosmooth.adapters.sampling import sample_raster
 from geosmooth.adapters.sources import Source, read_source
+from geosmooth.adapters.store import Store
 from geosmooth.adapters.suspects import markers_among, place_warnings
-from geosmooth.adapters.values import read_values
+from geosmooth.adapters.values import ValueChecks, Values, read_values
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
 _FEWEST_LOCATIONS = 3
@@ -30,13 +31,15 @@ REASONS = {
     "other_class": "of another class",
     "other_return": "of another return",
     "nodata": "cells without data",
-    "not_sampled": "cells that were mapped, but not scored",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`points` holds every row that was read. The arrays hold the `used` ones."""
+    """`points` holds every row that was read. The arrays hold the `used` ones.
+
+    Where it `is_sampled`, they are a sample of a raster's cells, or of the points in the `store`.
+    """
 
     points: Points
     used: NDArray[np.intp]
@@ -49,11 +52,29 @@ class Survey:
     warnings: tuple[GeosmoothWarning, ...]
     files: tuple[Path, ...]
     reading: PointOptions
+    store: Store | None = None
+
+    @property
+    def count(self) -> int:
+        """Of all the measurements."""
+        cells = self.points.cells
+        if cells is not None and cells.is_sampled:
+            return cells.count
+        return len(self.used if self.store is None else self.store)
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.count > len(self.used)
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        return self.points.skipped | self.dropped
 
     @property
     def value_range(self) -> tuple[float, float]:
-        cells = self.points.cells
-        return (self.values.min(), self.values.max()) if cells is None else (cells.lowest, cells.highest)
+        if (cells := self.points.cells) is not None:
+            return cells.lowest, cells.highest
+        return (self.values.min(), self.values.max()) if self.store is None else self.store.value_range
 
     @property
     def x(self) -> Floats:
@@ -65,19 +86,29 @@ class Survey:
 
 
 def read_survey(source: Source, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
-    return survey_of(read_source(source, value, options), value, options, covariates)
+    points = read_source(source, value, options)
+    return survey_of(points, read_values(points, value, options), options, covariates)
 
 
-def survey_of(points: Points, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
-    values = read_values(points, value, options)
+def measured_rows(points: Points, values: Values) -> tuple[NDArray[np.intp], dict[str, int]]:
+    """Those with a place and a value, and the count of the others by reason."""
+    measured = (located := points.located) & np.isfinite(values.numbers)
+    dropped = {
+        "missing_coordinates": int((~located).sum()),
+        "missing_value": int((located & ~measured).sum()),
+    }
+    return np.flatnonzero(measured), dropped
+
+
+def left_out(dropped: dict[str, int], read: int) -> list[DataWarning]:
+    said = f"Left out {sum(dropped.values()):,} of {read:,} rows: {in_words(dropped)}."
+    return [DataWarning(said)] * bool(dropped)
+
+
+def survey_of(points: Points, values: Values, options: PointOptions, covariates: Covariates) -> Survey:
     points = with_settled_crs(points, covariates)
     covariates, assumed = covariates.assuming(points.crs)
-    measured = points.located & np.isfinite(values.numbers)
-    dropped = {
-        "missing_coordinates": int((~points.located).sum()),
-        "missing_value": int((points.located & ~measured).sum()),
-    }
-    rows = np.flatnonzero(measured)
+    rows, dropped = measured_rows(points, values)
     _require_enough(points, rows, dropped)
     columns = covariates.at(points.x[rows], points.y[rows], points.crs)
     for raster, column in zip(covariates.rasters.values(), columns.T, strict=True):
@@ -87,7 +118,12 @@ def survey_of(points: Points, value: str | None, options: PointOptions, covariat
     rows, columns = rows[covered], columns[covered]
     _require_enough(points, rows, dropped)
     dropped = {reason: count for reason, count in dropped.items() if count}
-    warnings = [*points.warnings, *values.warnings, *assumed, *place_warnings(points, rows)]
+    warnings = [
+        *points.warnings,
+        *ValueChecks(options).add(values).warnings(),
+        *assumed,
+        *place_warnings(points, rows),
+    ]
     warnings += [
         DataWarning(
             f"{raster.name} is {marker:.10g} under {count:,} of the points, and otherwise runs from {low:g} "
@@ -99,9 +135,7 @@ def survey_of(points: Points, value: str | None, options: PointOptions, covariat
             sample_raster(raster, points.x[rows], points.y[rows], points.crs, "nearest")
         )
     ]
-    if dropped:
-        left_out = f"Left out {len(points) - len(rows):,} of {len(points):,} rows: {in_words(dropped)}."
-        warnings.append(DataWarning(left_out))
+    warnings += left_out(dropped, len(points))
     warnings += [
         DataWarning(f'The covariate "{name}" is the same at every point, so it has no effect on the map.')
         for name, column in zip(covariates.rasters, columns.T, strict=True)

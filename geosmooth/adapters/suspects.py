@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,34 +38,37 @@ _STRAY_SHARE, _STRAY_FACTOR = 0.02, 25
 _DEGREES_BEYOND_USE = 20
 
 
-def markers_among(numbers: Floats) -> list[tuple[float, int, float, float]]:
-    """Each number that commonly means "missing" and lies well apart: with its count, and the others'
-    range.
-    """
-    numbers = numbers[np.isfinite(numbers)]
-    rare = np.flatnonzero(np.abs(numbers) >= 99)
-    rare = rare[np.isin(numbers[rare].astype(np.float32), _MARKERS)]
-    if len(rare) in (0, len(numbers)):
-        return []
-    others = np.delete(numbers, rare)
-    low, high = float(others.min()), float(others.max())
-    margin = (high - low) / 100 if low >= 0 else (high - low) / 4
-    return [
-        (float(f"{marker:.10g}" if marker == round(marker) else f"{marker:.7g}"), int(count), low, high)
-        for marker, count in zip(*np.unique(numbers[rare], return_counts=True), strict=True)
-        if marker < low - margin or marker > high + (high - low) / 4
-    ]
+class Markers:
+    """The numbers that commonly mean "missing", among all that it is shown."""
 
+    def __init__(self) -> None:
+        self._counts: Counter[float] = Counter()
+        self._low, self._high = np.inf, -np.inf
 
-def marker_warnings(name: str, numbers: Floats) -> list[DataWarning]:
-    return [
-        DataWarning(
-            f'"{name}" is {marker:.10g} in {count:,} of its rows, '
-            f"and otherwise runs from {low:g} to {high:g}. "
-            f"It was taken as a real value. If it means no data, give --missing {marker:.10g}."
+    def add(self, numbers: Floats) -> Markers:
+        rare = np.flatnonzero(np.abs(numbers) >= 99)
+        rare = rare[np.isin(numbers[rare].astype(np.float32), _MARKERS)]
+        self._counts.update(dict(zip(*np.unique(numbers[rare], return_counts=True), strict=True)))
+        others = np.delete(numbers, rare)
+        self._low, self._high = (
+            np.fmin.reduce(others, initial=self._low),
+            np.fmax.reduce(others, initial=self._high),
         )
-        for marker, count, low, high in markers_among(numbers)
-    ]
+        return self
+
+    def apart(self) -> list[tuple[float, int, float, float]]:
+        """Each that lies well apart from the other numbers: with its count, and their range."""
+        low, high = float(self._low), float(self._high)
+        margin = (high - low) / 100 if low >= 0 else (high - low) / 4
+        return [
+            (float(f"{marker:.10g}" if marker == round(marker) else f"{marker:.7g}"), int(count), low, high)
+            for marker, count in self._counts.items()
+            if low <= high and (marker < low - margin or marker > high + (high - low) / 4)
+        ]
+
+
+def markers_among(numbers: Floats) -> list[tuple[float, int, float, float]]:
+    return Markers().add(numbers).apart()
 
 
 def place_warnings(points: Points, rows: np.ndarray) -> list[GeosmoothWarning]:

@@ -10,7 +10,7 @@ import pandas as pd
 from geosmooth.adapters.crs import Floats
 from geosmooth.adapters.numbers import censoring, parse_numbers
 from geosmooth.adapters.points import PointOptions, Points
-from geosmooth.adapters.suspects import marker_warnings
+from geosmooth.adapters.suspects import Markers
 from geosmooth.errors import DataWarning, InputError
 
 _FATES = {
@@ -22,14 +22,40 @@ _FATES = {
 
 @dataclass(frozen=True, eq=False)
 class Values:
+    """`limits` counts those that were censored."""
+
     name: str
     numbers: Floats
-    warnings: tuple[DataWarning, ...]
+    limits: int = 0
+
+
+class ValueChecks:
+    """The warnings for a column, whether it comes whole or in chunks."""
+
+    def __init__(self, options: PointOptions) -> None:
+        self._rule, self._name, self._limits, self._markers = options.rules.censored, "", 0, Markers()
+
+    def add(self, values: Values) -> ValueChecks:
+        self._name, self._limits = values.name, self._limits + values.limits
+        self._markers.add(values.numbers)
+        return self
+
+    def warnings(self) -> list[DataWarning]:
+        name = self._name
+        said = [
+            f'"{name}" is {marker:.10g} in {count:,} of its rows, '
+            f"and otherwise runs from {low:g} to {high:g}. "
+            f"It was taken as a real value. If it means no data, give --missing {marker:.10g}."
+            for marker, count, low, high in self._markers.apart()
+        ]
+        if self._rule and self._limits:
+            said.append(f'{self._limits:,} values of "{name}" are only limits, and {_FATES[self._rule]}.')
+        return list(map(DataWarning, said))
 
 
 def read_values(points: Points, name: str | None, options: PointOptions) -> Values:
     """The named column, or the geometry's height for "z" or None. NaN marks a missing value."""
-    table, rule, warnings = points.table, options.rules.censored, []
+    table, rule, limits = points.table, options.rules.censored, 0
     name = name if points.cells is None else table.columns[0]
     if points.z is not None and (name is None or (name.casefold() == "z" and not table.matches(name))):
         name, numbers = "z", parse_numbers(pd.Series(points.z), options.missing)
@@ -46,6 +72,5 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
         name, numbers = table.columns[position], table.numbers(position, options.missing, bare)
         numbers[below] *= 0.5 if rule == "half" else 1
         numbers[below | above] *= np.nan if rule == "drop" else 1
-        if count := int((below | above).sum()):
-            warnings.append(DataWarning(f'{count:,} values of "{name}" are only limits, and {_FATES[rule]}.'))
-    return Values(name, numbers, (*warnings, *marker_warnings(name, numbers)))
+        limits = int((below | above).sum())
+    return Values(name, numbers, limits)

@@ -23,7 +23,14 @@ if TYPE_CHECKING:
 
 
 def run(given: Mapping[str, Any], work: Callable[[Job], Record]) -> None:
-    reported(given, lambda progress: work(_job(given, progress)))
+    def connected_work(progress: Callable[[str, float], None] | None) -> Record:
+        job = _job(given, progress)
+        from geosmooth.workflows.jobs import connected
+
+        with connected(given.get("scheduler")):
+            return work(job)
+
+    reported(given, connected_work)
 
 
 def reported(given: Mapping[str, Any], work: Callable[[Callable[[str, float], None] | None], Record]) -> None:
@@ -89,5 +96,6 @@ def _job(given: Mapping[str, Any], progress: Callable[[str, float], None] | None
         covariates=covariates_of(given),
         model=model,
         progress=progress,
+        in_memory=given.get("in_memory"),
         **pick("points", "value", "resampling", "out", "overwrite", "threads"),
     )

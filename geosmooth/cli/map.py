@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 @grid_options
 @option("Main", "--out", required=True, metavar="DIR", text="The folder for the results.")
 @option("Files", "--no-residuals", is_flag=True, text="Do not write residuals.gpkg.")
+@option("Files", "--all-residuals", is_flag=True, text="Write every point to it, even of over a million.")
 @option("Files", "--no-preview", is_flag=True, text="Do not write preview.png.")
 @option("Files", "--no-report", is_flag=True, text="Do not write report.html.")
 @repeat_option
@@ -58,6 +59,7 @@ def map_command(**given: Any) -> None:
             given["diagnostics"],
             not given["no_report"],
             command_text(),
+            given["all_residuals"],
         )
         return run_map(job, grid, files, {name: given[name] for name in ("slope", "aspect", "edges")})
 

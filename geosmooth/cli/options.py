@@ -154,6 +154,13 @@ shared_options = several(
 
 max_draws_option = option("Limits", "--max-draws", type=int, metavar="N", text="Lift the limit on --draws.")
 
+scheduler_option = option(
+    "Running",
+    "--scheduler",
+    metavar="ADDRESS",
+    text="Map on this Dask cluster, such as tcp://127.0.0.1:8786.",
+)
+
 any_method_options = several(
     option("Method", "--method", **_one_of(*METHODS), text=f"{', '.join(METHODS)}."),
     option(
@@ -173,6 +180,14 @@ any_method_options = several(
         text="Draws of a bootstrap.",
     ),
     max_draws_option,
+    scheduler_option,
+    option(
+        "Running",
+        "--in-memory",
+        type=int,
+        metavar="N",
+        text="More points than this wait on disk, and are mapped by parts.  [default: 2000000]",
+    ),
 )
 
 repeat_option = option(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geosmooth.cli.job import run
-from geosmooth.cli.options import GRID, grid_options, max_draws_option, shared_options
+from geosmooth.cli.options import GRID, grid_options, max_draws_option, scheduler_option, shared_options
 from geosmooth.cli.parameters import kriging_options
 from geosmooth.cli.sections import SectionedCommand, option
 
@@ -23,6 +23,7 @@ _FROM = "From the draws"
 @kriging_options
 @grid_options
 @max_draws_option
+@scheduler_option
 @option("Main", "--out", required=True, metavar="DIR", text="The folder for the results.")
 @option("Main", "--draws", type=int, default=100, show_default=True, metavar="N", text="The number of maps.")
 @option("Method", "--method", type=click.Choice(["auto", "kriging"]), metavar="NAME", text="Always kriging.")

@@ -24,8 +24,8 @@ class Boxes:
     def __init__(self, points: Floats, order: Indices) -> None:
         self.order = order
         self.points = points[order]
-        edges = np.array([0, len(points)])
-        while len(points) > _LEAF_SIZE * (len(edges) - 1):
+        edges = np.array([0, len(order)])
+        while len(order) > _LEAF_SIZE * (len(edges) - 1):
             edges = np.insert(edges, np.arange(1, len(edges)), (edges[:-1] + edges[1:]) // 2)
         self.edges = edges
         self.low = self.extremes(np.minimum, self.points)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import rioxarray  # noqa: F401  The import adds `.rio`.
@@ -17,6 +18,11 @@ def gather_dataset(grid: Grid, labels: RasterLabels, tiles: Iterable[Tile]) -> x
     for tile in tiles:
         for name, cells in layers.items():
             cells[tile.window.toslices()] = tile.layers[name]
+    return labelled_dataset(grid, labels, layers)
+
+
+def labelled_dataset(grid: Grid, labels: RasterLabels, layers: Mapping[str, Any]) -> xr.Dataset:
+    """The layers are NumPy's arrays, or Dask's."""
     x, y = grid.centres(grid.whole)
     variables = {
         name: (("y", "x"), cells, {"long_name": labels.descriptions[name]}) for name, cells in layers.items()

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import product
@@ -49,6 +49,15 @@ def write_rasters(
     folder: Path, grid: Grid, labels: RasterLabels, tiles: Iterable[Tile], threads: int
 ) -> None:
     """Write NAME.tif for each layer. A failure to write is an OSError."""
+    with writing_rasters(folder, grid, labels, tiles, threads):
+        pass
+
+
+@contextmanager
+def writing_rasters(
+    folder: Path, grid: Grid, labels: RasterLabels, tiles: Iterable[Tile], threads: int
+) -> Iterator[None]:
+    """The same. The block runs once the tiles have passed, while other threads compress the files."""
     paths = {name: folder / f"{name}.tif" for name in labels.descriptions}
     with _writing():
         with ExitStack() as stack:
@@ -60,7 +69,15 @@ def write_rasters(
                 for name, file in files.items():
                     file.write(_single(tile.layers[name])[None], window=tile.window)
         with ThreadPoolExecutor(together := min(threads, len(paths))) as pool:
-            list(pool.map(lambda path: _finish(path, grid, threads // together), paths.values()))
+            finishing = [pool.submit(_finish, path, grid, threads // together) for path in paths.values()]
+            try:
+                if threads == 1:
+                    wait(finishing)
+                yield
+                for each in finishing:
+                    each.result()
+            finally:
+                pool.shutdown(cancel_futures=True)
 
 
 def write_bands(

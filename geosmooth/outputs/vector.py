@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _DRIVERS = {
 }
 _MOST_FIELDS = {"GPKG": 1990, "ESRI Shapefile": 255}
 _LONGEST_SHAPEFILE_NAME, _MOST_RESULT_FIELDS = 10, 6
+_FEWEST_FOR_ARROW = 20_000
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 # A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
 _FORMULA = re.compile(r"(?![-+]?[\d.,]*(?:[eE][-+]?\d+)?$)\s*[=+\-@]|[\t\r]")
@@ -43,9 +45,13 @@ def file_names(path: Path, also: str = ".csv") -> list[str]:
 
 
 def write_layer(
-    layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool = False
+    layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool = False, earlier: int = 0
 ) -> list[DataWarning]:
-    """Write the rows in their order. Returns what the format had to change; a failure is an OSError."""
+    """Write the rows in their order.
+
+    Returns what the format had to change; a failure is an OSError. They follow any `earlier` rows of the
+    file.
+    """
     layer = _with_named_index(layer)
     if path.suffix.lower() == ".csv":
         _write_csv(layer, path, has_coordinate_columns)
@@ -75,14 +81,36 @@ def write_layer(
                 driver=driver,
                 layer_options=options.get(driver),
                 dataset_options=version,
+                append=bool(earlier),
+                use_arrow=driver == "GPKG" and len(layer) >= _FEWEST_FOR_ARROW and _is_plain(layer),
             )
-        whole = pyogrio.read_info(path, force_feature_count=True)["features"] == len(layer)
+        whole = pyogrio.read_info(path, force_feature_count=True)["features"] == earlier + len(layer)
     except (DataSourceError, DataLayerError) as error:
         raise OSError(f"{path.name} could not be written ({str(error)[-200:]})") from error
     if not whole:
         raise OSError(f"{path.name} could not be written in full")
     said = dict.fromkeys(str(item.message) for item in raised if item.category is RuntimeWarning)
     return changes + [DataWarning(f"While writing {path.name}: {message}") for message in list(said)[:10]]
+
+
+def write_layers(layers: Iterable[gpd.GeoDataFrame], path: Path) -> list[DataWarning]:
+    """One after the other, into one GeoPackage."""
+    changes, written = dict[str, DataWarning](), 0
+    for layer in layers:
+        changes |= {str(change): change for change in write_layer(layer, path, earlier=written)}
+        written += len(layer)
+    return list(changes.values())
+
+
+def _is_plain(layer: gpd.GeoDataFrame) -> bool:
+    """Whether it holds only numbers and text, which Arrow hands to GDAL unchanged, and far sooner."""
+    fields = (column for name, column in layer.items() if name != layer.geometry.name)
+    return all(
+        column.dtype.kind in "bif"
+        or column.dtype in ("uint8", "uint16")
+        or isinstance(column.dtype, pd.StringDtype)
+        for column in fields
+    )
 
 
 def _with_named_index(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

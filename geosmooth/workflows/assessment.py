@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.survey import Survey
@@ -38,9 +37,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
         value=survey.value_name,
         method=description.method,
         parameters=parameters,
-        points=PointCounts(
-            len(points) + sum(points.skipped.values()), len(survey.used), points.skipped | survey.dropped
-        ),
+        points=PointCounts(survey.count + sum(survey.left_out.values()), survey.count, survey.left_out),
         cv=scores(estimator, predictor.held_out, validation),
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
@@ -104,16 +101,3 @@ def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
         f"plain mean does (RMSE {estimator.cv_rmse_:.4g} against {flat.cv_rmse_:.4g}). The points may be too "
         "few, too noisy or too far apart, or a given parameter may not suit them."
     ]
-
-
-def residual_columns(predictor: Predictor) -> dict[str, ArrayLike]:
-    estimator, held_out = predictor.estimator, predictor.held_out
-    z_scores = held_out.z_scores()
-    return {
-        "observed": estimator._sample.values,
-        "fitted": estimator._fitted_values(),
-        "cv_prediction": held_out.estimate.prediction,
-        "cv_residual": predictor.cv_errors,
-        "cv_zscore": z_scores,
-        "outlier": np.abs(z_scores) > OUTLYING_Z,
-    }

@@ -15,7 +15,7 @@ from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.sources import Source
 from geosmooth.adapters.survey import Survey, read_survey
 from geosmooth.adapters.targets import read_targets
-from geosmooth.adapters.values import read_values
+from geosmooth.adapters.values import ValueChecks, read_values
 from geosmooth.engine.arrays import Indices
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.registry import AUTO, METHODS
@@ -208,7 +208,7 @@ def _on_layer(survey: Survey, sample: Sample, options: CompareOptions) -> _Trial
     sites, truth, warnings = (
         sites.rows(measured),
         values.numbers[known][measured],
-        [*points.warnings, *values.warnings],
+        [*points.warnings, *ValueChecks(own).add(values).warnings()],
     )
     if lost := len(points) - len(truth):
         warnings.append(

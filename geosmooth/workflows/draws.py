@@ -35,6 +35,10 @@ class Draws:
         self.maps, self.area, self.grid = maps, area, area.grid
         self.count, self.seed = whole_number(count, "--draws", 1), whole_number(seed, "--seed", 0)
         simulator = maps.predictor.estimator._simulator()
+        if maps.survey.store is not None:
+            raise ParameterError(
+                "Simulation needs all the points in memory. Fit them with a higher in_memory."
+            )
         if maps.predictor.patches is not None:
             raise ParameterError(
                 f"Simulation takes a raster of up to {MOST_AT_ONCE:,} values. Cut it smaller."

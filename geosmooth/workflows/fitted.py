@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid_choice import GridOptions
@@ -14,11 +17,21 @@ from geosmooth.adapters.survey import Survey
 from geosmooth.adapters.targets import read_targets
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.running import Progress
+from geosmooth.workflows.cluster import connected
 from geosmooth.workflows.diagnostics import diagnostics_chart
 from geosmooth.workflows.extra_layers import EXTRAS, checked_extras
-from geosmooth.workflows.maps import MOST_CELLS_IN_MEMORY, MapFiles, Maps, map_area, map_destination
-from geosmooth.workflows.point_layers import predicted_layer, residual_layer
+from geosmooth.workflows.lazy import Chunks
+from geosmooth.workflows.maps import (
+    MOST_CELLS_IN_MEMORY,
+    MOST_CELLS_ON_DISK,
+    MapFiles,
+    Maps,
+    map_area,
+    map_destination,
+)
+from geosmooth.workflows.predicted import predicted_layer
 from geosmooth.workflows.predictor import Predictor
+from geosmooth.workflows.residuals import residual_layers
 from geosmooth.workflows.resources import announce, working
 from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.summary import Summary
@@ -26,7 +39,6 @@ from geosmooth.workflows.variograms import variogram_chart, variogram_table
 
 if TYPE_CHECKING:
     import geopandas as gpd
-    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
@@ -34,11 +46,18 @@ if TYPE_CHECKING:
 class Fit:
     """A fitted surface, as `geosmooth.fit` returns it. `summary` tells what was chosen and how it scores."""
 
-    def __init__(self, survey: Survey, predictor: Predictor, summary: Summary, threads: int | None) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        predictor: Predictor,
+        summary: Summary,
+        threads: int | None,
+        scheduler: Any = None,
+    ) -> None:
         self.summary = summary
         self._survey = survey
         self._predictor = predictor
-        self._threads = threads
+        self._threads, self._scheduler = threads, scheduler
 
     def __repr__(self) -> str:
         return repr(self.summary)
@@ -51,6 +70,11 @@ class Fit:
     @property
     def _maps(self) -> Maps:
         return Maps(self._survey, self._predictor, self.summary)
+
+    @contextmanager
+    def _mapping(self, progress: Progress | None) -> Iterator[None]:
+        with working(self._threads, progress, by_tile=True), connected(self._scheduler):
+            yield
 
     def _extras(self, **wanted: bool) -> tuple[str, ...]:
         return checked_extras(self.estimator, bool(self._survey.covariates.rasters), **wanted)
@@ -72,7 +96,7 @@ class Fit:
         points = read_targets(
             targets, self._survey.reading.for_other("targets", x=x, y=y, crs=crs, layer=layer), self._survey
         )
-        with working(self._threads, progress, by_tile=True):
+        with self._mapping(progress):
             predicted, warnings = predicted_layer(points, self._survey, self._predictor.for_run("targets"))
         announce(warnings)
         return predicted
@@ -94,6 +118,7 @@ class Fit:
         slope: bool = False,
         aspect: bool = False,
         edges: bool = False,
+        chunks: Chunks | None = None,
         progress: Progress | None = None,
     ) -> xr.Dataset:
         """The map in memory: `prediction`, `lower`, `upper` and `std_error`, with NaN for nodata.
@@ -118,6 +143,9 @@ class Fit:
             the other cells keep their values.
         slope, aspect, edges
             More layers: the first two from the local and robust methods, and the last from the robust one.
+        chunks
+            The side of a chunk in cells, or its (rows, columns). The layers are then lazy Dask arrays, of
+            up to 1,000 million cells, which run wherever they are computed.
         """
         options = GridOptions(
             cell_size,
@@ -133,18 +161,22 @@ class Fit:
             max_distance,
         )
         extras = self._extras(slope=slope, aspect=aspect, edges=edges)
-        area = map_area(self._survey, options, MOST_CELLS_IN_MEMORY)
-        with working(self._threads, progress, by_tile=True):
+        area = map_area(self._survey, options, MOST_CELLS_IN_MEMORY if chunks is None else MOST_CELLS_ON_DISK)
+        if chunks is not None:
+            return self._maps.for_run(area, extras).lazy_dataset(area, chunks)
+        with self._mapping(progress):
             return self._maps.for_run(area, extras).dataset(area)
 
-    def residuals(self) -> gpd.GeoDataFrame:
+    def residuals(self, *, all_residuals: bool = False) -> gpd.GeoDataFrame:
         """The used points with their attributes, and how well each was predicted without it.
 
         `cv_residual` is `observed` minus `cv_prediction`. `cv_zscore` divides it by the error expected
-        there, and `outlier` marks those beyond 3.
+        there, and `outlier` marks those beyond 3. Of over a million points it is a sample, unless
+        `all_residuals`.
         """
         with working(self._threads, None):
-            return residual_layer(self._survey, self._predictor)
+            first, *others = residual_layers(self._survey, self._predictor, all_residuals)
+        return pd.concat([first, *others]).sort_index() if others else first
 
     def write(
         self,
@@ -152,6 +184,7 @@ class Fit:
         *,
         overwrite: bool = False,
         residuals: bool = True,
+        all_residuals: bool = False,
         preview: bool = True,
         report: bool = True,
         variogram: bool = False,
@@ -168,9 +201,11 @@ class Fit:
         options = GridOptions(**grid)
         destination = map_destination(folder, overwrite, self._survey.files + options.files)
         area = map_area(self._survey, options)
-        with working(self._threads, progress, by_tile=True):
+        with self._mapping(progress):
             return self._maps.for_run(area, extras).write(
-                area, destination, MapFiles(residuals, preview, variogram, diagnostics, report)
+                area,
+                destination,
+                MapFiles(residuals, preview, variogram, diagnostics, report, all_residuals=all_residuals),
             )
 
     def plot(self, *, progress: Progress | None = None, **grid: Any) -> Figure:
@@ -181,7 +216,7 @@ class Fit:
         from matplotlib import pyplot
 
         area = map_area(self._survey, GridOptions(**grid))
-        with working(self._threads, progress, by_tile=True):
+        with self._mapping(progress):
             return self._maps.preview(area).draw(pyplot.figure())
 
     def variogram(
@@ -223,5 +258,5 @@ class Fit:
         options = GridOptions(**grid)
         area = map_area(self._survey, options, MOST_CELLS_SIMULATED)
         check_size(area, draws, max_draws)
-        with working(self._threads, progress, by_tile=True):
+        with self._mapping(progress):
             return Simulation(self._maps, area, draws, seed, options.files)

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from geosmooth.adapters.covariates import Covariates
-from geosmooth.adapters.points import point_options
+from geosmooth.adapters.points import PointOptions, point_options
 from geosmooth.adapters.raster import RasterSource
 from geosmooth.adapters.sources import Source
+from geosmooth.adapters.streaming import read_large_survey, spread_sample
 from geosmooth.adapters.survey import Survey, read_survey
+from geosmooth.engine.arrays import whole_number
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.running import Progress
+from geosmooth.engine.running import Progress, report
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.near_repeats import merge_near_repeats
 from geosmooth.engine.selection.validation import validate
 from geosmooth.workflows.assessment import summarise
+from geosmooth.workflows.cluster import connected
 from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.model import ModelOptions
-from geosmooth.workflows.patches import Patches, sampling_notes
+from geosmooth.workflows.patches import Patches, has_span, sampling_notes
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce, working
+
+_IN_MEMORY, _FEWEST_IN_MEMORY = 2_000_000, 2000
+_READING = "Reading the points"
 
 
 def fit(
@@ -49,6 +57,8 @@ def fit(
     returns: str | int = "all",
     threads: int | None = None,
     progress: Progress | None = None,
+    scheduler: Any = None,
+    in_memory: int | None = None,
     max_draws: int | None = None,
     **rules: Any,
 ) -> Fit:
@@ -84,6 +94,10 @@ def fit(
     threads, progress
         The most threads to use, now and in the methods of the result; and a function that is
         called with the name of a stage and the share of it that is done.
+    scheduler
+        A Dask `Client`, or a scheduler's address. The result's maps, predictions and draws then run there.
+    in_memory
+        A file of more points than this, 2 million by default, waits on disk and is mapped by parts.
     max_draws, **rules
         The limit on `draws`; and the keywords of `inspect` for unclear tables and very large inputs.
 
@@ -108,10 +122,31 @@ def fit(
         max_draws=max_draws,
     )
     reading = point_options(x, y, crs, layer, missing, classes, returns, **rules)
-    with working(threads, progress):
+    with working(threads, progress), connected(scheduler):
         rasters = Covariates.open(covariates, resampling)
         model.check(has_covariates=bool(rasters.rasters))
-        return fit_survey(read_survey(points, value, reading, rasters), model, threads)
+        return fit_survey(
+            survey_for(model, points, value, reading, rasters, in_memory), model, threads, scheduler
+        )
+
+
+def survey_for(
+    model: ModelOptions,
+    source: Source,
+    value: str | None,
+    reading: PointOptions,
+    covariates: Covariates,
+    in_memory: int | None,
+) -> Survey:
+    """A large input waits on disk, unless the model needs all of it at once."""
+    limit = _IN_MEMORY if in_memory is None else whole_number(in_memory, "--in-memory", _FEWEST_IN_MEMORY)
+    report(_READING, 0.0)
+    if covariates.rasters or has_span(model.estimator(False)):
+        survey = read_survey(source, value, reading, covariates)
+    else:
+        survey = read_large_survey(source, value, reading, limit, partial(report, _READING))
+    report(_READING, 1.0)
+    return survey
 
 
 def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
@@ -120,25 +155,27 @@ def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
     return merge_near_repeats(Sample.of(places, survey.values, survey.covariate_values))
 
 
-def fit_survey(survey: Survey, model: ModelOptions, threads: int | None) -> Fit:
+def fit_survey(survey: Survey, model: ModelOptions, threads: int | None, scheduler: Any = None) -> Fit:
     estimator = model.estimator(bool(survey.covariates.rasters))
     sampling, said = sampling_notes(survey, estimator), announce(survey.warnings)
     sample, merging = sample_of(survey)
     estimator._fit_sample(sample)
+    if survey.store is not None and math.isinf(estimator._reach()):
+        survey = spread_sample(survey, survey.store)
+        sample, merging = sample_of(survey)
+        sampling = (
+            f"The surface was fitted to {len(sample):,} of the {survey.count:,} points.",
+        ) * survey.is_sampled
+        estimator._fit_sample(sample)
     options, validation = model.intervals(), model.validation(estimator)
     intervals = None if options is None else estimator._intervals(options)
     held_out = validate(estimator, validation, options)
-    predictor = Predictor(
-        estimator,
-        intervals,
-        survey.points.crs,
-        survey.frame,
-        survey.covariates,
-        held_out,
-        Patches.of(survey, estimator),
-    )
+    predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
+    if survey.is_sampled:
+        predictor.settle()
+        predictor = replace(predictor, patches=Patches.of(survey, estimator))
     summary = summarise(survey, predictor, validation)
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )
-    return Fit(survey, predictor, summary, threads)
+    return Fit(survey, predictor, summary, threads, scheduler)

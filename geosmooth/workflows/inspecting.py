@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geosmooth.adapters.covariates import Covariates
+from geosmooth.adapters.covariates import NO_COVARIATES
 from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.frame import Frame
 from geosmooth.adapters.numbers import NotANumber, parse_numbers, words_among
 from geosmooth.adapters.points import PointOptions, Points, UnplacedError, point_options
-from geosmooth.adapters.sources import Source, read_source
+from geosmooth.adapters.sources import Source, read_source_chunks
 from geosmooth.adapters.survey import survey_of, with_settled_crs
 from geosmooth.adapters.suspects import markers_among, place_warnings
 from geosmooth.adapters.table import Table
+from geosmooth.adapters.values import read_values
 from geosmooth.engine.sample import Sample
 from geosmooth.errors import InputError
 from geosmooth.workflows.inspection import Column, Inspection, Places
@@ -25,7 +27,7 @@ from geosmooth.workflows.summary import Coordinates
 
 __all__ = ["inspect"]
 
-_NO_COVARIATES = Covariates({}, "nearest")
+_MOST_INSPECTED = 2_000_000
 
 
 def inspect(points: Source, value: str | None = None, **reading: Any) -> Inspection:
@@ -55,19 +57,48 @@ def inspect(points: Source, value: str | None = None, **reading: Any) -> Inspect
 
 def inspect_source(source: Source, value: str | None, options: PointOptions) -> Inspection:
     try:
-        points = read_source(source, value, options)
+        chunks = read_source_chunks(source, value, options, _MOST_INSPECTED)
+        points = next(chunks)
+        rest = _Rest.of(points, chunks)
     except UnplacedError as error:
         found = _of_table(error.table, options)
         return replace(found, problems=(str(error),), warnings=tuple(map(str, error.table.warnings)))
-    found = _with_places(_of_table(points.table, options), with_settled_crs(points, _NO_COVARIATES), options)
+    found = _with_places(_of_table(points.table, options), with_settled_crs(points, NO_COVARIATES), options)
+    found = rest.added_to(found)
     if value is None:
         return found
     try:
-        survey = survey_of(points, value, options, _NO_COVARIATES)
+        survey = survey_of(points, read_values(points, value, options), options, NO_COVARIATES)
     except InputError as error:
         return replace(found, problems=(str(error),))
-    used = {"value": survey.value_name, "used": len(survey.used), "dropped": points.skipped | survey.dropped}
+    used = {"value": survey.value_name, "used": len(survey.used), "dropped": found.dropped | survey.dropped}
     return replace(found, **used, warnings=tuple(map(str, survey.warnings)))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class _Rest:
+    """What the chunks after the first add."""
+
+    rows: int
+    skipped: dict[str, int]
+    extent: Extent | None
+
+    @classmethod
+    def of(cls, first: Points, others: Iterable[Points]) -> _Rest:
+        rows, last, corners = len(first), first, [Extent.of(first.x, first.y, first.crs)]
+        for last in others:
+            rows += len(last)
+            corners.append(Extent.of(last.x, last.y, last.crs))
+        x, y = np.reshape(corners, (-1, 2)).T
+        return cls(rows, last.skipped, None if last is first else Extent.of(x, y, first.crs))
+
+    def added_to(self, found: Inspection) -> Inspection:
+        if self.extent is None or found.places is None:
+            return found
+        places = replace(found.places, extent=(*self.extent,))
+        return replace(
+            found, rows=self.rows + sum(self.skipped.values()), dropped=self.skipped, places=places
+        )
 
 
 def _of_table(table: Table, options: PointOptions) -> Inspection:

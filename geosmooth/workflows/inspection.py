@@ -45,7 +45,7 @@ class Places:
 class Inspection(Record):
     """How a file is read. `problems` would stop a run, and each names its mend.
 
-    Of a very large input, only `inspected` of the `rows` are looked at, but for the extent.
+    Of a very large input, all figures but `rows` and the extent come from the first `inspected` rows.
     """
 
     name: str
@@ -64,8 +64,10 @@ class Inspection(Record):
     warnings: tuple[str, ...] = ()
 
     def _lines(self) -> list[tuple[str, str]]:
-        rows = f"{self.rows:,}" + f", of which {self.inspected:,} were looked at" * (
-            self.inspected < self.rows
+        rows = (
+            f"{self.rows:,}"
+            + f", of which {self.inspected:,} give the figures below, but for the extent"
+            * (self.inspected < self.rows)
         )
         lines = [("File", f"{self.name}: {self.format}"), ("Rows", rows)]
         if self.coordinates is not None and (places := self.places) is not None:

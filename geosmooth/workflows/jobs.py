@@ -5,6 +5,7 @@ Each checks all that it can before it fits, so that a slip in an option costs no
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,19 +15,21 @@ from geosmooth.adapters.files import paths_among
 from geosmooth.adapters.grid_choice import GridOptions
 from geosmooth.adapters.points import PointOptions, point_options
 from geosmooth.adapters.polygons import read_polygons
-from geosmooth.adapters.survey import Survey, read_survey
+from geosmooth.adapters.survey import Survey
 from geosmooth.adapters.targets import read_targets
-from geosmooth.engine.running import Progress, report
+from geosmooth.engine.running import Progress
 from geosmooth.engine.uncertainty.interval import check_draws
 from geosmooth.outputs.staging import Destination
 from geosmooth.outputs.vector import file_names, write_layer
+from geosmooth.workflows.cluster import connected
 from geosmooth.workflows.compared import ComparisonSummary, comparison_destination
 from geosmooth.workflows.comparing import CompareOptions, compare_survey
 from geosmooth.workflows.extra_layers import checked_extras
-from geosmooth.workflows.fitting import fit_survey
+from geosmooth.workflows.fitting import fit_survey, survey_for
 from geosmooth.workflows.maps import MapFiles, map_area, map_destination
 from geosmooth.workflows.model import ModelOptions
-from geosmooth.workflows.point_layers import predicted_layer
+from geosmooth.workflows.predicted import predicted_layer
+from geosmooth.workflows.residuals import check_all_residuals
 from geosmooth.workflows.resources import announce, working
 from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.simulation_files import Products, simulation_destination, write_simulation
@@ -39,6 +42,7 @@ __all__ = [
     "MapFiles",
     "ModelOptions",
     "Products",
+    "connected",
     "point_options",
     "run_compare",
     "run_map",
@@ -61,19 +65,19 @@ class Job:
     overwrite: bool
     threads: int | None
     progress: Progress | None
+    in_memory: int | None = None
 
     @property
     def files(self) -> tuple[Path, ...]:
         return paths_among(*self.points, *self.covariates.values())
 
-    def survey(self) -> Survey:
+    def survey(self, whole: bool = False) -> Survey:
         self.model.check(has_covariates=bool(self.covariates))
-        report("Reading the points", 0.0)
-        survey = read_survey(
-            self.points, self.value, self.reading, Covariates.open(self.covariates, self.resampling)
+        covariates, in_memory = (
+            Covariates.open(self.covariates, self.resampling),
+            sys.maxsize if whole else self.in_memory,
         )
-        report("Reading the points", 1.0)
-        return survey
+        return survey_for(self.model, self.points, self.value, self.reading, covariates, in_memory)
 
 
 def run_map(job: Job, grid: GridOptions, files: MapFiles, wanted: Mapping[str, bool]) -> Summary:
@@ -83,6 +87,8 @@ def run_map(job: Job, grid: GridOptions, files: MapFiles, wanted: Mapping[str, b
     with working(job.threads, job.progress):
         survey = job.survey()
         area = map_area(survey, grid)
+        if files.all_residuals:
+            check_all_residuals(survey)
         fit = fit_survey(survey, job.model, job.threads)
     with working(job.threads, job.progress, by_tile=True):
         return fit._maps.for_run(area, extras).write(area, destination, files)
@@ -109,7 +115,7 @@ def run_compare(job: Job, options: CompareOptions, command: str) -> ComparisonSu
     options.check(bool(job.covariates))
     destination = comparison_destination(job.out, job.overwrite, job.files + paths_among(options.test))
     with working(job.threads, job.progress):
-        return compare_survey(job.survey(), options, job.threads)._write(destination, command)
+        return compare_survey(job.survey(whole=True), options, job.threads)._write(destination, command)
 
 
 def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) -> Summary:
@@ -117,7 +123,7 @@ def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) ->
     destination = simulation_destination(job.out, job.overwrite, inputs, draws)
     check_draws(draws, job.model.max_draws)
     with working(job.threads, job.progress):
-        survey = job.survey()
+        survey = job.survey(whole=True)
         area = map_area(survey, grid, MOST_CELLS_SIMULATED)
         check_size(area, draws, job.model.max_draws)
         polygons = None

@@ -19,18 +19,20 @@ from geosmooth.adapters.raster import files_behind
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.running import report, thread_count
 from geosmooth.errors import ParameterError
-from geosmooth.outputs.geotiff import RasterLabels, write_rasters
+from geosmooth.outputs.geotiff import RasterLabels, writing_rasters
 from geosmooth.outputs.preview import Preview, Thumbnail
 from geosmooth.outputs.staging import Destination
-from geosmooth.outputs.vector import write_layer
+from geosmooth.outputs.vector import write_layers
+from geosmooth.workflows import residuals
 from geosmooth.workflows.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
 from geosmooth.workflows.extra_layers import EXTRAS
+from geosmooth.workflows.lazy import Chunks, lazy_layers
 from geosmooth.workflows.plausibility import Extremes, precision_warnings
-from geosmooth.workflows.point_layers import residual_layer
 from geosmooth.workflows.predictor import LAYERS, Predictor
 from geosmooth.workflows.reporting import REPORT_FILE, report_of
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import GridUsed, Summary
+from geosmooth.workflows.tiling import map_tiles
 from geosmooth.workflows.variograms import VARIOGRAM_FILES, write_variogram
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ _FILES = (
     DIAGNOSTICS_FILE,
     "summary.json",
 )
-_MOST_CELLS_ON_DISK = 1_000_000_000
+MOST_CELLS_ON_DISK = 1_000_000_000
 MOST_CELLS_IN_MEMORY = 100_000_000
 
 
@@ -62,15 +64,17 @@ class MapFiles:
     diagnostics: bool = False
     report: bool = True
     command: str | None = None
+    all_residuals: bool = False
 
 
 def map_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
     return Destination.checked(folder, _FILES, overwrite, files_behind(inputs))
 
 
-def map_area(survey: Survey, options: GridOptions, most_cells: int = _MOST_CELLS_ON_DISK) -> MapArea:
+def map_area(survey: Survey, options: GridOptions, most_cells: int = MOST_CELLS_ON_DISK) -> MapArea:
     dem = next(iter(survey.covariates.rasters.values()), None)
-    site = Site(survey.x, survey.y, survey.points.crs, dem, survey.points.cells, survey.reading.rules)
+    points, (x, y) = survey.points, (survey.x, survey.y) if survey.store is None else survey.store.outline
+    site = Site(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
     area = choose_area(options, site, most_cells)
     announce(area.warnings)
     return area
@@ -91,13 +95,20 @@ class Maps:
         from geosmooth.outputs.dataset import gather_dataset  # xarray is slow to load, and files need none.
 
         extremes = Extremes(self.survey)
-        dataset = gather_dataset(area.grid, self._labels(), map(extremes.add, self.predictor.tiles(area)))
+        dataset = gather_dataset(
+            area.grid, self._labels(), map(extremes.add, map_tiles(self.predictor, area))
+        )
         announce(extremes.warnings() + self.predictor.mishaps.warnings())
         return dataset.assign_attrs(self.predictor.mishaps.counts())
 
+    def lazy_dataset(self, area: MapArea, chunks: Chunks) -> xr.Dataset:
+        from geosmooth.outputs.dataset import labelled_dataset
+
+        return labelled_dataset(area.grid, self._labels(), lazy_layers(self.predictor, area, chunks))
+
     def preview(self, area: MapArea) -> Preview:
         thumbnail = Thumbnail(area.grid)
-        for tile in self.predictor.tiles(area):
+        for tile in map_tiles(self.predictor, area):
             thumbnail.add(tile)
         return self._preview(thumbnail)
 
@@ -108,36 +119,40 @@ class Maps:
             + tuple(map(str, area.warnings))
             + announce([*destination.strangers(), *precision_warnings(self.survey)])
         )
+        summary = replace(self.summary, grid=described_grid(area.grid))
         with destination.staged() as stage:
-            tiles = map(thumbnail.add, map(extremes.add, self.predictor.tiles(area)))
-            write_rasters(stage, area.grid, self._labels(), tiles, thread_count())
-            warnings += announce(extremes.warnings() + self.predictor.mishaps.warnings())
-            if files.residuals:
-                report("Writing the residuals", 0.0)
-                warnings += announce(
-                    write_layer(residual_layer(self.survey, self.predictor), stage / "residuals.gpkg")
-                )
-                report("Writing the residuals", 1.0)
-            if files.preview:
-                self._preview(thumbnail).save(stage / "preview.png")
-            if files.variogram:
-                write_variogram(stage, self.predictor.estimator, self.summary)
-            if files.diagnostics:
-                diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
-            last = ("summary.json", *[REPORT_FILE] * files.report)
-            outputs = tuple(name for name in _FILES if name in last or (stage / name).exists())
-            summary = replace(
-                self.predictor.mishaps.added_to(self.summary),
-                warnings=warnings,
-                grid=described_grid(area.grid),
-                outputs=outputs,
-            )
-            if files.report:
-                page = report_of(
-                    self.survey, self.predictor, summary, self._preview(thumbnail), files.command
-                )
-                page.save(stage / REPORT_FILE)
-            (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+            tiles = map(thumbnail.add, map(extremes.add, map_tiles(self.predictor, area)))
+            with writing_rasters(stage, area.grid, self._labels(), tiles, thread_count()):
+                warnings += announce(extremes.warnings() + self.predictor.mishaps.warnings())
+                if files.residuals:
+                    report(residuals.STAGE, 0.0)
+                    layers = residuals.residual_layers(self.survey, self.predictor, files.all_residuals)
+                    warnings += announce(write_layers(layers, stage / "residuals.gpkg"))
+                    report(residuals.STAGE, 1.0)
+                sampled = residuals.sampling_note(self.survey) * (files.residuals and not files.all_residuals)
+                summary = replace(summary, warnings=warnings, approximations=summary.approximations + sampled)
+                return self._with_pictures(stage, self.predictor.mishaps.added_to(summary), thumbnail, files)
+
+    def _with_pictures(self, stage: Path, summary: Summary, thumbnail: Thumbnail, files: MapFiles) -> Summary:
+        """Write them, and then the summary that lists all the files."""
+        preview = self._preview(thumbnail) if files.preview or files.report else None
+        if preview and files.preview:
+            preview.save(stage / "preview.png")
+        if files.variogram:
+            write_variogram(stage, self.predictor.estimator, self.summary)
+        if files.diagnostics:
+            diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
+        coming = (
+            *(f"{layer}.tif" for layer in self.predictor.layers),
+            "summary.json",
+            *[REPORT_FILE] * files.report,
+        )
+        summary = replace(
+            summary, outputs=tuple(name for name in _FILES if name in coming or (stage / name).exists())
+        )
+        if preview and files.report:
+            report_of(self.survey, self.predictor, summary, preview, files.command).save(stage / REPORT_FILE)
+        (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
         return summary
 
     def _labels(self) -> RasterLabels:

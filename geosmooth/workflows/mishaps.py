@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,17 +15,19 @@ _SERIOUS_SHARE = 0.01
 
 
 class Mishaps:
-    """`places` is the word for them, such as "cells". Several threads add to it at once."""
+    """`places` is the word for them, such as "cells"."""
 
     def __init__(self, places: str = "places") -> None:
         self._places, self._total = places, 0
         self._counts: Counter[Mishap] = Counter()
-        self._lock = threading.Lock()
 
     def add(self, marks: Mapping[Mishap, Flags], counted: Flags) -> None:
-        with self._lock:
-            self._total += int(counted.sum())
-            self._counts.update({mishap: int((sites & counted).sum()) for mishap, sites in marks.items()})
+        self._total += int(counted.sum())
+        self._counts.update({mishap: int((sites & counted).sum()) for mishap, sites in marks.items()})
+
+    def merge(self, other: Mishaps) -> None:
+        self._total += other._total
+        self._counts.update(other._counts)
 
     def counts(self) -> dict[str, int]:
         return {mishap.key: count for mishap, count in self._counts.items()}

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,19 +16,17 @@ from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.engine.arrays import Flags, Floats
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.running import in_parallel, report, thread_count
 from geosmooth.engine.selection.validation import HeldOut
 from geosmooth.engine.sites import Sites
-from geosmooth.engine.tally import tallying
+from geosmooth.engine.tally import Mishap, tallying
 from geosmooth.engine.uncertainty.interval import IntervalModel
 from geosmooth.errors import InputError
 from geosmooth.workflows.extra_layers import extra_layers
 from geosmooth.workflows.mishaps import Mishaps
-from geosmooth.workflows.patches import Patches
+from geosmooth.workflows.patches import Patches, Places
 
 LAYERS = ("prediction", "lower", "upper", "std_error")
-TILE_SIZE = 256
-_POINTS_AT_ONCE = 2**15
+_THINNED = Mishap("thinned", "had more points in reach than a part may hold, and took an even share of them")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +45,7 @@ class Predictor:
     patches: Patches | None = None
     extras: tuple[str, ...] = ()
     mishaps: Mishaps = field(default_factory=Mishaps)
+    is_thinned: bool = False
 
     def for_run(self, places: str, extras: tuple[str, ...] = ()) -> Predictor:
         """With counts of its own."""
@@ -61,35 +59,24 @@ class Predictor:
     def layers(self) -> tuple[str, ...]:
         return (LAYERS[:1] if self.intervals is None else LAYERS) + self.extras
 
-    def at(self, x: Floats, y: Floats, crs: CRS | None) -> dict[str, Floats]:
-        """NaN where a point has no coordinates or no covariate."""
-        result = np.empty((len(self.layers), len(x)))
-        parts = [slice(start, start + _POINTS_AT_ONCE) for start in range(0, len(x), _POINTS_AT_ONCE)]
-        with closing(in_parallel(lambda part: self._scattered(x[part], y[part], crs), parts)) as results:
-            for done, (part, values) in enumerate(zip(parts, results, strict=True)):
-                result[:, part] = values
-                report("Predicting", (done + 1) / len(parts))
-        return dict(zip(self.layers, result, strict=True))
+    def settle(self) -> None:
+        """After one prediction, nothing that a further one needs is left to be found from all the points."""
+        sample, axes = self.estimator._sample, np.eye(self.frame.dimensions)
+        first = Sites.scattered(sample.locations.coordinates[sample.location_of[:1]], sample.covariates[:1])
+        self.for_run("", self.extras)._evaluate(first, np.ones(1, dtype=bool), lambda: (axes[0], axes[1]))
 
-    def tiles(self, area: MapArea, size: int = TILE_SIZE) -> Iterator[Tile]:
-        done, empty = 0, True
-        if (
-            self.patches is None and area.grid.cells < 4 * thread_count() * size**2
-        ):  # Too few tiles would leave threads idle.
-            size = -(-size // 2)
-        with closing(in_parallel(lambda window: self.tile(area, window), area.grid.tiles(size))) as tiles:
-            for tile in tiles:
-                yield tile
-                empty = empty and bool(np.isnan(tile.layers["prediction"]).all())
-                done += tile.window.width * tile.window.height
-                report("Mapping", done / area.grid.cells)
-        if empty:
-            raise empty_map(area)
+    def around(self, places: Places) -> Predictor:
+        """The fit to the part of a large input that these places need."""
+        if self.patches is None or not len((part := self.patches.supply.around(places)).values):
+            return self
+        fitted = self.patches.fitted(part)
+        intervals = self.intervals and self.intervals.for_part(fitted)
+        return replace(self, estimator=fitted, intervals=intervals, patches=None, is_thinned=part.is_thinned)
 
-    def tile(self, area: MapArea, window: Window) -> Tile:
+    def tile(self, area: MapArea, window: Window, inside: Flags) -> Tile:
+        """`inside` marks the cells that the area covers."""
         grid = area.grid
         columns, rows = grid.centres(window)
-        inside = area.covers(window)
         values = np.full((len(self.layers), len(inside)), np.nan)
         if area.voids is not None and area.voids.keep_measured:
             measured = area.voids.measured(grid, window)
@@ -98,11 +85,11 @@ class Predictor:
             inside &= ~kept
         planar = self.frame.projection is None and same_crs(grid.crs, self.crs)
         # A lattice is computed whole, which does not pay for a few cells of it.
-        if planar and self.patches is None and inside.mean() > 0.25:
+        if planar and inside.mean() > 0.25:
             self._fill_lattice(values, columns, rows, inside)
-        else:
+        elif inside.any():
             x, y = Sites.lattice(columns, rows).coordinates[inside].T
-            values[:, inside] = self._scattered(x, y, grid.crs)
+            values[:, inside] = self.scattered(x, y, grid.crs)
         return Tile(window, dict(zip(self.layers, values.reshape(-1, len(rows), len(columns)), strict=True)))
 
     def _fill_lattice(self, values: Floats, columns: Floats, rows: Floats, inside: Flags) -> None:
@@ -117,14 +104,8 @@ class Predictor:
                 values, self._evaluate(sites, inside, lambda: (np.eye(2)[0], np.eye(2)[1])), where=inside
             )
 
-    def _scattered(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+    def scattered(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
         values = np.full((len(self.layers), len(x)), np.nan)
-        if self.patches is not None:
-            for rows, part in self.patches.around(x, y, crs):
-                intervals = self.intervals and self.intervals.for_part(part)
-                local = replace(self, estimator=part, intervals=intervals, patches=None)
-                values[:, rows] = local._scattered(x[rows], y[rows], crs)
-            return values
         known, sites = self.sites(x, y, crs)
         if known.any():
             values[:, known] = self._evaluate(
@@ -151,7 +132,7 @@ class Predictor:
             else:
                 estimate = self.intervals.estimate(sites)
                 layers = [getattr(estimate, layer) for layer in LAYERS]
-        self.mishaps.add(marks, counted)
+        self.mishaps.add(marks | ({_THINNED: counted} if self.is_thinned else {}), counted)
         return np.array(
             layers
             + extra_layers(self.extras, self.estimator, sites, compass, height_in_ground_units(self.crs))

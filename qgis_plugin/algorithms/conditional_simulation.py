@@ -72,7 +72,7 @@ class ConditionalSimulation(FittingAlgorithm):
     level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")
     settings = (*KRIGING, *DIRECTION, DEGREE, NEIGHBOURS)
     interval_options = ()
-    advanced_options = (*shared.GRID_ADVANCED, shared.MAX_DRAWS)
+    advanced_options = (*shared.GRID_ADVANCED, shared.MAX_DRAWS, shared.SCHEDULER)
     keywords = ("kriging", "ensemble", "realisations", "probability", "exceedance", "contour", "monte carlo")
     paragraphs = (
         "Draws many maps that all fit your points equally well. Together they answer what one smooth map "

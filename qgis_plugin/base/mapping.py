@@ -52,7 +52,7 @@ class MapAlgorithm(FittingAlgorithm):
     extras: tuple[Extra, ...] = ()
     residuals_by_default: ClassVar[bool] = True
     main_options = (shared.DEM, *shared.GRID)
-    advanced_options: ClassVar[Sequence[Option]] = shared.GRID_ADVANCED
+    advanced_options: ClassVar[Sequence[Option]] = (*shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
     results_help = (
         "<b>Prediction</b> is the map. A new measurement should fall between the <b>lower</b> and "
         "<b>upper bound</b> 95 times in 100, and the three share their colours. <b>Standard error</b> shows "

@@ -80,7 +80,7 @@ class Number(Option):
         if not run.get("String", self.key):
             return []
         number = run.get("Double", self.key)
-        return [str(round(number) if self.whole else number)]
+        return [str(round(number) if self.whole or self.decimals == 0 else number)]
 
 
 @dataclass(frozen=True)

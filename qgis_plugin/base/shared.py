@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .layer_options import NamedRasters, Points, Polygons, Raster
-from .options import POINTS, Choice, Extent, Length, Number, Switch, Words
+from .options import POINTS, Choice, Extent, Length, Number, Switch, Text, Words
 
 MEASUREMENTS = Points(
     POINTS, "", "Points", "The measurements. Those without a value are left out and counted."
@@ -182,6 +182,27 @@ MODEL_ADVANCED = (
     *RUNNING,
 )
 
+SCHEDULER = Text(
+    "SCHEDULER",
+    "--scheduler",
+    "Dask scheduler",
+    "The address of a cluster to map on, such as tcp://192.0.2.1:8786. Its workers need this same geosmooth.",
+)
+IN_MEMORY = Number(
+    "IN_MEMORY",
+    "--in-memory",
+    "Most points in memory",
+    "More wait on disk, and are mapped by parts. Unset, 2 million.",
+    2000,
+    decimals=0,
+)
+ALL_RESIDUALS = Switch(
+    "ALL_RESIDUALS",
+    "--all-residuals",
+    "Residuals of every point",
+    "Otherwise, of over a million points they are a sample.",
+)
+
 INTERVALS = (
     Choice(
         "INTERVAL",
@@ -203,4 +224,6 @@ INTERVALS = (
     ),
     Number("DRAWS", "--draws", "Bootstrap draws", "For the bootstraps alone.", 2, default=1000, whole=True),
     MAX_DRAWS,
+    SCHEDULER,
+    IN_MEMORY,
 )

@@ -85,7 +85,7 @@ _ADVANCED = (
 
 class TerrainAlgorithm(MapAlgorithm):
     source_options = (_POINTS, FIELD, shared.USE_Z, _FILE, _CLASSES, _RASTER)
-    advanced_options = (*_ADVANCED, *shared.GRID_ADVANCED)
+    advanced_options = (*_ADVANCED, *shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
     residuals_by_default = False  # There may be millions.
     pictures = {"DIAGNOSTICS": ("Diagnostics plot", "diagnostics.png")}  # noqa: RUF012
     extras: tuple[Extra, ...] = (

@@ -22,7 +22,7 @@ _PIP = (
     "-m pip install --no-input --disable-pip-version-check --no-user --progress-bar off --only-binary :all:"
 )
 _PIP_STEPS = ("Collecting ", "Installing collected packages", "Successfully installed")
-_PACKAGES_EXPECTED = 40
+_PACKAGES_EXPECTED = 60
 _MOST_BUILDS = 3
 _TRIAL_SIDE = 33  # Enough points for every compiled route, so that the first real run need not compile.
 
@@ -110,7 +110,7 @@ class Installer:
         self.feedback.setProgress(8)
         self.feedback.setProgressText("Downloading and installing geosmooth's packages")
         environment.unstamp()
-        command = [str(environment.python), *_PIP.split(), f"{about.LIBRARY}[lidar]"]
+        command = [str(environment.python), *_PIP.split(), f"{about.LIBRARY}[lidar,dask]"]
         ending = run_child(command, self.folder, self.feedback, self._follow_pip, _proxy_variables())
         if ending.status:
             raise QgsProcessingException(

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from geosmooth import InputError
 from geosmooth.adapters.points import PointOptions, point_options, read_points
-from geosmooth.adapters.values import read_values
+from geosmooth.adapters.values import ValueChecks, read_values
 
 CLEAN = "name,x,y,v\nZürich,1000.5,20,0.25\nBern,1100,30.5,-3\nSion,1200,10,1500.75\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -82,7 +82,7 @@ def test_missing_is_never_zero(tmp_path):
 def test_a_marker_that_was_not_declared_gets_a_warning(tmp_path):
     _, values = read(tmp_path, CLEAN.replace("-3", "-9999"))
 
-    assert "--missing -9999" in str(values.warnings[0])
+    assert "--missing -9999" in str(ValueChecks(PointOptions()).add(values).warnings()[0])
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from geosmooth.adapters.grid_choice import GridOptions
 from geosmooth.engine.gaussian.tree import BoxTree
 from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.predictor import LAYERS
+from geosmooth.workflows.tiling import map_tiles
 from tests.support import COLORADO, COLORADO_DEM, UTM, read_band, stations, write_raster
 
 EXTENT = (499_800, 3_999_900, 501_300, 4_001_100)
@@ -87,7 +88,7 @@ def test_the_tile_size_and_the_thread_count_change_nothing(count):
         fit = geosmooth.fit(stations(count), "v", crs=UTM, method="kernel", threads=threads)
         area = map_area(fit._survey, GridOptions(5, EXTENT))
         cells = np.empty((4, area.grid.rows, area.grid.columns))
-        for tile in fit._predictor.tiles(area, size):
+        for tile in map_tiles(fit._predictor, area, size):
             cells[(slice(None), *tile.window.toslices())] = [tile.layers[name] for name in LAYERS]
         assert_allclose(fit.grid(5, extent=EXTENT).to_array(), cells, atol=1e-7)
         return cells

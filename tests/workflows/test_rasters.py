@@ -101,7 +101,10 @@ def test_a_large_raster_is_mapped_by_parts_without_seams(tmp_path, monkeypatch, 
     parts = geosmooth.fit(path, method=method)
     found = parts.grid()
 
-    assert parts.summary.points.used < 20_000 and "mapped by parts" in parts.summary.approximations[0]
+    assert (
+        len(parts.residuals()) < 20_000 < parts.summary.points.used
+        and "mapped by parts" in parts.summary.approximations[0]
+    )
     assert_allclose(found.prediction, whole.grid().prediction, atol=1e-3)
     assert_allclose(parts.predict(places).prediction, whole.predict(places).prediction, atol=1e-3)
     fresh = terrace(110, 560) + np.random.default_rng(1).normal(0, 0.3, values.shape)

@@ -16,7 +16,7 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.compiled import compiled, inner
-from geosmooth.engine.gaussian.lines import WIDTH, add_multiple
+from geosmooth.engine.gaussian.lines import WIDTH, gather_lines, spread_lines
 from geosmooth.engine.running import in_slices, thread_count
 from geosmooth.engine.sites import Lattice
 
@@ -124,33 +124,32 @@ def _spread(
         elsewhere = shape[0] > 1 and not start - WIDTH < row < stop + WIDTH
         if elsewhere or not _windows(points, point, origin, shape, first, weights):
             continue
+        top, stride = max(first[0], start), shape[1] * shape[2]
+        count = min(first[0] + WIDTH, stop) - top
         for column in range(columns.shape[1]):
-            for i in range(max(first[0], start), min(first[0] + WIDTH, stop)):
-                outer = columns[point, column] * weights[0, i - first[0]]
-                for j in range(min(shape[1], WIDTH)):
-                    node = column * nodes.shape[1] + (i * shape[1] + first[1] + j) * shape[2] + first[2]
-                    add_multiple(nodes, node, outer * weights[1, j], weights, 2 * WIDTH)
+            for j in range(min(shape[1], WIDTH)):
+                node = column * nodes.shape[1] + top * stride + (first[1] + j) * shape[2] + first[2]
+                spread_lines(
+                    nodes,
+                    node,
+                    stride,
+                    count,
+                    weights,
+                    top - first[0],
+                    columns[point, column] * weights[1, j],
+                )
 
 
 @compiled
 def _gather(targets: Floats, origin: Floats, shape: Indices, nodes: Floats, totals: Floats) -> None:
     first = np.empty(3, dtype=np.intp)
-    weights, line = np.empty((3, WIDTH)), np.empty(WIDTH)
+    weights = np.empty((3, WIDTH))
     for target in range(len(targets)):
         if not _windows(targets, target, origin, shape, first, weights):
             continue
         for column in range(len(nodes)):
-            for k in range(WIDTH):
-                line[k] = 0.0
-            for i in range(min(shape[0], WIDTH)):
-                for j in range(min(shape[1], WIDTH)):
-                    node = (
-                        column * nodes.shape[1]
-                        + ((first[0] + i) * shape[1] + first[1] + j) * shape[2]
-                        + first[2]
-                    )
-                    add_multiple(line, 0, weights[0, i] * weights[1, j], nodes, node)
-            total = 0.0
-            for k in range(WIDTH):
-                total += line[k] * weights[2, k]
+            total, stride = 0.0, shape[1] * shape[2]
+            for j in range(min(shape[1], WIDTH)):
+                node = column * nodes.shape[1] + first[0] * stride + (first[1] + j) * shape[2] + first[2]
+                total += weights[1, j] * gather_lines(nodes, node, stride, min(shape[0], WIDTH), weights, 0)
             totals[target, column] = total

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from geosmooth.engine.arrays import Floats
 from geosmooth.engine.kriging.model import ISOTROPIC, Model
@@ -41,6 +40,8 @@ def fit_least_squares(parameters: Parameters, observations: Observations, trend:
             Model(shape.forms, shape.smoothness, sills, ranges, 0.2 * parameters.variance)
         )
         if len(vector):
+            from scipy.optimize import least_squares  # It is slow to load.
+
             vector = least_squares(misfit, vector, bounds=(parameters.low, parameters.high), gtol=1e-12).x
         return Optimum(parameters.model(vector), float(np.sum(misfit(vector) ** 2)))
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.sample import Locations, Sample
@@ -58,6 +57,8 @@ def _reach(locations: Locations) -> float | None:
 
 def _sites(locations: Locations, reach: float) -> Indices:
     """A label for each location, shared with those that steps of `reach` connect it to."""
+    from scipy.sparse.csgraph import connected_components  # It is slow to load, and seldom needed.
+
     count = len(locations)
     _, nearest = locations.tree.query(locations.centred, k=8, distance_upper_bound=reach)
     rows, ranks = np.nonzero(nearest < count)

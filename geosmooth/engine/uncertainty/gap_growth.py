@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 
 from geosmooth.engine.arrays import Floats, Indices
@@ -26,6 +25,8 @@ class GapGrowth:
     """
 
     def __init__(self, locations: Locations, values: Floats, start: float, typical: float) -> None:
+        from scipy.optimize import isotonic_regression  # It is slow to load.
+
         self._start = start
         self._drift = typical / locations.diameter
         first, second = np.concatenate(list(_pairs(locations)), axis=1)

@@ -1,4 +1,4 @@
-"""The two point layers of a fit: its residuals, and its predictions at targets."""
+"""The layer of a fit's predictions at targets."""
 
 from __future__ import annotations
 
@@ -9,20 +9,15 @@ from geosmooth.adapters.points import Points
 from geosmooth.adapters.survey import Survey
 from geosmooth.errors import DataWarning, GeosmoothWarning
 from geosmooth.outputs.layer import result_layer
-from geosmooth.workflows.assessment import residual_columns
 from geosmooth.workflows.plausibility import Extremes
 from geosmooth.workflows.predictor import Predictor
-
-
-def residual_layer(survey: Survey, predictor: Predictor) -> gpd.GeoDataFrame:
-    points, columns = survey.points, residual_columns(predictor)
-    return result_layer(points.table.attributes(survey.used), columns, points.geometry(survey.used))
+from geosmooth.workflows.tiling import predict_at
 
 
 def predicted_layer(
     targets: Points, survey: Survey, predictor: Predictor
 ) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
-    columns = predictor.at(targets.x, targets.y, targets.crs)
+    columns = predict_at(predictor, targets.x, targets.y, targets.crs)
     extremes = Extremes(survey)
     extremes.see(columns["prediction"])
     warnings = [*targets.warnings, *extremes.warnings(), *predictor.mishaps.warnings()]

@@ -1,0 +1,143 @@
+"""Cutting a map, or a list of targets, into pieces of work for the threads or the cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+from rasterio.windows import Window
+
+from geosmooth.adapters.crs import reproject
+from geosmooth.adapters.grid import Tile, cut
+from geosmooth.adapters.grid_choice import MapArea
+from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.region import FEW_POINTS, Region
+from geosmooth.engine.running import by_place, has_cluster, report
+from geosmooth.workflows.mishaps import Mishaps
+from geosmooth.workflows.patches import Places
+from geosmooth.workflows.predictor import Predictor, empty_map
+
+TILE_SIZE = 256
+_FEWEST_TILES = 16
+_TILES_ALONG_A_TASK, _TILES_ALONG_A_PART = 2, 4
+_NODES_ALONG = 33
+_TARGETS_AT_ONCE = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class MapWork:
+    """The tiles of any window of a map. Threads and Dask workers call this alike."""
+
+    predictor: Predictor
+    area: MapArea
+    size: int
+
+    @classmethod
+    def of(cls, predictor: Predictor, area: MapArea, size: int | None = None) -> MapWork:
+        few = area.grid.cells < _FEWEST_TILES * TILE_SIZE**2  # Too few tiles would leave threads idle.
+        return cls(predictor, area, size or TILE_SIZE // (1 + few))
+
+    def __call__(self, window: Window) -> tuple[list[Tile], Mishaps]:
+        predictor, tiles = self.predictor.for_run("cells", self.predictor.extras), []
+        for each in cut(window, self.size):
+            inside = self.area.covers(each)
+            if predictor.patches is not None and inside.any():
+                predictor = predictor.around(self._places(window))
+            tiles.append(predictor.tile(self.area, each, inside))
+        return tiles, predictor.mishaps
+
+    def _places(self, window: Window) -> Places:
+        grid = self.area.grid
+        x, y = np.meshgrid(
+            *(np.linspace(axis[0], axis[-1], min(len(axis), _NODES_ALONG)) for axis in grid.centres(window))
+        )
+        nodes = self.predictor.frame.place(*reproject(x.ravel(), y.ravel(), grid.crs, self.predictor.crs))
+        region = Region.of_mesh(nodes.reshape(*x.shape, -1))
+        if x.shape == (window.height, window.width):  # Every cell is a node.
+            region = Region(region.centres, 0.0)
+        return Places(x.ravel(), y.ravel(), grid.crs, region)
+
+    def region_finder(self) -> Callable[[Window], Region] | None:
+        return (lambda window: self._places(window).region) if _is_cut(self.predictor) else None
+
+    def parts(self, window: Window) -> Iterator[Window]:
+        """The window, or the quarters of it that are small enough to be fitted as one."""
+        patches, longest = self.predictor.patches, max(window.width, window.height)
+        if patches is None or longest == 1 or patches.supply.is_one_part(self._places(window)):
+            yield window
+        else:
+            for quarter in cut(window, 2 ** (int(longest - 1).bit_length() - 1)):
+                yield from self.parts(quarter)
+
+
+def _is_cut(predictor: Predictor) -> bool:
+    """Whether a worker gets only a part of the fit, which is then made ready for that."""
+    is_cut = predictor.patches is not None or len(predictor.estimator._sample) > FEW_POINTS
+    if is_cut:
+        predictor.settle()
+    return is_cut
+
+
+def map_tiles(predictor: Predictor, area: MapArea, size: int | None = None) -> Iterator[Tile]:
+    work, done, empty = MapWork.of(predictor, area, size), 0, True
+    along = _TILES_ALONG_A_PART if predictor.patches else _TILES_ALONG_A_TASK if has_cluster() else 1
+    windows = (part for window in area.grid.tiles(along * work.size) for part in work.parts(window))
+    with closing(by_place(work, windows, work.region_finder())) as results:
+        for tiles, mishaps in results:
+            predictor.mishaps.merge(mishaps)
+            for tile in tiles:
+                yield tile
+                empty = empty and bool(np.isnan(tile.layers["prediction"]).all())
+                done += tile.window.width * tile.window.height
+            report("Mapping", done / area.grid.cells)
+    if empty:
+        raise empty_map(area)
+
+
+@dataclass(frozen=True, eq=False)
+class _TargetWork:
+    predictor: Predictor
+
+    def __call__(self, places: Places) -> tuple[Floats, Mishaps]:
+        predictor = self.predictor.for_run("targets")
+        predictor = predictor if predictor.patches is None else predictor.around(places)
+        return predictor.scattered(places.x, places.y, places.crs), predictor.mishaps
+
+
+def predict_at(predictor: Predictor, x: Floats, y: Floats, crs: CRS | None) -> dict[str, Floats]:
+    """NaN where a point has no coordinates or no covariate."""
+    result, done = np.full((len(predictor.layers), len(x)), np.nan), 0
+    coordinates = predictor.frame.place(*reproject(x, y, crs, predictor.crs))
+
+    def places(rows: Indices) -> Places:
+        return Places(x[rows], y[rows], crs, Region.around(coordinates[rows]))
+
+    def is_small(rows: Indices) -> bool:
+        patches = predictor.patches
+        return len(rows) <= _TARGETS_AT_ONCE if patches is None else patches.supply.is_one_part(places(rows))
+
+    groups = list(_compact_groups(coordinates, is_small))
+    region_of = (lambda each: each.region) if _is_cut(predictor) else None
+    with closing(by_place(_TargetWork(predictor), map(places, groups), region_of)) as results:
+        for rows, (values, mishaps) in zip(groups, results, strict=True):
+            predictor.mishaps.merge(mishaps)
+            result[:, rows], done = values, done + 1
+            report("Predicting", done / len(groups))
+    return dict(zip(predictor.layers, result, strict=True))
+
+
+def _compact_groups(coordinates: Floats, is_small: Callable[[Indices], bool]) -> Iterator[Indices]:
+    """The rows that are finite, halved by place until each group is small."""
+    waiting = [np.flatnonzero(np.isfinite(coordinates).all(axis=1))]
+    while waiting:
+        rows = waiting.pop()
+        if not len(rows):
+            continue
+        sides = np.ptp(coordinates[rows], axis=0)
+        if not sides.any() or is_small(rows):
+            yield rows
+        else:
+            waiting += np.array_split(rows[np.argsort(coordinates[rows, sides.argmax()], kind="stable")], 2)

@@ -1,0 +1,53 @@
+"""A real Dask cluster on loopback, started as the manual says."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+DASK = [sys.executable, "-m", "dask"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        file = folder / "scheduler.json"
+        self.scheduler = self._start(
+            "scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file
+        )
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert self.scheduler.poll() is None
+            time.sleep(0.05)
+        self.address = json.loads(file.read_text())["address"]
+
+    def _start(self, *words, **variables):
+        command = [*DASK, *map(str, words), "--host", "127.0.0.1", "--no-dashboard"]
+        log = (self.folder / f"{len(self.processes)}.log").open("w")
+        with log:
+            self.processes.append(
+                subprocess.Popen(command, cwd=self.folder, env=os.environ | variables, stdout=log, stderr=log)
+            )
+        return self.processes[-1]
+
+    def add_workers(self, count, **variables):
+        from distributed import Client
+
+        with Client(self.address, set_as_default=False) as client:
+            wanted = len(client.nthreads()) + count
+            words = "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self.folder
+            workers = [self._start(*words, **variables) for _ in range(count)]
+            client.wait_for_workers(wanted, timeout=90)
+        return workers
+
+
+@contextmanager
+def cluster_in(folder):
+    cluster = Cluster(folder)
+    try:
+        yield cluster
+    finally:
+        for process in cluster.processes:
+            process.kill()
+            process.wait()
