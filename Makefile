@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis test-browser test-gdal test-lowest fuzz figures screenshots benchmark benchmark-auto benchmark-kriging benchmark-local benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis test-browser test-gdal test-lowest fuzz figures screenshots benchmark benchmark-auto benchmark-speed peers benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -59,28 +59,25 @@ screenshots: qgis $(VENV)/installed
 benchmark-qgis: qgis
 	$(QGIS_PYTHON) -m benchmarks.qgis_idw
 
-# Needs gdal_grid on the PATH (Debian: gdal-bin).
+# The peers that pip cannot install.
+peers:
+	tools/install_debian.sh gdal-bin r-base-core r-cran-gstat r-cran-fields r-cran-sp
+
+# CONTESTS may name some, as in CONTESTS="million scaling".
+benchmark-speed: peers $(VENV)/installed-test $(VENV)/installed-peers
+	$(BIN)/python -m benchmarks.speed $(CONTESTS)
+
+# TILE may name the LiDAR tile of benchmarks/edges.py.
 benchmark: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.coverage
-	$(BIN)/python -m benchmarks.kernel_grid
-	$(BIN)/python -m benchmarks.million_points
+	$(BIN)/python -m benchmarks.kriging_coverage
+	$(BIN)/python -m benchmarks.edges $(TILE)
 	$(BIN)/python -m benchmarks.design
 
-# Needs R with gstat and fields (Debian: r-cran-gstat r-cran-fields).
-benchmark-kriging: $(VENV)/installed-peers
-	$(BIN)/python -m benchmarks.kriging_coverage
-	$(BIN)/python -m benchmarks.kriging_speed
-	$(BIN)/python -m benchmarks.kriging_memory
-
-benchmark-auto: $(VENV)/installed
+benchmark-auto: peers $(VENV)/installed
 	$(BIN)/python -m benchmarks.against_peers
 	$(BIN)/python -m benchmarks.auto_speed
-
-# Needs gdal_grid, and R as above. TILE may name the LiDAR tile of benchmarks/edges.py.
-benchmark-local: $(VENV)/installed-test
-	$(BIN)/python -m benchmarks.edges $(TILE)
-	$(BIN)/python -m benchmarks.local_speed
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest demo_output dist

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks.million_points import measured
+from benchmarks.speed.contest import measured
 
 STATIONS, CANDIDATES, ADDED, SAMPLED = 500, 10_000, 50, 20
 METHODS = {"kriging": "--range 1000", "local": "--bandwidth 900"}

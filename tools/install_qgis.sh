@@ -6,7 +6,5 @@ if "${1:-/usr/bin/python3}" -c 'import ensurepip, pytest, qgis.core' 2>/dev/null
     command -v qgis >/dev/null && command -v xvfb-run >/dev/null && command -v xauth >/dev/null; then
     exit 0
 fi
-[ "$(id -u)" = 0 ] && as_root= || as_root=sudo
-$as_root apt-get update --quiet
-$as_root env DEBIAN_FRONTEND=noninteractive apt-get install --yes --quiet --no-install-recommends \
+"$(dirname "$0")/install_debian.sh" \
     qgis python3-qgis qgis-providers python3-venv python3-pytest xvfb xauth fonts-dejavu-core

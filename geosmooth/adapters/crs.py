@@ -16,9 +16,12 @@ from geosmooth.errors import InputError, ParameterError
 Floats = NDArray[np.float64]
 
 
+_named = lru_cache(maxsize=16)(CRS.from_user_input)
+
+
 def parse_crs(given: Any, option: str) -> CRS:
     try:
-        crs = CRS.from_user_input(given)
+        crs = _named(given) if isinstance(given, str) else CRS.from_user_input(given)
     except CRSError as error:
         raise ParameterError(
             f'{option} "{given}" is not a known coordinate system. Give a code such as EPSG:32613, or WKT.'

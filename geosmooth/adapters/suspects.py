@@ -101,9 +101,9 @@ def _outside_their_crs(points: Points, rows: np.ndarray) -> list[CRSWarning]:
     crs = points.crs
     if crs is None or not crs.is_projected or crs.geodetic_crs is None or not len(rows):
         return []
-    probes = rows[:: max(1, len(rows) // 1000)]
+    probes = rows[:: max(1, len(rows) // 50)]
     x, y, label = points.x[probes], points.y[probes], crs_label(crs)
-    # Within 200 units of a projection's false origin lies nothing that anyone maps.
+    # So near to UTM's false origin lies nothing that anyone maps.
     in_degrees = np.abs(x).max() <= 180 and np.abs(y).max() <= 90 and "UTM" in crs.name
     if in_degrees:
         return [

@@ -62,6 +62,7 @@ class Estimator(ABC):
     _follows_mean: bool = True
     _has_gradient: ClassVar[bool] = False
     _has_edges: ClassVar[bool] = False
+    _is_separable: ClassVar[bool] = False
     _inherited: Mapping[str, Any] = {}
     _sample: Sample
 

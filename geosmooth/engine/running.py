@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
 if TYPE_CHECKING:
@@ -97,8 +98,10 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Genera
         finally:
             _settings.reset(token)
 
-    if threads == 1:
-        yield from map(on_worker, items)
+    firsts = list(islice(items := iter(items), 2))
+    items = chain(firsts, items)
+    if threads == 1 or len(firsts) == 1:
+        yield from map(on_worker if threads == 1 else _quietly(work), items)
         return
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Result]] = deque()
@@ -111,6 +114,16 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Genera
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _quietly(work: Callable[[Item], Result]) -> Callable[[Item], Result]:
+    """A single item keeps the threads for its own use."""
+
+    def quiet(item: Item) -> Result:
+        with silent():
+            return work(item)
+
+    return quiet
 
 
 def has_cluster() -> bool:

@@ -30,7 +30,7 @@ from geosmooth.workflows.compared import Comparison, ComparisonSummary, Standing
 from geosmooth.workflows.fitting import sample_of
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.predictor import sites_at
-from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.resources import announce, fitting_to, working
 
 _MOST_FOR_ALL_FOLDS = 20_000
 _FOLDS = 5
@@ -132,9 +132,10 @@ def compare_survey(survey: Survey, options: CompareOptions, threads: int | None)
     for done, (label, model) in enumerate(models.items()):
         report("Comparing the methods", done / len(models))
         try:
-            results[label] = Result.of(
-                model.estimator(bool(survey.covariates.rasters)), trial.rounds, intervals
-            )
+            with fitting_to(len(sample)):
+                results[label] = Result.of(
+                    model.estimator(bool(survey.covariates.rasters)), trial.rounds, intervals
+                )
         except InputError as error:
             if done == len(models) - 1 and not results:
                 raise

@@ -26,7 +26,7 @@ from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.patches import Patches, has_span, sampling_notes
 from geosmooth.workflows.predictor import Predictor
-from geosmooth.workflows.resources import announce, working
+from geosmooth.workflows.resources import announce, fitting_to, working
 
 _IN_MEMORY, _FEWEST_IN_MEMORY = 2_000_000, 2000
 _READING = "Reading the points"
@@ -156,6 +156,11 @@ def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
 
 
 def fit_survey(survey: Survey, model: ModelOptions, threads: int | None, scheduler: Any = None) -> Fit:
+    with fitting_to(len(survey.used)):
+        return _fitted(survey, model, threads, scheduler)
+
+
+def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler: Any) -> Fit:
     estimator = model.estimator(bool(survey.covariates.rasters))
     sampling, said = sampling_notes(survey, estimator), announce(survey.warnings)
     sample, merging = sample_of(survey)

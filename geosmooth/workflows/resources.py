@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -12,6 +12,8 @@ from threadpoolctl import ThreadpoolController
 from geosmooth.engine.arrays import whole_number
 from geosmooth.engine.running import Progress, running, thread_count
 from geosmooth.errors import GeosmoothWarning
+
+_MOST_FOR_ONE_THREAD = 1000
 
 
 @cache
@@ -30,6 +32,13 @@ def working(threads: int | None, progress: Progress | None, by_tile: bool = Fals
         most = 1 if by_tile else min([thread_count(), *standing])
         with _native_threads().limit(limits=most):
             yield
+
+
+def fitting_to(points: int) -> AbstractContextManager[None]:
+    """NumPy and SciPy each bring threads for matrix products, which on small matrices only hinder each
+    other.
+    """
+    return working(None, None, by_tile=points <= _MOST_FOR_ONE_THREAD)
 
 
 def announce(raised: Iterable[GeosmoothWarning]) -> tuple[str, ...]:

@@ -37,7 +37,8 @@ class MapWork:
 
     @classmethod
     def of(cls, predictor: Predictor, area: MapArea, size: int | None = None) -> MapWork:
-        few = area.grid.cells < _FEWEST_TILES * TILE_SIZE**2  # Too few tiles would leave threads idle.
+        # Too few tiles would leave threads idle, unless a whole tile takes less than starting one.
+        few = area.grid.cells < _FEWEST_TILES * TILE_SIZE**2 and not predictor.estimator._is_separable
         return cls(predictor, area, size or TILE_SIZE // (1 + few))
 
     def __call__(self, window: Window) -> tuple[list[Tile], Mishaps]:

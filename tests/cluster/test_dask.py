@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 import geosmooth
 from geosmooth import ClusterError, KernelSmoother, Kriging
 from geosmooth.cli.options import METHODS
-from tests.cluster_support import cluster_in
 from tests.support import ROOT, UTM, read_band, stations, write_raster
+from tools.cluster import cluster_in
 
 pytestmark = pytest.mark.xdist_group("cluster")
 LAYERS = ("prediction", "lower", "upper", "std_error")

@@ -17,7 +17,7 @@ _JUMP = 30
 _LEAST_SHARE = 0.1
 _MOST_VISITS = 64
 _FEWEST_SITES = 10
-_PROBES = 2000
+_FIRST_PROBES, _PROBES = 128, 2000
 
 
 def merge_near_repeats(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
@@ -47,11 +47,13 @@ def _reach(locations: Locations) -> float | None:
     count = min(_MOST_VISITS, len(locations) - 1)
     if len(locations) <= _FEWEST_SITES:
         return None
-    distances: Floats = locations.tree.query(locations.centred[locations.subset(_PROBES)], k=count + 1)[0]
-    jumps = distances[:, 2:] > _JUMP * distances[:, 1:-1]
-    grouped = jumps.any(axis=1)
-    if grouped.mean() < _LEAST_SHARE:
-        return None
+    # A first look at a few spares most inputs the search at many.
+    for probes, least in ((_FIRST_PROBES, _LEAST_SHARE / 5), (_PROBES, _LEAST_SHARE)):
+        distances: Floats = locations.tree.query(locations.centred[locations.subset(probes)], k=count + 1)[0]
+        jumps = distances[:, 2:] > _JUMP * distances[:, 1:-1]
+        grouped = jumps.any(axis=1)
+        if grouped.mean() < least:
+            return None
     return float(np.median(distances[grouped, 2 + jumps[grouped].argmax(axis=1)])) / _JUMP
 
 

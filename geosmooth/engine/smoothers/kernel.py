@@ -51,6 +51,7 @@ class KernelSmoother(Estimator):
     """
 
     _name = "kernel"
+    _is_separable = True
     bandwidth_: float | list[Any]
     angle_: float | None
 
@@ -147,9 +148,15 @@ class KernelSmoother(Estimator):
         return ()
 
     def _describe(self) -> Description:
-        widest, spacing = self._kernel.bandwidth.lengths[-1], self._sample.locations.spacing()
+        widest, locations = self._kernel.bandwidth.lengths[-1], self._sample.locations
+        # No pattern has a wider spacing than this, and it costs no search.
+        most_spacing = 4 * locations.diameter / len(locations) ** (1 / locations.dimensions)
         cautions: tuple[str, ...] = ()
-        if self.bandwidth is not None and widest < spacing / 10:
+        if (
+            self.bandwidth is not None
+            and widest < most_spacing / 10
+            and widest < (spacing := locations.spacing()) / 10
+        ):
             cautions = (
                 f"The bandwidth, {widest:g}, is far below the spacing of the points, {spacing:g}, so each "
                 "cell takes its nearest point's value. --bandwidth is in metres for longitude and latitude, "

@@ -1,0 +1,222 @@
+"""Every contest, or those that are named: `python -m benchmarks.speed [NAME...]`."""
+
+from __future__ import annotations
+
+import math
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from benchmarks.fields import SIDE
+from benchmarks.speed.contest import CORES, GEOSMOOTH, Run, apart, contest, measured
+from benchmarks.speed.in_memory import CELLS, MATRIX_SIDE, NUGGET, POINTS, RANGE, SILL
+from tools.cluster import cluster_in
+
+DATA = Path(__file__).parents[2] / "sample_data"
+_ALONE = "--interval none --no-residuals --no-preview --no-report"
+_RASTERS = "--no-residuals --no-preview --no-report"
+Side = Callable[[], Run]
+
+
+class Contests:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def _points(self, count: int, suffix: str = "gpkg", side: float = SIDE) -> Path:
+        if not (path := self._folder / f"{count}.{suffix}").exists():
+            apart("data", path, count, side)
+        return path
+
+    def _arrays(self, *words: object) -> Side:
+        def run() -> Run:
+            whole = measured(
+                [sys.executable, "-m", "benchmarks.speed.in_memory", self._folder / "result", *words]
+            )
+            seconds, busy, error = map(float, (self._folder / "result").read_text().split())
+            return Run(seconds, whole.megabytes, whole.busy if math.isnan(busy) else busy, error)
+
+        return run
+
+    def _map(self, points: Path, options: str, side: float = SIDE, command: str = "map") -> Side:
+        out, value = self._folder / command, ["--value", "value"] * (points.suffix != ".laz")
+        words = [*GEOSMOOTH, command, points, *value, "--extent", 0, 0, side, side, *options.split()]
+        return self._scored(
+            [*words, "--out", out, "--overwrite"],
+            out / ("prediction.tif" if command == "map" else "surface.tif"),
+        )
+
+    def _scored(self, command: list[object], raster: Path) -> Side:
+        return lambda: replace(measured(command), error=apart("data", raster)[0])
+
+    def _gdal_grid(self) -> Side:
+        options = (
+            "-q -zfield value -a invdistnn:radius=36:max_points=64 -txe 0 10000 "
+            "-tye 10000 0 -outsize 2000 2000"
+        )
+        options += " -ot Float32 -co TILED=YES -co COMPRESS=DEFLATE -co ZLEVEL=1"
+        out = self._folder / "gdal.tif"
+        return self._scored(["gdal_grid", *options.split(), self._points(10**6), out], out)
+
+    def million(self) -> None:
+        points = self._points(10**6)
+        self._map(self._points(20_000), "--method kernel")()  # So that no side compiles.
+        sides = {
+            "gdal_grid invdistnn, radius 36 m, 64 points": self._gdal_grid(),
+            "kernel of 12 m, the surface alone": self._map(
+                points, f"--cell-size 5 --method kernel --bandwidth 12 {_ALONE}"
+            ),
+            "kernel, chosen, with all outputs": self._map(points, "--cell-size 5 --method kernel"),
+        }
+        contest("1M points to 2000 x 2000, file to file", sides)
+
+    def methods(self) -> None:
+        points = self._points(10**6)
+        for method in ("robust", "kriging"):
+            self._map(self._points(20_000), f"--method {method} --cell-size 100")()
+        sides = {
+            "gdal_grid, as above": self._gdal_grid(),
+            "robust, the surface alone": self._map(points, f"--cell-size 5 --method robust {_ALONE}"),
+            "robust, with all outputs": self._map(points, "--cell-size 5 --method robust"),
+            "kriging, with all outputs": self._map(points, "--cell-size 5 --method kriging"),
+        }
+        contest("The same with other methods, and no settings", sides, 1)
+
+    def kernel(self) -> None:
+        sides = {
+            "statsmodels KernelReg": self._arrays("statsmodels"),
+            "kernel, with cross-validation": self._arrays("kernel"),
+        }
+        contest("2,000 points to 200 x 200, in memory", sides)
+
+    def local(self) -> None:
+        contest(
+            "Local linear, span 0.03, 2,000 points to 200 x 200",
+            {name: self._arrays(name) for name in ("loess", "local")},
+        )
+
+    def kriging(self) -> None:
+        sides = {
+            "PyKrige": "pykrige",
+            "kriging": "exact",
+            "the same without its shortcut": "three axes",
+        }
+        found = contest(
+            "Kriging with variance, 2,000 points to 200 x 200",
+            {label: self._arrays(name) for label, name in sides.items()},
+        )
+        rate = 2 * MATRIX_SIDE**3 / self._arrays("product")().seconds
+        # A triangular product for each cell, a Cholesky factor and its inverse.
+        operations = POINTS**2 * CELLS**2 + 2 * POINTS**3 / 3
+        share = operations / list(found.values())[-1].seconds / rate
+        print(f"A matrix product runs at {rate / 1e9:.0f} GFLOP/s, and the last row at {share:.0%} of that.")
+        contest(
+            "Kriging from 32 neighbours, 100,000 points to 300 x 300",
+            {name: self._arrays(name) for name in ("gstat", "neighbours")},
+        )
+
+    def likelihood(self) -> None:
+        sides = {
+            "fields spatialProcess": "fields",
+            "kriging, its model": "likelihood",
+            "kriging, no settings": "chosen",
+        }
+        contest(
+            "A likelihood fit to 2,000 points",
+            {label: self._arrays(name) for label, name in sides.items()},
+            1,
+        )
+
+    def lidar(self) -> None:
+        sides = {
+            f"{count:,} points to {side} x {side}": self._map(
+                self._points(count, "laz", side), "--cell-size 1 --method kernel", side
+            )
+            for count, side in ((10**6, 1581), (10**7, 5000))
+        }
+        contest("LiDAR, kernel, chosen, with all outputs", sides, 1)
+
+    def cells(self) -> None:
+        side = self._map(self._points(100_000), "--cell-size 0.5 --method kernel")
+        contest("100,000 points to 20,000 x 20,000", {"kernel, chosen, with all outputs": side}, 1)
+
+    def draws(self) -> None:
+        options = "--draws 100 --cell-size 10 --threshold 0.5 --contour 0"
+        sides = {
+            f"from {count:,} points": self._map(self._points(count), options, command="simulate")
+            for count in (2000, 100_000)
+        }
+        contest("100 draws on 1000 x 1000", sides, 1)
+
+    def scaling(self) -> None:
+        model = (
+            f"--method kriging --covariance exponential --range {RANGE} --sill "
+            f"{SILL} --nugget {NUGGET} --neighbours 48"
+        )
+        points, job, title = (
+            self._points(100_000),
+            f"{model} {_RASTERS} --cell-size",
+            "Kriging, 100,000 points to 2000 x 2000",
+        )
+        contest(
+            title,
+            {f"--threads {count}": self._map(points, f"{job} 5 --threads {count}") for count in (1, 2)},
+            2,
+        )
+        with cluster_in(self._folder / "one") as small, cluster_in(self._folder / "two") as large:
+            sides = {}
+            for count, cluster in ((1, small), (2, large)):
+                cluster.add_workers(count)
+                self._map(points, f"{job} 20 --scheduler {cluster.address}")()  # The workers load geosmooth.
+                sides[f"Dask workers: {count}"] = self._map(points, f"{job} 5 --scheduler {cluster.address}")
+            contest(f"{title}; the memory and threads are the client's", sides, 2)
+
+    def reading(self) -> None:
+        sides = {
+            f"{count:,} rows": self._arrays("reading", self._points(count, "csv"))
+            for count in (100, 10**5, 10**6, 10**7)
+        }
+        contest("Reading a CSV table of three columns into memory", sides, 1)
+
+    def start(self) -> None:
+        script = Path(sysconfig.get_path("scripts")) / "geosmooth"
+        sides = {
+            "Python that imports click": lambda: measured([sys.executable, "-c", "import click"]),
+            "geosmooth --help": lambda: measured([script, "--help"]),
+        }
+        contest("Start", sides, 21)
+        colorado = [
+            DATA / "colorado_temperature.csv",
+            "--value",
+            "temperature",
+            "--dem",
+            DATA / "colorado_dem.tif",
+        ]
+        jobs: dict[str, list[object]] = {
+            "Colorado, 213 points, no settings": [*colorado],
+            "2,000 points, kernel": [self._points(2000), "--value", "value", "--method", "kernel"],
+            "2,000 points, no settings": [self._points(2000), "--value", "value"],
+            "Colorado, robust": [*colorado, "--method", "robust"],
+        }
+        for title, words in jobs.items():
+            with tempfile.TemporaryDirectory() as empty:
+                command = [*GEOSMOOTH, "map", *words, "--out", empty, "--overwrite"]
+                run = partial(measured, command, {"NUMBA_CACHE_DIR": empty, "MPLCONFIGDIR": empty})
+                contest(title, {"the first run after an install": run, "the second": run}, 1)
+
+
+def main() -> None:
+    known = [name for name in vars(Contests) if not name.startswith("_")]
+    if not set(sys.argv[1:]) <= set(known):
+        sys.exit(f"The contests are: {', '.join(known)}.")
+    print(f"{CORES} cores. Threads are the mean number at work, and the RMSE is against the true surface.")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or known:
+            getattr(Contests(Path(folder)), name)()
+
+
+if __name__ == "__main__":
+    main()
