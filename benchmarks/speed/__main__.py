@@ -179,7 +179,7 @@ class Contests:
             f"{count:,} rows": self._arrays("reading", self._points(count, "csv"))
             for count in (100, 10**5, 10**6, 10**7)
         }
-        contest("Reading a CSV table of three columns into memory", sides, 1)
+        contest("Reading a CSV table of three columns into memory", sides)
 
     def start(self) -> None:
         script = Path(sysconfig.get_path("scripts")) / "geosmooth"

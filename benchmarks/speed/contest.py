@@ -59,8 +59,6 @@ def contest(title: str, sides: Mapping[str, Callable[[], Run]], rounds: int = 3)
     print(f"\n{title}; {rounds} of each\n{'':46}", *(f"{name:>9}" for name in _COLUMNS), sep="")
     for label, run in found.items():
         error = f"{run.error:9.4f}".replace("nan", "   ")
-        print(
-            f"{label:46}{run.seconds:9.3f}{first / run.seconds:9.2f}{run.megabytes:9.0f}{run.busy:9.1f}{error}",
-            flush=True,
-        )
+        figures = f"{run.seconds:9.3f}{first / run.seconds:9.3g}{run.megabytes:9.0f}{run.busy:9.1f}"
+        print(f"{label:46}{figures}{error}", flush=True)
     return found

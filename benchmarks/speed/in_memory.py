@@ -138,10 +138,10 @@ R_PEERS = {
 }
 
 
-def _timed(work: Work) -> tuple[float, float, Any]:
+def _timed(work: Work, most: int) -> tuple[float, float, Any]:
     """Short work is repeated, so that its first call, which loads what it needs, is not the median."""
     runs: list[tuple[float, float]] = []
-    while len(runs) < 25 and sum(seconds for seconds, _ in runs) < _SECONDS_OF_REPEATS:
+    while len(runs) < most and sum(seconds for seconds, _ in runs) < _SECONDS_OF_REPEATS:
         start, used = perf_counter(), process_time()
         result = work()
         runs.append((perf_counter() - start, process_time() - used))
@@ -159,7 +159,8 @@ def main(result: str, name: str, *arguments: str) -> None:
         count, side, work, predictions = R_PEERS[name]
         (seconds, found), busy = in_r(count, centres(side)[1], work, predictions), np.nan
     else:
-        seconds, busy, found = _timed(OURS_AND_PYTHON_PEERS[name](*arguments))
+        # A second reading would find the memory of the first ready for it.
+        seconds, busy, found = _timed(OURS_AND_PYTHON_PEERS[name](*arguments), 1 if name == "reading" else 25)
     Path(result).write_text(f"{seconds} {busy} {_error(np.ravel(found))}")
 
 

@@ -49,11 +49,9 @@ class Store:
         count = max(total // _IN_WINDOW, _FEWEST_WINDOWS)
         size, found = total // count, []
         for centre in self.probe_places[:count, None]:
-            radius = np.partition(_distances(self.partition.closest(centre, size), centre), size - 1)[
-                size - 1
-            ]
-            records = self.partition.within(centre[0] - radius * 1.001, centre[0] + radius * 1.001)
-            found.append(records[_distances(records, centre) <= radius, ROW])
+            bound = _kth_distance(self.partition.closest(centre, size), centre, size) * 1.001
+            records = self.partition.within(centre[0] - bound, centre[0] + bound)
+            found.append(records[_distances(records, centre) <= _kth_distance(records, centre, size), ROW])
         return np.unique(np.concatenate(found)).astype(np.intp)
 
     def attributes(self, points: Points) -> pd.DataFrame:
@@ -82,3 +80,7 @@ class Store:
 
 def _distances(records: Floats, centre: Floats) -> Floats:
     return np.linalg.norm(records[:, :VALUE] - centre, axis=1)
+
+
+def _kth_distance(records: Floats, centre: Floats, rank: int) -> float:
+    return float(np.partition(_distances(records, centre), rank - 1)[rank - 1])

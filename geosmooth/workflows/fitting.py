@@ -172,7 +172,8 @@ def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler:
             f"The surface was fitted to {len(sample):,} of the {survey.count:,} points.",
         ) * survey.is_sampled
         estimator._fit_sample(sample)
-    options, validation = model.intervals(), model.validation(estimator)
+    # A sample's windows look like clusters, though the points that they stand for need not.
+    options, validation = model.intervals(), model.validation(None if survey.is_sampled else estimator)
     intervals = None if options is None else estimator._intervals(options)
     held_out = validate(estimator, validation, options)
     predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)

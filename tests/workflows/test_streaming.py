@@ -63,8 +63,10 @@ def test_the_surface_is_that_of_the_whole_fit(file, method, tolerance):
 )
 def test_chosen_parameters_and_intervals_hold_at_new_points(file, options):
     fresh = stations(4000, seed=1)
-    found = geosmooth.fit(file, "v", **options, **FEW).predict(fresh[["x", "y"]])
+    fit = geosmooth.fit(file, "v", **options, **FEW)
+    found = fit.predict(fresh[["x", "y"]])
 
+    assert fit.summary.cv.scheme == "loo" and len(fit.residuals()) <= FEW["in_memory"]
     assert ((found.lower <= fresh.v + 3) & (fresh.v + 3 <= found.upper)).mean() == pytest.approx(
         0.95, abs=0.015
     )
