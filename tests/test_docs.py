@@ -68,6 +68,12 @@ def test_the_manual_thins_the_swiss_network(beside_the_data):
     assert len(plan.sites) == 5 and (beside_the_data / "to_close.gpkg").exists()
 
 
+def test_the_manuals_lazy_grid(beside_the_data):
+    names = run_example(ROOT / "docs" / "performance.md", 0)
+
+    assert names["lazy"].prediction.chunks[0][0] == 512 and names["corner"].notnull().all()
+
+
 def test_the_manuals_comparison_puts_kriging_first(beside_the_data):
     assert run_example(ROOT / "docs" / "auto.md", 0)["result"].table.method[0] == "kriging"
 
@@ -76,8 +82,13 @@ def test_the_manuals_comparison_puts_kriging_first(beside_the_data):
 def test_a_documented_command_writes_its_result(cli, beside_the_data, line):
     words = shlex.split(line)[1:]
 
-    assert cli(*words).exit_code == 0
-    assert (beside_the_data / words[words.index("--out") + 1]).exists()
+    result = cli(*words)
+
+    assert result.exit_code == 0
+    if words[0] == "inspect":
+        assert "temperature, at 213 points" in result.stdout
+    else:
+        assert (beside_the_data / words[words.index("--out") + 1]).exists()
 
 
 def test_the_manual_lists_the_options_that_exist():

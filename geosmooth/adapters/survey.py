@@ -22,7 +22,7 @@ from geosmooth.adapters.suspects import markers_among, place_warnings
 from geosmooth.adapters.values import ValueChecks, Values, read_values
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
-_FEWEST_LOCATIONS = 3
+_FEWEST_LOCATIONS, _FIRST_ROWS = 3, 100
 REASONS = {
     "missing_coordinates": "without coordinates",
     "missing_value": "without a value",
@@ -184,6 +184,8 @@ def with_settled_crs(points: Points, covariates: Covariates) -> Points:
 
 def _count_locations(points: Points, rows: NDArray[np.intp]) -> int:
     """The number of distinct places, counted no further than the fewest that a map needs."""
+    if len(rows) > _FIRST_ROWS and _count_locations(points, rows[:_FIRST_ROWS]) == _FEWEST_LOCATIONS:
+        return _FEWEST_LOCATIONS
     x, y = points.x[rows], points.y[rows]
     for found in range(_FEWEST_LOCATIONS):
         if not len(x):

@@ -21,7 +21,7 @@ from geosmooth.workflows.patches import Places
 from geosmooth.workflows.predictor import Predictor, empty_map
 
 TILE_SIZE = 256
-_FEWEST_TILES = 16
+_FEWEST_TILES, _TILES_FOR_LARGE_TASKS = 16, 256
 _TILES_ALONG_A_TASK, _TILES_ALONG_A_PART = 2, 4
 _NODES_ALONG = 33
 _TARGETS_AT_ONCE = 2**15
@@ -84,7 +84,9 @@ def _is_cut(predictor: Predictor) -> bool:
 
 def map_tiles(predictor: Predictor, area: MapArea, size: int | None = None) -> Iterator[Tile]:
     work, done, empty = MapWork.of(predictor, area, size), 0, True
-    along = _TILES_ALONG_A_PART if predictor.patches else _TILES_ALONG_A_TASK if has_cluster() else 1
+    # Larger tasks cost the client less, but leave workers idle at the end unless there are many.
+    many = has_cluster() and area.grid.cells > _TILES_FOR_LARGE_TASKS * work.size**2
+    along = _TILES_ALONG_A_PART if predictor.patches else _TILES_ALONG_A_TASK if many else 1
     windows = (part for window in area.grid.tiles(along * work.size) for part in work.parts(window))
     with closing(by_place(work, windows, work.region_finder())) as results:
         for tiles, mishaps in results:

@@ -1,4 +1,8 @@
 import json
+import os
+import shutil
+import subprocess
+import sys
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +14,7 @@ from numpy.testing import assert_allclose
 from rasterio.transform import Affine
 from shapely import box
 
-from tests.support import COLORADO, COLORADO_DEM, UTM, plain_boosting, read_band, stations, write_raster
+from tests.support import COLORADO, COLORADO_DEM, ROOT, UTM, plain_boosting, read_band, stations, write_raster
 
 LAYERS = ["prediction", "lower", "upper", "std_error"]
 
@@ -125,3 +129,32 @@ def test_quiet_prints_only_the_warnings(cli, stations_csv, tmp_path):
 
     assert result.stdout == ""
     assert result.stderr.startswith("Warning: There is no CRS") and result.stderr.count("\n") == 1
+
+
+def test_odd_paths_and_an_install_folder_that_cannot_be_written(tmp_path):
+    """The package is mounted read-only, and there is no home, so compiled code has nowhere to go."""
+    apart = ["unshare", "--user", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*apart, "true"]).returncode:
+        pytest.skip("needs a mount namespace")
+    (folder := tmp_path / "Höhe 雨 & co").mkdir()
+    stations(700).to_csv(folder / "Meßwerte 1.csv", index=False)
+    script = 'mount --bind -o ro "$0" "$0" && exec "$@"'
+    words = [
+        "map",
+        folder / "Meßwerte 1.csv",
+        "--value",
+        "v",
+        "--method",
+        "kernel",
+        "--out",
+        folder / "é",
+        "--no-report",
+    ]
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], str(package := ROOT / "geosmooth"))
+    subprocess.run(
+        [*apart, "sh", "-c", script, package, sys.executable, "-m", "geosmooth", *words],
+        env=os.environ | nowhere,
+        check=True,
+    )
+
+    assert (folder / "é" / "prediction.tif").exists()

@@ -274,3 +274,20 @@ def test_the_tie_point_of_a_pixel_is_point_raster_is_a_cell_centre(tmp_path):
     first = geosmooth.fit(path, method="nearest").residuals().geometry[0]
 
     assert (first.x, first.y) == (100, 200)
+
+
+def test_threads_share_a_large_raster_a_mask_and_a_projection(tmp_path):
+    cells = np.random.default_rng(0).random((2100, 2100), dtype="float32")
+    dem = write_raster(
+        tmp_path / "dem.tif", cells, 499_990, 4_001_010, 0.5, compress="deflate", zlevel=1, tiled=True
+    )
+    lon, lat = Transformer.from_crs(UTM, 4326, always_xy=True).transform(stations().x, stations().y)
+    table, disc = stations().assign(x=lon, y=lat), shapely.Point(lon.mean(), lat.mean()).buffer(0.004)
+    one, many = (
+        geosmooth.fit(table, "v", method="idw", crs=4326, covariates={"z": dem}, threads=count).grid(
+            2e-5, mask=disc
+        )
+        for count in (1, 8)
+    )
+
+    assert_array_equal(many.to_array(), one.to_array())

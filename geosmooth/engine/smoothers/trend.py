@@ -114,5 +114,14 @@ class Mean(TrendSurface):
     def __init__(self) -> None:
         super().__init__(degree=0)
 
+    def _fit(self) -> None:
+        """Every fit is compared with this one, so it spares itself the least squares."""
+        self.degree_, self._level, self._coefficients = 0, float(self._sample.values.mean()), np.zeros(1)
+
+    def _held_out(self) -> Floats:
+        sample, counts = self._sample, self._sample.locations.counts
+        sums = np.bincount(sample.location_of, sample.values - self._level)
+        return self._level + ((sums.sum() - sums) / (len(sample) - counts))[sample.location_of]
+
     def _chosen(self) -> dict[str, Any]:
         return {}
