@@ -30,6 +30,7 @@ class InspectPoints(CommandAlgorithm):
         "Shows how geosmooth reads your points, before a long run. Nothing is fitted or written.",
         "The log gives their CRS, extent, spacing and repeats, the range of the field, and values that look "
         "wrong, such as -9999 or a point far from all others.",
+        "The counts and the spacing are outputs too, so a model can use the spacing to set a cell size.",
     )
 
     def _main(self) -> list[Option]:

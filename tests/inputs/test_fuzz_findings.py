@@ -11,4 +11,4 @@ def points_of(tmp_path, content, **options):
 
 
 def test_a_table_of_geometry_alone_has_no_attributes(tmp_path):
-    assert points_of(tmp_path, b"WKT\nPOINT (1 2)").table.attributes(np.arange(1)).shape == (1, 0)
+    assert points_of(tmp_path, b'WKT\n"POINT (1 2)"').table.attributes(np.arange(1)).shape == (1, 0)
