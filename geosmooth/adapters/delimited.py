@@ -49,6 +49,7 @@ class _Body:
         self.layout, self._text, self._name = layout, text, text.path.name
         self._width, self._blocks = len(layout.names), self._data_blocks()
         self._short, self._first_short, self._repeats = 0, 0, 0
+        self._run_on: list[int] = []
         self._decimal = text.rules.decimal_mark
 
     def _data_blocks(self) -> Iterator[tuple[int, str]]:
@@ -112,12 +113,19 @@ class _Body:
                 if any(row) and filled_width(row):
                     cells += row
                     numbers.append(line)
-                line = first + reader.line_num  # type: ignore[attr-defined]
+                start, line = line, first + reader.line_num  # type: ignore[attr-defined]
+                if line > start + 1 and any(map(self._holds_rows, row)):
+                    self._run_on.append(start)
         except csv.Error as error:
             raise InputError(
                 f"Cannot read line {line} of {self._name}: {error}. Check its quotes."
             ) from error
         return np.array(numbers, dtype=np.int64), [pa.array(cells[at::width], _TEXT) for at in range(width)]
+
+    def _holds_rows(self, cell: str) -> bool:
+        """A ditto or inch mark opens a quoted cell, which takes in the rows up to the next one."""
+        parts = cell.replace("\n", self.layout.separator).split(self.layout.separator)
+        return "\n" in cell and len(parts) >= self._width and numbers_in(parts) >= 2
 
     def _is_data(self, line: str) -> bool:
         """A line may begin with # and be no comment, as for the sample #12 or a spreadsheet's #N/A."""
@@ -169,6 +177,17 @@ class _Body:
                 DataWarning(
                     f"{self._name} has lines with fewer cells than its header: {self._short:,}, from line "
                     f"{self._first_short}. Their last columns were taken as empty."
+                    + " A blank elsewhere shifts the cells after it: fill it with NA."
+                    * (layout.separator == " ")
+                )
+            )
+        if self._run_on and is_last:
+            warnings.append(
+                DataWarning(
+                    f"{self._name} has quoted cells that run over what look like rows: "
+                    f"{len(self._run_on):,}, from line "
+                    f"{self._run_on[0]}. Those rows are not mapped. Remove any stray quote, "
+                    "such as a ditto mark."
                 )
             )
         if self._repeats and is_last:

@@ -14,7 +14,8 @@ from geosmooth.errors import DataWarning
 
 _MOST_ROWS = 10
 _LABEL = re.compile(
-    r"(?i)\W*(?:grand |sub)?(?:totals?|totale|sum|summe|somme|suma|gesamt|mean|average|mittel\w*|moyenne)\W*"
+    r"(?i)\W*(?:grand |sub)?(?:totals?|totale|sum|summe|somme|suma|gesamt|mean|average|mittel\w*|moyenne"
+    r"|avg|median|(?:max|min)(?:imum)?|st\.? ?dev|std|sd|count)\W*"
 )
 
 
@@ -39,7 +40,7 @@ def _is_footer(table: Table, row: int, x: int, y: int) -> bool:
     if not (is_number(cells[x]) and is_number(cells[y])):
         remark = not (is_number(cells[x]) or is_number(cells[y])) and is_word(cells[x]) != is_word(cells[y])
         return labelled or remark
-    # A station may be called Total. It does not lie at the sum or the mean of all the others.
+    # A station may be called Total. Its coordinates are no statistics of all the others.
     return labelled and all(_sums_up(table, row, position) for position in (x, y))
 
 
@@ -49,9 +50,12 @@ def _sums_up(table: Table, row: int, position: int) -> bool:
     except NotANumber:
         return False
     # Other totals may stand between it and the points.
-    above = (numbers[:end][np.isfinite(numbers[:end])] for end in range(row, max(row - 3, 1), -1))
+    above = (numbers[:end][np.isfinite(numbers[:end])] for end in range(row, max(row - _MOST_ROWS, 1), -1))
     return any(
-        np.abs(numbers[row] - np.array([part.sum(), part.mean()])).min() <= 0.01 * np.ptp(part)
-        for part in above
-        if len(part)
+        np.abs(numbers[row] - _statistics(part)).min() <= 0.01 * np.ptp(part) for part in above if len(part)
     )
+
+
+def _statistics(numbers: np.ndarray) -> np.ndarray:
+    deviation = numbers.std(ddof=int(len(numbers) > 1))
+    return np.r_[numbers.sum(), numbers.mean(), np.quantile(numbers, [0, 0.5, 1]), deviation, len(numbers)]

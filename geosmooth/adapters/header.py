@@ -14,6 +14,9 @@ from geosmooth.errors import DataWarning, InputError
 Row = Sequence[str]
 SAMPLED_ROWS = 200
 _SAMPLED_CELLS = 300
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|[kcm]?m|ft|feet|(?:kilo)?met(?:er|re)s?|(?:decimal[ _])?deg\w*|dd|\u00b0.?|pp[mb]|%"
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Header:
     start: int
     names_coordinates: bool = False
     title_has_numbers: bool = False
+    has_known_units: bool = False
 
     @classmethod
     def among(cls, rows: Sequence[Row], name: str, given: int | None = None) -> Header:
@@ -47,23 +51,32 @@ class Header:
         names = [each or f"field_{at + 1}" for at, each in enumerate(names[: filled_width(names)])] or [
             "field_1"
         ]
-        return cls(names, row, start + _is_units(rows, start), named is not None, doubtful)
+        has_units = _is_units(rows, start)
+        known = has_units and any(_UNIT.fullmatch(cell.strip()[:50]) for cell in rows[start])
+        return cls(names, row, start + has_units, named is not None, doubtful, known)
 
     def remarks(self, name: str, numbers: Sequence[int], word: str) -> tuple[list[str], list[DataWarning]]:
         """What was assumed, and what may be wrong. `numbers` are those of the rows, which `word` names."""
+        doubts = []
         if self.row is None:
             notes = ["There is no header, so the columns are field_1, field_2 and so on."]
         else:
             notes = [f"The header is {word} {numbers[self.row]}."] * (self.row > 0)
-            if self.start > self.row + 1:
+            if self.has_known_units:
                 notes.append(f"{word.capitalize()} {numbers[self.row + 1]} holds units, and was passed over.")
-        if not self.title_has_numbers:
-            return notes, []
-        said = (
-            f"{word.capitalize()}s before {word} {numbers[self.start if self.row is None else self.row]} of "
-            f"{name} hold numbers, and were taken as its title. If they are data, give --header-line."
-        )
-        return notes, [DataWarning(said)]
+            elif self.start > self.row + 1:
+                doubts.append(
+                    f"{word.capitalize()} {numbers[self.row + 1]} of {name} holds no numbers, "
+                    "and was passed over "
+                    "as units. If it is a point, correct it."
+                )
+        if self.title_has_numbers:
+            doubts.append(
+                f"{word.capitalize()}s before {word} "
+                f"{numbers[self.start if self.row is None else self.row]} of "
+                f"{name} hold numbers, and were taken as its title. If they are data, give --header-line."
+            )
+        return notes, list(map(DataWarning, doubts))
 
 
 def filled_width(row: Row) -> int:
@@ -85,13 +98,14 @@ def _words_over_numbers(row: Row, below: Sequence[Row]) -> int:
 
 def _naming_coordinates(rows: Sequence[Row], usual: int) -> int | None:
     """The row above the data that names two coordinates. Whole names count most, and then its width."""
-    best, best_rank = None, (False, False, False)
+    best, best_rank = None, (False, False, False, False)
     for position, row in enumerate(rows):
         below = [other for other in rows[position + 1 : position + 12] if filled_width(other)]
         columns = usual_columns([cell.lstrip("#/ ") for cell in row], True)
         if columns is not None and _words_over_numbers(row, below) >= 2:
             whole = usual_columns([cell.lstrip("#/ ") for cell in row], True, only_whole=True) is not None
-            rank = filled_width(row) >= usual, whole, not is_comment(row)
+            is_prose = is_comment(row) and filled_width(row) > usual
+            rank = filled_width(row) >= usual, not is_prose, whole, not is_comment(row)
             if best is None or rank > best_rank:
                 best, best_rank = position, rank
         elif best_rank[0] and numbers_in(row) >= 2:

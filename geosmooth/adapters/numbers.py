@@ -36,6 +36,9 @@ MISSING_WORDS = frozenset(
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
 _LARGEST_VALUE = 1e30  # GeoEAS and GIS files mark missing values with 1e31, -3.4e38 and the like.
 _SAMPLED_CELLS = 2000
+_COMPARED_CELLS = 100_000
+_CHOOSE = "Choose a column of numbers."
+_CORRECT = "Correct it, or name it with --missing to leave such rows out."
 
 
 def _pattern(point: str, thousands: str) -> str:
@@ -89,6 +92,17 @@ def shown_decimal(columns: Iterable[pd.Series]) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
+def doubtful_thousands(column: pd.Series, decimal: str | None) -> str | None:
+    """A cell such as 14,430 that is read as thousands, though nothing in its own column shows that."""
+    if not decimal or pd.api.types.is_numeric_dtype(column):
+        return None
+    sample = column.iloc[:: max(1, len(column) // _SAMPLED_CELLS)]
+    texts = sample[[isinstance(cell, str) for cell in sample]]
+    cells, mark = _text(texts), "." if decimal == "," else ","
+    found = np.flatnonzero(_matching(cells, rf"^[-+]?[0-9]+[{mark}][0-9]{{3}}$"))
+    return cells[found[0]].as_py() if len(found) and shown_decimal([texts]) is None else None
+
+
 def _text(column: pd.Series) -> pa.Array:
     """Trimmed, and empty where the cell is missing."""
     if isinstance(column.array, pd.arrays.ArrowExtensionArray) and pd.api.types.is_string_dtype(column.dtype):
@@ -108,11 +122,12 @@ def parse_numbers(
     """
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
         numbers = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    elif (
-        column.dtype == object and (true := np.array([isinstance(cell, Real) for cell in column], bool)).any()
-    ):
+    elif column.dtype == object and (true := _true_numbers(column)).any():
         # A spreadsheet's true numbers owe nothing to the decimal mark of the text between them.
-        numbers = _from_text(_text(column.mask(true)), missing, decimal)
+        try:
+            numbers = _from_text(_text(column.mask(true)), missing, decimal)
+        except NotANumber as error:
+            raise NotANumber(error.row, error.cell, error.advice.replace(_CHOOSE, _CORRECT)) from None
         numbers[true] = column[true].astype(np.float64)
     else:
         numbers = _from_text(_text(column), missing, decimal)
@@ -124,6 +139,12 @@ def parse_numbers(
             numbers[np.isin(numbers, np.concatenate([markers, markers.astype(np.float32)]))] = np.nan
     numbers[np.abs(numbers) >= _LARGEST_VALUE] = np.nan
     return numbers
+
+
+def _true_numbers(column: pd.Series) -> NDArray[np.bool_]:
+    """TRUE and FALSE count as 1 and 0, but not among other numbers."""
+    real, logical = (np.array([isinstance(cell, kind) for cell in column], bool) for kind in (Real, bool))
+    return real & ~logical if (real & ~logical).any() else real
 
 
 def _from_text(cells: pa.Array, missing: Sequence[str | float], decimal: str | None) -> NDArray[np.float64]:
@@ -204,12 +225,12 @@ def _first_fault(cells: pa.Array) -> NotANumber:
     )
     if cell[0] in "<>\u2264\u2265":
         mend = "For limits of detection, give --censored half, --censored limit or --censored drop."
-    elif re.match(r"[-NSEW ]*[0-9.,]+ ?[\u00b0\u00ba]", cell):
+    elif re.match(r"[-NSEW ]*[0-9.,]+ ?(?:[\u00b0\u00ba]|[%NSEW]$)", cell):
         mend = "Write it as a plain number, and an angle in decimal degrees."
     elif len(faults) == len(cells):
-        mend = "Choose a column of numbers."
+        mend = _CHOOSE
     else:
-        mend = "Correct it, or name it with --missing to leave such rows out."
+        mend = _CORRECT
     return NotANumber(int(faults[0]), cell, f"which is text and not a number{others}. {mend}")
 
 
@@ -236,7 +257,9 @@ def typed(column: pd.Series, decimal: str | None) -> pd.Series:
         numbers[filled] = _floats(cells, decimal)
     except NotANumber:
         return column
-    if not np.isfinite(numbers[filled]).any():
+    head = numbers[filled][:_COMPARED_CELLS]
+    # As labels, 1.1 and 1.10 differ.
+    if not np.isfinite(head).any() or len(pd.unique(head)) < len(pc.unique(cells[:_COMPARED_CELLS])):
         return column
     result = pd.Series(numbers, index=column.index, name=column.name)
     return (

@@ -216,6 +216,10 @@ def _coordinate_names(
     if crs is None and like is not None and like.columns and all(map(table.matches, like.columns)):
         return like.columns
     found = usual_columns(table.columns, prefer_degrees=crs is None or crs.is_geographic)
+    if found is not None and crs is not None and crs.is_geographic and not names_degrees(*found):
+        # X and Y may be an accelerometer's, beside GPS_Lon and GPS_Lat.
+        others = usual_columns([name for name in table.columns if name not in found], prefer_degrees=True)
+        found = None if others is not None and names_degrees(*others) else found
     if found is None:
         raise InputError(
             f"Cannot tell which columns of {table.name} are the coordinates. {table.offer()} "

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from geosmooth.adapters.covariates import NO_COVARIATES
 from geosmooth.adapters.crs import Floats, wrapped
@@ -27,6 +28,7 @@ from geosmooth.errors import GeosmoothWarning, InputError
 
 _PROBES = 100_000
 _LEAVES_IN_PART = 16
+_MOST_AT_A_PLACE = 10
 
 
 def read_large_survey(
@@ -91,7 +93,9 @@ class _Intake:
         self._warnings |= {str(warning)[:40]: warning for warning in points.warnings}
         if not len(rows):
             return
-        keys = np.r_[self._keys, _scrambled(points.x[rows], points.y[rows])]
+        keys = np.r_[
+            self._keys, _keys(points.x[rows], points.y[rows], values.numbers[rows], len(self._spool))
+        ]
         kept = np.argpartition(keys, min(_PROBES, len(keys)) - 1)[:_PROBES]
         self._keys, self._probes = (
             keys[kept],
@@ -111,6 +115,8 @@ class _Intake:
             store, frame, doubts = self._store(like, in_memory // 4, tell)
             rows = store.windows()
         points, numbers = spool.take(rows, like)
+        if store is not None:
+            _refuse_many_repeats(points, len(spool))
         survey = survey_of(points, Values(self._name, numbers), self._options, NO_COVARIATES)
         if store is None:
             doubts = place_warnings(points, rows)
@@ -150,10 +156,27 @@ class _Intake:
         return store, frame, place_warnings(outline, np.arange(len(outline)))
 
 
-def _scrambled(x: Floats, y: Floats) -> np.ndarray:
-    """A key for each place that looks random, so that the sample does not depend on the order of the rows."""
-    keys = np.zeros(len(x), dtype=np.uint64)
-    for axis in (x, y, x):
-        keys = (keys ^ axis.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+def _keys(x: Floats, y: Floats, values: Floats, first_row: int) -> np.ndarray:
+    """Keys that look random, for a sample that depends on the rows' order only where they are identical."""
+    keys = _scrambled(x, y, values, x)
+    again = np.flatnonzero(pd.Index(keys).duplicated())
+    keys[again] = _scrambled(keys[again], first_row + again.astype(np.int64), keys[again])
+    return keys
+
+
+def _scrambled(*columns: np.ndarray) -> np.ndarray:
+    keys = np.zeros(len(columns[0]), dtype=np.uint64)
+    for column in columns:
+        keys = (keys ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(29)
     return keys
+
+
+def _refuse_many_repeats(points: Points, count: int) -> None:
+    """Samples and parts are sized in rows, so they would hold too few places."""
+    if len(points) > _MOST_AT_A_PLACE * len(pd.unique(_scrambled(points.x, points.y, points.x))):
+        raise InputError(
+            f"{points.table.name} has {count:,} values, too many for memory, and they repeat the same places "
+            "too often to be mapped by parts. Average the values at each place first, "
+            f"or give --in-memory {count}."
+        )

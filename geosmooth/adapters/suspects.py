@@ -25,6 +25,8 @@ _MARKERS = np.array(
         -888,
         -8888,
         -7777,
+        -6999,
+        -7999,
         -32768,
         -32767,
         32767,
@@ -73,7 +75,8 @@ def markers_among(numbers: Floats) -> list[tuple[float, int, float, float]]:
 
 def place_warnings(points: Points, rows: np.ndarray) -> list[GeosmoothWarning]:
     """For the given rows, which have coordinates."""
-    return [*_strays(points, rows), *_outside_their_crs(points, rows), *_several_zones(points, rows)]
+    checks = (_strays, _outside_their_crs, _several_zones, _unsigned)
+    return [warning for check in checks for warning in check(points, rows)]
 
 
 def _strays(points: Points, rows: np.ndarray) -> list[DataWarning]:
@@ -157,3 +160,24 @@ def _several_zones(points: Points, rows: np.ndarray) -> list[CRSWarning]:
                 )
                 return [CRSWarning(said)]
     return []
+
+
+def _unsigned(points: Points, rows: np.ndarray) -> list[CRSWarning]:
+    """West and south may be told by a column's name, or by a letter in the next, and not by a minus."""
+    if points.columns is None or points.crs is None or not points.crs.is_geographic or not len(rows):
+        return []
+    table, found = points.table, []
+    for name, axis, side, other in zip(
+        points.columns, (points.x, points.y), ("west", "south"), "en", strict=True
+    ):
+        after = table.columns.index(name) + 1
+        cells = table.frame.iloc[rows[:_PROBES], after : after + 1].dropna().to_numpy().ravel()
+        letters = {str(cell).strip().casefold() for cell in cells} - {"", other}
+        if (letters == {side[0]} or {side, side[0]}.intersection(words_of(name))) and axis[rows].min() >= 0:
+            said = (
+                f'"{name}" of {table.name} seems to count degrees {side}, but has no minus signs, '
+                "so its points "
+                f"are mapped on the other side of the globe. Make the degrees {side} negative."
+            )
+            found.append(CRSWarning(said))
+    return found

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosmooth.adapters.crs import Floats
-from geosmooth.adapters.numbers import censoring, parse_numbers
+from geosmooth.adapters.numbers import censoring, doubtful_thousands, parse_numbers
 from geosmooth.adapters.points import PointOptions, Points
 from geosmooth.adapters.suspects import Markers
 from geosmooth.errors import DataWarning, InputError
@@ -22,11 +22,12 @@ _FATES = {
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """`limits` counts those that were censored."""
+    """`limits` counts those that were censored. `thousands` is a cell that may have meant decimals."""
 
     name: str
     numbers: Floats
     limits: int = 0
+    thousands: str | None = None
 
 
 class ValueChecks:
@@ -34,10 +35,12 @@ class ValueChecks:
 
     def __init__(self, options: PointOptions) -> None:
         self._rule, self._name, self._limits, self._markers = options.rules.censored, "", 0, Markers()
+        self._thousands: str | None = None
 
     def add(self, values: Values) -> ValueChecks:
         self._name, self._limits = values.name, self._limits + values.limits
         self._markers.add(values.numbers)
+        self._thousands = self._thousands or values.thousands
         return self
 
     def warnings(self) -> list[DataWarning]:
@@ -48,6 +51,12 @@ class ValueChecks:
             f"It was taken as a real value. If it means no data, give --missing {marker:.10g}."
             for marker, count, low, high in self._markers.apart()
         ]
+        if cell := self._thousands:
+            said.append(
+                f'In "{name}", "{cell}" was read as {cell.replace(",", "").replace(".", "")}, '
+                "though it could hold "
+                "decimals. Give --decimal point or --decimal comma to settle it."
+            )
         if self._rule and self._limits:
             said.append(f'{self._limits:,} values of "{name}" are only limits, and {_FATES[self._rule]}.')
         return list(map(DataWarning, said))
@@ -55,22 +64,21 @@ class ValueChecks:
 
 def read_values(points: Points, name: str | None, options: PointOptions) -> Values:
     """The named column, or the geometry's height for "z" or None. NaN marks a missing value."""
-    table, rule, limits = points.table, options.rules.censored, 0
+    table, rule = points.table, options.rules.censored
     name = name if points.cells is None else table.columns[0]
     if points.z is not None and (name is None or (name.casefold() == "z" and not table.matches(name))):
-        name, numbers = "z", parse_numbers(pd.Series(points.z), options.missing)
-    elif name is None:
+        return Values("z", parse_numbers(pd.Series(points.z), options.missing))
+    if name is None:
         raise InputError(
             f"Which column of {table.name} should be mapped? {table.offer()} Choose one with --value."
         )
-    elif rule is None:
-        position = table.position(name, "--value")
-        name, numbers = table.columns[position], table.numbers(position, options.missing)
-    else:
-        position = table.position(name, "--value")
-        bare, below, above = censoring(table.frame.iloc[:, position])
-        name, numbers = table.columns[position], table.numbers(position, options.missing, bare)
-        numbers[below] *= 0.5 if rule == "half" else 1
-        numbers[below | above] *= np.nan if rule == "drop" else 1
-        limits = int((below | above).sum())
-    return Values(name, numbers, limits)
+    position = table.position(name, "--value")
+    name, column = table.columns[position], table.frame.iloc[:, position]
+    thousands = None if options.rules.decimal_mark else doubtful_thousands(column, table.decimal)
+    if rule is None:
+        return Values(name, table.numbers(position, options.missing), thousands=thousands)
+    bare, below, above = censoring(column)
+    numbers = table.numbers(position, options.missing, bare)
+    numbers[below] *= 0.5 if rule == "half" else 1
+    numbers[below | above] *= np.nan if rule == "drop" else 1
+    return Values(name, numbers, int((below | above).sum()), thousands)

@@ -84,8 +84,8 @@ def _table(rows: Iterator[tuple[int, list[Any]]], name: str, title: str, rules: 
     body = {number: row[: len(header.names)] for number, row in chain(head[header.start :], rows)}
     body = {number: row for number, row in body.items() if any(cell is not None for cell in row)}
     rules.check_rows(len(body), name)
-    frame = pd.DataFrame(list(body.values()), index=list(body), dtype=object)
-    frame = frame.reindex(columns=range(len(header.names))).infer_objects().set_axis(header.names, axis=1)
+    padded = [row + [None] * (len(header.names) - len(row)) for row in body.values()]
+    frame = pd.DataFrame(padded, index=list(body), columns=header.names, dtype=object).infer_objects()
     texts = (column[[isinstance(cell, str) for cell in column]] for _, column in frame.items())
     decimal = rules.decimal_mark or shown_decimal(texts) or ""
     origin = Origin(f'Excel workbook, sheet "{title}"', "row", notes=tuple(notes))

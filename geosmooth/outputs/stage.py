@@ -13,8 +13,8 @@ from __future__ import annotations
 import json
 import os
 import random
+import secrets
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -22,7 +22,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-_PREFIX = ".geosmooth-"
+_PREFIX = ".geosmooth-stage-"
+_NAME_BYTES = 6
 _SECONDS_TO_TAKE_THE_LOCK = 60
 _SECONDS_TO_WAIT = 60
 
@@ -35,7 +36,8 @@ class Stage:
     @classmethod
     @contextmanager
     def within(cls, folder: Path) -> Iterator[Stage]:
-        stage = cls(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder.absolute())))
+        stage = cls(folder.absolute() / f"{_PREFIX}{secrets.token_hex(_NAME_BYTES)}")
+        stage._path.mkdir()  # With the usual permissions, so that others who share the folder can look in.
         try:
             with suppress(NotImplementedError):  # Some network file systems have no locks.
                 stage._lock.acquire()
@@ -55,13 +57,15 @@ class Stage:
         while True:
             self._earlier.mkdir()
             clear_leftovers(self._folder)
-            if not any(
-                other != self._path and (other / "earlier").exists() for other in _stages(self._folder)
-            ):
+            others = [other for other in _stages(self._folder) if other != self._path]
+            if not (busy := [other for other in others if os.path.lexists(other / "earlier")]):
                 break
             self._earlier.rmdir()
             if time.monotonic() > deadline:
-                raise OSError("another run is putting its results there, and does not finish")
+                raise OSError(
+                    "another run is putting its results there, and does not finish. If it was killed, "
+                    f"take the earlier results out of {busy[0].name} and remove that folder"
+                )
             time.sleep(random.SystemRandom().uniform(0.01, 0.1))
         yield
 
@@ -112,7 +116,8 @@ class Stage:
 
 
 def _stages(folder: Path) -> list[Path]:
-    return [path for path in folder.absolute().glob(f"{_PREFIX}*") if path.is_dir() and not path.is_symlink()]
+    found = folder.absolute().glob(_PREFIX + "[0-9a-f]" * (2 * _NAME_BYTES))
+    return [path for path in found if path.is_dir() and not path.is_symlink()]
 
 
 def clear_leftovers(folder: Path) -> None:

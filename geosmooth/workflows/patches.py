@@ -89,7 +89,10 @@ class Patches:
         if (cells := survey.points.cells) is not None:
             halo = min(_LEAST_HALO + reach / fitted._sample.locations.spacing(), _MOST_HALO)
             return cls(_FromCells(cells, survey.frame, int(halo)), fitted._for_part())
-        return None if survey.store is None else cls(_FromStore(survey.store, reach), fitted._for_part())
+        if survey.store is None:
+            return None
+        neighbours = round(_NEIGHBOURS * len(fitted._sample) / len(fitted._sample.locations))
+        return cls(_FromStore(survey.store, reach, neighbours), fitted._for_part())
 
     def fitted(self, part: Part) -> Estimator:
         if len(part.values) > _WORTH_COLLECTING:
@@ -101,8 +104,11 @@ class Patches:
 
 @dataclass(frozen=True, eq=False)
 class _FromStore:
+    """`neighbours` counts rows, of which several may share a place."""
+
     store: Store
     reach: float
+    neighbours: int
 
     def is_one_part(self, places: Places) -> bool:
         return self.store.partition.estimated_within(*places.region.box(0)) <= self.store.part_size
@@ -114,9 +120,9 @@ class _FromStore:
         partition = self.store.partition
         if not len(region.centres):
             return Part(region.centres, np.empty(0))
-        close = partition.closest(region.centres, _ONE_IN * _NEIGHBOURS)[::_ONE_IN, :VALUE]
+        close = partition.closest(region.centres, _ONE_IN * self.neighbours)[::_ONE_IN, :VALUE]
         to_neighbours = region.to_neighbour(
-            KDTree(close, balanced_tree=False, compact_nodes=False), _NEIGHBOURS
+            KDTree(close, balanced_tree=False, compact_nodes=False), self.neighbours
         )
         radii = to_neighbours + region.radius + self.reach
         records, is_thinned = partition.reached(

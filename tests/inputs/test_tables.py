@@ -47,6 +47,7 @@ def zipped(name, text):
 
 
 FORMS = {
+    "remark.txt": '# x and y are in metres\nname "x (m)" "y (m)" v\n' + BODY.replace(",", " "),
     "units.csv": "name,x,y,v\n,m,m,mm\n" + BODY,
     "wide title.csv": "Rain, by station, in 1986, and more\n" + CLEAN,
     "logger.csv": "Serial,4711,2020,5\n\n" + CLEAN.replace("\n", "\n\n"),

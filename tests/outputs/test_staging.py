@@ -1,6 +1,7 @@
 """Results appear whole or not at all. The failures are those of real processes."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -10,6 +11,7 @@ import time
 import pytest
 import rasterio.shutil
 
+from geosmooth.outputs.stage import Stage
 from tests.support import capped, folder_content
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -117,3 +119,12 @@ def test_another_command_s_results_are_not_left_unnoticed(cli, earlier, stations
     warnings = json.loads(cli("simulate", stations_csv, *options).stdout)["warnings"]
 
     assert any("still holds prediction.tif" in warning for warning in warnings)
+
+
+def test_a_users_folder_with_a_name_like_a_stages_stays(tmp_path):
+    (mine := tmp_path / ".geosmooth-venv").mkdir()
+    os.utime(mine, (0, 0))
+    with Stage.within(tmp_path) as stage, stage.alone():
+        assert stage.new.parent.stat().st_mode == mine.stat().st_mode
+
+    assert list(tmp_path.iterdir()) == [mine]

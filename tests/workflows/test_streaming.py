@@ -206,3 +206,29 @@ def test_memory_does_not_grow_with_the_points(tmp_path):
         tracemalloc.stop()
 
     assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_a_long_series_at_few_stations_is_refused_with_the_option_that_maps_it(tmp_path):
+    pd.concat([stations(50)] * 400).to_csv(tmp_path / "hourly.csv", index=False)
+
+    with pytest.raises(geosmooth.InputError, match=r"repeat the same places.*--in-memory 20000"):
+        geosmooth.fit(tmp_path / "hourly.csv", "v", method="idw", **FEW)
+
+
+@pytest.mark.parametrize(
+    ("method", "repeats"),
+    [
+        (geosmooth.InverseDistance(power=1, neighbours=300), 1),
+        (geosmooth.InverseDistance(power=1, neighbours=60), 8),
+        (Kriging("exponential", range=200, sill=1, nugget=0.01, neighbours=24, angle=0, ratio=0.05), 1),
+    ],
+)
+def test_a_part_reaches_as_far_as_the_neighbours_do(tmp_path, method, repeats):
+    pd.concat([stations(16_000 // repeats)] * repeats).to_csv(path := tmp_path / "points.csv", index=False)
+    inner = (500_150, 4_000_150, 500_850, 4_000_850)
+    whole, parts = (
+        geosmooth.fit(path, "v", method=method, interval="none", **options).grid(20, extent=inner).prediction
+        for options in ({}, {"in_memory": 4000})
+    )
+
+    assert_allclose(parts, whole, atol=1e-6)

@@ -21,7 +21,7 @@ from geosmooth.engine.kriging.choice import (
 )
 from geosmooth.engine.kriging.exact import ExactSolver
 from geosmooth.engine.kriging.interval import KrigingInterval
-from geosmooth.engine.kriging.local import LocalSolver
+from geosmooth.engine.kriging.local import NEAREST, LocalSolver
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.pooling import Pools
@@ -290,6 +290,10 @@ class Kriging(Estimator):
 
     def _simulator(self) -> Simulator:
         return Simulator(self._solver, self._variance_scale, self._choice.rivals)
+
+    def _reach(self) -> float:
+        radius = self._sample.locations.spacing(min(self.neighbours or NEAREST, _MOST_NEIGHBOURS))
+        return float(radius / np.sqrt(self._choice.model.ratio))
 
     def _covariance(self) -> Model:
         return self._choice.model

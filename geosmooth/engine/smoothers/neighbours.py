@@ -105,6 +105,9 @@ class InverseDistance(Estimator):
     def _chosen(self) -> dict[str, Any]:
         return {"power": self._power, "neighbours": self._neighbours}
 
+    def _reach(self) -> float:
+        return self._sample.locations.spacing(self._neighbours)
+
     def _sampling_variance(self, noise: Floats) -> Surface:
         of_means = self._sample.by_location(noise) / self._sample.locations.counts
         variance = replace(self._mean, values=of_means, are_variances=True)
