@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 		--dem sample_data/colorado_dem.tif --out demo_output --overwrite
 
 test: $(VENV)/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup $(PYTEST_OPTIONS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -30,6 +30,7 @@ _MARKS = {
 }
 _BLOCK = 2**22
 _SUSPECT_RATIO = 25
+_ENOUGH_TO_FORETELL = 400_000_000
 _LINES_BESIDE_ROWS = 10_000
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
@@ -89,7 +90,8 @@ class Text:
     def _measure(self, file: Any, disk: Any) -> None:
         """A table shrinks to about a tenth.
 
-        What shrinks far more is sized up without decoding, which is quicker.
+        What shrinks far more is sized up without decoding, which is quicker, and is refused early if at
+        that rate it would come to twice the limit.
         """
         lines = 0
         while file.tell() < _BLOCK or file.tell() > _SUSPECT_RATIO * disk.tell():
@@ -100,6 +102,9 @@ class Text:
                 lines // 2 - _LINES_BESIDE_ROWS, self.path.name
             )  # UTF-16 has other such bytes.
             self.rules.check_unpacked(file.tell(), self.path.name)
+            if file.tell() > _ENOUGH_TO_FORETELL:
+                foretold = file.tell() * self.path.stat().st_size // disk.tell()
+                self.rules.check_unpacked(foretold // 2, self.path.name)
 
     def _counted(self) -> Text:
         first, block = 1, ""
