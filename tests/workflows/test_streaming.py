@@ -81,6 +81,26 @@ def test_intervals_do_not_depend_on_where_the_parts_meet(file):
     assert_allclose(second.std_error, first.std_error[37:, 37:], rtol=0.01)
 
 
+@pytest.mark.parametrize("degree", [0, 2])
+def test_kriging_of_noisy_points_has_no_seams_between_its_parts(file, degree):
+    method = Kriging("matern", smoothness=1.5, range=400, sill=1, nugget=0.01, degree=degree)
+    fit = geosmooth.fit(file, "v", method=method, **FEW)
+    first = fit.grid(8, extent=(500_400, 4_000_080, 500_920, 4_000_920))
+    second = fit.grid(8, extent=(500_496, 4_000_080, 500_920, 4_000_768))
+
+    assert any("pooled" in note for note in fit.summary.approximations)
+    assert_allclose(second.prediction, first.prediction[19:, 12:], atol=1e-8)
+    assert_allclose(second.std_error, first.std_error[19:, 12:], atol=1e-8)
+
+
+def test_the_parts_share_one_trend_beyond_the_points(file):
+    method = Kriging("exponential", range=200, sill=1, nugget=0.01, degree=2, neighbours=16)
+    fit = geosmooth.fit(file, "v", method=method, **FEW)
+    far = pd.DataFrame({"x": [502_000.0, 500_980.0], "y": [4_000_500.0, 4_000_300.0]})  # One part, or two.
+
+    assert fit.predict(far[:1]).prediction[0] == pytest.approx(fit.predict(far).prediction[0], abs=1e-8)
+
+
 def test_the_order_of_the_rows_does_not_matter(table, file, tmp_path):
     table[::-1].to_csv(tmp_path / "reversed.csv", index=False)
     first, second = (

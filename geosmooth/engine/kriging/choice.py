@@ -165,7 +165,8 @@ class Chooser:
         observations = self.observations
         if self._few:
             return (observations.values - ExactSolver(observations, model, trend).held_out().mean) ** 2
-        return self._gap_test.losses(LocalSolver(observations, model, trend, self._quick.around(model)))
+        regression = self._quick.around(model).regression(model, trend)
+        return self._gap_test.losses(LocalSolver(observations, model, trend, regression))
 
     def _best(self, shapes: Sequence[Specification], optima: Sequence[Optimum], trend: Trend) -> int:
         """By Akaike's criterion; with many points, unless another is clearly better in the gaps."""

@@ -21,10 +21,11 @@ from geosmooth.engine.kriging.choice import (
 )
 from geosmooth.engine.kriging.exact import ExactSolver
 from geosmooth.engine.kriging.interval import KrigingInterval
+from geosmooth.engine.kriging.likelihood import Regression
 from geosmooth.engine.kriging.local import NEAREST, LocalSolver
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
-from geosmooth.engine.kriging.pooling import Pools
+from geosmooth.engine.kriging.pooling import Pooling, Pools
 from geosmooth.engine.kriging.remarks import approximations, cautions
 from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.kriging.solver import MOST_FOR_EXACT, Kriged, Solver
@@ -42,6 +43,17 @@ _MOST_ON_REQUEST = 15_000
 _TERMS_FOR_TREND = 20_000
 _MOST_FOR_CURVE = 5000
 FITTINGS = ("reml", "least-squares")
+_WHOLE = "kriging of the whole"
+
+
+@dataclass(frozen=True, eq=False)
+class _Whole:
+    """What the parts of a large input have in common, so that they join up."""
+
+    model: Model
+    trend: Trend
+    regression: Regression
+    pooling: Pooling | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +144,16 @@ class Kriging(Estimator):
     def _fit(self) -> None:
         if self.fitting not in FITTINGS:
             raise ParameterError(f"--fitting must be {' or '.join(FITTINGS)}, not {self.fitting!r}.")
-        observations = Observations(self._sample, whole_number(self.seed, "--seed", 0))
+        self._observations = Observations(self._sample, whole_number(self.seed, "--seed", 0))
+        if _WHOLE in self._inherited:
+            self._fit_part(self._observations, self._inherited[_WHOLE])
+        else:
+            self._fit_whole(self._observations)
+        for name, value in self._chosen().items():
+            if name != "anisotropy":
+                setattr(self, f"{name}_", value)
+
+    def _fit_whole(self, observations: Observations) -> None:
         count = len(observations)
         self._exact = self._is_exact(count)
         shapes = candidates(
@@ -158,19 +179,29 @@ class Kriging(Estimator):
         else:
             chooser = Chooser(observations, self._exact and count <= MOST_FOR_EXACT, self.fitting != "reml")
             self._choice = chooser.choose(shapes, trends)
-        model = self._choice.model
-        # A model without variance has no weights of its own. It borrows a field's, and keeps no error.
-        self._variance_scale = float(model.sill + model.nugget > 0)
-        working = (
-            model if self._variance_scale else replace(model, sills=(1.0,) * len(model.sills), nugget=0.1)
-        )
-        self._observations, self._pools = observations, None
+        model, self._pools = self._working_model(), None
         if not self._exact and self.neighbours is None and self._variance_scale:
-            self._pools = Pools.of(self._sample, observations, working, self._choice.trend)
-        self._solver = self._solver_for(working, self._pools)
-        for name, value in self._chosen().items():
-            if name != "anisotropy":
-                setattr(self, f"{name}_", value)
+            self._pools = Pools.of(self._sample, observations, model, self._choice.trend)
+        self._solver = self._solver_for(model, self._pools)
+
+    def _fit_part(self, observations: Observations, whole: _Whole) -> None:
+        trend, self._exact, self._estimated = whole.trend.on(observations), False, False
+        self._choice = Choice(whole.model, trend)
+        model = self._working_model()
+        self._pools = None
+        if whole.pooling:
+            self._pools = Pools.by_cell(self._sample, observations, model, trend, whole.pooling)
+            observations, trend = self._pools.observations, self._pools.trend
+        self._solver = LocalSolver(observations, model, trend, whole.regression, self.neighbours)
+
+    @property
+    def _variance_scale(self) -> float:
+        return float(self._choice.model.sill + self._choice.model.nugget > 0)
+
+    def _working_model(self) -> Model:
+        """A model without variance has no weights of its own. It borrows a field's, and keeps no error."""
+        model = self._choice.model
+        return model if self._variance_scale else replace(model, sills=(1.0,) * len(model.sills), nugget=0.1)
 
     def _is_exact(self, count: int) -> bool:
         if self.neighbours is None:
@@ -206,10 +237,11 @@ class Kriging(Estimator):
         )
         if self._is_exact(len(observations)):
             return ExactSolver(observations, model, trend)
-        likelihood = None
+        regression = None
         if trend.size > 1:
             likelihood = VecchiaLikelihood(observations, model, FINAL_NEIGHBOURS, _TERMS_FOR_TREND)
-        return LocalSolver(observations, model, trend, likelihood, self.neighbours)
+            regression = likelihood.regression(model, trend)
+        return LocalSolver(observations, model, trend, regression, self.neighbours)
 
     @property
     def effective_parameters_(self) -> float | None:
@@ -293,7 +325,20 @@ class Kriging(Estimator):
 
     def _reach(self) -> float:
         radius = self._sample.locations.spacing(min(self.neighbours or NEAREST, _MOST_NEIGHBOURS))
-        return float(radius / np.sqrt(self._choice.model.ratio))
+        cell = 0.0
+        if self._pools:  # A disc of twice the usual radius holds the nearest pools, even at a corner.
+            radius, cell = 2 * self._pools.side * np.sqrt(NEAREST / np.pi), self._pools.rule.cell
+        return float(radius / np.sqrt(self._choice.model.ratio) + cell)
+
+    def _for_part(self) -> Estimator:
+        if (self.neighbours or 0) > _MOST_NEIGHBOURS:
+            raise ParameterError(
+                f"Kriging by parts takes up to {_MOST_NEIGHBOURS} --neighbours. Lower it, or leave it out."
+            )
+        part, choice, pooling = super()._for_part(), self._choice, self._pools.rule if self._pools else None
+        whole = _Whole(choice.model, choice.trend, self._solver.regression, pooling)
+        part._inherited = {**part._inherited, _WHOLE: whole}
+        return part
 
     def _covariance(self) -> Model:
         return self._choice.model

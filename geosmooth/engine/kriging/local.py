@@ -17,7 +17,7 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.boxes import tree_order
 from geosmooth.engine.compiled import compiled
-from geosmooth.engine.kriging.likelihood import Likelihood, Regression
+from geosmooth.engine.kriging.likelihood import Regression
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
 from geosmooth.engine.kriging.neighbours import NO_BUFFER, Index, earlier_neighbours, nearest
@@ -50,19 +50,19 @@ def _levels(count: int, neighbours: int | None) -> Indices:
 
 
 class LocalSolver(Solver):
-    """`likelihood` fits the trend, and is needed only if that is more than a constant."""
+    """`regression` is the fit of the trend, and is needed only if that is more than a constant."""
 
     def __init__(
         self,
         observations: Observations,
         model: Model,
         trend: Trend,
-        likelihood: Likelihood | None,
+        regression: Regression | None,
         neighbours: int | None = None,
     ) -> None:
         super().__init__(observations, model, trend)
         constant = Regression(np.array([observations.values.mean()]), np.zeros((1, 1)), np.nan, np.nan)
-        self.regression = constant if likelihood is None else likelihood.regression(model, trend)
+        self.regression = regression or constant
         self._levels = _levels(len(observations), neighbours)
         self._index = observations.index(model, ranked=neighbours is None)
         self._noise = model.noise(observations.counts)[self._index.rows]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +88,12 @@ class Trend:
 
     def at(self, sites: Sites) -> Floats:
         return self._columns(self._terms(sites))
+
+    def on(self, others: Observations) -> Trend:
+        """The same columns at other locations, over which they are not orthonormal."""
+        twin = copy(self)
+        twin.design = self.at(others.sites)
+        return twin
 
     def remainder(self, values: Floats) -> Floats:
         """What ordinary least squares leaves."""

@@ -7,6 +7,7 @@ many.
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,13 +23,24 @@ from geosmooth.engine.sample import Sample
 _SHARE_OF_NOISE = 0.3
 _WORTHWHILE = 0.75
 _FEWEST_POOLS, _MOST_CUTS = 200, 20  # So few cost next to nothing, and can carry any trend.
+_POOLS_ALONG_A_CELL, _NEIGHBOUR = 4, 32
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """No pool crosses a line of the lattice of side `cell`, so a cell's pools depend on its points alone."""
+
+    allowed: float
+    cell: float
 
 
 class Pools:
     """The observations and the trend, with each pool as one location at its centroid."""
 
-    def __init__(self, sample: Sample, given: Observations, trend: Trend, labels: Indices) -> None:
-        self._given = given
+    def __init__(
+        self, sample: Sample, given: Observations, trend: Trend, labels: Indices, allowed: float
+    ) -> None:
+        self._given, self._allowed = given, allowed
         centroids = _means(labels, given.locations.centred, given.counts) + given.locations.centre
         pooled = Sample.of(centroids[labels[sample.location_of]], sample.values, sample.covariates)
         self._pool_of = np.empty(len(given), dtype=np.intp)
@@ -43,13 +55,30 @@ class Pools:
         """None unless they leave a quarter fewer locations."""
         points, allowed = given.points(model), _SHARE_OF_NOISE * model.nugget
         for _ in range(_MOST_CUTS):
-            labels = _pool(model.lookup, points, given.counts, allowed)
+            labels = _pool(model.lookup, points, given.counts, allowed, *_groups(np.zeros((len(given), 1))))
             if (count := labels.max() + 1) >= _FEWEST_POOLS:
                 break
             allowed /= 8
         else:
             return None
-        return cls(sample, given, trend, labels) if count < _WORTHWHILE * len(given) else None
+        return cls(sample, given, trend, labels, allowed) if count < _WORTHWHILE * len(given) else None
+
+    @classmethod
+    def by_cell(cls, sample: Sample, given: Observations, model: Model, trend: Trend, rule: Pooling) -> Pools:
+        cells = _groups(np.floor(given.locations.coordinates / rule.cell))
+        labels = _pool(model.lookup, given.points(model), given.counts, rule.allowed, *cells)
+        return cls(sample, given, trend, labels, rule.allowed)
+
+    @property
+    def side(self) -> float:
+        """Of a square that holds the locations of an average pool."""
+        in_pool = len(self._given) / len(self.observations)
+        return float(self._given.locations.spacing(_NEIGHBOUR) * np.sqrt(np.pi * in_pool / _NEIGHBOUR))
+
+    @property
+    def rule(self) -> Pooling:
+        """What gives pools like these to any part of a larger input."""
+        return Pooling(self._allowed, _POOLS_ALONG_A_CELL * self.side)
 
     def held_out(self, solver: Solver) -> Kriged:
         """At each given location: its pool's prediction from the other pools, updated by the pool's rest.
@@ -85,13 +114,21 @@ def _means(labels: Indices, columns: Floats, counts: Floats) -> Floats:
     )
 
 
+def _groups(keys: Floats) -> tuple[Indices, Indices]:
+    """An order that brings equal rows together, and the edges of their runs in it."""
+    order = np.lexsort(keys.T)
+    return order, np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1), True])
+
+
 @compiled
-def _pool(model: Lookup, points: Floats, counts: Floats, allowed: float) -> Indices:
-    """Halve boxes until the semivariance at a box's radius is under `allowed` over its number of points."""
-    order, labels, pools = np.arange(len(points)), np.empty(len(points), np.intp), 0
+def _pool(
+    model: Lookup, points: Floats, counts: Floats, allowed: float, order: Indices, edges: Indices
+) -> Indices:
+    """Halve each group's box until the semivariance at its radius is under `allowed` over its points."""
+    labels, pools = np.empty(len(points), np.intp), 0
     box, origin, scratch = np.empty((4, 3)), np.zeros((3, 1)), np.empty((2, 1))
     low, high, sums, squares = box[0], box[1], box[2], box[3]
-    waiting = [(ZERO, len(points))]
+    waiting = [(edges[group], edges[group + 1]) for group in range(len(edges) - 1)]
     while waiting:
         start, stop = waiting.pop()
         low[:], high[:], sums[:], squares[:] = np.inf, -np.inf, 0.0, 0.0
