@@ -16,6 +16,7 @@ from geosmooth.adapters.grid import Tile
 from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.engine.arrays import Flags, Floats
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.region import FEW_POINTS
 from geosmooth.engine.selection.validation import HeldOut
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.tally import Mishap, tallying
@@ -58,6 +59,11 @@ class Predictor:
     @property
     def layers(self) -> tuple[str, ...]:
         return (LAYERS[:1] if self.intervals is None else LAYERS) + self.extras
+
+    @property
+    def is_worth_cutting(self) -> bool:
+        """Whether a worker should get only the points near its places."""
+        return self.patches is not None or len(self.estimator._sample) > FEW_POINTS
 
     def settle(self) -> None:
         """After one prediction, nothing that a further one needs is left to be found from all the points."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from pyproj import CRS
@@ -14,7 +15,7 @@ from geosmooth.adapters.crs import reproject
 from geosmooth.adapters.grid import Tile, cut
 from geosmooth.adapters.grid_choice import MapArea
 from geosmooth.engine.arrays import Floats, Indices
-from geosmooth.engine.region import FEW_POINTS, Region
+from geosmooth.engine.region import Region
 from geosmooth.engine.running import by_place, has_cluster, report
 from geosmooth.workflows.mishaps import Mishaps
 from geosmooth.workflows.patches import Places
@@ -62,7 +63,11 @@ class MapWork:
         return Places(x.ravel(), y.ravel(), grid.crs, region)
 
     def region_finder(self) -> Callable[[Window], Region] | None:
-        return (lambda window: self._places(window).region) if _is_cut(self.predictor) else None
+        """For parcels, for which it readies the fit. None if they take it whole."""
+        if not self.predictor.is_worth_cutting:
+            return None
+        self.predictor.settle()
+        return lambda window: self._places(window).region
 
     def parts(self, window: Window) -> Iterator[Window]:
         """The window, or the quarters of it that are small enough to be fitted as one."""
@@ -74,21 +79,13 @@ class MapWork:
                 yield from self.parts(quarter)
 
 
-def _is_cut(predictor: Predictor) -> bool:
-    """Whether a worker gets only a part of the fit, which is then made ready for that."""
-    is_cut = predictor.patches is not None or len(predictor.estimator._sample) > FEW_POINTS
-    if is_cut:
-        predictor.settle()
-    return is_cut
-
-
 def map_tiles(predictor: Predictor, area: MapArea, size: int | None = None) -> Iterator[Tile]:
     work, done, empty = MapWork.of(predictor, area, size), 0, True
     # Larger tasks cost the client less, but leave workers idle at the end unless there are many.
     many = has_cluster() and area.grid.cells > _TILES_FOR_LARGE_TASKS * work.size**2
     along = _TILES_ALONG_A_PART if predictor.patches else _TILES_ALONG_A_TASK if many else 1
     windows = (part for window in area.grid.tiles(along * work.size) for part in work.parts(window))
-    with closing(by_place(work, windows, work.region_finder())) as results:
+    with closing(by_place(work, windows, work.region_finder() if has_cluster() else None)) as results:
         for tiles, mishaps in results:
             predictor.mishaps.merge(mishaps)
             for tile in tiles:
@@ -105,8 +102,7 @@ class _TargetWork:
     predictor: Predictor
 
     def __call__(self, places: Places) -> tuple[Floats, Mishaps]:
-        predictor = self.predictor.for_run("targets")
-        predictor = predictor if predictor.patches is None else predictor.around(places)
+        predictor = self.predictor.for_run("targets").around(places)
         return predictor.scattered(places.x, places.y, places.crs), predictor.mishaps
 
 
@@ -123,7 +119,10 @@ def predict_at(predictor: Predictor, x: Floats, y: Floats, crs: CRS | None) -> d
         return len(rows) <= _TARGETS_AT_ONCE if patches is None else patches.supply.is_one_part(places(rows))
 
     groups = list(_compact_groups(coordinates, is_small))
-    region_of = (lambda each: each.region) if _is_cut(predictor) else None
+    region_of = None
+    if has_cluster() and predictor.is_worth_cutting:
+        predictor.settle()
+        region_of = attrgetter("region")
     with closing(by_place(_TargetWork(predictor), map(places, groups), region_of)) as results:
         for rows, (values, mishaps) in zip(groups, results, strict=True):
             predictor.mishaps.merge(mishaps)

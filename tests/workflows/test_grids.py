@@ -77,16 +77,9 @@ def test_boosting_and_its_intervals_take_the_separable_route(monkeypatch, count,
     fit = geosmooth.fit(
         stations(count), "v", crs=UTM, method=BoostedSmoother(900 / count**0.5, 2), interval=interval
     )
-    walk, walked = BoxTree.sums, set()
-
-    def counted(tree, columns, targets, skip):
-        walked.add(len(targets))
-        return walk(tree, columns, targets, skip)
-
-    monkeypatch.setattr(BoxTree, "sums", counted)
+    monkeypatch.delattr(BoxTree, "sums")
 
     assert np.isfinite(fit.grid().upper).all()
-    assert walked <= {1}  # Before a large fit is cut into parts, it is tried at one point.
 
 
 @pytest.mark.parametrize("count", [60, 25_000])
