@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,6 +26,7 @@ _Piece = tuple[NDArray[np.int64], list[pa.Array]]
 """The line number of each row, and the columns."""
 _MOST_IN_PIECE = 2**22
 _TEXT = pa.large_string()
+_SPLIT_NUMBER = re.compile(r"(?:^|,)[-+]?\d+,\d+,")
 
 
 def read_delimited(path: Path, rules: Rules, most_whole: float) -> Iterator[Table]:
@@ -49,6 +51,7 @@ class _Body:
         self.layout, self._text, self._name = layout, text, text.path.name
         self._width, self._blocks = len(layout.names), self._data_blocks()
         self._short, self._first_short, self._repeats = 0, 0, 0
+        self._rows, self._long, self._first_split = 0, 0, 0
         self._run_on: list[int] = []
         self._decimal = text.rules.decimal_mark
 
@@ -65,6 +68,7 @@ class _Body:
             lines, columns = self._without_headers(
                 self._split_at_once(line, block) or self._split_by_row(line, block)
             )
+            self._rows += len(lines)
             for start in range(0, len(lines), most):
                 yield lines[start : start + most], [column[start : start + most] for column in columns]
 
@@ -146,6 +150,10 @@ class _Body:
             )
         if len(row) < self._width:
             self._short, self._first_short = self._short + 1, self._first_short or line
+        else:
+            self._long += 1
+            if found == self._width and self.layout.separator == "," and _SPLIT_NUMBER.search(",".join(row)):
+                self._first_split = self._first_split or line
         return (row + [""] * self._width)[: self._width]
 
     def _without_headers(self, piece: _Piece) -> _Piece:
@@ -179,6 +187,14 @@ class _Body:
                     f"{self._first_short}. Their last columns were taken as empty."
                     + " A blank elsewhere shifts the cells after it: fill it with NA."
                     * (layout.separator == " ")
+                )
+            )
+        # A separator at the end of every line is a habit of the program that wrote them.
+        if self._first_split and is_last and self._long + self._short < self._rows:
+            warnings.append(
+                DataWarning(
+                    f"Line {self._first_split} of {self._name} has a comma more than other lines. If it is "
+                    "a decimal comma, the number was cut there. Put quotes around such numbers."
                 )
             )
         if self._run_on and is_last:

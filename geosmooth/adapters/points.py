@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -133,6 +133,11 @@ def point_options(
     **rules: Any,
 ) -> PointOptions:
     """From the keywords of the Python interface, where one item may stand for a list."""
+    if unknown := [name for name in rules if name not in asdict(Rules())]:
+        raise ParameterError(
+            f"There is no option {unknown[0]!r}. A method's own parameters go to its estimator, as in "
+            "method=geosmooth.KernelSmoother(bandwidth=500), and those of the grid to grid() or write()."
+        )
     markers = [missing] if isinstance(missing, str | int | float) else list(missing)
     lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
     return PointOptions(x, y, crs, layer, markers, lidar=lidar, rules=Rules(**rules))

@@ -188,7 +188,7 @@ def _as_text(cell: object) -> object:
 def _write_csv(layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool) -> None:
     table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     if not has_coordinate_columns:
-        for position, axis in enumerate("xy"):
+        for position, axis in enumerate("xyz" if layer.geometry.has_z.any() else "xy"):
             table.insert(position, free_name(axis, table.columns, "_geometry"), getattr(layer.geometry, axis))
     write_table(table, path)
 

@@ -113,3 +113,14 @@ def test_codes_stay_text_and_quantities_become_numbers(tmp_path):
 
     assert attributes.iloc[0].tolist() == ["007", "12345678901234567890", 3, 1, 2, 0.5]
     assert attributes["n"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("rows", "line"),
+    [("1,2,3,\n4,5,6,5,\n7,8,9,dry\n", 3), ("1,2,3,4,\n4,5,6,5,\n", None), ("1,2,3,,\n4,5,6,\n", None)],
+    ids=["cut", "every line ends so", "only empty cells"],
+)
+def test_a_decimal_comma_that_spills_into_a_spare_column_is_reported(tmp_path, rows, line):
+    points, _ = read(tmp_path, "x,y,v,note\n" + rows)
+
+    assert [str(said)[:6] for said in points.warnings] == [f"Line {line}"] * bool(line)

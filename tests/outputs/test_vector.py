@@ -101,3 +101,10 @@ def test_more_fields_than_a_format_holds_cost_no_result(tmp_path, suffix):
     )
 
     assert gpd.read_file(tmp_path / f"a.{suffix}").prediction[0] == 4 and "so it lacks" in str(said[0])
+
+
+def test_a_table_keeps_the_heights_of_its_points(tmp_path):
+    places = gpd.points_from_xy([9, 1], [8, 2], [7, 3], crs=UTM)
+    write_layer(result_layer(pd.DataFrame(index=[0, 1]), {"z": [0.5, 1.5]}, places), tmp_path / "out.csv")
+
+    assert (tmp_path / "out.csv").read_text() == "x,y,z_geometry,z\n9.0,8.0,7.0,0.5\n1.0,2.0,3.0,1.5\n"

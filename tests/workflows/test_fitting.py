@@ -149,3 +149,8 @@ def test_progress_is_reported_to_the_end_of_a_map():
     geosmooth.fit(stations(), "v").grid(2, progress=lambda *call: calls.append(call))
 
     assert len(calls) >= 4 and calls[-1] == ("Mapping", 1.0)
+
+
+def test_a_keyword_that_fit_lacks_is_named_with_its_proper_place():
+    with pytest.raises(geosmooth.ParameterError, match=r"no option 'bandwidth'.*estimator"):
+        geosmooth.fit(stations(), "v", bandwidth=500)
