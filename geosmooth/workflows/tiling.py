@@ -24,7 +24,8 @@ from geosmooth.workflows.predictor import Predictor, empty_map
 TILE_SIZE = 256
 _FEWEST_TILES, _TILES_FOR_LARGE_TASKS = 16, 256
 _TILES_ALONG_A_TASK, _TILES_ALONG_A_PART = 2, 4
-_NODES_ALONG = 33
+# The outline of a window. A finer one sends fewer points to a worker, but costs the client more.
+_NODES_ALONG_A_TASK, _NODES_ALONG_A_PART = 17, 33
 _TARGETS_AT_ONCE = 2**15
 
 
@@ -52,9 +53,9 @@ class MapWork:
         return tiles, predictor.mishaps
 
     def _places(self, window: Window) -> Places:
-        grid = self.area.grid
+        grid, along = self.area.grid, _NODES_ALONG_A_PART if self.predictor.patches else _NODES_ALONG_A_TASK
         x, y = np.meshgrid(
-            *(np.linspace(axis[0], axis[-1], min(len(axis), _NODES_ALONG)) for axis in grid.centres(window))
+            *(np.linspace(axis[0], axis[-1], min(len(axis), along)) for axis in grid.centres(window))
         )
         nodes = self.predictor.frame.place(*reproject(x.ravel(), y.ravel(), grid.crs, self.predictor.crs))
         region = Region.of_mesh(nodes.reshape(*x.shape, -1))
