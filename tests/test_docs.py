@@ -41,7 +41,7 @@ def test_the_readme_example_maps_colorado(beside_the_data):
     names = run_example(ROOT / "README.md", 0)
 
     assert names["fit"].summary.cv.rmse <= 1.30
-    assert (beside_the_data / "temperature" / "prediction.tif").exists()
+    assert (beside_the_data / "colorado" / "prediction.tif").exists()
 
 
 def test_the_manual_predicts_the_swiss_gauges(beside_the_data):

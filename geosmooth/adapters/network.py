@@ -60,9 +60,16 @@ class Network:
 
 
 def read_network(
-    source: Any, value: str | None, reading: PointOptions, covariates: Covariates, others: list[Any]
+    source: Any,
+    value: str | None,
+    reading: PointOptions,
+    covariates: Covariates,
+    others: list[tuple[Any, str | None, str]],
 ) -> Network:
-    """Polygons are the boundary of a new network. Without any source, the first of `others` gives the CRS."""
+    """Polygons are the boundary of a new network. Without any source, the first of `others` gives the CRS.
+
+    Each of those comes with its layer, and the option that names one.
+    """
     is_boundary, stored = (
         (False, None)
         if source is None
@@ -74,12 +81,9 @@ def read_network(
         raise ParameterError(
             "--value is a column of the stations, and there are none. Give --range or --bandwidth."
         )
-    for other in others if source is None else ():
-        stored = stored or (
-            None
-            if other is None
-            else polygon_layer(other, "mask", None, "a file of its own", reading.rules)[1]
-        )
+    for other, layer, option in others if source is None else ():
+        if stored is None and other is not None:
+            stored = polygon_layer(other, "mask", layer, option, reading.rules)[1]
     crs = stored if reading.crs is None else parse_crs(reading.crs, "--crs")
     covariates, warnings = covariates.assuming(crs)
     if crs is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from geosmooth.adapters.coordinate_columns import (
 from geosmooth.adapters.crs import Floats, crs_label, degrees_per_unit, parse_crs, same_crs
 from geosmooth.adapters.extent import Extent
 from geosmooth.adapters.footer import without_footer
+from geosmooth.adapters.keywords import from_keywords
 from geosmooth.adapters.layers import TableSource, read_tables
 from geosmooth.adapters.lidar import LidarFilter
 from geosmooth.adapters.rules import Rules
@@ -133,14 +134,13 @@ def point_options(
     **rules: Any,
 ) -> PointOptions:
     """From the keywords of the Python interface, where one item may stand for a list."""
-    if unknown := [name for name in rules if name not in asdict(Rules())]:
-        raise ParameterError(
-            f"There is no option {unknown[0]!r}. A method's own parameters go to its estimator, as in "
-            "method=geosmooth.KernelSmoother(bandwidth=500), and those of the grid to grid() or write()."
-        )
+    advice = (
+        "A method's own parameters go to its estimator, as in "
+        "method=geosmooth.KernelSmoother(bandwidth=500), and those of the grid to grid() or write()"
+    )
     markers = [missing] if isinstance(missing, str | int | float) else list(missing)
     lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
-    return PointOptions(x, y, crs, layer, markers, lidar=lidar, rules=Rules(**rules))
+    return PointOptions(x, y, crs, layer, markers, lidar=lidar, rules=from_keywords(Rules, rules, advice))
 
 
 def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:

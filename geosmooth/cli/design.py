@@ -26,6 +26,8 @@ _WHERE = (
     "min_spacing",
     "importance",
     "importance_field",
+    "mask_layer",
+    *(f"candidates_{name}" for name in ("x", "y", "crs", "layer")),
 )
 
 
@@ -44,11 +46,16 @@ _WHERE = (
 @option(
     "Sites", "--mask", metavar="POLYGONS", text="The area to serve.  [default: the convex hull of the sites]"
 )
+@option("Sites", "--mask-layer", metavar="NAME", text="Its layer, in a file that has several.")
 @option("Sites", "--extent", type=float, nargs=4, metavar="XMIN YMIN XMAX YMAX", text="The same, as a box.")
 @option(
     "Sites", "--candidates", metavar="POINTS", text="The possible sites.  [default: a grid over the area]"
 )
-@option("Sites", "--cell-size", type=float, metavar="SIZE", text="That grid's; in degrees for lon/lat.")
+@option("Sites", "--candidates-x", metavar="FIELD", text="Their x column, if it is not that of the stations.")
+@option("Sites", "--candidates-y", metavar="FIELD", text="Their y column.")
+@option("Sites", "--candidates-crs", metavar="CRS", text="Their CRS, if not their own or the stations'.")
+@option("Sites", "--candidates-layer", metavar="NAME", text="Their layer, in a file that has several.")
+@option("Sites", "--cell-size", type=float, metavar="SIZE", text="The grid's; in degrees for lon/lat.")
 @option("Sites", "--allowed", metavar="POLYGONS", text="Add or close sites only within these.")
 @option("Sites", "--forbidden", metavar="POLYGONS", text="Add or close none within these.")
 @option(
@@ -78,7 +85,7 @@ _WHERE = (
     "--bandwidth",
     type=float,
     metavar="LENGTH",
-    text="The window's radius; in metres for lon/lat.",
+    text="The window's radius, or the kernel's standard deviation; in metres for lon/lat.",
 )
 @option("Local regression", "--weights", metavar="NAME", text="tricube, uniform, gaussian or mclain.")
 @option(

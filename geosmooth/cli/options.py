@@ -110,7 +110,7 @@ shared_options = several(
         "--shift",
         type=float,
         metavar="VALUE",
-        text="Added before the transform, so that log can take zeros.",
+        text="Added before the transform, so that log can take zeros. Needs a named --method.",
     ),
     option(
         "Method",
@@ -124,7 +124,8 @@ shared_options = several(
         "--cv",
         type=click.Choice(["loo", "kfold", "block", "buffer"]),
         metavar="NAME",
-        text="How points are left out for the scores and residuals: loo, kfold, block or buffer.",
+        text="How points are left out for the scores and residuals: loo, kfold, block or buffer. "
+        "compare takes kfold or block.",
     ),
     option(
         "Checking",

@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 _FROM = "From the draws"
 
 
+def _only_one(_: click.Context, __: click.Parameter, given: tuple[float, ...]) -> float | None:
+    """Since --contour repeats, a second one is likely to be meant as a second map."""
+    if len(given) > 1:
+        raise click.BadParameter("a run maps one. For another, run it again with the same --seed.")
+    return next(iter(given), None)
+
+
 @click.command("simulate", cls=SectionedCommand, short_help="Draw equally likely maps, and what they tell.")
 @shared_options
 @kriging_options
@@ -27,7 +34,15 @@ _FROM = "From the draws"
 @option("Main", "--out", required=True, metavar="DIR", text="The folder for the results.")
 @option("Main", "--draws", type=int, default=100, show_default=True, metavar="N", text="The number of maps.")
 @option("Method", "--method", type=click.Choice(["auto", "kriging"]), metavar="NAME", text="Always kriging.")
-@option(_FROM, "--threshold", type=float, metavar="VALUE", text="Map the probability of exceeding it.")
+@option(
+    _FROM,
+    "--threshold",
+    type=float,
+    multiple=True,
+    callback=_only_one,
+    metavar="VALUE",
+    text="Map the probability of exceeding it.",
+)
 @option(
     _FROM,
     "--contour",
@@ -36,7 +51,12 @@ _FROM = "From the draws"
     metavar="VALUE",
     text="Trace it, with its zone. Repeatable.",
 )
-@option(_FROM, "--slope", is_flag=True, text="Map the slope, with its interval.")
+@option(
+    _FROM,
+    "--slope",
+    is_flag=True,
+    text="Map the change for each unit of distance (not degrees), with its interval.",
+)
 @option(_FROM, "--polygons", metavar="FILE", text="Give the mean over each polygon, with its interval.")
 @option(_FROM, "--polygons-layer", metavar="NAME", text="Their layer, in a file that has several.")
 def simulate_command(**given: Any) -> None:

@@ -144,17 +144,15 @@ class Estimator(ABC):
             self, Validation(scheme, folds, distance, seed), IntervalOptions(level=level)
         ).estimate
 
-    def variogram(
-        self, *, lags: int = 15, max_distance: float | None = None, directions: int = 1
-    ) -> Variogram:
+    def variogram(self, *, lags: int = 15, max_lag: float | None = None, directions: int = 1) -> Variogram:
         """The empirical variogram and correlogram of the values, less any fitted trend.
 
-        `max_distance` is a third of the points' diagonal by default. Of more than 10,000 locations, that
+        `max_lag` is a third of the points' diagonal by default. Of more than 10,000 locations, that
         many are taken.
         """
         self._require(FEWEST_TO_VALIDATE, "A variogram")
         values = self._sample.by_location(self._detrended())
-        return variogram_of(self._sample.locations, values, lags, max_distance, directions)
+        return variogram_of(self._sample.locations, values, lags, max_lag, directions)
 
     def residual_correlogram(self, *, lags: int = 10) -> Correlogram:
         """Moran's correlogram of the standardised cross-validation errors, capped at 3.
@@ -170,7 +168,7 @@ class Estimator(ABC):
     ) -> Ensemble:
         """Draws of the underlying surface at the rows of `X`, given the data. Only kriging has them."""
         sites = self._sites(X, covariates)
-        return Ensemble.of(self._simulator(), sites, draws, seed)
+        return Ensemble._of(self._simulator(), sites, draws, seed)
 
     @cached_property
     def cv_predictions_(self) -> Floats:
@@ -371,7 +369,7 @@ class Estimator(ABC):
     def _z_scores_from_bounds(self) -> Floats:
         """For a method whose intervals are lopsided, so that one standard error cannot serve both sides."""
         bounds = self._intervals(IntervalOptions()).held_out()
-        return self._error_model.z_scores if bounds is None else bounds.z_scores(self._sample.values)
+        return self._error_model.z_scores if bounds is None else bounds._z_scores(self._sample.values)
 
     def _innermost(self) -> Estimator:
         """The fit within any wrappers."""

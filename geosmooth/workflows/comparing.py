@@ -44,8 +44,12 @@ def compare(
     *,
     methods: Sequence[str] | Mapping[str, str | Estimator] | None = None,
     test: Source | None = None,
+    test_crs: Any = None,
+    test_layer: str | None = None,
     rank_by: str = "rmse",
     covariates: Mapping[str, RasterSource] | None = None,
+    covariate_degree: int | None = None,
+    resampling: str = "bilinear",
     transform: str | None = None,
     shift: float | None = None,
     level: float = 0.95,
@@ -63,8 +67,8 @@ def compare(
     ----------
     methods
         Names, or estimators by a label of your own. By default, every method.
-    test
-        A layer with the same value column to score on, in place of folds.
+    test, test_crs, test_layer
+        Points with the same value column to score on, in place of folds; and their `crs` and `layer`.
     rank_by
         "rmse", "mae" or "interval_score".
     cv, folds, cv_distance
@@ -73,12 +77,19 @@ def compare(
     The others are as for `fit`, as are those that say how to read the points.
     """
     shared = ModelOptions(
-        transform=transform, shift=shift, level=level, seed=seed, cv=cv, folds=folds, cv_distance=cv_distance
+        transform=transform,
+        covariate_degree=covariate_degree,
+        shift=shift,
+        level=level,
+        seed=seed,
+        cv=cv,
+        folds=folds,
+        cv_distance=cv_distance,
     )
-    options = CompareOptions(methods, rank_by, shared, test)
+    options = CompareOptions(methods, rank_by, shared, test, test_crs, test_layer)
     with working(threads, progress):
         options.check(bool(covariates))
-        survey = read_survey(points, value, point_options(**reading), Covariates.open(covariates, "bilinear"))
+        survey = read_survey(points, value, point_options(**reading), Covariates.open(covariates, resampling))
         return compare_survey(survey, options, threads)
 
 

@@ -46,6 +46,11 @@ class DesignOptions:
     min_spacing: float | None = None
     importance: Any = None
     importance_field: str | None = None
+    mask_layer: str | None = None
+    candidates_x: str | None = None
+    candidates_y: str | None = None
+    candidates_crs: Any = None
+    candidates_layer: str | None = None
 
     def __post_init__(self) -> None:
         if (self.add is None) == (self.remove is None):
@@ -147,15 +152,15 @@ class Ground:
         reached = int(np.clip(rank, min(20, len(places)), len(places)))
         return float(np.median(KDTree(places).query(places[::10], [reached])[0]) * np.sqrt(rank / reached))
 
-    def _polygons(self, source: Any, option: str) -> shapely.Geometry | None:
-        polygons = self.network.polygons(source, None, option)
+    def _polygons(self, source: Any, option: str, layer: str | None = None) -> shapely.Geometry | None:
+        polygons = self.network.polygons(source, layer, option)
         self.warnings += polygons.warnings if polygons else ()
         return polygons and polygons.area
 
     def _candidate_layer(self) -> Offer:
-        points = read_points(
-            self._options.candidates, self.network.reading.for_other("candidates"), self.network.points
-        )
+        own = {name: getattr(self._options, f"candidates_{name}") for name in ("x", "y", "crs", "layer")}
+        reading = self.network.reading.for_other("candidates", "--candidates-", **own)
+        points = read_points(self._options.candidates, reading, self.network.points)
         self.warnings += points.warnings
         x, y = reproject(points.x, points.y, points.crs, self.crs)
         middle = Extent.of(
@@ -178,7 +183,8 @@ class Ground:
 
     def _area(self, layer: Offer | None) -> tuple[shapely.Geometry, bool]:
         boundary = self.network.boundary and self.network.boundary.area
-        given = [boundary, self._polygons(self._options.mask, "mask"), rectangle(self._options.extent)]
+        mask = self._polygons(self._options.mask, "mask", self._options.mask_layer)
+        given = [boundary, mask, rectangle(self._options.extent)]
         if shapes := [shape for shape in given if shape is not None]:
             if not (area := shapely.intersection_all(shapes)).area:
                 raise InputError("The boundary, --mask and --extent have no area in common. Check their CRS.")

@@ -22,7 +22,7 @@ from geosmooth.adapters.raster import files_behind
 from geosmooth.adapters.regions import covers, grid_over
 from geosmooth.engine.design.criterion import DesignCriterion
 from geosmooth.engine.design.search import Plan
-from geosmooth.engine.running import report
+from geosmooth.engine.running import Progress, report, running
 from geosmooth.engine.sites import Sites
 from geosmooth.errors import OutputError
 from geosmooth.outputs.design_chart import DesignChart
@@ -153,10 +153,16 @@ class Design:
         return self._chart().draw(pyplot.figure())
 
     def write(
-        self, path: PathLike, *, maps: PathLike | None = None, overwrite: bool = False
+        self,
+        path: PathLike,
+        *,
+        maps: PathLike | None = None,
+        overwrite: bool = False,
+        progress: Progress | None = None,
     ) -> DesignSummary:
         """Write the sites as .gpkg, .csv, .gpx and so on, and the rasters and the plot into `maps`."""
-        return self._write(DesignFiles.checked(path, maps, overwrite, self._files))
+        with running(progress=progress):
+            return self._write(DesignFiles.checked(path, maps, overwrite, self._files))
 
     def _write(self, files: DesignFiles) -> DesignSummary:
         files.check_crs(self._ground.crs)

@@ -10,6 +10,7 @@ from typing import Any
 from geosmooth.adapters.covariates import Covariates
 from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.files import paths_among
+from geosmooth.adapters.keywords import from_keywords
 from geosmooth.adapters.network import read_network
 from geosmooth.adapters.points import PointOptions, point_options
 from geosmooth.adapters.raster import RasterSource
@@ -59,7 +60,8 @@ def design(
     ----------
     points
         The stations, read as by `fit`. For a new network: the polygons of its boundary, or None with a
-        `mask`. add, remove
+        `mask`.
+    add, remove
         The number of sites. Give one of the two.
     value, method
         With a column of measurements the method's parameters are fitted. Otherwise state them, as in
@@ -67,10 +69,11 @@ def design(
         else local.
     errors
         For a local fit: "growing" with the distance (None), as in Müller's paper, or "equal".
-    mask, extent
+    mask, mask_layer, extent
         The area in which the map should be good. By default, the convex hull of the stations and candidates.
     candidates, cell_size
-        A layer of possible sites, or the spacing of a grid of them.
+        A layer of possible sites, or the spacing of a grid of them. `candidates_x`, `candidates_y`,
+        `candidates_crs` and `candidates_layer` say how to read the layer.
     allowed, forbidden, min_spacing
         Polygons within which, and outside which, sites may be added or closed; and the least distance from
         a new site to any other, in metres for longitude and latitude.
@@ -78,13 +81,16 @@ def design(
         A raster or polygons that weigh the area, or the only points that matter; and a layer's field of
         weights.
 
+    The others are as for `fit`, as are those that say how to read the points.
+
     >>> import shapely
     >>> plot = design(shapely.box(0, 0, 90, 90), add=1, method="local", crs="EPSG:32613", cell_size=10)
     >>> plot.sites.geometry[0].wkt
     'POINT (45 45)'
     """
     rules = {each.name: where.pop(each.name) for each in fields(Rules) if each.name in where}
-    reading, options = point_options(x, y, crs, layer, missing, **rules), DesignOptions(add, remove, **where)
+    reading = point_options(x, y, crs, layer, missing, **rules)
+    options = from_keywords(DesignOptions, where | {"add": add, "remove": remove})
     job = DesignJob(points, value, reading, covariates or {}, options, method, errors, seed)
     with working(threads, progress):
         return job.run()
@@ -133,7 +139,11 @@ class DesignJob:
         check_designable(estimator, bool(self.covariates), self.errors)
         rasters, others = (
             Covariates.open(self.covariates, "bilinear"),
-            [options.mask, options.allowed, options.candidates],
+            [
+                (options.mask, options.mask_layer, "--mask-layer"),
+                (options.allowed, None, "a file of its own"),
+                (options.candidates, options.candidates_layer, "--candidates-layer"),
+            ],
         )
         network = read_network(self.points, self.value, self.reading, rasters, others)
         if files is not None:

@@ -23,7 +23,7 @@ def polygon_means(draws: Draws, polygons: Polygons, level: float) -> tuple[gpd.G
         (areas[members], places, np.r_[0, np.cumsum(counts)]), (len(cells), len(draws.centre))
     )
     totals = np.where(counts, weights.sum(axis=1), np.nan)
-    found = Spread.of(
+    found = Spread._of(
         [weights @ values / totals for values in draws.values("Averaging over polygons")], level
     )
     std_error = found.values.std(axis=0, ddof=1) if draws.count > 1 else np.nan * totals

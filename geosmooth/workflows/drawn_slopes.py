@@ -26,7 +26,7 @@ def slope(draws: Draws, level: float) -> tuple[dict[str, Floats], Warnings]:
             errors = draws.store.read(draw, starts[top], starts[bottom])
             cells[draws.known[top:bottom]] = draws.back(draws.centre[starts[top] : starts[bottom]] + errors)
             slopes[draw] = np.hypot(_change(cells.T).T[own] / width, _change(cells)[own] / height)
-        found = Spread.of(slopes, level)
+        found = Spread._of(slopes, level)
         layers[(slice(None), *window.toslices())] = found.median, found.lower, found.upper
         report("Measuring slopes", (window.row_off + window.height) / draws.grid.rows)
     model = draws.model

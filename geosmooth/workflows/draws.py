@@ -124,7 +124,7 @@ class Draws:
         )
         x, y = self.grid.centres(self.grid.whole)
         places = np.column_stack([x[columns], y[rows]])
-        return Maximum(Spread.of(self.back(self._peaks[:, 0]), level), Spread.of(places, level))
+        return Maximum(Spread._of(self.back(self._peaks[:, 0]), level), Spread._of(places, level))
 
     def steps(self, window: Window) -> tuple[Floats, Floats]:
         """The width and height of the window's cells on the ground."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.grid_choice import GridOptions
+from geosmooth.adapters.keywords import from_keywords
 from geosmooth.adapters.layers import TableSource
 from geosmooth.adapters.mask import MaskSource
 from geosmooth.adapters.raster import RasterSource
@@ -29,6 +30,7 @@ from geosmooth.workflows.maps import (
     map_area,
     map_destination,
 )
+from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.predicted import predicted_layer
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.residuals import residual_layers
@@ -51,12 +53,13 @@ class Fit:
         survey: Survey,
         predictor: Predictor,
         summary: Summary,
+        model: ModelOptions,
         threads: int | None,
         scheduler: Any = None,
     ) -> None:
         self.summary = summary
         self._survey = survey
-        self._predictor = predictor
+        self._predictor, self._model = predictor, model
         self._threads, self._scheduler = threads, scheduler
 
     def __repr__(self) -> str:
@@ -198,7 +201,7 @@ class Fit:
         the limit is 1,000 million cells.
         """
         extras = self._extras(**{name: grid.pop(name, False) for name in EXTRAS})
-        options = GridOptions(**grid)
+        options = from_keywords(GridOptions, grid)
         destination = map_destination(folder, overwrite, self._survey.files + options.files)
         area = map_area(self._survey, options)
         with self._mapping(progress):
@@ -215,18 +218,16 @@ class Fit:
         """
         from matplotlib import pyplot
 
-        area = map_area(self._survey, GridOptions(**grid))
+        area = map_area(self._survey, from_keywords(GridOptions, grid))
         with self._mapping(progress):
             return self._maps.preview(area).draw(pyplot.figure())
 
-    def variogram(
-        self, *, lags: int = 15, max_distance: float | None = None, directions: int = 1
-    ) -> pd.DataFrame:
+    def variogram(self, *, lags: int = 15, max_lag: float | None = None, directions: int = 1) -> pd.DataFrame:
         """The empirical variogram and correlogram of the values, less any fitted trend.
 
         There is a row for each class of distance in each of `directions`. Kriging adds its `model`.
         """
-        return variogram_table(self.estimator, lags, max_distance, directions)
+        return variogram_table(self.estimator, lags, max_lag, directions)
 
     def plot_variogram(self) -> Figure:
         """A matplotlib figure of the variogram, plain and by direction, and the correlogram."""
@@ -246,7 +247,7 @@ class Fit:
         self,
         draws: int = 100,
         *,
-        seed: int = 0,
+        seed: int | None = None,
         max_draws: int | None = None,
         progress: Progress | None = None,
         **grid: Any,
@@ -254,9 +255,11 @@ class Fit:
         """Equally likely maps of the underlying surface, given the data. The method must be kriging.
 
         The keywords of `Fit.grid` set the cells, up to 25 million. The draws wait in a temporary file.
+        The seed, and the level of all bounds, are by default those of `fit`.
         """
-        options = GridOptions(**grid)
+        options = from_keywords(GridOptions, grid)
         area = map_area(self._survey, options, MOST_CELLS_SIMULATED)
         check_size(area, draws, max_draws)
         with self._mapping(progress):
-            return Simulation(self._maps, area, draws, seed, options.files)
+            seed = self._model.seed if seed is None else seed
+            return Simulation(self._maps, area, draws, seed, self._model.level, self._threads, options.files)

@@ -41,6 +41,7 @@ def fit(
     covariate_degree: int | None = None,
     resampling: str = "bilinear",
     transform: str | None = None,
+    shift: float | None = None,
     interval: str | None = "prediction",
     level: float = 0.95,
     draws: int = 1000,
@@ -77,11 +78,13 @@ def fit(
     covariates, covariate_degree, resampling
         Rasters by name, each a path, a rasterio dataset or an xarray DataArray; the degree of their
         trend, 1 or 2 (None chooses); and how they are sampled, "bilinear" or "nearest".
-    transform
+    transform, shift
         "sqrt" or "log", for skewed values that cannot be negative. None lets "auto" choose; "none" does not.
+        With a named method, `shift` is added first, so that "log" can take zeros.
     interval, level, draws, seed
         "prediction" should hold a new measurement, and "confidence" the underlying surface; "none"
-        saves the work. `draws` and `seed` serve "bootstrap" and "boosted-bootstrap".
+        saves the work. `draws` are those of a bootstrap. `seed` serves all that is random, but an estimator
+        that is given as the method keeps its own.
     cv, folds, cv_distance
         How the scores and residuals are cross-validated: "loo", "kfold", "block" or "buffer"; the number
         of folds; and the side of a block or the radius of a buffer. None is "loo", but blocks where "auto"
@@ -119,7 +122,8 @@ def fit(
         cv,
         folds,
         cv_distance,
-        max_draws=max_draws,
+        shift,
+        max_draws,
     )
     reading = point_options(x, y, crs, layer, missing, classes, returns, **rules)
     with working(threads, progress), connected(scheduler):
@@ -184,4 +188,4 @@ def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler:
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )
-    return Fit(survey, predictor, summary, threads, scheduler)
+    return Fit(survey, predictor, summary, model, threads, scheduler)

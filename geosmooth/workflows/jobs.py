@@ -132,6 +132,6 @@ def run_simulate(job: Job, grid: GridOptions, draws: int, products: Products) ->
         fit = fit_survey(survey, job.model, job.threads)
     with (
         working(job.threads, job.progress, by_tile=True),
-        Simulation(fit._maps, area, draws, job.model.seed) as simulation,
+        Simulation(fit._maps, area, draws, job.model.seed, products.level, job.threads) as simulation,
     ):
         return write_simulation(simulation._draws, destination, products, polygons)

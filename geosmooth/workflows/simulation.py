@@ -18,6 +18,7 @@ from geosmooth.adapters.polygons import Polygons, read_polygons
 from geosmooth.engine.arrays import Floats
 from geosmooth.engine.kriging.band import Band
 from geosmooth.engine.kriging.ensemble import Maximum, Spread
+from geosmooth.engine.running import Progress
 from geosmooth.engine.uncertainty.interval import check_draws
 from geosmooth.outputs.geotiff import RasterLabels
 from geosmooth.workflows.drawn_contours import Contours, contours
@@ -25,7 +26,7 @@ from geosmooth.workflows.drawn_means import polygon_means
 from geosmooth.workflows.drawn_slopes import slope
 from geosmooth.workflows.draws import Draws
 from geosmooth.workflows.maps import Maps, model_tags
-from geosmooth.workflows.resources import announce
+from geosmooth.workflows.resources import announce, working
 from geosmooth.workflows.simulation_files import (
     Products,
     simulation_destination,
@@ -50,15 +51,28 @@ class Simulation:
     """Equally likely maps of the underlying surface, without the noise of measuring it.
 
     It is a sequence of xarray DataArrays, read from a temporary file one at a time. The file goes when
-    the simulation is closed or forgotten.
+    the simulation is closed or forgotten. A `level` that is left as None is that of the fit.
     """
 
-    def __init__(self, maps: Maps, area: MapArea, draws: int, seed: int, inputs: Sequence[Path] = ()) -> None:
+    def __init__(
+        self,
+        maps: Maps,
+        area: MapArea,
+        draws: int,
+        seed: int,
+        level: float,
+        threads: int | None,
+        inputs: Sequence[Path] = (),
+    ) -> None:
         self._draws = Draws(maps, area, draws, seed)
+        self._own_level, self._threads = level, threads
         self._inputs = (*maps.survey.files, *inputs)
 
     def __repr__(self) -> str:
-        return repr(simulation_summary(self._draws, 0.95))
+        return repr(simulation_summary(self._draws, self._own_level))
+
+    def _level(self, given: float | None) -> float:
+        return self._own_level if given is None else given
 
     def __enter__(self) -> Simulation:
         return self
@@ -88,9 +102,9 @@ class Simulation:
     def _polygons(self, source: TableSource, layer: str | None) -> Polygons:
         return read_polygons(source, layer, self._draws.grid, self._draws.maps.survey.reading.rules)
 
-    def band(self, level: float = 0.95) -> Band:
+    def band(self, level: float | None = None) -> Band:
         """Rasters between which the whole surface lies, at every cell at once, with that probability."""
-        band, warnings = self._draws.band(level)
+        band, warnings = self._draws.band(self._level(level))
         announce(warnings)
         bounds = self._dataset(lower=band.lower, upper=band.upper)
         return Band(band.factor, bounds["lower"], bounds["upper"], band.allowance)
@@ -99,49 +113,51 @@ class Simulation:
         """The probability, at each cell, that the surface lies above the threshold."""
         return self._dataset(exceedance=self._draws.exceedance(threshold))["exceedance"]
 
-    def contours(self, values: float | Sequence[float], level: float = 0.95) -> Contours:
-        found, warnings = contours(self._draws, np.atleast_1d(values).tolist(), level)
+    def contours(self, values: float | Sequence[float], level: float | None = None) -> Contours:
+        found, warnings = contours(self._draws, np.atleast_1d(values).tolist(), self._level(level))
         announce(warnings)
         return found
 
-    def maximum(self, level: float = 0.95) -> Maximum:
+    def maximum(self, level: float | None = None) -> Maximum:
         """The surface's highest value, and its x and y in the grid's CRS."""
-        return self._draws.maximum(level)
+        return self._draws.maximum(self._level(level))
 
-    def slope(self, level: float = 0.95) -> xr.Dataset:
+    def slope(self, level: float | None = None) -> xr.Dataset:
         """The `median`, `lower` and `upper` steepness, in the values' unit for each unit of distance."""
-        layers, warnings = slope(self._draws, level)
+        layers, warnings = slope(self._draws, self._level(level))
         announce(warnings)
         return self._dataset(**layers)
 
     def polygon_means(
-        self, polygons: TableSource, level: float = 0.95, *, layer: str | None = None
+        self, polygons: TableSource, level: float | None = None, *, layer: str | None = None
     ) -> gpd.GeoDataFrame:
         """The polygons, with the `mean` over each, its `lower`, `upper` and `std_error`, and its `cells`."""
-        found, warnings = polygon_means(self._draws, self._polygons(polygons, layer), level)
+        found, warnings = polygon_means(self._draws, self._polygons(polygons, layer), self._level(level))
         announce(warnings)
         return found
 
-    def apply(self, function: Callable[[xr.DataArray], ArrayLike], level: float = 0.95) -> Spread:
+    def apply(self, function: Callable[[xr.DataArray], ArrayLike], level: float | None = None) -> Spread:
         """The spread of any function of a draw. It may give a number or an array."""
-        return Spread.of([np.asarray(function(draw)) for draw in self], level)
+        return Spread._of([np.asarray(function(draw)) for draw in self], self._level(level))
 
     def write(
         self,
         folder: PathLike,
         *,
         overwrite: bool = False,
-        level: float = 0.95,
+        level: float | None = None,
         threshold: float | None = None,
         contours: Sequence[float] = (),
         slope: bool = False,
         polygons: TableSource | None = None,
         polygons_layer: str | None = None,
+        progress: Progress | None = None,
     ) -> Summary:
         """Write the files of `geosmooth simulate`, and return the summary that lists them."""
-        products = Products(level, threshold, np.atleast_1d(contours).tolist(), slope)
+        products = Products(self._level(level), threshold, np.atleast_1d(contours).tolist(), slope)
         destination = simulation_destination(
             folder, overwrite, self._inputs + paths_among(polygons), len(self)
         )
         areas = None if polygons is None else self._polygons(polygons, polygons_layer)
-        return write_simulation(self._draws, destination, products, areas)
+        with working(self._threads, progress, by_tile=True):
+            return write_simulation(self._draws, destination, products, areas)

@@ -34,7 +34,7 @@ _RASTERS = {
     "band_lower": "lower bound of the {level} simultaneous confidence band",
     "band_upper": "upper bound of the {level} simultaneous confidence band",
     "exceedance": "probability that the surface exceeds {threshold}",
-    "slope_median": "median slope",
+    "slope_median": "median slope, as the change for each unit of distance",
     "slope_lower": "lower bound of the {level} confidence interval of the slope",
     "slope_upper": "upper bound of the {level} confidence interval of the slope",
 }
@@ -106,6 +106,8 @@ def write_simulation(
         words = {"level": f"{100 * products.level:g}%", "threshold": products.threshold}
         labels = {name: f"{summary.value}: {_RASTERS[name].format(**words)}" for name in rasters}
         tags |= {"level": str(products.level), "interval_kind": "confidence"}
+        if products.threshold is not None:
+            tags["threshold"] = str(products.threshold)
         write_rasters(
             stage, draws.grid, RasterLabels(labels, tags), [Tile(draws.grid.whole, rasters)], thread_count()
         )

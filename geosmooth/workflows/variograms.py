@@ -20,9 +20,9 @@ _STAGE = "Drawing the variogram"
 
 
 def variogram_table(
-    estimator: Estimator, lags: int = DEFAULT_LAGS, max_distance: float | None = None, directions: int = 1
+    estimator: Estimator, lags: int = DEFAULT_LAGS, max_lag: float | None = None, directions: int = 1
 ) -> pd.DataFrame:
-    found = estimator.variogram(lags=lags, max_distance=max_distance, directions=directions)
+    found = estimator.variogram(lags=lags, max_lag=max_lag, directions=directions)
     table = pd.DataFrame(vars(found))
     if (model := estimator._covariance()) is not None:
         # A class holds pairs from all over its sector, so the model is averaged over it too.

@@ -1,6 +1,9 @@
 """Automatic map."""
 
+from __future__ import annotations
+
 from ..base.mapping import MapAlgorithm
+from ..base.options import Option
 
 
 class AutomaticMap(MapAlgorithm):
@@ -12,5 +15,9 @@ class AutomaticMap(MapAlgorithm):
         "Turns point measurements into a raster, and says how wrong it may be. Choose the points and the "
         "field, and press Run.",
         "It averages the kriging models that best predict left-out points, or keeps edges sharp if the "
-        "data have them. Add a DEM for values that depend on elevation: it is used only if it helps.",
+        "data have them. Add a DEM for values that depend on elevation.",
     )
+
+    def _advanced(self) -> list[Option]:
+        """The automatic method finds its own shift."""
+        return [option for option in super()._advanced() if option.key != "SHIFT"]

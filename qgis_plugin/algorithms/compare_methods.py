@@ -11,7 +11,7 @@ from ..base import reports, shared
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
 from ..base.layer_options import Field, Points
-from ..base.options import Choice, Choices, described
+from ..base.options import Choice, Choices, Option, described
 from ..base.run import Run
 from ..layers.raster_output import placed
 from ..runtime.child import check_cancelled
@@ -20,6 +20,13 @@ _TEST = Points(
     "TEST", "--test", "Test points", "Other measurements, in a field of the same name, to score on.", True
 )
 _TABLE = "TABLE"
+_FOLDS = Choice(
+    "CV",
+    "--cv",
+    "Cross-validation",
+    "How points are left out. By default, in blocks if they are clustered.",
+    {"": "The default", "kfold": "In random folds", "block": "In blocks"},
+)
 
 
 class CompareMethods(FittingAlgorithm):
@@ -47,6 +54,9 @@ class CompareMethods(FittingAlgorithm):
         "Open it from the Results Viewer. To score on measurements of your own choice, give them as test "
         "points.",
     )
+
+    def _advanced(self) -> list[Option]:
+        return [_FOLDS if option.key == _FOLDS.key else option for option in super()._advanced()]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)

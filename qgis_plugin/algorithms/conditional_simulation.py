@@ -41,12 +41,13 @@ _RASTERS = {
     "DRAWS_RASTER": ("Draws", "A band for each draw."),
     "BAND_LOWER": ("Lower band", "The whole surface should lie above it."),
     "BAND_UPPER": ("Upper band", "The whole surface should lie below it."),
-    "SLOPE_MEDIAN": ("Slope", "In the values' unit for each unit of distance."),
+    "SLOPE_MEDIAN": ("Slope (not degrees)", "The change in the values for each unit of distance."),
     "SLOPE_LOWER": ("Slope's lower bound", "The low end of its interval at each cell."),
     "SLOPE_UPPER": ("Slope's upper bound", "The high end of its interval at each cell."),
 }
 _NUMBERS = {
-    "BAND_FACTOR": "Standard errors that hold the whole surface",
+    "BAND_FACTOR": "Standard errors that hold the whole of a draw",
+    "BAND_ALLOWANCE": "Further factor on the band, for doubt about the model",
     "MAXIMUM_MEDIAN": "The surface's maximum",
     "MAXIMUM_LOWER": "Lower bound of the maximum",
     "MAXIMUM_UPPER": "Upper bound of the maximum",
@@ -127,7 +128,7 @@ class ConditionalSimulation(FittingAlgorithm):
             **results,
             **scores(summary),
             **numbers,
-            "BAND_FACTOR": summary["simulation"]["factor"] * summary["simulation"]["allowance"],
+            **{f"BAND_{name.upper()}": summary["simulation"][name] for name in ("factor", "allowance")},
         }
 
 

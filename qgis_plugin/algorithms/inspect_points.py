@@ -15,7 +15,7 @@ from ..base.run import Run
 
 _FIELD = Field("FIELD", "--value", "Value field", "The field to check, as a map would.")
 _PLACES = {
-    "POINTS": "Points with coordinates",
+    "POINT_COUNT": "Points with coordinates",
     "LOCATIONS": "Distinct locations",
     "REPEATS": "Points at a repeated location",
     "SPACING": "Median distance to the nearest other location",
@@ -49,4 +49,5 @@ class InspectPoints(CommandAlgorithm):
         points = shared.MEASUREMENTS.export(run, "".join(_FIELD.values(run)), keep=False)
         found = self.fit(run, ["inspect", points.path.name])
         places = found["places"] or {}
-        return {key: places.get(key.lower()) for key in _PLACES} | {"POINTS_USED": found["used"]}
+        counts = {"POINT_COUNT": places.get("points"), "POINTS_USED": found["used"]}
+        return {key: places.get(key.lower()) for key in _PLACES} | counts

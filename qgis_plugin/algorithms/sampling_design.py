@@ -113,6 +113,7 @@ _ADVANCED = (
     ),
     *KRIGING,
     *DIRECTION,
+    *shared.READING,
     *shared.RUNNING,
 )
 _RASTERS = {

@@ -70,7 +70,8 @@ GRID_ADVANCED = (
         "MAX_CELLS",
         "--max-cells",
         "Most cells allowed",
-        "Unset, a map of over 1,000 million cells is refused, as a likely slip in the cell size.",
+        "Unset, a map of over 1,000 million cells, or a simulation of over 25 million, "
+        "is refused as a likely slip.",
         lowest=1,
         decimals=0,
     ),

@@ -56,7 +56,7 @@ _FILE = _Lidar(
 _FOLDER = _Lidar("LIDAR_FOLDER", "", "Or a folder of LiDAR tiles", "All of them make one map.", True)
 _RASTER = Raster("RASTER", "", "Or a raster", "A DEM to smooth, fill or resample. Its first band is used.")
 _CLASSES = Text("CLASSES", "--classes", "LiDAR classes", "Such as 2,6 for ground and buildings. Unset, all.")
-_CRS = _Crs("SOURCE_CRS", "--crs", "CRS of the LiDAR", "For files that do not state theirs.")
+_CRS = _Crs("LIDAR_CRS", "--crs", "CRS of the LiDAR", "For files that do not state theirs.")
 _ADVANCED = (
     _FOLDER,
     Choice(

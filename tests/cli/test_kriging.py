@@ -117,6 +117,7 @@ def test_points_on_a_line_and_one_draw_work_and_repeat_with_any_threads(cli, tmp
     ("flags", "said"),
     [
         ("--draws 0", "--draws must be a whole number from 1"),
+        ("--threshold 1 --threshold 2", "a run maps one"),
         ("--threshold nan", "--threshold must be a finite"),
         ("--range 5,000", "as two for nested structures"),
         ("--cell-size 0.01", "over the limit of 25,000,000"),

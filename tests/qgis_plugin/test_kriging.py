@@ -90,9 +90,8 @@ def test_a_simulation_is_the_command_lines_and_loads_styled(tmp_path):
 
     for key, name in rasters.items():
         assert_allclose(cells(results[key]), cells(tmp_path / f"{name}.tif"), atol=1e-4)
-    assert results["BAND_FACTOR"] == pytest.approx(
-        summary["simulation"]["factor"] * summary["simulation"]["allowance"], rel=1e-4
-    )
+    for name in ("factor", "allowance"):
+        assert results[f"BAND_{name.upper()}"] == pytest.approx(summary["simulation"][name], rel=1e-4)
     assert column(zones, "kind") == column(QgsVectorLayer(str(tmp_path / "contour_zones.gpkg")), "kind")
     assert (column(means, "name"), column(means, "cells")) == (["Gunnison"], [100])
     assert means.renderer().classAttribute() == "mean"

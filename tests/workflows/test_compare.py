@@ -1,5 +1,6 @@
 import json
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +114,14 @@ def test_the_reports_verdict_has_the_tables_scores_and_not_those_of_leave_one_ou
 
     assert found.best.summary.cv.rmse < 0.7 * found.table.rmse[0]
     assert f"Typical error {found.table.rmse[0]:.2g}," in (tmp_path / "report.html").read_text()
+
+
+def test_the_test_points_may_be_in_another_crs():
+    train, test = stations(), stations(seed=1)
+    moved = gpd.points_from_xy(test.x, test.y, crs=UTM).to_crs(3857)
+    plain, other = (
+        geosmooth.compare(train, "v", methods=["idw"], crs=UTM, **options).table.rmse[0]
+        for options in ({"test": test}, {"test": test.assign(x=moved.x, y=moved.y), "test_crs": 3857})
+    )
+
+    assert other == pytest.approx(plain)

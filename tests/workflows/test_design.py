@@ -248,3 +248,31 @@ def test_a_station_off_the_dem_is_told_and_still_keeps_new_sites_away(tmp_path):
         geosmooth.design(table, add=1, **options)
     with pytest.raises(geosmooth.ParameterError, match="1 at or too near a station"):
         geosmooth.design(table, add=1, min_spacing=12, **options)
+
+
+def test_the_mask_and_the_candidates_may_be_layers_of_one_file(cli, tmp_path):
+    path = tmp_path / "project.gpkg"
+    layers = {
+        "area": [box(0, 0, 100, 100)],
+        "gates": [box(40, 40, 60, 60).centroid, box(0, 0, 2, 2).centroid],
+    }
+    for name, shapes in layers.items():
+        gpd.GeoDataFrame(geometry=shapes, crs=UTM).to_file(path, layer=name)
+    words = (
+        "design",
+        "--add",
+        1,
+        "--range",
+        50,
+        "--mask",
+        path,
+        "--candidates",
+        path,
+        "--out",
+        tmp_path / "new.csv",
+    )
+
+    assert "--mask-layer" in cli(*words).stderr
+    assert "--candidates-layer" in cli(*words, "--mask-layer", "area").stderr
+    cli(*words, "--mask-layer", "area", "--candidates-layer", "gates")
+    assert pd.read_csv(tmp_path / "new.csv")[["x", "y"]].to_numpy().tolist() == [[WEST + 50, SOUTH + 50]]

@@ -154,3 +154,24 @@ def test_progress_is_reported_to_the_end_of_a_map():
 def test_a_keyword_that_fit_lacks_is_named_with_its_proper_place():
     with pytest.raises(geosmooth.ParameterError, match=r"no option 'bandwidth'.*estimator"):
         geosmooth.fit(stations(), "v", bandwidth=500)
+
+
+def test_other_calls_name_an_unknown_keyword_and_list_theirs(tmp_path):
+    fit = geosmooth.fit(stations(), "v", method="idw")
+
+    with pytest.raises(geosmooth.ParameterError, match=r"no option 'chunks'.*cell_size"):
+        fit.write(tmp_path, chunks=10)
+    with pytest.raises(geosmooth.ParameterError, match=r"no option 'spacing'.*min_spacing"):
+        geosmooth.design(stations(), add=1, spacing=10)
+
+
+def test_a_shift_lets_the_logarithm_take_zeros():
+    table = stations().assign(v=lambda table: table.v.clip(lower=0))
+    fit = geosmooth.fit(table, "v", method="nearest", transform="log", shift=1)
+
+    assert fit.summary.parameters["shift"] == 1 and fit.grid(100).lower.min() > -1
+
+
+def test_a_bandwidth_in_the_place_of_a_span_is_refused():
+    with pytest.raises(geosmooth.ParameterError, match="For a radius, give --bandwidth"):
+        geosmooth.fit(stations(), "v", method=geosmooth.LocalRegression(300))

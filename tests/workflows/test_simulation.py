@@ -129,3 +129,15 @@ def test_a_mask_is_kept_and_a_closed_simulation_says_so(fit):
         assert np.isfinite(masked.slope()["median"]).sum() == 800
     with pytest.raises(OutputError, match="closed"):
         masked[0]
+
+
+def test_the_draws_take_the_seed_and_the_level_of_the_fit(fit, tmp_path):
+    own = geosmooth.fit(stations(), "v", method=fit.estimator, crs=UTM, level=0.8, seed=5).simulate(
+        20, **GRID
+    )
+    told, stages = fit.simulate(20, seed=5, **GRID), set()
+    used = own.write(tmp_path, progress=lambda stage, _: stages.add(stage)).simulation
+
+    assert_allclose(own[3], told[3])
+    assert own.band().factor == told.band(0.8).factor < told.band().factor
+    assert (used.seed, used.level) == (5, 0.8) and "Writing the draws" in stages

@@ -159,8 +159,8 @@ def design_weights(
     method
         A `LocalRegression` or a `KernelSmoother` with a given bandwidth.
     targets, importance
-        The places of interest, by default the candidates; and the factor on each one's variance, by default
-        1. errors
+        The places of interest, by default the candidates; and a factor on each one's variance.
+    errors
         "growing" as one over the window's weight, as in the paper, or "equal".
     weights
         Judge these, and do not optimise.

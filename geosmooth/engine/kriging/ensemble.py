@@ -30,7 +30,7 @@ class Spread:
     upper: Any
 
     @classmethod
-    def of(cls, values: ArrayLike, level: float) -> Spread:
+    def _of(cls, values: ArrayLike, level: float) -> Spread:
         values, tail = np.asarray(values, dtype=np.float64), IntervalOptions(level=level).tail
         # Weibull's quantiles hold one more draw at the stated rate, however few the draws.
         return cls(values, *np.quantile(values, [0.5, tail, 1 - tail], axis=0, method="weibull"))
@@ -55,7 +55,7 @@ class Ensemble:
         self.values: Floats = simulator.back(errors)
 
     @classmethod
-    def of(cls, simulator: Simulator, sites: Sites, draws: int, seed: int) -> Ensemble:
+    def _of(cls, simulator: Simulator, sites: Sites, draws: int, seed: int) -> Ensemble:
         draws, seed = whole_number(draws, "--draws", 1), whole_number(seed, "--seed", 0)
         if not 0 < draws * len(sites) <= _MOST_VALUES:
             raise ParameterError(
@@ -79,7 +79,7 @@ class Ensemble:
 
     def maximum(self, level: float = 0.95) -> Maximum:
         highest = self.values.argmax(axis=1)
-        return Maximum(Spread.of(self.values.max(axis=1), level), Spread.of(self._places[highest], level))
+        return Maximum(Spread._of(self.values.max(axis=1), level), Spread._of(self._places[highest], level))
 
     def derivative(self, level: float = 0.95) -> Spread:
         """Along one coordinate, by central differences. Only a smoothness above 1 gives it a limit."""
@@ -88,8 +88,8 @@ class Ensemble:
             raise ParameterError(
                 "A derivative needs one coordinate, with two or more places in order along it."
             )
-        return Spread.of(np.gradient(self.values, self._places[:, 0], axis=1), level)
+        return Spread._of(np.gradient(self.values, self._places[:, 0], axis=1), level)
 
     def apply(self, function: Callable[[Floats], ArrayLike], level: float = 0.95) -> Spread:
         """The spread of any function of a draw. It may give a number or an array."""
-        return Spread.of([np.asarray(function(draw.copy())) for draw in self.values], level)
+        return Spread._of([np.asarray(function(draw.copy())) for draw in self.values], level)

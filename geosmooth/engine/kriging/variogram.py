@@ -36,21 +36,21 @@ def variogram_of(
     locations: Locations,
     values: Floats,
     lags: int = DEFAULT_LAGS,
-    max_distance: float | None = None,
+    max_lag: float | None = None,
     directions: int = 1,
     metric: Model = ISOTROPIC,
 ) -> Variogram:
     """As in gstat: classes of equal width, each with its upper edge, up to a third of the diagonal."""
     lags, sectors = whole_number(lags, "lags", 1, 1000), whole_number(directions, "directions", 1, 36)
-    if max_distance is not None:
-        positive(max_distance, "max_distance")
+    if max_lag is not None:
+        positive(max_lag, "max_lag")
     if sectors > 1 and locations.dimensions != 2:
         raise ParameterError(
             "Directions need two coordinate axes. Lon/lat across a continent counts as three."
         )
     rows = locations.subset(MOST_LOCATIONS)
     centred = values[rows] - values[rows].mean()
-    width = float(max_distance or locations.diameter / 3) / lags
+    width = float(max_lag or locations.diameter / 3) / lags
     sums = _pair_sums(metric.whiten(locations.centred[rows]), centred, width, lags, sectors)
     sector, lag = np.nonzero(sums[..., 0])
     pairs, distance, squares, products = sums[sector, lag].T

@@ -28,6 +28,7 @@ from geosmooth.engine.tally import Mishap, mark
 from geosmooth.errors import ParameterError
 
 _MOST_NEIGHBOURS_TRIED = 4000
+_WIDEST_SPAN = 10  # As in loess, one above 1 evens out the weights. Far above, it is a slip.
 _PLOTTED_SPANS = 12
 _LENIENT, _STRICT = 6.0, 1.0
 _LOWERED = Mishap("lower_degree", "had too few or too aligned neighbours, and fell back to a lower degree")
@@ -135,6 +136,11 @@ class LocalRegression(LocalEstimator):
                 "--span, --neighbours and --bandwidth each set the window. Give one of them."
             )
         span = 0.0 if self.span is None else positive(self.span, "--span")
+        if span > _WIDEST_SPAN:
+            raise ParameterError(
+                f"--span is the share of the points in a window, such as 0.2, and not {span:g}. "
+                "For a radius, give --bandwidth; for a number of points, --neighbours."
+            )
         if span and span * len(self._sample) + 1e-5 < 1:
             raise ParameterError(
                 f"--span is the share of the points in a window, and {span:g} of {len(self._sample):,} is "

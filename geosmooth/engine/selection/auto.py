@@ -266,6 +266,6 @@ class _Nested(IntervalModel):
             return None
         prediction = self.estimator.cv_predictions_
         shifts, floored = prediction - plain.prediction, plain.lower == 0
-        return Estimate.around(
+        return Estimate._around(
             prediction, np.where(floored, 0, plain.lower + shifts), plain.upper + shifts, plain.std_error
         )

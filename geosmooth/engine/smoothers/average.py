@@ -156,7 +156,7 @@ class _Averaged(IntervalModel):
         )
         pairs = zip(estimates, average.estimators_, strict=True)
         prediction = average._mean([found.prediction if found else alone(each) for found, each in pairs])
-        return Estimate.around(prediction, np.maximum(lower, average._lowest), upper, std_error)
+        return Estimate._around(prediction, np.maximum(lower, average._lowest), upper, std_error)
 
     def estimate(self, sites: Sites) -> Estimate:
         estimates = [each.estimate(sites) if each else None for each in self._members]

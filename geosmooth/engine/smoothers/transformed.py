@@ -226,7 +226,7 @@ class _BackTransformed(IntervalModel):
             back = self._outer._transform.undone
             centre, spread = self._outer._moments(inner.prediction, inner.std_error)
             centre = centre if np.array_equal(scale, inner.std_error) else mean(inner.prediction)
-            return Estimate.around(centre, back(inner.lower), back(inner.upper), spread)
+            return Estimate._around(centre, back(inner.lower), back(inner.upper), spread)
         # The surface is the mean of the measurements, so its bounds take the prediction's way back.
         spread = (mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)) / 2
-        return Estimate.around(mean(inner.prediction), mean(inner.lower), mean(inner.upper), spread)
+        return Estimate._around(mean(inner.prediction), mean(inner.lower), mean(inner.upper), spread)

@@ -61,7 +61,7 @@ class PairedBootstrap(IntervalModel):
         for piece in sites.pieces(max(1, _PREDICTIONS_AT_ONCE // self.options.draws)):
             draws = np.column_stack([refit._predict(piece) for refit in self._refits])
             parts.append([*np.quantile(draws, [tail, 1 - tail], axis=1), draws.std(axis=1, ddof=1)])
-        return Estimate.around(self.estimator._predict(sites), *np.concatenate(parts, axis=1))
+        return Estimate._around(self.estimator._predict(sites), *np.concatenate(parts, axis=1))
 
 
 class HalfSampleBootstrap(PairedBootstrap):

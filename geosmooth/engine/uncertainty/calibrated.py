@@ -37,7 +37,7 @@ class CalibratedInterval(IntervalModel):
     def _bounds(self, prediction: Floats, variance: Floats) -> Estimate:
         below, above = self.estimator._settled(f"factors at {self.options.level}", self._factors)
         std_error = np.sqrt(variance)
-        return Estimate.around(
+        return Estimate._around(
             prediction, prediction + below * std_error, prediction + above * std_error, std_error
         )
 

@@ -66,11 +66,11 @@ class Estimate:
     std_error: Floats
 
     @classmethod
-    def around(cls, prediction: Floats, lower: Floats, upper: Floats, std_error: Floats) -> Estimate:
+    def _around(cls, prediction: Floats, lower: Floats, upper: Floats, std_error: Floats) -> Estimate:
         """An estimate whose bounds are widened, where skew requires it, to include the prediction."""
         return cls(prediction, np.minimum(lower, prediction), np.maximum(upper, prediction), std_error)
 
-    def z_scores(self, values: Floats) -> Floats:
+    def _z_scores(self, values: Floats) -> Floats:
         """For 95% bounds: each error over the standard error that its own side of the interval implies."""
         errors = values - self.prediction
         side = np.where(errors > 0, self.upper - self.prediction, self.prediction - self.lower) / 1.96

@@ -11,8 +11,7 @@ from tests.support import scatter
 def test_the_variogram_is_gstats(swiss):
     fitted = Mean().fit(swiss.X, swiss.y)
     plain, sectors = (
-        fitted.variogram(max_distance=120_000, **more)
-        for more in ({"lags": 12}, {"lags": 4, "directions": 4})
+        fitted.variogram(max_lag=120_000, **more) for more in ({"lags": 12}, {"lags": 4, "directions": 4})
     )
 
     assert_array_equal(plain.pairs, ORACLE["variogram_pairs"])
@@ -27,7 +26,7 @@ def test_the_correlogram_is_the_mean_product_over_the_variance():
     points, values = scatter(60)
     standard = (values - values.mean()) / values.std()
     products = np.outer(standard, standard)[np.triu_indices(60, 1)]
-    found = Mean().fit(points, values).variogram(lags=1, max_distance=200)
+    found = Mean().fit(points, values).variogram(lags=1, max_lag=200)
 
     assert found.correlation == pytest.approx([products[pdist(points) <= 200].mean()])
 
