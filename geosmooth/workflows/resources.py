@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
+from functools import cached_property
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -16,9 +18,39 @@ from geosmooth.errors import GeosmoothWarning
 _MOST_FOR_ONE_THREAD = 1000
 
 
-@cache
-def _native_threads() -> ThreadpoolController:
-    return ThreadpoolController()
+class _NativeLimits:
+    """The threads of matrix products are set for the whole process, and work may overlap in any order.
+
+    The lowest limit in force holds. One that was there before, as from OPENBLAS_NUM_THREADS, is never raised.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._limits, self._before = threading.Lock(), list[int](), list[int]()
+
+    @cached_property
+    def _libraries(self) -> list[Any]:
+        return list(ThreadpoolController().lib_controllers)
+
+    @contextmanager
+    def at_most(self, threads: int) -> Iterator[None]:
+        with self._lock:
+            if not self._limits:
+                self._before = [library.num_threads for library in self._libraries]
+            self._limits.append(threads)
+            self._apply()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._limits.remove(threads)
+                self._apply()
+
+    def _apply(self) -> None:
+        for library, before in zip(self._libraries, self._before, strict=True):
+            library.set_num_threads(min([before, *self._limits]))
+
+
+_native = _NativeLimits()
 
 
 @contextmanager
@@ -26,12 +58,8 @@ def working(threads: int | None, progress: Progress | None, by_tile: bool = Fals
     """Work `by_tile` has a thread for each tile, so matrix products must not start more."""
     if threads is not None:
         whole_number(threads, "--threads", 1)
-    # A limit that is there already, as from OPENBLAS_NUM_THREADS, is never raised.
-    standing = [library.num_threads for library in _native_threads().lib_controllers]
-    with running(threads, progress):
-        most = 1 if by_tile else min([thread_count(), *standing])
-        with _native_threads().limit(limits=most):
-            yield
+    with running(threads, progress), _native.at_most(1 if by_tile else thread_count()):
+        yield
 
 
 def fitting_to(points: int) -> AbstractContextManager[None]:
