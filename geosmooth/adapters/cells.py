@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -79,14 +80,21 @@ class Cells:
         return self.count > MOST_AT_ONCE
 
     def sample(self) -> Floats:
-        """The column, row and value of every cell; of a large raster, those of windows placed at random."""
+        """The column, row and value of every cell; of a large raster, those of windows placed at random.
+
+        If those all have one value, as a sea has, the first windows with any other join them.
+        """
         rows, columns = np.nonzero(self.counts)
+        order, enough = np.arange(len(rows)), len(rows)
         if self.is_sampled:
             order = np.random.default_rng(0).permutation(len(rows))
-            enough = np.searchsorted(np.cumsum(self.counts[rows, columns][order]), _SAMPLED_CELLS) + 1
-            rows, columns = rows[order[:enough]], columns[order[:enough]]
-        corners = (np.column_stack([columns, rows]) * _WINDOW).tolist()
-        found = np.hstack([self.within(left, top, left + _WINDOW, top + _WINDOW) for left, top in corners])
+            enough = int(np.searchsorted(np.cumsum(self.counts[rows, columns][order]), _SAMPLED_CELLS)) + 1
+        corners = (np.column_stack([columns, rows])[order] * _WINDOW).tolist()
+        windows = (self.within(left, top, left + _WINDOW, top + _WINDOW) for left, top in corners)
+        found = np.hstack(list(islice(windows, enough)))
+        if not np.ptp(found[2]) and self.lowest < self.highest:
+            others = (window for window in windows if (window[2] != found[2, 0]).any())
+            found = np.hstack([found, *islice(others, enough)])
         return found[:, np.lexsort(found[:2])]
 
     def within(self, left: int, top: int, right: int, bottom: int) -> Floats:

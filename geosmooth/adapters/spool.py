@@ -64,9 +64,11 @@ class Spool:
     def add(self, points: Points, values: Floats, rows: NDArray[np.intp]) -> None:
         table = points.table
         frame = table.frame.iloc[rows].set_axis(list(map(str, range(len(table.columns)))), axis=1)
-        numbers = frame.index if table.origin.numbered else table.origin.first_row + rows + 1
+        numbers = {"position": table.origin.first_row + rows}
+        if table.origin.numbered:
+            numbers["number"] = frame.index.to_numpy()
         own = {"x": points.x, "y": points.y, "value": values} | ({} if points.z is None else {"z": points.z})
-        frame = frame.assign(number=numbers, **{name: column[rows] for name, column in own.items()})
+        frame = frame.assign(**numbers, **{name: column[rows] for name, column in own.items()})
         chunk, sink = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, chunk.schema) as writer:
             writer.write_table(chunk)
@@ -95,8 +97,10 @@ class Spool:
             for number, part in enumerate(parts)
             if len(part)
         )
-        x, y, values, numbers = (frame.pop(name).to_numpy() for name in ("x", "y", "value", "number"))
+        x, y, values, positions = (frame.pop(name).to_numpy() for name in ("x", "y", "value", "position"))
+        numbers = frame.pop("number").to_numpy() if "number" in frame else positions + 1
         z = frame.pop("z").to_numpy() if "z" in frame else None
         frame = frame.set_axis(numbers).set_axis(like.table.frame.columns, axis=1)
         origin = replace(like.table.origin, numbered=like.table.origin.numbered or "row", first_row=0)
-        return replace(like, table=replace(like.table, frame=frame, origin=origin), x=x, y=y, z=z), values
+        table = replace(like.table, frame=frame, origin=origin, positions=positions)
+        return replace(like, table=table, x=x, y=y, z=z), values

@@ -43,26 +43,40 @@ class Store:
     def windows(self) -> Indices:
         """The rows in some discs around random points.
 
-        Unlike a thinned sample, they keep the points' spacing.
+        Unlike a thinned sample, they keep the points' spacing. Discs of one value say nothing of how the
+        others vary, as for a small shower on a dry day. Discs around those others then join them.
         """
         total = min(_WINDOWS * _IN_WINDOW, 4 * self.part_size)
         count = max(total // _IN_WINDOW, _FEWEST_WINDOWS)
-        size, found = total // count, []
-        for centre in self.probe_places[:count, None]:
+        records = self._discs(self.probe_places[:count], total // count)
+        if not np.ptp(records[:, VALUE]) and np.ptp(self.value_range):
+            centres = self._places_unlike(records[0, VALUE], count // 2)
+            records = np.vstack([records, self._discs(centres, total // count)])
+        return np.unique(records[:, ROW]).astype(np.intp)
+
+    def _discs(self, centres: Floats, size: int) -> Floats:
+        found = []
+        for centre in centres[:, None]:
             bound = _kth_distance(self.partition.closest(centre, size), centre, size) * 1.001
             records = self.partition.within(centre[0] - bound, centre[0] + bound)
-            found.append(records[_distances(records, centre) <= _kth_distance(records, centre, size), ROW])
-        return np.unique(np.concatenate(found)).astype(np.intp)
+            found.append(records[_distances(records, centre) <= _kth_distance(records, centre, size)])
+        return np.vstack(found)
+
+    def _places_unlike(self, value: float, most: int) -> Floats:
+        """Places with another value, from as many small groups of the points."""
+        groups = (group[group[:, VALUE] != value, :VALUE] for group in self.partition.groups(1))
+        places = np.array([group[np.lexsort(group.T)[len(group) // 2]] for group in groups if len(group)])
+        return places[:: -(-len(places) // most)]
 
     def attributes(self, points: Points) -> pd.DataFrame:
         """Those of some of the points, with the types that suit all of them."""
         table = points.table
         if table.origin.numbered != "line":
-            return table.frame
+            return table.frame.set_axis(table.positions)
         frame = table.frame.set_axis(range(len(table.columns)), axis=1)
         for position, kind in self._numeric.items():
             frame[position] = pd.Series(table.numbers(position, ()), frame.index).astype(kind)
-        return frame.set_axis(table.frame.columns, axis=1)
+        return frame.set_axis(table.frame.columns, axis=1).set_axis(table.positions)
 
     @cached_property
     def _numeric(self) -> dict[int, str]:

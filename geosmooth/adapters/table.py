@@ -64,7 +64,7 @@ class Origin:
 class Table:
     """A layer has `geometry`, of shapely objects; or `axes`, with a row for x, y and perhaps z.
 
-    `decimal` is as for `parse_numbers`.
+    `decimal` is as for `parse_numbers`. A selection from a file's rows has their `positions` in it.
     """
 
     name: str
@@ -75,6 +75,7 @@ class Table:
     warnings: tuple[GeosmoothWarning, ...] = ()
     decimal: str | None = ""
     origin: Origin = field(default_factory=Origin)
+    positions: NDArray[np.intp] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -142,6 +143,7 @@ class Table:
         frame = self.frame.iloc[rows]
         if self.origin.numbered == "line" and frame.shape[1]:
             frame = pd.concat([typed(column, self.decimal) for _, column in frame.items()], axis=1)
+        rows = rows if self.positions is None else self.positions[rows]
         return frame.set_axis(rows) if self.origin.numbered else frame
 
 

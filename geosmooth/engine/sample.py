@@ -63,12 +63,18 @@ class Locations:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Values and covariates at points, of which several may share a location."""
+    """Values and covariates at points, of which several may share a location.
+
+    Where they stand for a larger input, `whole_extremes` are its lowest and highest value. Near repeats
+    within `merged_within` of each other were moved together.
+    """
 
     locations: Locations
     location_of: Indices
     values: Floats
     covariates: Floats
+    whole_extremes: tuple[float, float] | None = None
+    merged_within: float | None = None
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:
@@ -88,6 +94,11 @@ class Sample:
         """The points themselves, as places to predict at."""
         return Sites.scattered(self.locations.coordinates[self.location_of], self.covariates)
 
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """Of all the values that a fit to this sample must suit."""
+        return self.whole_extremes or (float(self.values.min()), float(self.values.max()))
+
     @cached_property
     def value_range(self) -> float:
         return float(np.ptp(self.values))
@@ -101,12 +112,13 @@ class Sample:
         return np.bincount(self.location_of, data) / self.locations.counts
 
     def with_values(self, values: Floats) -> Sample:
-        return replace(self, values=values)
+        return replace(self, values=values, whole_extremes=None)
 
     def rows(self, index: Indices) -> Sample:
         """The sample made of the given rows, which may repeat."""
         coordinates = self.locations.coordinates[self.location_of[index]]
-        return Sample.of(coordinates, self.values[index], self.covariates[index])
+        part = Sample.of(coordinates, self.values[index], self.covariates[index])
+        return replace(part, whole_extremes=self.whole_extremes)
 
 
 def _by_coordinate(coordinates: Floats) -> Indices:

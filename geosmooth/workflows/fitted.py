@@ -33,7 +33,7 @@ from geosmooth.workflows.maps import (
 from geosmooth.workflows.model import ModelOptions
 from geosmooth.workflows.predicted import predicted_layer
 from geosmooth.workflows.predictor import Predictor
-from geosmooth.workflows.residuals import residual_layers
+from geosmooth.workflows.residuals import check_all_residuals, residual_layers
 from geosmooth.workflows.resources import announce, working
 from geosmooth.workflows.simulation import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.summary import Summary
@@ -177,6 +177,8 @@ class Fit:
         there, and `outlier` marks those beyond 3. Of over a million points it is a sample, unless
         `all_residuals`.
         """
+        if all_residuals:
+            check_all_residuals(self._survey, self.summary.cv.scheme, self._predictor)
         with working(self._threads, None):
             first, *others = residual_layers(self._survey, self._predictor, all_residuals)
         return pd.concat([first, *others]).sort_index() if others else first

@@ -24,7 +24,7 @@ from geosmooth.workflows.assessment import summarise
 from geosmooth.workflows.cluster import connected
 from geosmooth.workflows.fitted import Fit
 from geosmooth.workflows.model import ModelOptions
-from geosmooth.workflows.patches import Patches, has_span, sampling_notes
+from geosmooth.workflows.patches import Patches, check_by_parts, has_span, sampling_notes
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce, fitting_to, working
 
@@ -156,7 +156,8 @@ def survey_for(
 def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
     """With the sentence for any near repeats that were merged."""
     places = survey.frame.place(survey.x, survey.y)
-    return merge_near_repeats(Sample.of(places, survey.values, survey.covariate_values))
+    sample, notes = merge_near_repeats(Sample.of(places, survey.values, survey.covariate_values))
+    return replace(sample, whole_extremes=survey.value_range if survey.is_sampled else None), notes
 
 
 def fit_survey(survey: Survey, model: ModelOptions, threads: int | None, scheduler: Any = None) -> Fit:
@@ -166,15 +167,13 @@ def fit_survey(survey: Survey, model: ModelOptions, threads: int | None, schedul
 
 def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler: Any) -> Fit:
     estimator = model.estimator(bool(survey.covariates.rasters))
-    sampling, said = sampling_notes(survey, estimator), announce(survey.warnings)
+    check_by_parts(survey, estimator)
+    said = announce(survey.warnings)
     sample, merging = sample_of(survey)
     estimator._fit_sample(sample)
     if survey.store is not None and math.isinf(estimator._reach()):
         survey = spread_sample(survey, survey.store)
         sample, merging = sample_of(survey)
-        sampling = (
-            f"The surface was fitted to {len(sample):,} of the {survey.count:,} points.",
-        ) * survey.is_sampled
         estimator._fit_sample(sample)
     # A sample's windows look like clusters, though the points that they stand for need not.
     options, validation = model.intervals(), model.validation(None if survey.is_sampled else estimator)
@@ -184,7 +183,7 @@ def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler:
     if survey.is_sampled:
         predictor.settle()
         predictor = replace(predictor, patches=Patches.of(survey, estimator))
-    summary = summarise(survey, predictor, validation)
+    summary, sampling = summarise(survey, predictor, validation), sampling_notes(survey, predictor.patches)
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )

@@ -88,7 +88,7 @@ def run_map(job: Job, grid: GridOptions, files: MapFiles, wanted: Mapping[str, b
         survey = job.survey()
         area = map_area(survey, grid)
         if files.all_residuals:
-            check_all_residuals(survey)
+            check_all_residuals(survey, job.model.cv)
         fit = fit_survey(survey, job.model, job.threads)
     with working(job.threads, job.progress, by_tile=True):
         return fit._maps.for_run(area, extras).write(area, destination, files)

@@ -113,6 +113,8 @@ class Maps:
         return self._preview(thumbnail)
 
     def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
+        if files.residuals and files.all_residuals:
+            residuals.check_all_residuals(self.survey, self.summary.cv.scheme, self.predictor)
         thumbnail, extremes = Thumbnail(area.grid), Extremes(self.survey)
         warnings = (
             self.summary.warnings

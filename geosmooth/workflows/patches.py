@@ -20,6 +20,7 @@ from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.region import Recipe, Region
 from geosmooth.engine.sample import Sample
+from geosmooth.engine.selection.near_repeats import merge_near_repeats
 from geosmooth.engine.uncertainty.error_model import LEVEL_LENGTH
 from geosmooth.errors import ParameterError
 
@@ -75,10 +76,14 @@ class Supply(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """`estimator` is unfitted, and has the parameters that were chosen on a sample."""
+    """`estimator` is unfitted, and has the parameters that were chosen on a sample.
+
+    Near repeats are `merged_within` the distance that they were in that sample.
+    """
 
     supply: Supply
     estimator: Estimator
+    merged_within: float | None = None
 
     @classmethod
     def of(cls, survey: Survey, fitted: Estimator) -> Patches | None:
@@ -92,14 +97,17 @@ class Patches:
         if survey.store is None:
             return None
         neighbours = round(_NEIGHBOURS * len(fitted._sample) / len(fitted._sample.locations))
-        return cls(_FromStore(survey.store, reach, neighbours), fitted._for_part())
+        return cls(
+            _FromStore(survey.store, reach, neighbours), fitted._for_part(), fitted._sample.merged_within
+        )
 
     def fitted(self, part: Part) -> Estimator:
         if len(part.values) > _WORTH_COLLECTING:
             gc.collect()  # A fit and its intervals refer to each other, so earlier parts would pile up.
-        return self.estimator._copy()._fit_sample(
-            Sample.of(part.coordinates, part.values, np.empty((len(part.values), 0)))
-        )
+        sample = Sample.of(part.coordinates, part.values, np.empty((len(part.values), 0)))
+        if self.merged_within:
+            sample = merge_near_repeats(sample, self.merged_within)[0]
+        return self.estimator._copy()._fit_sample(sample)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,17 +184,28 @@ def has_span(estimator: Estimator) -> bool:
     return any(name.split("__")[-1] == "span" and given for name, given in estimator.get_params().items())
 
 
-def sampling_notes(survey: Survey, estimator: Estimator) -> tuple[str, ...]:
-    """What the summary says of an input that was sampled. Options that a sample would falsify are refused."""
+def _too_many(survey: Survey) -> str:
+    return f"There are {survey.count:,} values in {survey.points.table.name}, so it is mapped by parts"
+
+
+def check_by_parts(survey: Survey, estimator: Estimator) -> None:
+    """Refuse the options that a sample would falsify."""
+    if survey.is_sampled and survey.covariates.rasters:
+        raise ParameterError(
+            f"{_too_many(survey)}, and cannot take covariates. Leave them out, or cut the raster smaller."
+        )
+    if survey.is_sampled and has_span(estimator):
+        raise ParameterError(
+            f"{_too_many(survey)}, and --span has no meaning for a part. Give --neighbours or --bandwidth."
+        )
+
+
+def sampling_notes(survey: Survey, patches: Patches | None) -> tuple[str, ...]:
+    """What the summary says of an input that was sampled."""
     if not survey.is_sampled:
         return ()
-    size = f"There are {survey.count:,} values in {survey.points.table.name}, so it is mapped by parts"
-    if survey.covariates.rasters:
-        raise ParameterError(
-            f"{size}, and cannot take covariates. Leave them out, or cut the raster smaller."
-        )
-    if has_span(estimator):
-        raise ParameterError(
-            f"{size}, and --span has no meaning for a part. Give --neighbours or --bandwidth."
-        )
-    return (f"{size}. The parameters, scores and residuals come from {len(survey.used):,} of them.",)
+    if patches is None:
+        return (f"The surface was fitted to {len(survey.used):,} of the {survey.count:,} points.",)
+    return (
+        f"{_too_many(survey)}. The parameters, scores and residuals come from {len(survey.used):,} of them.",
+    )

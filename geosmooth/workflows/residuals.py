@@ -26,7 +26,13 @@ MOST_RESIDUALS = 1_000_000
 STAGE = "Writing the residuals"
 
 
-def check_all_residuals(survey: Survey, predictor: Predictor | None = None) -> None:
+def check_all_residuals(survey: Survey, scheme: str | None, predictor: Predictor | None = None) -> None:
+    """`scheme` is that of the cross-validation."""
+    if survey.is_sampled and scheme not in (None, "loo"):
+        raise ParameterError(
+            "Of so large an input, --all-residuals leaves out one place at a time, "
+            f"so it cannot go with --cv {scheme}. Leave one out, or raise --in-memory."
+        )
     if survey.is_sampled and (survey.store is None or (predictor is not None and predictor.patches is None)):
         mend = "Subtract the map from the raster instead." if survey.store is None else "Raise --in-memory."
         raise ParameterError(
@@ -35,21 +41,19 @@ def check_all_residuals(survey: Survey, predictor: Predictor | None = None) -> N
 
 
 def sampling_note(survey: Survey) -> tuple[str, ...]:
+    held = min(len(survey.used), MOST_RESIDUALS)
     said = (
-        f"The residual layer holds {min(len(survey.used), MOST_RESIDUALS):,} of the {survey.count:,} points."
+        f"The residual layer holds {held:,} of the {survey.count:,} points. "
+        f"For every one, give --all-residuals."
     )
-    return (f"{said} For every one, give --all-residuals.",) * (
-        survey.store is not None or len(survey.used) > MOST_RESIDUALS
-    )
+    return (said,) * (held < survey.count and (survey.store is not None or not survey.is_sampled))
 
 
 def residual_layers(survey: Survey, predictor: Predictor, every: bool) -> Iterator[gpd.GeoDataFrame]:
     """One layer; or for `every` point of an input that is mapped by parts, one for each part."""
-    if every:
-        check_all_residuals(survey, predictor)
-        if survey.store is not None and predictor.patches is not None:
-            yield from _by_parts(survey.store, predictor.patches)
-            return
+    if every and survey.store is not None and predictor.patches is not None:
+        yield from _by_parts(survey.store, predictor.patches)
+        return
     chosen = np.arange(len(survey.used))
     if len(chosen) > MOST_RESIDUALS and not every:
         chosen = np.sort(np.random.default_rng(0).permutation(chosen)[:MOST_RESIDUALS])
@@ -87,7 +91,5 @@ def _by_parts(store: Store, patches: Patches) -> Iterator[gpd.GeoDataFrame]:
     with closing(in_parallel(score, store.partition.groups(store.part_size // 2))) as results:
         for rows, columns in results:
             points = store.take(rows)[0]
-            yield result_layer(
-                store.attributes(points).set_axis(rows), columns, points.geometry(np.arange(len(rows)))
-            )
+            yield result_layer(store.attributes(points), columns, points.geometry(np.arange(len(rows))))
             report(STAGE, (done := done + len(rows)) / len(store))

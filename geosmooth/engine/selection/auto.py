@@ -218,7 +218,7 @@ class Automatic(Estimator):
 def _average(members: Sequence[Member]) -> Average:
     fits = [member.fitted for member in members]
     weights, others = [member.weight for member in members], [member.interval_weight for member in members]
-    lowest = 0.0 if fits[0]._sample.values.min() >= 0 else None
+    lowest = 0.0 if fits[0]._sample.extremes[0] >= 0 else None
     return Average([each._frozen() for each in fits], weights, interval_weights=others, lowest=lowest)._adopt(
         fits
     )

@@ -60,15 +60,15 @@ class Scale:
 
 def scales_for(sample: Sample, given: str | None) -> list[Scale]:
     """The given one; or the plain one, and the others too if the values are positive and far apart."""
-    values = sample.values
+    values, (lowest, highest) = sample.values, sample.extremes
     if given not in (None, "none"):
         bare = replace(sample, covariates=sample.covariates[:, :0])
         Transformed(Mean(), str(given))._fit_sample(bare)  # For its refusals.
-    skewable = values.min() >= 0 and values.max() > _LEAST_RATIO * values.min()
+    skewable = lowest >= 0 and highest > _LEAST_RATIO * lowest
     names = [given] if given else ["none", *TRANSFORMS] if skewable else ["none"]
     # Zeros would have an infinite derivative, and with it any likelihood.
     positive = values[values > 0]
-    shift = 0.0 if values.min() > 0 else float(f"{np.median(positive) / 10:.2g}") if len(positive) else 1.0
+    shift = 0.0 if lowest > 0 else float(f"{np.median(positive) / 10:.2g}") if len(positive) else 1.0
     return [Scale.of(sample, name, shift) for name in names]
 
 

@@ -6,6 +6,8 @@ kernel that smooths nothing, and give intervals of no width.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_array
 
@@ -20,10 +22,13 @@ _FEWEST_SITES = 10
 _FIRST_PROBES, _PROBES = 128, 2000
 
 
-def merge_near_repeats(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
-    """The sample with each tight group moved to its centre, and the sentence that says so, if any was."""
+def merge_near_repeats(sample: Sample, reach: float | None = None) -> tuple[Sample, tuple[str, ...]]:
+    """The sample with each tight group moved to its centre, and the sentence that says so, if any was.
+
+    Without a `reach`, the groups must show in the distances between the points.
+    """
     locations = sample.locations
-    reach = _reach(locations)
+    reach = reach or _reach(locations)
     if reach is None:
         return sample, ()
     site_of = _sites(locations, reach)
@@ -36,7 +41,7 @@ def merge_near_repeats(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
     merged = Sample.of(coordinates[sample.location_of], sample.values, sample.covariates)
     if not _FEWEST_SITES <= len(merged.locations) < len(locations):
         return sample, ()
-    return merged, (
+    return replace(merged, merged_within=reach), (
         f"{moved.sum():,} locations lie in tight groups, and were taken as repeat visits to "
         f"{len(np.unique(site_of[moved])):,} sites. None was moved by more than {shifts[moved].max():.3g}.",
     )

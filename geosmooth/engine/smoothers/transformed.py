@@ -103,17 +103,20 @@ class Transformed(Estimator):
                 f"--transform must be one of {', '.join(TRANSFORMS)}, not {self.transform!r}."
             )
         self._transform = replace(TRANSFORMS[self.transform], shift=finite(self.shift or 0, "--shift"))
-        values = self._sample.values
-        outside = int((values + self._transform.shift < self._transform.lowest).sum())
-        if outside:
+        values, (lowest, highest) = self._sample.values, self._sample.extremes
+        if lowest + self._transform.shift < self._transform.lowest:
+            outside = int((values + self._transform.shift < self._transform.lowest).sum())
             raise InputError(
                 f"The {self.transform} transform needs values {self._transform.domain}, "
-                f"and {outside} are not; the lowest is {values.min():g}. Change or drop --transform."
+                f"and {'some' if self._sample.whole_extremes else outside} are not; "
+                f"the lowest is {lowest:g}. Change or drop --transform."
             )
         self._require(FEWEST_TO_VALIDATE, "A transform")
         if self.transform == "log":  # A trend that runs on in the logarithms would otherwise explode.
-            highest = self._settled("highest", self._transform.to(values).max)
-            self._transform = replace(self._transform, ceiling=float(highest + np.log(_TIMES_THE_HIGHEST)))
+            highest = self._settled("highest", lambda: highest) + self._transform.shift
+            self._transform = replace(
+                self._transform, ceiling=float(np.log(highest) + np.log(_TIMES_THE_HIGHEST))
+            )
         inner = checked_estimator(self.estimator)
         if self._sample.covariates.size and not inner._takes_covariates:
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
