@@ -166,13 +166,16 @@ class Contests:
             {f"--threads {count}": self._map(points, f"{job} 5 --threads {count}") for count in (1, 2)},
             2,
         )
-        with cluster_in(self._folder / "one") as small, cluster_in(self._folder / "two") as large:
-            sides = {}
-            for count, cluster in ((1, small), (2, large)):
+
+        def on_workers(count: int) -> Run:
+            """An idle cluster takes some of a core, so each lives for its own run alone."""
+            with tempfile.TemporaryDirectory() as folder, cluster_in(Path(folder)) as cluster:
                 cluster.add_workers(count)
                 self._map(points, f"{job} 20 --scheduler {cluster.address}")()  # The workers load geosmooth.
-                sides[f"Dask workers: {count}"] = self._map(points, f"{job} 5 --scheduler {cluster.address}")
-            contest(f"{title}; the memory and threads are the client's", sides, 2)
+                return self._map(points, f"{job} 5 --scheduler {cluster.address}")()
+
+        sides = {f"Dask workers: {count}": partial(on_workers, count) for count in (1, 2)}
+        contest(f"{title}; the memory and threads are the client's", sides, 2)
 
     def reading(self) -> None:
         sides = {
