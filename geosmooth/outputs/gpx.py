@@ -1,29 +1,24 @@
-"""Waypoints for a field receiver."""
+"""Waypoints for a field receiver.
+
+GDAL has a driver, but through some releases of pyogrio it puts each name into the field for the elevation.
+No XML is parsed here.
+"""
 
 from __future__ import annotations
 
 from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent  # nosec B405
 
 import geopandas as gpd
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
 
 def write_waypoints(sites: gpd.GeoDataFrame, path: Path, word: str) -> None:
-    """Each is named by the `word` and its rank, and GPX has no place for other fields.
-
-    A failure is an OSError.
-    """
+    """Each is named by the `word` and its rank, and GPX has no place for other fields."""
+    root = Element("gpx", version="1.1", creator="geosmooth", xmlns="http://www.topografix.com/GPX/1/1")
     digits = len(str(len(sites)))
-    fields = {
-        "name": [f"{word} {rank:0{digits}}" for rank in sites["rank"]],
-        "desc": [f"Gain {gain:.4g}" for gain in sites["gain"]],
-    }
-    waypoints = gpd.GeoDataFrame(fields, geometry=sites.geometry.to_crs(4326).array)
-    try:
-        pyogrio.write_dataframe(waypoints, path, driver="GPX", layer="waypoints")
-        whole = len(pyogrio.read_dataframe(path, layer="waypoints")) == len(sites)
-    except (DataSourceError, DataLayerError) as error:
-        raise OSError(f"{path.name} could not be written ({str(error)[-200:]})") from error
-    if not whole:
-        raise OSError(f"{path.name} could not be written in full")
+    for place, rank, gain in zip(sites.geometry.to_crs(4326), sites["rank"], sites["gain"], strict=True):
+        waypoint = SubElement(root, "wpt", lat=f"{place.y:.9f}", lon=f"{(place.x + 180) % 360 - 180:.9f}")
+        SubElement(waypoint, "name").text = f"{word} {rank:0{digits}}"
+        SubElement(waypoint, "desc").text = f"Gain {gain:.4g}"
+    indent(root)
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
