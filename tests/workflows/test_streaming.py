@@ -75,8 +75,8 @@ def test_chosen_parameters_and_intervals_hold_at_new_points(file, options):
 
 def test_intervals_do_not_depend_on_where_the_parts_meet(file):
     fit = geosmooth.fit(file, "v", method=KernelSmoother(6), **FEW)
-    first = fit.grid(4, extent=(500_000, 4_000_000, 501_000, 4_001_000))
-    second = fit.grid(4, extent=(500_148, 4_000_000, 501_000, 4_000_852))
+    first = fit.grid(4, extent=(500_000, 4_000_400, 500_600, 4_001_000))
+    second = fit.grid(4, extent=(500_148, 4_000_400, 500_600, 4_000_852))
 
     assert_allclose(second.std_error, first.std_error[37:, 37:], rtol=0.01)
 
@@ -111,27 +111,31 @@ def test_the_order_of_the_rows_does_not_matter(table, file, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "gpkg"])
-def test_the_residuals_are_a_stated_sample_unless_all_are_asked_for(cli, table, file, tmp_path, suffix):
+def test_the_residuals_are_a_stated_sample_unless_all_are_asked_for(cli, table, tmp_path, suffix):
+    table, file = table.head(10_000), tmp_path / f"in.{suffix}"
     if suffix == "gpkg":
-        gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y), crs=UTM).to_file(
-            file := tmp_path / "in.gpkg"
-        )
+        gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y), crs=UTM).to_file(file)
+    else:
+        table.to_csv(file, index=False)
     words = (
         "map",
         file,
-        "--value",
-        "v",
-        "--method",
-        "kernel",
-        "--bandwidth",
-        6,
-        "--cell-size",
-        50,
-        "--in-memory",
-        8000,
+        *[
+            "--value",
+            "v",
+            "--method",
+            "kernel",
+            "--bandwidth",
+            "6",
+            "--cell-size",
+            "50",
+            "--in-memory",
+            "8000",
+        ],
     )
+    words += "--no-report", "--no-preview"
     some = json.loads(cli(*words, "--json", "--out", tmp_path / "some").stdout)
-    cli(*words, "--all-residuals", "--no-report", "--no-preview", "--out", tmp_path / "all")
+    cli(*words, "--all-residuals", "--out", tmp_path / "all")
     sample, every = (
         gpd.read_file(tmp_path / each / "residuals.gpkg").set_index("n") for each in ("some", "all")
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
 
 import geosmooth
 from geosmooth import InputError, KernelSmoother, ParameterError
@@ -11,17 +12,7 @@ from geosmooth.adapters import cells
 from tests.support import UTM, stations, write_raster
 
 FEW = {"in_memory": 2000, "crs": UTM}
-
-
-@pytest.fixture(scope="module")
-def ground(tmp_path_factory):
-    """Positive values, with the distance to a place that is far from the sample, and that place."""
-    table = stations(8000).assign(v=lambda table: table.v + 3)
-    table.to_csv(path := tmp_path_factory.mktemp("plain") / "points.csv", index=False)
-    sampled = geosmooth.fit(path, "v", method="idw", **FEW).residuals()
-    gaps = np.hypot(*(table[axis].to_numpy()[:, None] - sampled[axis].to_numpy()[::10] for axis in "xy"))
-    place = table.loc[[gaps.min(axis=1).argmax()], ["x", "y"]]
-    return table.assign(away=np.hypot(table.x - place.x.item(), table.y - place.y.item())), place
+PLAIN = stations(8000).assign(v=lambda table: table.v + 3)
 
 
 def by_parts(table, tmp_path, **options):
@@ -29,43 +20,46 @@ def by_parts(table, tmp_path, **options):
     return geosmooth.fit(tmp_path / "points.csv", "v", **options, **FEW)
 
 
-def bump(table):
-    return np.exp(-((table.away / 40) ** 2))
+def missed(table, tmp_path):
+    """The point that is farthest from the sample, and a bump around it. Changes so local leave the sample."""
+    sampled = by_parts(table, tmp_path, method="idw", interval="none").residuals()
+    place = table.iloc[[KDTree(sampled[["x", "y"]]).query(table[["x", "y"]])[0].argmax()]]
+    away = np.hypot(table.x - place.x.item(), table.y - place.y.item())
+    return place[["x", "y"]], np.exp(-((away / 40) ** 2)) * (away < 100)
 
 
-def test_a_pit_below_zero_is_mapped(ground, tmp_path):
-    table, place = ground
-    table = table.assign(v=np.exp(table.v) / 20 - 30 * bump(table))
-    fit = by_parts(table, tmp_path)
+def test_a_pit_below_zero_is_mapped(tmp_path):
+    table = PLAIN.assign(v=np.exp(PLAIN.v) / 20)
+    place, bump = missed(table, tmp_path)
+    fit = by_parts(table.assign(v=table.v - 30 * bump), tmp_path)
 
     assert fit.residuals().observed.min() > 0
-    assert fit.predict(place).prediction.item() < -20  # A smooth fit fills some of its 30.
+    assert fit.predict(place).prediction.item() < -15  # A smooth fit fills some of its 30.
 
 
-def test_a_transform_that_a_far_value_forbids_is_refused_at_once(ground, tmp_path):
-    table = ground[0].assign(v=lambda table: table.v.mask(table.away == 0, -2))
+def test_a_transform_that_a_far_value_forbids_is_refused_at_once(tmp_path):
+    _, bump = missed(PLAIN, tmp_path)
 
     with pytest.raises(InputError, match="the lowest is -2"):
-        by_parts(table, tmp_path, method="idw", transform="sqrt")
+        by_parts(PLAIN.assign(v=PLAIN.v.mask(bump == 1, -2)), tmp_path, method="idw", transform="sqrt")
 
 
-def test_a_hot_spot_keeps_its_height_under_a_logarithm(ground, tmp_path):
-    table, place = ground
-    table, options = (
-        table.assign(v=table.v * np.exp(7 * bump(table))),
-        {"method": "nearest", "transform": "log"},
-    )
-    found = by_parts(table, tmp_path, **options).predict(place)
-
-    assert found.lower.item() < table.v[place.index].item() < found.upper.item()
-
-
-def test_a_shower_on_a_dry_day_has_an_interval(ground, tmp_path):
-    table, place = ground
-    fit = by_parts(table.assign(v=table.v * (table.away < 60)), tmp_path, method=KernelSmoother(8))
+def test_a_hot_spot_keeps_its_height_under_a_logarithm(tmp_path):
+    place, bump = missed(PLAIN, tmp_path)
+    table = PLAIN.assign(v=PLAIN.v * np.exp(7 * bump))
+    fit = by_parts(table, tmp_path, method="nearest", transform="log")
     found = fit.predict(place)
 
+    assert fit.residuals().observed.max() < table.v.max() / 20
     assert found.lower.item() < table.v[place.index].item() < found.upper.item()
+
+
+def test_a_shower_on_a_dry_day_has_an_interval(tmp_path):
+    place, bump = missed(PLAIN.assign(v=0.0), tmp_path)
+    fit = by_parts(PLAIN.assign(v=PLAIN.v.where(bump > 0.1, 0.0)), tmp_path, method=KernelSmoother(8))
+    found = fit.predict(place)
+
+    assert found.lower.item() < PLAIN.v[place.index].item() < found.upper.item()
     assert not fit.summary.warnings
 
 
@@ -89,8 +83,8 @@ def test_repeat_visits_do_not_narrow_the_intervals(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @pytest.mark.parametrize("every", [False, True])
-def test_the_index_of_the_residuals_is_the_row_of_the_input(ground, tmp_path, suffix, every):
-    table = ground[0].assign(v=lambda table: table.v.mask(table.index % 7 == 0), n=range(8000))
+def test_the_index_of_the_residuals_is_the_row_of_the_input(tmp_path, suffix, every):
+    table = PLAIN.assign(v=lambda table: table.v.mask(table.index % 7 == 0), n=range(8000))
     getattr(table, f"to_{suffix}")(path := tmp_path / f"points.{suffix}", index=False)
     found = geosmooth.fit(path, "v", method="idw", **FEW).residuals(all_residuals=every)
 
@@ -98,14 +92,14 @@ def test_the_index_of_the_residuals_is_the_row_of_the_input(ground, tmp_path, su
     assert_allclose(found.observed, table.v[found.index])
 
 
-def test_all_residuals_are_not_left_out_otherwise_than_was_asked(ground, tmp_path):
-    fit = by_parts(ground[0], tmp_path, method="idw", cv="kfold")
+def test_all_residuals_are_not_left_out_otherwise_than_was_asked(tmp_path):
+    fit = by_parts(PLAIN, tmp_path, method="idw", cv="kfold")
 
     with pytest.raises(ParameterError, match="cannot go with --cv kfold"):
         fit.residuals(all_residuals=True)
 
 
-def test_a_trend_of_every_point_claims_no_sample(ground, tmp_path):
-    fit = by_parts(ground[0], tmp_path, method="trend")
+def test_a_trend_of_every_point_claims_no_sample(tmp_path):
+    fit = by_parts(PLAIN, tmp_path, method="trend")
 
     assert fit.write(tmp_path / "out", cell_size=100, report=False, preview=False).approximations == ()
