@@ -77,7 +77,6 @@ benchmark: $(VENV)/installed-test
 
 benchmark-auto: peers $(VENV)/installed
 	$(BIN)/python -m benchmarks.against_peers
-	$(BIN)/python -m benchmarks.auto_speed
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest demo_output dist

@@ -1,14 +1,10 @@
-"""Timing a piece of work here, and in R."""
+"""Timing a piece of work in R."""
 
 from __future__ import annotations
 
 import subprocess
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
-from statistics import median
-from time import perf_counter
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +12,6 @@ from numpy.typing import NDArray
 from benchmarks.fields import SIDE, survey
 
 Floats = NDArray[np.float64]
-ROUNDS = 3
 _R = """
 suppressMessages({{library(sp); library(gstat); library(fields)}})
 points <- read.csv("points.csv"); cells <- read.csv("cells.csv")
@@ -28,15 +23,6 @@ writeLines(as.character(c(seconds, {result})), "result.txt")
 def centres(count: int) -> tuple[Floats, Floats]:
     axis = (np.arange(count) + 0.5) * SIDE / count
     return axis, np.column_stack([part.ravel() for part in np.meshgrid(axis, axis)])
-
-
-def timed(work: Callable[[], Any], rounds: int = ROUNDS) -> tuple[float, Any]:
-    seconds = []
-    for _ in range(rounds):
-        start = perf_counter()
-        result = work()
-        seconds.append(perf_counter() - start)
-    return median(seconds), result
 
 
 def in_r(count: int, cells: Floats, work: str, result: str) -> tuple[float, Floats]:

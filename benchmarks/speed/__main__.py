@@ -120,15 +120,18 @@ class Contests:
 
     def likelihood(self) -> None:
         sides = {
-            "fields spatialProcess": "fields",
-            "kriging, its model": "likelihood",
-            "kriging, no settings": "chosen",
+            "fields spatialProcess": self._arrays("fields"),
+            "kriging, its model": self._arrays("likelihood"),
+            "kriging, no settings": self._arrays("chosen"),
+            "auto, with intervals": self._arrays("automatic", POINTS),
         }
-        contest(
-            "A likelihood fit to 2,000 points",
-            {label: self._arrays(name) for label, name in sides.items()},
-            1,
-        )
+        contest("A likelihood fit to 2,000 points", sides, 1)
+
+    def automatic(self) -> None:
+        sides = {
+            f"{count:,} points": self._arrays("automatic", count) for count in (500, 20_000, 80_000, 320_000)
+        }
+        contest("The automatic method's fit, with intervals", sides, 1)
 
     def lidar(self) -> None:
         sides = {
@@ -144,11 +147,15 @@ class Contests:
         contest("100,000 points to 20,000 x 20,000", {"kernel, chosen, with all outputs": side}, 1)
 
     def draws(self) -> None:
-        options = "--draws 100 --cell-size 10 --threshold 0.5 --contour 0"
-        sides = {
-            f"from {count:,} points": self._map(self._points(count), options, command="simulate")
-            for count in (2000, 100_000)
-        }
+        def simulate(count: int, options: str) -> Side:
+            return self._map(
+                self._points(count), f"--threshold 0.5 --contour 0 {options}", command="simulate"
+            )
+
+        sides = {}
+        for count in (2000, 100_000):
+            simulate(count, "--draws 40 --cell-size 100")()  # So that no side compiles.
+            sides[f"from {count:,} points"] = simulate(count, "--draws 100 --cell-size 10")
         contest("100 draws on 1000 x 1000", sides, 1)
 
     def scaling(self) -> None:

@@ -77,6 +77,15 @@ def _three_axes() -> Work:
     return lambda: Kriging("exponential", **_GIVEN).fit(points, values).predict_interval(cells).prediction
 
 
+def _automatic(count: str) -> Work:
+    from geosmooth import Automatic
+
+    (x, y, values), cells = survey(int(count)), centres(60)[1]
+    lift = 3  # Above zero, every transform is tried.
+    fit = partial(Automatic().fit, np.column_stack([x, y]), values + lift)
+    return lambda: fit().predict_interval(cells).prediction - lift
+
+
 def _reading(path: str) -> Work:
     from geosmooth.adapters.covariates import NO_COVARIATES
     from geosmooth.adapters.points import PointOptions
@@ -113,6 +122,7 @@ OURS_AND_PYTHON_PEERS: dict[str, Callable[..., Work]] = {
     ),
     "chosen": partial(_estimator, "Kriging", POINTS, 60, False),
     "local": partial(_estimator, "LocalRegression", POINTS, CELLS, False, span=0.03, degree=1),
+    "automatic": _automatic,
     "reading": _reading,
     "product": _product,
 }
@@ -139,9 +149,9 @@ R_PEERS = {
 
 
 def _timed(work: Work, most: int) -> tuple[float, float, Any]:
-    """Short work is repeated, so that its first call, which loads what it needs, is not the median."""
+    """The first call, which loads or compiles what it needs, counts only if it is the only one."""
     runs: list[tuple[float, float]] = []
-    while len(runs) < most and sum(seconds for seconds, _ in runs) < _SECONDS_OF_REPEATS:
+    while len(runs) < most and sum(seconds for seconds, _ in runs[1:]) < _SECONDS_OF_REPEATS:
         start, used = perf_counter(), process_time()
         result = work()
         runs.append((perf_counter() - start, process_time() - used))
