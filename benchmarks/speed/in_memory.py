@@ -57,12 +57,12 @@ def _pykrige() -> Work:
     return lambda: OrdinaryKriging(*survey(POINTS), "exponential", model).execute("grid", axis, axis)[0]
 
 
-def _estimator(name: str, count: int, side: int, interval: bool, **parameters: Any) -> Work:
+def _estimator(name: str, count: int, side: int, interval: bool, lift: float = 0, **parameters: Any) -> Work:
     import geosmooth
 
     (x, y, values), cells = survey(count), centres(side)[1]
-    fit = partial(getattr(geosmooth, name)(**parameters).fit, np.column_stack([x, y]), values)
-    return lambda: fit().predict_interval(cells).prediction if interval else fit().predict(cells)
+    fit = partial(getattr(geosmooth, name)(**parameters).fit, np.column_stack([x, y]), values + lift)
+    return lambda: (fit().predict_interval(cells).prediction if interval else fit().predict(cells)) - lift
 
 
 def _three_axes() -> Work:
@@ -78,12 +78,8 @@ def _three_axes() -> Work:
 
 
 def _automatic(count: str) -> Work:
-    from geosmooth import Automatic
-
-    (x, y, values), cells = survey(int(count)), centres(60)[1]
-    lift = 3  # Above zero, every transform is tried.
-    fit = partial(Automatic().fit, np.column_stack([x, y]), values + lift)
-    return lambda: fit().predict_interval(cells).prediction - lift
+    """The values are lifted above zero, where every transform is tried."""
+    return _estimator("Automatic", int(count), 60, True, lift=3)
 
 
 def _reading(path: str) -> Work:
