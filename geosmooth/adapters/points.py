@@ -54,6 +54,7 @@ class PointOptions:
     prefix: str = "--"
     lidar: LidarFilter = field(default_factory=LidarFilter)
     rules: Rules = field(default_factory=Rules)
+    line: str | None = None
 
     def for_other(self, what: str, prefix: str = "--", **own: Any) -> PointOptions:
         """For a further file of the same run, such as its targets."""
@@ -62,7 +63,13 @@ class PointOptions:
 
     def as_keywords(self) -> dict[str, Any]:
         """Those of `point_options` that are set."""
-        given = {"x": self.x, "y": self.y, "crs": self.crs and str(self.crs), "layer": self.layer}
+        given = {
+            "x": self.x,
+            "y": self.y,
+            "crs": self.crs and str(self.crs),
+            "layer": self.layer,
+            "line": self.line,
+        }
         lists = {"missing": list(self.missing), "classes": list(self.lidar.classes)}
         returns = {} if self.lidar.returns == "all" else {"returns": self.lidar.returns}
         return {
@@ -131,6 +138,7 @@ def point_options(
     missing: Sequence[str | float] | str | float = (),
     classes: Sequence[int] | int = (),
     returns: str | int = "all",
+    line: str | None = None,
     **rules: Any,
 ) -> PointOptions:
     """From the keywords of the Python interface, where one item may stand for a list."""
@@ -140,7 +148,9 @@ def point_options(
     )
     markers = [missing] if isinstance(missing, str | int | float) else list(missing)
     lidar = LidarFilter(list(classes) if isinstance(classes, Iterable) else [classes], returns)
-    return PointOptions(x, y, crs, layer, markers, lidar=lidar, rules=from_keywords(Rules, rules, advice))
+    return PointOptions(
+        x, y, crs, layer, markers, lidar=lidar, rules=from_keywords(Rules, rules, advice), line=line
+    )
 
 
 def read_points(source: TableSource, options: PointOptions, like: Points | None = None) -> Points:

@@ -39,6 +39,7 @@ class Survey:
     """`points` holds every row that was read. The arrays hold the `used` ones.
 
     Where it `is_sampled`, they are a sample of a raster's cells, or of the points in the `store`.
+    `line_labels` name each used point's survey line, if the user gave a column for that.
     """
 
     points: Points
@@ -53,6 +54,7 @@ class Survey:
     files: tuple[Path, ...]
     reading: PointOptions
     store: Store | None = None
+    line_labels: NDArray[np.str_] | None = None
 
     @property
     def count(self) -> int:
@@ -65,6 +67,11 @@ class Survey:
     @property
     def is_sampled(self) -> bool:
         return self.count > len(self.used)
+
+    @property
+    def may_have_lines(self) -> bool:
+        """The rows of a raster and the sweeps of a laser scanner share no errors worth modelling."""
+        return self.points.table.origin.form not in ("raster", "LiDAR")
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -156,7 +163,20 @@ def survey_of(points: Points, values: Values, options: PointOptions, covariates:
         tuple(warnings),
         files,
         options,
+        line_labels=None if options.line is None else _line_labels(points, rows, options.line),
     )
+
+
+def _line_labels(points: Points, rows: NDArray[np.intp], column: str) -> NDArray[np.str_]:
+    table = points.table
+    labels = table.frame.iloc[rows, table.position(column, "--line")]
+    texts = labels.astype(str).str.strip()
+    if (blank := (labels.isna() | (texts == "")).to_numpy()).any():
+        raise InputError(
+            f'Column "{column}" of {table.name} is empty in {table.where(rows[blank.argmax()])}. '
+            "Give every point its survey line, or leave --line out."
+        )
+    return texts.to_numpy(dtype=str)
 
 
 def in_words(dropped: dict[str, int]) -> str:

@@ -8,7 +8,7 @@ import click
 
 from geosmooth.cli.job import command_text, run
 from geosmooth.cli.options import GRID, any_method_options, grid_options, repeat_option, shared_options
-from geosmooth.cli.parameters import kriging_options, smoother_options
+from geosmooth.cli.parameters import kriging_options, line_error_options, smoother_options
 from geosmooth.cli.sections import SectionedCommand, option
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @any_method_options
 @smoother_options
 @kriging_options
+@line_error_options
 @grid_options
 @option("Main", "--out", required=True, metavar="DIR", text="The folder for the results.")
 @option("Files", "--no-residuals", is_flag=True, text="Do not write residuals.gpkg.")

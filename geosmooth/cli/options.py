@@ -90,6 +90,12 @@ shared_options = several(
         "Main", "--value", metavar="FIELD", text="The column to map. Without it, the height of 3D points."
     ),
     table_options,
+    option(
+        "Input",
+        "--line",
+        metavar="FIELD",
+        text="The column that names each point's pass, track or transect.  [default: found by position]",
+    ),
     covariate_options,
     lidar_options,
     option(
@@ -122,17 +128,17 @@ shared_options = several(
     option(
         "Checking",
         "--cv",
-        type=click.Choice(["loo", "kfold", "block", "buffer"]),
+        type=click.Choice(["loo", "kfold", "block", "buffer", "line"]),
         metavar="NAME",
-        text="How points are left out for the scores and residuals: loo, kfold, block or buffer. "
-        "compare takes kfold or block.",
+        text="How points are left out for the scores and residuals: loo, kfold, block, buffer or line. "
+        "compare takes kfold, block or line.",
     ),
     option(
         "Checking",
         "--folds",
         type=int,
         metavar="N",
-        text="For kfold and block.  [default: 10, but 5 for compare]",
+        text="For kfold, block and line.  [default: 10, but 5 for compare]",
     ),
     option(
         "Checking",

@@ -22,6 +22,8 @@ PARAMETERS = (
     "sill",
     "nugget",
     "ratio",
+    "line_sill",
+    "line_range",
     "fitting",
     "span",
     "weights",
@@ -184,5 +186,22 @@ kriging_options = several(
         type=click.Choice(["reml", "least-squares"]),
         metavar="NAME",
         text="reml, or least-squares on the variogram.  [default: reml]",
+    ),
+)
+
+line_error_options = several(
+    option(
+        "Kriging",
+        "--line-sill",
+        type=float,
+        metavar="VARIANCE",
+        text="The error that the points of one survey line share. 0 takes the points as scattered.",
+    ),
+    option(
+        "Kriging",
+        "--line-range",
+        type=float,
+        metavar="LENGTH",
+        text="The distance along a line over which that error changes.",
     ),
 )

@@ -8,7 +8,7 @@ import click
 
 from geosmooth.cli.job import run
 from geosmooth.cli.options import any_method_options, shared_options
-from geosmooth.cli.parameters import kriging_options, smoother_options
+from geosmooth.cli.parameters import kriging_options, line_error_options, smoother_options
 from geosmooth.cli.sections import SectionedCommand, option
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @any_method_options
 @smoother_options
 @kriging_options
+@line_error_options
 @option(
     "Main", "--at", required=True, metavar="TARGETS", text="A CSV or vector file of the places to predict."
 )

@@ -11,7 +11,7 @@ import click
 from geosmooth.cli.sections import option, several
 
 _READING = (
-    *("x", "y", "crs", "layer", "missing", "classes", "returns"),
+    *("x", "y", "crs", "layer", "missing", "classes", "returns", "line"),
     *("encoding", "separator", "decimal", "header_line", "censored"),
     *("max_rows", "max_columns", "max_line_length", "max_unpacked"),
 )

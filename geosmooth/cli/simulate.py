@@ -8,7 +8,7 @@ import click
 
 from geosmooth.cli.job import run
 from geosmooth.cli.options import GRID, grid_options, max_draws_option, scheduler_option, shared_options
-from geosmooth.cli.parameters import kriging_options
+from geosmooth.cli.parameters import kriging_options, line_error_options
 from geosmooth.cli.sections import SectionedCommand, option
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def _only_one(_: click.Context, __: click.Parameter, given: tuple[float, ...]) -
 @click.command("simulate", cls=SectionedCommand, short_help="Draw equally likely maps, and what they tell.")
 @shared_options
 @kriging_options
+@line_error_options
 @grid_options
 @max_draws_option
 @scheduler_option

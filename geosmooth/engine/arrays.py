@@ -38,6 +38,18 @@ def ranks_of(order: Indices) -> Indices:
     return ranks
 
 
+def members_of(groups: Indices) -> list[Indices]:
+    """The rows of each group, given the group's number for each row."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def smooth_step(values: Floats, start: float, stop: float) -> Floats:
+    """0 up to `start` and 1 from `stop`, with a rise between them that has no kink."""
+    t = np.clip((values - start) / (stop - start), 0, 1)
+    return t * t * (3 - 2 * t)
+
+
 def whole_number(value: Any, option: str, lowest: int, highest: int | None = None) -> int:
     """`value` as an int within its limits, or an error that names `option`."""
     if isinstance(value, Integral) and lowest <= int(value) <= (np.inf if highest is None else highest):

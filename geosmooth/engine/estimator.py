@@ -23,6 +23,7 @@ from geosmooth.engine.selection.moran import Correlogram, moran_correlogram
 from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.selection.validation import Validation, validate
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.survey_lines import numbered_lines
 from geosmooth.engine.uncertainty.catalogue import interval_model
 from geosmooth.engine.uncertainty.error_model import ErrorModel, Errors
 from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
@@ -72,9 +73,14 @@ class Estimator(ABC):
         y: ArrayLike,
         *,
         covariates: ArrayLike | None = None,
+        lines: ArrayLike | None = None,
         progress: Progress | None = None,
     ) -> Self:
-        """Fit to the values `y` at the coordinates `X`, choosing each parameter left as None."""
+        """Fit to the values `y` at the coordinates `X`, choosing each parameter left as None.
+
+        `lines` names each point's survey line, such as its pass or transect. Without it, kriging and the
+        automatic method look for lines in the points' positions.
+        """
         coordinates = as_columns(X, "X")
         values = as_columns(y, "y", len(coordinates))
         if not 1 <= coordinates.shape[1] <= 3 or values.shape[1] != 1 or not len(values):
@@ -88,6 +94,8 @@ class Estimator(ABC):
         sample = Sample.of(
             coordinates, values[:, 0].copy(), _covariate_columns(covariates, len(values)).copy()
         )
+        if lines is not None:
+            sample = sample.on_lines(numbered_lines(lines, len(values), "lines"))
         with running(progress=progress):
             return self._fit_sample(sample)
 
@@ -135,9 +143,9 @@ class Estimator(ABC):
     ) -> Estimate:
         """Each point's prediction and prediction interval, from a refit with the same parameters.
 
-        `scheme` is "loo", "kfold", "block" (squares of side `distance`, dealt into the folds) or "buffer"
-        (without all points within `distance`). Above 2,000 locations "buffer" scores that many, and gives
-        NaN for the others.
+        `scheme` is "loo", "kfold", "block" (squares of side `distance`, dealt into the folds), "line" (whole
+        survey lines) or "buffer" (without all points within `distance`). Above 2,000 locations "buffer"
+        scores that many, and gives NaN for the others.
         """
         self._require(FEWEST_TO_VALIDATE, "Cross-validation")
         return validate(
@@ -172,7 +180,11 @@ class Estimator(ABC):
 
     @cached_property
     def cv_predictions_(self) -> Floats:
-        """The prediction of each point from a fit without the points at its location."""
+        """The prediction of each point from a fit without the points at its location.
+
+        Kriging leaves out the point's whole survey line, and the automatic method its block if the points
+        are clustered.
+        """
         self._require(2, "Cross-validation")
         return self._held_out()
 
@@ -278,6 +290,11 @@ class Estimator(ABC):
     def _edges(self, sites: Sites) -> Floats:
         """If `_has_edges`: the height of the step that the fit kept beside each site, or zero."""
         raise NotImplementedError
+
+    @property
+    def _cv_scheme(self) -> str:
+        """What `cv_predictions_` leaves out: one location ("loo"), a survey "line" or a "block"."""
+        return self.estimator_._cv_scheme if hasattr(self, "estimator_") else "loo"
 
     @property
     def _optimism(self) -> float:

@@ -10,11 +10,12 @@ from geosmooth.adapters.crs import crs_label
 from geosmooth.adapters.survey import Survey
 from geosmooth.engine.arrays import Floats
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.selection.scores import clearly_lower, rmse
+from geosmooth.engine.sample import Sample
+from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.selection.validation import HeldOut, Validation
-from geosmooth.engine.smoothers.trend import Mean
 from geosmooth.engine.uncertainty.interval import Estimate
 from geosmooth.errors import FitWarning
+from geosmooth.workflows.doubts import doubts_about
 from geosmooth.workflows.predictor import Predictor
 from geosmooth.workflows.resources import announce
 from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, Scores, Summary
@@ -23,12 +24,13 @@ OUTLYING_Z = 3.0
 _NOT_NESTED = "The folds keep the models that were chosen on all the points, so the scores may err low."
 
 
-def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> Summary:
+def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: Validation) -> Summary:
     """The summary, without the survey's own warnings. Those of the fit are issued here."""
     estimator, intervals, points = predictor.estimator, predictor.intervals, survey.points
     description = estimator._describe()
     parameters = _with_names(description.parameters, list(survey.covariates.rasters))
-    cautions = [*description.cautions, *lack_of_structure(estimator, survey.value_name)]
+    cv = scores(estimator, predictor.held_out, validation)
+    cautions = [*description.cautions, *doubts_about(estimator, sample, survey.value_name, cv)]
     crs = None if points.crs is None else crs_label(points.crs)
     interval = None
     if intervals is not None:
@@ -38,7 +40,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
         method=description.method,
         parameters=parameters,
         points=PointCounts(survey.count + sum(survey.left_out.values()), survey.count, survey.left_out),
-        cv=scores(estimator, predictor.held_out, validation),
+        cv=cv,
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
         covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
@@ -50,7 +52,7 @@ def summarise(survey: Survey, predictor: Predictor, validation: Validation) -> S
             *description.approximations,
             *(intervals.approximations if intervals else ()),
             *predictor.held_out.approximations,
-            *[_NOT_NESTED] * (bool(description.explanation) and validation.scheme != "loo"),
+            *[_NOT_NESTED] * (bool(description.explanation) and validation.scheme != estimator._cv_scheme),
         ),
         warnings=announce(map(FitWarning, cautions)),
     )
@@ -85,19 +87,3 @@ def scores(estimator: Estimator, held_out: HeldOut, validation: Validation) -> S
     return Scores(
         rmse(sizes), float(sizes.mean()), bias, coverage, validation.scheme, float(np.median(sizes))
     )
-
-
-def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
-    sample = estimator._sample
-    if not np.ptp(sample.values):
-        return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
-    flat = Mean()._fit_sample(sample)
-    power = 2 if estimator._follows_mean else 1  # A robust fit makes no attempt to come near outliers.
-    own, of_mean = (np.abs(each._cv_errors) ** power for each in (estimator, flat))
-    if isinstance(estimator, Mean) or clearly_lower(own, 0.99 * of_mean):
-        return []
-    return [
-        f'The fit found no spatial structure in "{name}": it predicts left-out points no better than the '
-        f"plain mean does (RMSE {estimator.cv_rmse_:.4g} against {flat.cv_rmse_:.4g}). The points may be too "
-        "few, too noisy or too far apart, or a given parameter may not suit them."
-    ]

@@ -70,7 +70,12 @@ class ComparisonSummary(Record):
 
     def _how(self) -> str:
         folds = f"left out in {self.folds} fold{'s' * (self.folds > 1)}"
-        how = {"kfold": folds, "block": f"{folds} of blocks", "test": "of the test layer"}[self.scheme]
+        how = {
+            "kfold": folds,
+            "block": f"{folds} of blocks",
+            "line": f"{folds} of survey lines",
+            "test": "of the test layer",
+        }[self.scheme]
         return f"at {self.scored:,} points {how}"
 
     def _verdict(self) -> str:

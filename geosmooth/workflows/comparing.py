@@ -21,7 +21,7 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.registry import AUTO, METHODS
 from geosmooth.engine.running import Progress, report
 from geosmooth.engine.sample import Sample
-from geosmooth.engine.selection.clustering import block_side
+from geosmooth.engine.selection.clustering import cluster_blocks
 from geosmooth.engine.selection.contest import MEASURES, Result, Round, p_value
 from geosmooth.engine.selection.validation import Validation, blocks, splits
 from geosmooth.engine.uncertainty.interval import IntervalOptions
@@ -72,7 +72,8 @@ def compare(
     rank_by
         "rmse", "mae" or "interval_score".
     cv, folds, cv_distance
-        "kfold" or "block", in 5 folds by default. None takes blocks for clustered points.
+        "kfold", "block" or "line", in 5 folds by default. None leaves out whole survey lines if there are
+        any, and blocks if the points are clustered.
 
     The others are as for `fit`, as are those that say how to read the points.
     """
@@ -116,9 +117,9 @@ class CompareOptions:
     def check(self, has_covariates: bool) -> None:
         if self.rank_by not in MEASURES:
             raise ParameterError(f"--rank-by must be one of {', '.join(MEASURES)}, not {self.rank_by!r}.")
-        if self.model.cv not in (None, "kfold", "block"):
+        if self.model.cv not in (None, "kfold", "block", "line"):
             raise ParameterError(
-                "A comparison chooses all parameters again in each fold. Use --cv kfold or block."
+                "A comparison chooses all parameters again in each fold. Use --cv kfold, block or line."
             )
         if self.test is not None and self.model.cv is not None:
             raise ParameterError("--test takes the place of folds, so it cannot go with --cv.")
@@ -165,7 +166,9 @@ def compare_survey(survey: Survey, options: CompareOptions, threads: int | None)
         approximations=notes + trial.notes,
         warnings=announce(warnings),
     )
-    best = replace(models[ranking[0].method], cv="loo", cv_distance=None, folds=None)
+    best = replace(
+        models[ranking[0].method], cv="loo" if trial.scheme != "line" else None, cv_distance=None, folds=None
+    )
     return Comparison(survey, summary, best, paths_among(options.test), threads)
 
 
@@ -181,12 +184,12 @@ def _ranking(results: Mapping[str, Result], measure: str, groups: Indices) -> tu
 
 def _folds(sample: Sample, model: ModelOptions) -> _Trial:
     locations, sites = sample.locations, sample.sites
-    side = model.cv_distance or (None if model.cv == "kfold" else block_side(locations))
-    validation = Validation(
-        model.cv or ("block" if side else "kfold"), model.folds or _FOLDS, side, model.seed
-    )
+    scheme = model.cv or ("block" if model.cv_distance else "line" if sample.lines is not None else None)
+    clusters = cluster_blocks(locations) if scheme in (None, "block") and not model.cv_distance else None
+    scheme = scheme or ("kfold" if clusters is None else "block")
+    validation = Validation(scheme, model.folds or _FOLDS, model.cv_distance, model.seed)
     rounds, scored = [], []
-    for held, _, _ in splits(locations, validation):
+    for held, _, _ in splits(replace(sample, blocks=clusters), validation):
         rows = held[sample.location_of]
         if (~held).sum() < 3:
             raise InputError(
@@ -197,9 +200,11 @@ def _folds(sample: Sample, model: ModelOptions) -> _Trial:
         scored.append(sample.location_of[rows])
         if len(locations) > _MOST_FOR_ALL_FOLDS:
             break
-    groups = blocks(locations, side or locations.diameter / _GROUPS_ALONG_DIAGONAL)[np.concatenate(scored)]
+    groups = sample.lines if scheme == "line" else clusters
+    if groups is None:
+        groups = blocks(locations, model.cv_distance or locations.diameter / _GROUPS_ALONG_DIAGONAL)
     notes = ("With so many points, only the first fold was scored.",) * (len(rounds) == 1)
-    return _Trial(rounds, groups, validation.scheme, notes)
+    return _Trial(rounds, groups[np.concatenate(scored)], validation.scheme, notes)
 
 
 def _on_layer(survey: Survey, sample: Sample, options: CompareOptions) -> _Trial:

@@ -23,10 +23,10 @@ from geosmooth.engine.registry import AUTO, METHODS, named_estimator
 from geosmooth.engine.running import Progress
 from geosmooth.engine.sample import Sample
 from geosmooth.errors import FitWarning
-from geosmooth.workflows.assessment import lack_of_structure
 from geosmooth.workflows.design_ground import DesignOptions, Ground
 from geosmooth.workflows.design_summary import CriterionValues, DesignSummary
 from geosmooth.workflows.designed import Design, DesignFiles
+from geosmooth.workflows.doubts import lack_of_structure
 from geosmooth.workflows.resources import announce, working
 from geosmooth.workflows.summary import Coordinates
 

@@ -20,6 +20,7 @@ from geosmooth.engine.running import Progress, report
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.near_repeats import merge_near_repeats
 from geosmooth.engine.selection.validation import validate
+from geosmooth.engine.survey_lines import numbered_lines
 from geosmooth.workflows.assessment import summarise
 from geosmooth.workflows.cluster import connected
 from geosmooth.workflows.fitted import Fit
@@ -61,6 +62,7 @@ def fit(
     scheduler: Any = None,
     in_memory: int | None = None,
     max_draws: int | None = None,
+    line: str | None = None,
     **rules: Any,
 ) -> Fit:
     """Fit a surface to point measurements.
@@ -86,9 +88,12 @@ def fit(
         saves the work. `draws` are those of a bootstrap. `seed` serves all that is random, but an estimator
         that is given as the method keeps its own.
     cv, folds, cv_distance
-        How the scores and residuals are cross-validated: "loo", "kfold", "block" or "buffer"; the number
-        of folds; and the side of a block or the radius of a buffer. None is "loo", but blocks where "auto"
-        meets clustered points.
+        How the scores and residuals are cross-validated: "loo", "kfold", "block", "buffer" or "line"; the
+        number of folds; and the side of a block or the radius of a buffer. None is "loo", but "line" on
+        survey lines, and blocks where "auto" meets clustered points.
+    line
+        The column that names each point's survey line: its pass, track or transect. Without it, lines are
+        looked for in the points' positions.
     x, y, crs, layer, missing
         The coordinate columns of a table, the points' CRS, the layer of a file that has several,
         and the values that mean "no data".
@@ -125,7 +130,7 @@ def fit(
         shift,
         max_draws,
     )
-    reading = point_options(x, y, crs, layer, missing, classes, returns, **rules)
+    reading = point_options(x, y, crs, layer, missing, classes, returns, line, **rules)
     with working(threads, progress), connected(scheduler):
         rasters = Covariates.open(covariates, resampling)
         model.check(has_covariates=bool(rasters.rasters))
@@ -145,7 +150,7 @@ def survey_for(
     """A large input waits on disk, unless the model needs all of it at once."""
     limit = _IN_MEMORY if in_memory is None else whole_number(in_memory, "--in-memory", _FEWEST_IN_MEMORY)
     report(_READING, 0.0)
-    if covariates.rasters or has_span(model.estimator(False)):
+    if covariates.rasters or reading.line is not None or has_span(model.estimator(False)):
         survey = read_survey(source, value, reading, covariates)
     else:
         survey = read_large_survey(source, value, reading, limit, partial(report, _READING))
@@ -156,7 +161,13 @@ def survey_for(
 def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
     """With the sentence for any near repeats that were merged."""
     places = survey.frame.place(survey.x, survey.y)
-    sample, notes = merge_near_repeats(Sample.of(places, survey.values, survey.covariate_values))
+    sample = Sample.of(places, survey.values, survey.covariate_values)
+    if survey.line_labels is not None:
+        option = f'--line "{survey.reading.line}"'
+        sample = sample.on_lines(numbered_lines(survey.line_labels, len(sample), option))
+    elif not survey.may_have_lines:
+        sample = sample.on_lines(None)
+    sample, notes = merge_near_repeats(sample)
     return replace(sample, whole_extremes=survey.value_range if survey.is_sampled else None), notes
 
 
@@ -175,15 +186,17 @@ def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler:
         survey = spread_sample(survey, survey.store)
         sample, merging = sample_of(survey)
         estimator._fit_sample(sample)
-    # A sample's windows look like clusters, though the points that they stand for need not.
-    options, validation = model.intervals(), model.validation(None if survey.is_sampled else estimator)
+    options, validation = model.intervals(), model.validation(estimator)
     intervals = None if options is None else estimator._intervals(options)
     held_out = validate(estimator, validation, options)
     predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
     if survey.is_sampled:
         predictor.settle()
         predictor = replace(predictor, patches=Patches.of(survey, estimator))
-    summary, sampling = summarise(survey, predictor, validation), sampling_notes(survey, predictor.patches)
+    summary, sampling = (
+        summarise(survey, sample, predictor, validation),
+        sampling_notes(survey, predictor.patches),
+    )
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )

@@ -27,7 +27,7 @@ from geosmooth.workflows import residuals
 from geosmooth.workflows.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
 from geosmooth.workflows.extra_layers import EXTRAS
 from geosmooth.workflows.lazy import Chunks, lazy_layers
-from geosmooth.workflows.plausibility import Extremes, precision_warnings
+from geosmooth.workflows.plausibility import MapCheck, precision_warnings
 from geosmooth.workflows.predictor import LAYERS, Predictor
 from geosmooth.workflows.reporting import REPORT_FILE, report_of
 from geosmooth.workflows.resources import announce
@@ -94,11 +94,9 @@ class Maps:
     def dataset(self, area: MapArea) -> xr.Dataset:
         from geosmooth.outputs.dataset import gather_dataset  # xarray is slow to load, and files need none.
 
-        extremes = Extremes(self.survey)
-        dataset = gather_dataset(
-            area.grid, self._labels(), map(extremes.add, map_tiles(self.predictor, area))
-        )
-        announce(extremes.warnings() + self.predictor.mishaps.warnings())
+        check = self._check(area)
+        dataset = gather_dataset(area.grid, self._labels(), map(check.add, map_tiles(self.predictor, area)))
+        announce(check.warnings() + self.predictor.mishaps.warnings())
         return dataset.assign_attrs(self.predictor.mishaps.counts())
 
     def lazy_dataset(self, area: MapArea, chunks: Chunks) -> xr.Dataset:
@@ -115,7 +113,7 @@ class Maps:
     def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
         if files.residuals and files.all_residuals:
             residuals.check_all_residuals(self.survey, self.summary.cv.scheme, self.predictor)
-        thumbnail, extremes = Thumbnail(area.grid), Extremes(self.survey)
+        thumbnail, check = Thumbnail(area.grid), self._check(area)
         warnings = (
             self.summary.warnings
             + tuple(map(str, area.warnings))
@@ -123,9 +121,9 @@ class Maps:
         )
         summary = replace(self.summary, grid=described_grid(area.grid))
         with destination.staged() as stage:
-            tiles = map(thumbnail.add, map(extremes.add, map_tiles(self.predictor, area)))
+            tiles = map(thumbnail.add, map(check.add, map_tiles(self.predictor, area)))
             with writing_rasters(stage, area.grid, self._labels(), tiles, thread_count()):
-                warnings += announce(extremes.warnings() + self.predictor.mishaps.warnings())
+                warnings += announce(check.warnings() + self.predictor.mishaps.warnings())
                 if files.residuals:
                     report(residuals.STAGE, 0.0)
                     layers = residuals.residual_layers(self.survey, self.predictor, files.all_residuals)
@@ -156,6 +154,9 @@ class Maps:
             report_of(self.survey, self.predictor, summary, preview, files.command).save(stage / REPORT_FILE)
         (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
         return summary
+
+    def _check(self, area: MapArea) -> MapCheck:
+        return MapCheck(self.survey, self.predictor.estimator._sample.locations, area.grid)
 
     def _labels(self) -> RasterLabels:
         summary, interval = self.summary, self.summary.interval

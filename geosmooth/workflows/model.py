@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.registry import AUTO, named_estimator
 from geosmooth.engine.selection.auto import Automatic
-from geosmooth.engine.selection.clustering import block_side
 from geosmooth.engine.selection.validation import Validation
 from geosmooth.engine.smoothers.covariate_trend import CovariateTrend
 from geosmooth.engine.smoothers.transformed import Transformed
@@ -17,7 +16,7 @@ from geosmooth.engine.uncertainty.catalogue import interval_class
 from geosmooth.engine.uncertainty.interval import IntervalOptions
 from geosmooth.errors import ParameterError
 
-_MOST_FOR_BLOCKS = 50_000
+_MOST_FOR_REFITS = 200_000
 
 
 @dataclass(frozen=True)
@@ -45,13 +44,22 @@ class ModelOptions:
         self.estimator(has_covariates)
 
     def validation(self, fitted: Estimator | None = None) -> Validation:
-        """By default, the automatic method is scored in blocks where the points are clustered."""
+        """By default, the scores come from leaving out whole survey lines or clusters, if there are any."""
         folds = 10 if self.folds is None else self.folds
         given = Validation(self.cv or "loo", folds, self.cv_distance, self.seed)
-        if self.cv or not isinstance(fitted, Automatic) or len(fitted._sample) > _MOST_FOR_BLOCKS:
+        if self.cv or fitted is None:
             return given
-        side = block_side(fitted._sample.locations)
-        return Validation("block", folds, side, self.seed) if side else given
+        if fitted._cv_scheme != "loo":
+            return replace(given, scheme=fitted._cv_scheme, as_fitted=True)
+        sample = fitted._sample
+        if sample.has_settled_lines and sample.lines is not None:
+            return replace(given, scheme="line")
+        if sample.whole_extremes is None and len(sample) <= _MOST_FOR_REFITS:
+            if sample.blocks is not None:
+                return replace(given, scheme="block")
+            if sample.lines is not None:
+                return replace(given, scheme="line")
+        return given
 
     def intervals(self) -> IntervalOptions | None:
         options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed, self.max_draws)

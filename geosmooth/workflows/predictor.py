@@ -66,10 +66,12 @@ class Predictor:
         return self.patches is not None or len(self.estimator._sample) > FEW_POINTS
 
     def settle(self) -> None:
-        """After one prediction, nothing that a further one needs is left to be found from all the points."""
+        """Find all that predictions need from all the points, by predicting at one point and in a gap."""
         sample, axes = self.estimator._sample, np.eye(self.frame.dimensions)
-        first = Sites.scattered(sample.locations.coordinates[sample.location_of[:1]], sample.covariates[:1])
-        self.for_run("", self.extras)._evaluate(first, np.ones(1, dtype=bool), lambda: (axes[0], axes[1]))
+        locations = sample.locations
+        places = np.array([locations.coordinates[0], locations.centre + 2 * locations.diameter])
+        sites = Sites.scattered(places, sample.covariates[[0, 0]])
+        self.for_run("", self.extras)._evaluate(sites, np.ones(2, dtype=bool), lambda: (axes[0], axes[1]))
 
     def around(self, places: Places) -> Predictor:
         """The fit to the part of a large input that these places need."""

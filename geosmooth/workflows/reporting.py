@@ -110,7 +110,7 @@ def _calibration(predictor: Predictor, summary: Summary) -> dict[float, float]:
     if intervals is None or summary.cv.coverage is None:
         return {}
     held = {intervals.options.level: summary.cv.coverage}
-    if summary.cv.scheme == "loo" and len(estimator._sample) <= _MOST_FOR_LEVELS:
+    if summary.cv.scheme == estimator._cv_scheme and len(estimator._sample) <= _MOST_FOR_LEVELS:
         for level in _LEVELS:
             if (
                 bounds := estimator._intervals(replace(intervals.options, level=level)).held_out()

@@ -28,9 +28,10 @@ STAGE = "Writing the residuals"
 
 def check_all_residuals(survey: Survey, scheme: str | None, predictor: Predictor | None = None) -> None:
     """`scheme` is that of the cross-validation."""
-    if survey.is_sampled and scheme not in (None, "loo"):
+    own_schemes = ("loo", "line") if predictor is None else (predictor.estimator._cv_scheme,)
+    if survey.is_sampled and scheme not in (None, *own_schemes):
         raise ParameterError(
-            "Of so large an input, --all-residuals leaves out one place at a time, "
+            "Of so large an input, --all-residuals takes the method's own cross-validation, "
             f"so it cannot go with --cv {scheme}. Leave one out, or raise --in-memory."
         )
     if survey.is_sampled and (survey.store is None or (predictor is not None and predictor.patches is None)):

@@ -11,7 +11,13 @@ from typing import Any, ClassVar
 from geosmooth._version import __version__
 
 FORMAT_VERSION = 1
-_SCHEMES = {"loo": "in turn", "kfold": "in folds", "block": "in blocks", "buffer": "with a buffer"}
+_SCHEMES = {
+    "loo": "in turn",
+    "kfold": "in folds",
+    "block": "in blocks",
+    "buffer": "with a buffer",
+    "line": "by survey line",
+}
 
 
 @dataclass(frozen=True)
@@ -205,7 +211,7 @@ def method_in_words(method: str, parameters: dict[str, Any], unit: str) -> str:
     unit = {"metre": " m", "coordinate unit": ""}.get(unit, f" {unit}")
     settings = ", ".join(
         f"{name} {short(value, ' x ' if name == 'bandwidth' else ' + ')}"
-        + unit * (name in ("bandwidth", "range"))
+        + unit * (name in ("bandwidth", "range", "line_range"))
         for name, value in parameters.items()
         if not name.startswith("covariate_")
     )

@@ -24,8 +24,8 @@ _FOLDS = Choice(
     "CV",
     "--cv",
     "Cross-validation",
-    "How points are left out. By default, in blocks if they are clustered.",
-    {"": "The default", "kfold": "In random folds", "block": "In blocks"},
+    "How points are left out. By default, by survey line if there are lines, and in blocks if clustered.",
+    {"": "The default", "kfold": "In random folds", "block": "In blocks", "line": "By survey line"},
 )
 
 
@@ -65,8 +65,7 @@ class CompareMethods(FittingAlgorithm):
         self.addParameter(described(table, "The scores of each method."))
 
     def work(self, run: Run) -> dict[str, Any]:
-        field = self.prepare_run(run)
-        command = ["compare", shared.MEASUREMENTS.export(run, field, keep=False).path.name, "--out=out"]
+        command = ["compare", self.export_points(run).path.name, "--out=out"]
         if run.get("Source", _TEST.key) is not None:
             name = "".join(Field("FIELD", "", "", "", _TEST.key).values(run))
             command.append(f"--test={_TEST.export(run, name, keep=False).path.name}")

@@ -19,7 +19,7 @@ from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Polygons
 from ..base.options import Number, Numbers, described
 from ..base.run import Run
-from ..base.settings import DEGREE, DIRECTION, KRIGING, NEIGHBOURS
+from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
 from ..layers import styles
 from ..layers.loading import Presentation
 from ..layers.raster_output import placed
@@ -71,7 +71,7 @@ class ConditionalSimulation(FittingAlgorithm):
         _POLYGONS,
     )
     level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")
-    settings = (*KRIGING, *DIRECTION, DEGREE, NEIGHBOURS)
+    settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     interval_options = ()
     advanced_options = (*shared.GRID_ADVANCED, shared.MAX_DRAWS, shared.SCHEDULER)
     keywords = ("kriging", "ensemble", "realisations", "probability", "exceedance", "contour", "monte carlo")
@@ -98,7 +98,7 @@ class ConditionalSimulation(FittingAlgorithm):
             self.addOutput(QgsProcessingOutputNumber(key, label))
 
     def work(self, run: Run) -> dict[str, Any]:
-        points = shared.MEASUREMENTS.export(run, self.prepare_run(run), keep=False)
+        points = self.export_points(run)
         command = ["simulate", points.path.name, "--out=out"]
         if any(is_wanted(run, key) for key in _RASTERS if key.startswith("SLOPE")):
             command.append("--slope")

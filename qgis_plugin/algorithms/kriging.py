@@ -1,14 +1,14 @@
 """Kriging."""
 
 from ..base.mapping import MapAlgorithm
-from ..base.settings import DEGREE, DIRECTION, KRIGING, NEIGHBOURS
+from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
 
 
 class Kriging(MapAlgorithm):
     key = "kriging"
     title = "Kriging"
     method = "kriging"
-    settings = (*KRIGING, *DIRECTION, DEGREE, NEIGHBOURS)
+    settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     pictures = {"VARIOGRAM": ("Variogram plot", "variogram.png")}  # noqa: RUF012
     keywords = ("variogram", "geostatistics", "ordinary", "universal", "external drift")
     paragraphs = (

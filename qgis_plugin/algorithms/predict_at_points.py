@@ -12,7 +12,7 @@ from ..base.layer_options import Points
 from ..base.local_settings import CRITERION, LOCAL, ROBUST
 from ..base.options import Choice, Number, described
 from ..base.run import Run
-from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, NEIGHBOURS
+from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, LINE_ERRORS, NEIGHBOURS
 from ..layers import styles
 from ..layers.loading import Presentation
 from ..layers.vector_output import write_joined
@@ -29,6 +29,7 @@ class PredictAtPoints(FittingAlgorithm):
         Choice("METHOD", "--method", "Method", "Automatic is usually the best.", shared.METHODS),
         *KERNEL,
         *KRIGING,
+        *LINE_ERRORS,
         *DIRECTION,
         DEGREE,
         Number("POWER", "--power", "IDW power", "Unset, it is 2."),
@@ -53,7 +54,7 @@ class PredictAtPoints(FittingAlgorithm):
         self.addParameter(described(sink, "The places, in their order and CRS, with the new fields."))
 
     def work(self, run: Run) -> dict[str, Any]:
-        points = shared.MEASUREMENTS.export(run, self.prepare_run(run), keep=False)
+        points = self.export_points(run)
         targets = _TARGETS.export(run)
         summary = self.fit(run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"])
         destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..layers.vector_input import Export
 from . import shared
 from .commanding import CommandAlgorithm
 from .layer_options import Field
@@ -79,6 +80,10 @@ class FittingAlgorithm(CommandAlgorithm):
         """Refuse now what would fail after the work. Returns the value field; empty for Z."""
         self.check_ready(run)
         return "".join(FIELD.values(run))
+
+    def export_points(self, run: Run, keep: bool = False) -> Export:
+        """The measurements as a file, with the fields that the command reads."""
+        return shared.MEASUREMENTS.export(run, self.prepare_run(run), *shared.LINE.values(run), keep=keep)
 
 
 def scores(summary: dict[str, Any]) -> dict[str, Any]:

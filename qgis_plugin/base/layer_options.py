@@ -43,10 +43,10 @@ class Points(Option):
             )
         return source
 
-    def export(self, run: Run, field: str = "", keep: bool = True) -> Export:
+    def export(self, run: Run, *fields: str, keep: bool = True) -> Export:
         source = self.source(run)
         path = run.stand_in(f"layer_{self.key}.gpkg", source.sourceName())
-        return write_features(source, path, run.feedback, field, keep)
+        return write_features(source, path, run.feedback, fields, keep)
 
 
 @dataclass(frozen=True)

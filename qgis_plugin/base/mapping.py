@@ -87,7 +87,7 @@ class MapAlgorithm(FittingAlgorithm):
 
     def source(self, run: Run, keep: bool) -> tuple[str, Export | None]:
         """The input's file, and the features that it holds if they are QGIS's own."""
-        points = shared.MEASUREMENTS.export(run, self.prepare_run(run), keep=keep)
+        points = self.export_points(run, keep)
         return points.path.name, points
 
     def work(self, run: Run) -> dict[str, Any]:

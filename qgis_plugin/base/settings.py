@@ -146,3 +146,17 @@ KRIGING = (
         {"": "Likelihood (REML)", "least-squares": "Least squares"},
     ),
 )
+LINE_ERRORS = (
+    Number(
+        "LINE_SILL",
+        "--line-sill",
+        "Variance of a survey line's error",
+        f"The error that the points of one pass or track share. 0 takes the points as scattered. {_FITTED}",
+    ),
+    Number(
+        "LINE_RANGE",
+        "--line-range",
+        "Range of a survey line's error (CRS units; metres for lon/lat)",
+        f"The distance along a line over which its error changes. {_FITTED}",
+    ),
+)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .layer_options import NamedRasters, Points, Polygons, Raster
+from .layer_options import Field, NamedRasters, Points, Polygons, Raster
 from .options import POINTS, Choice, Extent, Length, Number, Switch, Text, Words
 
 MEASUREMENTS = Points(
@@ -121,7 +121,14 @@ MAX_DRAWS = Number(
     1,
     whole=True,
 )
+LINE = Field(
+    "LINE",
+    "--line",
+    "Survey line field",
+    "The field that names each point's pass, track or transect. Unset, lines are found by position.",
+)
 MODEL_ADVANCED = (
+    LINE,
     Choice(
         "TRANSFORM",
         "--transform",
@@ -164,6 +171,7 @@ MODEL_ADVANCED = (
             "block": "In blocks",
             "buffer": "With a buffer",
             "loo": "One at a time",
+            "line": "By survey line",
         },
     ),
     Number(

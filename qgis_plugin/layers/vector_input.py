@@ -6,6 +6,7 @@ joins, virtual fields and a CRS set in the project; and it drops features whose 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,15 +46,19 @@ class Export:
 
 
 def write_features(
-    source: QgsProcessingFeatureSource, path: Path, feedback: QgsProcessingFeedback, field: str, keep: bool
+    source: QgsProcessingFeatureSource,
+    path: Path,
+    feedback: QgsProcessingFeedback,
+    names: Sequence[str],
+    keep: bool,
 ) -> Export:
-    """Write the geometry, and `field` if it is named. The features stay in memory only to `keep` them."""
+    """Write the geometry, and the named fields. The features stay in memory only to `keep` them."""
     # A memory layer makes the field, since QgsField's own constructor changed its types in QGIS 3.38.
     fields = QgsVectorLayer(f"None?field={ROW}:integer", "", "memory").fields()
-    positions = [source.fields().indexOf(field)] if field else []
+    positions = [source.fields().indexOf(name) for name in dict.fromkeys(names) if name]
     for position in positions:
         value = source.fields().at(position)
-        value.setName(column_name(field))
+        value.setName(column_name(value.name()))
         value.setLength(0)
         value.setPrecision(0)  # The writer would round to it.
         fields.append(value)

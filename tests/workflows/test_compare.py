@@ -74,6 +74,7 @@ def test_chance_is_the_paired_t_test_on_groups():
 def test_clustered_points_are_scored_in_blocks_which_come_near_the_maps_true_error():
     train, test = map(table_of, simulated_split("clustered", 0))
     fit, flattered = (geosmooth.fit(train, "v", crs=UTM, cv=scheme) for scheme in (None, "loo"))
+    test = test[test.x.between(train.x.min(), train.x.max()) & test.y.between(train.y.min(), train.y.max())]
     true_error = rmse(fit.predict(test).prediction - test.v)
 
     assert (
@@ -81,7 +82,7 @@ def test_clustered_points_are_scored_in_blocks_which_come_near_the_maps_true_err
         == geosmooth.compare(train, "v", methods=["idw"], crs=UTM).summary.scheme
         == "block"
     )
-    assert flattered.summary.cv.rmse < 0.65 * true_error < fit.summary.cv.rmse < 1.6 * true_error
+    assert flattered.summary.cv.rmse < 0.8 * true_error < fit.summary.cv.rmse < 1.4 * true_error
     assert geosmooth.compare(stations(), "v", methods=["idw"], crs=UTM).summary.scheme == "kfold"
 
 
@@ -97,7 +98,7 @@ def test_a_method_that_cannot_be_fitted_is_left_out_with_its_reason():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--cv loo", "Use --cv kfold or block"),
+        ("--cv loo", "Use --cv kfold, block or line"),
         (f"--test {SWISS_TEST}", 'No column "v"'),
         ("--folds 1", "--folds must be"),
     ],

@@ -49,13 +49,15 @@ def test_the_surface_is_that_of_the_whole_fit(file, method, tolerance):
     )
     expected, found = whole.grid(5), parts.grid(5)
 
-    # In a gap the robust fit takes a random share of the shore, which differs from part to part.
-    compared = np.hypot(found.y - 4_000_600, found.x - 500_300) >= 65 * isinstance(method, RobustSmoother)
+    # The local methods krige across the lake, with a covariance that each fit takes from its own sample.
+    lake_radius = 65 if isinstance(method, RobustSmoother | LocalRegression) else 0
+    compared = np.hypot(found.y - 4_000_600, found.x - 500_300) >= lake_radius
 
     assert parts._survey.store is not None
     assert parts.summary.points == whole.summary.points and parts.summary.warnings == whole.summary.warnings
     assert_array_equal(found.x, expected.x)
     assert_allclose(found.prediction.where(compared), expected.prediction.where(compared), atol=tolerance)
+    assert_allclose(found.prediction, expected.prediction, atol=0.05)  # Half the noise.
 
 
 @pytest.mark.parametrize(

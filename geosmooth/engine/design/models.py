@@ -121,6 +121,7 @@ def _for_kriging(estimator: Kriging, is_fitted: bool, setting: Setting) -> Chose
     shape = candidates(given, targets.coordinates.shape[1], False)[0]
     sills = tuple(1.0 if sill is None else sill for sill in shape.sills)
     nugget = _NUGGET_SHARE * sum(sills) if shape.nugget is None else shape.nugget
+    nugget += shape.line_sill or 0.0  # A new site lies on none of the survey lines.
     if None in shape.ranges or (shape.angle is None) != (shape.ratio is None):
         raise ParameterError("Without --value, give every --range, and --angle together with --ratio.")
     if not sum(sills):

@@ -22,7 +22,7 @@ from geosmooth.engine.kriging.specification import Specification
 from geosmooth.engine.kriging.variogram_fit import fit_least_squares
 from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.running import report
-from geosmooth.engine.selection.scores import clearly_lower, first_lowest
+from geosmooth.engine.selection.scores import clearly_lower, first_lowest, group_losses
 
 MOST_FOR_EXACT_SEARCH = 500
 FINAL_NEIGHBOURS, FINAL_TERMS = 30, 60_000
@@ -30,6 +30,7 @@ _SEARCH_NEIGHBOURS, _SEARCH_TERMS = 20, 10_000
 _FEWEST_PER_PARAMETER = 5
 _CHI_SQUARE_PER_COLUMN = 4.0
 _DECISIVE = 20.0
+_COST_OF_STRETCH = 0.07  # The share by which the squared errors must fall, for each e-fold of anisotropy.
 _STAGE = "Fitting the covariance"
 
 
@@ -82,13 +83,26 @@ class Chooser:
             shapes[0],
             *(shape for shape in shapes[1:] if len(self.parameters(shape, trends[0])) <= room),
         ]
+        isotropic = [shape for shape in shapes if shape.anisotropy == "none"]
+        judged_across_lines = self.observations.lines is not None and 0 < len(isotropic) < len(shapes)
+        if judged_across_lines:
+            shapes = isotropic
         trend, first = self.trend(shapes[0], trends)
         shapes, optima = self.fit_each(shapes, trend, first)
         best = self._best(shapes, optima, trend)
         report(_STAGE, 0.85)
-        model = optima[best].model
+        shape, model = shapes[best], optima[best].model
+        if judged_across_lines:
+            model = self._turned_across_lines(model, trend)
+            if model.ratio != 1:
+                shape = replace(shape, anisotropy="rotated", angle=model.angle, ratio=model.ratio)
         if not self._by_least_squares:
-            model = self._polish(shapes[best], trend, model)
+            polished = self._polish(shape, trend, model)
+            if (
+                self.observations.lines is None
+                or self.losses(polished, trend).mean() <= self.losses(model, trend).mean()
+            ):
+                model = polished
         report(_STAGE, 1.0)
         rivals = tuple(self.parameters(shape, trend) for shape in shapes if self._few)
         return Choice(model, trend, not self._few and len(shapes) > 1, rivals)
@@ -105,6 +119,29 @@ class Chooser:
                 fitted.append(shape)
                 optima.append(self.fit(shape, trend, optima))
         return fitted, optima
+
+    def _turned_across_lines(self, model: Model, trend: Trend) -> Model:
+        """The isotropic `model`, stretched in the direction that best predicts left-out survey lines.
+
+        The likelihood cannot judge this. It is ruled by close points on one line, which are alike because
+        the instrument is slow or drifts, so it would stretch the map along the lines.
+        """
+
+        def best_of(turns: list[tuple[float, float]]) -> tuple[Model, Floats]:
+            models = [
+                _turned_as(model, replace(model, angle=angle % 180, ratio=ratio)) for angle, ratio in turns
+            ]
+            losses = [self.losses(each, trend) for each in models]
+            handicaps = 1 - _COST_OF_STRETCH * np.log([ratio for _, ratio in turns])
+            lowest = first_lowest(np.array([each.mean() for each in losses]) * handicaps)
+            return models[lowest], losses[lowest] * handicaps[lowest]
+
+        plain = self.losses(model, trend)
+        turned, losses = best_of([(angle, 0.5) for angle in range(0, 180, 30)])
+        if not clearly_lower(losses, plain, 2):
+            return model
+        steps = [(-15, 0.5), (0, 0.5), (15, 0.5), (-15, 0.3), (0, 0.3), (15, 0.3), (0, 0.7)]
+        return best_of([(turned.angle + step, ratio) for step, ratio in steps])[0]
 
     def parameters(self, shape: Specification, trend: Trend) -> Parameters:
         observations = self.observations
@@ -162,9 +199,11 @@ class Chooser:
         return trend, optimum
 
     def losses(self, model: Model, trend: Trend) -> Floats:
+        """Squared errors at the map's distances, summed over any group whose errors go together."""
         observations = self.observations
-        if self._few:
-            return (observations.values - ExactSolver(observations, model, trend).held_out().mean) ** 2
+        if self._few or (self._exact and observations.lines is not None):
+            kriged = ExactSolver(observations, model, trend).held_out(observations.groups)
+            return group_losses((observations.values - kriged.mean) ** 2, observations.groups)
         regression = self._quick.around(model).regression(model, trend)
         return self._gap_test.losses(LocalSolver(observations, model, trend, regression))
 
@@ -176,7 +215,7 @@ class Chooser:
             for shape in shapes
         ]
         likeliest = first_lowest(np.array([found.loss for found in optima]) + sizes)
-        if len(shapes) == 1 or (self._few and not self._by_least_squares):
+        if len(shapes) == 1 or (self._few and not self._by_least_squares and self.observations.lines is None):
             return likeliest
         losses = [self.losses(found.model, trend) for found in optima]
         lowest = first_lowest(np.array([each.mean() for each in losses]))

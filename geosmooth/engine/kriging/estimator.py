@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.arrays import Floats, as_columns, whole_number
+from geosmooth.engine.arrays import Floats, Indices, as_columns, whole_number
 from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimator, Surface
 from geosmooth.engine.kriging.calibration import KrigingErrors
 from geosmooth.engine.kriging.choice import (
@@ -32,8 +32,10 @@ from geosmooth.engine.kriging.solver import MOST_FOR_EXACT, Kriged, Solver
 from geosmooth.engine.kriging.specification import Specification, candidates
 from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.polynomials import HIGHEST_DEGREE
+from geosmooth.engine.sample import Sample
 from geosmooth.engine.selection.scores import rmse
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.survey_lines import trace_lines
 from geosmooth.engine.uncertainty.error_model import Errors
 from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
 from geosmooth.errors import ParameterError
@@ -43,7 +45,7 @@ _MOST_ON_REQUEST = 15_000
 _TERMS_FOR_TREND = 20_000
 _MOST_FOR_CURVE = 5000
 FITTINGS = ("reml", "least-squares")
-_WHOLE = "kriging of the whole"
+_WHOLE, _SILL_LIMIT = "kriging of the whole", "sill limit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,9 @@ class Kriging(Estimator):
         the longest. `anisotropy` is what may be fitted: "none", "axes" or "rotated".
     degree, covariate_degree
         Of the trend in the coordinates, from 0 to 5, and in each covariate, from 0 to 2.
+    line_sill, line_range
+        The variance of the error that measurements on one survey line share, and the distance along the
+        line over which it changes. They are fitted if the points lie on lines; `line_sill=0` turns that off.
     neighbours
         Predict from this many nearest locations. None takes all of up to 2,500, and a neighbourhood above.
     fitting
@@ -90,7 +95,7 @@ class Kriging(Estimator):
     seed
         For the order and the samples that are taken of more than 500 locations.
 
-    After `fit`, each of the first nine has its value in an attribute such as `range_`.
+    After `fit`, each value of the model and the trend is in an attribute such as `range_`.
 
     >>> model = Kriging("exponential", range=1, sill=1, nugget=0).fit([0, 2], [10, 20])
     >>> model.predict([0, 1]).round(6).tolist()
@@ -109,6 +114,8 @@ class Kriging(Estimator):
     ratio_: float | None
     degree_: int
     covariate_degree_: int | None
+    line_sill_: float | None
+    line_range_: float | None
 
     def __init__(
         self,
@@ -123,6 +130,8 @@ class Kriging(Estimator):
         anisotropy: str | None = None,
         degree: int | None = None,
         covariate_degree: int | None = None,
+        line_sill: float | None = None,
+        line_range: float | None = None,
         neighbours: int | None = None,
         fitting: str = "reml",
         seed: int = 0,
@@ -137,6 +146,8 @@ class Kriging(Estimator):
         self.anisotropy = anisotropy
         self.degree = degree
         self.covariate_degree = covariate_degree
+        self.line_sill = line_sill
+        self.line_range = line_range
         self.neighbours = neighbours
         self.fitting = fitting
         self.seed = seed
@@ -144,6 +155,7 @@ class Kriging(Estimator):
     def _fit(self) -> None:
         if self.fitting not in FITTINGS:
             raise ParameterError(f"--fitting must be {' or '.join(FITTINGS)}, not {self.fitting!r}.")
+        self._sample = self._with_lines_settled(self._sample)
         self._observations = Observations(self._sample, whole_number(self.seed, "--seed", 0))
         if _WHOLE in self._inherited:
             self._fit_part(self._observations, self._inherited[_WHOLE])
@@ -153,12 +165,32 @@ class Kriging(Estimator):
             if name != "anisotropy":
                 setattr(self, f"{name}_", value)
 
+    def _with_lines_settled(self, sample: Sample) -> Sample:
+        """A model without line errors treats the points as scattered. One with them needs lines."""
+        if not self._shapes(sample, on_lines=True)[0].has_line_errors:
+            return sample.on_lines(None)
+        if (self.line_sill or self.line_range) and sample.lines is None:
+            return sample.on_lines(trace_lines(sample.locations)[sample.location_of])
+        return sample
+
+    def _shapes(self, sample: Sample, on_lines: bool) -> list[Specification]:
+        locations = sample.locations
+        nested_too = len(locations) > MOST_FOR_EXACT_SEARCH
+        shapes = candidates(self.get_params(), locations.dimensions, nested_too, on_lines)
+        if _SILL_LIMIT in self._inherited:
+            return [replace(shape, sill_limit=self._inherited[_SILL_LIMIT]) for shape in shapes]
+        return shapes
+
+    def _with_sill_limit(self, limit: float) -> Kriging:
+        """A copy that fits no sill above `limit` times the values' variance."""
+        limited = self._copy()
+        limited._inherited = {_SILL_LIMIT: limit}
+        return limited
+
     def _fit_whole(self, observations: Observations) -> None:
         count = len(observations)
         self._exact = self._is_exact(count)
-        shapes = candidates(
-            self.get_params(), observations.locations.dimensions, count > MOST_FOR_EXACT_SEARCH
-        )
+        shapes = self._shapes(self._sample, on_lines=observations.lines is not None)
         trends = self._trends(observations, shapes[0])
         self._estimated = not shapes[0].is_complete
         if self._estimated:
@@ -251,8 +283,12 @@ class Kriging(Estimator):
 
     @property
     def cv_zscores_(self) -> Floats:
-        """Each leave-one-out error over its own standard error. They should be standard normal."""
-        errors, scale = self._cv_errors, np.sqrt(self._kriged_held_out.variance + self.nugget_)
+        """Each cross-validation error over its own standard error. They should be standard normal."""
+        return self._standardised(self._kriged_held_out)
+
+    def _standardised(self, kriged: Kriged) -> Floats:
+        errors = self._sample.values - kriged.mean
+        scale = np.sqrt(kriged.variance + self._choice.model.measurement_variance)
         return np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
 
     def smoothing_curve(self, smoothing: ArrayLike | None = None) -> SmoothingCurve:
@@ -265,16 +301,17 @@ class Kriging(Estimator):
         if (ratios < 0).any():
             raise ParameterError("The smoothing parameter, nugget / sill, cannot be negative.")
         observations, model, sample = self._observations, self._solver.model, self._sample
-        rows = observations.locations.subset(_MOST_FOR_CURVE)
+        rows, groups = observations.locations.subset(_MOST_FOR_CURVE), observations.groups
         scores = []
         for ratio in ratios:
             solver = self._solver_for(replace(model, nugget=ratio * model.sill if model.sill else 1.0))
             if isinstance(solver, LocalSolver):
-                scores.append(rmse(observations.values[rows] - solver.beyond(rows, np.zeros(len(rows))).mean))
+                left_out = None if groups is None else groups[rows]
+                kriged = solver.with_groups(groups).beyond(rows, np.zeros(len(rows)), left_out)
+                scores.append(rmse(observations.values[rows] - kriged.mean))
             else:
-                scores.append(
-                    rmse(sample.values - observations.level - solver.held_out().mean[sample.location_of])
-                )
+                predictions = solver.held_out(groups).mean[sample.location_of]
+                scores.append(rmse(sample.values - observations.level - predictions))
         return SmoothingCurve(ratios, np.array(scores))
 
     def _kriged(self, sites: Sites) -> Kriged:
@@ -284,7 +321,18 @@ class Kriging(Estimator):
 
     @cached_property
     def _kriged_held_out(self) -> Kriged:
-        kriged = self._pools.held_out(self._solver) if self._pools else self._solver.held_out()
+        return self._kriged_without(self._observations.groups)
+
+    def _kriged_without(self, groups: Indices | None) -> Kriged:
+        """At each point, from the other groups, or else from the other locations."""
+        if not self._pools:
+            kriged = self._solver.held_out(groups)
+        elif groups is None:
+            kriged = self._pools.held_out(self._solver)
+        else:
+            solver = self._solver
+            local = LocalSolver(solver.observations, solver.model, solver.trend, solver.regression)
+            kriged = self._pools.held_out_in_groups(local, groups)
         rows = self._sample.location_of
         mean = kriged.mean[rows] + self._solver.observations.level
         return Kriged(mean, kriged.variance[rows] * self._variance_scale)
@@ -293,6 +341,12 @@ class Kriging(Estimator):
         if sites.remembers(self._solver):
             return self._kriged(sites).mean
         return self._solver.mean(sites) + self._solver.observations.level
+
+    @property
+    def _cv_scheme(self) -> str:
+        if self._sample.groups is None:
+            return "loo"
+        return "line" if self._sample.blocks is None else "block"
 
     def _held_out(self) -> Floats:
         return self._kriged_held_out.mean

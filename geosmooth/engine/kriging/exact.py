@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
-from geosmooth.engine.arrays import Floats
+from geosmooth.engine.arrays import Floats, Indices, members_of
 from geosmooth.engine.kriging import dense
 from geosmooth.engine.kriging.far_field import Compressed, blocks
 from geosmooth.engine.kriging.likelihood import Evaluation, Likelihood, Regression
+from geosmooth.engine.kriging.line_errors import line_blocks
 from geosmooth.engine.kriging.matrices import cross_covariance, fill_lower, slopes_times
 from geosmooth.engine.kriging.model import JITTER, Model
 from geosmooth.engine.kriging.observations import Observations, Trend
@@ -57,7 +58,10 @@ class ExactSolver(Solver):
         points = observations.points(model)
         self.points = np.ascontiguousarray(points.T)
         self.noise = model.noise(observations.counts)
-        factor = lower_factor(covariance_among(model, points, self.noise), model.sill + model.nugget)
+        matrix = covariance_among(model, points, self.noise)
+        for rows, covariance, _ in self.line_blocks():
+            matrix[np.ix_(rows, rows)] += covariance
+        factor = lower_factor(matrix, model.sill + model.measurement_variance)
         half_log_determinant = float(np.log(np.diag(factor)).sum())
         self.whitener: Floats = lapack.dtrtri(factor.T, lower=False, overwrite_c=True)[0].T
         self._design = self.whitener @ trend.design
@@ -66,6 +70,12 @@ class ExactSolver(Solver):
         self.loss = half_log_determinant + (self.regression.log_determinant + self.regression.misfit) / 2
         self._spread = self.whitener.T @ self._design  # C^-1 X
         self.weights = self.whitener.T @ (values - self._design @ self.regression.coefficients)
+
+    def line_blocks(self) -> Iterator[tuple[Indices, Floats, Floats]]:
+        if self.model.line_sill:
+            yield from line_blocks(
+                self.model, self.observations.locations.centred, self.observations.line_numbers
+            )
 
     def project(self, columns: Floats) -> Floats:
         """P times the columns, where P = C^-1 - C^-1 X (X' C^-1 X)^-1 X' C^-1."""
@@ -90,10 +100,19 @@ class ExactSolver(Solver):
         """The trace of the matrix that takes the values to the fitted ones."""
         return float(len(self.noise) - self.noise @ self._precisions)
 
-    def held_out(self) -> Kriged:
-        precisions = np.maximum(self._precisions, 1e-6 / (self.model.sill + self.noise))
-        mean = self.observations.values - self.weights / precisions
-        return Kriged(mean, np.maximum(1 / precisions - self.noise, 0))
+    def held_out(self, groups: Indices | None = None) -> Kriged:
+        """The errors at a left-out set S have the covariance inv(P_SS), and equal that times (P y)_S."""
+        least = 1e-6 / (self.model.sill + self.model.line_sill + self.noise)
+        variances = 1 / np.maximum(self._precisions, least)
+        errors = self.weights * variances
+        for rows in [] if groups is None else members_of(groups):
+            if len(rows) > 1:
+                whitened, spread = self.whitener[:, rows], self._spread[rows]
+                precision = whitened.T @ whitened - spread @ self.regression.covariance @ spread.T
+                covariance = np.linalg.inv(precision + np.diag(least[rows]))
+                errors[rows], variances[rows] = covariance @ self.weights[rows], np.diag(covariance)
+        of_surface = np.maximum(variances - self.noise - self.model.line_sill, 0)
+        return Kriged(self.observations.values - errors, of_surface)
 
     def _near(self, _: Region) -> None:
         return None
@@ -190,10 +209,25 @@ class ExactLikelihood(Likelihood):
         solver, count = ExactSolver(self.observations, model, trend), len(self.observations)
         moved = np.empty((2 * len(model.forms) + 3, count))
         nuggets = model.nugget / self.observations.counts
-        given = nuggets, solver.weights, solver.projection(), moved
+        projection = solver.projection()
+        given = nuggets, solver.weights, projection, moved
         if dense.suits(model, count):
             traces = dense.slopes_times(model, solver.points, *given)
         else:
             traces = slopes_times(model.lookup, solver.points, count, *given)
+        if model.line_sill:
+            line_traces, line_moved = _line_slopes_times(solver, projection)
+            traces, moved = np.r_[traces, line_traces], np.vstack([moved, line_moved])
         gradient = (traces - moved @ solver.weights) / 2
         return Evaluation(solver.loss, gradient, moved @ solver.project(moved.T) / 2)
+
+
+def _line_slopes_times(solver: ExactSolver, projection: Floats) -> tuple[Floats, Floats]:
+    """For the two parameters of the line errors: trace(P dC), and dC times the solver's weights."""
+    traces, moved = np.zeros(2), np.empty((2, len(solver.weights)))
+    for rows, *derivatives in solver.line_blocks():
+        lower = np.tril(projection[np.ix_(rows, rows)])
+        for axis, derivative in enumerate(derivatives):
+            traces[axis] += np.vdot(derivative, lower + np.tril(lower, -1).T)
+            moved[axis, rows] = derivative @ solver.weights[rows]
+    return traces, moved

@@ -14,9 +14,11 @@ from geosmooth.engine.arrays import Floats
 from geosmooth.engine.kriging.local import LocalSolver
 from geosmooth.engine.kriging.observations import Observations
 from geosmooth.engine.sample import Locations
+from geosmooth.engine.selection.scores import group_losses
 
 _PROBES = 20_000
 _MOST_TESTS = 6000
+_THIN = 0.3
 
 
 class GapTest:
@@ -32,12 +34,16 @@ class GapTest:
         self._rows = np.resize(generator.permutation(len(observations)), count)
 
     def losses(self, solver: LocalSolver) -> Floats:
-        errors = solver.observations.values[self._rows] - solver.beyond(self._rows, self._buffers).mean
-        return self._weights * errors**2
+        """A test point's survey line is left out as well."""
+        lines, rows = solver.observations.lines, self._rows
+        kriged = solver.with_groups(lines).beyond(rows, self._buffers, None if lines is None else lines[rows])
+        errors = solver.observations.values[rows] - kriged.mean
+        return group_losses(self._weights * errors**2, None if lines is None else lines[rows])
 
 
 def map_distances(locations: Locations, generator: np.random.Generator) -> Floats:
     """From random places within the points' convex hull to the nearest point."""
+    locations = _flattened(locations)
     if locations.dimensions < 3:
         probes = generator.uniform(-0.5, 0.5, (_PROBES, locations.dimensions)) * locations.sides
         probes = probes[_within_hull(locations, probes)]
@@ -46,6 +52,16 @@ def map_distances(locations: Locations, generator: np.random.Generator) -> Float
     # A line has no inside, and three axes may be a globe's: take all scales up to a small part of the span.
     spacing = locations.spacing()
     return np.geomspace(spacing / 2, max(locations.diameter / 100, spacing), 1000)
+
+
+def _flattened(locations: Locations) -> Locations:
+    """Points in three dimensions as seen from above, if they lie nearly in a plane, as a continent's do."""
+    if locations.dimensions < 3 or len(locations) < 4:
+        return locations
+    variances, axes = np.linalg.eigh(np.cov(locations.centred.T))
+    if variances[0] > _THIN**2 * variances[1]:
+        return locations
+    return Locations(locations.centred @ axes[:, 1:], locations.counts)
 
 
 def _within_hull(locations: Locations, probes: Floats) -> np.ndarray:

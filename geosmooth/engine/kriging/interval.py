@@ -25,7 +25,7 @@ class KrigingInterval(IntervalModel):
         super().__init__(estimator, options)
         self._kriging = estimator
         self.kind = "prediction" if options.name == "prediction" else "confidence"
-        self._noise = estimator.nugget_ if self.kind == "prediction" else 0.0
+        self._noise = estimator._covariance().measurement_variance if self.kind == "prediction" else 0.0
         self._factor = -(stdtrit(freedom, options.tail) if freedom < np.inf else ndtri(options.tail))
 
     def _bounds(self, kriged: Kriged) -> Estimate:

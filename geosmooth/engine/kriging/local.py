@@ -2,8 +2,8 @@
 
 Each target is kriged from its nearest points, with a constant of its own, after the global trend is taken
 off. In a gap, points from ever thinner samples join them by default, so that the target sees all its
-sides. A point's noise grows without bound as it nears the edge of the neighbourhood, so it has no weight
-left when it drops out, and the map is continuous.
+sides, and deeper in the gap a `GapSolver` takes over. A point's noise grows without bound as it nears the
+edge of the neighbourhood, so it has no weight left when it drops out, and the map is continuous.
 """
 
 from __future__ import annotations
@@ -14,13 +14,15 @@ from functools import cached_property
 
 import numpy as np
 
-from geosmooth.engine.arrays import Floats, Indices
+from geosmooth.engine.arrays import Floats, Indices, smooth_step
 from geosmooth.engine.boxes import tree_order
 from geosmooth.engine.compiled import compiled
+from geosmooth.engine.kriging.gap_solver import GapSolver
 from geosmooth.engine.kriging.likelihood import Regression
+from geosmooth.engine.kriging.line_errors import add_line_covariance
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
-from geosmooth.engine.kriging.neighbours import NO_BUFFER, Index, earlier_neighbours, nearest
+from geosmooth.engine.kriging.neighbours import NO_BUFFER, NO_GROUP, Index, earlier_neighbours, nearest
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
@@ -35,6 +37,8 @@ _COARSEST = 32
 _TAPER_FROM = 0.7
 # The distance to the 4th neighbour over that to the edge is about 0.35 among the points, and 1 far from them.
 _GAP_FROM, _GAP_BY = 0.5, 0.8
+_GAP_IN_SPACINGS = 1.5
+_LINES_TO_REACH = 4
 _TARGETS_AT_ONCE = 2**15
 
 
@@ -47,6 +51,13 @@ def _levels(count: int, neighbours: int | None) -> Indices:
     if levels[-1][0] > 3 * levels[-1][1]:  # Between clusters, the coarsest points stand for all the others.
         levels.append([_COARSEST, _COARSEST])
     return np.array(levels, dtype=np.intp)
+
+
+def _least_edge(observations: Observations, model: Model) -> float:
+    """How far a neighbourhood must reach to average out the errors of single survey lines."""
+    if not model.line_sill:
+        return 0.0
+    return float(_LINES_TO_REACH * observations.line_spacing / np.sqrt(model.ratio))
 
 
 class LocalSolver(Solver):
@@ -66,6 +77,17 @@ class LocalSolver(Solver):
         self._levels = _levels(len(observations), neighbours)
         self._index = observations.index(model, ranked=neighbours is None)
         self._noise = model.noise(observations.counts)[self._index.rows]
+        self._lines = observations.line_numbers[self._index.rows]
+        self._is_ranked = neighbours is None
+        self._least_edge = _least_edge(observations, model)
+
+    def with_groups(self, groups: Indices | None) -> LocalSolver:
+        """A twin that can leave out any one of the locations' `groups`."""
+        if groups is None:
+            return self
+        twin = copy(self)
+        twin._index = self.observations.index(self.model, self._is_ranked, groups)
+        return twin
 
     @cached_property
     def _columns(self) -> Floats:
@@ -76,44 +98,100 @@ class LocalSolver(Solver):
         region = region.moved(
             lambda centres: self.model.whiten(centres - centre), max(1, 1 / self.model.ratio)
         )
-        rows = np.zeros(len(index.rows), dtype=bool)
+        reached = np.zeros(len(index.rows), dtype=bool)
         for before, wanted in self._levels:
             last = earlier_neighbours(
                 index, region.centres, np.full(len(region.centres), before), wanted + 1
             )[:, -1]
             edge = np.where(last < 0, np.inf, np.linalg.norm(self._own_points[last] - region.centres, axis=1))
-            rows |= region.reached(index.points, edge + region.radius) & (index.ranks < before)
-        shared = self.observations, self.model, self.trend, self.regression, self._levels
-        return _part_of_solver, (
-            *shared,
-            *(each[rows] for each in (index.points, index.ranks, self._noise, self._columns)),
-        )
+            reached |= region.reached(index.points, edge + region.radius) & (index.ranks < before)
+        rows = np.flatnonzero(reached)
+        rows = rows[tree_order(index.points[rows])]
+        part = Index.of(index.points[rows], np.arange(len(rows)), index.ranks[rows], self.model.stretch)
+        shared = ("observations", "model", "trend", "regression", "_levels", "_least_edge", "_gap_depth")
+        state = {
+            name: getattr(self, name) for name in (*shared, *(["_gap_solver"] if self._is_ranked else []))
+        }
+        return _part_of_solver, (state, part, self._noise[rows], self._lines[rows], self._columns[rows])
 
-    def _smooth(self, targets: Floats, buffers: Floats) -> tuple[Floats, Floats]:
+    def _smooth(
+        self, targets: Floats, buffers: Floats | None = None, left_out: Indices | None = None
+    ) -> tuple[Floats, Floats]:
         """The kriged `_columns`, which are in the index's order, and the variance for a known trend."""
         columns = self._columns
         smoothed, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
-        known = self.model.lookup, self._index, self._levels, self._noise, columns
-        in_slices(
-            lambda part: _krige(*known, targets[part], buffers[part], smoothed[part], variance[part]),
-            len(targets),
-            1024,
+        known = (
+            self.model.lookup,
+            self._index,
+            self._levels,
+            self._least_edge,
+            self._noise,
+            self._lines,
+            columns,
         )
+        radii = np.full(len(targets), NO_BUFFER) if buffers is None else buffers
+        groups = np.full(len(targets), NO_GROUP, dtype=np.intp) if left_out is None else left_out
+
+        def work(part: slice) -> None:
+            _krige(*known, targets[part], radii[part], groups[part], smoothed[part], variance[part])
+
+        in_slices(work, len(targets), 1024)
         return smoothed, variance
 
-    def _kriged(self, targets: Floats, design: Floats, buffers: Floats) -> Kriged:
-        smoothed, variance = self._smooth(targets, buffers)
+    def _kriged(
+        self, targets: Floats, design: Floats, buffers: Floats | None = None, left_out: Indices | None = None
+    ) -> Kriged:
+        smoothed, variance = self._smooth(targets, buffers, left_out)
         unmatched = design - smoothed[:, 1:]
         mean = smoothed[:, 0] + unmatched @ self.regression.coefficients
         return Kriged(mean, variance + quadratic_form(unmatched, self.regression.covariance))
 
-    def at(self, sites: Sites) -> Kriged:
-        targets = self.observations.targets(self.model, sites)
-        return self._kriged(targets, self.trend.at(sites), np.full(len(sites), NO_BUFFER))
+    @cached_property
+    def _gap_depth(self) -> float:
+        """The distance from the nearest point at which a gap begins. A given neighbourhood knows no gaps."""
+        if not self._is_ranked:
+            return np.inf
+        among_points = _GAP_IN_SPACINGS * self.observations.locations.spacing(4)
+        return float(max(among_points / np.sqrt(self.model.ratio), self._least_edge / _LINES_TO_REACH))
 
-    def beyond(self, rows: Indices, buffers: Floats) -> Kriged:
+    @cached_property
+    def _gap_solver(self) -> GapSolver:
+        return GapSolver(
+            self.observations, self.model, self.trend, 2 * self._gap_depth * np.sqrt(self.model.ratio)
+        )
+
+    def _gap_shares(self, targets: Floats) -> Floats:
+        """The gap solver's weight at each target."""
+        nearest_rows = earlier_neighbours(self._index, targets, np.full(len(targets), self._levels[0, 0]), 1)
+        to_nearest = np.linalg.norm(self._own_points[nearest_rows[:, 0]] - targets, axis=1)
+        shares = smooth_step(to_nearest / self._gap_depth, 1, 2)
+        if (deep := shares > 0).any():
+            shares[deep] *= self._gap_solver.shares(targets[deep], to_nearest[deep])
+        return shares
+
+    def at(self, sites: Sites) -> Kriged:
+        targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
+        shares = self._gap_shares(targets)
+        if not shares.any():
+            return self._kriged(targets, design)
+        mean, variance = np.zeros((2, len(sites)))
+        near, deep = shares < 1, shares > 0
+        for rows, weights, kriged in (
+            (near, 1 - shares, self._kriged(targets[near], design[near])),
+            (deep, shares, self._gap_solver.solver.at(sites.rows(deep))),
+        ):
+            mean[rows] += weights[rows] * kriged.mean
+            variance[rows] += weights[rows] * kriged.variance
+        return Kriged(mean, variance)
+
+    def outside_groups(self, sites: Sites, left_out: Indices) -> Kriged:
+        """At each site, without the group `left_out`. The solver must have been made by `with_groups`."""
+        targets = self.observations.targets(self.model, sites)
+        return self._kriged(targets, self.trend.at(sites), left_out=left_out)
+
+    def beyond(self, rows: Indices, buffers: Floats, left_out: Indices | None = None) -> Kriged:
         """At those locations, each from the points that lie farther from it than its buffer."""
-        return self._kriged(self._own_points[rows], self.trend.design[rows], buffers)
+        return self._kriged(self._own_points[rows], self.trend.design[rows], buffers, left_out)
 
     @cached_property
     def _own_points(self) -> Floats:
@@ -121,12 +199,13 @@ class LocalSolver(Solver):
         points[self._index.rows] = self._index.points
         return points
 
-    def held_out(self) -> Kriged:
+    def held_out(self, groups: Indices | None = None) -> Kriged:
+        solver = self.with_groups(groups)
         order = self._index.rows  # Neighbours in turn, which keeps the caches warm.
         mean, variance = np.empty((2, len(order)))
         for start in range(0, len(order), _TARGETS_AT_ONCE):
             rows = order[start : start + _TARGETS_AT_ONCE]
-            kriged = self.beyond(rows, np.zeros(len(rows)))
+            kriged = solver.beyond(rows, np.zeros(len(rows)), None if groups is None else groups[rows])
             mean[rows], variance[rows] = kriged.mean, kriged.variance
             report("Cross-validating", (start + len(rows)) / len(order))
         return Kriged(mean, variance)
@@ -140,28 +219,18 @@ class LocalSolver(Solver):
 
         def kriged(sites: Sites) -> Floats:
             targets = twin.observations.targets(twin.model, sites)
-            smoothed, _ = twin._smooth(targets, np.full(len(sites), NO_BUFFER))
+            smoothed, _ = twin._smooth(targets)
             return smoothed[:, size:] + (twin.trend.at(sites) - smoothed[:, :size]) @ trend_errors
 
         return kriged
 
 
 def _part_of_solver(
-    observations: Observations,
-    model: Model,
-    trend: Trend,
-    regression: Regression,
-    levels: Indices,
-    points: Floats,
-    ranks: Indices,
-    noise: Floats,
-    columns: Floats,
+    state: dict[str, object], index: Index, noise: Floats, lines: Indices, columns: Floats
 ) -> LocalSolver:
     part = LocalSolver.__new__(LocalSolver)
-    Solver.__init__(part, observations, model, trend)
-    part._index = Index.of(points, tree_order(points), ranks, model.stretch)
-    part.regression, part._levels = regression, levels
-    part._noise, part._columns = noise[part._index.rows], columns[part._index.rows]
+    vars(part).update(state)
+    part._index, part._noise, part._lines, part._columns = index, noise, lines, columns
     return part
 
 
@@ -170,10 +239,13 @@ def _krige(
     model: Lookup,
     index: Index,
     levels: Indices,
+    least_edge: float,
     noise: Floats,
+    lines: Indices,
     columns: Floats,
     targets: Floats,
     buffers: Floats,
+    left_out: Indices,
     smoothed: Floats,
     variance: Floats,
 ) -> None:
@@ -182,6 +254,7 @@ def _krige(
     members, noises, roots = np.empty(most, dtype=np.intp), np.empty(most), np.empty(most)
     squares, places = np.empty(most + 1), np.empty(most + 1, dtype=np.intp)
     stack, origin = np.empty(128, dtype=np.intp), np.zeros((3, 1))
+    ground, member_lines = np.empty((3, most)), np.empty(most, dtype=np.intp)
     for target in range(len(targets)):
         count, closeness = 0, 0.0
         for level in range(len(levels)):
@@ -189,9 +262,17 @@ def _krige(
                 break
             before, wanted = levels[level, 0], levels[level, 1]
             found = nearest(
-                index, targets, target, before, buffers[target], squares[: wanted + 1], places, stack
+                index,
+                targets,
+                target,
+                before,
+                buffers[target],
+                left_out[target],
+                squares[: wanted + 1],
+                places,
+                stack,
             )
-            inner, edge, semivariance = np.sqrt(squares[0]), np.inf, 0.0
+            closest, edge, semivariance = np.sqrt(squares[0]), np.inf, 0.0
             if found > wanted:
                 edge = np.sqrt(squares[wanted])
                 covariance_row(model, origin, 1, edge, 0.0, 0.0, roots, matrix[0])
@@ -200,7 +281,7 @@ def _krige(
             for j in range(min(found, wanted)):
                 place = places[j]
                 # From the nearest point to the edge, since in a gap all lie about equally far.
-                out = (np.sqrt(squares[j]) - inner) / max(edge - inner, 1e-9 * edge, 1e-300)
+                out = (np.sqrt(squares[j]) - closest) / max(edge - closest, 1e-9 * edge, 1e-300)
                 fading = min(max((out - _TAPER_FROM) / (1 - _TAPER_FROM), closeness), 1 - 1e-5)
                 tapered = noise[place] + (semivariance + noise[place]) * (fading / (1 - fading)) ** 3
                 slot = 0
@@ -215,11 +296,20 @@ def _krige(
                 count += 1
             if not level and found > max(wanted, 3):
                 closeness = max((_GAP_BY - np.sqrt(squares[3]) / edge) / (_GAP_BY - _GAP_FROM), 0.0)
+                if least_edge:
+                    closeness = min(closeness, max(2 * edge / least_edge - 1, 0.0))
         smoothed[target] = 0.0
         if not count:  # The buffer holds every point.
             variance[target] = sill
             continue
         fill_lower(model, local, count, noises, roots, matrix)
+        if model.line_sill:
+            for j in range(count):
+                member_lines[j] = lines[members[j]]
+                for axis in range(3):
+                    back = index.unstretch[axis]
+                    ground[axis, j] = back[0] * local[0, j] + back[1] * local[1, j] + back[2] * local[2, j]
+            add_line_covariance(model, ground, member_lines, count, matrix)
         weights, ones = matrix[count], matrix[count + 1]
         x, y, z = targets[target, 0], targets[target, 1], targets[target, 2]
         covariance_row(model, local, count, x, y, z, roots, weights)

@@ -1,7 +1,8 @@
 """Covariance matrices and their derivatives, in compiled loops.
 
 Points are whitened, and stored by axis: `points[axis, i]`. The derivatives are taken along each
-structure's log sill and log range, the log nugget, and two area-preserving stretches of the plane.
+structure's log sill and log range, the log nugget, and two area-preserving stretches of the plane. A model
+with line errors has two more, which `line_errors.py` adds.
 """
 
 from __future__ import annotations

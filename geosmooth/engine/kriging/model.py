@@ -21,6 +21,8 @@ class Lookup(NamedTuple):
     cubics: Floats
     scales: Floats
     sills: Floats
+    line_sill: float
+    line_range: float
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Model:
     """One or two structures, and a nugget that is noise in each measurement.
 
     `sills` are partial sills. `ranges` hold in the direction `angle`, in degrees clockwise from north,
-    and at right angles to it they are shorter by `ratio`.
+    and at right angles to it they are shorter by `ratio`. Measurements on one survey line may share a
+    further error, with the covariance `line_sill` exp(-distance / `line_range`). It is no part of the map.
     """
 
     forms: tuple[str, ...]
@@ -38,6 +41,18 @@ class Model:
     nugget: float
     angle: float = 0.0
     ratio: float = 1.0
+    line_sill: float = 0.0
+    line_range: float = 1.0
+
+    @property
+    def measurement_variance(self) -> float:
+        """Of the error in one measurement on a new line."""
+        return self.nugget + self.line_sill
+
+    @property
+    def gradient_size(self) -> int:
+        """The number of derivatives, in the order that `matrices.py` gives."""
+        return 2 * len(self.forms) + (5 if self.line_sill else 3)
 
     @property
     def sill(self) -> float:
@@ -51,7 +66,8 @@ class Model:
     def lookup(self) -> Lookup:
         ends = np.array([known.end for known in self.tables]) * self.ranges
         cubics = np.array([sill * known.cubics for sill, known in zip(self.sills, self.tables, strict=True)])
-        return Lookup(cubics, CELLS / np.sqrt(ends), np.array(self.sills, dtype=np.float64))
+        sills = np.array(self.sills, dtype=np.float64)
+        return Lookup(cubics, CELLS / np.sqrt(ends), sills, float(self.line_sill), float(self.line_range))
 
     @property
     def stretch(self) -> Floats:
@@ -74,10 +90,11 @@ class Model:
         distances = np.linalg.norm(self.whiten(offsets), axis=1)
         parts = zip(self.forms, self.sills, self.ranges, strict=True)
         shared = sum(sill * FORMS[form](distances / length, self.smoothness) for form, sill, length in parts)
-        return self.nugget + self.sill - np.asarray(shared)
+        return self.measurement_variance + self.sill - np.asarray(shared)
 
     def scaled(self, factor: float) -> Model:
-        return replace(self, sills=tuple(factor * sill for sill in self.sills), nugget=factor * self.nugget)
+        sills = tuple(factor * sill for sill in self.sills)
+        return replace(self, sills=sills, nugget=factor * self.nugget, line_sill=factor * self.line_sill)
 
     def as_parameters(self) -> dict[str, Any]:
         def plain(values: tuple[float, ...]) -> float | list[float]:
@@ -92,6 +109,8 @@ class Model:
             "nugget": float(self.nugget),
             "angle": float(self.angle) if stretched else None,
             "ratio": float(self.ratio) if stretched else None,
+            "line_sill": float(self.line_sill) if self.line_sill else None,
+            "line_range": float(self.line_range) if self.line_sill else None,
         }
 
 

@@ -8,16 +8,18 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.boxes import Boxes, box_distance
-from geosmooth.engine.compiled import compiled, inner
+from geosmooth.engine.compiled import ZERO, compiled, inner
 from geosmooth.engine.running import in_slices
 
 NO_BUFFER = -1.0
+NO_GROUP = -1
 
 
 class Index(NamedTuple):
     """Boxes over whitened points, with each point's rank in the coarse-to-fine order.
 
-    `unstretch` takes whitened offsets back to the ground, and never lengthens one.
+    `unstretch` takes whitened offsets back to the ground, and never lengthens one. A search can leave
+    out one of the points' `groups`. `box_groups` holds the group of each box whose points are all in one.
     """
 
     points: Floats
@@ -28,13 +30,29 @@ class Index(NamedTuple):
     high: Floats
     earliest: Indices
     unstretch: Floats
+    groups: Indices
+    box_groups: Indices
 
     @classmethod
-    def of(cls, points: Floats, tree_order: Indices, ranks: Indices, stretch: Floats) -> Index:
+    def of(
+        cls,
+        points: Floats,
+        tree_order: Indices,
+        ranks: Indices,
+        stretch: Floats,
+        groups: Indices | None = None,
+    ) -> Index:
         boxes, ranks = Boxes(points, tree_order), ranks[tree_order]
         earliest = boxes.extremes(np.minimum, ranks)
         unstretch = np.linalg.inv(stretch).astype(np.float64)
-        return cls(boxes.points, tree_order, ranks, boxes.edges, boxes.low, boxes.high, earliest, unstretch)
+        bounds = boxes.edges, boxes.low, boxes.high
+        no_groups = np.empty(0, dtype=np.intp)
+        box_groups = point_groups = no_groups
+        if groups is not None:
+            point_groups = groups[tree_order]
+            lowest, highest = (boxes.extremes(each, point_groups) for each in (np.minimum, np.maximum))
+            box_groups = np.where(lowest == highest, lowest, NO_GROUP)
+        return cls(boxes.points, tree_order, ranks, *bounds, earliest, unstretch, point_groups, box_groups)
 
 
 def earlier_neighbours(index: Index, targets: Floats, ranks: Indices, count: int) -> Indices:
@@ -49,7 +67,10 @@ def _earlier(index: Index, targets: Floats, ranks: Indices, found: Indices) -> N
     squares, places = np.empty(found.shape[1]), np.empty(found.shape[1], dtype=np.intp)
     stack = np.empty(128, dtype=np.intp)
     for target in range(len(targets)):
-        for j in range(nearest(index, targets, target, ranks[target], NO_BUFFER, squares, places, stack)):
+        count = nearest(
+            index, targets, target, ranks[target], NO_BUFFER, ZERO + NO_GROUP, squares, places, stack
+        )
+        for j in range(count):
             found[target, j] = index.rows[places[j]]
 
 
@@ -60,13 +81,15 @@ def nearest(
     target: int,
     before: int,
     buffer: float,
+    left_out: int,
     squares: Floats,
     places: Indices,
     stack: Indices,
 ) -> int:
     """Fill `squares` and `places` with the nearest points that rank `before`, and return their number.
 
-    Points within `buffer` of the target on the ground do not count. `places` are in the index's own order.
+    Points within `buffer` of the target on the ground do not count, nor do those of the group `left_out`.
+    `places` are in the index's own order.
     """
     points, ranks, edges, low, high = index.points, index.ranks, index.edges, index.low, index.high
     x, y, z = targets[target, 0], targets[target, 1], targets[target, 2]
@@ -80,6 +103,8 @@ def nearest(
             continue
         if buffer > 0 and _farthest(low, high, box, targets, target) <= buffer**2:
             continue
+        if left_out != NO_GROUP and index.box_groups[box] == left_out:
+            continue
         if box < leaves:
             left = box_distance(low, high, 2 * box, targets, target)
             closer = 2 * box + (box_distance(low, high, 2 * box + 1, targets, target) < left)
@@ -90,6 +115,8 @@ def nearest(
             east, north, up = points[place, 0] - x, points[place, 1] - y, points[place, 2] - z
             squared = east**2 + north**2 + up**2
             if squared >= bound or ranks[place] >= before:
+                continue
+            if left_out != NO_GROUP and index.groups[place] == left_out:
                 continue
             if buffer >= 0:
                 back = index.unstretch

@@ -13,16 +13,22 @@ from geosmooth.engine.kriging.neighbours import Index
 from geosmooth.engine.polynomials import CovariatePowers, polynomial_design
 from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites
+from geosmooth.engine.survey_lines import line_spacing
 from geosmooth.engine.thinning import Thinning
 
 
 class Observations:
-    """`values` are the locations' means less `level`. The `scatter` of repeats tells of the nugget."""
+    """`values` are the locations' means less `level`. The `scatter` of repeats tells of the nugget.
+
+    Cross-validation leaves out whole `groups`, if there are any: the survey lines, or else the blocks.
+    """
 
     def __init__(self, sample: Sample, seed: int) -> None:
         self.locations = sample.locations
         self.counts = sample.locations.counts
         self.seed = seed
+        self.lines = sample.lines
+        self.groups = sample.groups
         means = sample.location_means
         self.level = float(means.min() + means.max()) / 2
         self.values = means - self.level
@@ -34,9 +40,27 @@ class Observations:
     def __len__(self) -> int:
         return len(self.values)
 
+    def only(self, rows: Indices) -> Observations:
+        """The means at some of the locations, which are given in their order here."""
+        part = Sample.of(
+            self.locations.coordinates[rows], self.values[rows] + self.level, self.sites.covariates[rows]
+        )
+        subset = Observations(part.on_lines(None if self.lines is None else self.lines[rows]), self.seed)
+        subset.counts = self.counts[rows]
+        subset.set_level(self.level)
+        return subset
+
+    def set_level(self, level: float) -> None:
+        self.values += self.level - level
+        self.level = level
+
     @cached_property
     def spacing(self) -> float:
         return self.locations.spacing() if len(self) > 1 else 1.0
+
+    @cached_property
+    def line_spacing(self) -> float:
+        return line_spacing(self.locations.tree, self.line_numbers)
 
     @cached_property
     def order(self) -> Indices:
@@ -52,9 +76,14 @@ class Observations:
     def targets(self, model: Model, sites: Sites) -> Floats:
         return model.whiten(sites.coordinates - self.locations.centre)
 
-    def index(self, model: Model, ranked: bool = True) -> Index:
+    @property
+    def line_numbers(self) -> Indices:
+        """Without survey lines, each location is a line of its own."""
+        return np.arange(len(self)) if self.lines is None else self.lines
+
+    def index(self, model: Model, ranked: bool = True, groups: Indices | None = None) -> Index:
         ranks = self.ranks if ranked else np.zeros(len(self), dtype=np.intp)
-        return Index.of(self.points(model), self.locations.tree.indices, ranks, model.stretch)
+        return Index.of(self.points(model), self.locations.tree.indices, ranks, model.stretch, groups)
 
 
 class Trend:

@@ -13,6 +13,7 @@ import numpy as np
 
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.compiled import ZERO, compiled
+from geosmooth.engine.kriging.local import LocalSolver
 from geosmooth.engine.kriging.matrices import covariance_row
 from geosmooth.engine.kriging.model import Lookup, Model
 from geosmooth.engine.kriging.observations import Observations, Trend
@@ -43,11 +44,11 @@ class Pools:
         self._given, self._allowed = given, allowed
         centroids = _means(labels, given.locations.centred, given.counts) + given.locations.centre
         pooled = Sample.of(centroids[labels[sample.location_of]], sample.values, sample.covariates)
+        pooled = pooled.on_lines(None if given.lines is None else given.lines[sample.location_of])
         self._pool_of = np.empty(len(given), dtype=np.intp)
         self._pool_of[sample.location_of] = pooled.location_of
         self.observations, self.trend = Observations(pooled, given.seed), copy(trend)
-        self.observations.values += self.observations.level - given.level
-        self.observations.level = given.level
+        self.observations.set_level(given.level)
         self.trend.design = _means(self._pool_of, trend.design, given.counts)
 
     @classmethod
@@ -55,7 +56,7 @@ class Pools:
         """None unless they leave a quarter fewer locations."""
         points, allowed = given.points(model), _SHARE_OF_NOISE * model.nugget
         for _ in range(_MOST_CUTS):
-            labels = _pool(model.lookup, points, given.counts, allowed, *_groups(np.zeros((len(given), 1))))
+            labels = _pool(model.lookup, points, given.counts, allowed, *_groups(_line_column(given)))
             if (count := labels.max() + 1) >= _FEWEST_POOLS:
                 break
             allowed /= 8
@@ -65,7 +66,7 @@ class Pools:
 
     @classmethod
     def by_cell(cls, sample: Sample, given: Observations, model: Model, trend: Trend, rule: Pooling) -> Pools:
-        cells = _groups(np.floor(given.locations.coordinates / rule.cell))
+        cells = _groups(np.hstack([np.floor(given.locations.coordinates / rule.cell), _line_column(given)]))
         labels = _pool(model.lookup, given.points(model), given.counts, rule.allowed, *cells)
         return cls(sample, given, trend, labels, rule.allowed)
 
@@ -94,6 +95,17 @@ class Pools:
         gain = variance / (rest * variance + nugget)
         apart = np.maximum(own.variance - centroids.variance[rows], 0)
         return Kriged(prior + gain * (total - rest * prior) + steps, gain * nugget + apart)
+
+    def held_out_in_groups(self, solver: LocalSolver, groups: Indices) -> Kriged:
+        """At each given location, from the pools of the other groups. `solver` is one for the pools."""
+        pool_groups = np.empty(len(self.observations), dtype=np.intp)
+        pool_groups[self._pool_of] = groups
+        return solver.with_groups(pool_groups).outside_groups(self._given.sites, pool_groups[self._pool_of])
+
+
+def _line_column(given: Observations) -> Floats:
+    """A key that keeps each pool within one survey line."""
+    return np.zeros((len(given), 1)) if given.lines is None else given.lines[:, None].astype(np.float64)
 
 
 def _kriged(solver: Solver, at: Observations) -> Kriged:

@@ -27,13 +27,17 @@ def approximations(kriging: Kriging) -> tuple[str, ...]:
         notes.append(
             f"The likelihood is Vecchia's approximation with {FINAL_NEIGHBOURS} neighbours{sampled}."
         )
+    if kriging._choice.model.line_sill:
+        notes.append(
+            "Errors that the points of one survey line share were taken as noise, and are not mapped."
+        )
     if kriging._pools:
         notes.append(
             "Close points that differ by little but noise were pooled, into "
             f"{len(kriging._pools.observations):,} means."
         )
     if isinstance(kriging._solver, LocalSolver):
-        wider = "" if kriging.neighbours else ", and in a gap from farther ones too"
+        wider = "" if kriging.neighbours else ", and in a gap from points all around it"
         notes.append(
             f"Each place is kriged from its {kriging.neighbours or NEAREST} nearest locations{wider}."
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from geosmooth.engine.selection.scores import first_lowest
 
 _MOST_EVALUATIONS = 60
 _LONGEST_STEP = 2.0
-_REACHES_TRIED = (0.5, 0.1, 0.02)
+# The reach as a share of the points' diagonal, and the nugget as a share of the variance.
+_STARTS = ((0.5, 0.1), (0.1, 0.1), (0.02, 0.1), (0.2, 0.8))
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,13 @@ def _guesses(parameters: Parameters, likelihood: Likelihood, trend: Trend) -> It
     shape, observations = parameters.shape, likelihood.observations
     structures, variance = len(shape.forms), parameters.variance
     angles = (0.0, 60.0, 120.0) if shape.ratio is not None and shape.angle is None else (0.0,)
-    for share in _REACHES_TRIED:
+    for share, noise in _STARTS:
         # The first of two nested structures starts as the shorter.
         reach = share * observations.locations.diameter * np.array([0.1, 1.0])[-structures:]
-        ranges, sills = tuple(reach / parameters.reaches), (0.9 * variance / structures,) * structures
+        ranges, sills = tuple(reach / parameters.reaches), ((1 - noise) * variance / structures,) * structures
         for angle in angles:
-            guess = Model(shape.forms, shape.smoothness, sills, ranges, 0.1 * variance, angle)
+            guess = Model(shape.forms, shape.smoothness, sills, ranges, noise * variance, angle)
+            guess = replace(guess, line_sill=0.1 * variance, line_range=20 * observations.spacing)
             guess = parameters.model(parameters.vector(guess))
             scale = likelihood.regression(guess, trend).misfit / max(len(observations) - trend.size, 1)
             yield parameters.model(parameters.vector(guess.scaled(scale)))

@@ -32,6 +32,7 @@ NEIGHBOURS = 30
 _VALUES_AT_ONCE = 110_000_000
 _SITES_AT_ONCE = 2**15
 _SITES_PER_PIECE = 2**13
+_INDEPENDENT_BEYOND = 20  # In ranges.
 _STAGE = "Drawing"
 Singles = NDArray[np.float32]
 
@@ -108,6 +109,8 @@ class Simulator:
         fields = sequence.draw(batch, lambda done: report(_STAGE, span[0] + half * done))
         data, errors = fields[:known], fields[known:]
         noise = np.sqrt(solver.model.nugget / solver.observations.counts)
+        if solver.model.line_sill:
+            data += _line_error_sequence(solver).draw(batch, lambda _: None)
         normals = np.empty((solver.trend.size, len(batch)))
         for column, generator in enumerate(batch):
             data[:, column] += noise * generator.standard_normal(known)
@@ -119,6 +122,16 @@ class Simulator:
             report(_STAGE, span[0] + half * (1 + done / len(sites)))
         for column in range(len(batch)):
             yield errors[:, column].astype(np.float64)
+
+
+def _line_error_sequence(solver: Solver) -> _Sequence:
+    """Lines are independent of each other, so each is moved far from the others along a third axis."""
+    model, observations = solver.model, solver.observations
+    along_lines = Model(("exponential",), 0.5, (model.line_sill,), (model.line_range,), 0.0)
+    points = observations.points(along_lines)
+    apart = observations.locations.diameter + _INDEPENDENT_BEYOND * model.line_range
+    points[:, 2] += apart * observations.line_numbers
+    return _Sequence(along_lines, points, observations.seed)
 
 
 class _Sequence:

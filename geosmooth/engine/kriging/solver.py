@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosmooth.engine.arrays import Floats
+from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.kriging.likelihood import Regression
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
@@ -38,8 +38,8 @@ class Solver(ABC):
         return self.at(sites).mean
 
     @abstractmethod
-    def held_out(self) -> Kriged:
-        """At each location, from all the others."""
+    def held_out(self, groups: Indices | None = None) -> Kriged:
+        """At each location, from all the others, or from those of other `groups`."""
 
     @abstractmethod
     def conditioner(self, data: np.ndarray, normals: Floats) -> Callable[[Sites], Floats]:

@@ -23,7 +23,8 @@ Values = tuple[float | None, ...]
 class Specification:
     """One shape of model. None marks a value to be fitted, and `anisotropy` how freely it may turn.
 
-    A fitted nugget has a prior in proportion to its `nugget_power`, which keeps it off zero.
+    A fitted nugget has a prior in proportion to its `nugget_power`, which keeps it off zero. With
+    `sill_limit`, no fitted sill exceeds that multiple of the values' variance.
     """
 
     forms: tuple[str, ...]
@@ -35,14 +36,29 @@ class Specification:
     angle: float | None = None
     ratio: float | None = None
     nugget_power: float = 0.0
+    sill_limit: float = 1e6
+    line_sill: float | None = 0.0
+    line_range: float | None = 1.0
+
+    @property
+    def has_line_errors(self) -> bool:
+        return self.line_sill != 0
 
     @property
     def is_complete(self) -> bool:
         turned = self.anisotropy == "none" or None not in (self.angle, self.ratio)
-        return turned and None not in (*self.sills, *self.ranges, self.nugget)
+        return turned and None not in (
+            *self.sills,
+            *self.ranges,
+            self.nugget,
+            self.line_sill,
+            self.line_range,
+        )
 
 
-def candidates(given: Mapping[str, Any], dimensions: int, nested_too: bool) -> list[Specification]:
+def candidates(
+    given: Mapping[str, Any], dimensions: int, nested_too: bool, on_lines: bool = False
+) -> list[Specification]:
     """The shapes to choose among, the plainest first. A given range is isotropic unless more is said."""
     sills, ranges = (_values(given[name], f"--{name}") for name in ("sill", "range"))
     nugget = _number(given["nugget"], "--nugget", 0, np.inf, from_zero=True)
@@ -72,7 +88,26 @@ def candidates(given: Mapping[str, Any], dimensions: int, nested_too: bool) -> l
         # Both smooth: the nearest neighbours would starve a rough long structure of its sill.
         shapes.append(Specification(("matern", "matern"), 1.5, (None, None), (None, None), nugget))
     fixed = any(value is not None for value in ranges)
-    return [replace(shape, **turning) for shape in shapes for turning in _turnings(given, dimensions, fixed)]
+    shapes = [
+        replace(shape, **turning) for shape in shapes for turning in _turnings(given, dimensions, fixed)
+    ]
+    return [_with_line_errors(shape, given, on_lines) for shape in shapes]
+
+
+def _with_line_errors(shape: Specification, given: Mapping[str, Any], on_lines: bool) -> Specification:
+    """Line errors are fitted along with the rest. A model given in full has none, unless they are too."""
+    sill = _number(given.get("line_sill"), "--line-sill", 0, np.inf, from_zero=True)
+    length = _number(given.get("line_range"), "--line-range", 0, np.inf)
+    by_likelihood = given["fitting"] == "reml"
+    if sill is None and length is None:
+        wanted = on_lines and by_likelihood and not shape.is_complete
+    else:
+        wanted = sill != 0
+    if not wanted:
+        return shape
+    if not by_likelihood:
+        raise ParameterError("--fitting least-squares cannot go with --line-sill or --line-range.")
+    return replace(shape, line_sill=sill, line_range=length)
 
 
 def _turnings(given: Mapping[str, Any], dimensions: int, fixed_range: bool) -> list[dict[str, Any]]:

@@ -11,8 +11,9 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.compiled import compiled
 from geosmooth.engine.kriging.likelihood import Evaluation, Likelihood, Regression
+from geosmooth.engine.kriging.line_errors import add_line_covariance, line_slopes_times
 from geosmooth.engine.kriging.matrices import fill_lower, slopes_times
-from geosmooth.engine.kriging.model import JITTER, Lookup, Model
+from geosmooth.engine.kriging.model import ISOTROPIC, JITTER, Lookup, Model
 from geosmooth.engine.kriging.neighbours import earlier_neighbours
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward, solve_forward
@@ -54,7 +55,9 @@ class VecchiaLikelihood(Likelihood):
         """Each term's log variance and errors; their slopes along the axes; and the total information."""
         observations, count = self.observations, len(self._rows)
         columns = np.column_stack([trend.design, observations.values])
-        data = observations.points(model), model.nugget / observations.counts, columns
+        points = observations.points(model)
+        ground = observations.points(ISOTROPIC) if model.line_sill else points
+        data = points, ground, observations.line_numbers, model.nugget / observations.counts, columns
         terms = np.empty((count, 1 + columns.shape[1]))
         slopes, information = np.empty((count, axes, terms.shape[1])), np.empty((count, axes, axes))
 
@@ -73,7 +76,7 @@ class VecchiaLikelihood(Likelihood):
         return self._fitted(self._terms(model, trend, 0)[0])
 
     def _of_means(self, model: Model, trend: Trend) -> Evaluation:
-        terms, slopes, information = self._terms(model, trend, 2 * len(model.forms) + 3)
+        terms, slopes, information = self._terms(model, trend, model.gradient_size)
         fitted, weights, errors = self._fitted(terms), self._weights, terms[:, 1:]
         # The misfit and log|X' C^-1 X| both change as the sum of e' M e does, over the terms' errors e.
         contrast = np.append(-fitted.coefficients, 1)
@@ -90,6 +93,8 @@ class VecchiaLikelihood(Likelihood):
 def _condition(
     model: Lookup,
     points: Floats,
+    ground: Floats,
+    lines: Indices,
     nuggets: Floats,
     columns: Floats,
     rows: Indices,
@@ -107,6 +112,7 @@ def _condition(
     matrix, local = np.empty((most + width, most)), np.empty((3, most))
     own, noise, roots, direction = np.empty(most), np.empty(most), np.empty(most), np.empty(most)
     moved, no_weights = np.empty((axes, most)), np.empty((0, 0))
+    local_ground, local_lines = np.empty((3, most)), np.empty(most, dtype=np.intp)
     least = JITTER * model.sills.sum()
     for term in range(len(rows)):
         last = (neighbours[term] >= 0).sum()
@@ -117,7 +123,13 @@ def _condition(
             own[j], noise[j] = nuggets[row], nuggets[row] + least
             for column in range(width):
                 matrix[count + column, j] = columns[row, column]
+            if model.line_sill:
+                local_lines[j] = lines[row]
+                for axis in range(3):
+                    local_ground[axis, j] = ground[row, axis]
         fill_lower(model, local, count, noise, roots, matrix)
+        if model.line_sill:
+            add_line_covariance(model, local_ground, local_lines, count, matrix)
         factorise(matrix, count, count + width, least)
         terms[term, 0] = 2 * np.log(matrix[last, last])
         for column in range(width):
@@ -127,6 +139,8 @@ def _condition(
         direction[:last], direction[last] = 0.0, 1.0
         solve_backward(matrix, count, direction)
         slopes_times(model, local, count, own, direction, no_weights, moved)
+        if model.line_sill:
+            line_slopes_times(model, local_ground, local_lines, count, direction, moved)
         for p in range(axes):
             solve_forward(matrix, count, moved[p])
             slopes[term, p, 0] = moved[p, last]

@@ -129,6 +129,14 @@ def nearest(
     return _keep_nearest(around, count, min(wanted, count))
 
 
+@compiled
+def distances_to_nearest(cloud: Cloud, targets: Floats, out: Floats) -> None:
+    around, last = new_around(cloud), np.inf
+    for target in range(len(targets)):
+        last = nearest(cloud, targets, target, ZERO + NONE_LEFT_OUT, ZERO + 1, 4 * last, around)[1]
+        out[target] = np.sqrt(last)
+
+
 @inner
 def _keep_nearest(around: Around, count: int, wanted: int) -> tuple[int, float]:
     squares, places, spare = around.squares, around.places, around.spare

@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from geosmooth.engine.arrays import Floats, as_columns, positive
 from geosmooth.engine.estimator import Estimator, Surface
+from geosmooth.engine.local import void_filling
 from geosmooth.engine.local.criteria import SCORED_LOCATIONS
 from geosmooth.engine.local.influence import GRADIENT, VALUE, VARIANCE, Wanted
 from geosmooth.engine.local.smoother import Smoother
+from geosmooth.engine.running import silent
+from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites
 from geosmooth.errors import ParameterError
 
@@ -37,7 +40,8 @@ class LocalEstimator(Estimator):
     def equivalent_kernel(self, X: ArrayLike) -> Floats:
         """The weight of each fitted point (columns) in the prediction at each row of `X`.
 
-        A robust fit's weights depend on the values. They are those of its last step.
+        A robust fit's weights depend on the values. They are those of its last step. Deep in a void the
+        prediction is kriging's, and these weights do not apply.
         """
         sites = self._places(X)
         if len(sites) * len(self._sample) > _MOST_KERNEL_ENTRIES:
@@ -60,7 +64,55 @@ class LocalEstimator(Estimator):
     def _found(self, sites: Sites) -> Floats:
         found = self._smoother.at(sites.coordinates)
         self._mark(found)
+        to_nearest = self._to_nearest(sites)
+        if (deep := to_nearest > self._void_depth).any():
+            found[deep, VALUE] = self._filler().values(
+                sites.coordinates[deep], to_nearest[deep], found[deep, VALUE]
+            )
         return found
+
+    @abstractmethod
+    def _window_radius(self) -> float:
+        """How far the usual window reaches. Infinite if the method is not to hand voids to kriging."""
+
+    def _sample_for_voids(self) -> Sample:
+        """The values that the smoother follows, without covariates."""
+        return self._sample
+
+    @cached_property
+    def _void_depth(self) -> float:
+        """The distance from the nearest point at which a void begins."""
+        locations = self._sample.locations
+        if len(locations) < void_filling.FEWEST_LOCATIONS:
+            return np.inf
+        return self._settled(
+            "void depth",
+            lambda: max(void_filling.DEPTH_IN_SPACINGS * locations.spacing(6), self._window_radius() / 2),
+        )
+
+    def _to_nearest(self, sites: Sites) -> Floats:
+        return (
+            np.zeros(len(sites))
+            if np.isinf(self._void_depth)
+            else self._smoother.to_nearest(sites.coordinates)
+        )
+
+    def _void_model(self) -> Estimator:
+        return self._settled("void model", lambda: void_filling.void_model(self._sample_for_voids()))
+
+    def _filler(self) -> void_filling.VoidFiller:
+        with void_filling.ONE_AT_A_TIME, silent():
+            return self._fitted_filler
+
+    @cached_property
+    def _fitted_filler(self) -> void_filling.VoidFiller:
+        kriging = self._void_model()._copy()._fit_sample(self._sample_for_voids())
+        return void_filling.VoidFiller(kriging, self._void_depth)
+
+    def _for_part(self) -> Estimator:
+        if np.isfinite(self._void_depth):
+            self._void_model()  # All parts must share it.
+        return super()._for_part()
 
     @cached_property
     def _found_held_out(self) -> Floats:
@@ -86,9 +138,14 @@ class LocalEstimator(Estimator):
     def _gradient(self, sites: Sites) -> Floats:
         if not self.degree_:
             raise ParameterError("A fit of degree 0 is level, and has no slope. Give --degree 1.")
-        return self._smoother.at(sites.coordinates, gradient=True)[
-            :, GRADIENT : GRADIENT + self._sample.locations.dimensions
-        ]
+        found = self._smoother.at(sites.coordinates, gradient=True)
+        gradients = found[:, GRADIENT : GRADIENT + self._sample.locations.dimensions]
+        to_nearest = self._to_nearest(sites)
+        if (deep := to_nearest > self._void_depth).any():
+            gradients[deep] = self._filler().gradients(
+                sites.coordinates[deep], to_nearest[deep], gradients[deep]
+            )
+        return gradients
 
     def _search_notes(self) -> tuple[str, ...]:
         if self._searched and len(self._sample.locations) > SCORED_LOCATIONS:

@@ -29,6 +29,7 @@ from geosmooth.errors import ParameterError
 
 _MOST_NEIGHBOURS_TRIED = 4000
 _WIDEST_SPAN = 10  # As in loess, one above 1 evens out the weights. Far above, it is a slip.
+_POINTS_PER_TERM = 3
 _PLOTTED_SPANS = 12
 _LENIENT, _STRICT = 6.0, 1.0
 _LOWERED = Mishap("lower_degree", "had too few or too aligned neighbours, and fell back to a lower degree")
@@ -190,7 +191,8 @@ class LocalRegression(LocalEstimator):
 
     def _span_limits(self, degree: int) -> tuple[float, float]:
         locations = len(self._sample.locations)
-        narrowest = (term_count(self._smoother.cloud.axes, degree) + 2) / locations
+        # With fewer points to a term, the fit tears wherever they happen to line up.
+        narrowest = _POINTS_PER_TERM * term_count(self._smoother.cloud.axes, degree) / locations
         return min(narrowest, 1.0), min(_MOST_NEIGHBOURS_TRIED / locations, 2.0)
 
     def _best_span(self, window: Window, criterion: Criterion, corrected: bool) -> Window:
@@ -285,6 +287,10 @@ class LocalRegression(LocalEstimator):
     @property
     def _neighbours(self) -> int:
         return self._window.neighbours or max(int(len(self._sample) * self._window.span + 1e-5), 1)
+
+    def _window_radius(self) -> float:
+        """A fixed window has its own rule for places without points."""
+        return np.inf if self._window.bandwidth else self._sample.locations.spacing(self._neighbours)
 
     def _reach(self) -> float:
         spacing = self._sample.locations.spacing(1 if self._window.bandwidth else self._neighbours)

@@ -30,6 +30,7 @@ from geosmooth.engine.local.robust_choice import DEVIATIONS_APART, EFFICIENT, RU
 from geosmooth.engine.local.robust_trend import RobustTrend
 from geosmooth.engine.local.screening import screened
 from geosmooth.engine.local.smoother import Smoother
+from geosmooth.engine.sample import Sample
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.tally import Mishap, mark
 from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
@@ -208,6 +209,15 @@ class RobustSmoother(LocalEstimator):
     def _mark(self, found: Floats) -> None:
         if self.iterations != 1:  # One step is a filter, which is not meant to converge.
             mark(_UNSETTLED, found[:, UNSETTLED] > 0)
+
+    def _window_radius(self) -> float:
+        return 3 * self.bandwidth_
+
+    def _sample_for_voids(self) -> Sample:
+        sample = self._smoothed_sample
+        sample = replace(sample, covariates=sample.covariates[:, :0])
+        sound = np.flatnonzero(~self.outliers_)
+        return sample.rows(sound) if 2 * len(sound) > len(sample) else sample
 
     def _reach(self) -> float:
         return 2 * REACH * max(self.bandwidth_, self._sample.locations.spacing(6))

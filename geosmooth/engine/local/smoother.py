@@ -9,13 +9,13 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, Indices
 from geosmooth.engine.boxes import tree_order
 from geosmooth.engine.local import dense, m_estimate, m_settings, polynomial_fit
-from geosmooth.engine.local.cloud import NONE_LEFT_OUT, Cloud, padded
+from geosmooth.engine.local.cloud import NONE_LEFT_OUT, Cloud, distances_to_nearest, padded
 from geosmooth.engine.local.influence import Wanted
 from geosmooth.engine.local.m_settings import REACH, Settings
 from geosmooth.engine.local.m_window import FEWEST
 from geosmooth.engine.local.polynomial_fit import Window
 from geosmooth.engine.region import Recipe, Region
-from geosmooth.engine.running import in_parallel, report
+from geosmooth.engine.running import in_parallel, in_slices, report
 from geosmooth.engine.sample import Locations
 
 _TARGETS_AT_ONCE = 2048
@@ -40,6 +40,12 @@ class Smoother:
             np.full(len(coordinates), NONE_LEFT_OUT, dtype=np.intp),
         )
         return self._run(targets, nobody, wanted._replace(noise=self.noise), gradient=gradient)
+
+    def to_nearest(self, coordinates: Floats) -> Floats:
+        """The distance from each target to the nearest point."""
+        targets, out = padded(coordinates - self.locations.centre), np.empty(len(coordinates))
+        in_slices(lambda part: distances_to_nearest(self.cloud, targets[part], out[part]), len(out), 2**15)
+        return out
 
     def _near(self, region: Region) -> Recipe | None:
         region, settings = region.moved(lambda centres: centres - self.locations.centre), self.settings

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,28 +14,46 @@ from geosmooth.engine.estimator import FEWEST_TO_VALIDATE, Description, Estimato
 from geosmooth.engine.kriging.estimator import Kriging, exact_trend
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.solver import MOST_FOR_EXACT
-from geosmooth.engine.local.regression import LocalRegression
 from geosmooth.engine.local.robust import RobustSmoother
 from geosmooth.engine.running import report, silent
 from geosmooth.engine.sample import Sample
-from geosmooth.engine.selection import explanation
+from geosmooth.engine.selection import explanation, robust_rival
 from geosmooth.engine.selection.best_of import COVARIATES_UNUSED
-from geosmooth.engine.selection.field import MOST_FOR_EXACT_FITS, Scale, fit_field, scales_for
-from geosmooth.engine.selection.scores import rmse
-from geosmooth.engine.selection.weighing import Member, reweighing, weighed
+from geosmooth.engine.selection.clustering import cluster_blocks
+from geosmooth.engine.selection.extrapolation import with_extrapolation_limits
+from geosmooth.engine.selection.field import (
+    MOST_FOR_EXACT_FITS,
+    SILL_LIMIT,
+    Entry,
+    Scale,
+    fit_field,
+    scales_for,
+)
+from geosmooth.engine.selection.moran import neighbours_are_alike
+from geosmooth.engine.selection.nesting import NestedIntervals, nested_shifts
+from geosmooth.engine.selection.weighing import Member, weighed
 from geosmooth.engine.sites import Sites
 from geosmooth.engine.smoothers.average import Average
 from geosmooth.engine.smoothers.neighbours import InverseDistance
-from geosmooth.engine.smoothers.transformed import TRANSFORMS
 from geosmooth.engine.smoothers.trend import Mean
-from geosmooth.engine.uncertainty.interval import Estimate, IntervalModel, IntervalOptions
+from geosmooth.engine.uncertainty.interval import IntervalModel, IntervalOptions
 
-_FEWEST_FOR_KRIGING, _FEWEST_FOR_ROBUST = 6, 40
+_FEWEST_FOR_KRIGING = 6
 _PATCHES, _IN_PATCH = 10, 200
-_FOLDS = 5
-_HEAVY_TAILS = 0.66  # The mean size of the z-scores over their root mean square. Gaussian ones have 0.8.
-_ROBUST_GAINS = {1.0: 0.92, 0.5: 0.92}  # For each power of the errors, the share of kriging's to get under.
 _GAIN_OF_A_TRANSFORM = 0.02  # In log likelihood for each point.
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The fitted members of the average, and why they were chosen. `shifts` are `nested_shifts`."""
+
+    members: Sequence[Member]
+    reason: str
+    shifts: Floats | float = 0.0
+
+    @classmethod
+    def of_one(cls, fitted: Estimator, reason: str) -> Selection:
+        return cls([Member(fitted, None)], reason)
 
 
 class Automatic(Estimator):
@@ -65,106 +83,102 @@ class Automatic(Estimator):
 
     def _fit(self) -> None:
         self._require(FEWEST_TO_VALIDATE, "Choosing a method")
-        sample, self._seed = self._sample, whole_number(self.seed, "--seed", 0)
+        self._seed = whole_number(self.seed, "--seed", 0)
         if self.covariate_degree is not None:
             whole_number(self.covariate_degree, "--covariate-degree", 1, 2)
         self._scores: dict[str, float] = {}
-        self._shifts, scales = np.zeros(len(sample)), scales_for(sample, self.transform)
-        observations, count = Observations(scales[0].sample, 0), len(sample.locations)
-        flat = self._tried(Mean(), sample)
-        trends = [Trend(observations, degree, self.covariate_degree or 1) for degree in (0, 1)]
-        if count < _FEWEST_FOR_KRIGING + trends[0].size - 1:
-            members, self._reason = (
-                [Member(self._tried(InverseDistance(), sample), None)],
-                explanation.FEW,
-            )
-        elif exact_trend(observations, trends):
-            members, self._reason = (
-                [Member(self._tried(scales[0].around(self._kriging()), sample), None)],
-                explanation.EXACT,
-            )
-        elif count <= MOST_FOR_EXACT:
-            members, self._reason = self._of_field(scales)
-        else:
-            members, self._reason = self._of_many(scales)
-        self._use(members)
+        self._sample = _with_cluster_blocks(self._sample)
+        flat = self._fit_and_score(Mean())
+        self._use(self._select(scales_for(self._sample, self.transform)))
         power = 2 if self._follows_mean else 1
-        if np.mean(np.abs(self._cv_errors) ** power) >= 0.99 * np.mean(np.abs(flat._cv_errors) ** power):
-            self._shifts[:], self._reason = 0, explanation.FLAT
-            self._use([Member(flat, None)])
+        own, of_mean = (np.mean(np.abs(each._cv_errors) ** power) for each in (self, flat))
+        # A few huge values rule the errors, and can hide a pattern that the ranks show plainly.
+        if own >= 0.99 * of_mean and not neighbours_are_alike(self._sample):
+            self._use(Selection.of_one(flat, explanation.FLAT))
 
-    def _use(self, members: Sequence[Member]) -> None:
-        self._members, self.estimator_ = members, _average(members)
+    def _use(self, selection: Selection) -> None:
+        self._selection, self.estimator_ = selection, _average(selection.members)
+        if selection.reason not in (explanation.EXACT, explanation.FLAT, explanation.FEW):
+            self.estimator_ = with_extrapolation_limits(self.estimator_)
         self._follows_mean = self.estimator_._follows_mean
         self.__dict__.pop("cv_predictions_", None)
 
-    def _kriging(self) -> Kriging:
-        return Kriging(covariate_degree=self.covariate_degree, seed=self._seed)
-
-    def _tried(self, estimator: Estimator, sample: Sample) -> Estimator:
-        estimator._fit_sample(sample)
-        if sample is self._sample:
-            self._scores[explanation.label(estimator)] = estimator.cv_rmse_
+    def _fit_and_score(self, estimator: Estimator) -> Estimator:
+        estimator._fit_sample(self._sample)
+        self._scores[explanation.label(estimator)] = estimator.cv_rmse_
         return estimator
 
-    def _of_field(self, scales: Sequence[Scale]) -> tuple[list[Member], str]:
+    def _select(self, scales: Sequence[Scale]) -> Selection:
+        observations, count = Observations(scales[0].sample, 0), len(self._sample.locations)
+        trends = [Trend(observations, degree, self.covariate_degree or 1) for degree in (0, 1)]
+        if count < _FEWEST_FOR_KRIGING + trends[0].size - 1:
+            return Selection.of_one(self._fit_and_score(InverseDistance()), explanation.FEW)
+        if exact_trend(observations, trends):
+            kriging = Kriging(covariate_degree=self.covariate_degree, seed=self._seed)
+            return Selection.of_one(self._fit_and_score(scales[0].around(kriging)), explanation.EXACT)
+        if count <= MOST_FOR_EXACT and self._sample.lines is None:
+            return self._select_from_all_models(scales)
+        return self._select_on_patches(scales)
+
+    def _select_from_all_models(self, scales: Sequence[Scale]) -> Selection:
         entries, fits = fit_field(scales, self.covariate_degree, self._seed), []
         for done, entry in enumerate(entries, 1):
             with silent():
-                fits.append(self._tried(entry.estimator(), self._sample))
+                fits.append(self._fit_and_score(entry.estimator()))
             report("Weighing the models", done / len(entries))
-        smoothers = [] if self.transform in TRANSFORMS else [LocalRegression(), InverseDistance()]
-        with silent():
-            fits += [self._tried(each, self._sample) for each in smoothers]
-        members = weighed(fits, [*entries, *[None] * len(smoothers)])
-        errors, lead = _average(members)._cv_errors, max(members, key=lambda member: member.interval_weight)
-        if (robust := self._robust_rival(lead.fitted, errors, scales[0])) is not None:
-            return [Member(robust, None)], explanation.robust(robust._cv_errors, errors)
-        self._shifts = _nested_shifts(members, self._seed)
-        return members, explanation.average(members, len(fits))
+        members = weighed(fits, entries)
+        likeliest = max(members, key=lambda member: member.interval_weight).fitted
+        kriged: Estimator = _average(members)
+        if self._sample.blocks is not None:  # An edge or a blunder shows only from close by.
+            kriged = likeliest = likeliest._frozen()._fit_sample(self._sample.ungrouped())
+        if robust := self._select_robust(likeliest, kriged._cv_errors, scales[0]):
+            return robust
+        return Selection(members, explanation.average(members, len(fits)), nested_shifts(members, self._seed))
 
-    def _of_many(self, scales: Sequence[Scale]) -> tuple[list[Member], str]:
-        """The transform and the kind of method are judged on patches, which keep the points' own spacing."""
-        locations = self._sample.locations
-        chosen = locations.tree.query(locations.centred[locations.subset(_PATCHES)], _IN_PATCH)[1]
-        rows = np.flatnonzero(np.isin(self._sample.location_of, chosen))
-        patches = self._sample.rows(rows)
+    def _select_on_patches(self, scales: Sequence[Scale]) -> Selection:
+        """For many points, or survey lines: a few patches decide which models are worth fitting to all."""
+        patches = _patches_of(self._sample)
         if exact_trend(observed := Observations(patches, 0), [Trend(observed, 1, 1)]):
-            return [
-                Member(self._tried(scales[0].around(self._kriging()), self._sample), None)
-            ], explanation.many(scales[0])
-        parts = [Scale.of(patches, scale.name, scale.shift) for scale in scales]
-        entries = fit_field(parts, self.covariate_degree, self._seed, plain=True)
-        handicaps = [_GAIN_OF_A_TRANSFORM * len(patches) * (entry.scale.name != "none") for entry in entries]
-        best = int(np.argmin(np.array([entry.loss for entry in entries]) + handicaps))
-        kriged = entries[best].estimator()._fit_sample(patches)
-        if (robust := self._robust_rival(kriged, kriged._cv_errors, scales[0])) is not None:
-            reason = explanation.robust(robust._cv_errors, kriged._cv_errors)
-            return [Member(self._tried(robust._copy(), self._sample), None)], reason
-        return [
-            Member(self._tried(scales[best].around(self._kriging()), self._sample), None)
-        ], explanation.many(scales[best])
-
-    def _robust_rival(self, kriged: Estimator, errors: Floats, scale: Scale) -> Estimator | None:
-        """Edges and outliers leave heavy tails that, unlike those of skewed values, no transform mends.
-
-        A sharp edge in a slightly wrong place raises the RMSE, so lower powers of the errors decide.
-        """
-        sample, sizes = kriged._sample, np.abs(kriged._z_scores())
-        if len(sample.locations) < _FEWEST_FOR_ROBUST or sizes.mean() > _HEAVY_TAILS * rmse(sizes):
-            return None
-        robust = self._tried(scale.around(RobustSmoother(covariate_degree=self.covariate_degree)), sample)
-        own, theirs = np.abs(robust._cv_errors), np.abs(errors)
-        wins = all(
-            np.mean(own**power) < gain * np.mean(theirs**power) for power, gain in _ROBUST_GAINS.items()
+            return Selection.of_one(self._krige_all(scales[0]), explanation.ONE_MODEL)
+        on_patches = [Scale.of(patches, scale.name, scale.shift) for scale in scales]
+        entries = fit_field(on_patches, self.covariate_degree, self._seed, plain=True)
+        likeliest = min(entries, key=_loss_with_handicap)
+        # Along a survey line the robust smoother always wins, and between the lines it draws steps.
+        if self._sample.lines is None:
+            kriged = likeliest.estimator()._fit_sample(patches)
+            if robust := self._select_robust(kriged, kriged._cv_errors, scales[0]):
+                return robust
+        entries = entries[:1] if likeliest is entries[0] else [entries[0], likeliest]
+        fits = [self._krige_all(entry.scale) for entry in entries]
+        pairs = zip(entries, fits, strict=True)
+        members = weighed(
+            fits, [replace(entry, model=fit._covariance() or entry.model) for entry, fit in pairs]
         )
-        return robust if wins else None
+        return Selection(members, explanation.average(members, len(fits)))
+
+    def _krige_all(self, scale: Scale) -> Estimator:
+        kriging = Kriging(degree=0, covariate_degree=self.covariate_degree, seed=self._seed)
+        return self._fit_and_score(scale.around(kriging._with_sill_limit(SILL_LIMIT)))
+
+    def _select_robust(self, kriged: Estimator, errors: Floats, scale: Scale) -> Selection | None:
+        """The robust smoother, if it beats kriging's `errors` at the points that `kriged` was fitted to."""
+        if not robust_rival.has_heavy_tails(kriged):
+            return None
+        robust = scale.around(RobustSmoother(covariate_degree=self.covariate_degree))
+        robust._fit_sample(kriged._sample)
+        if not robust_rival.predicts_better(robust._cv_errors, errors):
+            return None
+        reason = explanation.robust(robust._cv_errors, errors)
+        if len(kriged._sample) < len(self._sample):
+            robust = robust._copy()._fit_sample(self._sample)
+        self._scores[explanation.label(robust)] = robust.cv_rmse_
+        return None if robust_rival.erases_signal(robust) else Selection.of_one(robust, reason)
 
     def _predict(self, sites: Sites) -> Floats:
         return self.estimator_._predict(sites)
 
     def _held_out(self) -> Floats:
-        return np.maximum(self.estimator_.cv_predictions_ + self._shifts, self.estimator_._lowest)
+        return np.maximum(self.estimator_.cv_predictions_ + self._selection.shifts, self.estimator_._lowest)
 
     def _fitted_values(self) -> Floats:
         return self.estimator_._fitted_values()
@@ -188,7 +202,7 @@ class Automatic(Estimator):
         return self.estimator_._sampling_variance(noise)
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
-        return _Nested(self, self.estimator_._intervals(options))
+        return NestedIntervals(self, self.estimator_._intervals(options))
 
     def _z_scores(self) -> Floats:
         return self._z_scores_from_bounds()
@@ -196,9 +210,9 @@ class Automatic(Estimator):
     @cached_property
     def _optimism(self) -> float:
         """Where nothing is nested, each fitted parameter flatters the errors by about one part in n."""
-        count = len(self._sample.locations)
-        size = sum(member.weight * (member.entry.size + 1) for member in self._members if member.entry)
-        return 1.0 if count <= MOST_FOR_EXACT_FITS else float(np.exp(size / count))
+        count, members = len(self._sample.locations), self._selection.members
+        size = sum(member.weight * (member.entry.size + 1) for member in members if member.entry)
+        return float(np.exp(size / count)) if MOST_FOR_EXACT_FITS < count <= MOST_FOR_EXACT else 1.0
 
     def _describe(self) -> Description:
         inner, cautions = self.estimator_._describe(), []
@@ -209,63 +223,38 @@ class Automatic(Estimator):
         return replace(
             inner,
             candidates=dict(sorted(self._scores.items(), key=lambda item: item[1])),
-            cautions=(*cautions, *(inner.cautions if len(self._members) == 1 else ())),
+            cautions=(*cautions, *(inner.cautions if len(self._selection.members) == 1 else ())),
             approximations=(*inner.approximations, *notes * (self._optimism > 1)),
-            explanation=self._reason,
+            explanation=self._selection.reason,
         )
+
+
+def _with_cluster_blocks(sample: Sample) -> Sample:
+    # The windows that are sampled from a large input look like clusters, though the input need have none.
+    if sample.whole_extremes is not None or sample.lines is not None:
+        return sample
+    return replace(sample, blocks=cluster_blocks(sample.locations))
+
+
+def _patches_of(sample: Sample) -> Sample:
+    """Some groups of neighbouring points. Unlike a random subset, they keep the points' own spacing."""
+    locations = sample.locations
+    chosen = locations.tree.query(locations.centred[locations.subset(_PATCHES)], _IN_PATCH)[1]
+    return sample.rows(np.flatnonzero(np.isin(sample.location_of, chosen))).ungrouped().on_lines(None)
+
+
+def _loss_with_handicap(entry: Entry) -> float:
+    """A transform costs a second fit to all the points, so it must be clearly the likelier."""
+    if entry.scale.name == "none":
+        return entry.loss
+    return entry.loss + _GAIN_OF_A_TRANSFORM * len(entry.scale.sample)
 
 
 def _average(members: Sequence[Member]) -> Average:
     fits = [member.fitted for member in members]
-    weights, others = [member.weight for member in members], [member.interval_weight for member in members]
-    lowest = 0.0 if fits[0]._sample.extremes[0] >= 0 else None
-    return Average([each._frozen() for each in fits], weights, interval_weights=others, lowest=lowest)._adopt(
-        fits
-    )
-
-
-def _nested_shifts(members: Sequence[Member], seed: int) -> Floats:
-    """How each leave-one-out prediction moves if no covariance or weight saw the point's fold."""
-    sample = members[0].fitted._sample
-    count = len(sample.locations)
-    if not 3 * _FOLDS <= count <= MOST_FOR_EXACT_FITS:
-        return np.zeros(len(sample))
-    fold_of = (np.random.default_rng(seed).permutation(count) % _FOLDS)[sample.location_of]
-    folds, moved = [np.flatnonzero(fold_of == fold) for fold in range(_FOLDS)], []
-    for done, member in enumerate(members, 1):
-        moved.append(member.entry.shifts_without(folds) if member.entry else np.zeros(len(sample)))
-        report("Nesting the cross-validation", done / len(members))
-    plain, weights = (
-        np.array([member.fitted.cv_predictions_ for member in members]),
-        np.array([member.weight for member in members]),
-    )
-    shifts, squares = np.empty(len(sample)), (sample.values - plain) ** 2
-    for fold in folds:
-        unseen = weights * reweighing(squares, fold, count)
-        shifts[fold] = (
-            unseen / unseen.sum() @ (plain + moved)[:, fold] - weights / weights.sum() @ plain[:, fold]
-        )
-    return shifts
-
-
-class _Nested(IntervalModel):
-    """The average's intervals. Those at left-out points move with their nested predictions."""
-
-    def __init__(self, automatic: Automatic, inner: IntervalModel) -> None:
-        super().__init__(automatic, inner.options)
-        self._inner, self.kind, self.approximations = inner, inner.kind, inner.approximations
-
-    def estimate(self, sites: Sites) -> Estimate:
-        return self._inner.estimate(sites)
-
-    def for_part(self, estimator: Estimator) -> IntervalModel:
-        return self._inner.for_part(estimator)
-
-    def held_out(self) -> Estimate | None:
-        if (plain := self._inner.held_out()) is None:
-            return None
-        prediction = self.estimator.cv_predictions_
-        shifts, floored = prediction - plain.prediction, plain.lower == 0
-        return Estimate._around(
-            prediction, np.where(floored, 0, plain.lower + shifts), plain.upper + shifts, plain.std_error
-        )
+    return Average(
+        [each._frozen() for each in fits],
+        [member.weight for member in members],
+        interval_weights=[member.interval_weight for member in members],
+        lowest=0.0 if fits[0]._sample.extremes[0] >= 0 else None,
+    )._adopt(fits)

@@ -24,11 +24,14 @@ from geosmooth.engine.smoothers.transformed import TRANSFORMS, Transformed
 from geosmooth.engine.smoothers.trend import Mean
 
 MOST_FOR_EXACT_FITS = 300
+SILL_LIMIT = 2.0
+"""In variances of the values. It keeps the bounds far from the points near the spread of the data."""
 # The likeliest nugget is often zero, and then a prediction interval has no width at a station.
 _NUGGET_POWER = 1.0
 _HOPELESS = 60.0
 _LEAST_RATIO = 1.3
 _FEWEST_PER_PARAMETER = 5
+_NARROWEST_AREA = 0.25  # Its width over its diagonal.
 _STAGE = "Fitting models"
 
 
@@ -95,7 +98,7 @@ class Entry:
         whole, moved = Observations(sample, 0), np.empty(len(sample))
 
         def held_out(model: Model) -> Floats:
-            found = ExactSolver(whole, model, self.trend).held_out().mean + whole.level
+            found = ExactSolver(whole, model, self.trend).held_out(whole.groups).mean + whole.level
             return self.scale.back(found)[sample.location_of]
 
         for fold in folds:
@@ -111,14 +114,31 @@ class Entry:
 def _shapes(dimensions: int) -> list[Specification]:
     def matern(smoothness: float, anisotropy: str, structures: int = 1) -> Specification:
         unset = (None,) * structures
-        return Specification(
-            ("matern",) * structures, smoothness, unset, unset, None, anisotropy, nugget_power=_NUGGET_POWER
-        )
+        shape = Specification(("matern",) * structures, smoothness, unset, unset, None, anisotropy)
+        return replace(shape, nugget_power=_NUGGET_POWER, sill_limit=SILL_LIMIT)
 
     if dimensions != 2:
         return [matern(0.5, "none"), matern(1.5, "none"), matern(2.5, "none"), matern(1.5, "none", 2)]
     turned = [matern(smoothness, "rotated") for smoothness in (0.5, 1.5, 2.5)]
     return [matern(0.5, "none"), turned[0], matern(1.5, "none"), *turned[1:], matern(1.5, "rotated", 2)]
+
+
+def _regional_trend_shapes(sample: Sample) -> list[Specification]:
+    """Shapes with a second, smooth structure as broad as the surveyed area is wide.
+
+    Among the points it does the work of a tilted plane. Unlike a plane, it fades away beyond them. It would
+    overshoot beside a strip of points or between clusters, so those get none.
+    """
+    locations = sample.locations
+    variances = np.linalg.eigvalsh(np.atleast_2d(np.cov(locations.centred.T)))
+    width = float(np.sqrt(12 * abs(variances[-2:][0])))  # That of a rectangle with the same variances.
+    if sample.blocks is not None or width < _NARROWEST_AREA * locations.diameter:
+        return []
+    single = [shape for shape in _shapes(2) if shape.anisotropy == "none"]
+    return [
+        replace(shape, forms=("matern", "gaussian"), sills=(None, None), ranges=(None, width))
+        for shape in single
+    ]
 
 
 def fit_field(
@@ -147,6 +167,9 @@ def fit_field(
         best = choosers[first_lowest(np.array([loss for _, loss in starts]))]
         if (chosen := _trend(best, shapes[0], trend, covariate_degree)) is not trend:
             trend, starts = chosen, firsts(chosen)
+        regional = [] if plain else _regional_trend_shapes(scales[0].sample)
+        if regional and _is_tilted(best, shapes[0], trend):
+            shapes += regional
     entries, lowest = [], min(loss for _, loss in starts)
     for at, (chooser, (first, loss)) in enumerate(zip(choosers, starts, strict=True)):
         report(_STAGE, (at + 1) / (len(scales) + 1))
@@ -159,16 +182,21 @@ def fit_field(
     return entries
 
 
+def _is_tilted(chooser: Chooser, shape: Specification, trend: Trend) -> bool:
+    """Whether a plane in the coordinates would improve on the trend."""
+    with_plane = Trend(chooser.observations, 1, trend.covariate_degree)
+    return chooser.trend(shape, [trend, with_plane])[0] is not trend
+
+
 def _trend(chooser: Chooser, shape: Specification, plain: Trend, covariate_degree: int | None) -> Trend:
-    """Kriging's own choice, but without the covariates if they make it predict worse."""
+    """The covariates as a line, as a parabola or left out, whichever predicts best.
+
+    There is no trend in the coordinates, since it would run on without end away from the points.
+    """
     observations = chooser.observations
-    is_open = covariate_degree is None and bool(observations.sites.covariates.size)
-    offered = [plain, Trend(observations, 1, plain.covariate_degree), *[Trend(observations, 0, 2)] * is_open]
-    trend, found = chooser.trend(shape, offered)
-    if is_open:
-        without = Trend(observations, trend.degree, 0)
-        if not clearly_lower(
-            chooser.losses(found.model, trend), chooser.losses(chooser.fit(shape, without).model, without), 0
-        ):
-            return without
-    return trend
+    if covariate_degree is not None or not observations.sites.covariates.size:
+        return plain
+    trend, found = chooser.trend(shape, [plain, Trend(observations, 0, 2)])
+    without = Trend(observations, 0, 0)
+    losses_without = chooser.losses(chooser.fit(shape, without).model, without)
+    return trend if clearly_lower(chooser.losses(found.model, trend), losses_without, 0) else without

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.engine.arrays import Floats, Indices, whole_number
-from geosmooth.engine.sample import Locations
+from geosmooth.engine.sample import Locations, Sample
 
 _PATCHES, _IN_PATCH = 10, 500
 _MOST_LAGS = 30
+_MOST_TESTED, _NEIGHBOURHOODS, _BEYOND_CHANCE = 20_000, (4, 12, 36), 2.5
 _WIDTH_IN_SPACINGS = 1.05  # So that no distance between the cells of a raster lies on a class's edge.
 
 
@@ -49,3 +50,21 @@ def moran_correlogram(locations: Locations, values: Floats, lags: int = 10) -> C
         table.append((distances[classes == lag].mean(), len(members), moran, (moran - expected) / deviation))
     distance, counts, morans, z_scores = np.reshape(table, (-1, 4)).T
     return Correlogram(distance, counts.astype(np.intp), morans, z_scores)
+
+
+def neighbours_are_alike(sample: Sample) -> bool:
+    """Whether close points have more similar values than chance allows. Ranks keep huge values in check.
+
+    It is Moran's test on the nearest few points, and again on more, since a patch of rare highs shows only
+    in a wide neighbourhood.
+    """
+    rows = sample.locations.subset(_MOST_TESTED)
+    _, value_of, counts = np.unique(sample.location_means[rows], return_inverse=True, return_counts=True)
+    sizes = [size for size in _NEIGHBOURHOODS if 4 * size <= len(rows)]
+    if len(counts) < 2 or not sizes:
+        return False
+    ranks = (np.cumsum(counts) - counts / 2)[value_of]
+    ranks, points = (ranks - ranks.mean()) / ranks.std(), sample.locations.centred[rows]
+    products = ranks[:, None] * ranks[KDTree(points).query(points, np.arange(2, sizes[-1] + 2))[1]]
+    # Most pairs are counted from both ends, which doubles the variance of the sum.
+    return any(products[:, :size].sum() > _BEYOND_CHANCE * np.sqrt(2 * size * len(rows)) for size in sizes)

@@ -41,6 +41,8 @@ def merge_near_repeats(sample: Sample, reach: float | None = None) -> tuple[Samp
     merged = Sample.of(coordinates[sample.location_of], sample.values, sample.covariates)
     if not _FEWEST_SITES <= len(merged.locations) < len(locations):
         return sample, ()
+    if sample.has_settled_lines:
+        merged = merged.on_lines(sample.point_lines)
     return replace(merged, merged_within=reach), (
         f"{moved.sum():,} locations lie in tight groups, and were taken as repeat visits to "
         f"{len(np.unique(site_of[moved])):,} sites. None was moved by more than {shifts[moved].max():.3g}.",

@@ -1,4 +1,4 @@
-"""Cross-validation of any estimator by refitting: in folds, in blocks, or beyond a buffer."""
+"""Cross-validation of any estimator by refitting: in folds, in blocks, by survey line or beyond a buffer."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 
 from geosmooth.engine.arrays import Flags, Floats, Indices, positive, whole_number
 from geosmooth.engine.running import report, silent
-from geosmooth.engine.sample import Locations
+from geosmooth.engine.sample import Locations, Sample
 from geosmooth.engine.uncertainty.interval import Estimate, IntervalOptions
 from geosmooth.errors import InputError, ParameterError
 
 if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
 
-SCHEMES = ("loo", "kfold", "block", "buffer")
+SCHEMES = ("loo", "kfold", "block", "buffer", "line")
 _BLOCKS_ALONG_DIAGONAL = 10
 _MOST_BUFFERED = 2000
 _MOST_ONE_BY_ONE = 500
@@ -26,10 +26,13 @@ _SHARE_REMOVED_AT_ONCE = 0.05
 
 @dataclass(frozen=True)
 class Validation:
+    """With `as_fitted`, the scheme is the estimator's own, and needs no refits."""
+
     scheme: str = "loo"
     folds: int = 10
     distance: float | None = None
     seed: int = 0
+    as_fitted: bool = False
 
     def __post_init__(self) -> None:
         if self.scheme not in SCHEMES:
@@ -58,7 +61,9 @@ class HeldOut:
 
 def validate(estimator: Estimator, validation: Validation, intervals: IntervalOptions | None) -> HeldOut:
     sample = estimator._sample
-    if validation.scheme == "loo":
+    if validation.scheme == "loo" and estimator._cv_scheme != "loo":
+        estimator = estimator._frozen()._fit_sample(sample.ungrouped())
+    if validation.as_fitted or validation.scheme == estimator._cv_scheme != "block":
         bounds = None if intervals is None else estimator._intervals(intervals).held_out()
         blank = np.full(len(sample), np.nan)
         return HeldOut(
@@ -67,7 +72,7 @@ def validate(estimator: Estimator, validation: Validation, intervals: IntervalOp
     if intervals is not None and estimator._intervals(intervals).kind != "prediction":
         intervals = None
     layers, sites = np.full((4, len(sample)), np.nan), sample.sites
-    for scored, removed, done in splits(sample.locations, validation):
+    for scored, removed, done in splits(sample, validation):
         rows = scored[sample.location_of]
         there = sites.rows(rows)
         with silent():
@@ -96,20 +101,33 @@ def _refit(estimator: Estimator, removed: Flags) -> Estimator:
         raise InputError(f"This cross-validation leaves too few points for the method. {mend}") from error
 
 
-def splits(locations: Locations, validation: Validation) -> Iterator[tuple[Flags, Flags, float]]:
+def splits(sample: Sample, validation: Validation) -> Iterator[tuple[Flags, Flags, float]]:
     """The locations to score, those to leave out of the fit, and the share of the work then done."""
-    generator = np.random.default_rng(validation.seed)
+    locations, generator = sample.locations, np.random.default_rng(validation.seed)
     if validation.scheme == "buffer":
         yield from _buffered(locations, float(validation.distance or 0), generator)
         return
     group_of = np.arange(len(locations))
-    if validation.scheme == "block":
+    if validation.scheme == "block" and validation.distance is None and sample.blocks is not None:
+        group_of = np.unique(sample.blocks, return_inverse=True)[1]
+    elif validation.scheme == "block":
         group_of = blocks(locations, validation.distance or locations.diameter / _BLOCKS_ALONG_DIAGONAL)
+    elif validation.scheme == "line":
+        group_of = _survey_lines(sample)
     groups = group_of.max() + 1
     folds = min(validation.folds, groups)
     fold_of = (generator.permutation(groups) % folds)[group_of]
     for fold in range(folds):
         yield fold_of == fold, fold_of == fold, (fold + 1) / folds
+
+
+def _survey_lines(sample: Sample) -> Indices:
+    if sample.lines is None:
+        raise InputError(
+            "--cv line needs survey lines, and the points' positions show none. "
+            "Name the column that tells the lines apart with --line, or choose another --cv."
+        )
+    return np.unique(sample.lines, return_inverse=True)[1]
 
 
 def blocks(locations: Locations, side: float) -> Indices:

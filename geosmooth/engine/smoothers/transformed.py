@@ -20,6 +20,7 @@ from geosmooth.errors import InputError, ParameterError
 
 _ERROR_CLASSES = 64
 _TIMES_THE_HIGHEST = 20
+_MOST_SMEARING = 10
 _LARGEST_LOG = 88.0  # exp(88) still fits a float32 raster.
 
 
@@ -87,15 +88,25 @@ class Transformed(Estimator):
         "sqrt" or "log".
     shift
         Added to the values first, so that a logarithm can take zeros.
+    smearing
+        Multiplies the step from the median to the mean. None is 1, and 0 maps the median.
     """
 
     _takes_covariates = True
     estimator_: Estimator
 
-    def __init__(self, estimator: Estimator, transform: str, *, shift: float | None = None) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        transform: str,
+        *,
+        shift: float | None = None,
+        smearing: float | None = None,
+    ) -> None:
         self.estimator = estimator
         self.transform = transform
         self.shift = shift
+        self.smearing = smearing
 
     def _fit(self) -> None:
         if self.transform not in TRANSFORMS:
@@ -122,19 +133,30 @@ class Transformed(Estimator):
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
         self.estimator_ = inner._fit_sample(self._sample.with_values(self._transform.to(values)))
         self._follows_mean = self.estimator_._follows_mean
+        self._smearing = 1.0 if self.smearing is None else finite(self.smearing, "smearing")
         self._error_classes = self._settled(
             "classes", lambda: _error_classes(self.estimator_._error_model.z_scores)
         )
 
     def _moments(self, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of back(centre + scale * z), over the standardised errors z."""
-        median, weight = self._transform.undone(centre), float(self.estimator_._follows_mean)
+        median = self._transform.undone(centre)
+        weight = self._smearing if self.estimator_._follows_mean else 0.0
         shift, square = np.zeros(len(centre)), np.zeros(len(centre))
         for z in self._error_classes:
             step = self._transform.undone(centre + scale * z) - median
             shift += step / len(self._error_classes)
             square += step**2 / len(self._error_classes)
         return median + weight * shift, np.sqrt(np.maximum(square - shift**2, 0))
+
+    def _keep_mean_within(self, low: float, high: float) -> None:
+        """Change `smearing`, if need be, to bring the mean of the cross-validation predictions in range."""
+        mean = float(self.cv_predictions_.mean())
+        of_medians = float(self._transform.undone(self.estimator_.cv_predictions_).mean())
+        if not low <= mean <= high and mean > of_medians:
+            needed = (min(max(mean, low), high) - of_medians) / (mean - of_medians)
+            self.smearing = self._smearing = float(f"{min(max(needed, 0), _MOST_SMEARING):.3g}")
+            del self.cv_predictions_
 
     def _local_scale(self, sites: Sites) -> Floats:
         # The growth in gaps is left out: there the fit is no conditional mean, and smearing would inflate it.
@@ -176,7 +198,7 @@ class Transformed(Estimator):
 
     def _simulator(self) -> Simulator:
         inner = self.estimator_._simulator()
-        noise = np.sqrt(inner.solver.model.nugget * inner.variance_scale)
+        noise = np.sqrt(inner.solver.model.measurement_variance * inner.variance_scale)
         return replace(inner, back=partial(self._transform.mean_undone, noise=noise))
 
     def _describe(self) -> Description:
@@ -185,7 +207,8 @@ class Transformed(Estimator):
             inner,
             parameters=inner.parameters
             | {"transform": self.transform}
-            | ({"shift": self.shift} if self.shift else {}),
+            | ({"shift": self.shift} if self.shift else {})
+            | ({} if self.smearing is None else {"smearing": self.smearing}),
         )
 
 

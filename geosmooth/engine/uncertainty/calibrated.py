@@ -23,7 +23,9 @@ class CalibratedInterval(IntervalModel):
 
     def _factors(self) -> tuple[float, float]:
         z_scores = self.estimator._error_model.z_scores
-        count = len(self.estimator._sample.locations)
+        count: float = len(self.estimator._sample.locations)
+        if self.estimator._cv_scheme != "loo":
+            count = self.estimator._sample.effective_count(z_scores**2)
         student = -stdtrit(count - 1, self.options.tail)
         # The most extreme of n errors marks the tail 1 / (n + 1). Beyond it, Student's shape carries on.
         tail = max(self.options.tail, 1 / (count + 1))

@@ -112,7 +112,7 @@ def test_the_reported_error_does_not_flatter_where_plain_leave_one_out_does():
         members = auto.weighed([entry.estimator()._fit_sample(sample) for entry in entries], entries)
         errors = auto._average(members)._cv_errors
         plain.append(rmse(errors))
-        nested.append(rmse(errors - auto._nested_shifts(members, 0)))
+        nested.append(rmse(errors - auto.nested_shifts(members, 0)))
 
     assert np.mean(plain) + 0.01 < np.mean(nested) and np.mean(nested) >= 1
 

@@ -1,0 +1,1 @@
+"""The default map of many real surveys, on contact sheets."""

@@ -1,0 +1,98 @@
+"""Draw the gallery: `python -m benchmarks.gallery DATA OUT [NAME ...]`.
+
+Each survey gets its points, the default's map, a hillshade of that map, and the width of its interval.
+The hillshade shows tears, arcs and stripes that colours hide.
+"""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import textwrap
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import LightSource
+from matplotlib.figure import Figure, SubFigure
+
+import geosmooth
+from benchmarks.gallery.surveys import Survey, surveys_from_folder, surveys_from_r, surveys_from_samples
+
+SURVEYS_ON_A_SHEET = 4
+
+
+@dataclass(frozen=True)
+class Mapped:
+    survey: Survey
+    fit: geosmooth.Fit
+    grid: xr.Dataset
+    points: pd.DataFrame
+    warnings: list[str]
+
+    @property
+    def caption(self) -> str:
+        summary, values, prediction = self.fit.summary, self.points.observed, self.grid.prediction
+        lines = [
+            f"{self.survey.name} ({self.survey.kind}), {len(values):,} points. {summary.explanation}",
+            f"Data {values.min():.4g} to {values.max():.4g}, mean {values.mean():.4g}. "
+            f"Map {prediction.min():.4g} to {prediction.max():.4g}, "
+            f"mean at the points {self.points.fitted.mean():.4g}, highest bound {self.grid.upper.max():.4g}. "
+            f"RMSE {summary.cv.rmse:.4g} ({summary.cv.scheme}), held {summary.cv.coverage:.0%}.",
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n".join(textwrap.shorten(line, 230) for line in lines)
+
+
+def mapped(survey: Survey) -> Mapped:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = geosmooth.fit(survey.path, survey.value, **survey.options)
+        grid = fit.grid()
+    doubts = [str(each.message) for each in caught if each.category is geosmooth.FitWarning]
+    return Mapped(survey, fit, grid, fit.residuals(), doubts)
+
+
+def draw(result: Mapped, row: SubFigure) -> None:
+    grid, points = result.grid, result.points.sort_values("observed")
+    left, bottom, right, top = grid.rio.bounds()
+    extent = left, right, bottom, top
+    prediction = grid.prediction.to_numpy()
+    low, high = np.nanquantile(prediction, [0.001, 0.999])
+    of_points, of_map, of_shade, of_width = row.subplots(1, 4, sharex=True, sharey=True)
+    size = float(np.clip(20_000 / len(points), 0.3, 14))
+    of_points.scatter(points.geometry.x, points.geometry.y, size, points.observed, vmin=low, vmax=high, lw=0)
+    of_points.set_aspect("equal")
+    row.colorbar(of_map.imshow(prediction, extent=extent, vmin=low, vmax=high), shrink=0.8)
+    relief = np.nan_to_num(prediction, nan=low) / (high - low or 1) * max(prediction.shape) / 8
+    of_shade.imshow(LightSource().hillshade(relief), extent=extent, cmap="gray")
+    row.colorbar(of_width.imshow(grid.upper - grid.lower, extent=extent, cmap="magma"), shrink=0.8)
+    for axes in (of_points, of_map, of_shade, of_width):
+        axes.set(xticks=[], yticks=[])
+    row.suptitle(result.caption, x=0.005, ha="left", fontsize=9)
+
+
+def draw_sheets(surveys: list[Survey], out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    for number, start in enumerate(range(0, len(surveys), SURVEYS_ON_A_SHEET), 1):
+        on_sheet = surveys[start : start + SURVEYS_ON_A_SHEET]
+        sheet = Figure(figsize=(18, 4.6 * len(on_sheet)), layout="constrained")
+        for survey, row in zip(on_sheet, sheet.subfigures(len(on_sheet), squeeze=False)[:, 0], strict=True):
+            result = mapped(survey)
+            print(result.caption, flush=True)
+            draw(result, row)
+        sheet.savefig(out / f"sheet_{number}.png", dpi=100)
+
+
+def main() -> None:
+    data, out, *names = sys.argv[1:]
+    with tempfile.TemporaryDirectory() as scratch:
+        surveys = surveys_from_folder(Path(data)) + surveys_from_samples() + surveys_from_r(Path(scratch))
+        draw_sheets([survey for survey in surveys if survey.name in names or not names], Path(out))
+
+
+if __name__ == "__main__":
+    main()

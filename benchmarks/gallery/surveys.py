@@ -1,0 +1,79 @@
+"""The surveys in the gallery. docs/development.md says where each comes from."""
+
+from __future__ import annotations
+
+import subprocess
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+SAMPLE_DATA = Path(__file__).parents[2] / "sample_data"
+LON_LAT = "EPSG:4326"
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`options` are keywords of `geosmooth.fit`, and say only how to read the file."""
+
+    name: str
+    kind: str
+    path: Path
+    value: str | None
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def surveys_from_folder(data: Path) -> list[Survey]:
+    """The public files, in the folder that GEOSMOOTH_DATA names for the tests."""
+
+    def survey(name: str, kind: str, path: str, value: str | None, **options: Any) -> Survey:
+        return Survey(name, kind, data / path, value, options)
+
+    return [
+        survey("fish", "transects, mostly zero", "unruly/fish_acoustics.csv.gz", "NASC", crs=LON_LAT),
+        survey("rio", "flight lines", "unruly/rio_magnetic.csv.gz", "total_field_anomaly_nt"),
+        survey("corn", "yield log", "farm/gartner/points.csv", "yield", crs="EPSG:32615"),
+        survey("grain", "raw yield log", "farm/csiro/raw.csv", "yield", crs="EPSG:28354"),
+        survey("grain-cleaned", "yield log", "farm/csiro/points.csv", "yield", crs="EPSG:28354"),
+        survey("nitrates", "diagonal strip, skewed", "unruly/nitrates.csv", "NO3"),
+        survey("tennessee", "one day's rain", "unruly/tennessee_rain.csv", "prcp", missing=[-1, -2]),
+        survey("cod", "trawls, mostly zero", "presence/pcod/points.csv", "density", crs="EPSG:32609"),
+        survey("oise", "winding valley", "tables/Oise_Thickness.csv", "Thickness", crs="EPSG:2154"),
+        survey("walker", "clustered on the highs", "tables/walker.dat", "V"),
+        survey("kattegat", "few points", "barriers/kattegat/points.csv", "salinity", crs="EPSG:25832"),
+        survey("aral", "lattice", "barriers/aral/points.csv", "chl", x="x", y="y", crs="EPSG:32640"),
+        survey("ebergotzen", "soil, clustered", "covariates/ebergotzen/points.csv", "SNDMHT_A"),
+        survey("edgeroi", "soil, with transects", "covariates/edgeroi/points.csv", "ORCDRC"),
+        survey("hunter", "soil", "covariates/hunter_valley/points.csv", "pH60_100cm", crs="EPSG:32756"),
+        survey("splot", "far clusters", "covariates/splot/points.csv", "Species_richness", crs=LON_LAT),
+        survey("no2", "stations", "tables/no2_germany.csv", "NO2"),
+        survey("satellite", "large gaps", "satellite/train.csv.gz", "temperature"),
+        survey("lidar", "roofs", "lidar/ign_lidarhd_77060_627755.laz", None, classes=[2, 6]),
+    ]
+
+
+def surveys_from_samples() -> list[Survey]:
+    dem = {"covariates": {"elevation": SAMPLE_DATA / "colorado_dem.tif"}}
+    return [
+        Survey(
+            "colorado", "stations and a DEM", SAMPLE_DATA / "colorado_temperature.csv", "temperature", dem
+        ),
+        Survey("swiss", "stations", SAMPLE_DATA / "swiss_rainfall_train.csv", "rainfall"),
+    ]
+
+
+def surveys_from_r(folder: Path) -> list[Survey]:
+    """Data of R and its packages gstat and fields, which are first written into `folder`."""
+    subprocess.run(["Rscript", Path(__file__).with_name("surveys.R"), folder], check=True)
+
+    def survey(name: str, kind: str, **options: Any) -> Survey:
+        return Survey(name, kind, folder / f"{name}.csv", "v", options)
+
+    return [
+        survey("fulmar", "flight lines, mostly zero"),
+        survey("pcb", "clustered, skewed"),
+        survey("oxford", "soil lattice"),
+        survey("joker", "stations with two spikes"),
+        survey("coalash", "lattice, noisy"),
+        survey("america", "stations across a continent", crs=LON_LAT),
+        survey("quakes", "along two trenches", crs=LON_LAT),
+    ]

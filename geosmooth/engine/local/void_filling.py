@@ -1,0 +1,63 @@
+"""Kriging across the voids that a local fit cannot bridge.
+
+Deep in a void, the points of a window all lie on one shore, and a plane through them runs wild. There the
+local fit fades into kriging, which joins the shores smoothly.
+"""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosmooth.engine.arrays import Floats, smooth_step
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.kriging.estimator import Kriging
+from geosmooth.engine.running import silent
+from geosmooth.engine.sample import Sample
+from geosmooth.engine.sites import Sites
+
+FEWEST_LOCATIONS = 30
+DEPTH_IN_SPACINGS = 1.4
+"""A void begins this many times farther from the points than a point's sixth neighbour lies."""
+ONE_AT_A_TIME = threading.RLock()
+"""Held while a filler is fitted, since several tiles may reach a void at once."""
+_SPREAD_POINTS, _PATCHES, _IN_PATCH = 2000, 10, 100
+
+
+def void_model(sample: Sample) -> Estimator:
+    """Unfitted kriging, with a covariance from points all over and from some groups of close neighbours."""
+    locations = sample.locations
+    nearest = np.arange(1, min(_IN_PATCH, len(locations)) + 1)
+    patches = locations.tree.query(locations.centred[locations.subset(_PATCHES)], nearest)[1]
+    chosen = np.isin(sample.location_of, np.r_[locations.subset(_SPREAD_POINTS), patches.ravel()])
+    kriging = Kriging(anisotropy="none", line_sill=0)._with_sill_limit(2.0)
+    with silent():
+        return kriging._fit_sample(sample.rows(np.flatnonzero(chosen)).ungrouped())._frozen()
+
+
+@dataclass(frozen=True, eq=False)
+class VoidFiller:
+    """`kriging` is fitted. It takes over between `depth` and 1.5 times `depth` away from the nearest point."""
+
+    kriging: Estimator
+    depth: float
+
+    def values(self, coordinates: Floats, to_nearest: Floats, local_values: Floats) -> Floats:
+        return local_values + self._shares(to_nearest) * (self._kriged(coordinates) - local_values)
+
+    def gradients(self, coordinates: Floats, to_nearest: Floats, local_gradients: Floats) -> Floats:
+        step = self.depth / 100
+        differences = [
+            self._kriged(coordinates + offset) - self._kriged(coordinates - offset)
+            for offset in step * np.eye(coordinates.shape[1])
+        ]
+        kriged = np.column_stack(differences) / (2 * step)
+        return local_gradients + self._shares(to_nearest)[:, None] * (kriged - local_gradients)
+
+    def _shares(self, to_nearest: Floats) -> Floats:
+        return smooth_step(to_nearest / self.depth, 1, 1.5)
+
+    def _kriged(self, coordinates: Floats) -> Floats:
+        return self.kriging._predict(Sites.scattered(coordinates))
