@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.arrays import Floats
-from geosmooth.engine.kriging.exact import ExactSolver
 from geosmooth.engine.kriging.rivals import Rivals
 from geosmooth.engine.kriging.simulation import Simulator
 from geosmooth.engine.sites import Sites
@@ -47,10 +46,10 @@ class Bands:
 
     @cached_property
     def _rivals(self) -> Rivals | None:
-        solver, shapes = self._simulator.solver, self._simulator.shapes
-        if not (shapes and self._least and isinstance(solver, ExactSolver)):
+        solver, candidates = self._simulator.solver, self._simulator.candidates
+        if not (candidates and self._least):
             return None
-        return Rivals.of(solver, shapes, self._sites, self._least)
+        return Rivals.of(solver, candidates, self._sites, self._least)
 
     def pointwise(self, factor: float) -> tuple[Floats, Floats]:
         return self._bounds(factor * self._std_error)

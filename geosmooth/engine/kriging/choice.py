@@ -18,6 +18,7 @@ from geosmooth.engine.kriging.model import ISOTROPIC, Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.kriging.parameters import Parameters
 from geosmooth.engine.kriging.reml import Optimum
+from geosmooth.engine.kriging.rivals import Candidate
 from geosmooth.engine.kriging.specification import Specification
 from geosmooth.engine.kriging.variogram_fit import fit_least_squares
 from geosmooth.engine.kriging.vecchia import VecchiaLikelihood
@@ -36,12 +37,12 @@ _STAGE = "Fitting the covariance"
 
 @dataclass(frozen=True)
 class Choice:
-    """`rivals` are the shapes that were fitted, where the points are few enough for their doubt to matter."""
+    """`candidates` are all the shapes that were fitted."""
 
     model: Model
     trend: Trend
     judged_in_gaps: bool = False
-    rivals: tuple[Parameters, ...] = ()
+    candidates: tuple[Candidate, ...] = ()
 
 
 class Chooser:
@@ -91,21 +92,27 @@ class Chooser:
         shapes, optima = self.fit_each(shapes, trend, first)
         best = self._best(shapes, optima, trend)
         report(_STAGE, 0.85)
-        shape, model = shapes[best], optima[best].model
-        if judged_across_lines:
-            model = self._turned_across_lines(model, trend)
-            if model.ratio != 1:
-                shape = replace(shape, anisotropy="rotated", angle=model.angle, ratio=model.ratio)
-        if not self._by_least_squares:
-            polished = self._polish(shape, trend, model)
-            if (
-                self.observations.lines is None
-                or self.losses(polished, trend).mean() <= self.losses(model, trend).mean()
-            ):
-                model = polished
+        models = [found.model for found in optima]
+        if judged_across_lines and (turned := self._turned_across_lines(models[best], trend)).ratio != 1:
+            shapes = [
+                replace(each, anisotropy="rotated", angle=turned.angle, ratio=turned.ratio) for each in shapes
+            ]
+            models = [_turned_as(each, turned) for each in models]
+        model = models[best] if self._by_least_squares else self._refined(shapes[best], trend, models[best])
         report(_STAGE, 1.0)
-        rivals = tuple(self.parameters(shape, trend) for shape in shapes if self._few)
-        return Choice(model, trend, not self._few and len(shapes) > 1, rivals)
+        likelihood = self._quick.around(model)
+        fitted = tuple(
+            Candidate(self.parameters(shape, trend), likelihood, trend, each)
+            for shape, each in zip(shapes, models, strict=True)
+        )
+        return Choice(model, trend, not self._few and len(shapes) > 1, fitted)
+
+    def _refined(self, shape: Specification, trend: Trend, model: Model) -> Model:
+        """On survey lines, a likelier model is kept only if it predicts left-out lines as well."""
+        polished = self._polish(shape, trend, model)
+        if self.observations.lines is None:
+            return polished
+        return min(polished, model, key=lambda each: self.losses(each, trend).mean())
 
     def fit_each(
         self, shapes: Sequence[Specification], trend: Trend, first: Optimum
@@ -224,6 +231,20 @@ class Chooser:
             if self._by_least_squares or clearly_lower(losses[lowest], losses[likeliest], 2)
             else likeliest
         )
+
+
+def model_for_gaps(sill_limit: float, subset: Observations, trend: Trend, model: Model) -> Model:
+    """A rough or a smooth pair of structures with `model`'s anisotropy, fitted to widely spaced points.
+
+    The likelihood of all the points is ruled by close neighbours, and says little about a wide gap.
+    """
+    chooser, unset = Chooser(subset, False, False), (None, None)
+    pair = Specification(("matern", "matern"), 0.5, unset, unset, None, sill_limit=sill_limit)
+    if model.ratio != 1:
+        pair = replace(pair, anisotropy="rotated", angle=model.angle, ratio=model.ratio)
+    rough, smooth = (chooser.fit(replace(pair, smoothness=each), trend).model for each in (0.5, 1.5))
+    # A smooth model carries the shore's slopes into the gap, and can overshoot. So it must win clearly.
+    return smooth if clearly_lower(chooser.losses(smooth, trend), chooser.losses(rough, trend), 2) else rough
 
 
 def _warm_start(shape: Specification, earlier: Sequence[Optimum]) -> Model | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from geosmooth.engine.kriging.choice import (
     MOST_FOR_EXACT_SEARCH,
     Choice,
     Chooser,
+    model_for_gaps,
 )
 from geosmooth.engine.kriging.exact import ExactSolver
+from geosmooth.engine.kriging.gap_solver import Refit
 from geosmooth.engine.kriging.interval import KrigingInterval
 from geosmooth.engine.kriging.likelihood import Regression
 from geosmooth.engine.kriging.local import NEAREST, LocalSolver
@@ -273,7 +275,15 @@ class Kriging(Estimator):
         if trend.size > 1:
             likelihood = VecchiaLikelihood(observations, model, FINAL_NEIGHBOURS, _TERMS_FOR_TREND)
             regression = likelihood.regression(model, trend)
-        return LocalSolver(observations, model, trend, regression, self.neighbours)
+        return LocalSolver(observations, model, trend, regression, self.neighbours, self._refit_for_gaps())
+
+    def _refit_for_gaps(self) -> Refit | None:
+        """Gaps get a model of their own only where the whole covariance was left to the fit."""
+        given = self.covariance, self.smoothness, self.range, self.sill, self.nugget
+        is_open = all(each is None for each in given) and self.fitting == "reml"
+        if not (is_open and self._choice.candidates) or self._choice.model.line_sill:
+            return None
+        return partial(model_for_gaps, self._choice.candidates[0].parameters.shape.sill_limit)
 
     @property
     def effective_parameters_(self) -> float | None:
@@ -375,7 +385,7 @@ class Kriging(Estimator):
         return KrigingInterval(self, options, freedom)
 
     def _simulator(self) -> Simulator:
-        return Simulator(self._solver, self._variance_scale, self._choice.rivals)
+        return Simulator(self._solver, self._variance_scale, self._choice.candidates)
 
     def _reach(self) -> float:
         radius = self._sample.locations.spacing(min(self.neighbours or NEAREST, _MOST_NEIGHBOURS))

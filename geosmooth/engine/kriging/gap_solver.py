@@ -8,6 +8,8 @@ as the nearest point of all.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -16,20 +18,30 @@ from geosmooth.engine.kriging.exact import ExactSolver
 from geosmooth.engine.kriging.model import Model
 from geosmooth.engine.kriging.observations import Observations, Trend
 from geosmooth.engine.region import Region
+from geosmooth.engine.sample import Locations
+
+Refit = Callable[[Observations, Trend, Model], Model]
 
 _SUBSET_SIZE = 1500
 _PROBES_ALONG_A_SIDE = 200
 _NEAREST_IN_SUBSET = 4
+_ALWAYS_KEPT, _NEAREST_TO_A_PROBE = 400, 32
 # The distance to the nearest point of all, over that to the nearest few of the subset.
 _TAKES_OVER_FROM, _TAKES_OVER_BY = 0.3, 0.8
 
 
 class GapSolver:
-    """A place counts as in a gap from `depth` away from the nearest point."""
+    """A place counts as in a gap from `depth` away from the nearest point.
 
-    def __init__(self, observations: Observations, model: Model, trend: Trend, depth: float) -> None:
+    `refit` gives the subset a model of its own. Without it, the subset takes `model`.
+    """
+
+    def __init__(
+        self, observations: Observations, model: Model, trend: Trend, depth: float, refit: Refit | None
+    ) -> None:
         subset = observations.only(_shore_subset(observations, depth))
-        self.solver = ExactSolver(subset, model, Trend(subset, trend.degree, trend.covariate_degree))
+        trend = Trend(subset, trend.degree, trend.covariate_degree)
+        self.solver = ExactSolver(subset, refit(subset, trend, model) if refit else model, trend)
         self._tree = KDTree(model.whiten(subset.locations.coordinates - observations.locations.centre))
 
     def shares(self, targets: Floats, to_nearest: Floats) -> Floats:
@@ -53,4 +65,17 @@ def _shore_subset(observations: Observations, depth: float) -> Indices:
         in_gap = np.isinf(locations.tree.query(probes, distance_upper_bound=depth)[0])
         if in_gap.any():
             spacings /= np.sqrt(KDTree(probes[in_gap]).query(locations.centred)[0])
+            spacings[_facing_most_gap(locations, probes[in_gap])] = np.inf
     return np.sort(np.argsort(-spacings, kind="stable")[:_SUBSET_SIZE])
+
+
+def _facing_most_gap(locations: Locations, probes: Floats) -> Indices:
+    """The locations that are among the nearest to the most probes: those on islands and headlands.
+
+    Each of them sways a wide area, so the map must not depend on which few a thinning happens to keep.
+    """
+    nearest = locations.tree.query(
+        probes[:: 1 + len(probes) // 5000], min(_NEAREST_TO_A_PROBE, len(locations))
+    )[1]
+    rows, counts = np.unique(nearest, return_counts=True)
+    return rows[np.argsort(-counts, kind="stable")[:_ALWAYS_KEPT]]

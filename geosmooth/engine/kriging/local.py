@@ -17,7 +17,7 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, Indices, smooth_step
 from geosmooth.engine.boxes import tree_order
 from geosmooth.engine.compiled import compiled
-from geosmooth.engine.kriging.gap_solver import GapSolver
+from geosmooth.engine.kriging.gap_solver import GapSolver, Refit
 from geosmooth.engine.kriging.likelihood import Regression
 from geosmooth.engine.kriging.line_errors import add_line_covariance
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
@@ -70,8 +70,10 @@ class LocalSolver(Solver):
         trend: Trend,
         regression: Regression | None,
         neighbours: int | None = None,
+        refit_for_gaps: Refit | None = None,
     ) -> None:
         super().__init__(observations, model, trend)
+        self._refit_for_gaps = refit_for_gaps
         constant = Regression(np.array([observations.values.mean()]), np.zeros((1, 1)), np.nan, np.nan)
         self.regression = regression or constant
         self._levels = _levels(len(observations), neighbours)
@@ -156,9 +158,8 @@ class LocalSolver(Solver):
 
     @cached_property
     def _gap_solver(self) -> GapSolver:
-        return GapSolver(
-            self.observations, self.model, self.trend, 2 * self._gap_depth * np.sqrt(self.model.ratio)
-        )
+        depth = 2 * self._gap_depth * np.sqrt(self.model.ratio)
+        return GapSolver(self.observations, self.model, self.trend, depth, self._refit_for_gaps)
 
     def _gap_shares(self, targets: Floats) -> Floats:
         """The gap solver's weight at each target."""

@@ -19,7 +19,7 @@ from geosmooth.engine.kriging.exact import ExactSolver, lower_factor
 from geosmooth.engine.kriging.matrices import covariance_row, fill_lower
 from geosmooth.engine.kriging.model import JITTER, Lookup, Model
 from geosmooth.engine.kriging.neighbours import Index, earlier_neighbours
-from geosmooth.engine.kriging.parameters import Parameters
+from geosmooth.engine.kriging.rivals import Candidate
 from geosmooth.engine.kriging.small_systems import dot, factorise, solve_backward
 from geosmooth.engine.kriging.solver import Kriged, Solver
 from geosmooth.engine.region import FEW_POINTS, Region
@@ -45,12 +45,12 @@ def _unchanged(values: Floats) -> Floats:
 class Simulator:
     """`back` takes values of the field to those of the surface, and never reverses their order.
 
-    `shapes` are those that were fitted, if a band should allow for that.
+    `candidates` are the models that were fitted. A band allows for the doubt between them.
     """
 
     solver: Solver
     variance_scale: float
-    shapes: Sequence[Parameters] = ()
+    candidates: Sequence[Candidate] = ()
     back: Callable[[Floats], Floats] = _unchanged
 
     def kriged(self, sites: Sites) -> Kriged:

@@ -39,7 +39,7 @@ def void_model(sample: Sample) -> Estimator:
 
 @dataclass(frozen=True, eq=False)
 class VoidFiller:
-    """`kriging` is fitted. It takes over between `depth` and 1.5 times `depth` away from the nearest point."""
+    """`kriging` is fitted. It takes over from `depth` to 1.5 times `depth` away from the nearest point."""
 
     kriging: Estimator
     depth: float
