@@ -6,7 +6,10 @@ BIN := $(VENV)/bin
 # The Python that PyQGIS belongs to.
 QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: demo test lint plugin test-qgis test-browser test-gdal test-lowest fuzz figures screenshots benchmark benchmark-auto benchmark-speed peers benchmark-qgis qgis clean
+# The folder of public data sets that docs/development.md lists.
+DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
+
+.PHONY: demo test lint plugin test-qgis test-browser test-gdal test-lowest fuzz figures screenshots gallery benchmark benchmark-auto benchmark-speed peers benchmark-qgis qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -56,6 +59,10 @@ figures: $(VENV)/installed
 screenshots: qgis $(VENV)/installed
 	$(QGIS_PYTHON) -m tools.screenshots $(BIN)/python
 
+# SURVEYS may name some, as in SURVEYS="fish rio".
+gallery: peers $(VENV)/installed-test
+	$(BIN)/python -m benchmarks.gallery $(DATA) gallery $(SURVEYS)
+
 benchmark-qgis: qgis
 	$(QGIS_PYTHON) -m benchmarks.qgis_idw
 
@@ -77,9 +84,10 @@ benchmark: $(VENV)/installed-test
 
 benchmark-auto: peers $(VENV)/installed
 	$(BIN)/python -m benchmarks.against_peers
+	$(BIN)/python -m benchmarks.default_coverage
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest demo_output dist
+	rm -rf $(VENV) $(VENV)-lowest demo_output dist gallery
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

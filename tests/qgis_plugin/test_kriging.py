@@ -107,3 +107,21 @@ def test_a_contour_value_that_is_no_number_is_refused_in_the_dialogs_words():
         QgsProcessingException, match=r"^“Contour values” takes numbers, and \"5 m\" is not one"
     ):
         run("conditionalsimulation", INPUT=colorado(), FIELD="temperature", CONTOUR_VALUES="0; 5 m")
+
+
+def test_a_line_field_and_its_errors_reach_the_fit(tmp_path):
+    places = np.random.default_rng(0).uniform(0, 1000, (60, 2)).tolist()
+    rows = [(x, y, x / 500 + number % 5, f"pass {number % 5}") for number, (x, y) in enumerate(places)]
+    (tmp_path / "log.csv").write_text(
+        "\n".join(",".join(map(str, row)) for row in [("x", "y", "v", "pass"), *rows])
+    )
+    flags = (
+        "--value v --method kriging --line pass --line-sill 2 --line-range 900 --cell-size 200 --no-report"
+    )
+    summary = command_line("map", tmp_path / "log.csv", "--out", tmp_path / "out", *flags.split())
+    layer = memory([(f"POINT({x} {y})", *values) for x, y, *values in rows], ("v:double", "pass:string"))
+    lines = {"LINE": "pass", "LINE_SILL": 2, "LINE_RANGE": 900, "CV": 5}
+    results = run("kriging", INPUT=layer, FIELD="v", CELL_SIZE=200, PREDICTION=TEMPORARY, **lines)
+
+    assert summary["cv"]["scheme"] == "line" and summary["parameters"]["line_range"] == 900
+    assert results["RMSE"] == pytest.approx(summary["cv"]["rmse"])

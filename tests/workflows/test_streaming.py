@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
 
 import geosmooth
 from geosmooth import KernelSmoother, Kriging, LocalRegression, ParameterError, RobustSmoother, TrendSurface
@@ -43,15 +44,18 @@ def file(table, tmp_path_factory):
     ],
     ids=lambda each: type(each).__name__,
 )
-def test_the_surface_is_that_of_the_whole_fit(file, method, tolerance):
+def test_the_surface_is_that_of_the_whole_fit(table, file, method, tolerance):
     whole, parts = (
         geosmooth.fit(file, "v", method=method, interval="none", **options) for options in ({}, FEW)
     )
     expected, found = whole.grid(5), parts.grid(5)
 
-    # The local methods krige across the lake, with a covariance that each fit takes from its own sample.
-    lake_radius = 65 if isinstance(method, RobustSmoother | LocalRegression) else 0
-    compared = np.hypot(found.y - 4_000_600, found.x - 500_300) >= lake_radius
+    # The local methods krige across gaps, with a covariance that each fit takes from its own sample.
+    compared = np.ones(found.prediction.shape, dtype=bool)
+    if isinstance(method, RobustSmoother | LocalRegression):
+        x, y = np.meshgrid(found.x, found.y)
+        to_points = KDTree(table.dropna()[["x", "y"]]).query(np.dstack([x, y]))[0]
+        compared = (to_points < 10) & (np.hypot(x - 500_300, y - 4_000_600) >= 65)
 
     assert parts._survey.store is not None
     assert parts.summary.points == whole.summary.points and parts.summary.warnings == whole.summary.warnings

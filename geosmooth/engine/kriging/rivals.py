@@ -25,8 +25,9 @@ from geosmooth.engine.running import report
 from geosmooth.engine.sites import Sites
 
 _PLAUSIBLE = 4.5  # In log likelihood below the best shape's, after Akaike's penalty.
-# The plain posterior holds the level on average over all fields, but falls short for rough ones.
-_WIDENING = 1.5
+# The plain posterior holds the level on average over all fields, but falls short for rough ones. So its
+# spread is widened. With few points it is wide enough as it is.
+_MOST_WIDENING, _WIDENED_IN_FULL_FROM = 1.5, 200
 _MODELS_OF_A_SHAPE, _STEPS_BETWEEN, _DRAWS_OF_A_MODEL = 20, 6, 100
 _PROBES, _MOST_LOCATIONS = 400, 500
 
@@ -109,7 +110,8 @@ def _posterior(candidate: Candidate, generator: np.random.Generator) -> list[Mod
     vector = parameters.vector(candidate.model)
     jacobian = parameters.jacobian(vector)
     information = jacobian.T @ likelihood.evaluate(candidate.model, trend).information @ jacobian
-    spread = _WIDENING * np.linalg.cholesky(np.linalg.inv(information + np.diag(parameters.penalty + 0.5)))
+    widening = np.interp(len(likelihood.observations), [0, _WIDENED_IN_FULL_FROM], [1, _MOST_WIDENING])
+    spread = widening * np.linalg.cholesky(np.linalg.inv(information + np.diag(parameters.penalty + 0.5)))
     if not isinstance(likelihood, ExactLikelihood):
         draws = vector + generator.standard_normal((_MODELS_OF_A_SHAPE, len(vector))) @ spread.T
         return [parameters.model(draw) for draw in np.clip(draws, parameters.low, parameters.high)]
@@ -118,7 +120,7 @@ def _posterior(candidate: Candidate, generator: np.random.Generator) -> list[Mod
         """The prior is flat in the logarithms, but for the nugget's, where that would pile up at zero."""
         model = parameters.model(at)
         prior = parameters.penalty @ at**2 / 2 - (np.log(model.nugget) / 2 if model.nugget else 0)
-        return (likelihood.loss(model, trend) + float(prior)) / _WIDENING**2
+        return (likelihood.loss(model, trend) + float(prior)) / float(widening) ** 2
 
     here, models = loss(vector), []
     for step in range(1, _MODELS_OF_A_SHAPE * _STEPS_BETWEEN + 1):

@@ -87,7 +87,7 @@ class LocalEstimator(Estimator):
             return np.inf
         return self._settled(
             "void depth",
-            lambda: max(void_filling.DEPTH_IN_SPACINGS * locations.spacing(6), self._window_radius() / 2),
+            lambda: max(void_filling.void_depth(locations), self._window_radius() / 2),
         )
 
     def _to_nearest(self, sites: Sites) -> Floats:

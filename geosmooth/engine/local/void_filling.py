@@ -14,16 +14,26 @@ import numpy as np
 from geosmooth.engine.arrays import Floats, smooth_step
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.kriging.estimator import Kriging
+from geosmooth.engine.kriging.gaps import map_distances
 from geosmooth.engine.running import silent
-from geosmooth.engine.sample import Sample
+from geosmooth.engine.sample import Locations, Sample
 from geosmooth.engine.sites import Sites
 
 FEWEST_LOCATIONS = 30
-DEPTH_IN_SPACINGS = 1.4
-"""A void begins this many times farther from the points than a point's sixth neighbour lies."""
 ONE_AT_A_TIME = threading.RLock()
 """Held while a filler is fitted, since several tiles may reach a void at once."""
+_RIM, _DEEP = 1.4, 2.5  # In distances from a point to its sixth neighbour.
 _SPREAD_POINTS, _PATCHES, _IN_PATCH = 2000, 10, 100
+
+
+def void_depth(locations: Locations) -> float:
+    """The distance from the nearest point at which a void begins.
+
+    Where the points enclose no deep void, it is set so that a map's bare corners do not call for kriging.
+    """
+    spacing = locations.spacing(6)
+    has_deep_void = map_distances(locations, np.random.default_rng(0)).max() > _DEEP * spacing
+    return spacing * (_RIM if has_deep_void else _DEEP)
 
 
 def void_model(sample: Sample) -> Estimator:

@@ -32,7 +32,7 @@ class GeneralLevel:
     """
 
     def __init__(self, sample: Sample, distance: float, uses_covariates: bool) -> None:
-        self._distance, self._outline = distance, KDTree(_one_in_each_square(sample.locations))
+        self._distance, self._outline = distance, KDTree(_centroids_of_squares(sample.locations))
         self._mean, self._centre = float(sample.values.mean()), sample.covariates.mean(axis=0)
         self._slopes = np.zeros(len(self._centre))
         if uses_covariates:
@@ -70,9 +70,10 @@ class GeneralLevel:
         return self._mean + (covariates - self._centre) @ self._slopes
 
 
-def _one_in_each_square(locations: Locations) -> Floats:
+def _centroids_of_squares(locations: Locations) -> Floats:
     """Few enough points for a quick search, which still mark every surveyed place."""
     side = locations.diameter / _SQUARES_ALONG_DIAGONAL or 1.0
     squares = ((locations.centred + locations.sides / 2) / side).astype(np.intp)
     numbers = squares @ (_SQUARES_ALONG_DIAGONAL + 2) ** np.arange(locations.dimensions)
-    return locations.coordinates[np.unique(numbers, return_index=True)[1]]
+    _, square_of, counts = np.unique(numbers, return_inverse=True, return_counts=True)
+    return np.column_stack([np.bincount(square_of, axis) / counts for axis in locations.coordinates.T])

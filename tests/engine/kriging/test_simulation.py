@@ -148,3 +148,10 @@ def test_with_only_the_sill_fitted_the_band_at_one_place_is_students():
 
     assert band.factor == pytest.approx(1.96, abs=0.04)
     assert band.factor * band.allowance == pytest.approx(2.447, abs=0.25)  # For 6 degrees of freedom.
+
+
+def test_a_band_allows_for_the_fitted_model_with_many_points_too():
+    points = scatter(600)[0]
+    values = gaussian_field(points, np.random.default_rng(0)) + np.random.default_rng(1).normal(0, 0.3, 600)
+
+    assert 1.01 < Kriging().fit(points, values).simulate(CELLS, draws=100).band().allowance < 1.6

@@ -91,11 +91,11 @@ def test_edges_and_outliers_get_the_robust_smoother(most, monkeypatch):
     assert np.abs(model.predict(CELLS) - cliff(CELLS)).mean() < 0.05
 
 
-def test_many_skewed_points_get_one_transformed_kriging_model():
+def test_many_lognormal_points_are_mostly_kriged_on_their_logarithms():
     points, values = scatter(3000)
-    description = chosen(points, np.exp(values))
+    lead = chosen(points, np.exp(values)).parameters["members"][0]
 
-    assert (description.method, description.parameters["transform"]) == ("kriging", "log")
+    assert (lead["method"], lead["parameters"]["transform"], lead["interval_weight"]) == ("kriging", "log", 1)
 
 
 def test_the_reported_error_does_not_flatter_where_plain_leave_one_out_does():

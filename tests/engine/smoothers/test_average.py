@@ -46,3 +46,11 @@ def test_calibration_makes_kriging_hold_where_the_noise_is_uneven():
 def test_bad_weights_are_refused(weights):
     with pytest.raises(ParameterError, match="needs 2 weights"):
         Average([KernelSmoother(90), InverseDistance()], weights).fit(*scatter(20))
+
+
+def test_limits_hold_a_covariate_and_the_values_in():
+    points, height = scatter(20)[0], np.arange(20.0)
+    average = Average([Kriging()], highest=50, covariate_limits=[(-5, 100)])
+    average.fit(points, 2 * height, covariates=height)
+
+    assert_allclose(average.predict([[500, 500]] * 3, covariates=[-99, 10, 99]), [-10, 20, 50], atol=1e-6)

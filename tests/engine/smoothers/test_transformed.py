@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geosmooth import InputError, KernelSmoother, Transformed
+from geosmooth import InputError, KernelSmoother, Mean, Transformed
 from tests.support import scatter
 
 
@@ -39,3 +39,10 @@ def test_rain_with_dry_gauges_gets_no_negative_bound(interval):
 def test_values_outside_the_transforms_domain_are_counted():
     with pytest.raises(InputError, match="2 are not; the lowest is -1"):
         Transformed(KernelSmoother(), "log").fit([0, 1, 2, 3], [5, 0, -1, 2])
+
+
+def test_without_smearing_the_map_is_the_median():
+    points, logs = scatter(30)
+    model = Transformed(Mean(), "log", smearing=0).fit(points, np.exp(logs))
+
+    assert model.predict([[500, 500]]) == pytest.approx(np.exp(logs.mean()))
