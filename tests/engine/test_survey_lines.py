@@ -51,3 +51,17 @@ def test_a_line_sill_of_zero_takes_the_points_as_scattered():
 def test_labels_that_cannot_be_lines_are_refused(labels, message):
     with pytest.raises(InputError, match=message):
         Kriging().fit(*scatter(20), lines=list(labels))
+
+
+def test_contour_lines_are_taken_as_exact_and_not_as_errors():
+    def height(places):
+        return 100 - np.hypot(*places.T)
+
+    radii, turns = np.meshgrid(np.arange(10, 90, 10), np.linspace(0, 2 * np.pi, 70, endpoint=False))
+    contours = np.column_stack([(radii * np.cos(turns)).ravel(), (radii * np.sin(turns)).ravel()])
+    model, between = (
+        Kriging().fit(contours, height(contours), lines=radii.ravel()),
+        lattice([15, 35, 55], [0, 20]),
+    )
+
+    assert np.abs(model.predict(between) - height(between)).max() < 1  # A tenth of the interval.

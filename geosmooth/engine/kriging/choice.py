@@ -88,6 +88,7 @@ class Chooser:
         judged_across_lines = self.observations.lines is not None and 0 < len(isotropic) < len(shapes)
         if judged_across_lines:
             shapes = isotropic
+        shapes = [*shapes, *_without_line_errors(shapes)]
         trend, first = self.trend(shapes[0], trends)
         shapes, optima = self.fit_each(shapes, trend, first)
         best = self._best(shapes, optima, trend)
@@ -104,6 +105,7 @@ class Chooser:
         fitted = tuple(
             Candidate(self.parameters(shape, trend), likelihood, trend, each)
             for shape, each in zip(shapes, models, strict=True)
+            if shape.has_line_errors == shapes[best].has_line_errors
         )
         return Choice(model, trend, not self._few and len(shapes) > 1, fitted)
 
@@ -245,6 +247,17 @@ def model_for_gaps(sill_limit: float, subset: Observations, trend: Trend, model:
     rough, smooth = (chooser.fit(replace(pair, smoothness=each), trend).model for each in (0.5, 1.5))
     # A smooth model carries the shore's slopes into the gap, and can overshoot. So it must win clearly.
     return smooth if clearly_lower(chooser.losses(smooth, trend), chooser.losses(rough, trend), 2) else rough
+
+
+def _without_line_errors(shapes: Sequence[Specification]) -> list[Specification]:
+    """A rival for lines whose values are exact, if the line errors are left to the fit.
+
+    Along a contour line the value is constant, and the likelihood would take the whole line for an error.
+    """
+    if shapes[0].line_sill is not None or shapes[0].line_range is not None:
+        return []
+    smooth = next((shape for shape in shapes if shape.smoothness > 1), shapes[0])
+    return [replace(smooth, line_sill=0.0, line_range=1.0)]
 
 
 def _warm_start(shape: Specification, earlier: Sequence[Optimum]) -> Model | None:

@@ -54,8 +54,8 @@ def _levels(count: int, neighbours: int | None) -> Indices:
 
 
 def _least_edge(observations: Observations, model: Model) -> float:
-    """How far a neighbourhood must reach to average out the errors of single survey lines."""
-    if not model.line_sill:
+    """How far a neighbourhood must reach to take in several survey lines. Zero without lines."""
+    if observations.lines is None:
         return 0.0
     return float(_LINES_TO_REACH * observations.line_spacing / np.sqrt(model.ratio))
 
@@ -259,7 +259,9 @@ def _krige(
     for target in range(len(targets)):
         count, closeness = 0, 0.0
         for level in range(len(levels)):
-            if closeness >= 1:
+            # The nearest points may all lie on one survey line, so there the next sample always counts.
+            least_fading = 0.0 if least_edge and level == 1 else closeness
+            if least_fading >= 1:
                 break
             before, wanted = levels[level, 0], levels[level, 1]
             found = nearest(
@@ -283,7 +285,7 @@ def _krige(
                 place = places[j]
                 # From the nearest point to the edge, since in a gap all lie about equally far.
                 out = (np.sqrt(squares[j]) - closest) / max(edge - closest, 1e-9 * edge, 1e-300)
-                fading = min(max((out - _TAPER_FROM) / (1 - _TAPER_FROM), closeness), 1 - 1e-5)
+                fading = min(max((out - _TAPER_FROM) / (1 - _TAPER_FROM), least_fading), 1 - 1e-5)
                 tapered = noise[place] + (semivariance + noise[place]) * (fading / (1 - fading)) ** 3
                 slot = 0
                 while slot < earlier and members[slot] != place:

@@ -13,7 +13,7 @@ from geosmooth.engine.sites import Sites
 from geosmooth.engine.uncertainty.interval import Estimate
 
 _SQUARES_ALONG_DIAGONAL = 100
-_LEAST_IN_SPACINGS, _LEAST_IN_DIAMETERS = 2.0, 0.03
+_LEAST_IN_SPACINGS, _LEAST_IN_DIAMETERS = 1.0, 0.03
 _FADED_BY = 3.0
 _QUANTILES = 1001
 
