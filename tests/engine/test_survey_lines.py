@@ -1,8 +1,10 @@
+import contourpy
 import numpy as np
 import pytest
 
 from geosmooth import InputError, InverseDistance, Kriging
-from tests.support import scatter
+from tests.engine.kriging.support import gaussian_field
+from tests.support import rmse, scatter
 from tests.unruly import lattice, yield_log
 
 
@@ -54,14 +56,12 @@ def test_labels_that_cannot_be_lines_are_refused(labels, message):
 
 
 def test_contour_lines_are_taken_as_exact_and_not_as_errors():
-    def height(places):
-        return 100 - np.hypot(*places.T)
+    axis = np.arange(0, 100, 2.5)
+    cells = lattice(axis, axis)
+    heights = cells[:, 0] / 2 + 6 * gaussian_field(cells, np.random.default_rng(0), form="matern", length=10)
+    tracer = contourpy.contour_generator(axis, axis, heights.reshape(40, 40))
+    contours = [(level, line[::3]) for level in range(-10, 65, 5) for line in tracer.lines(level)]
+    rows = np.array([(*place, level, n) for n, (level, line) in enumerate(contours) for place in line])
+    model = Kriging(degree=0).fit(rows[:, :2], rows[:, 2], lines=rows[:, 3])
 
-    radii, turns = np.meshgrid(np.arange(10, 90, 10), np.linspace(0, 2 * np.pi, 70, endpoint=False))
-    contours = np.column_stack([(radii * np.cos(turns)).ravel(), (radii * np.sin(turns)).ravel()])
-    model, between = (
-        Kriging().fit(contours, height(contours), lines=radii.ravel()),
-        lattice([15, 35, 55], [0, 20]),
-    )
-
-    assert np.abs(model.predict(between) - height(between)).max() < 1  # A tenth of the interval.
+    assert rmse(model.predict(cells) - heights) < 1.25  # A quarter of the contour interval.

@@ -111,7 +111,11 @@ def _posterior(candidate: Candidate, generator: np.random.Generator) -> list[Mod
     jacobian = parameters.jacobian(vector)
     information = jacobian.T @ likelihood.evaluate(candidate.model, trend).information @ jacobian
     widening = np.interp(len(likelihood.observations), [0, _WIDENED_IN_FULL_FROM], [1, _MOST_WIDENING])
-    spread = widening * np.linalg.cholesky(np.linalg.inv(information + np.diag(parameters.penalty + 0.5)))
+    # A chain rejects a wild step along a parameter that the data leave open. Plain draws must take none.
+    precision = information + np.diag(
+        parameters.penalty + (0.5 if isinstance(likelihood, ExactLikelihood) else 16.0)
+    )
+    spread = widening * np.linalg.cholesky(np.linalg.inv(precision))
     if not isinstance(likelihood, ExactLikelihood):
         draws = vector + generator.standard_normal((_MODELS_OF_A_SHAPE, len(vector))) @ spread.T
         return [parameters.model(draw) for draw in np.clip(draws, parameters.low, parameters.high)]

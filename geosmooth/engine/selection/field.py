@@ -43,6 +43,7 @@ class Scale:
     shift: float
     sample: Sample
     stretch: float
+    smearing_limit: float | None = None
 
     @classmethod
     def of(cls, sample: Sample, name: str, shift: float) -> Scale:
@@ -50,12 +51,15 @@ class Scale:
             return cls(name, 0.0, sample, 0.0)
         shifted = sample.values + shift
         stretch = -np.log(shifted).mean() if name == "log" else -np.log(shifted).mean() / 2 - np.log(2)
-        return cls(name, shift, sample.with_values(TRANSFORMS[name].forward(shifted)), float(stretch))
+        limit = (
+            None if sample.covariates.size else sample.extremes[1]
+        )  # Summits may be wetter than any gauge.
+        return cls(name, shift, sample.with_values(TRANSFORMS[name].forward(shifted)), float(stretch), limit)
 
     def around(self, estimator: Estimator) -> Estimator:
-        return (
-            estimator if self.name == "none" else Transformed(estimator, self.name, shift=self.shift or None)
-        )
+        if self.name == "none":
+            return estimator
+        return Transformed(estimator, self.name, shift=self.shift or None, smearing_limit=self.smearing_limit)
 
     def back(self, values: Floats) -> Floats:
         return values if self.name == "none" else TRANSFORMS[self.name].back(values) - self.shift

@@ -36,7 +36,7 @@ class Average(Estimator):
         Neither a prediction nor a bound goes beyond these.
     trusted_distance
         From this far from the nearest point, the result fades into the general level and spread of the
-        values. It reaches them at three times the distance.
+        values. It reaches them at about three times the distance.
     covariate_limits
         The (lowest, highest) value of each covariate. A value beyond a limit counts as that limit.
 

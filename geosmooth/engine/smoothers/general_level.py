@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import logsumexp
 
 from geosmooth.engine.arrays import Floats, smooth_step
 from geosmooth.engine.kriging.gaps import map_distances
@@ -15,6 +16,7 @@ from geosmooth.engine.uncertainty.interval import Estimate
 _SQUARES_ALONG_DIAGONAL = 100
 _LEAST_IN_SPACINGS, _LEAST_IN_DIAMETERS = 1.0, 0.03
 _FADED_BY = 3.0
+_SOFTNESS, _NEAREST = 0.2, 12  # The first is in trusted distances.
 _QUANTILES = 1001
 
 
@@ -61,10 +63,14 @@ class GeneralLevel:
         return Estimate._around(*(own + shares * (general - own)))
 
     def _shares(self, sites: Sites) -> Floats:
-        to_nearest = self._outline.query(sites.coordinates, distance_upper_bound=_FADED_BY * self._distance)[
-            0
-        ]
-        return smooth_step(to_nearest / self._distance, 1, _FADED_BY)
+        """The distance is a soft minimum. The plain one has a crease where the nearest point changes."""
+        shares = np.zeros(len(sites))
+        is_far = np.isinf(self._outline.query(sites.coordinates, distance_upper_bound=self._distance)[0])
+        if is_far.any():
+            ranks = np.arange(1, min(_NEAREST, self._outline.n) + 1)
+            distances = self._outline.query(sites.coordinates[is_far], ranks)[0] / self._distance
+            shares[is_far] = smooth_step(-_SOFTNESS * logsumexp(-distances / _SOFTNESS, axis=1), 1, _FADED_BY)
+        return shares
 
     def _level(self, covariates: Floats) -> Floats:
         return self._mean + (covariates - self._centre) @ self._slopes

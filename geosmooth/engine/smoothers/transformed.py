@@ -90,6 +90,9 @@ class Transformed(Estimator):
         Added to the values first, so that a logarithm can take zeros.
     smearing
         Multiplies the step from the median to the mean. None is 1, and 0 maps the median.
+    smearing_limit
+        In that step, no value counts as higher than this or the median. It keeps a large error variance,
+        as beside the points, from raising a peak.
     """
 
     _takes_covariates = True
@@ -102,11 +105,13 @@ class Transformed(Estimator):
         *,
         shift: float | None = None,
         smearing: float | None = None,
+        smearing_limit: float | None = None,
     ) -> None:
         self.estimator = estimator
         self.transform = transform
         self.shift = shift
         self.smearing = smearing
+        self.smearing_limit = smearing_limit
 
     def _fit(self) -> None:
         if self.transform not in TRANSFORMS:
@@ -134,6 +139,7 @@ class Transformed(Estimator):
         self.estimator_ = inner._fit_sample(self._sample.with_values(self._transform.to(values)))
         self._follows_mean = self.estimator_._follows_mean
         self._smearing = 1.0 if self.smearing is None else finite(self.smearing, "smearing")
+        self._limit = np.inf if self.smearing_limit is None else finite(self.smearing_limit, "smearing_limit")
         self._error_classes = self._settled(
             "classes", lambda: _error_classes(self.estimator_._error_model.z_scores)
         )
@@ -143,11 +149,14 @@ class Transformed(Estimator):
         median = self._transform.undone(centre)
         weight = self._smearing if self.estimator_._follows_mean else 0.0
         shift, square = np.zeros(len(centre)), np.zeros(len(centre))
+        limited_shift, longest_step = np.zeros(len(centre)), np.maximum(self._limit - median, 0)
         for z in self._error_classes:
             step = self._transform.undone(centre + scale * z) - median
             shift += step / len(self._error_classes)
+            limited_shift += np.minimum(step, longest_step) / len(self._error_classes)
             square += step**2 / len(self._error_classes)
-        return median + weight * shift, np.sqrt(np.maximum(square - shift**2, 0))
+        limited_shift = np.maximum(limited_shift, np.minimum(shift, 0))  # The limit only lessens a rise.
+        return median + weight * limited_shift, np.sqrt(np.maximum(square - shift**2, 0))
 
     def _keep_mean_within(self, low: float, high: float) -> None:
         """Change `smearing`, if need be, to bring the mean of the cross-validation predictions in range."""
@@ -208,7 +217,8 @@ class Transformed(Estimator):
             parameters=inner.parameters
             | {"transform": self.transform}
             | ({"shift": self.shift} if self.shift else {})
-            | ({} if self.smearing is None else {"smearing": self.smearing}),
+            | ({} if self.smearing is None else {"smearing": self.smearing})
+            | ({} if self.smearing_limit is None else {"smearing_limit": self.smearing_limit}),
         )
 
 

@@ -37,8 +37,9 @@ def test_the_members_can_be_rerun_by_name(swiss):
     for member in model._describe().parameters["members"]:
         parameters = dict(member["parameters"])
         transform = parameters.pop("transform", None)
+        limit = parameters.pop("smearing_limit", None)
         part = named_estimator(member["method"], parameters)
-        part = geosmooth.Transformed(part, transform) if transform else part
+        part = geosmooth.Transformed(part, transform, smearing_limit=limit) if transform else part
         found = part.fit(swiss.X, swiss.y).predict_interval(targets, interval="calibrated")
         prediction, upper = (
             prediction + member["weight"] * found.prediction,
