@@ -16,7 +16,7 @@ from geosmooth.engine.uncertainty.catalogue import interval_class
 from geosmooth.engine.uncertainty.interval import IntervalOptions
 from geosmooth.errors import ParameterError
 
-_MOST_FOR_REFITS = 200_000
+_MOST_FOR_BLOCKS, _MOST_FOR_LINES = 50_000, 200_000  # For a method that must be refitted in each fold.
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,10 @@ class ModelOptions:
         sample = fitted._sample
         if sample.has_settled_lines and sample.lines is not None:
             return replace(given, scheme="line")
-        if sample.whole_extremes is None and len(sample) <= _MOST_FOR_REFITS:
-            if sample.blocks is not None:
-                return replace(given, scheme="block")
-            if sample.lines is not None:
-                return replace(given, scheme="line")
+        if sample.blocks is not None and len(sample) <= _MOST_FOR_BLOCKS:
+            return replace(given, scheme="block")
+        if sample.whole_extremes is None and len(sample) <= _MOST_FOR_LINES and sample.lines is not None:
+            return replace(given, scheme="line")
         return given
 
     def intervals(self) -> IntervalOptions | None:

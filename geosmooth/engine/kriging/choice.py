@@ -31,6 +31,7 @@ _SEARCH_NEIGHBOURS, _SEARCH_TERMS = 20, 10_000
 _FEWEST_PER_PARAMETER = 5
 _CHI_SQUARE_PER_COLUMN = 4.0
 _DECISIVE = 20.0
+_GAIN_OF_EXACT_LINES = 0.7  # A smaller gain may be luck, and real line errors would then be missed.
 _COST_OF_STRETCH = 0.07  # The share by which the squared errors must fall, for each e-fold of anisotropy.
 _STAGE = "Fitting the covariance"
 
@@ -88,10 +89,11 @@ class Chooser:
         judged_across_lines = self.observations.lines is not None and 0 < len(isotropic) < len(shapes)
         if judged_across_lines:
             shapes = isotropic
-        shapes = [*shapes, *_without_line_errors(shapes)]
         trend, first = self.trend(shapes[0], trends)
         shapes, optima = self.fit_each(shapes, trend, first)
         best = self._best(shapes, optima, trend)
+        if exact_lines := self._without_line_errors(shapes, optima[best].model, trend):
+            shapes, optima, best = [exact_lines[0]], [exact_lines[1]], 0
         report(_STAGE, 0.85)
         models = [found.model for found in optima]
         if judged_across_lines and (turned := self._turned_across_lines(models[best], trend)).ratio != 1:
@@ -105,9 +107,23 @@ class Chooser:
         fitted = tuple(
             Candidate(self.parameters(shape, trend), likelihood, trend, each)
             for shape, each in zip(shapes, models, strict=True)
-            if shape.has_line_errors == shapes[best].has_line_errors
         )
         return Choice(model, trend, not self._few and len(shapes) > 1, fitted)
+
+    def _without_line_errors(
+        self, shapes: Sequence[Specification], model: Model, trend: Trend
+    ) -> tuple[Specification, Optimum] | None:
+        """A shape and its fit that take the lines' values as exact, if that predicts far better than `model`.
+
+        Along a contour line the value is constant, and the likelihood would take the whole line for an error.
+        """
+        if shapes[0].line_sill is not None or shapes[0].line_range is not None:
+            return None
+        smooth = next((shape for shape in shapes if shape.smoothness > 1), shapes[0])
+        shape = replace(smooth, line_sill=0.0, line_range=1.0)
+        found = self.fit(shape, trend)
+        own, theirs = self.losses(found.model, trend), self.losses(model, trend)
+        return (shape, found) if clearly_lower(own, _GAIN_OF_EXACT_LINES * theirs) else None
 
     def _refined(self, shape: Specification, trend: Trend, model: Model) -> Model:
         """On survey lines, a likelier model is kept only if it predicts left-out lines as well."""
@@ -247,17 +263,6 @@ def model_for_gaps(sill_limit: float, subset: Observations, trend: Trend, model:
     rough, smooth = (chooser.fit(replace(pair, smoothness=each), trend).model for each in (0.5, 1.5))
     # A smooth model carries the shore's slopes into the gap, and can overshoot. So it must win clearly.
     return smooth if clearly_lower(chooser.losses(smooth, trend), chooser.losses(rough, trend), 2) else rough
-
-
-def _without_line_errors(shapes: Sequence[Specification]) -> list[Specification]:
-    """A rival for lines whose values are exact, if the line errors are left to the fit.
-
-    Along a contour line the value is constant, and the likelihood would take the whole line for an error.
-    """
-    if shapes[0].line_sill is not None or shapes[0].line_range is not None:
-        return []
-    smooth = next((shape for shape in shapes if shape.smoothness > 1), shapes[0])
-    return [replace(smooth, line_sill=0.0, line_range=1.0)]
 
 
 def _warm_start(shape: Specification, earlier: Sequence[Optimum]) -> Model | None:

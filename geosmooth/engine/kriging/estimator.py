@@ -180,13 +180,19 @@ class Kriging(Estimator):
         nested_too = len(locations) > MOST_FOR_EXACT_SEARCH
         shapes = candidates(self.get_params(), locations.dimensions, nested_too, on_lines)
         if _SILL_LIMIT in self._inherited:
-            return [replace(shape, sill_limit=self._inherited[_SILL_LIMIT]) for shape in shapes]
+            return [
+                replace(shape, sill_limit=self._inherited[_SILL_LIMIT], line_sill_power=1.0)
+                for shape in shapes
+            ]
         return shapes
 
-    def _with_sill_limit(self, limit: float) -> Kriging:
-        """A copy that fits no sill above `limit` times the values' variance."""
+    def _cautious(self, sill_limit: float) -> Kriging:
+        """A copy that fits no sill above `sill_limit` times the values' variance.
+
+        A prior also keeps its line errors off zero, since a few lines often hide theirs.
+        """
         limited = self._copy()
-        limited._inherited = {_SILL_LIMIT: limit}
+        limited._inherited = {_SILL_LIMIT: sill_limit}
         return limited
 
     def _fit_whole(self, observations: Observations) -> None:

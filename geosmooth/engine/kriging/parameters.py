@@ -53,6 +53,8 @@ class Parameters:
         self.tilt = np.zeros(len(self.low))
         if shape.nugget is None:
             self.tilt[self._free[: 2 * len(ones)].sum()] = -shape.nugget_power
+        if shape.line_sill is None:
+            self.tilt[self._free[:-2].sum()] = -shape.line_sill_power
 
     def __len__(self) -> int:
         return len(self.low)

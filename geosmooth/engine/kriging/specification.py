@@ -23,8 +23,9 @@ Values = tuple[float | None, ...]
 class Specification:
     """One shape of model. None marks a value to be fitted, and `anisotropy` how freely it may turn.
 
-    A fitted nugget has a prior in proportion to its `nugget_power`, which keeps it off zero. With
-    `sill_limit`, no fitted sill exceeds that multiple of the values' variance.
+    A fitted nugget has a prior in proportion to its `nugget_power`, which keeps it off zero. So has a fitted
+    line sill, with `line_sill_power`. With `sill_limit`, no fitted sill exceeds that multiple of the values'
+    variance.
     """
 
     forms: tuple[str, ...]
@@ -36,6 +37,7 @@ class Specification:
     angle: float | None = None
     ratio: float | None = None
     nugget_power: float = 0.0
+    line_sill_power: float = 0.0
     sill_limit: float = 1e6
     line_sill: float | None = 0.0
     line_range: float | None = 1.0

@@ -42,7 +42,7 @@ def void_model(sample: Sample) -> Estimator:
     nearest = np.arange(1, min(_IN_PATCH, len(locations)) + 1)
     patches = locations.tree.query(locations.centred[locations.subset(_PATCHES)], nearest)[1]
     chosen = np.isin(sample.location_of, np.r_[locations.subset(_SPREAD_POINTS), patches.ravel()])
-    kriging = Kriging(anisotropy="none", line_sill=0)._with_sill_limit(2.0)
+    kriging = Kriging(anisotropy="none", line_sill=0)._cautious(sill_limit=2.0)
     with silent():
         return kriging._fit_sample(sample.rows(np.flatnonzero(chosen)).ungrouped())._frozen()
 

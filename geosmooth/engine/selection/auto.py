@@ -158,7 +158,7 @@ class Automatic(Estimator):
 
     def _krige_all(self, scale: Scale) -> Estimator:
         kriging = Kriging(degree=0, covariate_degree=self.covariate_degree, seed=self._seed)
-        return self._fit_and_score(scale.around(kriging._with_sill_limit(SILL_LIMIT)))
+        return self._fit_and_score(scale.around(kriging._cautious(SILL_LIMIT)))
 
     def _select_robust(self, kriged: Estimator, errors: Floats, scale: Scale) -> Selection | None:
         """The robust smoother, if it beats kriging's `errors` at the points that `kriged` was fitted to."""

@@ -51,9 +51,8 @@ class Scale:
             return cls(name, 0.0, sample, 0.0)
         shifted = sample.values + shift
         stretch = -np.log(shifted).mean() if name == "log" else -np.log(shifted).mean() / 2 - np.log(2)
-        limit = (
-            None if sample.covariates.size else sample.extremes[1]
-        )  # Summits may be wetter than any gauge.
+        # With a covariate the map may rightly exceed the data: summits are wetter than any gauge.
+        limit = None if sample.covariates.size else sample.extremes[1]
         return cls(name, shift, sample.with_values(TRANSFORMS[name].forward(shifted)), float(stretch), limit)
 
     def around(self, estimator: Estimator) -> Estimator:
