@@ -55,6 +55,10 @@ class Locations:
         """A sample of at most `size` locations, the same in every run."""
         return np.sort(self.shuffled[:size])
 
+    def patches(self, count: int, size: int) -> Indices:
+        """The locations in `count` groups of `size` neighbours, which keep the points' own spacing."""
+        return np.unique(self.tree.query(self.centred[self.subset(count)], min(size, len(self)))[1])
+
     def spacing(self, neighbour: int = 1) -> float:
         """The median distance from a location to its n-th nearest other location."""
         rank = min(neighbour, len(self) - 1) + 1
@@ -64,7 +68,7 @@ class Locations:
 
 
 class _LineSearch:
-    """Finds the survey lines when they are first asked for, since most methods never ask."""
+    """Finds the survey lines when they are first asked for, since many fits never need them."""
 
     def __init__(self, search: Callable[..., Indices | None], *arguments: object) -> None:
         self._search = partial(search, *arguments)

@@ -42,7 +42,7 @@ def find_lines(locations: Locations, values: Floats) -> Indices | None:
     if size is None:
         return None
     if len(locations) > _PATCHES * _IN_PATCH:  # A look at some patches spares most large inputs the rest.
-        rows = np.unique(locations.tree.query(locations.centred[locations.subset(_PATCHES)], _IN_PATCH)[1])
+        rows = locations.patches(_PATCHES, _IN_PATCH)
         patches = KDTree(locations.centred[rows])
         if not _are_survey_lines(patches, _traced(patches, size), values[rows]):
             return None

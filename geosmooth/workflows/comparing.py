@@ -184,7 +184,11 @@ def _ranking(results: Mapping[str, Result], measure: str, groups: Indices) -> tu
 
 def _folds(sample: Sample, model: ModelOptions) -> _Trial:
     locations, sites = sample.locations, sample.sites
-    scheme = model.cv or ("block" if model.cv_distance else "line" if sample.lines is not None else None)
+    scheme = model.cv
+    if scheme is None and model.cv_distance:
+        scheme = "block"
+    elif scheme is None and sample.lines is not None:
+        scheme = "line"
     clusters = cluster_blocks(locations) if scheme in (None, "block") and not model.cv_distance else None
     scheme = scheme or ("kfold" if clusters is None else "block")
     validation = Validation(scheme, model.folds or _FOLDS, model.cv_distance, model.seed)

@@ -193,10 +193,8 @@ def _fitted(survey: Survey, model: ModelOptions, threads: int | None, scheduler:
     if survey.is_sampled:
         predictor.settle()
         predictor = replace(predictor, patches=Patches.of(survey, estimator))
-    summary, sampling = (
-        summarise(survey, sample, predictor, validation),
-        sampling_notes(survey, predictor.patches),
-    )
+    summary = summarise(survey, sample, predictor, validation)
+    sampling = sampling_notes(survey, predictor.patches)
     summary = replace(
         summary, warnings=said + summary.warnings, approximations=sampling + merging + summary.approximations
     )

@@ -66,7 +66,7 @@ class Predictor:
         return self.patches is not None or len(self.estimator._sample) > FEW_POINTS
 
     def settle(self) -> None:
-        """Find all that predictions need from all the points, by predicting at one point and in a gap."""
+        """Predict at one point and far outside, so that everything computed on first use now exists."""
         sample, axes = self.estimator._sample, np.eye(self.frame.dimensions)
         locations = sample.locations
         places = np.array([locations.coordinates[0], locations.centre + 2 * locations.diameter])

@@ -322,8 +322,7 @@ class Kriging(Estimator):
         for ratio in ratios:
             solver = self._solver_for(replace(model, nugget=ratio * model.sill if model.sill else 1.0))
             if isinstance(solver, LocalSolver):
-                left_out = None if groups is None else groups[rows]
-                kriged = solver.with_groups(groups).beyond(rows, np.zeros(len(rows)), left_out)
+                kriged = solver.with_groups(groups).beyond(rows, np.zeros(len(rows)))
                 scores.append(rmse(observations.values[rows] - kriged.mean))
             else:
                 predictions = solver.held_out(groups).mean[sample.location_of]

@@ -18,7 +18,7 @@ from geosmooth.engine.selection.scores import group_losses
 
 _PROBES = 20_000
 _MOST_TESTS = 6000
-_THIN = 0.3
+_THIN = 0.3  # The most that nearly flat points spread across their plane, over their spread within it.
 
 
 class GapTest:
@@ -36,7 +36,7 @@ class GapTest:
     def losses(self, solver: LocalSolver) -> Floats:
         """A test point's survey line is left out as well."""
         lines, rows = solver.observations.lines, self._rows
-        kriged = solver.with_groups(lines).beyond(rows, self._buffers, None if lines is None else lines[rows])
+        kriged = solver.with_groups(lines).beyond(rows, self._buffers)
         errors = solver.observations.values[rows] - kriged.mean
         return group_losses(self._weights * errors**2, None if lines is None else lines[rows])
 

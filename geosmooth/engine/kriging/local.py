@@ -81,13 +81,15 @@ class LocalSolver(Solver):
         self._noise = model.noise(observations.counts)[self._index.rows]
         self._lines = observations.line_numbers[self._index.rows]
         self._is_ranked = neighbours is None
+        self._groups: Indices | None = None
         self._least_edge = _least_edge(observations, model)
 
     def with_groups(self, groups: Indices | None) -> LocalSolver:
-        """A twin that can leave out any one of the locations' `groups`."""
+        """A twin whose `beyond` also leaves out each location's own group, such as its survey line."""
         if groups is None:
             return self
         twin = copy(self)
+        twin._groups = groups
         twin._index = self.observations.index(self.model, self._is_ranked, groups)
         return twin
 
@@ -150,7 +152,7 @@ class LocalSolver(Solver):
 
     @cached_property
     def _gap_depth(self) -> float:
-        """The distance from the nearest point at which a gap begins. A given neighbourhood knows no gaps."""
+        """The distance from the nearest point at which a gap begins. It is infinite with --neighbours."""
         if not self._is_ranked:
             return np.inf
         among_points = _GAP_IN_SPACINGS * self.observations.locations.spacing(4)
@@ -163,6 +165,8 @@ class LocalSolver(Solver):
 
     def _gap_shares(self, targets: Floats) -> Floats:
         """The gap solver's weight at each target."""
+        if np.isinf(self._gap_depth):
+            return np.zeros(len(targets))
         nearest_rows = earlier_neighbours(self._index, targets, np.full(len(targets), self._levels[0, 0]), 1)
         to_nearest = np.linalg.norm(self._own_points[nearest_rows[:, 0]] - targets, axis=1)
         shares = smooth_step(to_nearest / self._gap_depth, 1, 2)
@@ -190,8 +194,9 @@ class LocalSolver(Solver):
         targets = self.observations.targets(self.model, sites)
         return self._kriged(targets, self.trend.at(sites), left_out=left_out)
 
-    def beyond(self, rows: Indices, buffers: Floats, left_out: Indices | None = None) -> Kriged:
+    def beyond(self, rows: Indices, buffers: Floats) -> Kriged:
         """At those locations, each from the points that lie farther from it than its buffer."""
+        left_out = None if self._groups is None else self._groups[rows]
         return self._kriged(self._own_points[rows], self.trend.design[rows], buffers, left_out)
 
     @cached_property
@@ -206,7 +211,7 @@ class LocalSolver(Solver):
         mean, variance = np.empty((2, len(order)))
         for start in range(0, len(order), _TARGETS_AT_ONCE):
             rows = order[start : start + _TARGETS_AT_ONCE]
-            kriged = solver.beyond(rows, np.zeros(len(rows)), None if groups is None else groups[rows])
+            kriged = solver.beyond(rows, np.zeros(len(rows)))
             mean[rows], variance[rows] = kriged.mean, kriged.variance
             report("Cross-validating", (start + len(rows)) / len(order))
         return Kriged(mean, variance)

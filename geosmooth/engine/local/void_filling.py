@@ -39,9 +39,8 @@ def void_depth(locations: Locations) -> float:
 def void_model(sample: Sample) -> Estimator:
     """Unfitted kriging, with a covariance from points all over and from some groups of close neighbours."""
     locations = sample.locations
-    nearest = np.arange(1, min(_IN_PATCH, len(locations)) + 1)
-    patches = locations.tree.query(locations.centred[locations.subset(_PATCHES)], nearest)[1]
-    chosen = np.isin(sample.location_of, np.r_[locations.subset(_SPREAD_POINTS), patches.ravel()])
+    rows = np.r_[locations.subset(_SPREAD_POINTS), locations.patches(_PATCHES, _IN_PATCH)]
+    chosen = np.isin(sample.location_of, rows)
     kriging = Kriging(anisotropy="none", line_sill=0)._cautious(sill_limit=2.0)
     with silent():
         return kriging._fit_sample(sample.rows(np.flatnonzero(chosen)).ungrouped())._frozen()

@@ -237,9 +237,8 @@ def _with_cluster_blocks(sample: Sample) -> Sample:
 
 
 def _patches_of(sample: Sample) -> Sample:
-    """Some groups of neighbouring points. Unlike a random subset, they keep the points' own spacing."""
-    locations = sample.locations
-    chosen = locations.tree.query(locations.centred[locations.subset(_PATCHES)], _IN_PATCH)[1]
+    """Some groups of neighbouring points, taken as scattered."""
+    chosen = sample.locations.patches(_PATCHES, _IN_PATCH)
     return sample.rows(np.flatnonzero(np.isin(sample.location_of, chosen))).ungrouped().on_lines(None)
 
 

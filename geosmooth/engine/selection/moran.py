@@ -34,7 +34,7 @@ def moran_correlogram(locations: Locations, values: Floats, lags: int = 10) -> C
     """
     lags, rows = whole_number(lags, "lags", 1, _MOST_LAGS), np.arange(len(locations))
     if len(rows) > _PATCHES * _IN_PATCH:
-        rows = np.unique(locations.tree.query(locations.centred[locations.subset(_PATCHES)], _IN_PATCH)[1])
+        rows = locations.patches(_PATCHES, _IN_PATCH)
     points, centred, n = locations.centred[rows], values[rows] - values[rows].mean(), len(rows)
     width = _WIDTH_IN_SPACINGS * locations.spacing(4)
     pairs = KDTree(points).query_pairs(lags * width, output_type="ndarray")

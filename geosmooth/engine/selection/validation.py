@@ -63,7 +63,9 @@ def validate(estimator: Estimator, validation: Validation, intervals: IntervalOp
     sample = estimator._sample
     if validation.scheme == "loo" and estimator._cv_scheme != "loo":
         estimator = estimator._frozen()._fit_sample(sample.ungrouped())
-    if validation.as_fitted or validation.scheme == estimator._cv_scheme != "block":
+    # Blocks that the user asks for are dealt into folds, so they differ from the estimator's own.
+    is_own_scheme = validation.scheme == estimator._cv_scheme and validation.scheme != "block"
+    if validation.as_fitted or is_own_scheme:
         bounds = None if intervals is None else estimator._intervals(intervals).held_out()
         blank = np.full(len(sample), np.nan)
         return HeldOut(
