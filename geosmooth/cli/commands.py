@@ -61,6 +61,18 @@ COMMANDS = [
         common="value out draws threshold polygons crs cell_size mask overwrite",
     ),
     Command(
+        "variogram",
+        _POINTS,
+        short_help="Plot the variogram and fit kriging's model, without a map.",
+        help="Plot how the values of POINTS differ with distance, with the model that kriging would fit.\n\n"
+        "Writes variogram.png, variogram.csv and summary.json. The printed parameters are options of map.",
+        examples=[
+            "stations.csv --value rainfall --out variogram",
+            "stations.csv --value rainfall --covariance spherical --fitting least-squares --out variogram",
+        ],
+        common="value out crs dem covariance fitting overwrite",
+    ),
+    Command(
         "design",
         click.Argument(["points"], required=False),
         short_help="Choose where to measure next, or which stations to close.",

@@ -51,6 +51,13 @@ COMMAND_OPTIONS = {
         *_RUNNING,
         without=["maps", "repeat_as", "interval", "keep_measured", "in_memory"],
     ),
+    "variogram": _by_group(
+        *_FITTING,
+        ModelChoice,
+        *_KRIGING,
+        *_RUNNING,
+        without=["maps", "repeat_as", "method", "interval", "level", "draws", "max_draws", "scheduler"],
+    ),
     "design": _by_group(
         SiteChoice,
         Subject,

@@ -32,6 +32,7 @@ from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.formats.vector import file_names, write_layer
 from geosmooth.system.user_paths import user_path
 from geosmooth.workflows.assess.residuals import check_all_residuals
+from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogram
 from geosmooth.workflows.compare.result import ComparisonSummary, comparison_destination
 from geosmooth.workflows.compare.run import CompareOptions, compare_survey
 from geosmooth.workflows.design.result import DesignFiles
@@ -188,6 +189,20 @@ def run_simulate(typed: TypedOptions) -> Summary:
             draws = Draws(maps, area, count, job.model.seed)
             with closing(draws.store):
                 return write_simulation(draws, destination, products, polygons)
+
+
+def run_variogram(typed: TypedOptions) -> Summary:
+    """Fit a kriging model, and write its variogram and summary."""
+    job, results = _Job.of(typed, method="kriging", interval="none"), from_options(Results, typed)
+    names = (*VARIOGRAM_FILES, "summary.json")
+    destination = Destination.checked(results.out, names, results.overwrite, with_vrt_sources(job.files))
+    with job.using_resources():
+        maps = fit_survey(job.survey(), job.model)
+        summary = replace(maps.summary, outputs=names)
+        with destination.staged() as stage:
+            write_variogram(stage, maps.predictor.estimator, summary)
+            (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+    return summary
 
 
 def run_design(typed: TypedOptions) -> DesignSummary:
