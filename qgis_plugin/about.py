@@ -9,6 +9,9 @@ FOLDER = Path(__file__).resolve().parent
 ICON = FOLDER / "icon.svg"
 LIBRARY = FOLDER / "library"
 """The library's source, as pip installs it. Building the zip puts it there."""
+MANUAL = FOLDER / "manual"
+"""The README, docs and sample_data, laid out as in the repository so that their links hold."""
+SAMPLE_DATA = MANUAL / "sample_data"
 
 
 def version() -> str:

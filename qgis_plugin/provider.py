@@ -7,6 +7,7 @@ import pkgutil
 from importlib import import_module
 from typing import Any
 
+import qgis.core
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
@@ -36,11 +37,16 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
+        """Return the formats for QGIS 4. Its releases differ in whether each is a tuple or has a class."""
+        pair = getattr(qgis.core, "QgsProcessingFormatExtensionPair", lambda *both: both)
+        return [pair("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
+
     def defaultRasterFileExtension(self) -> str:
         return "tif"
 
     def defaultRasterFileFormat(self) -> str:
-        """Return the default format. QGIS 4 calls this in place of the two methods for extensions above."""
+        """Return the default format. QGIS 4 calls this in place of the method above."""
         return "GTiff"
 
     def loadAlgorithms(self) -> None:

@@ -22,14 +22,16 @@ def archive(tmp_path_factory):
         yield built
 
 
-def test_it_is_one_small_folder_of_text_with_the_whole_library(archive):
+def test_it_is_one_small_folder_without_programs_with_the_whole_library(archive):
     names = {name.removeprefix("geosmooth_qgis/") for name in archive.namelist()}
     library = {f"library/{path.relative_to(ROOT).as_posix()}" for path in (ROOT / "geosmooth").rglob("*.py")}
 
     assert archive.filename.endswith(f"geosmooth-{geosmooth.__version__}.zip")
     assert {name.split("/")[0] for name in archive.namelist()} == {"geosmooth_qgis"}
     assert {"__init__.py", "LICENSE", "icon.svg", "library/pyproject.toml"} | library <= names
-    assert not any(b"\0" in archive.read(name) or "sample_data" in name for name in archive.namelist())
+    binary = [name for name in archive.namelist() if b"\0" in archive.read(name)]
+    assert all("/manual/" in name and name.endswith((".png", ".tif")) for name in binary)
+    assert {"manual/sample_data/COPYING", "manual/sample_data/README.md"} <= names  # The data's terms.
     assert sum(entry.file_size for entry in archive.infolist()) < 25e6
 
 
@@ -53,4 +55,4 @@ def test_the_provider_is_python_39_and_imports_only_qgis_and_the_standard_librar
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.split(".")[0])
 
-    assert imported - sys.stdlib_module_names == {"qgis"}
+    assert imported - sys.stdlib_module_names == {"qgis", "processing"}  # Both come with QGIS.

@@ -11,6 +11,15 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = "geosmooth_qgis"  # Not "geosmooth", which would shadow the library.
 _SHIPPED = {".py", ".svg", ".typed", ".html", ".css"}
+_MANUAL = (
+    *("README.md", "docs/*.md", "docs/images/*.png"),
+    *(
+        "sample_data/README.md",
+        "sample_data/COPYING",
+        "sample_data/colorado_*.csv",
+        "sample_data/colorado_*.tif",
+    ),
+)
 _LINKS = ("email", "repository", "tracker", "homepage")
 
 
@@ -24,6 +33,8 @@ def _contents(links: Mapping[str, str]) -> dict[str, bytes]:
     for source, target in (("qgis_plugin", ""), ("geosmooth", "library/geosmooth/")):
         shipped = (path for path in (ROOT / source).rglob("*") if path.suffix in _SHIPPED)
         files |= {target + path.relative_to(ROOT / source).as_posix(): path for path in shipped}
+    for pattern in _MANUAL:
+        files |= {f"manual/{path.relative_to(ROOT).as_posix()}": path for path in ROOT.glob(pattern)}
     metadata = (ROOT / "qgis_plugin" / "metadata.txt").read_text(encoding="utf-8")
     metadata += "".join(f"{key}={value}\n" for key, value in {"version": version(), **links}.items())
     return {name: path.read_bytes() for name, path in files.items()} | {"metadata.txt": metadata.encode()}

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..base.mapping import MapAlgorithm
 from ..base.options import Option
+from ..base.terrain import AnySourceAlgorithm
 
 
-class AutomaticMap(MapAlgorithm):
+class AutomaticMap(AnySourceAlgorithm):
     key = "automaticmap"
     title = "Automatic map"
     method = "auto"
@@ -16,6 +16,7 @@ class AutomaticMap(MapAlgorithm):
         "field, and press Run.",
         "It averages the kriging models that best predict left-out points, or keeps edges sharp if the "
         "data have them. Add a DEM for values that depend on elevation.",
+        "In place of points, it takes a LiDAR file, or a raster to resample or fill.",
     )
 
     def _advanced(self) -> list[Option]:

@@ -12,9 +12,9 @@ from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
 from ..base.layer_options import Field, Points
-from ..base.options import Choice, Choices, Option, described
+from ..base.options import Choice, Choices, Option, with_help
 from ..base.run import Run
-from ..layers.raster_output import placed
+from ..layers.raster_output import moved_on_success
 from ..runtime.child import check_cancelled
 
 _TEST_POINTS = Points(
@@ -46,6 +46,7 @@ class CompareMethods(FittingAlgorithm):
             {"": "RMSE", "mae": "Mean absolute error", "interval_score": "Interval score"},
         ),
     )
+    manual_page = "auto.md#comparing-methods"
     keywords = ("validation", "accuracy", "ranking", "idw", "report")
     paragraphs = (
         "Finds out which method predicts your points best. "
@@ -65,7 +66,7 @@ class CompareMethods(FittingAlgorithm):
         super().initAlgorithm(configuration)
         self.addParameter(reports.definition())
         table = QgsProcessingParameterFileDestination(_TABLE, "Table", "CSV (*.csv)", None, True, False)
-        self.addParameter(described(table, "The scores of each method."))
+        self.addParameter(with_help(table, "The scores of each method."))
 
     def work(self, run: Run) -> dict[str, Any]:
         command = ["compare", self.export_points(run).path.name, "--out=out"]
@@ -73,9 +74,9 @@ class CompareMethods(FittingAlgorithm):
             # Look up the value field in the layer of test points, which must have it too.
             value_field = "".join(Field("FIELD", "", "", "", _TEST_POINTS.key).values(run))
             command.append(f"--test={_TEST_POINTS.export(run, value_field, keep=False).path.name}")
-        summary = self.fit(run, [*command, reports.repeat_as(run)])
+        summary = self.run_command(run, [*command, reports.repeat_as(run)])
         check_cancelled(run.feedback)
         files = {reports.KEY: reports.FILE, _TABLE: "comparison.csv"}
         results = {key: run.get("FileOutput", key) for key in files if is_wanted(run, key)}
-        with placed({run.folder / "out" / files[key]: Path(path) for key, path in results.items()}):
+        with moved_on_success({run.folder / "out" / files[key]: Path(path) for key, path in results.items()}):
             return results | ranked_scores(summary)

@@ -18,12 +18,12 @@ from ..base.algorithm import PLANNING
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Polygons
-from ..base.options import Number, Numbers, described
+from ..base.options import Number, Numbers, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
 from ..layers import styles
 from ..layers.loading import Presentation
-from ..layers.raster_output import placed
+from ..layers.raster_output import moved_on_success
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
 
@@ -57,7 +57,12 @@ _NUMBERS = {
 _SYMBOLS = {
     "MAXIMUM": {"name": "triangle", "color": "255,255,255,140", "outline_color": "#222222", "size": "2.4"},
     "CONTOURS": {"line_color": "#111111", "line_width": "0.4"},
-    "CONTOUR_ZONES": {"color": "0,0,0,45", "outline_style": "no"},
+    "CONTOUR_ZONES": {
+        "style": "no",
+        "outline_color": "#333333",
+        "outline_style": "dot",
+        "outline_width": "0.25",
+    },
 }
 
 
@@ -77,6 +82,7 @@ class ConditionalSimulation(FittingAlgorithm):
     settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     interval_options = ()
     advanced_options = (*shared.GRID_ADVANCED, shared.MAX_DRAWS, shared.SCHEDULER)
+    manual_page = "simulation.md"
     keywords = ("kriging", "ensemble", "realisations", "probability", "exceedance", "contour", "monte carlo")
     paragraphs = (
         "Draws many maps that all fit your points equally well. Together they answer what one smooth map "
@@ -91,11 +97,11 @@ class ConditionalSimulation(FittingAlgorithm):
         for key, (label, text) in _RASTERS.items():
             by_default = not key.startswith("SLOPE")
             self.addParameter(
-                described(QgsProcessingParameterRasterDestination(key, label, None, True, by_default), text)
+                with_help(QgsProcessingParameterRasterDestination(key, label, None, True, by_default), text)
             )
         for key, (label, kind, text) in _VECTORS.items():
             self.addParameter(
-                described(QgsProcessingParameterFeatureSink(key, label, kind, None, True), text)
+                with_help(QgsProcessingParameterFeatureSink(key, label, kind, None, True), text)
             )
         for key, label in _NUMBERS.items():
             self.addOutput(QgsProcessingOutputNumber(key, label))
@@ -106,7 +112,9 @@ class ConditionalSimulation(FittingAlgorithm):
         if any(is_wanted(run, key) for key in _RASTERS if key.startswith("SLOPE")):
             command.append("--slope")
         polygons = None if run.get("Source", _POLYGONS.key) is None else _POLYGONS.export(run)
-        summary = self.fit(run, [*command, f"--polygons={polygons.path.name}"] if polygons else command)
+        summary = self.run_command(
+            run, [*command, f"--polygons={polygons.path.name}"] if polygons else command
+        )
 
         files = {Path(name).stem.upper(): run.folder / "out" / name for name in summary["outputs"]}
         files["DRAWS_RASTER"] = files.pop("DRAWS")
@@ -115,16 +123,20 @@ class ConditionalSimulation(FittingAlgorithm):
         run.feedback.setProgressText("Saving the results")
         wanted = [key for key in (*_VECTORS, *_RASTERS) if key in files and is_wanted(run, key)]
         results = {key: run.get("OutputLayer", key) for key in wanted if key in _RASTERS}
-        with placed({files[key]: Path(destination) for key, destination in results.items()}):
+        with moved_on_success({files[key]: Path(destination) for key, destination in results.items()}):
             for key in wanted:
                 if key == "POLYGON_MEANS" and polygons:
                     results[key] = write_joined(run, key, polygons, files[key])
                 elif key in _VECTORS:
                     results[key] = write_copy(run, key, files[key])
-        presentation = Presentation(run, f"{summary['value']}: {self.title}")
+        presentation = Presentation(run, run.title(summary["value"]))
         for key in wanted:
-            name = f"{summary['value']}: {self.parameterDefinition(key).description().lower()}"
-            presentation.add(key, results[key], name, layer_styles[key])
+            label = self.parameterDefinition(key).description().lower()
+            if key == "EXCEEDANCE":
+                label = f"probability above {run.get('Double', 'THRESHOLD'):.12g}"
+            # Filled polygons would hide the probabilities.
+            shown = not (key == "POLYGON_MEANS" and "EXCEEDANCE" in wanted)
+            presentation.add(key, results[key], f"{summary['value']}: {label}", layer_styles[key], shown)
         maximum = summary["simulation"]["maximum"]["value"]
         numbers = {f"MAXIMUM_{statistic.upper()}": value for statistic, value in maximum.items()}
         return {

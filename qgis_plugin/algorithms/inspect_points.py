@@ -27,6 +27,7 @@ class InspectPoints(CommandAlgorithm):
     key = "inspectpoints"
     section = CHECKS
     title = "Inspect points"
+    manual_page = "inputs.md"
     keywords = ("check", "duplicates", "spacing", "nodata", "quality")
     paragraphs = (
         "Shows how geosmooth reads your points, before a long run. Nothing is fitted or written.",
@@ -49,7 +50,7 @@ class InspectPoints(CommandAlgorithm):
     def work(self, run: Run) -> dict[str, Any]:
         self.check_ready(run)
         points = shared.MEASUREMENTS.export(run, "".join(_FIELD.values(run)), keep=False)
-        summary = self.fit(run, ["inspect", points.path.name])
+        summary = self.run_command(run, ["inspect", points.path.name])
         places = summary["places"] or {}
         counts = {"POINT_COUNT": places.get("points"), "POINTS_USED": summary["used"]}
         return {key: places.get(key.lower()) for key in _LOCATION_OUTPUTS} | counts

@@ -20,12 +20,13 @@ class KernelSmoothing(MapAlgorithm):
     key = "kernelsmoothing"
     title = "Kernel smoothing"
     settings = (_BOOSTING, *KERNEL, *DIRECTION)
+    manual_page = "methods.md"
     keywords = ("boosting", "gaussian", "nadaraya-watson", "regression")
     paragraphs = (
         "Gives each cell a weighted average of the points around it. It suits noisy measurements: the map "
         "need not pass through each point, so it has none of IDW's bull's-eyes.",
         "Boosting then adds back the peaks and hollows that averaging flattened. The bandwidth and the "
-        "boosting steps are chosen from the data, unless you set them under Advanced.",
+        "boosting steps are chosen from the data, unless you set them under Advanced Parameters.",
     )
 
     def method_name(self, run: Run) -> str:

@@ -1,19 +1,22 @@
 """The "Kriging" algorithm, which runs `geosmooth map --method kriging`."""
 
-from ..base.mapping import MapAlgorithm
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
+from ..base.terrain import AnySourceAlgorithm
 
 
-class Kriging(MapAlgorithm):
+class Kriging(AnySourceAlgorithm):
     key = "kriging"
     title = "Kriging"
     method = "kriging"
     settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     pictures = {"VARIOGRAM": ("Variogram plot", "variogram.png")}  # noqa: RUF012
+    manual_page = "kriging.md"
     keywords = ("variogram", "geostatistics", "ordinary", "universal", "external drift")
     paragraphs = (
         "Weighs the points by how alike values are at each distance, which it learns from the data. There is "
         "no variogram to fit by eye: it chooses the model, its direction and any trend itself.",
-        "It is often the most accurate method, and copes with a million points. To repeat a model that you "
-        "have, set it under Advanced.",
+        "It is often the most accurate method, and copes with a million points. In place of points, it takes "
+        "a LiDAR file, or a raster to resample or fill.",
+        "To see the variogram first, use the algorithm Variogram. To give a model of your own, set it under "
+        "Advanced Parameters.",
     )

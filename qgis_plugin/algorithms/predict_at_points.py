@@ -10,7 +10,7 @@ from ..base import shared
 from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Points
 from ..base.local_settings import CRITERION, LOCAL, ROBUST
-from ..base.options import Choice, Number, described
+from ..base.options import Choice, Number, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, LINE_ERRORS, NEIGHBOURS
 from ..layers import styles
@@ -38,12 +38,14 @@ class PredictAtPoints(FittingAlgorithm):
         *ROBUST,
         CRITERION,
     )
+    manual_page = "intervals.md"
     keywords = ("sample", "estimate")
     paragraphs = (
         "Estimates the measured quantity at places of your choice, such as farms or wells, without making "
-        "a raster. The method is chosen as in Automatic map, unless you set it under Advanced.",
+        "a raster. Unless you set a method under Advanced Parameters, it is chosen.",
         "The places gain four fields. <b>prediction</b> is the estimate. A new measurement should fall "
-        "between <b>lower</b> and <b>upper</b> 95 times in 100. <b>std_error</b> is the typical error.",
+        "between <b>lower</b> and <b>upper</b> as often as the interval level says, by default 95 times "
+        "in 100. <b>std_error</b> is the typical error.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -51,14 +53,17 @@ class PredictAtPoints(FittingAlgorithm):
         sink = QgsProcessingParameterFeatureSink(
             _OUTPUT, "Predictions", QgsProcessing.SourceType.TypeVectorPoint
         )
-        self.addParameter(described(sink, "The places, in their order and CRS, with the new fields."))
+        self.addParameter(with_help(sink, "The places, in their order and CRS, with the new fields."))
 
     def work(self, run: Run) -> dict[str, Any]:
         points = self.export_points(run)
         targets = _TARGETS.export(run)
-        summary = self.fit(run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"])
+        summary = self.run_command(
+            run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"]
+        )
         destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")
         # With an interval, the result columns are prediction, lower, upper and std_error.
         style = styles.Predictions(4 if summary["interval"] else 1)
-        Presentation(run, self.title).add(_OUTPUT, destination, f"{summary['value']}: predictions", style)
+        presentation = Presentation(run, run.title(summary["value"]))
+        presentation.add(_OUTPUT, destination, f"{summary['value']}: predictions", style)
         return {_OUTPUT: destination, **scores(summary)}

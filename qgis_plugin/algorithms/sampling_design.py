@@ -23,12 +23,12 @@ from ..base.commanding import CommandAlgorithm
 from ..base.destinations import is_wanted
 from ..base.layer_options import Field, Points, Polygons, Raster
 from ..base.local_settings import WEIGHTS, window
-from ..base.options import POINTS, Choice, Length, Number, Option, described
+from ..base.options import POINTS, Choice, Length, Number, Option, with_help
 from ..base.run import Run
 from ..base.settings import DIRECTION, KRIGING
 from ..layers import styles
 from ..layers.loading import Presentation
-from ..layers.raster_output import placed
+from ..layers.raster_output import moved_on_success
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
 
@@ -132,6 +132,7 @@ class SamplingDesign(CommandAlgorithm):
     key = "samplingdesign"
     section = PLANNING
     title = "Where to sample next"
+    manual_page = "design.md"
     keywords = ("sampling", "design", "network", "monitoring", "survey", "optimal", "thin", "sites")
     paragraphs = (
         "Chooses the new sites that would improve a map the most, or the stations that would be missed the "
@@ -150,13 +151,13 @@ class SamplingDesign(CommandAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
         sink = QgsProcessingParameterFeatureSink(_OUTPUT, "Sites", QgsProcessing.SourceType.TypeVectorPoint)
-        self.addParameter(described(sink, "The chosen sites alone."))
+        self.addParameter(with_help(sink, "The chosen sites alone."))
         for key, (label, text) in _RASTERS.items():
             self.addParameter(
-                described(QgsProcessingParameterRasterDestination(key, label, None, True, False), text)
+                with_help(QgsProcessingParameterRasterDestination(key, label, None, True, False), text)
             )
         plot = QgsProcessingParameterFileDestination(_PLOT, "Plot", "PNG (*.png)", None, True, False)
-        self.addParameter(described(plot, "The sites on the map, and the gain against their number."))
+        self.addParameter(with_help(plot, "The sites on the map, and the gain against their number."))
         for when in ("before", "after"):
             self.addOutput(QgsProcessingOutputNumber(f"CRITERION_{when.upper()}", f"Mean variance {when}"))
 
@@ -173,7 +174,9 @@ class SamplingDesign(CommandAlgorithm):
             *(["--maps=maps"] if wanted else []),
         ]
         command += [stations.path.name] if stations else []
-        summary = self.fit(run, [*command, f"--candidates={candidates.path.name}"] if candidates else command)
+        summary = self.run_command(
+            run, [*command, f"--candidates={candidates.path.name}"] if candidates else command
+        )
 
         files = {
             key: run.folder / "maps" / ("design.png" if key == _PLOT else f"{key.lower()}.tif")
@@ -186,11 +189,11 @@ class SamplingDesign(CommandAlgorithm):
         run.feedback.setProgressText("Saving the results")
         results = {key: run.get("FileOutput" if key == _PLOT else "OutputLayer", key) for key in wanted}
         source, path = stations if job == "remove" else candidates, run.folder / "sites.gpkg"
-        with placed({files[key]: Path(destination) for key, destination in results.items()}):
+        with moved_on_success({files[key]: Path(destination) for key, destination in results.items()}):
             results[_OUTPUT] = (
                 write_joined(run, _OUTPUT, source, path) if source else write_copy(run, _OUTPUT, path)
             )
-        presentation = Presentation(run, self.title)
+        presentation = Presentation(run, run.title(field) if field else self.title)
         presentation.add(
             _OUTPUT, results[_OUTPUT], "Stations to close" if job == "remove" else "New sites", _SYMBOL
         )

@@ -15,23 +15,28 @@ from qgis.PyQt.QtCore import QLockFile
 
 from .. import about
 from ..base.algorithm import Algorithm
-from ..base.options import described
+from ..base.options import with_help
 from ..base.run import Run
 from ..runtime.environment import Environment, name_python, named_python
-from ..runtime.installation import Installer, Unusable
+from ..runtime.installation import Installer, NoUsablePython, Unusable
+
+_DOWNLOAD = "DOWNLOAD_PYTHON"
 
 
 class SetUp(Algorithm):
     key = "setup"
     title = "Set up geosmooth"
     section = ""
+    manual_page = "qgis.md#install"
     keywords = ("install", "repair", "update", "python", "environment")
     paragraphs = (
-        "Installs what geosmooth needs, and tries it. Press Run: it downloads packages for a few minutes, "
-        "and uses about 1 GB in your QGIS profile. Nothing is installed into QGIS itself.",
+        "Installs what geosmooth needs, and tries it. Press Run: it downloads about 300 MB of packages, "
+        "which take 1 GB in your QGIS profile. Nothing is installed into QGIS itself.",
+        "It needs Python 3.10 or later. If this computer has none that works, it can download one from the "
+        "python-build-standalone project on GitHub. That Python also stays in your QGIS profile.",
         "Run it again after you update the plugin, or if geosmooth stops working: it repairs what it finds.",
-        "Without a network, name a Python that already has geosmooth, under Advanced. It is tried and "
-        "remembered, and nothing is installed. Clear that box and run again to go back.",
+        "Without a network, name a Python that already has geosmooth, under Advanced Parameters. It is "
+        "tried and remembered, and nothing is installed. Clear that box and run again to go back.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -39,9 +44,12 @@ class SetUp(Algorithm):
         named.setGuiDefaultValueOverride(named_python() or None)
         base = _program_parameter("BASE_PYTHON", "Python to build the environment from")
         rebuild = QgsProcessingParameterBoolean("REBUILD", "Rebuild the environment even if it works", False)
-        self.addParameter(described(rebuild, "Deletes it, and downloads the newest packages."))
-        self.addParameter(described(named, "Its program file: python.exe on Windows.", advanced=True))
-        self.addParameter(described(base, "Version 3.10 or later. Unset, one is looked for.", advanced=True))
+        download = QgsProcessingParameterBoolean(_DOWNLOAD, "Download a Python if none here works", False)
+        download.setGuiDefaultValueOverride(True)  # The dialog shows the choice, but a script must make it.
+        self.addParameter(with_help(download, "From GitHub, through QGIS's proxy, with a verified checksum."))
+        self.addParameter(with_help(rebuild, "Deletes it, and downloads the newest packages."))
+        self.addParameter(with_help(named, "Its program file: python.exe on Windows.", advanced=True))
+        self.addParameter(with_help(base, "Version 3.10 or later. Unset, one is looked for.", advanced=True))
         self.addOutput(QgsProcessingOutputString("PYTHON_USED", "The Python that runs geosmooth"))
 
     def work(self, run: Run) -> dict[str, Any]:
@@ -95,8 +103,17 @@ def _set_up_environment(run: Run, installer: Installer) -> Path:
         raise QgsProcessingException(
             f"geosmooth is being set up already, or {environment.folder.parent} cannot be written to."
         )
+    base, may_download = _path(run, "BASE_PYTHON"), run.get("Boolean", _DOWNLOAD)
     try:
-        installer.provide(environment, _path(run, "BASE_PYTHON"), run.get("Boolean", "REBUILD"))
+        if base or run.get("Boolean", "REBUILD") or not installer.keep_or_update(environment):
+            installer.build(environment, base, may_download)
+    except NoUsablePython as reasons:
+        remedy = "Install a 64-bit Python 3.12" if may_download else f"Tick {run.label(_DOWNLOAD)}"
+        if base:
+            remedy = f"Clear or change {run.label('BASE_PYTHON')}"
+        raise QgsProcessingException(
+            f"No Python was found that can run geosmooth. {remedy}, and run this again.\n{reasons}"
+        ) from None
     finally:
         lock.unlock()
     return environment.python

@@ -9,10 +9,11 @@ class TrendSurface(MapAlgorithm):
     title = "Trend surface"
     method = "trend"
     settings = (DEGREE,)
+    manual_page = "methods.md"
     keywords = ("polynomial", "regional", "plane")
     paragraphs = (
         "Fits one smooth polynomial, such as a tilted plane or a dome, to the whole area. It shows the "
         "regional pattern and ignores local detail, which is left in the residuals.",
-        "The degree is chosen from the data, unless you set it under Advanced. High degrees swing wildly "
-        "beyond the outermost points.",
+        "The degree is chosen from the data, unless you set it under Advanced Parameters. High degrees "
+        "swing wildly beyond the outermost points.",
     )

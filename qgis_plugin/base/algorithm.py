@@ -14,9 +14,10 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingUtils,
 )
+from qgis.PyQt.QtCore import QThread, QTimer
 from qgis.PyQt.QtGui import QIcon
 
-from .. import about
+from .. import about, manual
 from ..runtime.child import Cancelled
 from .run import Run
 
@@ -29,7 +30,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     `key` is the id after "geosmooth:". Scripts and models store it, so it must never change. `title` is the
     name in the toolbox, `paragraphs` is the help, and `keywords` are tags for the toolbox's search.
-    `section` is its group in the toolbox.
+    `section` is its group in the toolbox, and `manual_page` is what its Help button opens.
     """
 
     key: ClassVar[str]
@@ -37,6 +38,8 @@ class Algorithm(QgsProcessingAlgorithm):
     paragraphs: ClassVar[tuple[str, ...]]
     keywords: ClassVar[tuple[str, ...]] = ()
     section: ClassVar[str] = MAPS
+    manual_page: ClassVar[str] = "qgis.md#make-a-map"
+    _unclosed_run: Run | None = None
 
     def name(self) -> str:
         return self.key
@@ -59,6 +62,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return "\n".join(self.paragraphs)  # QGIS makes a paragraph of each line.
 
+    def helpUrl(self) -> str:
+        return manual.url(self.manual_page)
+
     def icon(self) -> QIcon:
         return QIcon(str(about.ICON))
 
@@ -75,9 +81,15 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         folder = Path(tempfile.mkdtemp(prefix="geosmooth-", dir=QgsProcessingUtils.tempFolder()))
-        run = Run(self, parameters, context, feedback or QgsProcessingFeedback(), folder)
+        run = Run(self, dict(parameters), context, feedback or QgsProcessingFeedback(), folder)
         try:
-            return self.work(run)
+            results = self.work(run)
+            # A dialog runs the algorithm on another thread than its own, and logs more when that has ended.
+            if run.feedback.thread() != QThread.currentThread():
+                self._unclosed_run = run
+            else:
+                _close(run)
+            return results
         except Cancelled:
             run.feedback.pushInfo("Cancelled.")
             return {}
@@ -89,6 +101,24 @@ class Algorithm(QgsProcessingAlgorithm):
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
+    def postProcessAlgorithm(
+        self, context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        """Have a dialog's run closed as soon as the dialog has finished with it."""
+        run, self._unclosed_run = self._unclosed_run, None
+        if run is not None:
+            timer = QTimer(run.feedback)  # If QGIS deletes the feedback first, the timer goes with it.
+            timer.setSingleShot(True)
+            timer.timeout.connect(lambda: _close(run))
+            timer.timeout.connect(timer.deleteLater)
+            timer.start(0)
+        return {}
+
     def work(self, run: Run) -> dict[str, Any]:
         """Run the algorithm, and return its results by output id."""
         raise NotImplementedError
+
+
+def _close(run: Run) -> None:
+    for step in run.closing_steps:
+        step()

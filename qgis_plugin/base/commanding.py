@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingException
 
+from ..offers import OFFERS, set_up_offer
 from ..runtime.command import Failed, Refused, run_geosmooth
-from ..runtime.environment import SET_UP, ready_python, why_not_ready
+from ..runtime.environment import SET_UP, python_in_use, why_not_ready
 from . import reports
 from .algorithm import Algorithm
-from .destinations import check_destinations
+from .destinations import check_destinations, is_wanted
 from .messages import Wording
-from .options import Option, described
+from .options import Option, with_help
 from .run import Run
-
-_END_PERCENT = 90  # Where the progress bar stands when the command ends.
+from .summary_log import log_summary
 
 
 class CommandAlgorithm(Algorithm):
@@ -34,17 +35,16 @@ class CommandAlgorithm(Algorithm):
         raise NotImplementedError
 
     def _advanced(self) -> list[Option]:
-        """Return the parameters that the dialog shows under Advanced."""
+        """Return the parameters that the dialog shows under Advanced Parameters."""
         raise NotImplementedError
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for advanced, options in ((False, self._main()), (True, self._advanced())):
             for option in options:
-                self.addParameter(described(option.definition(), option.help, advanced))
+                self.addParameter(with_help(option.definition(), option.help, advanced))
 
     def shortHelpString(self) -> str:
-        notice = ["<b>First run “Set up geosmooth”, in the toolbox.</b>"] if why_not_ready() else []
-        return "\n".join([*notice, *self.paragraphs, *self.results_help])
+        return "\n".join([*self.paragraphs, *self.results_help])
 
     def method_name(self, run: Run) -> str:
         """Return the value of --method for this run, or an empty string to give none."""
@@ -52,7 +52,9 @@ class CommandAlgorithm(Algorithm):
 
     def check_ready(self, run: Run) -> None:
         """Raise an error unless geosmooth is set up and the outputs can be written."""
-        ready_python()
+        if reason := why_not_ready(measure_files=True):
+            OFFERS.made.emit(set_up_offer(reason), self.id())
+            raise QgsProcessingException(f"{reason} Run {SET_UP}.")
         check_destinations(run)
         run.feedback.setProgressText("Reading the layers")
 
@@ -65,29 +67,31 @@ class CommandAlgorithm(Algorithm):
         method = [f"--method={name}"] if (name := self.method_name(run)) else []
         return [*method, *(word for option in self.active_options(run) for word in option.arguments(run))]
 
-    def fit(self, run: Run, command: Sequence[str]) -> dict[str, Any]:
-        """Run the command with the active parameters, log its warnings and text, and return its summary."""
+    def run_command(self, run: Run, command: Sequence[str]) -> dict[str, Any]:
+        """Run the command with the active parameters, and return its summary.
+
+        The summary and the warnings go to the log when the run closes.
+        """
         arguments = [*command, *self.arguments(run)]
         in_dialog_words = Wording(self.active_options(run), run.layer_names)
         run.feedback.setProgress(5)
         try:
-            report = run_geosmooth(ready_python(), arguments, run.folder, run.feedback, _END_PERCENT)
+            report = run_geosmooth(python_in_use(), arguments, run.folder, run.feedback)
         except Refused as error:
             raise QgsProcessingException(in_dialog_words(str(error))) from None
         except Failed as error:
+            offer = set_up_offer("geosmooth stopped unexpectedly. Set up checks and repairs it.")
+            OFFERS.made.emit(offer, self.id())
             raise QgsProcessingException(
                 f"geosmooth stopped unexpectedly. To check and repair it, run {SET_UP}. It said:\n{error}"
             ) from None
         if reports.FILE in report.summary.get("outputs", ()):
             reports.name_the_layers(run, run.folder / "out" / reports.FILE)
+        if self.parameterDefinition(reports.KEY) and is_wanted(run, reports.KEY):
+            path, title = run.get("FileOutput", reports.KEY), run.title(report.summary["value"])
+            run.parameters[reports.KEY] = path  # A temporary output would get a new path each time.
+            run.closing_steps.append(partial(reports.name_in_results_viewer, path, title))
+        run.closing_steps.append(partial(log_summary, run.feedback, report.text, in_dialog_words))
         for warning in report.summary["warnings"]:
-            run.feedback.pushWarning(in_dialog_words(warning))
-        for line in report.text.splitlines():
-            topic, _, content = line.partition(" ")
-            if topic == "Problem":
-                run.feedback.pushWarning(in_dialog_words(content.strip()))
-            elif topic not in ("Files", "File"):
-                run.feedback.pushInfo(
-                    in_dialog_words(f"{topic}: {content.strip()}" if topic else content.strip())
-                )
+            run.closing_steps.append(partial(run.feedback.pushWarning, in_dialog_words(warning)))
         return report.summary

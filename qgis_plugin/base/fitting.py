@@ -10,13 +10,14 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
+    QgsProcessingParameterDefinition,
     QgsWkbTypes,
 )
 
 from ..layers.vector_input import Export
 from . import shared
 from .commanding import CommandAlgorithm
-from .layer_options import Field
+from .layer_options import Field, UsualField
 from .options import Option
 from .run import Run
 
@@ -27,18 +28,24 @@ _SCORES = {
     "BIAS": "Mean of predicted minus observed at left-out points",
     "COVERAGE": "Share of left-out points within their interval",
 }
+HOW_TO_CLEAR = "To clear the field in the dialog, close the dialog and open it again."
 
 
 @dataclass(frozen=True)
 class _ValueField(Field):
     """The field to map. The user must either choose it or tick the use of Z, but not both."""
 
+    def definition(self) -> QgsProcessingParameterDefinition:
+        field = UsualField(self.key, self.label, None, self.parent)
+        field.setGuiDefaultValueOverride("")  # The dialog would choose the first field, which is often an id.
+        return field
+
     def values(self, run: Run) -> list[str]:
         source, name = shared.MEASUREMENTS.source(run), run.get("String", self.key)
         field, use_z = run.label(self.key), run.label(shared.USE_Z.key)
         if shared.USE_Z.is_on(run):
             if name:
-                raise QgsProcessingException(f"Both {field} and {use_z} are set. Clear one.")
+                raise QgsProcessingException(f"Both {field} and {use_z} are set. Clear one. {HOW_TO_CLEAR}")
             if not QgsWkbTypes.hasZ(source.wkbType()):
                 raise QgsProcessingException(f"The points have no Z. Untick {use_z}, and choose a {field}.")
             return []

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
@@ -19,7 +21,26 @@ from qgis.core import (
 from ..layers.raster_input import plain_file, write_raster
 from ..layers.vector_input import Export, column_name, places_repeat, plain_fields, write_features
 from .options import POINTS, Option
-from .run import Run
+from .run import Run, is_empty
+
+
+class _RequiredUnlessReplaced:
+    """Makes a QGIS parameter one that the dialog shows as required, but that may be left empty.
+
+    It is for a usual input that has a rare substitute, which QGIS could only label "[optional]". The
+    algorithm checks that one of the two is given.
+    """
+
+    def checkValueIsAcceptable(self, value: Any, context: QgsProcessingContext | None = None) -> bool:
+        return is_empty(value) or bool(super().checkValueIsAcceptable(value, context))  # type: ignore[misc]
+
+
+class UsualSource(_RequiredUnlessReplaced, QgsProcessingParameterFeatureSource):
+    """The point layer of an algorithm that also takes LiDAR or a raster."""
+
+
+class UsualField(_RequiredUnlessReplaced, QgsProcessingParameterField):
+    """The value field of an algorithm that also takes heights."""
 
 
 @dataclass(frozen=True)

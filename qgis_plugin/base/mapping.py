@@ -16,14 +16,14 @@ from qgis.core import (
 
 from ..layers import styles
 from ..layers.loading import Presentation
-from ..layers.raster_output import placed
+from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
 from . import reports, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
-from .options import Option, described
+from .options import Option, with_help
 from .run import Run
 
 _RESIDUALS = "RESIDUALS"
@@ -62,8 +62,8 @@ class MapAlgorithm(FittingAlgorithm):
     advanced_options: ClassVar[Sequence[Option]] = (*shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
     results_help = (
         "<b>Prediction</b> is the map. A new measurement should fall between the <b>lower</b> and "
-        "<b>upper bound</b> 95 times in 100, and the three share their colours. <b>Standard error</b> shows "
-        "where the map is least sure.",
+        "<b>upper bound</b> as often as the interval level says, by default 95 times in 100. "
+        "<b>Standard error</b> shows where the map is least sure.",
         "<b>Residuals</b> shows how well each point is predicted when it is left out: red points measured "
         "more than predicted, and blue ones less. Check those marked as outlier for slips in the data.",
         "The log gives the typical error, in the unit of your values. "
@@ -75,22 +75,22 @@ class MapAlgorithm(FittingAlgorithm):
         super().initAlgorithm(configuration)
         for key, (label, text) in _RASTERS.items():
             self.addParameter(
-                described(QgsProcessingParameterRasterDestination(key, label, None, True), text)
+                with_help(QgsProcessingParameterRasterDestination(key, label, None, True), text)
             )
         for extra in self.extras:
             raster = QgsProcessingParameterRasterDestination(extra.key, extra.label, None, True, False)
-            self.addParameter(described(raster, extra.help))
+            self.addParameter(with_help(raster, extra.help))
         kind = QgsProcessing.SourceType.TypeVectorPoint
         residuals = QgsProcessingParameterFeatureSink(
             _RESIDUALS, "Residuals", kind, None, True, self.residuals_by_default
         )
         self.addParameter(
-            described(residuals, "The used points, with the error at each when it is left out.")
+            with_help(residuals, "The used points, with the error at each when it is left out.")
         )
         self.addParameter(reports.definition())
         for key, (label, _) in self.pictures.items():
             picture = QgsProcessingParameterFileDestination(key, label, "PNG (*.png)", None, True, False)
-            self.addParameter(described(picture, "A picture, for checking the fit."))
+            self.addParameter(with_help(picture, "A picture, for checking the fit."))
 
     def source(self, run: Run, keep: bool) -> tuple[str, Export | None]:
         """Return the input's file name, and the export if the input is a vector layer of QGIS."""
@@ -107,7 +107,7 @@ class MapAlgorithm(FittingAlgorithm):
         if is_wanted(run, reports.KEY):
             pictures[reports.KEY] = reports.FILE
         command.append(reports.repeat_as(run) if reports.KEY in pictures else "--no-report")
-        summary = self.fit(run, command if with_residuals else [*command, "--no-residuals"])
+        summary = self.run_command(run, command if with_residuals else [*command, "--no-residuals"])
 
         # `made` holds the scratch file of each output that the command wrote, and `looks` its style.
         made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}
@@ -129,7 +129,7 @@ class MapAlgorithm(FittingAlgorithm):
         results = {key: run.get("OutputLayer", key) for key in made if is_wanted(run, key)}
         results |= {key: run.get("FileOutput", key) for key in pictures}
         made |= {key: run.folder / "out" / name for key, name in pictures.items()}
-        with placed({made[key]: Path(destination) for key, destination in results.items()}):
+        with moved_on_success({made[key]: Path(destination) for key, destination in results.items()}):
             if with_residuals:
                 path = run.folder / "out/residuals.gpkg"
                 results[_RESIDUALS] = (
@@ -138,22 +138,30 @@ class MapAlgorithm(FittingAlgorithm):
                     else write_copy(run, _RESIDUALS, path)
                 )
                 looks[_RESIDUALS] = styles.Residuals(summary["cv"]["rmse"])
-        _present_layers(run, results, looks, summary)
+        _present_layers(run, results, looks, summary, show_residuals=points is not None)
         return {**results, **scores(summary)}
 
 
 def _present_layers(
-    run: Run, results: dict[str, str], looks: dict[str, styles.Style], summary: dict[str, Any]
+    run: Run,
+    results: dict[str, str],
+    looks: dict[str, styles.Style],
+    summary: dict[str, Any],
+    show_residuals: bool,
 ) -> None:
-    """Set the names and styles of the layers that QGIS will load, with the residuals on top."""
+    """Set the names and styles of the layers that QGIS will load, with the residuals on top.
+
+    The residuals of LiDAR or a raster would cover the map, so `show_residuals` is off for those.
+    """
     interval = summary["interval"]
     suffixes = {}
     if interval:
         suffixes = dict.fromkeys(("LOWER", "UPPER"), f" ({100 * interval['level']:g}% {interval['kind']})")
         suffixes["STD_ERROR"] = f" ({interval['kind']})"
-    presentation = Presentation(run, f"{summary['value']}: {run.algorithm.displayName()}")
+    presentation = Presentation(run, run.title(summary["value"]))
     if _RESIDUALS in results:
-        presentation.add(_RESIDUALS, results[_RESIDUALS], f"{summary['value']}: residuals", looks[_RESIDUALS])
+        name = f"{summary['value']}: residuals"
+        presentation.add(_RESIDUALS, results[_RESIDUALS], name, looks[_RESIDUALS], show_residuals)
     for key in looks:
         if key in results and key != _RESIDUALS:
             label = run.algorithm.parameterDefinition(key).description()

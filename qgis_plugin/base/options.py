@@ -51,7 +51,7 @@ class Option:
         return [f"{self.flag}={value}" for value in self.values(run)] if self.flag else []
 
 
-def described(
+def with_help(
     definition: QgsProcessingParameterDefinition, text: str, advanced: bool = False
 ) -> QgsProcessingParameterDefinition:
     """Set a QGIS parameter's help text, put it under Advanced if asked, and return it."""

@@ -11,7 +11,7 @@ from qgis.core import (
     QgsReferencedRectangle,
 )
 
-from .options import described
+from .options import with_help
 from .run import Run
 
 KEY, FILE = "REPORT", "report.html"
@@ -20,7 +20,7 @@ KEY, FILE = "REPORT", "report.html"
 def definition() -> QgsProcessingParameterDefinition:
     """Return the output parameter for the report."""
     report = QgsProcessingParameterFileDestination(KEY, "Report", "HTML files (*.html)", None, True)
-    return described(report, "One page with the map, its accuracy and its checks, to hand on.")
+    return with_help(report, "One page with the map, its accuracy and its checks, to hand on.")
 
 
 def repeat_as(run: Run) -> str:
@@ -69,3 +69,16 @@ def name_the_layers(run: Run, report: Path) -> None:
     for copy, layer in run.layer_names.items():
         page = page.replace(copy, html.escape(f"the layer “{layer}”"))
     report.write_text(page, encoding="utf-8")
+
+
+def name_in_results_viewer(path: str, title: str) -> None:
+    """Give the report at `path` a title in the Results Viewer, where QGIS lists every one as "Report"."""
+    try:
+        from processing.core.ProcessingResults import resultsList
+    except ImportError:  # The module is no part of QGIS's stable interface.
+        return
+    for result in reversed(resultsList.getResults()):
+        if result.filename == path:
+            result.name = title
+            resultsList.resultAdded.emit()
+            return

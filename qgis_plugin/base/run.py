@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,17 @@ from qgis.core import (
 )
 
 
+def is_empty(value: Any) -> bool:
+    """Return whether a parameter's value stands for nothing. Dialogs, models and scripts differ in that."""
+    return value is None or str(value) in ("", "NULL")
+
+
 @dataclass(frozen=True)
 class Run:
     """The arguments that QGIS gives to `processAlgorithm`, and the run's scratch space.
 
     `folder` is deleted after the run. `layer_names` maps the name of each copy in it to the name of the layer
-    that was copied.
+    that was copied. `closing_steps` are called last, after all that QGIS itself logs and loads.
     """
 
     algorithm: QgsProcessingAlgorithm
@@ -29,6 +35,7 @@ class Run:
     feedback: QgsProcessingFeedback
     folder: Path
     layer_names: dict[str, str] = field(default_factory=dict)
+    closing_steps: list[Callable[[], None]] = field(default_factory=list)
 
     def get(self, kind: str, key: str, *more: Any) -> Any:
         """Return the value of the parameter `key`, from QGIS's `parameterAs<kind>` method."""
@@ -37,6 +44,14 @@ class Run:
     def label(self, key: str) -> str:
         """Return the parameter's label in quotation marks, for a message."""
         return f"“{self.algorithm.parameterDefinition(key).description()}”"
+
+    def title(self, value: str) -> str:
+        """Return the name of this run's group of layers and its report, from that of the mapped value."""
+        return f"{value}: {self.algorithm.displayName()}"
+
+    def is_given(self, key: str) -> bool:
+        """Return whether the parameter `key` has a value."""
+        return not is_empty(self.parameters.get(key))
 
     def scratch_path(self, name: str, layer_name: str) -> Path:
         """Return the path for a scratch copy of a layer, and record the layer's name for use in messages."""

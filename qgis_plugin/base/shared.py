@@ -45,7 +45,8 @@ GRID = (
         "--cell-size",
         "Cell size",
         "In the unit of the points' CRS, so in degrees for longitude and latitude. "
-        "Unset, the map takes the DEM's cells, or about 500 cells across.",
+        "Unset, the map takes the cells of an input raster or of a DEM in the points' CRS, or else a round "
+        "size that gives 500 cells or more along its longer side.",
     ),
     Extent("EXTENT", "--extent", "Extent", "The area to map. Unset, it spans the mask, or else the points."),
     Polygons(

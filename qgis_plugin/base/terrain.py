@@ -1,11 +1,14 @@
-"""The base class of the algorithms that make a map from points, LiDAR or a raster."""
+"""The base classes of the algorithms that make a map from points, LiDAR or a raster."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingException,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
@@ -15,10 +18,10 @@ from qgis.core import (
 from ..layers import styles
 from ..layers.vector_input import Export
 from . import shared
-from .fitting import FIELD
-from .layer_options import Raster
+from .fitting import FIELD, HOW_TO_CLEAR
+from .layer_options import Measurements, Raster, UsualSource
 from .mapping import Extra, MapAlgorithm
-from .options import Choice, Option, Switch, Text
+from .options import POINTS, Choice, Option, Switch, Text
 from .run import Run
 
 
@@ -49,16 +52,31 @@ class _Crs(Option):
         return [crs.toWkt()] if crs.isValid() else []
 
 
-_POINTS = replace(shared.MEASUREMENTS, optional=True, help="Give points, or LiDAR, or a raster.")
+@dataclass(frozen=True)
+class _UsualPoints(Measurements):
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return UsualSource(self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint])
+
+
+_POINTS = _UsualPoints(POINTS, "", "Points", "The measurements, unless you give LiDAR or a raster below.")
 _FILE = _Lidar(
-    "LIDAR", "", "Or a LiDAR file", "LAS or LAZ. Its heights are mapped, without the withheld points."
+    "LIDAR",
+    "",
+    "Or a LiDAR file, in place of points",
+    "LAS or LAZ. Its heights are mapped, without the withheld points.",
 )
 _FOLDER = _Lidar("LIDAR_FOLDER", "", "Or a folder of LiDAR tiles", "All of them make one map.", True)
-_RASTER = Raster("RASTER", "", "Or a raster", "A DEM to smooth, fill or resample. Its first band is used.")
+_RASTER = Raster(
+    "RASTER",
+    "",
+    "Or a raster, in place of points",
+    "A DEM to smooth, fill or resample. Its first band is used.",
+)
 _CLASSES = Text("CLASSES", "--classes", "LiDAR classes", "Such as 2,6 for ground and buildings. Unset, all.")
 _CRS = _Crs("LIDAR_CRS", "--crs", "CRS of the LiDAR", "For files that do not state theirs.")
 _ADVANCED = (
     _FOLDER,
+    _CLASSES,
     Choice(
         "RETURNS",
         "--returns",
@@ -83,11 +101,46 @@ _ADVANCED = (
 )
 
 
-class TerrainAlgorithm(MapAlgorithm):
-    """A map algorithm that also takes LiDAR or a raster as its input, and offers slope and aspect."""
+class AnySourceAlgorithm(MapAlgorithm):
+    """A map algorithm that takes points, LiDAR or a raster as its input."""
+
+    source_options: ClassVar[Sequence[Option]] = (_POINTS, FIELD, shared.USE_Z, _FILE, _RASTER)
+    advanced_options = (*_ADVANCED, *shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
+
+    def source(self, run: Run, keep: bool) -> tuple[str, Export | None]:
+        given = [option for option in (_FILE, _FOLDER, _RASTER) if run.is_given(option.key)]
+        if not given:
+            if not run.is_given(POINTS):
+                raise QgsProcessingException("Choose points, a LiDAR file or a raster.")
+            return super().source(run, keep)
+        labels = " and ".join(run.label(option.key) for option in given)
+        if len(given) > 1:
+            raise QgsProcessingException(f"{labels} are set. Keep one.")
+        if run.is_given(FIELD.key) or (run.is_given(POINTS) and shared.USE_Z.is_on(run)):
+            for_points = run.label(FIELD.key if run.is_given(FIELD.key) else shared.USE_Z.key)
+            raise QgsProcessingException(
+                f"{for_points} is for points, but {labels} is set too. Clear one. Elevation that explains "
+                f"the points' values goes in {run.label(shared.DEM.key)}. {HOW_TO_CLEAR}"
+            )
+        run.parameters.pop(POINTS, None)  # The dialog chooses a point layer whenever the project has one.
+        self.check_ready(run)
+        return given[0].values(run)[0], None
+
+    def arguments(self, run: Run) -> list[str]:
+        layer = run.get("RasterLayer", _RASTER.key)
+        return [*super().arguments(run), *([] if layer is None else [f"--value={layer.name()}"])]
+
+    def active_options(self, run: Run) -> list[Option]:
+        unused: list[Option] = [] if run.is_given(POINTS) else [FIELD]
+        if not (run.is_given(_FILE.key) or run.is_given(_FOLDER.key)):
+            unused.append(_CRS)
+        return [option for option in super().active_options(run) if option not in unused]
+
+
+class TerrainAlgorithm(AnySourceAlgorithm):
+    """An algorithm that is mostly used on LiDAR and DEMs, and offers slope and aspect."""
 
     source_options = (_POINTS, FIELD, shared.USE_Z, _FILE, _CLASSES, _RASTER)
-    advanced_options = (*_ADVANCED, *shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
     residuals_by_default = False  # There may be millions of points.
     pictures = {"DIAGNOSTICS": ("Diagnostics plot", "diagnostics.png")}  # noqa: RUF012
     extras: tuple[Extra, ...] = (
@@ -97,32 +150,5 @@ class TerrainAlgorithm(MapAlgorithm):
         ),
     )
 
-    def source(self, run: Run, keep: bool) -> tuple[str, Export | None]:
-        given = [option for option in (_POINTS, _FILE, _FOLDER, _RASTER) if _is_given(run, option)]
-        if len(given) != 1:
-            labels = " and ".join(run.label(option.key) for option in given)
-            problem = f"{labels} are set. Keep one." if given else "Choose points, a LiDAR file or a raster."
-            raise QgsProcessingException(problem)
-        if given[0] is _POINTS:
-            return super().source(run, keep)
-        if run.get("String", FIELD.key):
-            raise QgsProcessingException(
-                f"{run.label(FIELD.key)} belongs to {run.label(_POINTS.key)}. Clear it."
-            )
-        self.check_ready(run)
-        return given[0].values(run)[0], None
-
-    def arguments(self, run: Run) -> list[str]:
-        layer = run.get("RasterLayer", _RASTER.key)
-        return [*super().arguments(run), *([] if layer is None else [f"--value={layer.name()}"])]
-
-    def active_options(self, run: Run) -> list[Option]:
-        unused: list[Option] = [] if _is_given(run, _POINTS) else [FIELD]
-        if not (_is_given(run, _FILE) or _is_given(run, _FOLDER)):
-            unused.append(_CRS)
-        return [option for option in super().active_options(run) if option not in unused]
-
-
-def _is_given(run: Run, option: Option) -> bool:
-    value = run.parameters.get(option.key)
-    return value is not None and str(value) not in ("", "NULL")
+    def _advanced(self) -> list[Option]:
+        return [option for option in super()._advanced() if option is not _CLASSES]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import chain, count
+
 from qgis.core import (
     QgsLayerTreeGroup,
     QgsMapLayer,
@@ -22,15 +24,18 @@ _pending_post_processors: set[_PostProcessor] = set()
 class Presentation:
     """The layers that one run loads, added from the top down. Only the top raster is made visible.
 
-    Several layers go into a group named `title`, on top of all others.
+    The layers go into a group named `title`, on top of all others.
     """
 
     def __init__(self, run: Run, title: str) -> None:
         self._run, self._title = run, title
         self._layer_ids: list[str] = []
 
-    def add(self, key: str, destination: str, name: str, style: Style) -> None:
-        """Set the name and style of the output `key`, if QGIS is going to load it."""
+    def add(self, key: str, destination: str, name: str, style: Style, shown: bool = True) -> None:
+        """Set the name and style of the output `key`, if QGIS is going to load it.
+
+        A layer that is not `shown` loads unticked.
+        """
         context = self._run.context
         if not context.willLoadLayerOnCompletion(destination):
             return
@@ -38,7 +43,7 @@ class Presentation:
         # Keep a name that a model or a script gave the layer.
         if details.name in ("", self._run.algorithm.parameterDefinition(key).description()):
             details.name = name
-        processor = _PostProcessor(style, self._title, self._layer_ids, len(self._layer_ids))
+        processor = _PostProcessor(style, shown, self._title, self._layer_ids, len(self._layer_ids))
         self._layer_ids.append("")
         _pending_post_processors.add(processor)
         details.setPostProcessor(processor)
@@ -50,9 +55,9 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
     All post-processors of a run share the list `layer_ids`. Each stores its layer's id at `position`.
     """
 
-    def __init__(self, style: Style, title: str, layer_ids: list[str], position: int) -> None:
+    def __init__(self, style: Style, shown: bool, title: str, layer_ids: list[str], position: int) -> None:
         super().__init__()
-        self._style, self._title = style, title
+        self._style, self._shown, self._title = style, shown, title
         self._layer_ids, self._position = layer_ids, position
 
     def postProcessLayer(
@@ -65,8 +70,11 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
             if layer.isSpatial():
                 self._style.apply(layer)
             layer.triggerRepaint()
+            root = (context.project() or QgsProject.instance()).layerTreeRoot()
+            if not self._shown and (node := root.findLayer(layer.id())) is not None:
+                node.setItemVisibilityChecked(False)
+                node.setExpanded(False)
             if all(self._layer_ids):
-                root = (context.project() or QgsProject.instance()).layerTreeRoot()
                 _move_to_top(root, self._layer_ids, self._title)
         except Exception as error:  # From QGIS 3.32, an uncaught error leaves the Layers panel frozen.
             feedback.pushWarning(f"The layer “{layer.name()}” is saved, but could not be styled: {error}")
@@ -78,7 +86,7 @@ def _move_to_top(root: QgsLayerTreeGroup, layer_ids: list[str], title: str) -> N
     QGIS loads results above whichever layer is current, and in the order of their paths.
     """
     nodes = [node for node in map(root.findLayer, layer_ids) if node is not None]
-    group = root.insertGroup(0, title) if len(nodes) > 1 else root
+    group = root.insertGroup(0, _unused_name(root, title))
     copies = [node.clone() for node in nodes]
     for covered in [copy for copy in copies if isinstance(copy.layer(), QgsRasterLayer)][1:]:
         covered.setItemVisibilityChecked(False)
@@ -87,3 +95,9 @@ def _move_to_top(root: QgsLayerTreeGroup, layer_ids: list[str], title: str) -> N
     group.insertChildNodes(0, copies)
     for node in nodes:
         node.parent().removeChildNode(node)
+
+
+def _unused_name(root: QgsLayerTreeGroup, title: str) -> str:
+    """Return the title, with a number after it if an earlier run's group has that name."""
+    names = chain([title], (f"{title} ({number})" for number in count(2)))
+    return next(name for name in names if root.findGroup(name) is None)

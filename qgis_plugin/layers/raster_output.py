@@ -16,7 +16,7 @@ _STALE_AFTER_SECONDS = 3600  # An older temporary file is taken not to belong to
 
 
 @contextmanager
-def placed(destinations: Mapping[Path, Path]) -> Iterator[None]:
+def moved_on_success(destinations: Mapping[Path, Path]) -> Iterator[None]:
     """Move files to their destinations, all or none. `destinations` maps each file to its destination.
 
     Before the block, each file is moved to a temporary name beside its destination. The files take their

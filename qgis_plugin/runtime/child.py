@@ -43,7 +43,7 @@ def check_cancelled(feedback: QgsFeedback) -> None:
 
 
 @dataclass(frozen=True)
-class Ending:
+class ChildResult:
     """How a child process ended: its exit status, and the last lines of output that no listener handled."""
 
     status: int
@@ -60,18 +60,21 @@ def run_child(
     folder: Path,
     feedback: QgsFeedback,
     listener: Callable[[str], bool] = lambda line: False,
+    *,
     variables: Mapping[str, str] | None = None,
-) -> Ending:
+    tick: Callable[[], None] = lambda: None,
+) -> ChildResult:
     """Run `command` in `folder`, and wait until it ends or the user cancels.
 
     `listener` is called on this thread with each line of output, and returns whether it handled the line.
-    `variables` are environment variables to add, unless they are inherited already.
+    `variables` are environment variables to add, unless they are inherited already. `tick` is called many
+    times a second while the child runs.
     """
     check_cancelled(feedback)
     try:
         child = _start(command, folder, variables or {})
     except OSError as error:
-        return Ending(_NOT_STARTED, [f"Cannot start {command[0]}: {error.strerror or error}."])
+        return ChildResult(_NOT_STARTED, [f"Cannot start {command[0]}: {error.strerror or error}."])
     # A thread reads, so that Cancel is noticed while the child is silent.
     pending: queue.SimpleQueue[str | None] = queue.SimpleQueue()
     threading.Thread(target=_queue_lines, args=(child.stdout, pending), daemon=True).start()
@@ -79,6 +82,7 @@ def run_child(
     try:
         while True:
             check_cancelled(feedback)
+            tick()
             with suppress(queue.Empty):
                 line = pending.get(timeout=_POLL_SECONDS)
                 if line is None:
@@ -87,7 +91,7 @@ def run_child(
                     lines.append(line)
         while True:
             with suppress(subprocess.TimeoutExpired):
-                return Ending(child.wait(_POLL_SECONDS), list(lines))
+                return ChildResult(child.wait(_POLL_SECONDS), list(lines))
             check_cancelled(feedback)
     finally:
         _kill(child)

@@ -11,9 +11,11 @@ from typing import Any
 from qgis.core import QgsProcessingFeedback
 
 from .child import run_child
+from .progress import TimedStep
 
 _BAD_INPUT = 2  # The command's exit status when it refuses its input.
 _ERROR = "Error: "
+_END_PERCENT = 90  # Where the progress bar stands when the command ends.
 # The part of the progress bar, from 0 to 1, that belongs to each stage after the fit.
 _LATE_STAGES = {
     "Mapping": (0.6, 0.95),
@@ -47,13 +49,13 @@ class Report:
 class _EventListener:
     """Reads the command's events, keeps its report, and drives the progress bar.
 
-    All stages share one bar that never runs backwards, from its current position up to `end` percent.
+    All stages share one bar that never runs backwards, from its current position up to `_END_PERCENT`.
     """
 
-    def __init__(self, feedback: QgsProcessingFeedback, end: float) -> None:
+    def __init__(self, feedback: QgsProcessingFeedback, shows_stages: bool) -> None:
         self.report = Report()
-        self._feedback = feedback
-        self._start, self._end = feedback.progress(), end
+        self._feedback, self._shows_stages = feedback, shows_stages
+        self._start = feedback.progress()
         self._stage, self._done = "", 0.0
         self._reached, self._span = 0.0, (0.0, 0.0)
 
@@ -63,7 +65,7 @@ class _EventListener:
             kind = event["event"]
         except (ValueError, KeyError, TypeError):
             return False
-        if kind == "progress":
+        if kind == "progress" and self._shows_stages:
             self._advance(event["stage"], event["done"])
         elif kind == "summary":
             self.report = Report(event["summary"], event["text"])
@@ -78,25 +80,29 @@ class _EventListener:
             self._feedback.setProgressText(stage)
         self._stage, self._done = stage, done
         self._reached = max(self._reached, self._span[0] + done * (self._span[1] - self._span[0]))
-        self._feedback.setProgress(self._start + self._reached * (self._end - self._start))
+        self._feedback.setProgress(self._start + self._reached * (_END_PERCENT - self._start))
 
 
 def run_geosmooth(
-    python: Path, arguments: Sequence[str], folder: Path, feedback: QgsProcessingFeedback, end: float
+    python: Path,
+    arguments: Sequence[str],
+    folder: Path,
+    feedback: QgsProcessingFeedback,
+    step: TimedStep | None = None,
 ) -> Report:
-    """Run geosmooth in `folder`, advancing the progress bar to `end` percent, and return its report.
+    """Run geosmooth in `folder`, and return its report.
 
-    Raise `Refused` for bad input, and `Failed` for any other failure.
+    The progress bar follows the command's stages, or else `step` if one is given. Raise `Refused` for bad
+    input, and `Failed` for any other failure.
     """
-    listener = _EventListener(feedback, end)
-    ending = run_child(
-        [python, "-m", "geosmooth", *arguments, "--events", "--quiet"], folder, feedback, listener
-    )
-    if ending.status == 0 and listener.report.summary:
+    listener = _EventListener(feedback, shows_stages=step is None)
+    command: list[str | Path] = [python, "-m", "geosmooth", *arguments, "--events", "--quiet"]
+    result = run_child(command, folder, feedback, listener, tick=step.tick if step else lambda: None)
+    if result.status == 0 and listener.report.summary:
         return listener.report
-    output = "\n" + "\n".join(ending.lines)
+    output = "\n" + "\n".join(result.lines)
     before, has_error, message = output.partition("\n" + _ERROR)
     # A usage message means that this geosmooth does not know the plugin's options.
-    if has_error and ending.status in (1, _BAD_INPUT) and "\nUsage: " not in before:
+    if has_error and result.status in (1, _BAD_INPUT) and "\nUsage: " not in before:
         raise Refused(message.strip())
-    raise Failed(ending.tail(12))
+    raise Failed(result.tail(12))

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from qgis.core import QgsApplication, QgsProcessingException, QgsSettings
+from qgis.core import QgsApplication, QgsSettings
 
 from .. import about
 
 _NAMED_PYTHON = "geosmooth/python"  # A key in QGIS's settings.
-SET_UP = "“Set up geosmooth”, under geosmooth in the Processing Toolbox"
+SET_UP = "“Set up geosmooth”, in the Processing Toolbox or under Plugins > geosmooth"
+
+
+def profile_folder() -> Path:
+    """Return the folder of the current QGIS profile.
+
+    What must outlast an upgrade goes there, since QGIS deletes the plugin's own folder on every upgrade.
+    """
+    return Path(QgsApplication.qgisSettingsDirPath()).absolute()
 
 
 def named_python() -> str:
@@ -29,90 +38,128 @@ def name_python(path: str) -> None:
 
 
 @dataclass(frozen=True)
-class Environment:
-    """The plugin's virtual environment.
+class _Stamp:
+    """What an environment was like when it last passed its trial.
 
-    A stamp file records which build of the library is installed. It is written only after a successful trial
-    run.
+    `library` identifies the installed build of geosmooth. `folder` and `base_python` are real paths, and
+    `size` is the total of the files in bytes.
     """
+
+    library: str
+    folder: str
+    base_python: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The plugin's virtual environment. It counts as set up once it has a stamp."""
 
     folder: Path
 
     @classmethod
     def of_profile(cls) -> Environment:
-        """Return the environment of the current QGIS profile.
-
-        It lies outside the plugin's folder, which QGIS deletes on every upgrade.
-        """
-        return cls(Path(QgsApplication.qgisSettingsDirPath()).absolute() / "geosmooth_env")
+        return cls(profile_folder() / "geosmooth_env")
 
     @property
     def python(self) -> Path:
         return self.folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
     @property
-    def _stamp(self) -> Path:
+    def _stamp_file(self) -> Path:
         return self.folder / "geosmooth_stamp.txt"
+
+    def _read_stamp(self) -> _Stamp | None:
+        """Return the stamp, or None if it is missing, damaged, or an earlier release's plain text."""
+        try:
+            return _Stamp(**json.loads(self._stamp_file.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
 
     @property
     def is_stamped(self) -> bool:
-        return self._stamp.is_file()
+        return self._stamp_file.is_file()
 
     @property
     def is_current(self) -> bool:
         """Whether the environment was stamped for the library that this plugin carries."""
-        return self.is_stamped and self._stamp.read_bytes() == _fingerprint()
+        stamp = self._read_stamp()
+        return stamp is not None and stamp.library == _library_fingerprint()
 
-    @property
-    def _folder_record(self) -> Path:
-        return self.folder / "geosmooth_folder.txt"
+    def damage(self, measure_files: bool) -> str:
+        """Return the end of a sentence on why the environment must be rebuilt, or an empty string.
 
-    @property
-    def was_moved(self) -> bool:
-        """Whether it was made in another folder. Its programs would still point there."""
-        return self._folder_record.is_file() and self._folder_record.read_bytes() != os.fsencode(
-            self.folder.resolve()
-        )
+        `measure_files` also finds a half-copied environment, at the cost of visiting every file.
+        """
+        if not self.python.is_file():
+            return "has lost its Python"
+        stamp = self._read_stamp()
+        if stamp is None:
+            return ""
+        if stamp.folder != os.path.realpath(self.folder):
+            return "was moved, or copied from another profile"
+        if stamp.base_python != self._base_python():
+            return "was made from a Python that has since been removed or replaced"
+        if measure_files and _size_of(self.folder) < stamp.size:
+            return "has lost some of its files"
+        return ""
+
+    def _base_python(self) -> str:
+        """Return the real path of the Python that the environment runs on, or an empty string if it is gone.
+
+        On Windows the environment's Python is a launcher, which finds the real one through pyvenv.cfg.
+        """
+        if sys.platform != "win32":
+            return os.path.realpath(self.python)
+        settings = self.folder / "pyvenv.cfg"
+        lines = settings.read_text(encoding="utf-8").splitlines() if settings.is_file() else []
+        homes = [Path(line.partition("=")[2].strip()) for line in lines if line.startswith("home")]
+        return "".join(str(home / "python.exe") for home in homes if (home / "python.exe").is_file())
 
     def stamp(self) -> None:
-        self._folder_record.write_bytes(os.fsencode(self.folder.resolve()))
-        self._stamp.write_bytes(_fingerprint())
+        self.unstamp()
+        folder, size = os.path.realpath(self.folder), _size_of(self.folder)
+        stamp = _Stamp(_library_fingerprint(), folder, self._base_python(), size)
+        self._stamp_file.write_text(json.dumps(asdict(stamp)), encoding="utf-8")
 
     def unstamp(self) -> None:
-        self._stamp.unlink(missing_ok=True)
+        self._stamp_file.unlink(missing_ok=True)
 
 
-def _fingerprint() -> bytes:
+def _size_of(folder: str | Path) -> int:
+    """Return the bytes in a folder, without caches, links, and the stamp."""
+    total = 0
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name in ("__pycache__", "geosmooth_stamp.txt") or entry.is_symlink():
+                continue
+            total += _size_of(entry.path) if entry.is_dir() else entry.stat().st_size
+    return total
+
+
+def _library_fingerprint() -> str:
     """Return the version and a digest of the library's source, since two builds may share a version."""
     digest = hashlib.sha256()
     for path in sorted([*about.LIBRARY.rglob("*.py"), *about.LIBRARY.glob("*.toml")]):
         digest.update(path.read_bytes())
-    return f"{about.version()} {digest.hexdigest()}".encode()
+    return f"{about.version()} {digest.hexdigest()}"
 
 
-def why_not_ready() -> str:
-    """Return what the user must do before an algorithm can run, or an empty string if all is ready."""
+def why_not_ready(measure_files: bool = False) -> str:
+    """Return a sentence on why geosmooth needs its set-up, or an empty string if it is ready."""
     if named := named_python():
-        missing_message = f"The Python that was named for geosmooth, {named}, no longer exists. Run {SET_UP}."
-        return "" if Path(named).is_file() else missing_message
+        is_there = Path(named).is_file()
+        return "" if is_there else f"The Python that was named for geosmooth, {named}, no longer exists."
     environment = Environment.of_profile()
     if not environment.is_stamped:
-        return f"geosmooth is not set up yet. Run {SET_UP}. That is needed once, and takes a few minutes."
-    if not environment.python.is_file():
-        return f"geosmooth's environment has lost its Python. To repair it, run {SET_UP}."
-    if environment.was_moved:
-        return (
-            f"geosmooth's environment was moved, or copied from another profile. To rebuild it, run {SET_UP}."
-        )
+        return "geosmooth is not set up yet."
+    if damage := environment.damage(measure_files):
+        return f"geosmooth's environment {damage}."
     if not environment.is_current:
-        return (
-            f"geosmooth's environment belongs to another version of the plugin. To update it, run {SET_UP}."
-        )
+        return "geosmooth's environment belongs to another version of the plugin."
     return ""
 
 
-def ready_python() -> Path:
-    """Return the Python that runs geosmooth, or raise an error that says how to set it up."""
-    if reason := why_not_ready():
-        raise QgsProcessingException(reason)
+def python_in_use() -> Path:
+    """Return the Python that runs geosmooth, provided that it is set up."""
     return Path(named_python() or Environment.of_profile().python)

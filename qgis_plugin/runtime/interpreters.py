@@ -61,11 +61,11 @@ def _distinct(paths: Iterable[Path]) -> list[Path]:
     return list(by_real_path.values())
 
 
-def objection(python: Path, folder: Path, feedback: QgsFeedback) -> str:
+def why_unusable(python: Path, folder: Path, feedback: QgsFeedback) -> str:
     """Return why no environment can be made from this Python, or an empty string if one can."""
-    ending = run_child([python, "-c", _PROBE], folder, feedback)
-    if ending.status == 0 and "usable" in ending.lines:
+    result = run_child([python, "-c", _PROBE], folder, feedback)
+    if result.status == 0 and "usable" in result.lines:
         return ""
-    if "No module named 'ensurepip'" in ending.tail(1):
+    if "No module named 'ensurepip'" in result.tail(1):
         return "It cannot make environments. On Debian or Ubuntu, install the package python3-venv."
-    return ending.tail(1)
+    return result.tail(1)
