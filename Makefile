@@ -3,13 +3,17 @@ OLDEST_PYTHON ?= python3.10
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-# The Python that PyQGIS belongs to.
-QGIS_PYTHON ?= /usr/bin/python3
+# Where QGIS 3.44 is installed, which takes 3 GB. All clones share it.
+QGIS_HOME ?= $(HOME)/.cache/geosmooth/qgis-3.44
+QGIS_PYTHON ?= tools/qgis_python.sh $(QGIS_HOME)
+# The Python that Debian's QGIS and GDAL belong to.
+DEBIAN_PYTHON ?= /usr/bin/python3
+QGIS_TESTS := -m pytest -q -c tests/qgis_plugin/pytest.ini --confcutdir tests/qgis_plugin tests/qgis_plugin
 
 # The folder of public data sets that docs/development.md lists.
 DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
 
-.PHONY: demo test lint plugin test-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-speed peers benchmark-qgis qgis clean
+.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -29,11 +33,16 @@ plugin:
 	$(PYTHON) tools/build_plugin.py $(PLUGIN_OPTIONS)
 
 qgis:
-	tools/install_qgis.sh $(QGIS_PYTHON)
+	tools/install_qgis.sh $(QGIS_HOME)
+
+oldest-qgis:
+	tools/install_oldest_qgis.sh
 
 test-qgis: qgis plugin $(VENV)/installed-test
-	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) -m pytest -q -c tests/qgis_plugin/pytest.ini \
-		--confcutdir tests/qgis_plugin tests/qgis_plugin $(PYTEST_OPTIONS)
+	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) $(QGIS_TESTS) $(PYTEST_OPTIONS)
+
+test-oldest-qgis: oldest-qgis plugin $(VENV)/installed-test
+	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(DEBIAN_PYTHON) $(QGIS_TESTS) --named-python -m smoke $(PYTEST_OPTIONS)
 
 # Needs Chromium on the PATH (Debian: chromium).
 test-browser: $(VENV)/installed-test $(VENV)/installed-browser
@@ -41,7 +50,7 @@ test-browser: $(VENV)/installed-test $(VENV)/installed-browser
 
 # Needs GDAL's programs and its Python scripts (Debian: gdal-bin python3-gdal).
 test-gdal: $(VENV)/installed-test
-	GDAL_PYTHON=$(QGIS_PYTHON) $(BIN)/pytest -q tests/gdal/test_gdal_tools.py
+	GDAL_PYTHON=$(DEBIAN_PYTHON) $(BIN)/pytest -q tests/gdal/test_gdal_tools.py
 
 # The oldest release that pyproject.toml allows of each dependency. OLDEST_PYTHON should be 3.10.
 test-lowest:
@@ -59,8 +68,8 @@ options: $(VENV)/installed
 figures: $(VENV)/installed
 	MPLBACKEND=agg $(BIN)/python -m tools.figures
 
-screenshots: qgis $(VENV)/installed
-	$(QGIS_PYTHON) -m tools.screenshots $(BIN)/python
+screenshots: qgis
+	$(QGIS_PYTHON) -m tools.screenshots
 
 # SURVEYS may name some, as in SURVEYS="fish rio".
 gallery: peers $(VENV)/installed-test

@@ -1,10 +1,10 @@
 #!/bin/sh
-# Installs what the plugin's tests need from Debian or Ubuntu, unless it is there.
+# Installs QGIS 3.44 from conda-forge into the given folder, and what its tests need, unless they are there.
 set -eu
 
-if "${1:-/usr/bin/python3}" -c 'import ensurepip, pytest, qgis.core' 2>/dev/null &&
-    command -v qgis >/dev/null && command -v xvfb-run >/dev/null && command -v xauth >/dev/null; then
-    exit 0
+if [ ! -e "$1/installed" ]; then
+    command -v micromamba >/dev/null || { echo "This needs micromamba on the PATH." >&2; exit 1; }
+    micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge qgis=3.44 pytest
+    touch "$1/installed"
 fi
-"$(dirname "$0")/install_debian.sh" \
-    qgis python3-qgis qgis-providers python3-venv python3-pytest xvfb xauth fonts-dejavu-core
+"$(dirname "$0")/install_debian.sh" xvfb xauth xdotool fonts-dejavu-core

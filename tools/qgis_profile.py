@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tools.build_plugin import FOLDER
+from tools.build_plugin import FOLDER, ROOT
 
 _DESKTOP_SCRIPTS = Path(__file__).resolve().parent / "desktop"
 # Without these, QGIS would fetch news, fonts and version numbers as it starts. Releases differ in the keys.
@@ -48,11 +48,17 @@ class Profile:
         return self.root / "profiles" / "default"
 
     @classmethod
-    def with_plugin(cls, root: Path, archive: Path) -> Profile:
-        """A new profile, into which QGIS's own plugin manager has installed the zip."""
+    def clean(cls, root: Path) -> Profile:
+        """Return a new profile, in which QGIS stays off the network."""
         profile = cls(root)
         (profile.folder / "QGIS").mkdir(parents=True)
         (profile.folder / "QGIS" / "QGIS3.ini").write_text(_OFFLINE, encoding="utf-8")
+        return profile
+
+    @classmethod
+    def with_plugin(cls, root: Path, archive: Path) -> Profile:
+        """Return a new profile, into which QGIS's own plugin manager has installed the zip."""
+        profile = cls.clean(root)
         profile.desktop("install_zip", archive=str(archive))
         return profile
 
@@ -61,14 +67,16 @@ class Profile:
         result = self.root / "result.json"
         result.unlink(missing_ok=True)
         job = {
-            "script": str(_DESKTOP_SCRIPTS / f"{script}.py"),
+            "repository": str(ROOT),
+            "module": f"tools.desktop.{script}",
             "arguments": arguments,
             "result": str(result),
         }
-        screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x1000x24"]
+        # At another resolution Qt would scale the window, and clicks would miss.
+        screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x1000x24 -dpi 96"]
         qgis = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(self.root), "--code"]
         ended = subprocess.run(
-            [*screen, "timeout", "--kill-after=5", "240", *qgis, str(_DESKTOP_SCRIPTS / "start.py")],
+            [*screen, "timeout", "--kill-after=5", "600", *qgis, str(_DESKTOP_SCRIPTS / "start.py")],
             env=_variables() | {"QT_QPA_PLATFORM": "xcb", "GEOSMOOTH_DESKTOP_JOB": json.dumps(job)},
             capture_output=True,
             text=True,
@@ -80,7 +88,7 @@ class Profile:
 
     def qgis_process(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         # Debian's wrapper adds a flag that the program refuses.
-        program = shutil.which("qgis_process.bin") or "qgis_process"
+        program = shutil.which("qgis_process.bin", path=Path(sys.executable).parent) or "qgis_process"
         return subprocess.run(
             [program, *arguments], env=_variables() | self._headless, capture_output=True, text=True
         )

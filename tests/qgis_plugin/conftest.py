@@ -1,35 +1,50 @@
-"""One real QGIS for the session: a clean profile, the built zip installed, and Set up run."""
+"""One real QGIS for the session, in a profile where a newcomer has just installed and set up the plugin."""
 
 import os
 import sys
-from types import SimpleNamespace
 
 import pytest
-from qgis.core import QgsProcessingException, QgsProject
+from qgis.core import QgsProject
 
-from tests.qgis_plugin.support import Log, colorado, run
-from tools.build_plugin import ROOT, version
+from tests.qgis_plugin.support import ARCHIVE, OTHER_PYTHON, run
 from tools.qgis_profile import Profile
 
 _alive = []
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--named-python",
+        action="store_true",
+        help="Use the project's own Python, and skip the tests of Set up. It starts a minute sooner.",
+    )
+
+
 @pytest.fixture(scope="session")
-def profile(tmp_path_factory):
-    root = tmp_path_factory.mktemp("qgis") / "profil d'Élodie"
-    made = Profile.with_plugin(root, ROOT / "dist" / f"geosmooth-{version()}.zip")
-    _alive.append(made.start())
-    return made
+def new_profile(tmp_path_factory):
+    return Profile.clean(tmp_path_factory.mktemp("qgis") / "profil d'Élodie")
+
+
+@pytest.fixture(scope="session")
+def first_use(request, new_profile, tmp_path_factory):
+    """What the desktop showed to a newcomer, from the zip through Set up to two maps."""
+    if request.config.getoption("--named-python"):
+        pytest.skip("Set up was not run.")
+    return new_profile.desktop(
+        "first_map", archive=str(ARCHIVE), pictures=str(tmp_path_factory.mktemp("png"))
+    )
 
 
 @pytest.fixture(scope="session", autouse=True)
-def first_use(profile):
-    """What a map said before Set up, and what Set up then did."""
-    with pytest.raises(QgsProcessingException) as refusal:
-        run("automaticmap", INPUT=colorado(), FIELD="temperature")
-    files = {path.name for path in profile.folder.iterdir()}
-    log = Log()
-    return SimpleNamespace(refusal=str(refusal.value), files=files, log=log, results=run("setup", log))
+def profile(request, new_profile):
+    if request.config.getoption("--named-python"):
+        new_profile.desktop("install_zip", archive=str(ARCHIVE))
+        _alive.append(new_profile.start())
+        run("setup", PYTHON=OTHER_PYTHON)
+    else:
+        request.getfixturevalue("first_use")
+        _alive.append(new_profile.start())
+    return new_profile
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,9 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsFeature, QgsGeometry, QgsProcessingFeedback, QgsVectorLayer
 
-from tools.build_plugin import ROOT
+from tools.build_plugin import ROOT, version
 
+ARCHIVE = ROOT / "dist" / f"geosmooth-{version()}.zip"
 DATA = ROOT / "sample_data"
 COLORADO, DEM = DATA / "colorado_temperature.csv", DATA / "colorado_dem.tif"
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -32,6 +33,9 @@ class Log(QgsProcessingFeedback):
         self.lines.append(text)
 
     def pushConsoleInfo(self, text):
+        self.lines.append(text)
+
+    def pushCommandInfo(self, text):
         self.lines.append(text)
 
     def setProgressText(self, text):

@@ -93,6 +93,7 @@ def test_kernel_smoothing_passes_on_its_settings(tmp_path, parameters, flags):
     assert_same_rasters(run("kernelsmoothing", **given, **EVERYTHING), tmp_path)
 
 
+@pytest.mark.smoke
 def test_a_trend_surface_recovers_a_plane_and_degree_zero_is_not_taken_for_unset():
     given = {"INPUT": memory(on_plane()), "FIELD": "v", "CELL_SIZE": 50, "PREDICTION": TEMPORARY}
     tilted, level = (run("trendsurface", **given, **degree)["PREDICTION"] for degree in ({}, {"DEGREE": 0}))
@@ -110,6 +111,7 @@ def test_predictions_at_the_swiss_gauges_have_the_published_error():
     assert output.fields().names() == [*rows_of(GAUGES)[0], "prediction", "lower", "upper", "std_error"]
 
 
+@pytest.mark.smoke
 def test_qgis_process_maps(profile, tmp_path):
     points = f"delimitedtext://{delimited(SWISS).source()}"
     given = f"--FIELD=rainfall --BOOSTING=false --BANDWIDTH=11240 --PREDICTION={tmp_path}/rain.tif"

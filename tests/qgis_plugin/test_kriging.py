@@ -98,8 +98,9 @@ def test_a_simulation_is_the_command_lines_and_loads_styled(tmp_path):
     assert ["“Matern smoothness” above 1" in warning for warning in log.warnings] == [True]
     assert [node.name() for node in project.layerTreeRoot().findLayers()][3:5] == [
         "temperature: polygon means",
-        "temperature: probability above the threshold",
+        "temperature: probability above -1",
     ]
+    assert zones.renderer().symbol().symbolLayer(0).properties()["style"] == "no"
 
 
 def test_a_contour_value_that_is_no_number_is_refused_in_the_dialogs_words():

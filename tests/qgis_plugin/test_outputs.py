@@ -6,7 +6,6 @@ from qgis import processing
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject, QgsRenderContext, QgsVectorLayer
 
 from tests.qgis_plugin.support import (
-    DATA,
     DEM,
     EVERYTHING,
     RASTERS,
@@ -41,19 +40,7 @@ def point_colours(layer):
     return colours
 
 
-def test_the_dialog_of_the_desktop_loads_named_layers_with_the_map_on_top(profile, tmp_path):
-    shown = profile.desktop("first_map", data=str(DATA), pictures=str(tmp_path))
-
-    assert shown["layers"][:5] == [
-        ["temperature: residuals", True],
-        ["temperature: prediction", True],
-        ["temperature: lower bound (95% prediction)", False],
-        ["temperature: upper bound (95% prediction)", False],
-        ["temperature: standard error (prediction)", False],
-    ]
-    assert "RMSE 1.2" in shown["log"] and "Traceback" not in shown["log"]
-
-
+@pytest.mark.smoke
 def test_prediction_and_bounds_share_their_colours_and_residuals_diverge_around_zero():
     given = {"INPUT": colorado(), "FIELD": "temperature", "DEM": str(DEM), **EVERYTHING}
     residuals, prediction, lower, upper, std_error = loaded("trendsurface", **given)

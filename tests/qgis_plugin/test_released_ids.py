@@ -3,16 +3,35 @@
 import json
 from pathlib import Path
 
-from qgis.core import QgsApplication
+import pytest
+from qgis import processing
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 
 from tests.qgis_plugin.interface import described
+from tests.qgis_plugin.support import DATA, Log, delimited
 from tests.released.differences import differences
 
+RELEASED = Path(__file__).parent / "released"
 
+
+@pytest.mark.smoke
 def test_all_that_was_released_is_still_there():
     current = described(QgsApplication.processingRegistry().providerById("geosmooth"))
-    releases = list((Path(__file__).parent / "released").glob("*.json"))
+    releases = list(RELEASED.glob("*.json"))
 
     assert releases
     for path in releases:
         assert list(differences(json.loads(path.read_text()), current)) == []
+
+
+@pytest.mark.parametrize("release", [path.stem for path in RELEASED.glob("*.json")])
+def test_a_model_that_was_saved_with_a_release_runs_every_algorithm(release):
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(RELEASED / f"{release}.model3"))
+    assert model.validate() == (True, [])
+    points = delimited(DATA / "swiss_rainfall_train.csv")
+    steps = processing.run(model, {"points": points}, feedback=Log())["CHILD_RESULTS"]
+
+    assert set(steps) == set(json.loads((RELEASED / f"{release}.json").read_text())) - {"setup"}
+    assert steps.pop("samplingdesign")["CRITERION_AFTER"] > 0
+    assert {results["POINTS_USED"] for results in steps.values()} == {100}

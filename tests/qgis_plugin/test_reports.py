@@ -25,6 +25,8 @@ def test_a_comparison_on_test_points_has_the_published_scores(tmp_path):
         "The lowest RMSE is that of nearest" in log.text
         and "The methods compared" in (tmp_path / "a.html").read_text()
     )
+    heading, *rows = [line for line in log.lines if "\u00a0" in line]
+    assert [row[heading.index("RMSE") :][:5] for row in rows] == ["84.17", "111.1"]
     with pytest.raises(QgsProcessingException, match='No field "rainfall" in the layer “wells”'):
         run("comparemethods", **given | {"TEST": memory(on_plane())})
 

@@ -5,7 +5,6 @@ import shutil
 import socket
 import subprocess
 import threading
-from pathlib import Path
 
 import pytest
 from qgis.core import QgsNetworkAccessManager, QgsProcessingException
@@ -13,17 +12,25 @@ from qgis.PyQt.QtCore import QLockFile
 from qgis.PyQt.QtNetwork import QNetworkProxy
 
 from tests.qgis_plugin.support import OTHER_PYTHON, Log, memory, on_plane, run
-from tools.build_plugin import ROOT, version
-from tools.qgis_profile import Profile
+
+pytestmark = pytest.mark.usefixtures("first_use")
 
 
 def points_mapped():
     return run("trendsurface", INPUT=memory(on_plane()), FIELD="v", CELL_SIZE=100)["POINTS_USED"]
 
 
+def warning_before_a_rebuild():
+    """Run Set up until it decides to rebuild. test_standalone_python.py sees a rebuild through."""
+    log = Log()
+    log.pushWarning = lambda text: (log.warnings.append(text), log.cancel())
+    run("setup", log)
+    return log.warnings[0]
+
+
 @pytest.fixture
-def own_python(first_use):
-    return Path(first_use.results["PYTHON_USED"])
+def own_python(profile):
+    return profile.folder / "geosmooth_env/bin/python"
 
 
 @pytest.fixture
@@ -47,20 +54,12 @@ def without_environment(own_python):
     aside.rename(folder)
 
 
-def test_before_set_up_a_map_says_what_to_do_and_installs_nothing(first_use):
-    assert "not set up yet. Run “Set up geosmooth”" in first_use.refusal
-    assert "geosmooth_env" not in first_use.files
+def test_set_up_installs_the_zips_own_library_and_leaves_no_installer_behind(own_python):
+    folder = own_python.parent.parent
+    (metadata,) = folder.glob("lib/*/site-packages/geosmooth-*.dist-info")
 
-
-def test_set_up_installs_the_zips_own_library_into_the_profile_with_progress(
-    first_use, profile, own_python, plugin
-):
-    (record,) = own_python.parent.parent.glob("lib/*/site-packages/geosmooth-*.dist-info/direct_url.json")
-
-    assert own_python.is_relative_to(profile.folder)
-    assert "geosmooth_qgis/library" in record.read_text()
-    assert len(set(map(round, first_use.log.steps))) > 20 and first_use.log.steps[-1] == 100
-    assert first_use.log.warnings == []
+    assert "geosmooth_qgis/library" in (metadata / "direct_url.json").read_text()
+    assert (metadata / "INSTALLER").read_text().strip() == "uv" and not (folder / "uv").exists()
 
 
 def test_a_sound_environment_is_only_tried(no_index):
@@ -79,6 +78,9 @@ def test_qgiss_own_variables_do_not_reach_the_child(monkeypatch, tmp_path):
 
 
 def test_a_new_version_of_the_plugin_asks_for_an_update_and_gets_it(plugin, own_python):
+    (own_python.parent.parent / "geosmooth_stamp.txt").write_text(
+        "0.1.0 5f0c"
+    )  # As the first release wrote it.
     for path in (plugin / "metadata.txt", plugin / "library/geosmooth/_version.py"):
         path.write_text(path.read_text().replace("version=", "version=9").replace('= "', '= "9'))
     with pytest.raises(QgsProcessingException, match="another version of the plugin"):
@@ -93,16 +95,41 @@ def test_a_new_version_of_the_plugin_asks_for_an_update_and_gets_it(plugin, own_
     assert points_mapped() == 30
 
 
-def test_a_broken_environment_is_repaired(own_python):
+def test_a_damaged_package_is_found_by_the_trial(own_python):
     (library,) = own_python.parent.parent.glob("lib/*/site-packages/rasterio/_base.*.so")
-    library.write_text("damaged")
-    with pytest.raises(QgsProcessingException, match="To check and repair it, run “Set up geosmooth”"):
-        points_mapped()
-    log = Log()
-    run("setup", log)
+    sound = library.read_bytes()
+    library.write_bytes(bytes(len(sound)))
+    try:
+        with pytest.raises(QgsProcessingException, match="To check and repair it, run “Set up geosmooth”"):
+            points_mapped()
+        assert "will be made again" in warning_before_a_rebuild()
+    finally:
+        library.write_bytes(sound)
 
-    assert "will be made again" in log.warnings[0]
-    assert points_mapped() == 30
+
+def test_a_half_copied_environment_is_noticed_though_a_trial_would_pass(own_python, tmp_path):
+    (package,) = own_python.parent.parent.glob("lib/*/site-packages/lazrs")
+    aside = shutil.move(package, tmp_path)
+    try:
+        with pytest.raises(QgsProcessingException, match="has lost some of its files"):
+            points_mapped()
+        assert "has lost some of its files" in warning_before_a_rebuild()
+    finally:
+        shutil.move(aside, package)
+
+
+@pytest.mark.parametrize(
+    ("target", "reason"), [("/bin/true", "removed or replaced"), ("/gone", "lost its Python")]
+)
+def test_an_environment_whose_python_has_changed_is_noticed(own_python, target, reason):
+    aside = own_python.rename(own_python.with_name("aside"))
+    own_python.symlink_to(target)
+    try:
+        with pytest.raises(QgsProcessingException, match=reason):
+            points_mapped()
+        assert reason in warning_before_a_rebuild()
+    finally:
+        aside.replace(own_python)
 
 
 def test_a_named_python_serves_without_a_network_until_it_is_cleared(no_index, own_python, profile):
@@ -179,18 +206,12 @@ def test_two_set_ups_do_not_run_at_once(own_python):
 
 
 def test_an_environment_from_another_folder_is_noticed(own_python):
-    record = own_python.parent.parent / "geosmooth_folder.txt"
-    here = record.read_bytes()
-    record.write_text("/profiles/older/geosmooth_env")
+    folder = own_python.parent.parent
+    folder.symlink_to(folder.rename(folder.with_name("elsewhere")))
     try:
         with pytest.raises(QgsProcessingException, match="copied from another profile"):
             points_mapped()
+        assert "was moved" in warning_before_a_rebuild()
     finally:
-        record.write_bytes(here)
-
-
-def test_a_new_profile_is_offered_the_set_up_and_has_a_button_for_the_map(tmp_path):
-    shown = Profile.with_plugin(tmp_path, ROOT / "dist" / f"geosmooth-{version()}.zip").desktop("offer")
-
-    assert "Automatic map…" in shown["buttons"]
-    assert any("Set up geosmooth" in title for title in shown["windows"])
+        folder.unlink()
+        folder.with_name("elsewhere").rename(folder)

@@ -120,7 +120,32 @@ def test_an_extent_without_a_crs_is_in_that_of_the_raster(quarry):
 def test_the_input_must_be_one_and_faults_are_in_the_dialogs_words(tile, quarry):
     with pytest.raises(QgsProcessingException, match="Choose points, a LiDAR file or a raster"):
         run("localregression")
-    with pytest.raises(QgsProcessingException, match="“Or a LiDAR file” and “Or a raster” are set"):
+    with pytest.raises(QgsProcessingException, match=r"“Or a LiDAR file, .*” and “Or a raster, .*” are set"):
         run("localregression", LIDAR=str(tile), RASTER=quarry[0])
     with pytest.raises(QgsProcessingException, match=r"leaves none .* Change “LiDAR classes”"):
         run("edgepreservingsmoothing", LIDAR=str(tile), CLASSES="9")
+    with pytest.raises(QgsProcessingException, match=r"“Value field” is for points.* goes in “DEM”"):
+        run("automaticmap", INPUT=memory(on_plane()), FIELD="v", RASTER=quarry[0])
+
+
+def test_the_automatic_map_takes_lidar_though_the_dialog_has_chosen_points(tile):
+    elsewhere = memory([("POINT(8 47)", 1.0)], crs="EPSG:4326")
+    extent = "500010,500050,4000010,4000050 [EPSG:32613]"
+    given = {"INPUT": elsewhere, "LIDAR": str(tile), "CLASSES": "2,6", "CELL_SIZE": 10, "EXTENT": extent}
+    raster = run("automaticmap", **given, PREDICTION=TEMPORARY)["PREDICTION"]
+
+    assert cells(raster).shape == (4, 4)
+    assert_allclose(cells(raster), 100 + (centres(raster)[0] - 500_000) / 10, atol=0.01)
+
+
+def test_kriging_fills_a_raster_and_its_residuals_do_not_cover_the_map(quarry):
+    path, heights = quarry
+    given = {"RASTER": path, "KEEP_MEASURED": True, "PREDICTION": TEMPORARY, "RESIDUALS": TEMPORARY}
+    results = processing.runAndLoadResults("geosmooth:kriging", given, Log())
+    nodes = QgsProject.instance().layerTreeRoot().findGroup("quarry: Kriging").children()
+
+    assert_allclose(cells(results["PREDICTION"])[10:13, 4:8], heights[10:13, 4:8], atol=1.5)
+    assert [(node.name(), node.isVisible()) for node in nodes] == [
+        ("quarry: residuals", False),
+        ("quarry: prediction", True),
+    ]

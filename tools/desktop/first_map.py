@@ -1,72 +1,83 @@
-"""A first map, as a user makes it: open the dialog, choose the layers, and press Run."""
+"""A newcomer's start in a clean profile: install the zip, accept the offer to set up, and make two maps."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from qgis import processing
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
-from qgis.PyQt.QtCore import QUrl
-from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QTextEdit, QToolBar
-from qgis.utils import iface
+import pyplugin_installer
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.gui import QgsFileWidget
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import QLabel, QListWidget, QProgressBar, QSplitter
+from qgis.utils import iface, plugins
 
-
-def _wait(until: Callable[[], bool], seconds: float) -> None:
-    end = time.monotonic() + seconds
-    while time.monotonic() < end and not until():
-        QgsApplication.processEvents()
-        time.sleep(0.02)
+from tools.build_plugin import FOLDER, ROOT
+from tools.desktop.mouse import Mouse, Steps, button, pause, photograph, wait_for, window
+from tools.desktop.window import layers_panel, run, tidy
 
 
-def _photograph(widget: Any, path: Path) -> None:
-    _wait(lambda: False, 1.5)
-    widget.grab().save(str(path))
+def main(archive: str, pictures: str) -> Steps:
+    """Save screenshots in the folder `pictures`, and return what was clicked and shown."""
+    _load_layers()
+    tidy()
+    manager = yield from _install(archive)
+
+    mouse, progress = Mouse(), []
+    yield from mouse.press(manager, "Close")
+    yield from photograph(iface.mainWindow(), Path(pictures) / "qgis_offer.png")
+    yield from mouse.press(iface.messageBar(), "Set up")
+    set_up = yield from window("set up geosmooth")
+    set_up.findChild(QProgressBar, "progressBar").valueChanged.connect(lambda value: progress.append(value))
+    yield from photograph(set_up, Path(pictures) / "qgis_set_up.png")
+    yield from mouse.press(set_up, "Run")
+    dialog = yield from window("automatic map", seconds=400)
+    labels = [label.text() for label in dialog.findChildren(QLabel) if label.isVisible()]
+    yield from mouse.choose(dialog, "temperature")
+    log = yield from run(mouse, dialog)
+    yield from photograph(dialog, Path(pictures) / "qgis_log.png")
+    yield from mouse.press(dialog, "Close")
+    clicks = list(mouse.clicks)
+
+    yield from _map_with_the_dem(mouse, Path(pictures))
+    from processing.core.ProcessingResults import resultsList
+
+    reports = [result.name for result in resultsList.getResults()]
+    shown = {"labels": labels, "log": log, "panel": layers_panel(), "reports": reports}
+    return {"clicks": clicks, "progress": progress, **shown}
 
 
-def _tidy_window() -> None:
-    window = iface.mainWindow()
-    for dock in window.findChildren(QDockWidget):
-        dock.setVisible(dock.objectName() in ("Layers", "ProcessingToolbox"))
-    for bar in window.findChildren(QToolBar):
-        if bar.parent() == window:
-            bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mAttributesToolBar"))
-    window.findChild(QDockWidget, "ProcessingToolbox").searchBox.setText("geosmooth")
-    window.resize(1400, 660)
-    window.resizeDocks([window.findChild(QDockWidget, "Layers")], [430], 1)
-
-
-def main(data: str, pictures: str) -> dict[str, Any]:
-    """Saves two screenshots, and returns the dialog's log and the Layers panel."""
-    project, table = QgsProject.instance(), QUrl.fromLocalFile(f"{data}/colorado_temperature.csv").toString()
-    dem = QgsRasterLayer(f"{data}/colorado_dem.tif", "elevation")
+def _load_layers() -> None:
+    table = (ROOT / "sample_data/colorado_temperature.csv").as_uri()
+    dem = QgsRasterLayer(str(ROOT / "sample_data/colorado_dem.tif"), "elevation")
     stations = QgsVectorLayer(f"{table}?xField=lon&yField=lat&crs=EPSG:4326", "stations", "delimitedtext")
     for layer in (dem, stations):
-        project.addMapLayer(layer)
-    _tidy_window()
+        QgsProject.instance().addMapLayer(layer)
 
-    chosen = {"INPUT": stations, "FIELD": "temperature", "DEM": dem}
-    dialog = processing.createAlgorithmDialog("geosmooth:automaticmap", chosen)
-    dialog.resize(960, 960)
-    dialog.show()
+
+def _install(archive: str) -> Steps:
+    """Install the zip in the plugin manager, and return the manager's window, which stays open."""
+    QTimer.singleShot(0, pyplugin_installer.instance().showPluginManagerWhenReady)
+    manager, mouse = (yield from window("plugins")), Mouse()
+    pages = manager.findChild(QListWidget, "mOptionsListWidget")
+    pages.setCurrentItem(pages.findItems("Install from ZIP", Qt.MatchFlag.MatchExactly)[0])
+    manager.findChild(QgsFileWidget, "mZipFileWidget").setFilePath(archive)
+    yield from mouse.press(manager, "Install Plugin")
+    yield from mouse.press((yield from window("security")), "Yes")
+    yield from wait_for(lambda: FOLDER in plugins)
+    return manager
+
+
+def _map_with_the_dem(mouse: Mouse, pictures: Path) -> Steps:
+    yield from mouse.click((yield from button(iface.pluginToolBar(), "Automatic map…")), "the toolbar")
+    dialog = yield from window("automatic map")
+    dialog.setGeometry(100, 20, 960, 900)
     dialog.findChild(QSplitter, "splitter").setSizes([620, 340])
-    _photograph(dialog, Path(pictures) / "qgis_dialog.png")
-    ended: list[bool] = []
-    dialog.algorithmFinished.connect(lambda succeeded, _: ended.append(succeeded))
-    dialog.runButton().click()
-    _wait(lambda: bool(ended), 300)
-    _wait(lambda: False, 1)
-    log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
-    dialog.close()
-
-    for layer in (dem, stations):
-        project.layerTreeRoot().findLayer(layer).setItemVisibilityChecked(False)
-        project.layerTreeRoot().findLayer(layer).setExpanded(False)
+    yield from mouse.choose(dialog, "temperature")
+    dialog.setParameters({"DEM": QgsProject.instance().mapLayersByName("elevation")[0]})
+    yield from photograph(dialog, pictures / "qgis_dialog.png")
+    yield from run(mouse, dialog)
+    yield from mouse.press(dialog, "Close")
     iface.messageBar().clearWidgets()
-    iface.mapCanvas().setExtent(dem.extent())
-    iface.mapCanvas().refresh()
-    _photograph(iface.mainWindow(), Path(pictures) / "qgis_result.png")
-    nodes = project.layerTreeRoot().findLayers()
-    return {"log": log, "layers": [[node.name(), node.isVisible()] for node in nodes]}
+    iface.zoomFull()
+    yield from pause(1)
+    yield from photograph(iface.mainWindow(), pictures / "qgis_result.png")
