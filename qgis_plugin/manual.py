@@ -12,7 +12,7 @@ from qgis.PyQt.QtGui import QTextDocument
 
 from . import about
 
-_CODE = re.compile(r"```\w*\n(.*?)```|`([^`]+)`", re.DOTALL)
+_CODE = re.compile(r"```\w*\n(?P<block>.*?)```|(?P<ticks>``?)(?P<span>.+?)(?P=ticks)", re.DOTALL)
 _PLACEHOLDER = "\N{BLACK SQUARE}"
 _STYLE = """
 body { max-width: 56rem; margin: 0 auto; padding: 1rem; font: 1rem/1.5 system-ui, sans-serif; }
@@ -65,8 +65,9 @@ def _bold_or_nothing(style: re.Match[str]) -> str:
 
 
 def _code_element(code: re.Match[str]) -> str:
-    block, span = code.groups()
-    return f"<code>{html.escape(span)}</code>" if block is None else f"<pre>{html.escape(block)}</pre>"
+    if code["block"] is not None:
+        return f"<pre>{html.escape(code['block'])}</pre>"
+    return f"<code>{html.escape(code['span'].strip())}</code>"
 
 
 def _with_anchor(heading: re.Match[str]) -> str:

@@ -59,10 +59,20 @@ def _open_result(run: Run, key: str, path: Path) -> QgsVectorLayer:
 
 
 def _write(run: Run, key: str, fields: QgsFields, kind: Any, crs: Any, features: Iterable[QgsFeature]) -> str:
-    sink, destination = run.get("Sink", key, fields, kind, crs, QgsFeatureSink.SinkFlag.RegeneratePrimaryKey)
+    """Write the features to the output `key`, and return the destination's id.
+
+    A field named "fid" goes first. Anywhere else, QGIS 3.44 shifts the values of a GeoPackage's columns.
+    """
+    order = sorted(range(len(fields)), key=lambda index: fields[index].name().casefold() != "fid")
+    ordered = QgsFields()
+    for index in order:
+        ordered.append(fields[index])
+    sink, destination = run.get("Sink", key, ordered, kind, crs, QgsFeatureSink.SinkFlag.RegeneratePrimaryKey)
     if sink is None:
         raise QgsProcessingException(run.algorithm.invalidSinkError(run.parameters, key))
     for feature in features:
+        values = feature.attributes()
+        feature.setAttributes([values[index] for index in order])
         if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
             raise QgsProcessingException(f"{run.label(key)} cannot be saved: {sink.lastError()}")
     sink.flushBuffer()

@@ -64,6 +64,21 @@ def test_the_variogram_files_hold_the_model_beside_the_data(cli, tmp_path):
     assert table.direction.dropna().unique().tolist() == [0, 45, 90, 135]
 
 
+def test_the_variogram_command_draws_no_map_and_its_parameters_repeat_the_fit(cli, tmp_path):
+    fitting = SWISS_TRAIN, "--value", "rainfall", "--covariance", "exponential", "--anisotropy", "none"
+    fitted = json.loads(cli("variogram", *fitting, "--out", tmp_path / "v", "--json").stdout)
+    sill, length, nugget = (fitted["parameters"][name] for name in ("sill", "range", "nugget"))
+    given = "--sill", sill, "--range", length, "--nugget", nugget, "--degree", fitted["parameters"]["degree"]
+    mapping = "--cell-size", 20000, "--out", tmp_path / "m", "--json"
+    mapped = json.loads(cli("map", *fitting, *given, *mapping).stdout)
+    table = pd.read_csv(tmp_path / "v" / "variogram.csv")
+
+    written = {path.name for path in (tmp_path / "v").iterdir()}
+    assert written == {"variogram.csv", "variogram.png", "summary.json"}
+    assert_allclose(table.model, nugget + sill * (1 - np.exp(-table.distance / length)))
+    assert_allclose(mapped["cv"]["rmse"], fitted["cv"]["rmse"])
+
+
 def test_simulate_writes_a_band_for_each_draw_and_what_is_asked_of_them(cli, tmp_path):
     gpd.GeoSeries([shapely.box(-108, 38, -106, 40)], crs=4326).to_file(tmp_path / "county.gpkg")
     asked = [

@@ -116,7 +116,7 @@ def test_attributes_come_back_whole_with_repeated_fids_and_clashing_names(tmp_pa
     residuals = QgsVectorLayer(trend(layer, RESIDUALS=str(tmp_path / "r.gpkg"))["RESIDUALS"])
     first = next(residuals.getFeatures())
 
-    assert residuals.featureCount() == 30
+    assert residuals.featureCount() == 30 and first["v"] == pytest.approx(on_plane()[0][1])
     assert [first[name] for name in ("depth", "day", "Fitted_input")] == [NULL, QDate(2020, 2, 29), "<b>=1+1"]
     assert residuals.fields().field("depth").typeName() == "Integer"
 

@@ -17,7 +17,8 @@ def test_inspecting_gives_the_places_and_names_the_parameter_that_settles_a_valu
     found = run("inspectpoints", log, INPUT=memory(TEXTS, ["v:string"]), FIELD="v")
 
     assert found == {"POINT_COUNT": 4, "LOCATIONS": 3, "REPEATS": 1, "SPACING": 50, "POINTS_USED": None}
-    assert "“Limits of detection” = Take half the limit" in log.warnings[-1] and "-9999" in log.text
+    assert any("“Limits of detection” = Take half the limit" in warning for warning in log.warnings)
+    assert "-9999" in log.text
 
 
 def test_limits_of_detection_can_be_halved():

@@ -11,8 +11,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
-from qgis.core import QgsNetworkAccessManager, QgsProcessingException
-from qgis.PyQt.QtNetwork import QNetworkProxy
+from qgis.core import QgsNetworkAccessManager, QgsProcessingException, QgsSettings
 
 from tests.qgis_plugin.support import OTHER_PYTHON, Log, memory, on_plane, run
 
@@ -38,7 +37,7 @@ class Releases(BaseHTTPRequestHandler):
         self.server.requests.append(self.path)
         is_file = urlsplit(self.path).path == "/file"
         self.send_response(self.server.status if is_file else 302)
-        self.send_header("Location", "/file")
+        self.send_header("Location", f"http://127.0.0.1:{self.server.server_port}/file")
         self.send_header("Content-Length", str(self.server.length if is_file else 0))
         self.end_headers()
         self.wfile.write(self.server.content if is_file else b"")
@@ -84,19 +83,23 @@ def test_a_broken_download_is_refused_and_leaves_nothing(server, profile, fault,
     with pytest.raises(QgsProcessingException, match=message):
         run("setup", REBUILD=True, DOWNLOAD_PYTHON=True)
 
+    assert server.requests[-1] == "/file"
     assert set(profile.folder.glob("geosmooth_*")) == before
 
 
 def test_the_download_goes_through_qgiss_proxy(server):
     server.status = 404
-    manager = QgsNetworkAccessManager.instance()
-    proxy = QNetworkProxy(QNetworkProxy.ProxyType.HttpProxy, "127.0.0.1", server.server_port)
-    manager.setFallbackProxyAndExcludes(proxy, [], [])
+    settings = QgsSettings()
+    proxy = {"Enabled": True, "Type": "HttpProxy", "Host": "127.0.0.1", "Port": server.server_port}
+    for name, value in proxy.items():
+        settings.setValue(f"proxy/proxy{name}", value)
+    QgsNetworkAccessManager.instance().setupDefaultProxyAndCache()  # As the Options dialog does.
     try:
         with pytest.raises(QgsProcessingException, match="could not be downloaded"):
             run("setup", REBUILD=True, DOWNLOAD_PYTHON=True)
     finally:
-        manager.setFallbackProxyAndExcludes(QNetworkProxy(), [], [])
+        settings.remove("proxy")
+        QgsNetworkAccessManager.instance().setupDefaultProxyAndCache()
 
     assert server.requests[0].startswith("http://127.0.0.1")  # Only a proxy is sent the whole address.
 

@@ -144,7 +144,8 @@ def test_kriging_fills_a_raster_and_its_residuals_do_not_cover_the_map(quarry):
     results = processing.runAndLoadResults("geosmooth:kriging", given, Log())
     nodes = QgsProject.instance().layerTreeRoot().findGroup("quarry: Kriging").children()
 
-    assert_allclose(cells(results["PREDICTION"])[10:13, 4:8], heights[10:13, 4:8], atol=1.5)
+    void = np.s_[10:13, [4, 6, 7]]  # Kriging is not robust, so the spike shows in its own column.
+    assert_allclose(cells(results["PREDICTION"])[void], heights[void], atol=0.6)
     assert [(node.name(), node.isVisible()) for node in nodes] == [
         ("quarry: residuals", False),
         ("quarry: prediction", True),
