@@ -71,6 +71,8 @@ class Estimator(MethodWithErrors):
 
     is_fast_on_grids: ClassVar[bool] = False
     """Whether a grid costs much less than as many scattered places, so that large tiles pay."""
+    may_interpolate_maps: bool = False
+    """Whether the fit allows its maps to be interpolated from an adaptive lattice: see `Mesh`."""
     _coordinate_names: Names = None
     _covariate_names: Names = None
 

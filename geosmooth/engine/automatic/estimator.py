@@ -107,6 +107,7 @@ class Automatic(Selector):
     """
 
     name = "auto"
+    may_interpolate_maps = True
     estimator_: Average
 
     def __init__(

@@ -50,6 +50,13 @@ def members_of(groups: Indices) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
+def narrowed(marked: Flags, kept: Flags) -> Flags:
+    """Return a copy of `marked` with fewer marks. `kept` has an entry for each place that is marked now."""
+    fewer = marked.copy()
+    fewer[marked] = kept
+    return fewer
+
+
 def smooth_step(values: Floats, start: float, stop: float) -> Floats:
     """Return 0 up to `start` and 1 from `stop`, with a cubic rise between them that has no kink."""
     t = np.clip((values - start) / (stop - start), 0, 1)

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Flags, Floats
+from geosmooth.engine.core.mesh import Mesh
 
 Result = TypeVar("Result")
 
@@ -27,10 +28,12 @@ class Sites:
     """Scattered places or a lattice, with one row of covariates for each place.
 
     Any method can use `coordinates`. A method that has a faster algorithm for a lattice looks at `layout`.
+    If `mesh` is set, the sites are its wanted cells, and a method may interpolate between them.
     """
 
     layout: Floats | Lattice
     covariates: Floats
+    mesh: Mesh | None = None
 
     @classmethod
     def scattered(cls, coordinates: Floats, covariates: Floats | None = None) -> Sites:
@@ -67,6 +70,10 @@ class Sites:
     def rows(self, index: Any) -> Sites:
         """Return the sites that `index` selects, as scattered places."""
         return Sites(self.coordinates[index], self.covariates[index])
+
+    def where(self, kept: Flags) -> Sites:
+        """Return the sites that `kept` marks, which stay cells of any mesh."""
+        return Sites(self.coordinates[kept], self.covariates[kept], self.mesh and self.mesh.only(kept))
 
     def joined(self, other: Sites) -> Sites:
         """Return these sites followed by the `other` sites, as scattered places."""

@@ -16,6 +16,19 @@ from geosmooth.engine.core.arrays import Floats, Indices, members_of
 from geosmooth.engine.covariance.model import CovarianceModel, Lookup
 from geosmooth.engine.numerics.compiled import inner
 
+_INDEPENDENT_BEYOND = 40  # At this many line ranges, the correlation is below rounding.
+
+
+def line_error_model(model: CovarianceModel) -> CovarianceModel:
+    """Return the model's line errors as a field, which holds for the points of `lines_apart`."""
+    return CovarianceModel(("exponential",), 0.5, (model.line_sill,), (model.line_range,), 0.0)
+
+
+def lines_apart(model: CovarianceModel, points: Floats, lines: Indices) -> Floats:
+    """Move each line so far along the third axis that it is independent of the others. Return `points`."""
+    points[:, 2] += (np.ptp(points[:, 2]) + _INDEPENDENT_BEYOND * model.line_range) * lines
+    return points
+
 
 def line_blocks(
     model: CovarianceModel, points: Floats, lines: Indices
@@ -37,24 +50,6 @@ def add_line_covariance(model: Lookup, points: Floats, lines: Indices, count: in
         for j in range(i + 1):
             if lines[i] == lines[j]:
                 matrix[i, j] += model.line_sill * np.exp(-_distance(points, i, j) / model.line_range)
-
-
-@inner
-def line_slopes_times(
-    model: Lookup, points: Floats, lines: Indices, count: int, vector: Floats, out: Floats
-) -> None:
-    """Set the last two rows of `out` to the two derivatives times `vector`."""
-    along_sill, along_range = out[len(out) - 2], out[len(out) - 1]
-    for i in range(count):
-        along_sill[i], along_range[i] = model.line_sill * vector[i], 0.0
-        for j in range(i):
-            if lines[i] == lines[j]:
-                h = _distance(points, i, j) / model.line_range
-                covariance = model.line_sill * np.exp(-h)
-                along_sill[i] += covariance * vector[j]
-                along_sill[j] += covariance * vector[i]
-                along_range[i] += covariance * h * vector[j]
-                along_range[j] += covariance * h * vector[i]
 
 
 @inner

@@ -41,7 +41,7 @@ def fill_lower(model: Lookup, points: Floats, count: int, noise: Floats, roots: 
 
     `noise` is added to the diagonal. `roots` is scratch space.
     """
-    sill = model.sills.sum()
+    sill = model.sill
     for i in range(count):
         covariance_row(model, points, i, points[0, i], points[1, i], points[2, i], roots, out[i])
         out[i, i] = sill + noise[i]

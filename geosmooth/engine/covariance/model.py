@@ -21,6 +21,7 @@ class Lookup(NamedTuple):
     cubics: Floats  # Each structure's correlation table, times its sill.
     scales: Floats  # Structure k's table is read at `scales[k] * sqrt(distance)`.
     sills: Floats
+    sill: float  # Their sum.
     line_sill: float
     line_range: float
 
@@ -65,13 +66,20 @@ class CovarianceModel:
         """The correlation table of each structure."""
         return [table(form, self.smoothness if form == "matern" else 0.0) for form in self.forms]
 
+    @property
+    def reaches(self) -> Floats:
+        """Each structure's practical range, at which its correlation is 0.05, in the longest direction."""
+        return np.multiply(self.ranges, [each.reach for each in self.tables])
+
     @cached_property
     def lookup(self) -> Lookup:
         """The model in the form that compiled code reads."""
         ends = np.array([each.end for each in self.tables]) * self.ranges
         cubics = np.array([sill * each.cubics for sill, each in zip(self.sills, self.tables, strict=True)])
         sills = np.array(self.sills, dtype=np.float64)
-        return Lookup(cubics, CELLS / np.sqrt(ends), sills, float(self.line_sill), float(self.line_range))
+        return Lookup(
+            cubics, CELLS / np.sqrt(ends), sills, self.sill, float(self.line_sill), float(self.line_range)
+        )
 
     @property
     def stretch(self) -> Floats:

@@ -133,6 +133,7 @@ def _fit_and_validate(survey: Survey, model: ModelOptions) -> Maps:
     intervals = None if options is None else estimator.interval_model(options)
     held_out = validate(estimator, validation, options)
     predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
+    predictor = replace(predictor, may_interpolate=estimator.may_interpolate_maps)
     if survey.is_sampled:
         predictor.warm_up()
         predictor = replace(predictor, patches=Patches.of(survey, estimator))

@@ -15,11 +15,12 @@ from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.grid import Tile
 from geosmooth.adapters.geometry.ground import frame_gradient_on_ground
 from geosmooth.adapters.rasters.covariates import Covariates
-from geosmooth.engine.core.arrays import Flags, Floats
+from geosmooth.engine.core.arrays import Flags, Floats, narrowed
 from geosmooth.engine.core.fallbacks import Fallback, recording_fallbacks
 from geosmooth.engine.core.intervals import IntervalModel
+from geosmooth.engine.core.mesh import Mesh
 from geosmooth.engine.core.region import FEW_POINTS
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.sites import Lattice, Sites
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.validation.cross_validation import HeldOut
 from geosmooth.errors import InputError
@@ -30,6 +31,9 @@ from geosmooth.workflows.predict.patches import Patches, Places
 LAYERS = ("prediction", "lower", "upper", "std_error")
 _THINNED = Fallback(
     "thinned", "had more points in reach than a part may hold, and took an even share of them"
+)
+_APPROXIMATED = Fallback(
+    "interpolated", "were interpolated from an adaptive lattice, to within about 1% of their standard error"
 )
 
 
@@ -57,6 +61,8 @@ class Predictor:
         The running counts of places where the method fell back on a simpler calculation.
     is_thinned
         Whether `estimator` was fitted to a part of a large input that had to be thinned.
+    may_interpolate
+        Whether the cells of a map may be interpolated from an adaptive lattice.
     """
 
     estimator: Estimator
@@ -69,6 +75,7 @@ class Predictor:
     extras: tuple[str, ...] = ()
     fallbacks: FallbackCounts = field(default_factory=FallbackCounts)
     is_thinned: bool = False
+    may_interpolate: bool = False
 
     def for_run(self, places: str, extras: tuple[str, ...] = ()) -> Predictor:
         """Return a copy with fresh fallback counts. `places` is the word for them in messages, as "cells"."""
@@ -120,27 +127,43 @@ class Predictor:
             # A measured cell keeps its value as the prediction and both bounds, and has zero std_error.
             values[:, kept] = [measured[kept] * (0 if layer == "std_error" else 1) for layer in self.layers]
             inside &= ~kept
-        planar = self.frame.projection is None and same_crs(grid.crs, self.crs)
-        # A lattice is computed whole, which does not pay for a few cells of it.
-        if planar and inside.mean() > 0.25:
-            self._fill_lattice(values, columns, rows, inside)
-        elif inside.any():
-            x, y = Sites.lattice(columns, rows).coordinates[inside].T
-            values[:, inside] = self.scattered(x, y, grid.crs)
+        if inside.any():
+            self._fill(values, Lattice(columns, rows), inside, grid.crs)
         return Tile(window, dict(zip(self.layers, values.reshape(-1, len(rows), len(columns)), strict=True)))
 
-    def _fill_lattice(self, values: Floats, columns: Floats, rows: Floats, inside: Flags) -> None:
-        """Fill `values` for a grid whose axes are the estimator's, so methods can use separable formulas."""
-        sites = Sites.lattice(columns, rows)
-        if self.covariates.rasters and inside.any():
-            covariates = self.covariates.at(sites.coordinates[:, 0], sites.coordinates[:, 1], self.crs)
-            inside = inside & np.isfinite(covariates).all(axis=1)
-            sites = Sites.lattice(columns, rows, np.nan_to_num(covariates))
-        if inside.any():
-            predicted = self.evaluate(
-                sites, inside, lambda: (sites.coordinates[:, 0], sites.coordinates[:, 1])
+    def _fill(self, values: Floats, centres: Lattice, inside: Flags, crs: CRS | None) -> None:
+        """Fill `values` at the cells that are `inside`. Their `centres` are in the map's `crs`."""
+        cells = Sites.lattice(centres.x, centres.y)
+        is_planar = self.frame.projection is None and same_crs(crs, self.crs)
+        # On a lattice methods can use separable formulas, but they compute all its cells.
+        if is_planar and inside.mean() > 0.25:
+            computed, sites = np.ones_like(inside), cells
+            if self.covariates.rasters:
+                covariates = self.covariates.at(*_x_and_y(cells), self.crs)
+                inside = inside & np.isfinite(covariates).all(axis=1)
+                sites = replace(cells, covariates=np.nan_to_num(covariates))
+        else:
+            known, sites = self.sites(*_x_and_y(cells.rows(inside)), crs)
+            computed = inside = narrowed(inside, known)
+        if not inside.any():
+            return
+        if self.may_interpolate:
+            is_whole = computed.all()
+            places = (
+                sites.coordinates
+                if is_whole
+                else self.frame.place(*reproject(*_x_and_y(cells), crs, self.crs))
             )
+            counts_noise = self.intervals is None or self.intervals.kind == "prediction"
+            shape = len(centres.y), len(centres.x)
+            sites = replace(sites, mesh=Mesh.of(places, computed.reshape(shape), counts_noise))
+        predicted = self.evaluate(
+            sites, inside[computed], lambda: reproject(*_x_and_y(cells.rows(computed)), crs, self.crs)
+        )
+        if computed.all():
             np.copyto(values, predicted, where=inside)
+        else:
+            values[:, inside] = predicted
 
     def scattered(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
         """Predict at scattered points. Return a row for each layer, with NaN where a point cannot be used."""
@@ -168,13 +191,21 @@ class Predictor:
             else:
                 estimate = self.intervals.estimate(sites)
                 layers = [getattr(estimate, layer) for layer in LAYERS]
-        self.fallbacks.add(marks | ({_THINNED: counted} if self.is_thinned else {}), counted)
+        if self.is_thinned:
+            marks[_THINNED] = counted
+        if sites.mesh is not None and sites.mesh.approximated.any():
+            marks[_APPROXIMATED] = sites.mesh.approximated[sites.mesh.wanted]
+        self.fallbacks.add(marks, counted)
 
         def on_ground(gradient: Floats) -> tuple[Floats, Floats]:
             rise = gradient * height_in_ground_units(self.crs)
             return frame_gradient_on_ground(rise, *places(), self.crs, self.frame)
 
         return np.array(layers + extra_layers(self.extras, self.estimator, sites, on_ground))
+
+
+def _x_and_y(sites: Sites) -> tuple[Floats, Floats]:
+    return sites.coordinates[:, 0], sites.coordinates[:, 1]
 
 
 def sites_at(

@@ -17,6 +17,7 @@ from geosmooth.engine.uncertainty.error_model import LEVEL_LENGTH
 
 _KERNEL_NEIGHBOUR = 30  # The kernel's length is half the typical distance to this neighbour.
 _PSEUDO_POINTS = 5.0  # The weight, in points, that pulls the variance's scale towards 1.
+_TOLERANCE = 0.004  # The relative error allowed when the scale is interpolated.
 _FOLDS = 10  # Survey lines or blocks are left out in this many folds.
 
 
@@ -50,7 +51,18 @@ class KrigingErrors(ErrorModel):
 
     def at(self, sites: Sites) -> ErrorVariance:
         variance = self._fit.at(sites).variance + self._noise
-        return ErrorVariance(self._shrunk(self._squares.at(sites)) * variance, np.zeros(len(sites)))
+        return ErrorVariance(sites.cached(self, self._scale) * variance, np.zeros(len(sites)))
+
+    def _scale(self, sites: Sites) -> Floats:
+        """Return the scale of the variance at each site. On a fine mesh it is interpolated."""
+        mesh = sites.mesh
+        if mesh is None:
+            return self._shrunk(self._squares.at(sites))
+        return mesh.interpolate(
+            lambda cells: self._scale(Sites.scattered(mesh.places[cells]))[None],
+            float(self._bandwidth.lengths[0]),
+            lambda scale: _TOLERANCE * scale,
+        )[0]
 
     def _average(self, locations: Locations, squares: Floats) -> KernelAverage:
         return KernelAverage(Kernel(locations, self._bandwidth), squares, np.ones(len(locations)))

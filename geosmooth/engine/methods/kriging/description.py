@@ -58,8 +58,7 @@ def cautions(fit: KrigingFit, options: Mapping[str, Any]) -> tuple[str, ...]:
             "This model is so smooth that, with no nugget, close points contradict it, and the map may "
             "swing far beyond the data. Raise `nugget`, or leave it out."
         )
-    reach = max(length * table.reach for length, table in zip(model.ranges, model.tables, strict=True))
-    if options["range"] is not None and reach < spacing / 10:
+    if options["range"] is not None and model.reaches.max() < spacing / 10:
         warnings.append(
             f"The range is far below the spacing of the points, {spacing:g}, so "
             "the map is flat between them. `range` is in metres for longitude and latitude, and "

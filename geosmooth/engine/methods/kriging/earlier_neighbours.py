@@ -12,11 +12,13 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import in_slices
-from geosmooth.engine.numerics.box_tree import Boxes, box_distance
+from geosmooth.engine.numerics.box_tree import Boxes
 from geosmooth.engine.numerics.compiled import ZERO, compiled, inner
 
 NO_BUFFER = -1.0  # A buffer radius that excludes no point, not even one at the target.
 NO_GROUP = -1  # Stands for no group, or for a box with points of several groups.
+_BEYOND_GUESS = 1.2  # A search first looks this far beyond a guess, in squared distance.
+_ONE = np.uintp(1)
 
 
 class Index(NamedTuple):
@@ -59,96 +61,114 @@ class Index(NamedTuple):
         return cls(boxes.points, tree_order, ranks, *bounds, earliest, unstretch, point_groups, box_groups)
 
 
+class Search(NamedTuple):
+    """The result of `nearest`, and its working space."""
+
+    squares: Floats  # The squared distances, in rising order.
+    places: Indices  # The points' positions in the index.
+    stack: Indices  # The boxes that wait to be searched.
+    to_stacked: Floats  # Their squared distances.
+
+    @classmethod
+    def of(cls, most: int) -> Search:
+        """Return the space for finding up to `most` points."""
+        return cls(np.empty(most), np.empty(most, dtype=np.intp), np.empty(128, dtype=np.intp), np.empty(128))
+
+
 def earlier_neighbours(index: Index, targets: Floats, ranks: Indices, count: int) -> Indices:
     """Return the rows of the `count` nearest points that rank before each target's entry in `ranks`.
 
     Each target's neighbours are listed nearest first, and padded with -1.
     """
     rows = np.full((len(targets), count), -1, dtype=np.intp)
-    in_slices(lambda part: _find_rows(index, targets[part], ranks[part], rows[part]), len(targets), 2048)
+
+    def work(part: slice) -> None:
+        _find_rows(index, targets[part], ranks[part], rows[part], Search.of(count))
+
+    in_slices(work, len(targets), 2048)
     return rows
 
 
 @compiled
-def _find_rows(index: Index, targets: Floats, ranks: Indices, rows: Indices) -> None:
-    squares, places = np.empty(rows.shape[1]), np.empty(rows.shape[1], dtype=np.intp)
-    stack = np.empty(128, dtype=np.intp)
+def _find_rows(index: Index, targets: Floats, ranks: Indices, rows: Indices, search: Search) -> None:
+    guess, wanted = np.inf, rows.shape[1]
     for target in range(len(targets)):
         count = nearest(
-            index, targets, target, ranks[target], NO_BUFFER, ZERO + NO_GROUP, squares, places, stack
+            index, targets[target], ranks[target], wanted, NO_BUFFER, ZERO + NO_GROUP, guess, search
         )
+        guess = search.squares[wanted - 1] if count == wanted else np.inf
         for j in range(count):
-            rows[target, j] = index.rows[places[j]]
+            rows[target, j] = index.rows[search.places[j]]
 
 
 @inner
 def nearest(
     index: Index,
-    targets: Floats,
-    target: int,
+    target: Floats,
     before: int,
+    wanted: int,
     buffer: float,
     left_out: int,
-    squares: Floats,
-    places: Indices,
-    stack: Indices,
+    guess: float,
+    search: Search,
 ) -> int:
-    """Find the points nearest to `targets[target]` whose rank is below `before`, and return their number.
-
-    `squares` receives the squared distances in rising order, and its length sets how many points are sought.
-    `places` receives the points' positions in the index. `stack` is scratch space.
+    """Find the `wanted` points nearest to `target` whose rank is below `before`, and return their number.
 
     The search skips the points within the unwhitened distance `buffer`, and those of the group `left_out`.
+    `guess` is a likely squared distance of the last of them, such as the previous target's. A good guess
+    saves time, and no guess changes the result.
     """
-    points, ranks, edges, low, high = index.points, index.ranks, index.edges, index.low, index.high
-    x, y, z = targets[target, 0], targets[target, 1], targets[target, 2]
-    capacity, leaves = len(squares), len(edges) - 1
-    count, bound = 0, np.inf
-    stack[0], depth = 1, 1
-    while depth:
-        depth -= 1
-        box = stack[depth]
-        if index.earliest[box] >= before or box_distance(low, high, box, targets, target) >= bound:
-            continue
-        if buffer > 0 and _farthest(low, high, box, targets, target) <= buffer**2:
-            continue
-        if left_out != NO_GROUP and index.box_groups[box] == left_out:
-            continue
-        if box < leaves:
-            to_first_child = box_distance(low, high, 2 * box, targets, target)
-            closer = 2 * box + (box_distance(low, high, 2 * box + 1, targets, target) < to_first_child)
-            stack[depth], stack[depth + 1] = closer ^ 1, closer  # `closer ^ 1` is the other child.
-            depth += 2
-            continue
-        for place in range(edges[box - leaves], edges[box - leaves + 1]):
-            east, north, up = points[place, 0] - x, points[place, 1] - y, points[place, 2] - z
-            squared = east**2 + north**2 + up**2
-            if squared >= bound or ranks[place] >= before:
+    points, edges, low, high, undo = index.points, index.edges, index.low, index.high, index.unstretch
+    squares, places, stack, to_stacked = search
+    x, y, z, leaves = target[0], target[1], target[2], len(edges) - 1
+    bound = _BEYOND_GUESS * guess
+    while True:
+        count, depth, stack[0], to_stacked[0] = 0, 1, 1, 0.0
+        while depth:
+            depth -= 1
+            box = stack[depth]
+            if to_stacked[depth] >= bound or index.earliest[box] >= before:
                 continue
-            if left_out != NO_GROUP and index.groups[place] == left_out:
+            if left_out != NO_GROUP and index.box_groups[box] == left_out:
                 continue
-            if buffer >= 0:
-                undo = index.unstretch
-                # The offset is unwhitened, since the buffer is a plain distance.
-                plain = undo[0, 0] * east + undo[0, 1] * north, undo[1, 0] * east + undo[1, 1] * north
-                if plain[0] ** 2 + plain[1] ** 2 + up**2 <= buffer**2:
+            if buffer > 0:
+                to_corner = 0.0
+                for axis in range(3):
+                    to_corner += max(target[axis] - low[box, axis], high[box, axis] - target[axis]) ** 2
+                if to_corner <= buffer**2:
                     continue
-            # Insert the point into the sorted list.
-            slot = min(count, capacity - 1)
-            while slot and squares[slot - 1] > squared:
-                squares[slot], places[slot] = squares[slot - 1], places[slot - 1]
-                slot -= 1
-            squares[slot], places[slot] = squared, place
-            count = min(count + 1, capacity)
-            if count == capacity:
-                bound = squares[capacity - 1]
-    return count
-
-
-@inner
-def _farthest(low: Floats, high: Floats, box: int, targets: Floats, target: int) -> float:
-    """Return the squared distance from the target to the farthest corner of the box."""
-    squared = 0.0
-    for axis in range(3):
-        squared += max(targets[target, axis] - low[box, axis], high[box, axis] - targets[target, axis]) ** 2
-    return squared
+            if box < leaves:
+                first = second = 0.0
+                for axis in range(3):
+                    place = target[axis]
+                    first += (min(max(place, low[2 * box, axis]), high[2 * box, axis]) - place) ** 2
+                    second += (min(max(place, low[2 * box + 1, axis]), high[2 * box + 1, axis]) - place) ** 2
+                closer = 2 * box + (second < first)
+                stack[depth], stack[depth + 1] = closer ^ 1, closer  # `closer ^ 1` is the other child.
+                to_stacked[depth], to_stacked[depth + 1] = max(first, second), min(first, second)
+                depth += 2
+                continue
+            for row in range(edges[box - leaves], edges[box - leaves + 1]):
+                east, north, up = points[row, 0] - x, points[row, 1] - y, points[row, 2] - z
+                squared = east**2 + north**2 + up**2
+                if squared >= bound or index.ranks[row] >= before:
+                    continue
+                if left_out != NO_GROUP and index.groups[row] == left_out:
+                    continue
+                if buffer >= 0:
+                    # The offset is unwhitened, since the buffer is a plain distance.
+                    plain = undo[0, 0] * east + undo[0, 1] * north, undo[1, 0] * east + undo[1, 1] * north
+                    if plain[0] ** 2 + plain[1] ** 2 + up**2 <= buffer**2:
+                        continue
+                # Insert the point into the sorted list. Unsigned positions need no test for a negative index.
+                slot = np.uintp(min(count, wanted - 1))
+                while slot and squares[slot - _ONE] > squared:
+                    squares[slot], places[slot] = squares[slot - _ONE], places[slot - _ONE]
+                    slot -= _ONE
+                squares[slot], places[slot] = squared, row
+                count = min(count + 1, wanted)
+                if count == wanted:
+                    bound = squares[wanted - 1]
+        if count == wanted or bound == np.inf:
+            return count
+        bound = np.inf

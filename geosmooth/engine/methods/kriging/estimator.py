@@ -207,6 +207,10 @@ class Kriging(Estimator):
             self._state = self._fit_part(observations, self.inherited_constants[_WHOLE])
         else:
             self._state = self._fit_whole(observations)
+        # Given parameters, and exact kriging, promise exact results.
+        self.may_interpolate_maps = (
+            self._state.is_estimated and not self._state.is_exact and self.neighbours is None
+        )
         for name, value in self.chosen_parameters().items():
             if name != "anisotropy":
                 setattr(self, f"{name}_", value)

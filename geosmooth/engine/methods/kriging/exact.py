@@ -8,28 +8,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import pairwise
-from math import ceil
 
 import numpy as np
 from scipy.linalg import lapack
 
 from geosmooth.engine.core.arrays import Floats, Indices, members_of
+from geosmooth.engine.core.mesh import AtCells, Mesh
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance import dense_matrices as dense
 from geosmooth.engine.covariance.line_errors import line_blocks
-from geosmooth.engine.covariance.matrices import cross_covariance, fill_lower, slopes_times
+from geosmooth.engine.covariance.matrices import fill_lower, slopes_times
 from geosmooth.engine.covariance.model import JITTER, CovarianceModel
 from geosmooth.engine.methods.kriging.far_field import Compressed, blocks
 from geosmooth.engine.methods.kriging.likelihood import Evaluation, Likelihood, Regression
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
 from geosmooth.engine.methods.kriging.solver import Kriged, Solver
+from geosmooth.engine.methods.kriging.subsets import Subset, lie_among, with_ever_more_neighbours
 from geosmooth.engine.numerics.least_squares import quadratic_form
 
-# A chunk of targets has about this many covariances, but at least this many targets.
-_ENTRIES_AT_ONCE, _FEWEST_TARGETS = 2**17, 512
-_ROWS_PER_BAND, _FEWEST_BANDS = 250, 3  # How a triangular product is split into bands of rows.
+_FEWEST_TO_SPLIT = 400  # With fewer locations, a map gains nothing from a near and a far part.
+_PROBES_ALONG_A_SIDE = 5
+_VARIANCE_TOLERANCE = 0.003  # The share by which the near part's variance may be too high at a probe.
+_SHARE_FOR_FAR_PART = 0.1  # The far part's share of the error that interpolation is allowed.
 
 
 def lower_factor(matrix: Floats, scale: float) -> Floats:
@@ -60,6 +61,11 @@ def covariance_among(model: CovarianceModel, points: Floats, noise: Floats) -> F
     return matrix
 
 
+def _inverse_of_factor(factor: Floats) -> Floats:
+    """Return the inverse of a lower triangular matrix, which is overwritten."""
+    return np.asarray(lapack.dtrtri(factor.T, lower=False, overwrite_c=True)[0].T)
+
+
 class ExactSolver(Solver):
     """Kriging from all the locations. Most work is done on vectors that were multiplied by L^-1.
 
@@ -69,15 +75,11 @@ class ExactSolver(Solver):
 
     def __init__(self, observations: Observations, model: CovarianceModel, trend: Trend) -> None:
         super().__init__(observations, model, trend)
-        points = observations.points(model)
-        self.points = np.ascontiguousarray(points.T)
+        self.points = np.ascontiguousarray(observations.points(model).T)
         self.noise = model.noise(observations.counts)
-        matrix = covariance_among(model, points, self.noise)
-        for rows, covariance, _ in self.line_blocks():
-            matrix[np.ix_(rows, rows)] += covariance
-        factor = lower_factor(matrix, model.sill + model.measurement_variance)
+        factor = self._factor(slice(None))
         half_log_determinant = float(np.log(np.diag(factor)).sum())
-        self.whitener: Floats = lapack.dtrtri(factor.T, lower=False, overwrite_c=True)[0].T
+        self.whitener = _inverse_of_factor(factor)
         self._whitened_design = self.whitener @ trend.design
         values = self.whitener @ observations.values
         self.regression = Regression.of(self._whitened_design, values)
@@ -85,11 +87,19 @@ class ExactSolver(Solver):
         self._weighted_design = self.whitener.T @ self._whitened_design  # C^-1 X
         self.weights = self.whitener.T @ (values - self._whitened_design @ self.regression.coefficients)
 
-    def line_blocks(self) -> Iterator[tuple[Indices, Floats, Floats]]:
-        """Yield the blocks of `line_errors.line_blocks`, if the model has line errors."""
+    def _factor(self, rows: Indices | slice) -> Floats:
+        """Return L for the covariance among the locations `rows`."""
+        matrix = covariance_among(self.model, self.points.T[rows], self.noise[rows])
+        for on_line, covariance, _ in self.line_blocks(rows):
+            matrix[np.ix_(on_line, on_line)] += covariance
+        return lower_factor(matrix, self.model.sill + self.model.measurement_variance)
+
+    def line_blocks(self, rows: Indices | slice = slice(None)) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """Yield the blocks of `line_errors.line_blocks` among the `rows`, if the model has line errors."""
         if self.model.line_sill:
+            observations = self.observations
             yield from line_blocks(
-                self.model, self.observations.locations.centred, self.observations.line_numbers
+                self.model, observations.locations.centred[rows], observations.line_numbers[rows]
             )
 
     def project(self, columns: Floats) -> Floats:
@@ -136,24 +146,11 @@ class ExactSolver(Solver):
         """Return None, since every prediction needs the whole solver."""
         return None
 
-    def _cross_covariance(self, targets: Floats) -> Floats:
-        """Return the covariances with the data, with a row for each whitened target."""
-        if dense.suits(self.model, len(self.noise)):
-            return dense.cross_covariance(self.model, self.points, targets)
-        return cross_covariance(self.model.lookup, self.points, targets)
-
-    @property
-    def _targets_at_once(self) -> int:
-        """A number of targets that fits the cache, and lets a matrix product run at full speed."""
-        return max(_FEWEST_TARGETS, _ENTRIES_AT_ONCE // len(self.noise))
-
     def _chunks(self, sites: Sites) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield each chunk's rows, its covariances with the data, and its trend columns."""
-        targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
-        size = self._targets_at_once
-        for start in range(0, len(sites), size):
-            rows = slice(start, start + size)
-            yield rows, self._cross_covariance(targets[rows]), design[rows]
+        design = self.trend.at(sites)
+        for rows, cross in self._all.chunks(self.observations.targets(self.model, sites)):
+            yield rows, cross, design[rows]
 
     def mean(self, sites: Sites) -> Floats:
         mean = np.empty(len(sites))
@@ -162,34 +159,57 @@ class ExactSolver(Solver):
         return mean
 
     def at(self, sites: Sites) -> Kriged:
-        targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
+        if sites.mesh is not None and (terms := self._terms_by_parts(sites.mesh)):
+            return self._kriged(self._interpolated(terms, sites.mesh), self.trend.at(sites))
+        return self._kriged_from(self._terms, sites)
+
+    @cached_property
+    def _all(self) -> Subset:
         columns = np.column_stack([self.weights, self._weighted_design])
-        products, explained = np.empty((len(sites), columns.shape[1])), np.empty(len(sites))
+        return Subset(self.model, self.points, columns, self.whitener, dense.suits(self.model, len(columns)))
+
+    def _terms(self, targets: Floats) -> Floats:
+        """Return the `KrigedTerms`."""
+        columns = self._all.columns
+        terms = np.empty((1 + columns.shape[1], len(targets)))
         for block, compressed in blocks(self.model, self.points, targets):
-            if compressed is not None:
-                far_products = compressed.shares @ (compressed.at_nodes @ columns)
-                products[block] = compressed.close @ columns[compressed.near] + far_products
-                explained[block] = self._explained_when_compressed(compressed)
+            if compressed is None:
+                terms[:, block] = self._all.terms(targets[block])
                 continue
-            for rows in np.array_split(block, 1 + len(block) // self._targets_at_once):
-                cross = self._cross_covariance(targets[rows])
-                products[rows], explained[rows] = cross @ columns, self._explained(cross)
-        trend_variance = quadratic_form(design - products[:, 1:], self.regression.covariance)
-        mean = products[:, 0] + design @ self.regression.coefficients
-        return Kriged(mean, np.maximum(self.model.sill + trend_variance - explained, 0))
+            products = compressed.close @ columns[compressed.near]
+            products += compressed.shares @ (compressed.at_nodes @ columns)
+            variance = self.model.sill - self._explained_when_compressed(compressed)
+            terms[:, block] = np.insert(products.T, 1, variance, axis=0)
+        return terms
 
-    def _explained(self, cross: Floats) -> Floats:
-        """Return c' C^-1 c for each row c of `cross`: the variance that the data explain.
+    def _terms_by_parts(self, mesh: Mesh) -> AtCells | None:
+        """Return the terms as the sum of a near and a far part, or None if most points are near the mesh.
 
-        Multiplying in bands skips the zeros of the triangle and, unlike scipy's BLAS, lets other threads run.
+        The far part is so smooth that few cells need it computed. It adds nothing to the variance, so the
+        near points are chosen to give the exact variance, or very nearly, at some probes.
         """
-        count = len(self.noise)
-        bands = max(ceil(count / _ROWS_PER_BAND), _FEWEST_BANDS)
-        total = np.zeros(len(cross))
-        for start, stop in pairwise(np.linspace(0, count, bands + 1).astype(int)):
-            band = cross[:, :stop] @ self.whitener[start:stop, :stop].T
-            total += np.einsum("ij,ij->i", band, band)
-        return total
+        if len(self.noise) < _FEWEST_TO_SPLIT:
+            return None
+        probes = mesh.places[mesh.spread_cells(_PROBES_ALONG_A_SIDE)]
+        targets = self.whitened(probes.reshape(-1, probes.shape[2]))
+        exact = self._all.terms(targets)[1]
+        variance = self.error_variance(exact, mesh)
+        is_among = lie_among(self.observations.locations.coordinates, probes)
+        for is_near in with_ever_more_neighbours(is_among, self.points.T, targets):
+            near = self._all.only(is_near, _inverse_of_factor(self._factor(np.flatnonzero(is_near))))
+            if (near.terms(targets)[1] - exact <= _VARIANCE_TOLERANCE * variance).all():
+                break
+        else:
+            return None
+        mesh.approximated[:] = True
+        far = self._all.only(~is_near, None)
+        limits = _SHARE_FOR_FAR_PART * self.allowed_errors(variance.min())[:, None, None]
+        far_terms = mesh.whole().interpolate(
+            lambda cells: far.terms(self.whitened(mesh.places[cells])),
+            self.longest_step,
+            lambda terms: limits * np.ones_like(terms),
+        )
+        return lambda cells: near.terms(self.whitened(mesh.places[cells])) + far_terms[:, cells]
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -205,7 +225,7 @@ class ExactSolver(Solver):
     def error_covariance(self, sites: Sites) -> Floats:
         """Return a matrix whose lower triangle is the covariance of the surface's errors at the sites."""
         targets = self.observations.targets(self.model, sites)
-        cross = self._cross_covariance(targets)
+        cross = self._all.cross_covariance(targets)
         whitened = cross @ self.whitener.T
         unmatched = self.trend.at(sites) - cross @ self._weighted_design
         matrix = covariance_among(self.model, targets, np.zeros(len(sites)))
@@ -231,9 +251,8 @@ class ExactLikelihood(Likelihood):
     def regression(self, model: CovarianceModel, trend: Trend) -> Regression:
         return ExactSolver(self.observations, model, trend).regression
 
-    def loss(self, model: CovarianceModel, trend: Trend) -> float:
-        """Return the loss that `evaluate` gives, without the cost of its derivatives."""
-        return ExactSolver(self.observations, model, trend).loss + self._evaluate_repeats(model)[0]
+    def _loss_of_means(self, model: CovarianceModel, trend: Trend) -> float:
+        return ExactSolver(self.observations, model, trend).loss
 
     def _evaluate_means(self, model: CovarianceModel, trend: Trend) -> Evaluation:
         solver = ExactSolver(self.observations, model, trend)

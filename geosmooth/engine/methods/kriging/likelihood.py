@@ -60,6 +60,14 @@ class Likelihood(ABC):
     def _evaluate_means(self, model: CovarianceModel, trend: Trend) -> Evaluation:
         """Evaluate (log|C| + log|X' C^-1 X| + r' C^-1 r) / 2 for the means at the locations."""
 
+    @abstractmethod
+    def _loss_of_means(self, model: CovarianceModel, trend: Trend) -> float:
+        """Return the loss of `_evaluate_means` alone."""
+
+    def loss(self, model: CovarianceModel, trend: Trend) -> float:
+        """Return the loss that `evaluate` gives, without the cost of its derivatives."""
+        return self._loss_of_means(model, trend) + self._evaluate_repeats(model)[0]
+
     def around(self, model: CovarianceModel) -> Likelihood:
         """Return this likelihood with its neighbours, if it uses any, chosen under `model`'s anisotropy."""
         return self

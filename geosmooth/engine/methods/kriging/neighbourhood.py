@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,34 +20,27 @@ from geosmooth.engine.core.arrays import Floats, Indices, smooth_step
 from geosmooth.engine.core.execution import in_slices, report
 from geosmooth.engine.core.region import Recipe, Region
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.covariance.line_errors import add_line_covariance
-from geosmooth.engine.covariance.matrices import covariance_row, fill_lower
-from geosmooth.engine.covariance.model import JITTER, CovarianceModel, Lookup
+from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.earlier_neighbours import (
     NO_BUFFER,
     NO_GROUP,
     Index,
+    Search,
     earlier_neighbours,
-    nearest,
 )
 from geosmooth.engine.methods.kriging.gap_solver import GapSolver, Refit
 from geosmooth.engine.methods.kriging.likelihood import Regression
+from geosmooth.engine.methods.kriging.neighbourhood_loop import Scratch, krige_targets
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
 from geosmooth.engine.methods.kriging.solver import Kriged, Solver
 from geosmooth.engine.numerics.box_tree import tree_order
-from geosmooth.engine.numerics.compiled import compiled
-from geosmooth.engine.numerics.least_squares import quadratic_form
-from geosmooth.engine.numerics.small_cholesky import dot, factorise, solve_backward
 
 NEAREST = 32  # The default number of nearest neighbours.
 # Each pair is a sample of one location in so many, and the number of neighbours that it gives.
 _THINNER_SAMPLES = ((16, 40), (256, 24), (4096, 12))
 _COARSEST = 32  # The size of the last and thinnest sample, all of whose points are neighbours.
-_TAPER_FROM = 0.7  # A point starts to fade at this share of the way from the nearest point to the edge.
-# The distance to the 4th neighbour over that to the edge is about 0.35 among the points, and 1 far from them.
-# The thinner samples fade in as that ratio rises between these two values.
-_GAP_FROM, _GAP_BY = 0.5, 0.8
 _GAP_IN_SPACINGS = 1.5  # A gap begins at this multiple of the typical distance to the 4th neighbour.
+_SHARE_TOLERANCE = 0.002  # The error allowed when the gap solver's weight is interpolated.
 _LINES_TO_REACH = 4  # On a survey, a neighbourhood should reach this many line spacings.
 _TARGETS_AT_ONCE = 2**15  # Cross-validation reports its progress after this many locations.
 
@@ -146,26 +139,27 @@ class LocalSolver(Solver):
         `left_out`.
         """
         columns = self.columns
-        smoothed, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
+        smoothed, variance = np.zeros((len(targets), columns.shape[1])), np.empty(len(targets))
         settings = self.model.lookup, self.index, self._levels, self._least_edge
         data = self.noise, self.lines, columns
         radii = np.full(len(targets), NO_BUFFER) if buffers is None else buffers
         groups = np.full(len(targets), NO_GROUP, dtype=np.intp) if left_out is None else left_out
 
         def work(part: slice) -> None:
-            _krige(*settings, *data, targets[part], radii[part], groups[part], smoothed[part], variance[part])
+            inputs, outputs = (targets[part], radii[part], groups[part]), (smoothed[part], variance[part])
+            space = Search.of(self._levels[:, 1].max() + 1), Scratch.of(self._levels)
+            krige_targets(*settings, *data, *inputs, *outputs, *space)
 
         in_slices(work, len(targets), 1024)
         return smoothed, variance
 
-    def _kriged(
-        self, targets: Floats, design: Floats, buffers: Floats | None = None, left_out: Indices | None = None
-    ) -> Kriged:
-        """Krige the values, and correct for the part of the trend that the weights do not reproduce."""
+    def _terms(
+        self, targets: Floats, buffers: Floats | None = None, left_out: Indices | None = None
+    ) -> Floats:
+        """Return the `KrigedTerms`. The other arguments are those of `smooth`."""
         smoothed, variance = self.smooth(targets, buffers, left_out)
-        unmatched = design - smoothed[:, 1:]
-        mean = smoothed[:, 0] + unmatched @ self.regression.coefficients
-        return Kriged(mean, variance + quadratic_form(unmatched, self.regression.covariance))
+        values, design = smoothed[:, 0], smoothed[:, 1:]
+        return np.vstack([values - design @ self.regression.coefficients, variance, design.T])
 
     @cached_property
     def _gap_depth(self) -> float:
@@ -192,17 +186,32 @@ class LocalSolver(Solver):
             shares[deep] *= self._gap_solver.shares(targets[deep], to_nearest[deep])
         return shares
 
+    def _gap_shares_at(self, sites: Sites) -> Floats:
+        """Return the gap solver's weight at each site. On a fine mesh it is interpolated."""
+        mesh = sites.mesh
+        if mesh is None:
+            return self._gap_shares(self.observations.targets(self.model, sites))
+        shares = mesh.interpolate(
+            lambda cells: self._gap_shares(self.whitened(mesh.places[cells]))[None],
+            self._gap_depth * self.model.ratio,
+            lambda shares: np.full_like(shares, _SHARE_TOLERANCE),
+        )[0]
+        # Rounding must not call on a solver that has no weight.
+        return np.clip(shares.round(9), 0, 1)
+
     def at(self, sites: Sites) -> Kriged:
-        targets, design = self.observations.targets(self.model, sites), self.trend.at(sites)
-        shares = self._gap_shares(targets)
+        shares = self._gap_shares_at(sites)
         if not shares.any():
-            return self._kriged(targets, design)
+            return self._kriged_from(self._terms, sites)
         mean, variance = np.zeros((2, len(sites)))
-        near, deep = shares < 1, shares > 0
-        for rows, weights, kriged in (
-            (near, 1 - shares, self._kriged(targets[near], design[near])),
-            (deep, shares, self._gap_solver.solver.at(sites.rows(deep))),
+        for weights, krige in (
+            (1 - shares, partial(self._kriged_from, self._terms)),
+            (shares, self._gap_solver.solver.at),
         ):
+            rows = weights > 0
+            if not rows.any():
+                continue
+            kriged = krige(sites.where(rows))
             mean[rows] += weights[rows] * kriged.mean
             variance[rows] += weights[rows] * kriged.variance
         return Kriged(mean, variance)
@@ -210,12 +219,14 @@ class LocalSolver(Solver):
     def outside_groups(self, sites: Sites, left_out: Indices) -> Kriged:
         """Krige each site without its group in `left_out`. The solver must come from `with_groups`."""
         targets = self.observations.targets(self.model, sites)
-        return self._kriged(targets, self.trend.at(sites), left_out=left_out)
+        return self._kriged(self._terms(targets, left_out=left_out), self.trend.at(sites))
 
     def beyond(self, rows: Indices, buffers: Floats) -> Kriged:
         """Krige each of the locations `rows` from the points that lie farther away than its buffer."""
         left_out = None if self.groups is None else self.groups[rows]
-        return self._kriged(self._points_by_row[rows], self.trend.design[rows], buffers, left_out)
+        return self._kriged(
+            self._terms(self._points_by_row[rows], buffers, left_out), self.trend.design[rows]
+        )
 
     @cached_property
     def _points_by_row(self) -> Floats:
@@ -258,105 +269,3 @@ def _part_of_solver(
     vars(part).update(state)
     part.index, part.noise, part.lines, part.columns = index, noise, lines, columns
     return part
-
-
-@compiled
-def _krige(
-    model: Lookup,
-    index: Index,
-    levels: Indices,
-    least_edge: float,
-    noise: Floats,
-    lines: Indices,
-    columns: Floats,
-    targets: Floats,
-    buffers: Floats,
-    left_out: Indices,
-    smoothed: Floats,
-    variance: Floats,
-) -> None:
-    """Krige `columns` at each target by ordinary kriging, and fill `smoothed` and `variance`.
-
-    For each target, the loop gathers neighbours from each sample in `levels`, and raises the noise of those
-    near the sample's edge. It then solves the kriging equations by a Cholesky factorisation.
-    """
-    most, sill = levels[:, 1].sum(), model.sills.sum()
-    matrix, local = np.empty((most + 2, most)), np.empty((3, most))
-    members, noises, roots = np.empty(most, dtype=np.intp), np.empty(most), np.empty(most)
-    squares, places = np.empty(most + 1), np.empty(most + 1, dtype=np.intp)
-    stack, origin = np.empty(128, dtype=np.intp), np.zeros((3, 1))
-    unwhitened, member_lines = np.empty((3, most)), np.empty(most, dtype=np.intp)
-    for target in range(len(targets)):
-        # `closeness` is 0 in a gap, and reaches 1 among the points, where the thinner samples are not used.
-        count, closeness = 0, 0.0
-        for level in range(len(levels)):
-            # The nearest points may all lie on one survey line, so there the next sample always counts.
-            least_fading = 0.0 if least_edge and level == 1 else closeness
-            if least_fading >= 1:
-                break
-            before, wanted = levels[level, 0], levels[level, 1]
-            found = nearest(
-                index,
-                targets,
-                target,
-                before,
-                buffers[target],
-                left_out[target],
-                squares[: wanted + 1],
-                places,
-                stack,
-            )
-            closest, edge, semivariance = np.sqrt(squares[0]), np.inf, 0.0
-            if found > wanted:
-                edge = np.sqrt(squares[wanted])
-                covariance_row(model, origin, 1, edge, 0.0, 0.0, roots, matrix[0])
-                semivariance = max(sill - matrix[0, 0], 0.0)
-            from_earlier_levels = count
-            for j in range(min(found, wanted)):
-                place = places[j]
-                # This is measured from the nearest point, since in a gap all points lie about equally far.
-                outwardness = (np.sqrt(squares[j]) - closest) / max(edge - closest, 1e-9 * edge, 1e-300)
-                fading = min(max((outwardness - _TAPER_FROM) / (1 - _TAPER_FROM), least_fading), 1 - 1e-5)
-                tapered = noise[place] + (semivariance + noise[place]) * (fading / (1 - fading)) ** 3
-                # A point that an earlier sample gave too keeps the smaller of its two noises.
-                slot = 0
-                while slot < from_earlier_levels and members[slot] != place:
-                    slot += 1
-                if slot < from_earlier_levels:
-                    noises[slot] = min(noises[slot], tapered)
-                    continue
-                members[count], noises[count] = place, tapered
-                for axis in range(3):
-                    local[axis, count] = index.points[place, axis]
-                count += 1
-            if not level and found > max(wanted, 3):
-                closeness = max((_GAP_BY - np.sqrt(squares[3]) / edge) / (_GAP_BY - _GAP_FROM), 0.0)
-                if least_edge:
-                    closeness = min(closeness, max(2 * edge / least_edge - 1, 0.0))
-        smoothed[target] = 0.0
-        if not count:  # The buffer holds every point.
-            variance[target] = sill
-            continue
-        fill_lower(model, local, count, noises, roots, matrix)
-        if model.line_sill:
-            for j in range(count):
-                member_lines[j] = lines[members[j]]
-                for axis in range(3):
-                    row = index.unstretch[axis]
-                    unwhitened[axis, j] = row[0] * local[0, j] + row[1] * local[1, j] + row[2] * local[2, j]
-            add_line_covariance(model, unwhitened, member_lines, count, matrix)
-        weights, ones = matrix[count], matrix[count + 1]
-        x, y, z = targets[target, 0], targets[target, 1], targets[target, 2]
-        covariance_row(model, local, count, x, y, z, roots, weights)
-        ones[:] = 1.0
-        factorise(matrix, count, count + 2, JITTER * sill)
-        # `shortfall` is the Lagrange multiplier that makes the weights sum to one.
-        precision = dot(ones, ones, count)
-        shortfall = (1 - dot(ones, weights, count)) / precision
-        variance[target] = max(sill - dot(weights, weights, count) + shortfall**2 * precision, 0.0)
-        for j in range(count):
-            weights[j] += shortfall * ones[j]
-        solve_backward(matrix, count, weights)
-        for j in range(count):
-            for column in range(columns.shape[1]):
-                smoothed[target, column] += weights[j] * columns[members[j], column]

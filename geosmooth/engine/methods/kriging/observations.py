@@ -13,8 +13,11 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import line_spacing
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.earlier_neighbours import Index
+from geosmooth.engine.numerics.box_tree import tree_order
 from geosmooth.engine.numerics.polynomials import CovariatePowers, polynomial_design
 from geosmooth.engine.numerics.thinning import Thinning
+
+_STRONG_ANISOTROPY, _MOST_TO_REORDER = 0.5, 300_000
 
 
 class Observations:
@@ -90,7 +93,11 @@ class Observations:
     def index(self, model: CovarianceModel, ranked: bool = True, groups: Indices | None = None) -> Index:
         """Return a search tree over the whitened locations. Unless `ranked`, all of them have rank zero."""
         ranks = self.ranks if ranked else np.zeros(len(self), dtype=np.intp)
-        return Index.of(self.points(model), self.locations.tree.indices, ranks, model.stretch, groups)
+        points = self.points(model)
+        # Under a strong anisotropy, the boxes of the locations' own tree overlap, which slows every search.
+        pays = model.ratio < _STRONG_ANISOTROPY and len(self) <= _MOST_TO_REORDER
+        order = tree_order(points) if pays else self.locations.tree.indices
+        return Index.of(points, order, ranks, model.stretch, groups)
 
 
 class Trend:

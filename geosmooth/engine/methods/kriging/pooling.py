@@ -180,7 +180,7 @@ def _pool(
             widest = axis if high[axis] - low[axis] > (high[widest] - low[widest]) * (1 + 1e-9) else widest
         covariance_row(model, origin, ZERO + 1, np.sqrt(max(spread, 0.0)), 0.0, 0.0, scratch[0], scratch[1])
         middle, cut = start, low[widest] + (high[widest] - low[widest]) * (0.5 + 1e-7)
-        if (model.sills.sum() - scratch[1, 0]) * count >= allowed:
+        if (model.sill - scratch[1, 0]) * count >= allowed:
             for i in range(start, stop):
                 if points[order[i], widest] < cut:
                     order[i], order[middle] = order[middle], order[i]

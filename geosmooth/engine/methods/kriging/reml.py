@@ -35,7 +35,7 @@ class Optimum:
 def cold_start(parameters: Parameters, likelihood: Likelihood, trend: Trend) -> CovarianceModel:
     """Return the likeliest of a few starting models. A short range alone could end at pure noise."""
     trials = list(_guesses(parameters, likelihood, trend))
-    losses = [likelihood.evaluate(model, trend).loss for model in trials]
+    losses = [likelihood.loss(model, trend) for model in trials]
     return trials[first_lowest(np.array(losses))]
 
 

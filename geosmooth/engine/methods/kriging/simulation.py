@@ -19,6 +19,7 @@ from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import Result, in_slices, map_by_region, report
 from geosmooth.engine.core.region import FEW_POINTS, Region
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.line_errors import line_error_model, lines_apart
 from geosmooth.engine.covariance.matrices import covariance_row, fill_lower
 from geosmooth.engine.covariance.model import JITTER, CovarianceModel, Lookup
 from geosmooth.engine.methods.kriging.earlier_neighbours import Index, earlier_neighbours
@@ -35,7 +36,6 @@ NEIGHBOURS = 30  # In a sequential draw, each site is conditioned on this many e
 _VALUES_AT_ONCE = 110_000_000  # Limits the memory of one batch of draws, in single-precision numbers.
 _SITES_AT_ONCE = 2**15  # The number of sites whose sequential weights are held at one time.
 _SITES_PER_PIECE = 2**13  # The number of sites that one task kriges.
-_INDEPENDENT_BEYOND = 20  # Line errors count as independent at this many line ranges apart.
 _STAGE = "Drawing"
 Singles = NDArray[np.float32]
 
@@ -152,15 +152,9 @@ class KrigingSimulator:
 
 
 def _line_error_field(solver: Solver) -> _SequentialField:
-    """Return a sampler of the errors along survey lines, at the data's locations.
-
-    Lines are independent of each other, so each is moved far from the others along a third axis.
-    """
-    model, observations = solver.model, solver.observations
-    along_lines = CovarianceModel(("exponential",), 0.5, (model.line_sill,), (model.line_range,), 0.0)
-    points = observations.points(along_lines)
-    apart = observations.locations.diameter + _INDEPENDENT_BEYOND * model.line_range
-    points[:, 2] += apart * observations.line_numbers
+    """Return a sampler of the errors along survey lines, at the data's locations."""
+    observations, along_lines = solver.observations, line_error_model(solver.model)
+    points = lines_apart(solver.model, observations.points(along_lines), observations.line_numbers)
     return _SequentialField(along_lines, points, observations.seed)
 
 
@@ -206,7 +200,7 @@ class _SequentialField:
 @compiled
 def _fill_weights(model: Lookup, points: Floats, rows: Indices, neighbours: Indices, weights: Floats) -> None:
     """Fill `weights` with each row's simple kriging weights, then its conditional standard deviation."""
-    most, sill = neighbours.shape[1], model.sills.sum()
+    most, sill = neighbours.shape[1], model.sill
     matrix, local = np.empty((most + 1, most)), np.empty((3, most))
     noise, roots = np.full(most, JITTER * sill), np.empty(most)
     for site in range(len(rows)):

@@ -9,12 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.mesh import AtCells, Mesh
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.likelihood import Regression
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.numerics.least_squares import quadratic_form
 
 MOST_FOR_EXACT = 2500  # By default, up to this many locations are kriged exactly.
+_LATTICE_TOLERANCE = 0.008  # The error allowed at the probes of a `Mesh`, as a share of the standard error.
+
+KrigedTerms = Callable[[Floats], Floats]
+"""A function of whitened targets, which returns the terms of kriging that do not depend on covariates.
+
+The first row is the kriged residual from the trend, and the second is its variance if the trend were known.
+The remaining rows are the kriged columns of the trend.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,48 @@ class Solver(ABC):
     @abstractmethod
     def at(self, sites: Sites) -> Kriged:
         """Return the prediction and its variance at each site."""
+
+    def _kriged(self, terms: Floats, design: Floats) -> Kriged:
+        """Add the trend to the `KrigedTerms`, and the error of its coefficients to their variance."""
+        trend_variance = quadratic_form(design - terms[2:].T, self.regression.covariance)
+        mean = terms[0] + design @ self.regression.coefficients
+        return Kriged(mean, np.maximum(terms[1] + trend_variance, 0))
+
+    def whitened(self, places: Floats) -> Floats:
+        """Return places in the coordinates in which the model is isotropic."""
+        return self.observations.targets(self.model, Sites.scattered(places))
+
+    @property
+    def longest_step(self) -> float:
+        """The step of a lattice that cannot miss the bump around a single point."""
+        return float(self.model.reaches.min() * self.model.ratio / 2)
+
+    def error_variance(self, surface_variance: Floats, mesh: Mesh) -> Floats:
+        """Return the square of the standard error that the map of this mesh shows."""
+        return np.maximum(surface_variance, 0) + (self.model.measurement_variance if mesh.counts_noise else 0)
+
+    def allowed_errors(self, variance: Floats) -> Floats:
+        """Return how wrong each of the `KrigedTerms` may be, where the map has this `error_variance`."""
+        error = np.sqrt(variance)
+        coefficient_errors = np.sqrt(np.maximum(np.diag(self.regression.covariance), 1e-200))
+        return _LATTICE_TOLERANCE * np.array(
+            [error, variance, *(error / each for each in coefficient_errors)]
+        )
+
+    def _interpolated(self, terms: AtCells, mesh: Mesh) -> Floats:
+        """Return the `KrigedTerms` at the mesh's wanted cells, interpolated where they are smooth."""
+        return mesh.interpolate(
+            terms, self.longest_step, lambda found: self.allowed_errors(self.error_variance(found[1], mesh))
+        )
+
+    def _kriged_from(self, terms: KrigedTerms, sites: Sites) -> Kriged:
+        """Krige at the sites. On a mesh the terms are interpolated, but the trend stays exact."""
+        mesh = sites.mesh
+        if mesh is None:
+            found = terms(self.observations.targets(self.model, sites))
+        else:
+            found = self._interpolated(lambda cells: terms(self.whitened(mesh.places[cells])), mesh)
+        return self._kriged(found, self.trend.at(sites))
 
     def mean(self, sites: Sites) -> Floats:
         """Return the prediction alone, which a subclass may find more quickly."""

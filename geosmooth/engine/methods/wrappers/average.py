@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,7 @@ class Average(Estimator):
             return sites
         covariates = np.clip(sites.covariates, *self._covariate_limits.T)
         mark(_COVARIATE_LIMITED, (covariates != sites.covariates).any(axis=1))
-        return Sites(sites.layout, covariates)
+        return replace(sites, covariates=covariates)
 
     @property
     def cv_scheme(self) -> str:

@@ -174,6 +174,7 @@ class Transformed(Wrapper):
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
         self.estimator_ = inner.fit_sample(self.sample.with_values(self.transformation.apply(values)))
         self.follows_mean = self.estimator_.follows_mean
+        self.may_interpolate_maps = self.estimator_.may_interpolate_maps
         self._smearing = 1.0 if self.smearing is None else finite(self.smearing, "smearing")
         self._cap = np.inf if self.smearing_limit is None else finite(self.smearing_limit, "smearing_limit")
         self._error_classes = self.shared_constant(
