@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
+import os
 import re
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -15,12 +17,14 @@ from geosmooth.cli.events import ProgressEvents, emit_closing_events
 from geosmooth.cli.terminal import held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.options.commands import COMMAND_OPTIONS
 from geosmooth.options.declaration import Option
+from geosmooth.system.helper_process import helper_process
 from geosmooth.wording.mentions import worded
 from geosmooth.wording.shell import command_line
 
 # Keys in click's `Context.meta`: the arguments as typed, and whether --help-all was given.
 _TYPED_ARGUMENTS = "geosmooth.typed"
 _SHOW_ALL = "geosmooth.show_all"
+_LARGEST_REUSED_BLOCK = 16_000_000
 
 
 class Command(click.Command):
@@ -73,13 +77,29 @@ class Command(click.Command):
         words = ["geosmooth", self.name or "", *context.meta[_TYPED_ARGUMENTS]]
         typed_options.setdefault("repeat_as", command_line(words))
         reporting = nullcontext(ProgressEvents()) if values["events"] else progress_bar(values["quiet"])
-        with held_warnings(), reporting as progress:
+        with held_warnings(), reporting as progress, _drawing_helper(values):
             summary = _load_workflow(f"run_{self.name}")(typed_options | {"progress": progress})
         if values["events"]:
             emit_closing_events(summary)
         else:
             show_warnings(summary)
         show_summary(summary, values["quiet"], values["json"])
+
+
+def _drawing_helper(values: Mapping[str, Any]) -> AbstractContextManager[None]:
+    """Return a block in which pictures are drawn on a second core, if the command has any and that pays.
+
+    The helper starts first, so that it loads matplotlib while this process loads the rest and fits.
+    """
+    has_pictures = values.get("report") or values.get("preview")
+    if (
+        not os.environ.get("NOH")
+        and has_pictures
+        and (values["threads"] or os.cpu_count() or 1) > 1
+        and "matplotlib" not in sys.modules
+    ):
+        return helper_process("from geosmooth.outputs.report.figures import warm_up; warm_up()")
+    return nullcontext()
 
 
 def usage(option: Option) -> str:
@@ -150,6 +170,8 @@ def _load_workflow(name: str) -> Any:
     The objects of imported modules never become garbage. Hiding them from the garbage collector shortens
     every run, and its exit.
     """
+    # glibc gives large blocks back to the system, which is slow, until it has once freed a larger one.
+    bytes(_LARGEST_REUSED_BLOCK)
     gc.disable()
     try:
         return getattr(import_module("geosmooth.workflows.jobs"), name)

@@ -21,12 +21,19 @@ from geosmooth.engine.core.execution import report, thread_count
 from geosmooth.errors import ParameterError
 from geosmooth.options.maps import FileChoice
 from geosmooth.outputs.atomic.destination import Destination
-from geosmooth.outputs.figures.preview import Preview, Thumbnail
+from geosmooth.outputs.figures.preview import MOST_POINTS, Preview, Thumbnail
 from geosmooth.outputs.formats.geotiff import RasterLabels, writing_rasters
 from geosmooth.outputs.formats.vector import write_layers
+from geosmooth.system.helper_process import soon
 from geosmooth.workflows.assess import residuals
 from geosmooth.workflows.assess.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
-from geosmooth.workflows.assess.report import REPORT_FILE, report_of
+from geosmooth.workflows.assess.report import (
+    REPORT_FILE,
+    REPORT_STAGE,
+    check_pictures,
+    map_pictures,
+    report_of,
+)
 from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogram
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.predict.extra_layers import EXTRAS
@@ -128,7 +135,7 @@ class Maps:
         thumbnail = Thumbnail(area.grid)
         for tile in map_tiles(self.predictor, area):
             thumbnail.add(tile)
-        return self._preview(thumbnail)
+        return self._preview(thumbnail, area.grid)
 
     def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
         """Write the rasters tile by tile, then the other `files`, and return the summary that lists them."""
@@ -141,37 +148,45 @@ class Maps:
             + issue_warnings([*destination.leftover_warnings(), *precision_warnings(self.survey)])
         )
         summary = replace(self.summary, grid=described_grid(area.grid))
+        preview = self._preview(thumbnail, area.grid)
+        checks = check_pictures(self.predictor, summary, preview) if files.report else []
         with destination.staged() as stage:
             tiles = map(thumbnail.add, map(check.add, map_tiles(self.predictor, area)))
             with writing_rasters(stage, area.grid, self._labels(), tiles, thread_count()):
+                preview_png = soon(preview.png) if files.preview else None
+                maps = map_pictures(summary, preview) if files.report else []
                 warnings += issue_warnings(check.warnings() + self.predictor.fallbacks.warnings())
+                summary = replace(summary, warnings=warnings)
                 if files.residuals:
-                    report(residuals.STAGE, 0.0)
-                    layers = residuals.residual_layers(self.survey, self.predictor, files.all_residuals)
-                    warnings += issue_warnings(write_layers(layers, stage / "residuals.gpkg"))
-                    report(residuals.STAGE, 1.0)
-                notes = summary.approximations
-                if files.residuals and not files.all_residuals:
-                    notes += residuals.sampling_note(self.survey)
-                summary = replace(summary, warnings=warnings, approximations=notes)
+                    summary = self._write_residuals(stage / "residuals.gpkg", files.all_residuals, summary)
                 summary = self.predictor.fallbacks.added_to(summary)
-                return self._write_reports(stage, summary, thumbnail, files)
+                outputs = files.names(self.predictor.intervals is not None, self.predictor.extras)
+                summary = replace(summary, outputs=outputs)
+                self._write_charts(stage, files)
+                if files.report:
+                    report(REPORT_STAGE, 0.0)
+                    page = report_of(self.survey, self.predictor, summary, maps, checks, files.command)
+                    page.save(stage / REPORT_FILE)
+                    report(REPORT_STAGE, 1.0)
+                if preview_png:
+                    (stage / "preview.png").write_bytes(preview_png())
+                (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+                return summary
 
-    def _write_reports(self, stage: Path, summary: Summary, thumbnail: Thumbnail, files: MapFiles) -> Summary:
-        """Write the pictures and the HTML report, and then the summary that lists all the files."""
-        preview = self._preview(thumbnail) if files.preview or files.report else None
-        if preview and files.preview:
-            preview.save(stage / "preview.png")
+    def _write_residuals(self, path: Path, all_residuals: bool, summary: Summary) -> Summary:
+        """Write the residual layer, and return the summary with any warnings and notes about it."""
+        report(residuals.STAGE, 0.0)
+        layers = residuals.residual_layers(self.survey, self.predictor, all_residuals)
+        warnings = summary.warnings + issue_warnings(write_layers(layers, path))
+        report(residuals.STAGE, 1.0)
+        notes = () if all_residuals else residuals.sampling_note(self.survey)
+        return replace(summary, warnings=warnings, approximations=summary.approximations + notes)
+
+    def _write_charts(self, stage: Path, files: MapFiles) -> None:
         if files.variogram:
             write_variogram(stage, self.predictor.estimator, self.summary)
         if files.diagnostics:
             diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
-        outputs = files.names(self.predictor.intervals is not None, self.predictor.extras)
-        summary = replace(summary, outputs=outputs)
-        if preview and files.report:
-            report_of(self.survey, self.predictor, summary, preview, files.command).save(stage / REPORT_FILE)
-        (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
-        return summary
 
     def _map_check(self, area: MapArea) -> MapCheck:
         return MapCheck(self.survey, self.predictor.estimator.sample.locations, area.grid)
@@ -189,17 +204,18 @@ class Maps:
             tags |= {"interval_kind": interval.kind, "level": str(interval.level)}
         return RasterLabels({layer: descriptions[layer] for layer in self.predictor.layers}, tags)
 
-    def _preview(self, thumbnail: Thumbnail) -> Preview:
-        summary, grid = self.summary, thumbnail.grid
-        x, y = reproject(self.survey.x, self.survey.y, self.survey.points.crs, grid.crs)
+    def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
+        summary = self.summary
+        errors = self.predictor.cv_errors
+        shown = np.flatnonzero(np.isfinite(errors))
+        shown = shown[np.sort(np.random.default_rng(0).permutation(len(shown))[:MOST_POINTS])]
+        x, y = reproject(self.survey.x[shown], self.survey.y[shown], self.survey.points.crs, grid.crs)
         verdict = f"Method: {summary.method}. Typical error (RMSE) at left-out points: {summary.cv.rmse:.4g}."
         if summary.cv.coverage is not None:
             verdict += f" The {summary.interval} held {summary.cv.coverage:.0%} of them."
         interval = None if summary.interval is None else str(summary.interval)
         x = wrap_longitudes(x, grid.extent.middle_x, grid.crs)
-        errors = self.predictor.cv_errors
-        scored = np.isfinite(errors)
-        return Preview(thumbnail, x[scored], y[scored], errors[scored], summary.value, interval, verdict)
+        return Preview(thumbnail, x, y, errors[shown], summary.value, interval, verdict)
 
 
 def described_grid(grid: Grid) -> GridUsed:

@@ -38,6 +38,8 @@ Far from the points, the limit keeps the width of the interval close to the spre
 _NUGGET_POWER = 1.0
 # A transform whose loss is this far above the lowest is fitted with only the simplest shape.
 _HOPELESS_LOSS = 60.0
+# With more than so many locations, a model whose loss is this far behind for each of them is dropped.
+_MANY_LOCATIONS, _LOSING_PER_LOCATION = 1000, 0.1
 _LEAST_RATIO = 1.3  # Transforms are tried only if the highest value exceeds this multiple of the lowest.
 _FEWEST_PER_PARAMETER = 5  # A further shape is tried only with this many locations for each parameter.
 _NARROWEST_AREA = 0.25  # The least ratio of an area's width to its diagonal for a regional trend.
@@ -236,6 +238,22 @@ def fit_candidates(
         candidates += [candidate(index, shape, trend, optimum) for shape, optimum in fitted]
     report(_STAGE, 1.0)
     return candidates
+
+
+def without_clear_losers(candidates: Sequence[ModelCandidate]) -> list[ModelCandidate]:
+    """Return the candidates that are worth cross-validating, which is costly with many locations.
+
+    A loser's likelihood is far below the best on its own scale. Other scales are no guide to its errors.
+    """
+    count = len(candidates[0].scale.sample.locations)
+    if count <= _MANY_LOCATIONS:
+        return list(candidates)
+
+    def is_close(candidate: ModelCandidate) -> bool:
+        lowest = min(each.loss for each in candidates if each.scale is candidate.scale)
+        return candidate.loss <= lowest + _LOSING_PER_LOCATION * count
+
+    return list(filter(is_close, candidates))
 
 
 def _is_tilted(chooser: ModelChooser, shape: Specification, trend: Trend) -> bool:

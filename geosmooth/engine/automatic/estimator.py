@@ -22,6 +22,7 @@ from geosmooth.engine.automatic.candidates import (
     ValueScale,
     fit_candidates,
     scales_for,
+    without_clear_losers,
 )
 from geosmooth.engine.automatic.clustering import cluster_blocks
 from geosmooth.engine.automatic.extrapolation import with_extrapolation_limits
@@ -160,7 +161,7 @@ class Automatic(Selector):
 
     def _select_from_all_models(self, scales: Sequence[ValueScale]) -> Selection:
         """Fit every candidate to all the points, and return their average unless the robust smoother wins."""
-        candidates = fit_candidates(scales, self.covariate_degree, self._seed)
+        candidates = without_clear_losers(fit_candidates(scales, self.covariate_degree, self._seed))
         fits = []
         for done, candidate in enumerate(candidates, 1):
             with silent():

@@ -15,6 +15,7 @@ from geosmooth.engine.methods.wrappers.transformed import Transformed
 
 _TEMPER = 10.0  # Log likelihoods are divided by this before they become weights, which evens the weights out.
 _LEAST_WEIGHT = 0.02  # A member with less weight is merged into another.
+_LEAST_CHANGE = 0.005  # So is one whose merging moves the predictions by less than this share of the RMSE.
 _TOTAL_TOLERANCE = 0.05  # The share by which a transformed model's mean may differ from the plain models'.
 # An average keeps up to 6 members, or up to 3 if there are more than 500 locations.
 _MOST_MEMBERS, _MOST_OF_LARGE, _LARGE = 6, 3, 500
@@ -65,10 +66,13 @@ def weigh_members(fits: Sequence[Estimator], candidates: Sequence[ModelCandidate
     most_members = _MOST_MEMBERS if len(sample.locations) <= _LARGE else _MOST_OF_LARGE
     while len(kept) > 1:
         sizes = weights[:, kept].max(axis=0)
-        if len(kept) <= most_members and sizes.min() >= _LEAST_WEIGHT:
-            break
         distances = dissimilarity[np.ix_(kept, kept)] + np.diag(np.full(len(kept), np.inf))
         dropped = _member_to_drop(sizes, distances.min(axis=1))
+        if len(kept) <= most_members and sizes.min() >= _LEAST_WEIGHT:
+            changes = sizes * np.sqrt(distances.min(axis=1))
+            dropped = int(changes.argmin())
+            if changes[dropped] > _LEAST_CHANGE:
+                break
         weights[:, kept[int(distances[dropped].argmin())]] += weights[:, kept[dropped]]
         del kept[dropped]
     members = (Member(fits[i], candidates[i], *np.round(weights[:, i], 4).tolist()) for i in kept)

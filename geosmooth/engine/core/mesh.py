@@ -20,14 +20,28 @@ from geosmooth.engine.core.lattice_axis import FEWEST_NODES, Axis, widened
 AtCells = Callable[[Indices], Floats]
 """A function of cells, numbered row by row, that returns a row of values for each of its quantities."""
 
-# At a pointed peak, the error of the quintic is up to this many times its difference from the cubic.
-_ERROR_AT_A_PEAK = 15.0
+# The error of the quintic is up to this many times its difference from the cubic, at a pointed peak and at a
+# rounded one.
+_ERROR_IF_POINTED, _ERROR_IF_ROUNDED = 15.0, 2.0
 _PROBE_REACH = 2  # A probe speaks for the nodes this near to it, as an error may vanish by chance.
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # If this share of a lattice is wrong, all of it is computed.
+_WEIGHT_TOLERANCE = 0.002  # The error allowed in a weight that blends two surfaces.
 _REACH_OF_A_NODE = 5  # Through all later halvings, a node affects the cells within this many steps.
 # A hillshade does not show an error of this share of the mean difference between neighbouring nodes. In a
 # flat map that is next to nothing, so the error allowed falls no further than to the least share.
 _SHARE_OF_RELIEF, _LEAST_SHARE = 0.03, 0.05
+
+
+@dataclass(frozen=True)
+class Texture:
+    """What is known in advance of a function's finest detail.
+
+    No feature may be narrower than `longest_step`, or it could hide between the first nodes. `is_smooth` says
+    that the function has no pointed peaks or creases.
+    """
+
+    longest_step: float
+    is_smooth: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +59,15 @@ class Mesh:
         judged against that standard error.
     approximated
         Marks the cells at which anything has been approximated so far.
+    slack
+        The errors allowed are multiplied by this, for a surface whose errors matter less or more to the map.
     """
 
     places: Floats
     wanted: Flags
     counts_noise: bool
     approximated: Flags
+    slack: float = 1.0
 
     @classmethod
     def of(cls, places: Floats, wanted: Flags, counts_noise: bool) -> Mesh | None:
@@ -83,14 +100,14 @@ class Mesh:
         steps = self.places[[cells + 1, cells + width]] - self.places[cells]
         return float(np.linalg.norm(steps, axis=-1).max())
 
-    def interpolate(self, exact: AtCells, longest_step: float, allowed: Callable[[Floats], Floats]) -> Floats:
+    def interpolate(self, exact: AtCells, texture: Texture, allowed: Callable[[Floats], Floats]) -> Floats:
         """Return the function `exact` at the wanted cells, with a row for each of its quantities.
 
-        No feature of the function may be narrower than `longest_step`, or it could hide between the first
-        nodes. Given the quantities, `allowed` returns the error that each may have. The first quantity is
-        also kept smooth enough for a hillshade.
+        Given the quantities, `allowed` returns the error that each may have. The first quantity is also kept
+        smooth enough for a hillshade.
         """
-        rows, columns = (Axis.coarsest(cells, longest_step / self._cell_size) for cells in self.wanted.shape)
+        step = texture.longest_step / self._cell_size
+        rows, columns = (Axis.coarsest(cells, step) for cells in self.wanted.shape)
         if max(rows.step, columns.step) == 1:
             return exact(np.flatnonzero(self.wanted))
         cells = self._cells(rows.nodes, columns.nodes)
@@ -99,16 +116,28 @@ class Mesh:
         while lattice.step > 1:
             finer = lattice.halved()
             if finer.is_unsure.any():
-                self._correct(finer, lattice.by_cubic(), exact, _limits(finer.values, allowed))
+                factor = _ERROR_IF_ROUNDED if texture.is_smooth else _ERROR_IF_POINTED
+                most_errors = factor * np.abs(finer.values - lattice.by_cubic())
+                self._correct(finer, most_errors, exact, self.slack * _limits(finer.values, allowed))
             lattice = finer
         self.approximated[:] |= ~lattice.is_exact
         values = lattice.values
         return values.reshape(len(values), -1) if self.wanted.all() else values[:, self.wanted]
 
-    def _correct(self, lattice: _Lattice, by_cubic: Floats, exact: AtCells, limits: Floats) -> None:
+    def blend_weights(self, exact: Callable[[Floats], Floats], longest_step: float) -> Floats:
+        """Return the weights, from 0 to 1, that blend two surfaces. `exact` computes them at any places."""
+        weights = self.interpolate(
+            lambda cells: exact(self.places[cells])[None],
+            Texture(longest_step),
+            lambda found: np.full_like(found, _WEIGHT_TOLERANCE),
+        )[0]
+        # Rounding must not call on a surface that has no weight.
+        return np.clip(weights.round(9), 0, 1)
+
+    def _correct(self, lattice: _Lattice, most_errors: Floats, exact: AtCells, limits: Floats) -> None:
         """Compute the lattice's nodes whose error is above `limits`. Only those stay unsure."""
         cells = self._cells(lattice.rows.nodes, lattice.columns.nodes)
-        disagrees = (_ERROR_AT_A_PEAK * np.abs(lattice.values - by_cubic) > limits).any(axis=0)
+        disagrees = (most_errors > limits).any(axis=0)
         matters = self._matters(lattice)
         suspect = widened(np.asarray(disagrees), 1) & lattice.is_unsure & matters
         probes = suspect & ~lattice.is_exact & np.outer(lattice.rows.probes, lattice.columns.probes)

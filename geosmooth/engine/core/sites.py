@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -74,6 +74,12 @@ class Sites:
     def where(self, kept: Flags) -> Sites:
         """Return the sites that `kept` marks, which stay cells of any mesh."""
         return Sites(self.coordinates[kept], self.covariates[kept], self.mesh and self.mesh.only(kept))
+
+    def with_slack(self, factor: float) -> Sites:
+        """Return the sites with the errors that any mesh allows multiplied by `factor`."""
+        if self.mesh is None:
+            return self
+        return replace(self, mesh=replace(self.mesh, slack=factor * self.mesh.slack))
 
     def joined(self, other: Sites) -> Sites:
         """Return these sites followed by the `other` sites, as scattered places."""

@@ -67,6 +67,11 @@ class CovarianceModel:
         return [table(form, self.smoothness if form == "matern" else 0.0) for form in self.forms]
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether the covariance is rounded at zero, so that a kriged surface has no pointed peaks."""
+        return all(form == "gaussian" or (form == "matern" and self.smoothness >= 1.5) for form in self.forms)
+
+    @property
     def reaches(self) -> Floats:
         """Each structure's practical range, at which its correlation is 0.05, in the longest direction."""
         return np.multiply(self.ranges, [each.reach for each in self.tables])

@@ -35,6 +35,7 @@ def variogram_of(
     max_lag: float | None = None,
     directions: int = 1,
     metric: CovarianceModel = ISOTROPIC,
+    most_locations: int = MOST_LOCATIONS,
 ) -> Variogram:
     """Return the empirical variogram of one value at each location.
 
@@ -49,7 +50,7 @@ def variogram_of(
         raise ParameterError(
             "Directions need two coordinate axes. Lon/lat across a continent counts as three."
         )
-    rows = locations.subset(MOST_LOCATIONS)
+    rows = locations.subset(most_locations)
     centred = values[rows] - values[rows].mean()
     width = float(max_lag or locations.diameter / 3) / lags
     sums = _pair_sums(metric.whiten(locations.centred[rows]), centred, width, lags, sectors)

@@ -18,6 +18,8 @@ def polynomial_design(locations: Locations, coordinates: Floats, degree: int) ->
     The terms are products of Legendre polynomials, which stay well conditioned at degree 5. They are scaled
     to the bounding box of `locations`.
     """
+    if degree == 0:
+        return np.ones((len(coordinates), 1))
     half_sides = np.maximum(locations.sides, 1e-3 * locations.diameter or 1) / 2
     scaled = (coordinates - locations.centre) / half_sides
     axes = [np.polynomial.legendre.legvander(column, degree).T for column in scaled.T]

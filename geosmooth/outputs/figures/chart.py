@@ -6,17 +6,19 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-from geosmooth.adapters.geometry.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from geosmooth.adapters.geometry.grid import Grid
+
 # From Masataka Okabe and Kei Ito's palette, whose colours stay distinct with colour blindness.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
+QUICK_PNG = {"compress_level": 1}  # At the default level, compressing takes a third of the time of drawing.
 
 
 class Chart(ABC):
@@ -25,12 +27,17 @@ class Chart(ABC):
     @abstractmethod
     def draw(self, figure: Figure) -> Figure: ...
 
-    def save(self, path: Path) -> None:
+    def png(self) -> bytes:
         from matplotlib.figure import Figure
 
+        file = BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            self.draw(Figure()).savefig(path, dpi=110)
+            self.draw(Figure()).savefig(file, format="png", dpi=110, pil_kwargs=QUICK_PNG)
+        return file.getvalue()
+
+    def save(self, path: Path) -> None:
+        path.write_bytes(self.png())
 
 
 def true_aspect(grid: Grid) -> float:
@@ -39,6 +46,12 @@ def true_aspect(grid: Grid) -> float:
         return 1.0
     # Near a pole the stretch is limited to five times.
     return 1 / max(math.cos(math.radians((grid.extent.south + grid.extent.north) / 2)), 0.2)
+
+
+def fix_label_places(panel: Axes) -> None:
+    """Give the axes' labels fixed places, which saves matplotlib from measuring every tick's label."""
+    panel.xaxis.set_label_coords(0.5, -0.09)
+    panel.yaxis.set_label_coords(-0.16, 0.5)
 
 
 def panels(figure: Figure, title: str, count: int) -> Iterator[Axes]:

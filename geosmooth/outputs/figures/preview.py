@@ -4,44 +4,60 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.outputs.figures.chart import Chart, true_aspect
+from geosmooth.outputs.figures.chart import Chart, fix_label_places, true_aspect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
+    from geosmooth.adapters.geometry.grid import Grid, Tile
+
 Floats = NDArray[np.float64]
 
 _MOST_PIXELS = 900  # Along the longer side of a thumbnail.
-_MOST_POINTS = 20_000  # The residual map shows a random sample of at most this many points.
-_FIGURE_WIDTH = 15.0  # In inches, for three panels.
+MOST_POINTS = 20_000  # A preview needs no more than a random sample of this many points.
+# In inches: a panel, the gap after it, and the margins that hold the labels, colour bars and titles.
+_PANEL_WIDTH, _GAP, _LEFT, _BELOW, _ABOVE = 4.35, 0.4, 0.75, 0.95, 0.8
 
 
 class Thumbnail:
-    """A reduced copy of a map, which keeps every `stride`-th row and column of the tiles added to it."""
+    """A reduced copy of a map, which keeps every `stride`-th row and column of the tiles added to it.
+
+    Its `layers` are the "prediction", and the "width" of any interval. They are in single precision, so that
+    rounding noise in a constant layer is not stretched over a whole colour ramp.
+    """
 
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.stride = math.ceil(max(grid.columns, grid.rows) / _MOST_PIXELS)
-        self.layers: dict[str, Floats] = {}
+        self.stride = step = math.ceil(max(grid.columns, grid.rows) / _MOST_PIXELS)
+        self.shape = rows, columns = math.ceil(grid.rows / step), math.ceil(grid.columns / step)
+        # Plain numbers are kept in place of the grid, so that a helper process needs no GIS library.
+        self.bounds, self.aspect = tuple(grid.extent), true_aspect(grid)
+        self.height_over_width = self.aspect * grid.extent.height / grid.extent.width
+        east, south = (
+            grid.west + columns * step * grid.cell_width,
+            grid.north - rows * step * grid.cell_height,
+        )
+        self.image_extent = grid.west, east, south, grid.north
+        self.layers: dict[str, NDArray[np.float32]] = {}
 
     def add(self, tile: Tile) -> Tile:
         """Copy a tile's share of the thumbnail, and return the tile unchanged."""
         step = self.stride
         window = tile.window
-        shape = math.ceil(self.grid.rows / step), math.ceil(self.grid.columns / step)
         top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
-        for name, cells in tile.layers.items():
+        shown = {"prediction": tile.layers["prediction"]}
+        if "upper" in tile.layers:
+            shown["width"] = tile.layers["upper"] - tile.layers["lower"]
+        for name, cells in shown.items():
             picked = cells[-window.row_off % step :: step, -window.col_off % step :: step]
             if name not in self.layers:
-                self.layers[name] = np.full(shape, np.nan)
+                self.layers[name] = np.full(self.shape, np.nan, dtype=np.float32)
             self.layers[name][top : top + picked.shape[0], left : left + picked.shape[1]] = picked
         return tile
 
@@ -73,31 +89,30 @@ class Preview(Chart):
     verdict: str
 
     def draw(self, figure: Figure) -> Figure:
-        extent = self.thumbnail.grid.extent
-        aspect = true_aspect(self.thumbnail.grid)
         count = 3 if self.interval else 2
-        panel_height = (_FIGURE_WIDTH / 3 - 0.6) * aspect * extent.height / extent.width
-        figure.set_size_inches(_FIGURE_WIDTH * count / 3, float(np.clip(panel_height, 1.5, 6.5)) + 1.7)
-        # The verdict has a strip of its own. As a suptitle it would collide with the titles of tall panels.
-        strip = 0.45 / figure.get_figheight()
-        figure.set_layout_engine("compressed", rect=(0, 0, 1, 1 - strip))
-        figure.text(0.5, 1 - strip / 3, self.verdict, parse_math=False, fontsize=11, ha="center", va="center")
-        panels = figure.subplots(1, count, sharex=True, sharey=True)
-        _annotate(panels[0], self.draw_surface(panels[0]), self.value_name)
+        panels, colour_bars = _lay_out(figure, count, self.thumbnail.height_over_width)
+        verdict_at = 1 - _ABOVE / 4 / figure.get_figheight()
+        figure.text(0.5, verdict_at, self.verdict, parse_math=False, fontsize=11, ha="center", va="center")
+        drawn = [(self.draw_surface(panels[0]), self.value_name)]
         if self.interval:
-            _annotate(panels[1], self.draw_widths(panels[1]), f"Width of the {self.interval}")
-        _annotate(panels[-1], self.draw_residuals(panels[-1]), "Residuals: measured minus cross-validated")
-        for panel in panels:
+            drawn.append((self.draw_widths(panels[1]), f"Width of the {self.interval}"))
+        drawn.append((self.draw_residuals(panels[-1]), "Residuals: measured minus cross-validated"))
+        for panel, colour_bar, (colours, title) in zip(panels, colour_bars, drawn, strict=True):
+            panel.set_title(title, parse_math=False, fontsize=11, y=1)
+            figure.colorbar(colours, cax=colour_bar, orientation="horizontal")
+            colour_bar.locator_params(nbins=5)
+            fix_label_places(colour_bar)
             self.frame(panel)
         return figure
 
     def frame(self, panel: Axes) -> None:
         """Set a panel's limits, aspect ratio and ticks to suit the map."""
-        west, south, east, north = self.thumbnail.grid.extent
-        panel.set(xlim=(west, east), ylim=(south, north), aspect=true_aspect(self.thumbnail.grid))
+        west, south, east, north = self.thumbnail.bounds
+        panel.set(xlim=(west, east), ylim=(south, north), aspect=self.thumbnail.aspect)
         panel.ticklabel_format(useOffset=False, style="plain")
         panel.locator_params(nbins=5)
         panel.tick_params(labelsize=8)
+        fix_label_places(panel)
 
     def draw_surface(self, panel: Axes) -> ScalarMappable:
         """Draw the predictions, and return the image for a colour bar."""
@@ -105,24 +120,18 @@ class Preview(Chart):
 
     def draw_widths(self, panel: Axes) -> ScalarMappable:
         """Draw the intervals' widths, with the points if few, and return the image for a colour bar."""
-        layers = self.thumbnail.layers
-        widths = self._image(panel, layers["upper"] - layers["lower"], "magma_r")
+        widths = self._image(panel, self.thumbnail.layers["width"], "magma_r")
         if len(self.x) <= 2000:
             panel.scatter(self.x, self.y, s=5, color="white", edgecolors="black", linewidths=0.4)
         return widths
 
-    def _image(self, panel: Axes, cells: Floats, colours: str) -> ScalarMappable:
-        grid, step = self.thumbnail.grid, self.thumbnail.stride
-        east = grid.west + cells.shape[1] * step * grid.cell_width
-        south = grid.north - cells.shape[0] * step * grid.cell_height
-        # Rounding noise in a constant layer must not be stretched over the whole ramp.
-        shown = cells.astype(np.float32)
-        return panel.imshow(shown, cmap=colours, extent=(grid.west, east, south, grid.north))
+    def _image(self, panel: Axes, cells: NDArray[np.float32], colours: str) -> ScalarMappable:
+        extent = self.thumbnail.image_extent
+        return panel.imshow(cells, cmap=colours, interpolation_stage="data", extent=extent)
 
     def draw_residuals(self, panel: Axes) -> ScalarMappable:
         """Draw the residuals as coloured dots, and return the dots for a colour bar."""
-        shown = np.random.default_rng(0).permutation(len(self.x))[:_MOST_POINTS]
-        shown = shown[np.argsort(np.abs(self.residuals[shown]))]  # The largest on top.
+        shown = np.argsort(np.abs(self.residuals))  # The largest on top.
         limit = float(np.quantile(np.abs(self.residuals), 0.99)) or 1.0
         panel.set_facecolor("0.93")
         return panel.scatter(
@@ -138,6 +147,21 @@ class Preview(Chart):
         )
 
 
-def _annotate(panel: Axes, colours: ScalarMappable, title: str) -> None:
-    panel.set_title(title, parse_math=False, fontsize=11)
-    panel.figure.colorbar(colours, ax=panel, location="bottom", shrink=0.8, aspect=35, pad=0.03)
+def _lay_out(figure: Figure, count: int, shape: float) -> tuple[list[Axes], list[Axes]]:
+    """Size the figure, and add `count` panels of this ratio of height to width, with a colour bar below each.
+
+    The places are fixed, as a layout engine would draw everything three times.
+    """
+    panel_height = float(np.clip(_PANEL_WIDTH * shape, 1.5, 6.5))
+    width, height = _LEFT + count * (_PANEL_WIDTH + _GAP), _BELOW + panel_height + _ABOVE
+    figure.set_size_inches(width, height)
+    lefts = _LEFT + np.arange(count) * (_PANEL_WIDTH + _GAP)
+
+    def add(left: float, bottom: float, across: float, up: float, **shared: Any) -> Axes:
+        return figure.add_axes((left / width, bottom / height, across / width, up / height), **shared)
+
+    panels = [add(lefts[0], _BELOW, _PANEL_WIDTH, panel_height)]
+    for left in lefts[1:]:
+        panels.append(add(left, _BELOW, _PANEL_WIDTH, panel_height, sharex=panels[0], sharey=panels[0]))
+        panels[-1].yaxis.set_visible(False)
+    return panels, [add(left + 0.1 * _PANEL_WIDTH, 0.45, 0.8 * _PANEL_WIDTH, 0.11) for left in lefts]

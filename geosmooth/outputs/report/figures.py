@@ -11,9 +11,8 @@ from io import BytesIO
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from geosmooth.outputs.figures.chart import COLOURS, true_aspect
+from geosmooth.outputs.figures.chart import COLOURS, QUICK_PNG, fix_label_places
 from geosmooth.outputs.figures.diagnostics_chart import draw_correlogram
 from geosmooth.outputs.figures.preview import Floats, Preview
 from geosmooth.outputs.figures.variogram_chart import draw_variogram
@@ -34,7 +33,9 @@ def _panel() -> Axes:
 
 def _png(panel: Axes) -> str:
     file = BytesIO()
-    panel.figure.canvas.print_figure(file, format="png", dpi=150, metadata={"Software": None})
+    panel.figure.canvas.print_figure(
+        file, format="png", dpi=150, metadata={"Software": None}, pil_kwargs=QUICK_PNG
+    )
     return b64encode(file.getvalue()).decode()
 
 
@@ -42,13 +43,15 @@ def _map(preview: Preview, draw: Callable[[Axes], ScalarMappable]) -> str:
     """Draw a map with `draw`, size and frame it, add a colour bar, and return the PNG."""
     panel = _panel()
     colours = draw(panel)
-    grid = preview.thumbnail.grid
-    height = float(np.clip(3.45 * true_aspect(grid) * grid.extent.height / grid.extent.width, 1.2, 5))
+    height = float(np.clip(3.45 * preview.thumbnail.height_over_width, 1.2, 5))
     panel.figure.set_size_inches(5, height + 0.45)  # type: ignore[union-attr]
     panel.set_position((0.13, 0.3 / (height + 0.45), 0.69, height / (height + 0.45)))
     preview.frame(panel)
     panel.locator_params(nbins=4)
-    panel.figure.colorbar(colours, cax=panel.inset_axes((1.04, 0, 0.04, 1))).ax.tick_params(labelsize=9)
+    colour_bar = panel.figure.colorbar(colours, cax=panel.inset_axes((1.04, 0, 0.04, 1))).ax
+    colour_bar.tick_params(labelsize=9)
+    colour_bar.locator_params(nbins=5)
+    fix_label_places(colour_bar)
     return _png(panel)
 
 
@@ -103,10 +106,10 @@ def curve(errors: Mapping[float, float], in_use: float, label: str) -> str:
     return _png(panel)
 
 
-def variogram(table: pd.DataFrame, unit: str) -> str:
-    """Draw the variogram in a table as `Fit.variogram` gives it."""
+def variogram(table: Mapping[str, Floats], unit: str) -> str:
+    """Draw the variogram from the columns that `Fit.variogram` gives."""
     panel = _panel()
-    draw_variogram(panel, table, unit)
+    draw_variogram(panel, {None: table}, unit)
     panel.locator_params(nbins=5)
     return _png(panel)
 
@@ -117,3 +120,8 @@ def correlogram(distances: Floats, z_scores: Floats, unit: str) -> str:
     draw_correlogram(panel, distances, z_scores, unit)
     panel.locator_params(nbins=5)
     return _png(panel)
+
+
+def warm_up() -> None:
+    """Draw a picture and drop it, so that matplotlib and its fonts are loaded for the next."""
+    calibration({0.5: 0.5})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -10,10 +10,10 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Picture:
-    """A picture with its caption. `png` is the image, encoded in base 64."""
+    """A picture with its caption. `png` returns the image, encoded in base 64, once it is drawn."""
 
     caption: str
-    png: str
+    png: Callable[[], str]
 
 
 @dataclass(frozen=True)

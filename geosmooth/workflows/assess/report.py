@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -10,15 +10,16 @@ import numpy as np
 
 from geosmooth._version import __version__
 from geosmooth.adapters.surveys.survey import REASONS, Survey
-from geosmooth.engine.core.execution import report, silent
+from geosmooth.engine.core.execution import silent
 from geosmooth.engine.estimator import Estimator
 from geosmooth.errors import GeosmoothError
 from geosmooth.outputs.figures.preview import Preview
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Picture, Report, ReportTable
+from geosmooth.system.helper_process import soon
 from geosmooth.wording.mentions import worded
 from geosmooth.workflows.assess.assessment import OUTLYING_Z, interval_coverage
-from geosmooth.workflows.assess.variograms import variogram_table
+from geosmooth.workflows.assess.variograms import quick_variogram_table
 from geosmooth.workflows.predict.predictor import Predictor
 from geosmooth.workflows.summary import Summary, short
 
@@ -27,21 +28,33 @@ _LEVELS = (0.5, 0.8, 0.9, 0.99)  # The levels in the calibration plot, beside th
 _MOST_FOR_LEVELS = 200_000  # With more points, the calibration plot shows only the level of the fit.
 _MOST_FOR_CURVE = 1000  # With more locations, the smoother is not refitted at other widths.
 _MOST_OUTLIERS = 15  # The rows in the table of outliers.
-_STAGE = "Writing the report"
+REPORT_STAGE = "Writing the report"
+
+
+def map_pictures(summary: Summary, preview: Preview) -> list[Picture]:
+    """Start drawing the report's maps."""
+    maps = [Picture(f"The map of {summary.value}.", soon(figures.surface, preview))]
+    if summary.interval is not None:
+        caption = f"Its uncertainty: the width of the {summary.interval}. Darker is less sure."
+        maps.append(Picture(caption, soon(figures.widths, preview)))
+    return maps
+
+
+def check_pictures(predictor: Predictor, summary: Summary, preview: Preview) -> list[Picture]:
+    """Start drawing the report's checks. They use only the preview's points, so they need no finished map."""
+    with silent():
+        return list(_checks(predictor, summary, preview))
 
 
 def report_of(
-    survey: Survey, predictor: Predictor, summary: Summary, preview: Preview, command: str | None
+    survey: Survey,
+    predictor: Predictor,
+    summary: Summary,
+    maps: Sequence[Picture],
+    checks: Sequence[Picture],
+    command: str | None,
 ) -> Report:
     """Assemble the report. It shows `command` for repeating the run, or Python code if that is None."""
-    report(_STAGE, 0.0)
-    maps = [Picture(f"The map of {summary.value}.", figures.surface(preview))]
-    if summary.interval is not None:
-        caption = f"Its uncertainty: the width of the {summary.interval}. Darker is less sure."
-        maps.append(Picture(caption, figures.widths(preview)))
-    with silent():
-        checks = list(_checks(predictor, summary, preview))
-    report(_STAGE, 1.0)
     dropped = [(f"{count:,}", REASONS[reason]) for reason, count in summary.points.dropped.items()]
     counts = f"Of {summary.points.read:,} read, {summary.points.used:,} were used."
     details = [(label, text) for label, text in summary.labelled_lines() if label not in ("Files", "Why")]
@@ -81,23 +94,23 @@ def _checks(predictor: Predictor, summary: Summary, preview: Preview) -> Iterato
     """Yield the diagnostic pictures of the report, each with its caption."""
     estimator, unit = predictor.estimator, summary.coordinates.unit
     cv_predictions = predictor.held_out.estimate.prediction
-    scatter = figures.observed_against_predicted(estimator.sample.values, cv_predictions)
+    scatter = soon(figures.observed_against_predicted, estimator.sample.values, cv_predictions)
     yield Picture("Each point, predicted without it. The nearer to the line, the better.", scatter)
     yield Picture(
         "Where those errors lie. Red points measured more than predicted, and blue ones less.",
-        figures.residuals(preview),
+        soon(figures.residuals, preview),
     )
     if coverages := _calibration(predictor, summary):
         yield Picture(
             "How often the intervals held left-out points. On the line, they keep their promise.",
-            figures.calibration(coverages),
+            soon(figures.calibration, coverages),
         )
     yield _width_curve(estimator.main_member(), unit) or _variogram(estimator.main_member(), unit)
     correlogram = estimator.residual_correlogram()
     caption = (
         "Whether nearby errors are alike. Points above the grey band show a pattern that the map has missed."
     )
-    yield Picture(caption, figures.correlogram(correlogram.distance, correlogram.z_score, unit))
+    yield Picture(caption, soon(figures.correlogram, correlogram.distance, correlogram.z_score, unit))
 
 
 def _calibration(predictor: Predictor, summary: Summary) -> dict[float, float]:
@@ -136,18 +149,18 @@ def _width_curve(estimator: Estimator, unit: str) -> Picture | None:
     label = f"Bandwidth ({unit})" if name == "bandwidth" else "Span"
     return Picture(
         f"The error at other widths of the smoother. The dotted line is the {name} in use.",
-        figures.curve(errors, width, label),
+        soon(figures.curve, errors, width, label),
     )
 
 
 def _variogram(estimator: Estimator, unit: str) -> Picture:
-    table = variogram_table(estimator)
+    table = quick_variogram_table(estimator)
     transform = estimator.describe().parameters.get("transform")
     values = f"the values' {transform}s" if transform else "values"
     caption = f"The variogram: how {values} differ more with distance, beyond any trend."
     if "model" in table:
         caption += " The line is the main kriging model."
-    return Picture(caption, figures.variogram(table, unit))
+    return Picture(caption, soon(figures.variogram, {name: table[name].to_numpy() for name in table}, unit))
 
 
 def _outliers(survey: Survey, predictor: Predictor) -> ReportTable:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosmooth.engine.core.execution import report, silent
-from geosmooth.engine.covariance.variogram import DEFAULT_LAGS
+from geosmooth.engine.covariance.variogram import DEFAULT_LAGS, Variogram, variogram_of
 from geosmooth.engine.estimator import Estimator, covariance_of
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.outputs.figures.variogram_chart import VariogramChart
@@ -16,6 +16,7 @@ from geosmooth.workflows.summary import Summary
 
 VARIOGRAM_FILES = ("variogram.csv", "variogram.png")
 _DIRECTIONS = 4  # The sectors of the directional variogram in the chart.
+_ENOUGH_FOR_A_PICTURE = 3000  # So many locations make over four million pairs.
 _STAGE = "Drawing the variogram"
 
 
@@ -23,7 +24,21 @@ def variogram_table(
     estimator: Estimator, lags: int = DEFAULT_LAGS, max_lag: float | None = None, directions: int = 1
 ) -> pd.DataFrame:
     """Return the empirical variogram, with a `model` column if the estimator has a covariance model."""
-    empirical = estimator.variogram(lags=lags, max_lag=max_lag, directions=directions)
+    return _with_model(
+        estimator.variogram(lags=lags, max_lag=max_lag, directions=directions), estimator, directions
+    )
+
+
+def quick_variogram_table(estimator: Estimator) -> pd.DataFrame:
+    """Return the table of `variogram_table` from as few of the locations as a small picture needs."""
+    sample = estimator.sample
+    values = sample.by_location(estimator.detrended_values())
+    return _with_model(
+        variogram_of(sample.locations, values, most_locations=_ENOUGH_FOR_A_PICTURE), estimator, 1
+    )
+
+
+def _with_model(empirical: Variogram, estimator: Estimator, directions: int) -> pd.DataFrame:
     table = pd.DataFrame(vars(empirical))
     if (model := covariance_of(estimator)) is not None:
         # A class holds pairs from all over its sector, so the model is averaged over 18 bearings across it.

@@ -18,7 +18,7 @@ from geosmooth.options.running import Resources
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.formats.csv_table import write_table
 from geosmooth.outputs.report.page import ReportTable
-from geosmooth.workflows.assess.report import REPORT_FILE, report_of, verdict_of
+from geosmooth.workflows.assess.report import REPORT_FILE, check_pictures, map_pictures, report_of, verdict_of
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.result import Fit
@@ -224,7 +224,12 @@ class Comparison:
         maps = self._best_maps
         area = map_area(self._survey, GridOptions())
         with using_resources(self._threads, None, by_tile=True):
-            page = report_of(self._survey, maps.predictor, maps.summary, maps.preview(area), self._command)
+            preview = maps.preview(area)
+            pictures = (
+                map_pictures(maps.summary, preview),
+                check_pictures(maps.predictor, maps.summary, preview),
+            )
+            page = report_of(self._survey, maps.predictor, maps.summary, *pictures, self._command)
         scoring = _scoring_in_words(summary)
         caption = f"Scores {scoring}. Lower is better, and the intervals should hold {summary.level:.0%}."
         best = summary.ranking[0]

@@ -17,6 +17,7 @@ from geosmooth.adapters.geometry.grid import Tile, cut
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import has_cluster, map_by_region, report
 from geosmooth.engine.core.region import Region
+from geosmooth.engine.methods.kriging.exact import FEWEST_TO_SPLIT
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Places
 from geosmooth.workflows.predict.predictor import Predictor, empty_map
@@ -46,7 +47,11 @@ class MapWork:
     @classmethod
     def of(cls, predictor: Predictor, area: MapArea, size: int | None = None) -> MapWork:
         # Too few tiles would leave threads idle, unless a whole tile takes less time than starting a thread.
-        few = area.grid.cells < _FEWEST_TILES * TILE_SIZE**2 and not predictor.estimator.is_fast_on_grids
+        estimator = predictor.estimator
+        is_quick = estimator.is_fast_on_grids or (
+            predictor.may_interpolate and len(estimator.sample) < FEWEST_TO_SPLIT
+        )
+        few = area.grid.cells < _FEWEST_TILES * TILE_SIZE**2 and not is_quick
         return cls(predictor, area, size or (TILE_SIZE // 2 if few else TILE_SIZE))
 
     def __call__(self, window: Window) -> tuple[list[Tile], FallbackCounts]:

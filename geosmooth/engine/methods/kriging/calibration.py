@@ -7,6 +7,7 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.intervals import ErrorModel, ErrorVariance
 from geosmooth.engine.core.locations import Locations
+from geosmooth.engine.core.mesh import Texture
 from geosmooth.engine.core.method import Method
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.methods.kriging.fitted import KrigingFit
@@ -60,7 +61,7 @@ class KrigingErrors(ErrorModel):
             return self._shrunk(self._squares.at(sites))
         return mesh.interpolate(
             lambda cells: self._scale(Sites.scattered(mesh.places[cells]))[None],
-            float(self._bandwidth.lengths[0]),
+            Texture(float(self._bandwidth.lengths[0]), is_smooth=True),
             lambda scale: _TOLERANCE * scale,
         )[0]
 

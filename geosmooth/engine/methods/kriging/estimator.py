@@ -414,6 +414,12 @@ class Kriging(Estimator):
             return self._state.at(sites).mean
         return self._state.solver.mean(sites) + self._state.solver.observations.level
 
+    def fitted_values(self) -> Floats:
+        fit = self._state
+        if fit.pools is None or self.sample.covariates.size:
+            return super().fitted_values()
+        return fit.at_locations.mean[self.sample.location_of] + fit.solver.observations.level
+
     @property
     def cv_scheme(self) -> str:
         if self.sample.groups is None:

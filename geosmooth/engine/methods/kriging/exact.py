@@ -7,13 +7,14 @@ C^-1 - C^-1 X (X' C^-1 X)^-1 X' C^-1.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from geosmooth.engine.core.arrays import Floats, Indices, members_of
-from geosmooth.engine.core.mesh import AtCells, Mesh
+from geosmooth.engine.core.mesh import AtCells, Mesh, Texture
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance import dense_matrices as dense
@@ -27,10 +28,10 @@ from geosmooth.engine.methods.kriging.solver import Kriged, Solver
 from geosmooth.engine.methods.kriging.subsets import Subset, lie_among, with_ever_more_neighbours
 from geosmooth.engine.numerics.least_squares import quadratic_form
 
-_FEWEST_TO_SPLIT = 400  # With fewer locations, a map gains nothing from a near and a far part.
+FEWEST_TO_SPLIT = 400  # With fewer locations, a map gains nothing from a near and a far part.
 _PROBES_ALONG_A_SIDE = 5
 _VARIANCE_TOLERANCE = 0.003  # The share by which the near part's variance may be too high at a probe.
-_SHARE_FOR_FAR_PART = 0.1  # The far part's share of the error that interpolation is allowed.
+_SHARE_FOR_FAR_PART = 0.2  # The far part's share of the error that interpolation is allowed.
 
 
 def lower_factor(matrix: Floats, scale: float) -> Floats:
@@ -53,7 +54,9 @@ def lower_factor(matrix: Floats, scale: float) -> Floats:
 def covariance_among(model: CovarianceModel, points: Floats, noise: Floats) -> Floats:
     """Return the lower triangle of the covariance among whitened points, with `noise` on its diagonal."""
     if dense.suits(model, len(points)):
-        return np.tril(dense.cross_covariance(model, points.T, points)) + np.diag(noise)
+        matrix = dense.lower_triangle(model, np.ascontiguousarray(points.T))
+        matrix[np.diag_indices(len(noise))] += noise
+        return matrix
     matrix = np.zeros((len(points), len(points)))
     fill_lower(
         model.lookup, np.ascontiguousarray(points.T), len(points), noise, np.empty(len(points)), matrix
@@ -89,10 +92,17 @@ class ExactSolver(Solver):
 
     def _factor(self, rows: Indices | slice) -> Floats:
         """Return L for the covariance among the locations `rows`."""
+        scale = self.model.sill + self.model.measurement_variance
+        # Factorising in place spares a large copy. The careful way, which needs that copy, is seldom needed.
+        factor, failed = lapack.dpotrf(self._covariance(rows).T, lower=False, clean=False, overwrite_a=True)
+        return lower_factor(self._covariance(rows), scale) if failed else np.asarray(factor.T)
+
+    def _covariance(self, rows: Indices | slice) -> Floats:
+        """Return the covariance among the locations `rows`, with zeros above the diagonal."""
         matrix = covariance_among(self.model, self.points.T[rows], self.noise[rows])
         for on_line, covariance, _ in self.line_blocks(rows):
-            matrix[np.ix_(on_line, on_line)] += covariance
-        return lower_factor(matrix, self.model.sill + self.model.measurement_variance)
+            matrix[np.ix_(on_line, on_line)] += np.tril(covariance)
+        return matrix
 
     def line_blocks(self, rows: Indices | slice = slice(None)) -> Iterator[tuple[Indices, Floats, Floats]]:
         """Yield the blocks of `line_errors.line_blocks` among the `rows`, if the model has line errors."""
@@ -153,6 +163,8 @@ class ExactSolver(Solver):
             yield rows, cross, design[rows]
 
     def mean(self, sites: Sites) -> Floats:
+        if sites.mesh is not None:  # The variance says how closely the mean must be interpolated.
+            return self.at(sites).mean
         mean = np.empty(len(sites))
         for rows, cross, design in self._chunks(sites):
             mean[rows] = cross @ self.weights + design @ self.regression.coefficients
@@ -162,6 +174,10 @@ class ExactSolver(Solver):
         if sites.mesh is not None and (terms := self._terms_by_parts(sites.mesh)):
             return self._kriged(self._interpolated(terms, sites.mesh), self.trend.at(sites))
         return self._kriged_from(self._terms, sites)
+
+    @property
+    def texture(self) -> Texture:
+        return replace(super().texture, is_smooth=self.model.is_smooth)
 
     @cached_property
     def _all(self) -> Subset:
@@ -188,7 +204,7 @@ class ExactSolver(Solver):
         The far part is so smooth that few cells need it computed. It adds nothing to the variance, so the
         near points are chosen to give the exact variance, or very nearly, at some probes.
         """
-        if len(self.noise) < _FEWEST_TO_SPLIT:
+        if len(self.noise) < FEWEST_TO_SPLIT:
             return None
         probes = mesh.places[mesh.spread_cells(_PROBES_ALONG_A_SIDE)]
         targets = self.whitened(probes.reshape(-1, probes.shape[2]))
@@ -197,7 +213,7 @@ class ExactSolver(Solver):
         is_among = lie_among(self.observations.locations.coordinates, probes)
         for is_near in with_ever_more_neighbours(is_among, self.points.T, targets):
             near = self._all.only(is_near, _inverse_of_factor(self._factor(np.flatnonzero(is_near))))
-            if (near.terms(targets)[1] - exact <= _VARIANCE_TOLERANCE * variance).all():
+            if (near.terms(targets)[1] - exact <= _VARIANCE_TOLERANCE * min(mesh.slack, 1) * variance).all():
                 break
         else:
             return None
@@ -206,7 +222,7 @@ class ExactSolver(Solver):
         limits = _SHARE_FOR_FAR_PART * self.allowed_errors(variance.min())[:, None, None]
         far_terms = mesh.whole().interpolate(
             lambda cells: far.terms(self.whitened(mesh.places[cells])),
-            self.longest_step,
+            Texture(np.inf, is_smooth=True),
             lambda terms: limits * np.ones_like(terms),
         )
         return lambda cells: near.terms(self.whitened(mesh.places[cells])) + far_terms[:, cells]

@@ -13,7 +13,7 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.methods.kriging.model_choice import Choice
 from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver
 from geosmooth.engine.methods.kriging.observations import Observations
-from geosmooth.engine.methods.kriging.pooling import Pools
+from geosmooth.engine.methods.kriging.pooling import Pools, kriged_at
 from geosmooth.engine.methods.kriging.solver import Kriged, Solver
 
 
@@ -36,6 +36,11 @@ class KrigingFit:
         return self._in_unit_of_values(kriged.mean, kriged.variance)
 
     @cached_property
+    def at_locations(self) -> Kriged:
+        """The solver's results at the locations, which pooled cross-validation and the residuals share."""
+        return kriged_at(self.solver, self.observations)
+
+    @cached_property
     def held_out(self) -> Kriged:
         """The cross-validation prediction of each point, without its survey line or block if it has one."""
         return self.without(self.observations.groups)
@@ -46,7 +51,7 @@ class KrigingFit:
         if not self.pools:
             kriged = solver.held_out(groups)
         elif groups is None:
-            kriged = self.pools.held_out(solver)
+            kriged = self.pools.held_out(solver, self.at_locations)
         else:
             local = LocalSolver(solver.observations, solver.model, solver.trend, solver.regression)
             kriged = self.pools.held_out_in_groups(local, groups)

@@ -32,7 +32,8 @@ from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 
 MOST_FOR_EXACT_SEARCH = 500  # Up to this many locations, shapes are compared by the exact likelihood.
 FINAL_NEIGHBOURS, FINAL_TERMS = 30, 60_000  # The size of Vecchia's likelihood in the final fit.
-_SEARCH_NEIGHBOURS, _SEARCH_TERMS = 20, 10_000  # Its size while shapes are compared.
+_SEARCH_NEIGHBOURS, _SEARCH_TERMS = 20, 5000  # Its size while shapes are compared.
+_SAME_STRETCH = 1.15  # Anisotropies that differ by less than this ratio share their neighbours.
 _FEWEST_PER_PARAMETER = 5  # A richer shape or trend needs this many locations for each parameter.
 _CHI_SQUARE_PER_COLUMN = 4.0  # Each added trend column must lower the misfit by this much.
 _DECISIVE_GAIN = 20.0  # The gain in log likelihood at which anisotropy has won decisively.
@@ -84,12 +85,21 @@ class ModelChooser:
         self.observations, self._exact, self._by_least_squares = observations, exact, by_least_squares
         self._is_small = len(observations) <= MOST_FOR_EXACT_SEARCH
         self._searched_exactly = len(observations) <= most_for_exact_search
+        self._by_stretch: list[tuple[Floats, Likelihood]] = []
 
     @cached_property
     def _search_likelihood(self) -> Likelihood:
         if self._searched_exactly:
             return ExactLikelihood(self.observations)
         return VecchiaLikelihood(self.observations, ISOTROPIC, _SEARCH_NEIGHBOURS, _SEARCH_TERMS)
+
+    def _likelihood_around(self, metric: CovarianceModel) -> Likelihood:
+        """Return the search likelihood with neighbours that suit this anisotropy, or nearly do."""
+        for stretch, likelihood in self._by_stretch:
+            if np.linalg.cond(np.linalg.solve(stretch, metric.stretch)[:2, :2]) < _SAME_STRETCH:
+                return likelihood
+        self._by_stretch.append((metric.stretch, self._search_likelihood.around(metric)))
+        return self._by_stretch[-1][1]
 
     @cached_property
     def _gap_test(self) -> GapTest:
@@ -126,7 +136,7 @@ class ModelChooser:
                 models = [_with_anisotropy_of(each, stretched) for each in models]
         model = models[best] if self._by_least_squares else self._refined(shapes[best], trend, models[best])
         report(_STAGE, 1.0)
-        likelihood = self._search_likelihood.around(model)
+        likelihood = self._likelihood_around(model)
         fitted = tuple(
             Candidate(self.parameters(shape, trend), likelihood, trend, each)
             for shape, each in zip(shapes, models, strict=True)
@@ -218,11 +228,11 @@ class ModelChooser:
         stretched = [each.model for each in earlier if each.model.ratio != 1 and shape.anisotropy != "none"]
         # Vecchia's neighbours depend on the anisotropy, so the first anisotropic fit is repeated with them.
         metric = stretched[-1] if stretched else ISOTROPIC
-        likelihood = self._search_likelihood.around(metric)
+        likelihood = self._likelihood_around(metric)
         start = _warm_start(shape, earlier) or reml.cold_start(parameters, likelihood, trend)
         start = _with_anisotropy_of(start, metric) if stretched else start
         optimum = reml.maximise(parameters, likelihood, trend, start, self._tolerance)
-        updated = likelihood if stretched else likelihood.around(optimum.model)
+        updated = likelihood if stretched else self._likelihood_around(optimum.model)
         if updated is not likelihood:
             optimum = reml.maximise(parameters, updated, trend, optimum.model, self._tolerance)
         return optimum
@@ -275,7 +285,7 @@ class ModelChooser:
         if self._is_small or (self._exact and observations.lines is not None):
             kriged = ExactSolver(observations, model, trend).held_out(observations.groups)
             return group_losses((observations.values - kriged.mean) ** 2, observations.groups)
-        regression = self._search_likelihood.around(model).regression(model, trend)
+        regression = self._likelihood_around(model).regression(model, trend) if trend.size > 1 else None
         return self._gap_test.losses(LocalSolver(observations, model, trend, regression))
 
     def _best(self, shapes: Sequence[Specification], optima: Sequence[Optimum], trend: Trend) -> int:

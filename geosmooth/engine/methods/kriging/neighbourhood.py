@@ -40,7 +40,6 @@ NEAREST = 32  # The default number of nearest neighbours.
 _THINNER_SAMPLES = ((16, 40), (256, 24), (4096, 12))
 _COARSEST = 32  # The size of the last and thinnest sample, all of whose points are neighbours.
 _GAP_IN_SPACINGS = 1.5  # A gap begins at this multiple of the typical distance to the 4th neighbour.
-_SHARE_TOLERANCE = 0.002  # The error allowed when the gap solver's weight is interpolated.
 _LINES_TO_REACH = 4  # On a survey, a neighbourhood should reach this many line spacings.
 _TARGETS_AT_ONCE = 2**15  # Cross-validation reports its progress after this many locations.
 
@@ -174,10 +173,11 @@ class LocalSolver(Solver):
         depth = 2 * self._gap_depth * np.sqrt(self.model.ratio)
         return GapSolver(self.observations, self.model, self.trend, depth, self._refit_for_gaps)
 
-    def _gap_shares(self, targets: Floats) -> Floats:
-        """Return the gap solver's weight at each whitened target."""
+    def _gap_shares(self, places: Floats) -> Floats:
+        """Return the gap solver's weight at each place."""
         if np.isinf(self._gap_depth):
-            return np.zeros(len(targets))
+            return np.zeros(len(places))
+        targets = self.whitened(places)
         nearest_rows = earlier_neighbours(self.index, targets, np.full(len(targets), self._levels[0, 0]), 1)
         to_nearest = np.linalg.norm(self._points_by_row[nearest_rows[:, 0]] - targets, axis=1)
         shares = smooth_step(to_nearest / self._gap_depth, 1, 2)
@@ -186,21 +186,11 @@ class LocalSolver(Solver):
             shares[deep] *= self._gap_solver.shares(targets[deep], to_nearest[deep])
         return shares
 
-    def _gap_shares_at(self, sites: Sites) -> Floats:
-        """Return the gap solver's weight at each site. On a fine mesh it is interpolated."""
-        mesh = sites.mesh
-        if mesh is None:
-            return self._gap_shares(self.observations.targets(self.model, sites))
-        shares = mesh.interpolate(
-            lambda cells: self._gap_shares(self.whitened(mesh.places[cells]))[None],
-            self._gap_depth * self.model.ratio,
-            lambda shares: np.full_like(shares, _SHARE_TOLERANCE),
-        )[0]
-        # Rounding must not call on a solver that has no weight.
-        return np.clip(shares.round(9), 0, 1)
-
     def at(self, sites: Sites) -> Kriged:
-        shares = self._gap_shares_at(sites)
+        if sites.mesh is None:
+            shares = self._gap_shares(sites.coordinates)
+        else:
+            shares = sites.mesh.blend_weights(self._gap_shares, self._gap_depth * self.model.ratio)
         if not shares.any():
             return self._kriged_from(self._terms, sites)
         mean, variance = np.zeros((2, len(sites)))

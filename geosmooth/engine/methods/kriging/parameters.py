@@ -117,18 +117,23 @@ class Parameters:
     def jacobian(self, vector: Floats) -> Floats:
         """Return the derivatives of the parameters of `matrices.py` (rows) by the entries (columns).
 
-        This small map is the only part of the gradient that is found by finite differences.
+        The logarithms of the sills and ranges are those parameters themselves. The anisotropy's columns are
+        the only part of the gradient that is found by finite differences.
         """
-        unstretch = np.linalg.inv(self.model(vector).stretch)
+        model, structures = self.model(vector), len(self.shape.forms)
+        unstretch = np.linalg.inv(model.stretch)
 
         def axes(moved: Floats) -> Floats:
             model = self.model(moved)
             (xx, xy), (yx, yy) = (model.stretch @ unstretch)[:2, :2]
-            logs = np.log(np.maximum([model.sills, model.ranges], 1e-300))
-            logs[1] -= (xx + yy) / 2
-            field = [*logs.T.ravel(), np.log(max(model.nugget, 1e-300)), (xx - yy) / 2, (xy + yx) / 2]
-            return np.r_[field, np.log([model.line_sill, model.line_range]) if model.line_sill else []]
+            found = np.zeros(2 * structures + 5)
+            found[1 : 2 * structures : 2] = np.log(model.ranges) - (xx + yy) / 2
+            found[-4:-2] = (xx - yy) / 2, (xy + yx) / 2
+            return found
 
-        steps = _STEP * np.eye(len(vector))
-        columns = [(axes(vector + step) - axes(vector - step)) / (2 * _STEP) for step in steps]
-        return np.reshape(columns, (len(vector), self.model(vector).gradient_size)).T
+        # The row of each sill, each range, the nugget, the line sill and the line range.
+        rows = np.r_[0 : 2 * structures : 2, 1 : 2 * structures : 2, -5, -2, -1]
+        columns = list(np.eye(2 * structures + 5)[rows[self._free]])
+        for step in _STEP * np.eye(len(vector))[len(columns) :]:
+            columns.append((axes(vector + step) - axes(vector - step)) / (2 * _STEP))
+        return np.reshape(columns, (len(vector), 2 * structures + 5)).T[: model.gradient_size]

@@ -95,14 +95,14 @@ class Pools:
         """The rule that gives pools like these to any part of a larger input."""
         return Pooling(self._allowed, _POOLS_ALONG_A_CELL * self.side)
 
-    def held_out(self, solver: Solver) -> Kriged:
-        """Cross-validate each unpooled location.
+    def held_out(self, solver: Solver, at_locations: Kriged) -> Kriged:
+        """Cross-validate each unpooled location, given the solver's results `at_locations`.
 
         The location's pool is predicted from the other pools, and that prediction is updated with the pool's
         other points. The step from the pool's centroid to the location is taken from the fit to all the data.
         """
         unpooled, pooled, rows = self._unpooled, self.observations, self._pool_of
-        at_locations, at_centroids = _kriged(solver, unpooled), _kriged(solver, pooled)
+        at_centroids = kriged_at(solver, pooled)
         steps = at_locations.mean - at_centroids.mean[rows]
         from_other_pools = solver.held_out()
         prior, variance = from_other_pools.mean[rows], from_other_pools.variance[rows]
@@ -126,7 +126,7 @@ def _line_column(data: Observations) -> Floats:
     return np.zeros((len(data), 1)) if data.lines is None else data.lines[:, None].astype(np.float64)
 
 
-def _kriged(solver: Solver, observations: Observations) -> Kriged:
+def kriged_at(solver: Solver, observations: Observations) -> Kriged:
     """Krige at the locations of some observations, in parallel and in spatial order."""
     order = observations.locations.tree.indices
     mean, variance = np.empty((2, len(observations)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.core.mesh import AtCells, Mesh
+from geosmooth.engine.core.mesh import AtCells, Mesh, Texture
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.likelihood import Regression
@@ -58,9 +58,9 @@ class Solver(ABC):
         return self.observations.targets(self.model, Sites.scattered(places))
 
     @property
-    def longest_step(self) -> float:
-        """The step of a lattice that cannot miss the bump around a single point."""
-        return float(self.model.reaches.min() * self.model.ratio / 2)
+    def texture(self) -> Texture:
+        """The kriged surface's texture. Its longest step cannot miss the bump around a single point."""
+        return Texture(float(self.model.reaches.min() * self.model.ratio / 2))
 
     def error_variance(self, surface_variance: Floats, mesh: Mesh) -> Floats:
         """Return the square of the standard error that the map of this mesh shows."""
@@ -77,7 +77,7 @@ class Solver(ABC):
     def _interpolated(self, terms: AtCells, mesh: Mesh) -> Floats:
         """Return the `KrigedTerms` at the mesh's wanted cells, interpolated where they are smooth."""
         return mesh.interpolate(
-            terms, self.longest_step, lambda found: self.allowed_errors(self.error_variance(found[1], mesh))
+            terms, self.texture, lambda found: self.allowed_errors(self.error_variance(found[1], mesh))
         )
 
     def _kriged_from(self, terms: KrigedTerms, sites: Sites) -> Kriged:

@@ -100,6 +100,9 @@ class Average(Estimator):
         self.interval_shares = self._weights
         if self.interval_weights is not None:
             self.interval_shares = _normalised_weights(self.interval_weights, len(fitted))
+        importances = np.maximum(self._weights, self.interval_shares)
+        # The members' errors of interpolation add up like independent errors, so a minor member may err more.
+        self.slacks = np.sqrt(importances.max() / np.maximum(importances, 0.05 * importances.max()))
         self.lower_limit = -np.inf if self.lowest is None else finite(self.lowest, "lowest")
         self.upper_limit = np.inf if self.highest is None else finite(self.highest, "highest")
         self.general_level = None
@@ -238,7 +241,8 @@ class _AveragedIntervals(IntervalModel):
 
     def estimate(self, sites: Sites) -> Estimate:
         sites = self._average.within_limits(sites)
-        estimates = [each.estimate(sites) if each else None for each in self._members]
+        members = zip(self._members, self._average.slacks, strict=True)
+        estimates = [each.estimate(sites.with_slack(slack)) if each else None for each, slack in members]
         combined = self._combine(estimates, lambda each: each.predict_sites(sites))
         if self._average.general_level is None:
             return combined

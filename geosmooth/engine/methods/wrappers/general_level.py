@@ -74,16 +74,21 @@ class GeneralLevel:
         return estimate_around(*(local + weights * (general - local)))
 
     def _fade_weights(self, sites: Sites) -> Floats:
-        """Return the weight of the general level at each site, from 0 near the points to 1 far away.
+        if sites.mesh is None:
+            return self._weights_at(sites.coordinates)
+        return sites.mesh.blend_weights(self._weights_at, self._distance / 2)
+
+    def _weights_at(self, places: Floats) -> Floats:
+        """Return the weight of the general level at each place, from 0 near the points to 1 far away.
 
         The distance is a soft minimum, because the plain minimum has a crease where the nearest point
         changes.
         """
-        weights = np.zeros(len(sites))
-        is_far = np.isinf(self._centroids.query(sites.coordinates, distance_upper_bound=self._distance)[0])
+        weights = np.zeros(len(places))
+        is_far = np.isinf(self._centroids.query(places, distance_upper_bound=self._distance)[0])
         if is_far.any():
             ranks = np.arange(1, min(_NEAREST, self._centroids.n) + 1)
-            distances = self._centroids.query(sites.coordinates[is_far], ranks)[0] / self._distance
+            distances = self._centroids.query(places[is_far], ranks)[0] / self._distance
             soft_minimum = -_SOFTNESS * logsumexp(-distances / _SOFTNESS, axis=1)
             weights[is_far] = smooth_step(soft_minimum, 1, _FADED_BY)
         return weights

@@ -29,6 +29,8 @@ from geosmooth.errors import InputError, ParameterError
 _ERROR_CLASSES = 64  # Smearing averages over this many equally likely errors.
 _CEILING_FACTOR = 20  # No logarithm is transformed back to more than this times the highest value.
 _MOST_SMEARING = 10  # The largest `smearing` that `keep_mean_within` may set.
+_SITES_AT_ONCE = 1024  # Their error classes fit the processor's cache.
+_SLACK = 0.35  # Undoing a transform magnifies an error of interpolation in the upper bound.
 _LARGEST_LOG = 88.0  # exp(88) still fits a float32 raster.
 
 
@@ -186,15 +188,19 @@ class Transformed(Wrapper):
 
         The mean is adjusted by `smearing` and `smearing_limit`.
         """
+        moments = np.empty((2, len(centre)))
+        for start in range(0, len(centre), _SITES_AT_ONCE):
+            part = slice(start, start + _SITES_AT_ONCE)
+            moments[:, part] = self._moments_of_part(centre[part], scale[part])
+        return moments[0], moments[1]
+
+    def _moments_of_part(self, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
         median = self.transformation.invert(centre)
         weight = self._smearing if self.estimator_.follows_mean else 0.0
-        mean_step, limited_step, mean_square = (np.zeros(len(centre)) for _ in range(3))
-        longest_step = np.maximum(self._cap - median, 0)
-        for z in self._error_classes:
-            step = self.transformation.invert(centre + scale * z) - median
-            mean_step += step / len(self._error_classes)
-            limited_step += np.minimum(step, longest_step) / len(self._error_classes)
-            mean_square += step**2 / len(self._error_classes)
+        steps = self.transformation.invert(centre + self._error_classes[:, None] * scale) - median
+        mean_step = steps.mean(axis=0)
+        mean_square = np.einsum("ij,ij->j", steps, steps) / len(steps)
+        limited_step = np.minimum(steps, np.maximum(self._cap - median, 0), out=steps).mean(axis=0)
         limited_step = np.maximum(limited_step, np.minimum(mean_step, 0))  # The limit only lessens a rise.
         return median + weight * limited_step, np.sqrt(np.maximum(mean_square - mean_step**2, 0))
 
@@ -214,6 +220,7 @@ class Transformed(Wrapper):
         return np.sqrt(self.estimator_.error_model.at(sites).local)
 
     def predict_sites(self, sites: Sites) -> Floats:
+        sites = sites.with_slack(_SLACK)
         scale = self.local_scale(sites)
         return self.back_transformed_moments(self.estimator_.predict_sites(sites), scale)[0]
 
@@ -278,6 +285,7 @@ class _BackTransformed(IntervalModel):
         self.kind, self.approximations = self._inner.kind, self._inner.approximations
 
     def estimate(self, sites: Sites) -> Estimate:
+        sites = sites.with_slack(_SLACK)
         return self._back_transform(self._inner.estimate(sites), self._outer.local_scale(sites))
 
     def held_out(self) -> Estimate | None:
