@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import compileall
 import math
+import subprocess
 import sys
 import sysconfig
 import tempfile
@@ -17,6 +19,7 @@ from benchmarks.speed.in_memory import CELLS, MATRIX_SIDE, NUGGET, POINTS, RANGE
 from tools.cluster import cluster_in
 
 DATA = Path(__file__).parents[2] / "sample_data"
+RELEASE = "c978ab7"
 _ALONE = "--interval none --no-residuals --no-preview --no-report"
 _RASTERS = "--no-residuals --no-preview --no-report"
 Side = Callable[[], Run]
@@ -41,16 +44,20 @@ class Contests:
 
         return run
 
-    def _map(self, points: Path, options: str, side: float = SIDE, command: str = "map") -> Side:
+    def _map(
+        self, points: Path, options: str, side: float = SIDE, command: str = "map", source: Path | None = None
+    ) -> Side:
+        """`source` is a folder with another release of geosmooth."""
         out, value = self._folder / command, ["--value", "value"] * (points.suffix != ".laz")
         words = [*GEOSMOOTH, command, points, *value, "--extent", 0, 0, side, side, *options.split()]
         return self._scored(
             [*words, "--out", out, "--overwrite"],
             out / ("prediction.tif" if command == "map" else "surface.tif"),
+            source,
         )
 
-    def _scored(self, command: list[object], raster: Path) -> Side:
-        return lambda: replace(measured(command), error=apart("data", raster)[0])
+    def _scored(self, command: list[object], raster: Path, folder: Path | None = None) -> Side:
+        return lambda: replace(measured(command, folder=folder), error=apart("data", raster)[0])
 
     def _gdal_grid(self) -> Side:
         options = (
@@ -60,6 +67,21 @@ class Contests:
         options += " -ot Float32 -co TILED=YES -co COMPRESS=DEFLATE -co ZLEVEL=1"
         out = self._folder / "gdal.tif"
         return self._scored(["gdal_grid", *options.split(), self._points(10**6), out], out)
+
+    def default(self) -> None:
+        release = self._folder / RELEASE
+        archive = subprocess.check_output(
+            ["git", "archive", f"--prefix={RELEASE}/", RELEASE], cwd=DATA.parent
+        )
+        subprocess.run(["tar", "-x", "-C", self._folder], input=archive, check=True)
+        compileall.compile_dir(release / "geosmooth", quiet=1)
+        compileall.compile_dir(DATA.parent / "geosmooth", quiet=1)
+        for count in (200, 2000, 20_000):
+            job = self._points(count), "--cell-size 20"
+            sides = {f"release {RELEASE}": self._map(*job, source=release), "now": self._map(*job)}
+            for side in sides.values():
+                side()  # So that neither side compiles.
+            contest(f"The default, {count:,} points to 500 x 500, with all outputs", sides, 5)
 
     def million(self) -> None:
         points = self._points(10**6)
@@ -209,6 +231,7 @@ class Contests:
             "Colorado, 213 points, no settings": [*colorado],
             "2,000 points, kernel": [self._points(2000), "--value", "value", "--method", "kernel"],
             "2,000 points, no settings": [self._points(2000), "--value", "value"],
+            "20,000 points, no settings": [self._points(20_000), "--value", "value"],
             "Colorado, robust": [*colorado, "--method", "robust"],
         }
         for title, words in jobs.items():

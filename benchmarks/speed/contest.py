@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
@@ -25,10 +26,14 @@ class Run:
     error: float = float("nan")
 
 
-def measured(command: Sequence[object], variables: Mapping[str, str] | None = None) -> Run:
+def measured(
+    command: Sequence[object], variables: Mapping[str, str] | None = None, folder: Path | None = None
+) -> Run:
     """A child's peak memory starts from its parent's, so the parent must stay small."""
     start, words = perf_counter(), list(map(str, command))
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env={**os.environ, **(variables or {})})
+    process = subprocess.Popen(
+        words, stdout=subprocess.DEVNULL, cwd=folder, env={**os.environ, **(variables or {})}
+    )
     _, status, usage = os.wait4(process.pid, 0)
     seconds, process.returncode = perf_counter() - start, os.waitstatus_to_exitcode(status)
     if process.returncode:

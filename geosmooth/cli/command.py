@@ -92,12 +92,7 @@ def _drawing_helper(values: Mapping[str, Any]) -> AbstractContextManager[None]:
     The helper starts first, so that it loads matplotlib while this process loads the rest and fits.
     """
     has_pictures = values.get("report") or values.get("preview")
-    if (
-        not os.environ.get("NOH")
-        and has_pictures
-        and (values["threads"] or os.cpu_count() or 1) > 1
-        and "matplotlib" not in sys.modules
-    ):
+    if has_pictures and (values["threads"] or os.cpu_count() or 1) > 1 and "matplotlib" not in sys.modules:
         return helper_process("from geosmooth.outputs.report.figures import warm_up; warm_up()")
     return nullcontext()
 

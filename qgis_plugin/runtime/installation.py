@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +19,9 @@ from .packages import PackageInstaller
 from .progress import TimedStep
 
 _MOST_BUILDS = 3  # The most Pythons from which an environment is attempted.
-# The trial's points form a square grid with this many on a side. That is enough to reach every compiled code
-# path, so that the first real run need not compile.
-_TRIAL_SIDE = 33
+# With so many points, and a map that reaches beyond them, the trial compiles the default's loops for data of
+# any size. The user's first run then need not.
+_TRIAL_POINTS, _TRIAL_GRID = 2600, "--extent 10 50 11.3 51 --cell-size 0.04"
 
 
 class Unusable(Exception):
@@ -38,13 +39,16 @@ class Installer:
     folder: Path
     feedback: QgsProcessingFeedback
 
-    def trial(self, python: Path) -> str:
+    def trial(self, python: Path, method: str = "auto") -> str:
         """Map a made-up survey, and return the version of geosmooth that did it."""
-        step = TimedStep(self.feedback, f"Trying geosmooth in {python}", 99, 10)
-        places = [(x, y) for x in range(_TRIAL_SIDE) for y in range(_TRIAL_SIDE)]
-        rows = (f"{10 + x / 50},{50 + y / 50},{math.sin(x / 4) + math.cos(x * y) / 5}\n" for x, y in places)
+        is_default = method == "auto"
+        text = f"Trying geosmooth in {python}" if is_default else f"Preparing the {method} method"
+        step = TimedStep(self.feedback, text, 90 if is_default else 99, 10)
+        generator = random.Random(0)  # nosec B311
+        places = [(generator.random(), generator.random()) for _ in range(_TRIAL_POINTS)]
+        rows = (f"{10 + x},{50 + y},{math.sin(9 * x) + generator.gauss(0, 0.2)}\n" for x, y in places)
         (self.folder / "trial.csv").write_text("lon,lat,v\n" + "".join(rows), encoding="utf-8")
-        arguments = "map trial.csv --value v --method kernel --cell-size 0.01 --out trial --overwrite"
+        arguments = f"map trial.csv --value v --method {method} {_TRIAL_GRID} --out trial --overwrite"
         try:
             report = run_geosmooth(python, arguments.split(), self.folder, self.feedback, step)
         except (Failed, Refused) as error:
@@ -121,4 +125,5 @@ class Installer:
             raise Unusable(reason)
         PackageInstaller(environment, self.folder, self.feedback).install()
         self.trial(environment.python)
+        self.trial(environment.python, "robust")  # The default tries it on data with edges or outliers.
         environment.stamp()

@@ -152,44 +152,61 @@ def _runs(keys: Floats) -> tuple[Indices, Indices]:
     return order, np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1), True])
 
 
-@compiled
 def _pool(
     model: Lookup, points: Floats, counts: Floats, allowed: float, order: Indices, edges: Indices
 ) -> Indices:
-    """Return each point's pool. `order` and `edges` list the groups that no pool may cross.
+    """Return each point's pool. `order` and `edges` list the groups that no pool may cross."""
+    labels, waiting = np.empty(len(points), dtype=np.intp), np.empty((len(points), 2), dtype=np.intp)
+    groups, origin, scratch = len(edges) - 1, np.zeros((3, 1)), np.empty((2, 1))
+    waiting[:groups] = np.column_stack([edges[:-1], edges[1:]])
+    _halve_boxes(model, points, counts, allowed, order, waiting, groups, origin, scratch, labels)
+    return labels
+
+
+@compiled
+def _halve_boxes(
+    model: Lookup,
+    points: Floats,
+    counts: Floats,
+    allowed: float,
+    order: Indices,
+    waiting: Indices,
+    depth: int,
+    origin: Floats,
+    scratch: Floats,
+    labels: Indices,
+) -> None:
+    """Fill `labels`. The first `depth` rows of `waiting` hold the start and stop of each box in `order`.
 
     A box of points is halved along its widest axis until the semivariance at its root-mean-square radius,
     times its number of measurements, is under `allowed`. `order` is rearranged in place.
     """
-    labels, pools = np.empty(len(points), np.intp), 0
-    box, origin, scratch = np.empty((4, 3)), np.zeros((3, 1)), np.empty((2, 1))
-    low, high, sums, squares = box[0], box[1], box[2], box[3]
-    waiting = [(edges[group], edges[group + 1]) for group in range(len(edges) - 1)]
-    while waiting:
-        start, stop = waiting.pop()
-        low[:], high[:], sums[:], squares[:] = np.inf, -np.inf, 0.0, 0.0
-        count, spread, widest = 0.0, 0.0, 0  # `spread` is the mean squared radius.
-        for row in order[start:stop]:
-            count += counts[row]
-            for axis in range(3):
-                place, offset = points[row, axis], points[row, axis] - points[order[start], axis]
-                low[axis], high[axis] = min(low[axis], place), max(high[axis], place)
-                sums[axis], squares[axis] = sums[axis] + offset, squares[axis] + offset**2
+    pools = 0
+    while depth:
+        depth -= 1
+        start, stop = waiting[depth, 0], waiting[depth, 1]
+        count, spread, widest, width, cut = 0.0, 0.0, 0, -1.0, 0.0  # `spread` is the mean squared radius.
         for axis in range(3):
-            spread += squares[axis] / (stop - start) - (sums[axis] / (stop - start)) ** 2
-            widest = axis if high[axis] - low[axis] > (high[widest] - low[widest]) * (1 + 1e-9) else widest
+            count, low, high, total, squares = 0.0, np.inf, -np.inf, 0.0, 0.0
+            for i in range(start, stop):
+                place = points[order[i], axis]
+                offset = place - points[order[start], axis]
+                count, low, high = count + counts[order[i]], min(low, place), max(high, place)
+                total, squares = total + offset, squares + offset**2
+            spread += squares / (stop - start) - (total / (stop - start)) ** 2
+            if high - low > width * (1 + 1e-9):
+                widest, width, cut = axis, high - low, low + (high - low) * (0.5 + 1e-7)
         covariance_row(model, origin, ZERO + 1, np.sqrt(max(spread, 0.0)), 0.0, 0.0, scratch[0], scratch[1])
-        middle, cut = start, low[widest] + (high[widest] - low[widest]) * (0.5 + 1e-7)
+        middle = start
         if (model.sill - scratch[1, 0]) * count >= allowed:
             for i in range(start, stop):
                 if points[order[i], widest] < cut:
                     order[i], order[middle] = order[middle], order[i]
                     middle += 1
         if start < middle < stop:
-            waiting.append((start, middle))
-            waiting.append((middle, stop))
+            waiting[depth, 1], waiting[depth + 1, 0], waiting[depth + 1, 1] = middle, middle, stop
+            depth += 2
         else:
-            for row in order[start:stop]:
-                labels[row] = pools
+            for i in range(start, stop):
+                labels[order[i]] = pools
             pools += 1
-    return labels
