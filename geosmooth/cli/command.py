@@ -93,7 +93,7 @@ def _drawing_helper(values: Mapping[str, Any]) -> AbstractContextManager[None]:
     """
     has_pictures = values.get("report") or values.get("preview")
     if has_pictures and (values["threads"] or os.cpu_count() or 1) > 1 and "matplotlib" not in sys.modules:
-        return helper_process("from geosmooth.outputs.report.figures import warm_up; warm_up()")
+        return helper_process("geosmooth.outputs.report.figures:warm_up")
     return nullcontext()
 
 

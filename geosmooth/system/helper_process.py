@@ -14,6 +14,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -32,8 +33,8 @@ def soon(function: Callable[..., Result], *arguments: Any) -> Callable[[], Resul
 
 @contextmanager
 def helper_process(warm_up: str) -> Iterator[None]:
-    """Keep a helper for `soon` within the block. It first runs the Python statements `warm_up`."""
-    program = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; {warm_up}; serve()"
+    """Keep a helper for `soon` within the block. It first calls `warm_up`, given as "module:function"."""
+    program = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve({warm_up!r})"
     isolation = ["-I"] if sys.flags.isolated else []
     try:
         process = subprocess.Popen(  # nosec B603
@@ -63,9 +64,10 @@ def _call(requests: Any, replies: Any, request: bytes) -> Any:
     return pickle.load(replies)  # nosec B301
 
 
-def serve() -> None:
+def serve(warm_up: str) -> None:
     """Answer the main process's calls, until it ends."""
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    resolve_name(warm_up)()
     with suppress(EOFError):
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)  # nosec B301

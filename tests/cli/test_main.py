@@ -70,5 +70,5 @@ def test_a_terminal_gets_a_progress_bar_and_standard_output_does_not(stations_cs
         printed = run.stdout.read()
     os.close(screen)
 
-    assert b"Writing the residuals" in shown and b"100%" in shown
+    assert b"Writing the report" in shown and b"100%" in shown
     assert printed.startswith(b"{")

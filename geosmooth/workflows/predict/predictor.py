@@ -12,7 +12,7 @@ from rasterio.windows import Window
 from geosmooth.adapters.areas.grid_choice import MapArea
 from geosmooth.adapters.geometry.crs import height_in_ground_units, reproject, same_crs
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
-from geosmooth.adapters.geometry.grid import Tile
+from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.adapters.geometry.ground import frame_gradient_on_ground
 from geosmooth.adapters.rasters.covariates import Covariates
 from geosmooth.engine.core.arrays import Flags, Floats, narrowed
@@ -29,6 +29,7 @@ from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
 
 LAYERS = ("prediction", "lower", "upper", "std_error")
+_MOST_EXACT_CELLS = 10_000  # So small a map is quick to compute in full.
 _THINNED = Fallback(
     "thinned", "had more points in reach than a part may hold, and took an even share of them"
 )
@@ -128,12 +129,12 @@ class Predictor:
             values[:, kept] = [measured[kept] * (0 if layer == "std_error" else 1) for layer in self.layers]
             inside &= ~kept
         if inside.any():
-            self._fill(values, Lattice(columns, rows), inside, grid.crs)
+            self._fill(values, Lattice(columns, rows), inside, grid)
         return Tile(window, dict(zip(self.layers, values.reshape(-1, len(rows), len(columns)), strict=True)))
 
-    def _fill(self, values: Floats, centres: Lattice, inside: Flags, crs: CRS | None) -> None:
-        """Fill `values` at the cells that are `inside`. Their `centres` are in the map's `crs`."""
-        cells = Sites.lattice(centres.x, centres.y)
+    def _fill(self, values: Floats, centres: Lattice, inside: Flags, grid: Grid) -> None:
+        """Fill `values` at the cells that are `inside`. Their `centres` are in the CRS of the `grid`."""
+        cells, crs = Sites.lattice(centres.x, centres.y), grid.crs
         is_planar = self.frame.projection is None and same_crs(crs, self.crs)
         # On a lattice methods can use separable formulas, but they compute all its cells.
         if is_planar and inside.mean() > 0.25:
@@ -147,7 +148,7 @@ class Predictor:
             computed = inside = narrowed(inside, known)
         if not inside.any():
             return
-        if self.may_interpolate:
+        if self.may_interpolate and grid.cells > _MOST_EXACT_CELLS:
             is_whole = computed.all()
             places = (
                 sites.coordinates
