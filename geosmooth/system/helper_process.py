@@ -5,6 +5,7 @@ It only saves time. Without it, or if anything goes wrong in it, the work is don
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle  # nosec B403 (Only this program and its own child are at the ends of the pipes.)
 import subprocess  # nosec B404
@@ -67,6 +68,7 @@ def _call(requests: Any, replies: Any, request: bytes) -> Any:
 def serve(warm_up: str) -> None:
     """Answer the main process's calls, until it ends."""
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    gc.disable()  # The helper lives for a few calls, and collecting garbage would only delay them.
     resolve_name(warm_up)()
     with suppress(EOFError):
         while True:

@@ -12,13 +12,15 @@ import numpy as np
 
 from geosmooth.engine.automatic.candidates import MOST_FOR_EXACT_FITS
 from geosmooth.engine.automatic.weights import Member, reweighting_factors
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.intervals import Estimate, IntervalModel, MethodWithErrors, estimate_around
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator
 
 _FOLDS = 5
+# From this many locations, shifts are small and refits slow, so only the heaviest members are refitted.
+_MANY_LOCATIONS, _MOST_REFITTED = 150, 4
 
 
 def nested_shifts(members: Sequence[Member], seed: int) -> Floats:
@@ -32,11 +34,9 @@ def nested_shifts(members: Sequence[Member], seed: int) -> Floats:
         return np.zeros(len(sample))
     fold_of = (np.random.default_rng(seed).permutation(count) % _FOLDS)[sample.location_of]
     folds = [np.flatnonzero(fold_of == fold) for fold in range(_FOLDS)]
-    member_shifts = []
-    for done, member in enumerate(members, 1):
-        candidate = member.candidate
-        member_shifts.append(candidate.shifts_without(folds) if candidate else np.zeros(len(sample)))
-        report("Nesting the cross-validation", done / len(members))
+    member_shifts = _member_shifts(
+        members, folds, len(members) if count < _MANY_LOCATIONS else _MOST_REFITTED
+    )
     predictions = np.array([member.fitted.cv_predictions_ for member in members])
     weights = np.array([member.weight for member in members])
     shifts, squares = np.empty(len(sample)), (sample.values - predictions) ** 2
@@ -46,6 +46,17 @@ def nested_shifts(members: Sequence[Member], seed: int) -> Floats:
         nested = fold_weights / fold_weights.sum() @ (predictions + member_shifts)[:, fold]
         shifts[fold] = nested - weights / weights.sum() @ predictions[:, fold]
     return shifts
+
+
+def _member_shifts(members: Sequence[Member], folds: Sequence[Indices], refitted: int) -> list[Floats]:
+    """Return each member's shifts. The first `refitted` members are refitted, and others take their mean."""
+    heaviest, shifts = members[:refitted], []
+    for done, member in enumerate(heaviest, 1):
+        candidate = member.candidate
+        shifts.append(candidate.shifts_without(folds) if candidate else np.zeros(len(member.fitted.sample)))
+        report("Nesting the cross-validation", done / len(heaviest))
+    mean = np.average(shifts, axis=0, weights=[member.weight for member in heaviest])
+    return shifts + [mean] * (len(members) - len(heaviest))
 
 
 class NestedIntervals(IntervalModel):

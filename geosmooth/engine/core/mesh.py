@@ -29,7 +29,8 @@ _WEIGHT_TOLERANCE = 0.002  # The error allowed in a weight that blends two surfa
 _REACH_OF_A_NODE = 5  # Through all later halvings, a node affects the cells within this many steps.
 # A hillshade does not show an error of this share of the mean difference between neighbouring nodes. In a
 # flat map that is next to nothing, so the error allowed falls no further than to the least share.
-_SHARE_OF_RELIEF, _LEAST_SHARE = 0.03, 0.05
+_SHARE_OF_RELIEF, _LEAST_SHARE = 0.02, 0.05
+_SHARE_AT_SIDES = 0.15  # At a side, an error is a step down to the next mesh, so less is allowed.
 
 
 @dataclass(frozen=True)
@@ -172,6 +173,8 @@ def _limits(values: Floats, allowed: Callable[[Floats], Floats]) -> Floats:
     limits = allowed(values)
     relief = sum(np.abs(np.diff(values[0], axis=axis)).mean() for axis in (0, 1))
     limits[0] = np.clip(_SHARE_OF_RELIEF * relief, _LEAST_SHARE * limits[0], limits[0])
+    limits[0, [0, -1]] *= _SHARE_AT_SIDES
+    limits[0, 1:-1, [0, -1]] *= _SHARE_AT_SIDES
     return limits
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from io import BytesIO
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 # From Masataka Okabe and Kei Ito's palette, whose colours stay distinct with colour blindness.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
-QUICK_PNG = {"compress_level": 1}  # At the default level, compressing takes a third of the time of drawing.
+# With the default settings, compressing takes a third of the time of a picture.
+QUICK_PNG = {"compress_level": 1, "compress_type": zlib.Z_RLE}
 
 
 class Chart(ABC):
