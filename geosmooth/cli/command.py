@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import re
@@ -172,4 +173,5 @@ def _load_workflow(name: str) -> Any:
         return getattr(import_module("geosmooth.workflows.jobs"), name)
     finally:
         gc.freeze()
+        atexit.register(gc.freeze)  # For the modules that load later, such as numba.
         gc.enable()
