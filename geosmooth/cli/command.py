@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import click
@@ -25,7 +26,8 @@ from geosmooth.wording.shell import command_line
 # Keys in click's `Context.meta`: the arguments as typed, and whether --help-all was given.
 _TYPED_ARGUMENTS = "geosmooth.typed"
 _SHOW_ALL = "geosmooth.show_all"
-_LARGEST_REUSED_BLOCK = 16_000_000
+_LARGEST_REUSED_BLOCK = 16_000_000  # In bytes.
+_LARGEST_QUICK_INPUT = 20_000_000  # In bytes. A longer run needs the memory more than the time saved.
 
 
 class Command(click.Command):
@@ -93,9 +95,18 @@ def _drawing_helper(values: Mapping[str, Any]) -> AbstractContextManager[None]:
     The helper starts first, so that it loads matplotlib while this process loads the rest and fits.
     """
     has_pictures = values.get("report") or values.get("preview")
-    if has_pictures and (values["threads"] or os.cpu_count() or 1) > 1 and "matplotlib" not in sys.modules:
+    if not has_pictures or (values["threads"] or os.cpu_count() or 1) == 1 or "matplotlib" in sys.modules:
+        return nullcontext()
+    if all(map(_is_small_file, values["points"])):
         return helper_process("geosmooth.outputs.report.figures:warm_up")
     return nullcontext()
+
+
+def _is_small_file(name: str) -> bool:
+    try:
+        return Path(name).is_file() and Path(name).stat().st_size < _LARGEST_QUICK_INPUT
+    except OSError:  # The workflow will say what is wrong.
+        return False
 
 
 def usage(option: Option) -> str:

@@ -175,3 +175,11 @@ def test_a_shift_lets_the_logarithm_take_zeros():
 def test_a_bandwidth_in_the_place_of_a_span_is_refused():
     with pytest.raises(geosmooth.ParameterError, match="For a radius, give --bandwidth"):
         geosmooth.fit(stations(), "v", method=geosmooth.LocalRegression(300))
+
+
+@pytest.mark.parametrize("count", [100, 4000])
+def test_the_fitted_values_of_kriging_are_its_predictions_at_the_points(count):
+    table = pd.concat([stations(count), stations(count).head(20).assign(v=0.5)], ignore_index=True)
+    fit = geosmooth.fit(table, "v", crs=UTM, method="kriging")
+
+    assert_allclose(fit.residuals().fitted, fit.predict(table).prediction, atol=1e-7)

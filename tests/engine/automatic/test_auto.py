@@ -165,3 +165,19 @@ def test_a_trend_in_the_logarithms_does_not_explode_beyond_the_data():
     values = np.exp(points[:, 0] / 200 + 0.1 * noise)
 
     assert Automatic().fit(points, values).predict([[3000, 3000], [9000, 500]]).max() <= 20.01 * values.max()
+
+
+def test_a_model_with_a_twin_is_merged_into_it():
+    sample = geosmooth.Mean().fit(*scatter(60)).sample
+    first = auto.fit_candidates(auto.scales_for(sample, "none"), None, 0)[0]
+    twins = [first.estimator().fit_sample(sample) for _ in range(2)]
+
+    assert [member.weight for member in auto.weigh_members(twins, [first, first])] == [1]
+
+
+def test_with_many_points_a_model_that_misses_a_strong_anisotropy_is_not_scored():
+    points = scatter(1100)[0]
+    values = np.sin(points.sum(axis=1) / 20) + np.random.default_rng(0).normal(0, 0.1, 1100)
+    scored = set(Automatic().fit(points, values).describe().candidates) - {"mean"}
+
+    assert scored and all("anisotropic" in name for name in scored)

@@ -415,10 +415,16 @@ class Kriging(Estimator):
         return self._state.solver.mean(sites) + self._state.solver.observations.level
 
     def fitted_values(self) -> Floats:
-        fit = self._state
-        if fit.pools is None or self.sample.covariates.size:
+        fit, solver = self._state, self._state.solver
+        if self.sample.covariates.size:  # They may differ between the points at one location.
             return super().fitted_values()
-        return fit.at_locations.mean[self.sample.location_of] + fit.solver.observations.level
+        if fit.pools:
+            means = fit.at_locations.mean
+        elif isinstance(solver, ExactSolver) and not solver.model.line_sill:
+            means = solver.observations.values - solver.noise * solver.weights
+        else:
+            return super().fitted_values()
+        return means[self.sample.location_of] + solver.observations.level
 
     @property
     def cv_scheme(self) -> str:
