@@ -33,7 +33,7 @@ def test_the_log_ends_with_the_summary(first_use):
     summary = first_use["log"].strip().rpartition("\n\n")[2]
 
     assert summary.startswith("Value: temperature, at 213 points") and "Accuracy: RMSE" in summary
-    assert summary.splitlines()[-1].startswith("Grid: ")
+    assert [line.partition(":")[0] for line in summary.splitlines()[-2:]] == ["Grid", "Note"]
 
 
 def test_the_progress_of_set_up_only_rises_and_in_many_steps(first_use):
