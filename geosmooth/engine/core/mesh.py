@@ -23,14 +23,15 @@ AtCells = Callable[[Indices], Floats]
 # The error of the quintic is up to this many times its difference from the cubic, at a pointed peak and at a
 # rounded one.
 _ERROR_IF_POINTED, _ERROR_IF_ROUNDED = 15.0, 2.0
-_PROBE_REACH = 2  # A probe speaks for the nodes this near to it, as an error may vanish by chance.
-_MOSTLY = 0.8  # If this share of a lattice is wrong, all of it is computed.
+_PROBE_REACH = 2  # When a probe fails, the nodes this near to it are computed too.
+_ROUGH_SHARE = 0.8  # If this share of a lattice's nodes fail, all are computed.
 _WEIGHT_TOLERANCE = 0.002  # The error allowed in a weight that blends two surfaces.
 _REACH_OF_A_NODE = 5  # Through all later halvings, a node affects the cells within this many steps.
-# A hillshade does not show an error of this share of the mean difference between neighbouring nodes. In a
-# flat map that is next to nothing, so the error allowed falls no further than to the least share.
-_SHARE_OF_RELIEF, _LEAST_SHARE = 0.02, 0.05
-_SHARE_AT_SIDES = 0.15  # At a side, an error is a step down to the next mesh, so less is allowed.
+# A hillshade does not show an error of this share of the mean difference between neighbouring nodes.
+_SHARE_OF_RELIEF = 0.02
+_LEAST_SHARE = 0.05  # Even in a flat map, this share of the caller's tolerance is allowed.
+# An error at a side would show as a seam against the next tile, so only this share is allowed there.
+_SHARE_AT_SIDES = 0.15
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,10 @@ class Mesh:
         return np.clip(weights.round(9), 0, 1)
 
     def _correct(self, lattice: _Lattice, most_errors: Floats, exact: AtCells, limits: Floats) -> None:
-        """Compute the lattice's nodes whose error is above `limits`. Only those stay unsure."""
+        """Compute the lattice's nodes whose error is above `limits`. Only those stay unsure.
+
+        `most_errors` estimates the largest error at each node, and decides where probes are needed.
+        """
         cells = self._cells(lattice.rows.nodes, lattice.columns.nodes)
         disagrees = (most_errors > limits).any(axis=0)
         matters = self._matters(lattice)
@@ -149,7 +153,7 @@ class Mesh:
                 np.abs(computed[:, probes] - lattice.values[:, probes]) > limits[:, probes]
             ).any(axis=0)
         wrong = suspect & widened(failed, _PROBE_REACH)
-        if wrong.sum() > _MOSTLY * matters.sum():  # The function is rough, and the rest passed by chance.
+        if wrong.sum() > _ROUGH_SHARE * matters.sum():  # The other nodes passed only by chance.
             wrong = matters
         others = wrong & ~probes & ~lattice.is_exact
         if others.any():

@@ -62,17 +62,17 @@ def cross_covariance(model: Lookup, points: Floats, targets: Floats) -> Floats:
 
 @compiled
 def slopes_times(
-    model: Lookup, points: Floats, count: int, nuggets: Floats, vector: Floats, weights: Floats, out: Floats
+    model: Lookup, points: Floats, nuggets: Floats, vector: Floats, weights: Floats, out: Floats
 ) -> Floats:
     """Set `out[p]` to dC/dp times `vector`, and return trace(W dC/dp) for each parameter p.
 
-    `weights` holds the lower triangle of the symmetric matrix W. If it is empty, the traces are zero.
+    `weights` holds the lower triangle of the symmetric matrix W.
     """
-    structures = len(model.scales)
+    structures, count = len(model.scales), len(vector)
     traces = np.zeros(2 * structures + 3)
     scratch = np.empty((len(traces) + 3, count))
     roots, cosines, sines = scratch[-1], scratch[-2], scratch[-3]
-    out[:, :count] = 0.0
+    out[:] = 0.0
     for i in range(count):
         # Row p of `scratch` takes the entries of dC/dp that lie left of the diagonal in row i.
         for j in range(i):
@@ -102,12 +102,10 @@ def slopes_times(
                     total += row[j] * vector[j]
                     target[j] += row[j] * entry
                 target[i] += total
-                if len(weights):
-                    total = 0.0
-                    for j in range(i):
-                        total += row[j] * weights[i, j]
-                    traces[p] += 2 * total
+                total = 0.0
+                for j in range(i):
+                    total += row[j] * weights[i, j]
+                traces[p] += 2 * total
             out[p, i] += diagonal * vector[i]
-            if len(weights):
-                traces[p] += diagonal * weights[i, i]
+            traces[p] += diagonal * weights[i, i]
     return traces

@@ -51,11 +51,11 @@ class Thumbnail:
         step = self.stride
         window = tile.window
         top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
-        shown = {"prediction": tile.layers["prediction"]}
+        kept = np.s_[-window.row_off % step :: step, -window.col_off % step :: step]
+        shown = {"prediction": tile.layers["prediction"][kept]}
         if "upper" in tile.layers:
-            shown["width"] = tile.layers["upper"] - tile.layers["lower"]
-        for name, cells in shown.items():
-            picked = cells[-window.row_off % step :: step, -window.col_off % step :: step]
+            shown["width"] = tile.layers["upper"][kept] - tile.layers["lower"][kept]
+        for name, picked in shown.items():
             if name not in self.layers:
                 self.layers[name] = np.full(self.shape, np.nan, dtype=np.float32)
             self.layers[name][top : top + picked.shape[0], left : left + picked.shape[1]] = picked

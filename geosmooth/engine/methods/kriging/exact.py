@@ -93,7 +93,7 @@ class ExactSolver(Solver):
     def _factor(self, rows: Indices | slice) -> Floats:
         """Return L for the covariance among the locations `rows`."""
         scale = self.model.sill + self.model.measurement_variance
-        # Factorising in place spares a large copy. The careful way, which needs that copy, is seldom needed.
+        # Factorising in place spares a large copy. If it fails, `lower_factor` retries with jitter.
         factor, failed = lapack.dpotrf(self._covariance(rows).T, lower=False, clean=False, overwrite_a=True)
         return lower_factor(self._covariance(rows), scale) if failed else np.asarray(factor.T)
 
@@ -171,7 +171,7 @@ class ExactSolver(Solver):
         return mean
 
     def at(self, sites: Sites) -> Kriged:
-        if sites.mesh is not None and (terms := self._terms_by_parts(sites.mesh)):
+        if sites.mesh is not None and (terms := self._near_and_far_terms(sites.mesh)):
             return self._kriged(self._interpolated(terms, sites.mesh), self.trend.at(sites))
         return self._kriged_from(self._terms, sites)
 
@@ -198,7 +198,7 @@ class ExactSolver(Solver):
             terms[:, block] = np.insert(products.T, 1, variance, axis=0)
         return terms
 
-    def _terms_by_parts(self, mesh: Mesh) -> AtCells | None:
+    def _near_and_far_terms(self, mesh: Mesh) -> AtCells | None:
         """Return the terms as the sum of a near and a far part, or None if most points are near the mesh.
 
         The far part is so smooth that few cells need it computed. It adds nothing to the variance, so the
@@ -280,7 +280,7 @@ class ExactLikelihood(Likelihood):
         if dense.suits(model, count):
             traces = dense.slopes_times(model, solver.points, *arguments)
         else:
-            traces = slopes_times(model.lookup, solver.points, count, *arguments)
+            traces = slopes_times(model.lookup, solver.points, *arguments)
         if model.line_sill:
             line_traces, line_products = _line_slopes_times(solver, projection)
             traces, products = np.r_[traces, line_traces], np.vstack([products, line_products])
