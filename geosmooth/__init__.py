@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from geosmooth.engine.estimator import Estimator
     from geosmooth.engine.methods.baselines.neighbours import InverseDistance, NearestNeighbour
     from geosmooth.engine.methods.baselines.trend import Mean, TrendSurface
+    from geosmooth.engine.methods.cokriging.estimator import Cokriging
+    from geosmooth.engine.methods.effects.estimator import CovariateEffects
     from geosmooth.engine.methods.kernel.boosted import BoostedSmoother
     from geosmooth.engine.methods.kernel.smoother import KernelSmoother
     from geosmooth.engine.methods.kriging.estimator import Kriging
@@ -57,9 +59,11 @@ __all__ = [
     "BoostedSmoother",
     "CRSWarning",
     "ClusterError",
+    "Cokriging",
     "Comparison",
     "ComparisonSummary",
     "Contours",
+    "CovariateEffects",
     "CovariateTrend",
     "DataWarning",
     "Design",
@@ -103,9 +107,11 @@ _HOMES = {
     "Average": "engine.methods.wrappers.average",
     "Band": "engine.simulation.band",
     "BoostedSmoother": "engine.methods.kernel.boosted",
+    "Cokriging": "engine.methods.cokriging.estimator",
     "Comparison": "workflows.compare.result",
     "ComparisonSummary": "workflows.compare.result",
     "Contours": "workflows.simulate.contours",
+    "CovariateEffects": "engine.methods.effects.estimator",
     "CovariateTrend": "engine.methods.wrappers.covariate_trend",
     "Design": "workflows.design.result",
     "DesignSummary": "workflows.design.summary",

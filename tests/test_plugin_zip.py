@@ -39,11 +39,11 @@ def test_the_metadata_has_the_librarys_version_and_names_every_dependency(archiv
     parser = configparser.ConfigParser()
     parser.read_string(archive.read("geosmooth_qgis/metadata.txt").decode())
     general = parser["general"]
-    needed = {re.split(r"\W", line)[0] for line in requires("geosmooth") if "extra" not in line}
+    needed = {re.split(r"[^\w-]", line)[0] for line in requires("geosmooth") if "extra" not in line}
 
     assert (general["version"], general["email"]) == (geosmooth.__version__, "maps@example.org")
     assert (general["qgisMinimumVersion"], general["hasProcessingProvider"]) == ("3.22", "yes")
-    assert needed <= set(re.findall(r"\w+", general["about"]))
+    assert needed <= set(re.findall(r"[\w-]+", general["about"]))
 
 
 def test_the_provider_is_python_39_and_imports_only_qgis_and_the_standard_library():

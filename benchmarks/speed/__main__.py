@@ -83,6 +83,20 @@ class Contests:
                 side()  # So that neither side compiles.
             contest(f"The default, {count:,} points to 500 x 500, with all outputs", sides, 5)
 
+    def covariates(self) -> None:
+        folder, module = self._folder / "covariates", [sys.executable, "-m", "benchmarks.speed.covariates"]
+        apart("covariates", "make", folder)
+        words = [*GEOSMOOTH, "map", folder / "points.csv", "--value", "value", "--crs", "EPSG:32613"]
+        words += ["--covariates", folder / "rasters", "--like", folder / "rasters/band_00.tif"]
+        default = partial(measured, [*words, "--out", folder / "map", "--overwrite"])
+        default()  # So that it does not compile.
+        sides = {
+            "forest of 500 trees, fit and predict alone": lambda: Run(*apart("covariates", "forest", folder), 0, 0),
+            "the same as a whole process, writing nothing": partial(measured, [*module, "forest", folder]),
+            "the default, with intervals and all outputs": default,
+        }
+        contest("500 points and 20 rasters to 1000 x 1000", sides)
+
     def million(self) -> None:
         points = self._points(10**6)
         self._map(self._points(20_000), "--method kernel")()  # So that no side compiles.

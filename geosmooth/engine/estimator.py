@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -83,6 +85,7 @@ class Estimator(MethodWithErrors):
         *,
         covariates: ArrayLike | None = None,
         lines: ArrayLike | None = None,
+        secondary: Sequence[ArrayLike] | None = None,
         progress: Progress | None = None,
     ) -> Self:
         """Fit to the values `y` at the coordinates `X`, choosing each parameter that was left as None.
@@ -99,6 +102,9 @@ class Estimator(MethodWithErrors):
         lines
             A label for each point's survey line, such as its pass or transect. Without labels, kriging and
             the automatic method look for lines in the points' positions.
+        secondary
+            The coordinates and the values of a related measurement, for `Cokriging` and `Automatic`. If the
+            fit has covariates, those at the same places come third.
         progress
             A function that is called with the name of a stage and its finished share, from 0 to 1.
 
@@ -128,6 +134,10 @@ class Estimator(MethodWithErrors):
         sample = Sample.of(coordinates, values[:, 0].copy(), covariate_columns.copy())
         if lines is not None:
             sample = sample.on_lines(numbered_lines(lines, len(values), "lines"))
+        if secondary is not None:
+            if not self.takes_secondary:
+                raise ParameterError(f"{type(self).__name__} takes no secondary value. Use Cokriging().")
+            sample = replace(sample, secondary=_secondary_sample(secondary, sample))
         with running(progress=progress):
             self.fit_sample(sample)
         self._coordinate_names, self._covariate_names = column_names(X), column_names(covariates)
@@ -349,6 +359,22 @@ class Estimator(MethodWithErrors):
 
     # Defaults that a method may override.
 
+    @property
+    def learns_effects(self) -> bool:
+        """Whether the method may learn nonlinear effects, and so has a use for derived covariates."""
+        return any(each.learns_effects for each in self._inner_estimators())
+
+    @property
+    def takes_secondary(self) -> bool:
+        """Whether the method may use the sample's secondary value."""
+        return any(each.takes_secondary for each in self._inner_estimators())
+
+    def _inner_estimators(self) -> list[Estimator]:
+        """Return the estimators among the parameters, which may be given singly or in a list."""
+        parameters = self.get_params(deep=False).values()
+        items = (item for each in parameters for item in (each if isinstance(each, list | tuple) else [each]))
+        return [item for item in items if isinstance(item, Estimator)]
+
     @cached_property
     def error_model(self) -> ErrorModel:
         return CrossValidatedErrors(self)
@@ -414,6 +440,21 @@ class Estimator(MethodWithErrors):
 
 def _covariate_columns(covariates: ArrayLike | None, rows: int) -> Floats:
     return np.empty((rows, 0)) if covariates is None else as_columns(covariates, "covariates", rows)
+
+
+def _secondary_sample(arrays: Sequence[ArrayLike], main: Sample) -> Sample:
+    """Return the sample of the argument `secondary`, whose columns must match those of `main`."""
+    expected = main.locations.dimensions, 1, main.covariates.shape[1]
+    if isinstance(arrays, list | tuple) and len(arrays) in (2, 3):
+        coordinates = as_columns(arrays[0], "The secondary X")
+        values = as_columns(arrays[1], "The secondary y", len(coordinates))
+        covariates = _covariate_columns(arrays[2] if len(arrays) == 3 else None, len(values))
+        if len(values) and (coordinates.shape[1], values.shape[1], covariates.shape[1]) == expected:
+            return Sample.of(coordinates, values[:, 0].copy(), covariates.copy())
+    raise InputError(
+        "secondary must be (X, y), or (X, y, covariates) if the fit has covariates, with at least one row "
+        "and the same columns as the main value has."
+    )
 
 
 def checked_estimator(estimator: object) -> Estimator:

@@ -17,6 +17,9 @@ _FITTING = (Subject, Results, *READING_GROUPS, CovariateChoice)
 _KRIGING = (SharedParameters, KrigingParameters)
 _MAPPING = (GridChoice, ExtraLayers, FileChoice)
 _RUNNING = (Resources, Printing)
+# The covariate options that plain kriging has no use for, and those that a sampling design has none for.
+_NOT_FOR_KRIGING = ("terrain", "secondary")
+NOT_FOR_DESIGN = (*_NOT_FOR_KRIGING, "categorical", "elevation", "resampling")
 
 
 def _by_group(*groups: type, without: Collection[str] = ()) -> dict[type, list[Option]]:
@@ -49,14 +52,24 @@ COMMAND_OPTIONS = {
         *_KRIGING,
         GridChoice,
         *_RUNNING,
-        without=["maps", "repeat_as", "interval", "keep_measured", "in_memory"],
+        without=["maps", "repeat_as", "interval", "keep_measured", "in_memory", *_NOT_FOR_KRIGING],
     ),
     "variogram": _by_group(
         *_FITTING,
         ModelChoice,
         *_KRIGING,
         *_RUNNING,
-        without=["maps", "repeat_as", "method", "interval", "level", "draws", "max_draws", "scheduler"],
+        without=[
+            "maps",
+            "repeat_as",
+            "method",
+            "interval",
+            "level",
+            "draws",
+            "max_draws",
+            "scheduler",
+            *_NOT_FOR_KRIGING,
+        ],
     ),
     "design": _by_group(
         SiteChoice,
@@ -68,7 +81,7 @@ COMMAND_OPTIONS = {
         CriterionChoice,
         *_KRIGING,
         *_RUNNING,
-        without=["repeat_as", "line", "resampling", "line_sill", "line_range", "scheduler", "in_memory"],
+        without=["repeat_as", "line", *NOT_FOR_DESIGN, "line_sill", "line_range", "scheduler", "in_memory"],
     ),
     "inspect": _by_group(Subject, *READING_GROUPS, Printing, without=["line"]),
 }

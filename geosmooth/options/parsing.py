@@ -48,12 +48,14 @@ def class_numbers(text: str) -> list[int]:
         raise ValueError(f"write {text!r} as class numbers, like 2,6 for ground and buildings.") from None
 
 
-def named_rasters(texts: Sequence[str]) -> dict[str, str]:
-    """Parse texts of the form NAME=RASTER into a dictionary of paths by name."""
-    rasters: dict[str, str] = {}
+def named_layers(texts: Sequence[str]) -> Sequence[str]:
+    """Check that each text has the form NAME or NAME=LAYER, and that none is repeated."""
+    seen = set()
     for text in texts:
-        name, _, path = text.partition("=")
-        if not name or not path or name in rasters:
-            raise ValueError(f"{text!r} must be NAME=RASTER, with a name of its own: slope=slope.tif.")
-        rasters[name] = path
-    return rasters
+        name, sign, path = text.partition("=")
+        if not name or (sign and not path) or (name, sign) in seen:
+            raise ValueError(
+                f"{text!r} must be a column, or NAME=RASTER with a name of its own: slope=slope.tif."
+            )
+        seen.add((name, sign))
+    return texts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from geosmooth.options import parsing
 from geosmooth.options.declaration import option
 
 RESAMPLINGS = ("bilinear", "nearest")  # The first is the default.
+TERRAINS = ("auto", "none")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,18 +72,51 @@ class TableRules:
 class CovariateChoice:
     """Covariates"""
 
-    dem: str | None = option(
-        "RASTER", "Elevation, to help explain the values. It is the covariate 'elevation'."
+    dem: Any = option(
+        "RASTER",
+        "Elevation, to help explain the values. It is the covariate 'elevation'.",
+        page="covariates.md#elevation-and-terrain",
     )
-    covariates: Mapping[str, Any] | None = option(
-        "NAME=RASTER",
-        "A raster that helps to explain the values, under a name of your own.",
+    covariate: Mapping[str, Any] | Sequence[str] | str | None = option(
+        "NAME[=LAYER]",
+        "A raster or a polygon layer that helps to explain the values, under a name of your own. A name "
+        "alone is a column of the points and the targets, or with * several.",
         repeatable=True,
-        parse=parsing.named_rasters,
-        flag="--covariate",
-        page="inputs.md#covariates",
+        parse=parsing.named_layers,
+        page="covariates.md#giving-covariates",
+    )
+    covariates: Any = option(
+        "PATH",
+        "A raster, or a folder of rasters, whose every band is a covariate.",
+        repeatable=True,
+        page="covariates.md#giving-covariates",
+    )
+    categorical: Sequence[str] | str = option(
+        "NAME",
+        "A covariate whose numbers are classes, such as soil types. Text always is.",
+        (),
+        repeatable=True,
+        page="covariates.md#categories",
+    )
+    elevation: str | None = option("FIELD", "The points' own heights, to fit on in place of the DEM's.")
+    terrain: str = option(
+        "NAME",
+        "Whether the automatic method also tries measures of the terrain, from the DEM.",
+        "auto",
+        choices=TERRAINS,
+    )
+    secondary: str | None = option(
+        "FIELD",
+        "A related value that was measured at more or other places, for cokriging.",
+        page="covariates.md#a-secondary-value",
     )
     resampling: str = option("NAME", "How the rasters are sampled.", "bilinear", choices=RESAMPLINGS)
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether the options name any covariate."""
+        given = self.dem, self.covariate, self.covariates, self.categorical, self.elevation
+        return any(each is not None and not (isinstance(each, Sized) and not len(each)) for each in given)
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,20 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from geosmooth.adapters.areas.grid_choice import GridOptions
 from geosmooth.adapters.areas.polygons import read_polygons
+from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.points.points import PointOptions, point_options
-from geosmooth.adapters.rasters.covariates import Covariates
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.surveys.targets import read_targets
 from geosmooth.engine.core.intervals import check_draws
-from geosmooth.errors import ParameterError
 from geosmooth.options.declaration import from_options, options_of
 from geosmooth.options.maps import DrawChoice, ExtraLayers
 from geosmooth.options.parameters import PARAMETER_GROUPS
@@ -63,23 +64,33 @@ class _Job:
     typed: TypedOptions
     model: ModelOptions
     reading: PointOptions
-    covariates: CovariateChoice
+    choice: CovariateChoice
 
     @classmethod
     def of(cls, typed: TypedOptions, **fixed: Any) -> _Job:
         """Sort the typed options into groups. `fixed` are model options that the command sets itself."""
         model = from_options(ModelOptions, typed, parameters=_method_parameters(typed), **fixed)
         reading = point_options(**typed)
-        return cls(typed, model, reading, from_options(CovariateChoice, _with_dem_as_covariate(typed)))
+        return cls(typed, model, reading, from_options(CovariateChoice, typed))
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        """The covariates, which are opened only once the model's options have passed their checks."""
+        self.model.check(self.has_covariates, self.has_secondary)
+        return open_covariates(self.choice, self.reading.rules)
 
     @property
     def files(self) -> tuple[Path, ...]:
         """The paths of the point files and covariate rasters, which no output may overwrite."""
-        return source_paths(*self.typed["points"], *(self.covariates.covariates or {}).values())
+        return source_paths(*self.typed["points"]) + self.covariates.files
 
     @property
     def has_covariates(self) -> bool:
-        return bool(self.covariates.covariates)
+        return self.choice.has_covariates
+
+    @property
+    def has_secondary(self) -> bool:
+        return self.choice.secondary is not None
 
     @contextmanager
     def using_resources(self, by_tile: bool = False) -> Iterator[None]:
@@ -87,12 +98,11 @@ class _Job:
             yield
 
     def survey(self, whole: bool = False) -> Survey:
-        """Check the model options and read the points. With `whole`, all points are held in memory."""
-        self.model.check(self.has_covariates)
+        """Read the points. With `whole`, all of them are held in memory."""
         in_memory = sys.maxsize if whole else self.typed.get("in_memory")
         points, value = self.typed["points"], self.typed.get("value")
-        covariates = Covariates.open(self.covariates)
-        return survey_for(self.model, points, value, self.reading, covariates, in_memory)
+        secondary = self.choice.secondary
+        return survey_for(self.model, points, value, self.reading, self.covariates, secondary, in_memory)
 
 
 def _method_parameters(typed: TypedOptions) -> dict[str, Any]:
@@ -101,21 +111,11 @@ def _method_parameters(typed: TypedOptions) -> dict[str, Any]:
     return {name: typed[name] for name in names if typed.get(name) is not None}
 
 
-def _with_dem_as_covariate(typed: TypedOptions) -> TypedOptions:
-    """Return the options with `dem`, if there is one, added as the first covariate, named "elevation"."""
-    covariates = typed.get("covariates", {})
-    if "dem" not in typed:
-        return typed
-    if "elevation" in covariates:
-        raise ParameterError('`dem` is the covariate "elevation". Give the other `covariates` another name.')
-    return {**typed, "covariates": {"elevation": typed["dem"], **covariates}}
-
-
 def run_map(typed: TypedOptions) -> Summary:
     """Fit a surface and write its rasters, with the residuals, pictures and report that were asked for."""
     job, results, grid = _Job.of(typed), from_options(Results, typed), from_options(GridOptions, typed)
     files = from_options(MapFiles, typed, command=results.repeat_as)
-    estimator = job.model.estimator(job.has_covariates)
+    estimator = job.model.estimator(job.has_covariates, job.has_secondary)
     extras = checked_extras(estimator, job.has_covariates, from_options(ExtraLayers, typed))
     names = files.names(job.model.intervals() is not None, extras)
     destination = map_destination(results.out, names, results.overwrite, job.files + grid.files)
@@ -142,6 +142,7 @@ def run_predict(typed: TypedOptions) -> Summary:
         with job.using_resources():
             survey = job.survey()
             targets = read_targets(at.at, reading, survey)
+            survey.covariates.own_values(targets.table, reading.missing)  # Refuses targets without them.
             maps = fit_survey(survey, job.model)
         predictor = maps.predictor.for_run("targets")
         with job.using_resources(by_tile=True):
@@ -160,7 +161,10 @@ def run_compare(typed: TypedOptions) -> ComparisonSummary:
     options.check(job.has_covariates)
     comparison_destination(results.out, results.overwrite, job.files + source_paths(options.test))
     with job.using_resources():
-        comparison = compare_survey(job.survey(whole=True), options, typed.get("threads"), results.repeat_as)
+        survey = options.survey(
+            typed["points"], typed.get("value"), job.reading, job.covariates, job.choice.secondary
+        )
+        comparison = compare_survey(survey, options, typed.get("threads"), results.repeat_as)
         return comparison.write(results.out, overwrite=results.overwrite)
 
 
@@ -207,7 +211,7 @@ def run_variogram(typed: TypedOptions) -> Summary:
 
 def run_design(typed: TypedOptions) -> DesignSummary:
     """Choose the sites to add to or remove from a monitoring network, and write them."""
-    job = DesignJob.of(_with_dem_as_covariate(typed), _method_parameters(typed))
+    job = DesignJob.of(typed, _method_parameters(typed))
     results = from_options(Results, typed)
     files = DesignFiles.checked(results.out, results.maps, results.overwrite, job.files)
     with using_resources(typed.get("threads"), typed["progress"]):

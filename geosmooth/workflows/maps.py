@@ -91,9 +91,10 @@ def map_destination(
 
 def map_area(survey: Survey, options: GridOptions, most_cells: int = MOST_CELLS_ON_DISK) -> MapArea:
     """Choose the map's grid and the cells of it that get a value, and issue any warnings about them."""
-    dem = next(iter(survey.covariates.rasters.values()), None)
-    points = survey.points
-    x, y = (survey.x, survey.y) if survey.store is None else survey.store.outline
+    survey.covariates.require_layers()
+    points, rows = survey.points, survey.all_rows
+    x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
+    dem = survey.covariates.grid_raster(x, y, points.crs)
     site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
     area = choose_area(options, site, most_cells)
     issue_warnings(area.warnings)

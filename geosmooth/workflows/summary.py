@@ -14,6 +14,9 @@ from geosmooth.wording.mentions import worded
 
 # The version of the layout of summary.json.
 FORMAT_VERSION = 1
+NOTABLE_GAIN = 0.005  # A covariate with a lower gain is not said to matter.
+_MOST_COVARIATES_SHOWN = 5
+_BETWEEN = {"bandwidth": " x ", "nugget": ", "}  # What stands between a parameter's numbers, if not a plus.
 # For each cross-validation scheme, the words that follow "at points left out".
 _SCHEME_PHRASES = {
     "loo": "in turn",
@@ -77,6 +80,36 @@ class Coordinates:
     def __str__(self) -> str:
         crs = self.crs or "no CRS"
         return f"{', '.join(self.columns)} ({crs})" if self.columns else crs
+
+
+@dataclass(frozen=True)
+class CovariateGain:
+    """A covariate's `gain`: the share by which the error at left-out points rises if it is shuffled.
+
+    A leading covariate also has its effect: the mean `predictions` at some of its `values` or categories.
+    """
+
+    name: str
+    gain: float
+    values: tuple[float, ...] | tuple[str, ...] = ()
+    predictions: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class SecondaryUsed:
+    """The secondary value, its number of `points`, and how many of them have it `alone`.
+
+    `correlation` is that with the main value at the points that have both, or None if too few do.
+    """
+
+    name: str
+    points: int
+    alone: int
+    correlation: float | None
+
+    def __str__(self) -> str:
+        text = f"{self.name}, at {self.points:,} points ({self.alone:,} without the main value)"
+        return text if self.correlation is None else f"{text}; correlation {self.correlation:.2f}"
 
 
 @dataclass(frozen=True)
@@ -179,7 +212,12 @@ class Summary(Record):
     coordinates
         The points' CRS and coordinate columns, how distances were measured, and their unit.
     covariates
-        The name of the raster behind each covariate.
+        The source of each covariate, such as the name of its raster.
+    covariate_ranking
+        The `name` and the `gain` of each covariate, and of each measure of the terrain, highest gain first.
+        The leading ones have their effects, as `values` and mean `predictions`.
+    secondary
+        The secondary value's `name`, its `points` and its `correlation` with the main value, or None.
     explanation
         Why the automatic method chose this model.
     candidates
@@ -229,19 +267,23 @@ class Summary(Record):
     simulation: SimulationUsed | None = None
     outputs: tuple[str, ...] = ()
     recoded: dict[str, int] = field(default_factory=dict)
+    covariate_ranking: tuple[CovariateGain, ...] = ()
+    secondary: SecondaryUsed | None = None
 
     def labelled_lines(self) -> list[tuple[str, str]]:
         dropped = self.points.read - self.points.used
         left_out = f" ({dropped:,} left out)" if dropped else ""
         errors = f"RMSE {short(self.cv.rmse)}, MAE {short(self.cv.mae)}, median {short(self.cv.median_error)}"
+        measured = self.points.used - (self.secondary.alone if self.secondary else 0)
         lines = [
-            ("Value", f"{self.value}, at {self.points.used:,} points{left_out}"),
+            ("Value", f"{self.value}, at {measured:,} points{left_out}"),
+            *([("Secondary", str(self.secondary))] if self.secondary else []),
             *recoded_lines(self.recoded),
             ("Coordinates", str(self.coordinates)),
             *(("Assumed", each) for each in self.assumptions),
             ("Method", self._method_in_words()),
             *([("Why", self.explanation)] if self.explanation else []),
-            *(("Covariate", self._covariate_in_words(name)) for name in self.covariates),
+            *self._covariate_lines(),
             ("Accuracy", f"{errors}, at points left out {_SCHEME_PHRASES[self.cv.scheme]}"),
         ]
         if self.interval is not None:
@@ -266,13 +308,31 @@ class Summary(Record):
             text += f", chosen from {len(self.candidates)} candidates"
         return text
 
+    def _covariate_lines(self) -> list[tuple[str, str]]:
+        """Return a line for each of a few covariates, or else one line for all, and then what mattered."""
+        if len(self.covariates) <= _MOST_COVARIATES_SHOWN:
+            lines = [("Covariate", self._covariate_in_words(name)) for name in self.covariates]
+        else:
+            lines = [("Covariates", f"{len(self.covariates):,}, which summary.json lists")]
+        leading = [
+            each for each in self.covariate_ranking[:_MOST_COVARIATES_SHOWN] if each.gain >= NOTABLE_GAIN
+        ]
+        if leading:
+            gains = ", ".join(f"{each.name} +{each.gain:.0%}" for each in leading)
+            lines.append(("Mattered", f"{gains} (the rise in error if it is shuffled)"))
+        return lines
+
     def _covariate_in_words(self, name: str) -> str:
-        parameters = self.parameters
-        if "members" in parameters:  # An average is described by its first member.
-            parameters = parameters["members"][0]["parameters"]
-        coefficients = parameters.get("covariate_coefficients", {}).get(name, [])
+        models = [each["parameters"] for each in self.parameters.get("members", [])] or [self.parameters]
+        parameters = models[0]  # An average is described by its first member.
+        by_column = parameters.get("covariate_coefficients", {})
+        coefficients = by_column.get(name, [])
         effect = ["not used", "linear", "quadratic"][len(coefficients)]
-        if len(coefficients) == 1 and "transform" not in parameters:
+        if any("covariate_effects" in each for each in models):
+            effect = "effect learnt from the points"
+        elif name not in by_column and any(by_column.values()):
+            effect = "a level for each category"
+        elif len(coefficients) == 1 and "transform" not in parameters:
             effect += f", {short(coefficients[0])} for each unit"
         return f"{name} from {self.covariates[name]}: {effect}"
 
@@ -300,7 +360,7 @@ def method_in_words(method: str, parameters: dict[str, Any], unit: str) -> str:
     """Return the method's name with its parameters in brackets. `unit` is the unit of distances."""
     unit = {"metre": " m", "coordinate unit": ""}.get(unit, f" {unit}")
     settings = ", ".join(
-        f"{name} {short(value, ' x ' if name == 'bandwidth' else ' + ')}"
+        f"{name} {short(value, _BETWEEN.get(name, ' + '))}"
         + (unit if name in ("bandwidth", "range", "line_range") else "")
         for name, value in parameters.items()
         if not name.startswith("covariate_")
@@ -310,6 +370,8 @@ def method_in_words(method: str, parameters: dict[str, Any], unit: str) -> str:
 
 def short(value: Any, between: str = " x ") -> str:
     """Format a value briefly: a float to about four digits, and a list with `between` between its items."""
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return between.join(f"({short(item, ', ')})" for item in value)
     if isinstance(value, list):
         return between.join(map(short, value))
     if isinstance(value, float):

@@ -87,12 +87,13 @@ def fitted_attributes():
     for name in geosmooth.__all__:
         kind = getattr(geosmooth, name)
         if inspect.isclass(kind) and issubclass(kind, geosmooth.Estimator) and not inspect.isabstract(kind):
-            inner, covariates = (
-                geosmooth.KernelSmoother(100),
-                table[["x"]] if name == "CovariateTrend" else None,
-            )
-            given = {"Average": [[inner]], "CovariateTrend": [inner], "Transformed": [inner, "sqrt"]}
-            fitted = kind(*given.get(name, [])).fit(table[["x", "y"]], table.v, covariates=covariates)
+            inner, places, given, data = geosmooth.KernelSmoother(100), table[["x", "y"]], [], {}
+            if name in ("CovariateTrend", "CovariateEffects"):
+                given, data = [inner], {"covariates": table[["x"]]}
+            if name == "Cokriging":
+                data = {"secondary": (places, table.x)}
+            given = {"Average": [[inner]], "Transformed": [inner, "sqrt"]}.get(name, given)
+            fitted = kind(*given).fit(places, table.v, **data)
             found[name] = dict.fromkeys(each for each in vars(fitted) if each[-1] == "_" and each[0] != "_")
     return found
 

@@ -12,11 +12,11 @@ from pyproj import CRS
 
 from geosmooth.adapters.areas.mask import Mask, read_mask
 from geosmooth.adapters.areas.regions import polygon_layer
+from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.geometry.crs import Floats, parse_crs, wrap_longitudes
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import PointOptions, Points, read_points
 from geosmooth.adapters.points.suspect_values import place_warnings
-from geosmooth.adapters.rasters.covariates import Covariates
 from geosmooth.adapters.surveys.survey import Survey, read_survey, with_resolved_crs
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 

@@ -56,6 +56,16 @@ class DistanceFrame:
         local = f"+proj=sterea +lon_0={lon_0} +lat_0={lat_0} +k_0={1 - spread**2 / 8} {ellipsoid}"
         return cls("metre", "local stereographic", Transformer.from_pipeline(local), degrees)
 
+    def unplace(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Return the x and y of rows of frame coordinates. This undoes `place`."""
+        if self.projection is None:
+            return coordinates[:, 0], coordinates[:, 1]
+        # As in `place`, a dummy point is added and removed.
+        first, second, *third = np.vstack([coordinates[:1], coordinates]).T
+        heights = third[0] if third else np.zeros(len(first))
+        x, y, _ = self.projection.transform(first, second, heights, direction="INVERSE")
+        return x[1:] / self.degrees, y[1:] / self.degrees
+
     def place(self, x: Floats, y: Floats) -> Floats:
         """Return a row of frame coordinates for each point. A point off the earth is not finite."""
         if self.projection is None:

@@ -18,7 +18,7 @@ from geosmooth.adapters.files import PathLike, existing_path, path_and_variable,
 from geosmooth.adapters.lidar.reading import SUFFIXES, LidarReading, read_lidar
 from geosmooth.adapters.points.points import PointOptions, Points, placed, read_chunks
 from geosmooth.adapters.rasters.cells import Cells
-from geosmooth.adapters.rasters.files import RasterFile
+from geosmooth.adapters.rasters.files import RASTER_SUFFIXES, RasterFile
 from geosmooth.adapters.rasters.raster import RasterSource, open_raster
 from geosmooth.adapters.tables.reading import TableSource
 from geosmooth.adapters.tables.table import Origin, Table
@@ -26,8 +26,6 @@ from geosmooth.errors import DataWarning, InputError, ParameterError
 from geosmooth.system.user_paths import user_path
 
 Source = Union[TableSource, RasterSource, Sequence[PathLike]]  # noqa: UP007  One of them is a forward reference.
-
-_RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".jp2", ".dt1", ".dt2")
 
 
 def read_source(source: Any, value: str | None, options: PointOptions, like: Points | None = None) -> Points:
@@ -119,7 +117,7 @@ def is_raster(source: Any) -> bool:
     """Return whether the source is a raster, judging by its name or type and without opening it."""
     if isinstance(source, str | os.PathLike):
         names_a_variable = path_and_variable(source)[1] is not None
-        return names_a_variable or Path(source).suffix.lower() in _RASTER_SUFFIXES
+        return names_a_variable or Path(source).suffix.lower() in RASTER_SUFFIXES
     is_xarray = type(source).__name__ in ("DataArray", "Dataset")
     return is_xarray or isinstance(source, rasterio.io.DatasetReaderBase)
 

@@ -1,4 +1,4 @@
-"""Reading windows of a raster's first band in its true units, with NaN for nodata."""
+"""Reading windows of one band of a raster in its true units, with NaN for nodata."""
 
 from __future__ import annotations
 
@@ -17,25 +17,28 @@ from geosmooth.errors import InputError
 
 
 class BandReader:
-    """A callable that reads a window of the first band, on any thread.
+    """A callable that reads a window of the `band`, on any thread.
 
     The reader can be pickled if it knows the `file` from which to open the dataset again.
     """
 
-    def __init__(self, dataset: DatasetReader, name: str, file: RasterFile | None = None) -> None:
-        self._dataset, self._name, self._file = dataset, name, file
+    def __init__(
+        self, dataset: DatasetReader, name: str, file: RasterFile | None = None, band: int = 1
+    ) -> None:
+        self._dataset, self._name, self._file, self._band = dataset, name, file, band
         self._alphas = alpha_bands(dataset)
-        self._scale, self._offset, self._nodata = dataset.scales[0], dataset.offsets[0], dataset.nodata
+        self._scale, self._offset = dataset.scales[band - 1], dataset.offsets[band - 1]
+        self._nodata = dataset.nodatavals[band - 1]
         self._lock = threading.Lock()  # A GDAL dataset serves one thread at a time.
 
     @classmethod
-    def of_file(cls, file: RasterFile) -> BandReader:
+    def of_file(cls, file: RasterFile, band: int = 1) -> BandReader:
         if not file.path.exists():
             raise InputError(
                 f"Cannot find {file.path}. A raster this large is read from its file, which must be at the "
                 "same path for a pickled fit, and on each Dask worker."
             )
-        return cls(file.open(), file.name, file)
+        return cls(file.open(), file.name, file, band)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._file is None:
@@ -43,17 +46,18 @@ class BandReader:
                 f"{self._name} is too large to pickle, or to send to Dask workers. "
                 "Save it, and pass its path."
             )
-        return BandReader.of_file, (self._file,)
+        return BandReader.of_file, (self._file, self._band)
 
     def __call__(self, window: Window) -> Floats:
         try:
             with self._lock:
-                stored = self._dataset.read(1, window=window, masked=True)
+                stored = self._dataset.read(self._band, window=window, masked=True)
                 opacities = [self._dataset.read(band, window=window) for band in self._alphas]
         except RasterioError as error:
             cause = str(error.__cause__ or error).rstrip(".")
             raise InputError(f"Cannot read {self._name}: {cause}. Check that the file is whole.") from error
-        cells = stored.astype(np.float64).filled(np.nan)
+        cells = stored.data.astype(np.float64)
+        np.copyto(cells, np.nan, where=stored.mask)
         # GDAL's mask heeds only one of a mask band, nodata and alpha, and alpha only of unsigned integers.
         if self._nodata is not None:
             cells[cells == self._nodata] = np.nan
@@ -70,4 +74,7 @@ def alpha_bands(dataset: DatasetReader) -> list[int]:
 def true_values(stored: Floats, scale: float, offset: float) -> Floats:
     """Apply the band's scale and offset to stored values, and turn huge values into NaN."""
     # The ends of float32's range mean nodata even where the file does not declare them.
-    return np.where(np.abs(stored) < 1e30, stored, np.nan) * scale + offset
+    values = stored * scale
+    values += offset
+    values[(stored >= 1e30) | (stored <= -1e30)] = np.nan
+    return values

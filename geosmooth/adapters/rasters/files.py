@@ -17,6 +17,7 @@ from rasterio.io import DatasetReader
 from geosmooth.errors import InputError
 from geosmooth.system.gdal_paths import readable_by_gdal
 
+RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".jp2", ".dt1", ".dt2")
 _DRIVERS_WITH_VARIABLES = ("netCDF", "HDF5", "HDF5Image", "Zarr", "GPKG")
 
 
@@ -35,7 +36,7 @@ class RasterFile:
     def open(self) -> DatasetReader:
         """Open the raster, or the chosen variable if the file holds several."""
         whole = self.open_whole()
-        variables = _variables(whole)
+        variables = variables_of(whole)
         if whole.count and (self.variable is None or not variables):
             self._check_only_variable(whole)
             return whole
@@ -54,7 +55,7 @@ class RasterFile:
         if self.variable is not None or variable is None:
             return self
         with self.open_whole() as whole:
-            return replace(self, variable=matching_variable(str(variable), list(_variables(whole))))
+            return replace(self, variable=matching_variable(str(variable), list(variables_of(whole))))
 
     def _open(self, address: Path | str) -> DatasetReader:
         try:
@@ -93,7 +94,7 @@ class RasterFile:
         )
 
 
-def _variables(dataset: DatasetReader) -> dict[str, str]:
+def variables_of(dataset: DatasetReader) -> dict[str, str]:
     """Return GDAL's address of each variable (subdataset), by the variable's name."""
     listed = dataset.tags(ns="SUBDATASETS")
     addresses = [address for key, address in listed.items() if key.endswith("_NAME")]

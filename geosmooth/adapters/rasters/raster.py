@@ -36,7 +36,7 @@ _LONGITUDE_LATITUDE = "EPSG:4326"
 class Raster:
     """A georeferenced raster from any source. `name` refers to it in messages.
 
-    `read` returns a window of the first band in its true units, with NaN for nodata, on any thread. `bands`
+    `read` returns a window of one band in its true units, with NaN for nodata, on any thread. `bands`
     counts the bands other than alpha. `coordinates` are the x and y of a DataArray. `variable` names the
     variable that was read from a file or Dataset.
     """
@@ -84,11 +84,11 @@ def open_raster(
         path, named = path_and_variable(source)
         file = RasterFile(existing_path(path, what), named or variable).preferring(preferred)
         with file.open() as dataset:
-            return _from_dataset(dataset, file.name, file)
+            return band_of(dataset, file.name, file)
     if isinstance(source, rasterio.io.DatasetReaderBase):
         if source.closed:
             raise InputError(f"The {what} is a closed dataset. Pass it while it is open, or pass its path.")
-        return _from_dataset(source, Path(source.name).name, _file_of(source))
+        return band_of(source, Path(source.name).name, file_of(source))
     if type(source).__name__ == "Dataset":
         return _from_variables(source, f"the {what}", preferred, variable)
     if type(source).__name__ == "DataArray":
@@ -98,7 +98,7 @@ def open_raster(
     )
 
 
-def _file_of(dataset: rasterio.io.DatasetReaderBase) -> RasterFile | None:
+def file_of(dataset: rasterio.io.DatasetReaderBase) -> RasterFile | None:
     """Return what is needed to reopen this very dataset, such as at its overview level, or else None."""
     path, variable = path_and_variable(dataset.name)
     if type(dataset) is not rasterio.io.DatasetReader or not os.path.isfile(path):  # noqa: PTH113
@@ -106,18 +106,26 @@ def _file_of(dataset: rasterio.io.DatasetReaderBase) -> RasterFile | None:
     return RasterFile(Path(path), variable, {"driver": dataset.driver, **dataset.options})
 
 
-def _from_dataset(dataset: rasterio.io.DatasetReader, name: str, file: RasterFile | None) -> Raster:
+def band_of(
+    dataset: rasterio.io.DatasetReader,
+    name: str,
+    file: RasterFile | None,
+    band: int = 1,
+    may_keep: bool = True,
+) -> Raster:
+    """Return one band of an open dataset. If it is small and `may_keep` is set, it is read at once."""
     if not dataset.count or dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise InputError(
             f"{name} has no band that is placed on the ground. Export it as a georeferenced GeoTIFF."
         )
     read: Callable[[Window], Floats]
-    if dataset.width * dataset.height <= _MOST_CELLS_KEPT:
-        read = partial(_window_of, BandReader(dataset, name)(Window(0, 0, dataset.width, dataset.height)))
+    if may_keep and dataset.width * dataset.height <= _MOST_CELLS_KEPT:
+        whole = Window(0, 0, dataset.width, dataset.height)
+        read = partial(_window_of, BandReader(dataset, name, band=band)(whole))
     elif file is None:
-        read = BandReader(dataset, name)
+        read = BandReader(dataset, name, band=band)
     else:
-        read = BandReader.of_file(replace(file, path=file.path.absolute()))
+        read = BandReader.of_file(replace(file, path=file.path.absolute()), band)
     is_in_degrees = any(
         tag.endswith("#units") and unit == "degrees_east" for tag, unit in dataset.tags().items()
     )

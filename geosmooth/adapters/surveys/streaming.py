@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from geosmooth.adapters.areas.nearness import hull_corners
+from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.geometry.crs import Floats, wrap_longitudes
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
@@ -28,7 +29,6 @@ from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import Source, read_source_chunks
 from geosmooth.adapters.points.suspect_values import place_warnings
 from geosmooth.adapters.points.values import ValueChecks, Values, read_values
-from geosmooth.adapters.rasters.covariates import NO_COVARIATES
 from geosmooth.adapters.surveys.survey import (
     Survey,
     left_out_warnings,
@@ -37,29 +37,33 @@ from geosmooth.adapters.surveys.survey import (
     with_resolved_crs,
 )
 from geosmooth.adapters.tables.qualifiers import unit_warnings
-from geosmooth.errors import GeosmoothWarning, InputError
+from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 
 _PROBES = 100_000  # The size of the random sample.
 _LEAVES_IN_PART = 16  # The points for one part of the map fill about this many leaves of the tree.
 _MOST_AT_A_PLACE = 10  # The limit on the mean number of rows at one location.
+# With covariates, the sample also gets one point from anywhere for every so many, up to a limit.
+_ROWS_PER_SPREAD, _MOST_SPREAD = 10, 5000
+_OFF_THE_LAYERS = "Some of the points lie outside a covariate raster or on its nodata, and were left out."
 
 
 def read_large_survey(
     source: Source,
     value: str | None,
     options: PointOptions,
+    covariates: Covariates,
     in_memory: int,
     progress: Callable[[float], None],
 ) -> Survey:
-    """Read a survey without covariates, and call `progress` with the share that is done.
+    """Read a survey whose covariates all come from layers, and call `progress` with the share that is done.
 
     With more than `in_memory` measurements, the survey holds a sample, and its `store` holds all of them.
     """
     chunks = read_source_chunks(source, value, options, in_memory)
     first = next(chunks)
     if first.table.origin.is_whole:
-        return survey_of(first, read_values(first, value, options), options, NO_COVARIATES)
-    collector = _ChunkCollector(value, options)
+        return survey_of(first, read_values(first, value, options), options, covariates)
+    collector = _ChunkCollector(value, options, covariates)
     collector.take(chain([first], chunks), progress)
     return collector.survey(in_memory, progress)
 
@@ -67,15 +71,16 @@ def read_large_survey(
 def spread_sample(survey: Survey, store: Store) -> Survey:
     """Return the survey with a sample from the whole area, for a method that fits one global formula."""
     points, values = store.take(np.sort(store.probes))
-    used, no_covariates = np.arange(len(values)), np.empty((len(values), 0))
-    return replace(survey, points=points, used=used, values=values, covariate_values=no_covariates)
+    matrix = survey.covariates.at(points.x, points.y, points.crs)
+    used = np.flatnonzero(np.isfinite(matrix).all(axis=1))
+    return replace(survey, points=points, used=used, values=values[used], covariate_values=matrix[used])
 
 
 class _ChunkCollector:
     """Collects chunks on disk, with their statistics and warnings, and then builds the survey."""
 
-    def __init__(self, value: str | None, options: PointOptions) -> None:
-        self._value, self._options = value, options
+    def __init__(self, value: str | None, options: PointOptions, covariates: Covariates) -> None:
+        self._value, self._options, self._covariates = value, options, covariates
         self._spool = Spool()
         self._checks = ValueChecks(options)
         self._dropped: Counter[str] = Counter()
@@ -128,17 +133,20 @@ class _ChunkCollector:
         spool, last = self._spool, self._last_chunk
         if not len(spool):
             raise InputError(f"No row of {last.table.name} has both coordinates and a value. Check `value`.")
-        template = with_resolved_crs(replace(last, warnings=tuple(self._warnings.values())), NO_COVARIATES)
+        template = with_resolved_crs(replace(last, warnings=tuple(self._warnings.values())), self._covariates)
         store, frame = None, None
         rows = np.arange(min(len(spool), in_memory))
         if len(spool) > in_memory:
             store, frame, location_warnings = self._build_store(template, in_memory // 4, progress)
             rows = store.windows()
+            if self._covariates:  # A few discs would not show the whole range of the covariates.
+                rows = np.union1d(rows, store.probes[: min(len(rows) // _ROWS_PER_SPREAD, _MOST_SPREAD)])
         points, numbers = spool.take(rows, template)
         if store is not None:
             _refuse_many_repeats(points, len(spool))
-        survey = survey_of(points, Values(self._value_name, numbers), self._options, NO_COVARIATES)
+        survey = survey_of(points, Values(self._value_name, numbers), self._options, self._covariates)
         if store is None:
+            self._dropped.update(survey.dropped)
             location_warnings = place_warnings(points, rows)
         dropped = dict(+self._dropped)
         pooled = [warning for warning in survey.warnings if isinstance(warning, PooledRowsWarning)]
@@ -149,6 +157,8 @@ class _ChunkCollector:
             *unit_warnings(points.table, np.arange(len(points))),
             *location_warnings,
             *left_out_warnings(dropped, self._rows_read),
+            *survey.covariate_warnings,
+            *([DataWarning(_OFF_THE_LAYERS)] if store is not None and survey.dropped else []),
         )
         frame = frame or survey.frame
         recoded = dict(self._checks.recoded)

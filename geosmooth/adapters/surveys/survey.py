@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geosmooth.adapters.files import source_paths
+from geosmooth.adapters.covariates.collection import Covariates, OwnValues
+from geosmooth.adapters.covariates.covariate import Places, is_blank, rows_of
 from geosmooth.adapters.geometry.crs import Floats, crs_label
-from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
-from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.out_of_core.store import Store
 from geosmooth.adapters.points.long_tables import PooledRowsWarning, pooling_warnings
 from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees
 from geosmooth.adapters.points.sources import Source, read_source
-from geosmooth.adapters.points.suspect_values import find_nodata_markers, place_warnings
+from geosmooth.adapters.points.suspect_values import place_warnings
 from geosmooth.adapters.points.values import ValueChecks, Values, read_values
-from geosmooth.adapters.rasters.covariates import Covariates
-from geosmooth.adapters.rasters.raster import Raster
-from geosmooth.adapters.rasters.sampling import sample_raster
+from geosmooth.adapters.surveys.covariate_checks import (
+    covariate_warnings,
+    missed_points_error,
+    own_column_hints,
+)
+from geosmooth.adapters.surveys.secondary import Secondary, read_secondary
 from geosmooth.adapters.tables.qualifiers import unit_warnings
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
@@ -50,7 +53,8 @@ class Survey:
 
     `dropped` counts the unusable rows by reason. `files` are the input files, and `reading` the options with
     which they were read. `line_labels` name each used point's survey line, if the user gave a column for
-    that. `recoded` counts the rows of each code that was given a number.
+    that. `recoded` counts the rows of each code that was given a number. `secondary` is the related value
+    for cokriging, if there is one. `covariate_warnings` are those of the `warnings` that concern covariates.
     """
 
     points: Points
@@ -67,6 +71,8 @@ class Survey:
     store: Store | None = None
     line_labels: NDArray[np.str_] | None = None
     recoded: dict[str, int] = field(default_factory=dict)
+    secondary: Secondary | None = None
+    covariate_warnings: tuple[GeosmoothWarning, ...] = ()
 
     @property
     def count(self) -> int:
@@ -75,6 +81,16 @@ class Survey:
         if cells is not None and cells.is_sampled:
             return cells.count
         return len(self.used if self.store is None else self.store)
+
+    @property
+    def all_rows(self) -> NDArray[np.intp]:
+        """The rows that are `used`, with those that hold only the secondary value."""
+        return self.used if self.secondary is None else np.union1d(self.used, self.secondary.rows)
+
+    def without_secondary(self) -> Survey:
+        """Return the survey for a method that cannot use the rows with only the secondary value."""
+        dropped = Counter(self.dropped) + Counter(missing_value=len(self.all_rows) - len(self.used))
+        return replace(self, secondary=None, dropped=dict(dropped))
 
     @property
     def is_sampled(self) -> bool:
@@ -113,10 +129,18 @@ class Survey:
         return self.points.y[self.used]
 
 
-def read_survey(source: Source, value: str | None, options: PointOptions, covariates: Covariates) -> Survey:
-    """Read all the points into memory, and return the usable measurements."""
+def read_survey(
+    source: Source,
+    value: str | None,
+    options: PointOptions,
+    covariates: Covariates,
+    secondary: str | None = None,
+) -> Survey:
+    """Read all the points into memory, and return the usable measurements. `secondary` names a column."""
     points = read_source(source, value, options)
-    return survey_of(points, read_values(points, value, options), options, covariates)
+    values = read_values(points, value, options)
+    related = None if secondary is None else read_secondary(points, secondary, values.name, options)
+    return survey_of(points, values, options, covariates, related)
 
 
 def measured_rows(points: Points, values: Values) -> tuple[NDArray[np.intp], dict[str, int]]:
@@ -136,65 +160,88 @@ def left_out_warnings(dropped: dict[str, int], read: int) -> list[DataWarning]:
     return [DataWarning(message)] if dropped else []
 
 
-def survey_of(points: Points, values: Values, options: PointOptions, covariates: Covariates) -> Survey:
-    """Select the usable points, sample the covariates at them, and collect warnings about the data."""
+def survey_of(
+    points: Points,
+    values: Values,
+    options: PointOptions,
+    covariates: Covariates,
+    related: Values | None = None,
+) -> Survey:
+    """Select the usable points, read the covariates at them, and collect warnings about the data.
+
+    `related` is the secondary value, if there is one.
+    """
     points = with_resolved_crs(points, covariates)
-    covariates, raster_warnings = covariates.assuming(points.crs)
+    covariates, layer_warnings = covariates.assuming(points.crs)
     rows, dropped = measured_rows(points, values)
     _require_enough(points, rows, dropped)
-    columns = covariates.at(points.x[rows], points.y[rows], points.crs)
-    for raster, column in zip(covariates.rasters.values(), columns.T, strict=True):
-        _require_cover(raster, points, rows, np.isfinite(column))
-    covered = np.isfinite(columns).all(axis=1)
-    dropped["missing_covariate"] = int((~covered).sum())
-    rows, columns = rows[covered], columns[covered]
+    reserved = [values.name, *(points.columns or ()), *([related.name] if related else [])]
+    covariates = covariates.with_columns_of(points.table, reserved, options.missing)
+    own = covariates.own_values(points.table, options.missing)
+    covariates, covered = _learnt_at(covariates, points, rows, own)
+    dropped["missing_covariate"] = len(rows) - len(covered)
+    rows = covered
     _require_enough(points, rows, dropped)
+    x, y = points.x[rows], points.y[rows]
+    covariates = covariates.with_terrain(x, y, points.crs)
+    matrix = covariates.at(x, y, points.crs, own.rows(rows))
+    secondary = None if related is None else Secondary.of(points, related, covariates, own)
+    if secondary is not None:
+        dropped["missing_value"] -= len(np.setdiff1d(secondary.rows, rows))
     dropped = {reason: count for reason, count in dropped.items() if count}
-    warnings = [
+    if covariates:
+        layer_warnings += covariate_warnings(covariates, Places(x, y, points.crs), own.rows(rows), matrix)
+    warnings = (
         *points.warnings,
         *ValueChecks(options).add(values).warnings(),
+        *(ValueChecks(options).add(replace(related, recoded={})).warnings() if related else ()),
         *pooling_warnings(points, rows, values.name),
         *unit_warnings(points.table, rows),
-        *raster_warnings,
+        *layer_warnings,
         *place_warnings(points, rows),
-    ]
-    warnings += [
-        DataWarning(
-            f"{raster.name} is {marker:.10g} under {count:,} of the points, and otherwise runs from {low:g} "
-            f"to {high:g}. It was taken as a real value. If it means no data, set it as the raster's nodata."
-        )
-        for raster in covariates.rasters.values()
-        for marker, count, low, high in find_nodata_markers(
-            sample_raster(raster, points.x[rows], points.y[rows], points.crs, "nearest")
-        )
-    ]
-    for raster in covariates.rasters.values():
-        area = Extent.of(points.x[rows], points.y[rows], points.crs)
-        warnings += datum_warnings(raster.name, raster.crs, points.crs, area)
-    warnings += left_out_warnings(dropped, len(points))
-    warnings += [
-        DataWarning(f'The covariate "{name}" is the same at every point, so it has no effect on the map.')
-        for name, column in zip(covariates.rasters, columns.T, strict=True)
-        if not np.ptp(column)
-    ]
-    frame = DistanceFrame.around(points.x[rows], points.y[rows], points.crs)
-    files = points.files + source_paths(*(raster.path for raster in covariates.rasters.values()))
-    numbers = values.numbers[rows]
+        *left_out_warnings(dropped, len(points)),
+        *(own_column_hints(covariates, points) if "missing_covariate" in dropped else ()),
+    )
     return Survey(
         points,
         rows,
         values.name,
-        numbers,
+        values.numbers[rows],
         covariates,
-        columns,
-        frame,
+        matrix,
+        DistanceFrame.around(x, y, points.crs),
         dropped,
-        tuple(warnings),
-        files,
+        warnings,
+        points.files + covariates.files,
         options,
         line_labels=None if options.line is None else _line_labels(points, rows, options.line),
         recoded=values.recoded,
+        secondary=secondary,
+        covariate_warnings=tuple(layer_warnings),
     )
+
+
+def _learnt_at(
+    covariates: Covariates, points: Points, rows: NDArray[np.intp], own: OwnValues
+) -> tuple[Covariates, NDArray[np.intp]]:
+    """Return the covariates with their categories and ranges, and those `rows` that lie on every layer."""
+    if not covariates:
+        return covariates, rows
+    raws = covariates.raw(Places(points.x[rows], points.y[rows], points.crs), own.rows(rows))
+    pairs = list(zip(covariates.members, raws, strict=True))
+    is_covered = np.ones(len(rows), dtype=bool)
+    # The layers come first, so a column is checked at the points that they leave.
+    for covariate, raw in sorted(pairs, key=lambda pair: pair[0].layer is None):
+        has_value = ~is_blank(raw) & (is_covered | (covariate.layer is not None))
+        if _count_locations(points, rows[has_value]) < _FEWEST_LOCATIONS <= is_covered.sum():
+            raise missed_points_error(covariate, points, rows, int(has_value.sum()))
+        if covariate.layer is not None:
+            is_covered &= has_value
+    covered = np.flatnonzero(is_covered)
+    if len(covered) < _FEWEST_LOCATIONS:
+        return covariates, rows[covered]
+    members = tuple(covariate.learnt_from(rows_of(raw, covered)) for covariate, raw in pairs)
+    return replace(covariates, members=members), rows[covered]
 
 
 def _line_labels(points: Points, rows: NDArray[np.intp], column: str) -> NDArray[np.str_]:
@@ -218,17 +265,17 @@ def describe_dropped(dropped: dict[str, int]) -> str:
 def with_resolved_crs(points: Points, covariates: Covariates) -> Points:
     """Return the points with their final CRS, and with a warning if they had none.
 
-    Points without a CRS take a covariate's, since they must lie on that raster. No CRS is ever guessed.
+    Points without a CRS take a covariate's, since they must lie on its layer. No CRS is ever guessed.
     """
     if points.crs is not None:
         return points
     name = points.table.name
-    for raster in covariates.rasters.values():
-        if raster.crs is not None:
-            label = crs_label(raster.crs)
-            message = f"There is no CRS for {name}, so that of {raster.name} was taken: {label}."
+    for layer in covariates.layers:
+        if layer.crs is not None:
+            label = crs_label(layer.crs)
+            message = f"There is no CRS for {name}, so that of {layer.name} was taken: {label}."
             warning = CRSWarning(f"{message} If it differs, give `crs`.")
-            return points.in_crs(raster.crs, "`crs`").with_warnings(warning)
+            return points.in_crs(layer.crs, "`crs`").with_warnings(warning)
     advice = "For results that a GIS can place, give `crs`."
     if could_be_degrees(points):
         advice = "If they are longitude and latitude, give `crs='EPSG:4326'`, or distances will be distorted."
@@ -260,21 +307,4 @@ def _require_enough(points: Points, rows: NDArray[np.intp], dropped: dict[str, i
             f"Too few points: a map needs values at {_FEWEST_LOCATIONS} or more locations, and "
             f"{points.table.name} has them at {location_count}. Rows read: {len(points):,}{reasons}. "
             f"Add points, or check {options}."
-        )
-
-
-def _require_cover(
-    raster: Raster, points: Points, rows: NDArray[np.intp], covered: NDArray[np.bool_]
-) -> None:
-    """Raise InputError if the raster has values at too few of the points."""
-    if _count_locations(points, rows[covered]) < _FEWEST_LOCATIONS:
-        extent = Extent.of(points.x[rows], points.y[rows], points.crs)
-        systems = [f" in {crs_label(crs)}" if crs else "" for crs in (raster.crs, points.crs)]
-        swapped = sample_raster(raster, points.y[rows], points.x[rows], points.crs, "nearest")
-        advice = "Give a raster with data over the points, or correct their coordinate system with `crs`."
-        if np.isfinite(swapped).mean() > 0.5:
-            advice = "They would lie on it if x and y were swapped. Name the eastings or longitudes with `x`."
-        raise InputError(
-            f"{raster.name} misses the points: it has values at {int(covered.sum())} of {len(rows):,}. "
-            f"It spans {raster.extent}{systems[0]}, and the points span {extent}{systems[1]}. {advice}"
         )

@@ -42,7 +42,7 @@ class BestOf(Selector):
 
     def _fit_first_candidate(self) -> Estimator:
         """Return the first candidate, fitted with a trend on the covariates if that is asked for or helps."""
-        first, covariate_count = self.candidates[0], self.sample.covariates.shape[1]
+        first, covariate_count = self.candidates[0], self.sample.trend_covariates.shape[1]
         if covariate_count and self.covariate_degree is not None:
             return self._fit_and_score(CovariateTrend(first, self.covariate_degree))
         plain = self._fit_candidate(first, None)

@@ -35,7 +35,7 @@ Far from the points, the limit keeps the width of the interval close to the spre
 """
 # The strength of the prior that keeps the nugget off zero. The likeliest nugget is often zero, and then a
 # prediction interval has no width at a station.
-_NUGGET_POWER = 1.0
+NUGGET_POWER = 1.0
 # A transform whose loss is this far above the lowest is fitted with only the simplest shape.
 _HOPELESS_LOSS = 60.0
 # With more than so many locations, a model whose loss is this far behind for each of them is dropped.
@@ -101,9 +101,8 @@ def scales_for(sample: Sample, transform: str | None) -> list[ValueScale]:
     """
     lowest, highest = sample.extremes
     if transform not in (None, "none"):
-        without_covariates = replace(sample, covariates=sample.covariates[:, :0])
         # This fit only serves to raise an error if the transform does not suit the values.
-        Transformed(Mean(), str(transform)).fit_sample(without_covariates)
+        Transformed(Mean(), str(transform)).fit_sample(sample.without_covariates())
     may_be_skewed = lowest >= 0 and highest > _LEAST_RATIO * lowest
     names = ["none", *TRANSFORMS] if may_be_skewed else ["none"]
     # At zero a transform's derivative is infinite, and so would the likelihood be. A shift avoids that.
@@ -170,7 +169,7 @@ def _shapes(dimensions: int) -> list[Specification]:
     def matern(smoothness: float, anisotropy: str, structures: int = 1) -> Specification:
         unset = (None,) * structures
         shape = Specification(("matern",) * structures, smoothness, unset, unset, None, anisotropy)
-        return replace(shape, nugget_power=_NUGGET_POWER, sill_limit=SILL_LIMIT)
+        return replace(shape, nugget_power=NUGGET_POWER, sill_limit=SILL_LIMIT)
 
     if dimensions != 2:
         return [matern(0.5, "none"), matern(1.5, "none"), matern(2.5, "none"), matern(1.5, "none", 2)]
@@ -219,7 +218,7 @@ def fit_candidates(
 
     report(_STAGE, 0.0)
     with silent():
-        trend = Trend(choosers[0].observations, 0, covariate_degree or 1)
+        trend = Trend(choosers[0].observations, 0, 1 if covariate_degree is None else covariate_degree)
         starts = fit_simplest(trend)
         best = choosers[first_lowest(np.array([loss for _, loss in starts]))]
         chosen = _best_trend(best, shapes[0], trend, covariate_degree)

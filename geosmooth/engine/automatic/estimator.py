@@ -2,7 +2,8 @@
 
 It fits candidate kriging models (`candidates`) and averages the best (`weights`), unless the robust smoother
 predicts better (`robust_choice`). It then limits the extrapolation (`extrapolation`), and corrects the
-cross-validation errors for the search (`nested_validation`).
+cross-validation errors for the search (`nested_validation`). With covariates or a secondary value, models
+that make more of them (`challengers`) join the average if they improve it (`stacking`).
 """
 
 from __future__ import annotations
@@ -24,18 +25,22 @@ from geosmooth.engine.automatic.candidates import (
     scales_for,
     without_clear_losers,
 )
+from geosmooth.engine.automatic.challengers import PRIOR_OF_KRIGING, cokriging_challengers, effect_challengers
 from geosmooth.engine.automatic.clustering import cluster_blocks
 from geosmooth.engine.automatic.extrapolation import with_extrapolation_limits
 from geosmooth.engine.automatic.nested_validation import NestedIntervals, nested_shifts
-from geosmooth.engine.automatic.weights import Member, weigh_members
+from geosmooth.engine.automatic.stacking import stack
+from geosmooth.engine.automatic.weights import Member, keep_totals_near, weigh_members
 from geosmooth.engine.core.arrays import Floats, whole_number
 from geosmooth.engine.core.execution import report, silent
 from geosmooth.engine.core.intervals import IntervalModel, IntervalOptions
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.estimator import Estimator, covariance_of
 from geosmooth.engine.methods.baselines.neighbours import InverseDistance
 from geosmooth.engine.methods.baselines.trend import Mean
+from geosmooth.engine.methods.effects.scaling import suits_linear_trend
 from geosmooth.engine.methods.kriging.estimator import Kriging, exact_trend
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT
@@ -73,15 +78,16 @@ class Automatic(Selector):
     Kriging is fitted with several covariances and transforms, and the best models are averaged. The robust
     smoother is used instead where the data have edges or outliers. With very few points the method is inverse
     distance weighting, and if nothing beats the mean, the map is flat. The choice may differ in a later
-    release.
+    release. With covariates, nonlinear effects (`CovariateEffects`) join the average if they lower its error,
+    and with a secondary value, so does `Cokriging`.
 
     Parameters
     ----------
     transform
         "none", "sqrt" or "log" to use only that transform. None tries all that the values allow.
     covariate_degree
-        1 for a linear trend in the covariates, or 2 for a quadratic one. None chooses the degree, and may
-        also leave the covariates out.
+        1 for a linear trend in the covariates, or 2 for a quadratic one. None chooses the degree,
+        also tries nonlinear effects and interactions, and may leave the covariates out.
     seed
         The seed of the random choices in the fit, such as the folds of the nested cross-validation.
 
@@ -118,15 +124,31 @@ class Automatic(Selector):
         self.covariate_degree = covariate_degree
         self.seed = seed
 
+    @property
+    def learns_effects(self) -> bool:
+        """Before the fit, whether it may learn effects. After the fit, whether it did."""
+        return (
+            self.estimator_.learns_effects if hasattr(self, "estimator_") else self.covariate_degree is None
+        )
+
+    @property
+    def takes_secondary(self) -> bool:
+        return True
+
     def _fit(self) -> None:
         self._require(FEWEST_TO_VALIDATE, "Choosing a method")
         self._seed = whole_number(self.seed, "`seed`", 0)
         if self.covariate_degree is not None:
             whole_number(self.covariate_degree, "`covariate_degree`", 1, 2)
+        # Many covariates are left to the learnt effects, which shrink them.
+        self._degree = self.covariate_degree or (None if suits_linear_trend(self.sample) else 0)
         self._scores: dict[str, float] = {}
         self.sample = _with_cluster_blocks(self.sample)
         flat = self._fit_and_score(Mean())
-        self._use(self._select(scales_for(self.sample, self.transform)))
+        scales = scales_for(self.sample, self.transform)
+        self._use(self._select(scales))
+        if self._selection.reason not in (explanation.EXACT, explanation.FEW):
+            self._challenge(_heaviest_scale(scales, self._selection.members))
         power = 2 if self.follows_mean else 1
         loss, flat_loss = (np.mean(np.abs(each.cv_errors) ** power) for each in (self, flat))
         # A few huge values dominate the errors, and can hide a pattern that the ranks show plainly.
@@ -141,6 +163,49 @@ class Automatic(Selector):
         self.follows_mean = self.estimator_.follows_mean
         self.__dict__.pop("cv_predictions_", None)
 
+    def _challenge(self, scale: ValueScale) -> None:
+        """Fit the challengers on this scale, and mix them with the model so far if that lowers its error."""
+        challengers = list(cokriging_challengers(self.sample, scale, self._trend_degree_in_use()))
+        if self.covariate_degree is None:
+            challengers += effect_challengers(self.sample, scale, self._seed)
+        if not challengers:
+            return
+        fits = [each.fitted for each in challengers]
+        keep_totals_near(
+            float((self.cv_predictions_ if self.follows_mean else self.sample.values).mean()), fits
+        )
+        self._scores |= {explanation.label(each): each.cv_rmse_ for each in fits}
+        errors, priors = [each.cv_errors for each in fits], [each.prior for each in challengers]
+        if self.follows_mean:  # The robust smoother's steps would show in any mix.
+            fits, errors, priors = (
+                [*fits, self.estimator_],
+                [*errors, self.cv_errors],
+                [*priors, PRIOR_OF_KRIGING],
+            )
+        mixed = stack(self.sample, np.array(errors), np.array(priors), self._seed)
+        if not self._is_improved_by(mixed.errors):
+            return
+        kept = [position for position in np.argsort(-mixed.weights, kind="stable") if mixed.weights[position]]
+        fits, weights = [fits[position] for position in kept], mixed.weights[kept].round(4)
+        if fits == [self.estimator_]:
+            return
+        members = [
+            Member(each, None, weight, weight) for each, weight in zip(fits, weights.tolist(), strict=True)
+        ]
+        reason = explanation.stacked(fits, weights, 1 - rmse(mixed.errors) / self.cv_rmse_, scale.name)
+        shifts = _average(members).cv_errors - mixed.errors
+        self._use(Selection(members, reason, shifts))
+
+    def _trend_degree_in_use(self) -> int:
+        return int(self.main_member().describe().parameters.get("covariate_degree", 0))
+
+    def _is_improved_by(self, errors: Floats) -> bool:
+        """Return whether a mix with these cross-validation errors should replace the model so far."""
+        if not self.follows_mean:
+            return not robust_choice.predicts_better(self.cv_errors, errors)
+        # Cross-validation cannot show what a secondary value adds where it alone was measured.
+        return self.sample.secondary is not None or rmse(errors) < self.cv_rmse_
+
     def _fit_and_score(self, estimator: Estimator) -> Estimator:
         estimator.fit_sample(self.sample)
         self._scores[explanation.label(estimator)] = estimator.cv_rmse_
@@ -149,11 +214,12 @@ class Automatic(Selector):
     def _select(self, scales: Sequence[ValueScale]) -> Selection:
         """Return the models that suit the number and the layout of the points."""
         observations, count = Observations(scales[0].sample, 0), len(self.sample.locations)
-        trends = [Trend(observations, degree, self.covariate_degree or 1) for degree in (0, 1)]
+        covariate_degree = 1 if self._degree is None else self._degree
+        trends = [Trend(observations, degree, covariate_degree) for degree in (0, 1)]
         if count < _FEWEST_FOR_KRIGING + trends[0].size - 1:
             return Selection.of_one(self._fit_and_score(InverseDistance()), explanation.FEW)
         if exact_trend(observations, trends):
-            kriging = Kriging(covariate_degree=self.covariate_degree, seed=self._seed)
+            kriging = Kriging(covariate_degree=self._degree, seed=self._seed)
             return Selection.of_one(self._fit_and_score(scales[0].wrap(kriging)), explanation.EXACT)
         if count <= MOST_FOR_EXACT and self.sample.lines is None:
             return self._select_from_all_models(scales)
@@ -161,7 +227,7 @@ class Automatic(Selector):
 
     def _select_from_all_models(self, scales: Sequence[ValueScale]) -> Selection:
         """Fit every candidate to all the points, and return their average unless the robust smoother wins."""
-        candidates = without_clear_losers(fit_candidates(scales, self.covariate_degree, self._seed))
+        candidates = without_clear_losers(fit_candidates(scales, self._degree, self._seed))
         fits = []
         for done, candidate in enumerate(candidates, 1):
             with silent():
@@ -180,10 +246,10 @@ class Automatic(Selector):
         """Select for many points or survey lines, where a few patches decide which models to fit to all."""
         patches = _patches_of(self.sample)
         observations = Observations(patches, 0)
-        if exact_trend(observations, [Trend(observations, 1, 1)]):
+        if exact_trend(observations, [Trend(observations, 1, int(self._degree != 0))]):
             return Selection.of_one(self._krige_all(scales[0]), explanation.ONE_MODEL)
         on_patches = [ValueScale.of(patches, scale.name, scale.shift) for scale in scales]
-        candidates = fit_candidates(on_patches, self.covariate_degree, self._seed, plain=True)
+        candidates = fit_candidates(on_patches, self._degree, self._seed, plain=True)
         likeliest = min(candidates, key=_penalised_loss)
         # Along a survey line the robust smoother always wins, and between the lines it draws steps.
         if self.sample.lines is None:
@@ -199,7 +265,7 @@ class Automatic(Selector):
 
     def _krige_all(self, scale: ValueScale) -> Estimator:
         """Return kriging fitted to all the points on this scale, with a covariance that it chooses itself."""
-        kriging = Kriging(degree=0, covariate_degree=self.covariate_degree, seed=self._seed)
+        kriging = Kriging(degree=0, covariate_degree=self._degree, seed=self._seed)
         return self._fit_and_score(scale.wrap(kriging.with_sill_limit(SILL_LIMIT)))
 
     def _select_robust(self, kriged: Estimator, errors: Floats, scale: ValueScale) -> Selection | None:
@@ -207,6 +273,10 @@ class Automatic(Selector):
 
         The smoother must beat kriging's `errors` at the points that `kriged` was fitted to.
         """
+        # The smoother's trend has no shrinkage, and would be fitted anew to each part of a large input.
+        is_by_parts = self.sample.whole_extremes is not None
+        if self.sample.covariates.size and (self._degree == 0 or is_by_parts):
+            return None
         if not robust_choice.has_heavy_tails(kriged):
             return None
         robust = scale.wrap(RobustSmoother(covariate_degree=self.covariate_degree))
@@ -241,8 +311,7 @@ class Automatic(Selector):
 
     def describe(self) -> Description:
         inner, cautions = self.estimator_.describe(), []
-        main_parameters = self.main_member().describe().parameters
-        if self.sample.covariates.size and not main_parameters.get("covariate_degree"):
+        if self.sample.covariates.size and not (self.learns_effects or self._trend_degree_in_use()):
             cautions.append(COVARIATES_UNUSED)
         # Kriging's cautions are left out, since they are about parameters that a user gave it.
         if len(self._selection.members) == 1 and not isinstance(self.main_member().unwrapped(), Kriging):
@@ -264,6 +333,16 @@ def _with_cluster_blocks(sample: Sample) -> Sample:
     if sample.whole_extremes is not None or sample.lines is not None:
         return sample
     return replace(sample, blocks=cluster_blocks(sample.locations))
+
+
+def _heaviest_scale(scales: Sequence[ValueScale], members: Sequence[Member]) -> ValueScale:
+    """Return the scale on which the members have the most weight, in the prediction and in the bounds."""
+
+    def weight(scale: ValueScale) -> float:
+        on_scale = [each for each in members if each.candidate and each.candidate.scale.name == scale.name]
+        return sum(each.weight + each.interval_weight for each in on_scale)
+
+    return max(scales, key=weight)
 
 
 def _patches_of(sample: Sample) -> Sample:

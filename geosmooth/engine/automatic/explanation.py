@@ -16,6 +16,8 @@ ONE_MODEL = "One kriging model, because the points are many."
 FLAT = "No method predicted left-out points better than the mean does, so the map is flat."
 _SCALES = {"none": "the values", "sqrt": "their square roots", "log": "their logarithms"}
 
+_EFFECTS = {"smooth": "kriging with smooth effects of the covariates", "forest": "kriging with a forest"}
+
 
 def label(estimator: Estimator) -> str:
     """Return a short name for a fitted candidate, such as "kriging, smoothness 1.5, anisotropic, log"."""
@@ -27,6 +29,8 @@ def label(estimator: Estimator) -> str:
         words.append("nested")
     if "ratio" in parameters:
         words.append("anisotropic")
+    if "covariate_effects" in parameters:
+        words.append(f"{parameters['covariate_effects']} effects")
     if "transform" in parameters:
         words.append(parameters["transform"])
     return ", ".join(words)
@@ -44,6 +48,24 @@ def average(members: Sequence[Member], tried: int) -> str:
     else:
         opening = "Kriging."
     return " ".join([opening, *_layout_sentences(members[0].fitted), *_model_sentences(members)])
+
+
+def stacked(fits: Sequence[Estimator], weights: Floats, gain: float, scale: str) -> str:
+    """Return the explanation of an average of unlike models, which lowered the RMSE by the share `gain`."""
+    shares = ", ".join(f"{weight:.0%} {_in_words(each)}" for each, weight in zip(fits, weights, strict=True))
+    sentences = [f"A mix of {shares}." if len(fits) > 1 else f"{_in_words(fits[0]).capitalize()}."]
+    if gain >= 0.005:
+        sentences.append(f"Its error at left-out points is {gain:.0%} below that of plain kriging.")
+    if scale != "none":
+        sentences.append(f"The values are skewed, so it works on {_SCALES[scale]}.")
+    return " ".join([*sentences, *_layout_sentences(fits[0])])
+
+
+def _in_words(fitted: Estimator) -> str:
+    if fitted.takes_secondary:
+        return "cokriging with the secondary value"
+    model = fitted.describe().parameters.get("covariate_effects")
+    return _EFFECTS[model] if model else "plain kriging"
 
 
 def _layout_sentences(fitted: Estimator) -> Iterator[str]:

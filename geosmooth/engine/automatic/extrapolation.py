@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.methods.effects.scaling import suits_linear_trend
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
 from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.methods.wrappers.general_level import trusted_distance
@@ -20,11 +21,15 @@ def with_extrapolation_limits(average: Average) -> Average:
     sample, fits = average.sample, average.estimators_
     limited = average.unfitted_copy()
     covariate_degree = max(each.describe().parameters.get("covariate_degree", 0) for each in fits)
+    if average.learns_effects:  # The smooth effect has a linear part, which follows a few covariates far.
+        covariate_degree = int(suits_linear_trend(sample))
     if covariate_degree:
         limited.covariate_limits = _covariate_limits(sample, covariate_degree)
     elif any(isinstance(each, Transformed) for each in fits):
         limited.highest = _highest_plausible(sample)
-    if sample.whole_extremes is None:  # A sample from a large input does not show where the gaps are.
+    # A sample from a large input does not show where the gaps are. Learnt effects and a secondary value
+    # still have something to say far from the points.
+    if sample.whole_extremes is None and not (average.learns_effects or average.takes_secondary):
         limited.trusted_distance = trusted_distance(sample.locations)
     return limited.adopt_fitted(fits)
 
@@ -52,6 +57,6 @@ def _covariate_limits(sample: Sample, covariate_degree: int) -> list[tuple[float
         unexplained = Trend(observations, 0, 1).remainder(observations.values).var()
         ratio = (total - unexplained) / unexplained if unexplained else np.inf
         margin = float(np.clip(ratio, _LEAST_MARGIN, _MOST_MARGIN))
-    low, high = sample.covariates.min(axis=0), sample.covariates.max(axis=0)
+    low, high = sample.trend_covariates.min(axis=0), sample.trend_covariates.max(axis=0)
     beyond = margin * (high - low)
     return list(zip((low - beyond).tolist(), (high + beyond).tolist(), strict=True))

@@ -87,6 +87,11 @@ def _match_totals(fits: Sequence[Estimator]) -> None:
     """
     plain = [each.cv_predictions_.mean() for each in fits if not isinstance(each, Transformed)]
     target = float(np.mean(plain) if plain else fits[0].sample.values.mean())
+    keep_totals_near(target, fits)
+
+
+def keep_totals_near(target: float, fits: Sequence[Estimator]) -> None:
+    """Keep the mean of each transformed model's cross-validation predictions near to `target`."""
     for each in fits:
         if isinstance(each, Transformed):
             each.keep_mean_within(target * (1 - _TOTAL_TOLERANCE), target * (1 + _TOTAL_TOLERANCE))

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats, whole_number
+from geosmooth.engine.core.arrays import Floats, Indices, whole_number
 from geosmooth.engine.core.method import Method
 from geosmooth.engine.core.sites import Sites
 from geosmooth.errors import ParameterError
@@ -165,6 +165,14 @@ class MethodWithErrors(Method):
         raise ParameterError(
             f"The {self.name} method has no confidence interval. Use `interval='prediction'`."
         )
+
+    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
+        """Return how the cross-validation predictions of the points `rows` change with these `covariates`.
+
+        A row may be repeated. This default suits a trend with few coefficients, which one point hardly moves.
+        """
+        sites = self.sample.sites.rows(rows)
+        return self.predict_sites(Sites.scattered(sites.coordinates, covariates)) - self.predict_sites(sites)
 
     def carried_values(self) -> Floats:
         """Return the part of each value that the method carries from the nearest points into a gap."""

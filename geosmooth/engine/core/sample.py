@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.locations import Locations
@@ -48,6 +49,11 @@ class Sample:
         The lowest and highest value of the whole input, if this sample was drawn from a larger one.
     merged_within
         The distance within which near repeats were moved together, if any were.
+    derived_covariates
+        How many of the last covariates were derived from the others, as terrain is from elevation. Only
+        learnt effects use these, and a trend leaves them out.
+    secondary
+        The measurements of a related value, for cokriging.
     """
 
     locations: Locations
@@ -59,6 +65,8 @@ class Sample:
     leaves_out_lines: bool = True
     whole_extremes: tuple[float, float] | None = None
     merged_within: float | None = None
+    derived_covariates: int = 0
+    secondary: Sample | None = None
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:
@@ -81,6 +89,14 @@ class Sample:
         return Sites.scattered(self.locations.coordinates[self.location_of], self.covariates)
 
     @property
+    def trend_covariates(self) -> Floats:
+        """The covariates that a trend uses: all but the derived ones."""
+        return self.covariates[:, : self.covariates.shape[1] - self.derived_covariates]
+
+    def without_covariates(self) -> Sample:
+        return replace(self, covariates=self.covariates[:, :0], derived_covariates=0)
+
+    @property
     def lines(self) -> Indices | None:
         """The number of each location's survey line, as given or as found. None for scattered points."""
         return self.line_source.lines if isinstance(self.line_source, _LineSearch) else self.line_source
@@ -99,6 +115,13 @@ class Sample:
     def groups(self) -> Indices | None:
         """The number of each location's line or block, if cross-validation is to leave them out whole."""
         return self.lines if self.leaves_out_lines and self.lines is not None else self.blocks
+
+    @property
+    def group_scheme(self) -> str:
+        """The name of the cross-validation that leaves out the `groups`: "loo", "line" or "block"."""
+        if self.groups is None:
+            return "loo"
+        return "line" if self.blocks is None else "block"
 
     def effective_count(self, squared_errors: Floats) -> float:
         """Return how many independent locations the cross-validation errors at the points are worth.
@@ -160,7 +183,17 @@ class Sample:
             blocks=None if self.blocks is None else self.blocks[original],
             leaves_out_lines=self.leaves_out_lines,
             whole_extremes=self.whole_extremes,
+            derived_covariates=self.derived_covariates,
+            secondary=self._secondary_without(np.setdiff1d(self.location_of, original)),
         )
+
+    def _secondary_without(self, locations: Indices) -> Sample | None:
+        """Return the secondary measurements, less those at the given locations of the main value."""
+        if self.secondary is None:
+            return None
+        distances, nearest = KDTree(self.locations.coordinates).query(self.secondary.sites.coordinates)
+        kept = np.flatnonzero((distances > 0) | ~np.isin(nearest, locations))
+        return self.secondary.rows(kept) if len(kept) else None
 
 
 def _lines_at(sample: Sample, locations: Indices) -> Indices | None:

@@ -45,8 +45,11 @@ class CovariatePowers:
         return self.degree * len(self._centres)
 
     def design(self, covariates: Floats) -> Floats:
-        """Return the design matrix: the first power of every covariate, then the second, and so on."""
-        standard = (covariates - self._centres) * self._scales
+        """Return the design matrix: the first power of every covariate, then the second, and so on.
+
+        Any further columns of `covariates`, such as the derived ones of a `Sample`, are left out.
+        """
+        standard = (covariates[:, : len(self._centres)] - self._centres) * self._scales
         return np.hstack([standard[:, :0], *(standard**power for power in range(1, self.degree + 1))])
 
     def in_original_units(self, weights: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """The report's pictures, each returned as a PNG in base 64.
 
-Each is a separate image, so that they stack on a phone. None contains text from the user.
+Each is a separate image, so that they stack on a phone. The only text from the user in them is the names of
+categories, which are never read as formulas.
 """
 
 from __future__ import annotations
 
+import warnings
 from base64 import b64encode
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from io import BytesIO
 from typing import TYPE_CHECKING
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
 
 _MOST_DOTS = 5000  # The scatter plot shows a random sample of at most this many points.
+_LONGEST_LABEL = 20
 
 
 def _panel() -> Axes:
@@ -120,6 +123,35 @@ def correlogram(distances: Floats, z_scores: Floats, unit: str) -> str:
     draw_correlogram(panel, distances, z_scores, unit)
     panel.locator_params(nbins=5)
     return _png(panel)
+
+
+def effect_curve(values: Sequence[float], predictions: Sequence[float], limits: tuple[float, float]) -> str:
+    """Draw the mean prediction against a covariate's value. The axis of predictions spans the `limits`."""
+    panel = _panel()
+    panel.plot(values, predictions, color=COLOURS[0], linewidth=2)
+    panel.update_datalim([(values[0], limit) for limit in limits])
+    panel.set(xlabel="The covariate's value", ylabel="Mean prediction")
+    panel.locator_params(nbins=5)
+    return _png(panel)
+
+
+def effect_dots(categories: Sequence[str], predictions: Sequence[float], limits: tuple[float, float]) -> str:
+    """Draw the mean prediction in each category. The axis of predictions spans the `limits`."""
+    panel, rows = _panel(), range(len(categories))
+    labels = [
+        name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 3]}..." for name in categories
+    ]
+    left = 0.08 + 0.016 * max(map(len, labels))
+    panel.set_position((left, 0.14, 0.96 - left, 0.8))
+    panel.plot(predictions, rows, "o", color=COLOURS[0])
+    panel.update_datalim([(limit, 0) for limit in limits])
+    panel.set_yticks(rows, labels, parse_math=False)
+    panel.grid(axis="y", color="0.9")
+    panel.set_xlabel("Mean prediction")
+    panel.locator_params(axis="x", nbins=5)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The font may lack a name's letters.
+        return _png(panel)
 
 
 def warm_up() -> None:

@@ -47,6 +47,8 @@ class Report:
         The command or Python code for the run, and geosmooth's name and version.
     ranking
         The table that compares methods, if there is one.
+    covariates, effects
+        The table that ranks any covariates, and the pictures of the leading ones' effects.
     """
 
     title: str
@@ -61,6 +63,8 @@ class Report:
     command: str
     software: str
     ranking: ReportTable | None = None
+    covariates: ReportTable | None = None
+    effects: Sequence[Picture] = ()
 
     def save(self, path: Path) -> None:
         from jinja2 import Environment, StrictUndefined

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import crs_label
+from geosmooth.adapters.surveys.covariate_checks import covariate_notes
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.intervals import Estimate
@@ -15,10 +16,11 @@ from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.validation.cross_validation import HeldOut, Validation
 from geosmooth.errors import FitWarning
+from geosmooth.workflows.assess.covariates import ranked_covariates
 from geosmooth.workflows.assess.fit_warnings import lack_of_structure, misleading_map_warnings
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.predict.predictor import Predictor
-from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, Scores, Summary
+from geosmooth.workflows.summary import Coordinates, IntervalUsed, PointCounts, Scores, SecondaryUsed, Summary
 
 OUTLYING_Z = 3.0  # A point is an outlier if its cross-validation error exceeds this many standard errors.
 _NOT_NESTED_NOTE = "The folds keep the models that were chosen on all the points, so the scores may err low."
@@ -28,7 +30,10 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
     """Return the summary of a fit, and issue the fit's warnings. The survey's warnings are not included."""
     estimator, intervals, points = predictor.estimator, predictor.intervals, survey.points
     description = estimator.describe()
-    parameters = _with_covariate_names(description.parameters, list(survey.covariates.rasters))
+    covariates = survey.covariates
+    column_names = [name for each in covariates.members for name in each.column_names]
+    parameters = _with_covariate_names(description.parameters, column_names)
+    used = survey.count + len(survey.all_rows) - len(survey.used)
     cv = _cv_scores(estimator, predictor.held_out, validation)
     # Pooled dates hide any spatial structure, and the warning about them names the true cause.
     no_structure = [] if survey.is_pooled else lack_of_structure(estimator, survey.value_name)
@@ -43,17 +48,20 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
         value=survey.value_name,
         method=description.method,
         parameters=parameters,
-        points=PointCounts(survey.count + sum(survey.left_out.values()), survey.count, survey.left_out),
+        points=PointCounts(used + sum(survey.left_out.values()), used, survey.left_out),
         cv=cv,
         interval=interval,
         coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
-        covariates={name: raster.name for name, raster in survey.covariates.rasters.items()},
+        covariates={each.name: each.source for each in covariates.members},
+        covariate_ranking=ranked_covariates(estimator, covariates),
+        secondary=_secondary_used(survey),
         assumptions=points.table.origin.notes,
         explanation=description.explanation,
         candidates=description.candidates,
         statistics=description.statistics,
         approximations=(
             *description.approximations,
+            *covariate_notes(covariates.members, survey.count),
             *(intervals.approximations if intervals else ()),
             *predictor.held_out.approximations,
             *([_NOT_NESTED_NOTE] if is_not_nested else []),
@@ -61,6 +69,17 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
         warnings=issue_warnings(map(FitWarning, cautions)),
         recoded=survey.recoded,
     )
+
+
+def _secondary_used(survey: Survey) -> SecondaryUsed | None:
+    if (secondary := survey.secondary) is None:
+        return None
+    _, in_secondary, in_main = np.intersect1d(secondary.rows, survey.used, return_indices=True)
+    pairs = np.array([secondary.values[in_secondary], survey.values[in_main]])
+    correlation = None
+    if len(in_main) > 2 and np.ptp(pairs, axis=1).all():
+        correlation = float(np.corrcoef(pairs)[0, 1])
+    return SecondaryUsed(secondary.name, len(secondary.rows), len(secondary.rows) - len(in_main), correlation)
 
 
 def _with_covariate_names(parameters: dict[str, Any], names: list[str]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from geosmooth.outputs.report.page import Picture, Report, ReportTable
 from geosmooth.system.helper_process import soon
 from geosmooth.wording.mentions import worded
 from geosmooth.workflows.assess.assessment import OUTLYING_Z, interval_coverage
+from geosmooth.workflows.assess.covariates import effect_pictures, ranking_table
 from geosmooth.workflows.assess.variograms import quick_variogram_table
 from geosmooth.workflows.predict.predictor import Predictor
 from geosmooth.workflows.summary import Summary, short
@@ -57,13 +58,17 @@ def report_of(
     """Assemble the report. It shows `command` for repeating the run, or Python code if that is None."""
     dropped = [(f"{count:,}", REASONS[reason]) for reason, count in summary.points.dropped.items()]
     counts = f"Of {summary.points.read:,} read, {summary.points.used:,} were used."
-    details = [(label, text) for label, text in summary.labelled_lines() if label not in ("Files", "Why")]
+    details = [
+        (label, text) for label, text in summary.labelled_lines() if label not in ("Files", "Why", "Mattered")
+    ]
     return Report(
         title=summary.value,
         source=f"Mapped from {summary.points.read - summary.points.dropped.get('nodata', 0):,} points",
         verdict=verdict_of(survey, summary),
         maps=maps,
         checks=checks,
+        covariates=ranking_table(summary),
+        effects=list(effect_pictures(summary)),
         outliers=_outliers(survey, predictor),
         warnings=summary.warnings,
         dropped=ReportTable(counts, ("Rows", "Left out"), dropped),
@@ -196,9 +201,10 @@ def _python_script(survey: Survey, predictor: Predictor, summary: Summary) -> st
     options = [f"value={summary.value!r}", f"method={predictor.estimator.with_chosen_parameters()!r}"]
     files = [str(path) for path in survey.points.files]
     options += [f"{name}={setting!r}" for name, setting in survey.reading.as_keywords().items()]
-    rasters = {name: str(raster.path or raster.name) for name, raster in survey.covariates.rasters.items()}
-    if rasters:
-        options += [f"covariates={rasters!r}", f"resampling={survey.covariates.resampling!r}"]
+    if survey.covariates:
+        options += [f"{name}={setting!r}" for name, setting in survey.covariates.keywords.items()]
+    if survey.secondary is not None and predictor.estimator.with_chosen_parameters().takes_secondary:
+        options.append(f"secondary={survey.secondary.name!r}")
     if summary.interval is not None:
         name = summary.interval.name
         options += [f"interval={name!r}", f"level={summary.interval.level!r}"]

@@ -88,15 +88,19 @@ def _layers_by_parts(store: Store, patches: Patches) -> Iterator[gpd.GeoDataFram
 
     def score(records: Floats) -> tuple[Indices, dict[str, ArrayLike]]:
         records = records[np.argsort(records[:, ROW])]
+        records = records[np.isfinite(patches.covariates_at(records[:, :VALUE])).all(axis=1)]
         rows, coordinates = records[:, ROW].astype(np.intp), records[:, :VALUE]
         part = patches.source.around(Places(np.empty(0), np.empty(0), None, Region.around(coordinates)))
-        estimator = patches.fitted(part.with_points_first(coordinates, records[:, VALUE], rows))
+        sample = patches.sample_of(part.with_points_first(coordinates, records[:, VALUE], rows))
+        if sample is None:
+            return rows, {}
+        estimator = patches.fitted(sample)
         predictions, z_scores = estimator.cv_predictions_, estimator.standardised_errors()
         return rows, _residual_columns(estimator, predictions, z_scores, np.arange(len(rows)))
 
     done = 0
     with closing(in_parallel(score, store.partition.groups(store.part_size // 2))) as results:
-        for rows, columns in results:
+        for rows, columns in filter(lambda result: len(result[0]), results):
             points = store.take(rows)[0]
             yield result_layer(store.attributes(points), columns, points.geometry(np.arange(len(rows))))
             done += len(rows)

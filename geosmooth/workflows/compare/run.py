@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.files import source_paths
-from geosmooth.adapters.points.points import point_options
+from geosmooth.adapters.points.points import PointOptions, point_options
 from geosmooth.adapters.points.sources import Source
 from geosmooth.adapters.points.values import ValueChecks, read_values
-from geosmooth.adapters.rasters.covariates import Covariates
 from geosmooth.adapters.surveys.survey import Survey, read_survey
 from geosmooth.adapters.surveys.targets import read_targets
 from geosmooth.engine.automatic.clustering import cluster_blocks
@@ -54,7 +55,7 @@ _GROUPS_ALONG_DIAGONAL = 20
     CovariateChoice,
     *READING_GROUPS,
     Resources,
-    without=["dem", "method", "interval", "draws", "max_draws", "scheduler", "in_memory"],
+    without=["method", "interval", "draws", "max_draws", "scheduler", "in_memory"],
 )
 def compare(
     points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any
@@ -62,7 +63,8 @@ def compare(
     """Rank methods by how well they predict points that they never saw.
 
     `methods` may be names, or a dictionary of estimators by labels of your own. By default, whole survey
-    lines are left out if there are any, and blocks if the points are clustered.
+    lines are left out if there are any, and blocks if the points are clustered. Only the automatic method
+    and `Cokriging` use a `secondary` value.
 
     Parameters
     ----------
@@ -84,9 +86,10 @@ def compare(
     compare_options = from_options(CompareOptions, options, model=from_options(ModelOptions, options))
     threads = options.get("threads")
     with using_resources(threads, progress):
-        compare_options.check(bool(options.get("covariates")))
-        covariates = Covariates.open(from_options(CovariateChoice, options))
-        survey = read_survey(points, value, point_options(**options), covariates)
+        choice, reading = from_options(CovariateChoice, options), point_options(**options)
+        compare_options.check(choice.has_covariates)
+        covariates = open_covariates(choice, reading.rules)
+        survey = compare_options.survey(points, value, reading, covariates, choice.secondary)
         return compare_survey(survey, compare_options, threads)
 
 
@@ -120,6 +123,19 @@ class CompareOptions(ComparisonChoice):
             raise ParameterError("`test` takes the place of folds, so it cannot go with `cv`.")
         for model in self.models().values():
             model.check(has_covariates)
+
+    def survey(
+        self,
+        source: Source,
+        value: str | None,
+        reading: PointOptions,
+        covariates: Covariates,
+        secondary: str | None,
+    ) -> Survey:
+        """Read all the points, with measures of the terrain only if one of the methods can use them."""
+        learns = any(model.estimator(bool(covariates)).learns_effects for model in self.models().values())
+        covariates = replace(covariates, wants_terrain=covariates.wants_terrain and learns)
+        return read_survey(source, value, reading, covariates, secondary)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +171,7 @@ def compare_survey(
         report("Comparing the methods", done / len(models))
         try:
             with threads_for_fitting(len(sample)):
-                estimator = model.estimator(bool(survey.covariates.rasters))
+                estimator = model.estimator(bool(survey.covariates))
                 results[label] = MethodResult.of(estimator, holdout.rounds, intervals)
         except InputError as error:
             if done == len(models) - 1 and not results:
@@ -179,6 +195,8 @@ def compare_survey(
     # The winner's own checks leave out one point at a time, but on survey lines a whole line.
     cv = None if holdout.scheme == "line" else "loo"
     best = replace(models[ranking[0].method], cv=cv, cv_distance=None, folds=None)
+    if not best.estimator(bool(survey.covariates)).takes_secondary:
+        survey = survey.without_secondary()
     return Comparison(survey, summary, best, source_paths(options.test), threads, command)
 
 
@@ -238,7 +256,8 @@ def _holdout_by_test_layer(survey: Survey, sample: Sample, options: CompareOptio
     points = read_targets(options.test, test_reading, survey, survey.value_name)
     values = read_values(points, survey.value_name, test_reading)
     fitted_crs = survey.points.crs
-    known, sites = sites_at(points.x, points.y, points.crs, fitted_crs, survey.frame, survey.covariates)
+    own = survey.covariates.own_values(points.table, test_reading.missing)
+    known, sites = sites_at(points.x, points.y, points.crs, fitted_crs, survey.frame, survey.covariates, own)
     measured = np.isfinite(values.numbers[known])
     if not measured.any():
         raise InputError(

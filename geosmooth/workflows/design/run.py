@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.design.network import read_network
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.points.points import PointOptions, point_options
-from geosmooth.adapters.rasters.covariates import Covariates
-from geosmooth.adapters.rasters.raster import RasterSource
 from geosmooth.engine.core.arrays import whole_number
 from geosmooth.engine.core.execution import Progress
 from geosmooth.engine.core.sample import Sample
@@ -20,7 +20,8 @@ from geosmooth.engine.design.models import ChosenCriterion, DesignSetting, check
 from geosmooth.engine.design.search import Plan, best_plan
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.registry import METHODS, named_estimator
-from geosmooth.errors import FitWarning
+from geosmooth.errors import FitWarning, ParameterError
+from geosmooth.options.commands import NOT_FOR_DESIGN
 from geosmooth.options.declaration import from_options
 from geosmooth.options.design import CriterionChoice, SiteChoice
 from geosmooth.options.keywords import takes_options
@@ -44,7 +45,7 @@ _NEGLIGIBLE_GAIN = 1e-6  # A smaller relative fall in the criterion gives a warn
     PointReading,
     TableRules,
     Resources,
-    without=["bandwidth", "weights", "dem", "resampling", "line", "scheduler", "in_memory"],
+    without=["bandwidth", "weights", *NOT_FOR_DESIGN, "line", "scheduler", "in_memory"],
 )
 def design(
     points: Any = None, *, value: str | None = None, progress: Progress | None = None, **options: Any
@@ -86,6 +87,16 @@ def design(
         return job.run()
 
 
+def _raster_covariates(choice: CovariateChoice, reading: PointOptions) -> Covariates:
+    """Open the covariates, and refuse those that a new site would not have as plain numbers."""
+    covariates = open_covariates(replace(choice, terrain="none"), reading.rules)
+    if covariates.needs_table or any(each.is_categorical for each in covariates.members):
+        raise ParameterError(
+            "A design takes only rasters of numbers as covariates. Give each as NAME=RASTER."
+        )
+    return covariates
+
+
 @dataclass(frozen=True, eq=False)
 class DesignJob:
     """The inputs and options of one design, from Python or from the command line.
@@ -96,7 +107,7 @@ class DesignJob:
     points: Any
     value: str | None
     reading: PointOptions
-    covariates: Mapping[str, RasterSource]
+    covariates: Covariates
     options: DesignOptions
     method: str | Estimator
     errors: str | None
@@ -111,7 +122,7 @@ class DesignJob:
             settings.get("points"),
             settings.get("value"),
             reading,
-            settings.get("covariates") or {},
+            _raster_covariates(from_options(CovariateChoice, settings), reading),
             from_options(DesignOptions, settings),
             criterion.method,
             criterion.errors,
@@ -122,7 +133,7 @@ class DesignJob:
     @property
     def files(self) -> tuple[Path, ...]:
         """The input files, which no output may overwrite."""
-        return source_paths(self.points, *self.covariates.values()) + self.options.files
+        return source_paths(self.points) + self.covariates.files + self.options.files
 
     def _estimator(self) -> Estimator:
         """Return the estimator. "auto" means the first preferred method that takes all the parameters."""
@@ -142,13 +153,12 @@ class DesignJob:
         estimator, options = self._estimator(), self.options
         seed = whole_number(self.seed, "`seed`", 0)
         check_designable(estimator, bool(self.covariates), self.errors)
-        rasters = Covariates.open(CovariateChoice(covariates=self.covariates))
         other_inputs = [
             (options.mask, options.mask_layer, "`mask_layer`"),
             (options.allowed, None, "a file of its own"),
             (options.candidates, options.candidates_layer, "`candidates_layer`"),
         ]
-        network = read_network(self.points, self.value, self.reading, rasters, other_inputs)
+        network = read_network(self.points, self.value, self.reading, self.covariates, other_inputs)
         if files is not None:
             files.check_crs(network.crs)
         study = StudyArea(network, options)

@@ -9,6 +9,8 @@ from typing import Any
 from geosmooth.engine.automatic.estimator import Automatic
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.estimator import Estimator, checked_estimator
+from geosmooth.engine.methods.cokriging.estimator import Cokriging
+from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.wrappers.covariate_trend import CovariateTrend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.registry import named_estimator
@@ -19,6 +21,7 @@ from geosmooth.options.model import ModelChoice
 
 # The most points for which blocks or survey lines are left out by default, where each fold needs a refit.
 _MOST_FOR_BLOCKS, _MOST_FOR_LINES = 50_000, 200_000
+_SHARED_WITH_COKRIGING = ("covariance", "smoothness", "covariate_degree")
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,11 @@ class ModelOptions(ModelChoice):
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
-    def check(self, has_covariates: bool) -> None:
+    def check(self, has_covariates: bool, has_secondary: bool = False) -> None:
         """Refuse options that contradict each other, before any data are read."""
         self.intervals()
         self.validation()
-        self.estimator(has_covariates)
+        self.estimator(has_covariates, has_secondary)
 
     def validation(self, fitted: Estimator | None = None) -> Validation:
         """Return the cross-validation from which the summary's scores come.
@@ -62,14 +65,16 @@ class ModelOptions(ModelChoice):
         interval_class(options.name)  # Refuses an unknown name.
         return options
 
-    def estimator(self, has_covariates: bool) -> Estimator:
+    def estimator(self, has_covariates: bool, has_secondary: bool = False) -> Estimator:
         """Return the unfitted estimator, with any transform outermost and the covariate trend within it."""
         if self.covariate_degree is not None and not has_covariates:
-            raise ParameterError("`covariate_degree` needs a covariate. Add `dem` or `covariates`.")
+            raise ParameterError("`covariate_degree` needs a covariate. Add `dem` or `covariate`.")
         if isinstance(self.method, str):
             estimator = named_estimator(self.method, self.parameters, self.seed)
         else:
             estimator = checked_estimator(self.method)
+        if has_secondary:
+            estimator = self._with_secondary(estimator)
         if has_covariates:
             estimator = self._with_covariates(estimator)
         if self.shift is not None and (self.transform in (None, "none") or isinstance(estimator, Automatic)):
@@ -84,6 +89,19 @@ class ModelOptions(ModelChoice):
             raise ParameterError("The method has a transform already. Leave `transform` out.")
         return Transformed(estimator, str(self.transform), shift=self.shift)
 
+    def _with_secondary(self, estimator: Estimator) -> Estimator:
+        """Return cokriging in place of kriging, and refuse a method that has no use for a secondary value."""
+        if estimator.takes_secondary:
+            return estimator
+        if isinstance(estimator, Kriging):
+            shared = {name: estimator.get_params()[name] for name in _SHARED_WITH_COKRIGING}
+            if repr(Kriging(**shared, seed=estimator.seed)) == repr(estimator):
+                return Cokriging(**shared)
+        raise ParameterError(
+            "`secondary` needs `method='auto'` or `method='kriging'`, which then takes no parameters but "
+            "`covariance` and `smoothness`. In Python, Cokriging() takes a whole model."
+        )
+
     def _with_covariates(self, estimator: Estimator) -> Estimator:
         """Wrap the estimator in a trend on the covariates, unless it takes covariates itself."""
         if isinstance(estimator, Transformed):
@@ -92,6 +110,9 @@ class ModelOptions(ModelChoice):
         if not estimator.takes_covariates:
             return CovariateTrend(estimator, self.covariate_degree)
         if self.covariate_degree is None:
+            # A bootstrap refits many hundreds of times, which learnt effects are too slow for.
+            if isinstance(estimator, Automatic) and "bootstrap" in (self.interval or ""):
+                return estimator.unfitted_copy(covariate_degree=estimator.covariate_degree or 1)
             return estimator
         name = "covariate_degree" if "covariate_degree" in estimator.get_params(deep=False) else "degree"
         return estimator.unfitted_copy(**{name: self.covariate_degree})

@@ -98,7 +98,7 @@ class Fit:
             yield
 
     def _extras(self, options: Mapping[str, Any]) -> tuple[str, ...]:
-        has_covariates = bool(self._survey.covariates.rasters)
+        has_covariates = bool(self._survey.covariates)
         return checked_extras(self.estimator, has_covariates, from_options(ExtraLayers, options))
 
     def predict(
@@ -117,7 +117,7 @@ class Fit:
         ----------
         targets
             A GeoDataFrame, a DataFrame, or the path of a table or a vector file. It is read in the same way
-            as the measured points.
+            as the measured points, and needs any columns that are covariates.
         x, y
             The names of the targets' coordinate columns, if they are not recognised.
         crs
@@ -166,7 +166,8 @@ class Fit:
         Returns
         -------
         xarray.Dataset
-            The layers `prediction`, `lower`, `upper` and `std_error`, with NaN for nodata.
+            The layers `prediction`, `lower`, `upper` and `std_error`, with NaN for nodata. With covariates,
+            `extrapolation` counts those that lie outside their range at the points.
         """
         grid = from_options(GridOptions, options, cell_size=cell_size)
         extras = self._extras(options)

@@ -7,11 +7,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.points.points import PointOptions, point_options
 from geosmooth.adapters.points.sources import Source
-from geosmooth.adapters.rasters.covariates import Covariates
 from geosmooth.adapters.surveys.streaming import read_large_survey, spread_sample
 from geosmooth.adapters.surveys.survey import Survey, read_survey
+from geosmooth.engine.automatic.estimator import Automatic
 from geosmooth.engine.core.arrays import whole_number
 from geosmooth.engine.core.execution import Progress, report
 from geosmooth.engine.core.near_repeats import merge_near_repeats
@@ -38,13 +42,14 @@ _DEFAULT_IN_MEMORY, _FEWEST_IN_MEMORY = 2_000_000, 2000
 _READING_STAGE = "Reading the points"
 
 
-@takes_options(ModelChoice, CovariateChoice, *READING_GROUPS, Resources, without=["dem"])
+@takes_options(ModelChoice, CovariateChoice, *READING_GROUPS, Resources)
 def fit(points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any) -> Fit:
     """Fit a surface to point measurements.
 
     The options are the command line's. Here `method` may also be an estimator that carries its parameters,
-    such as `BoostedSmoother(bandwidth=5000)`; `covariates`, `recode` and `where` are dictionaries; and
-    `scheduler` may be a Dask `Client`. Lengths are in the unit of the CRS, and in metres for lon/lat.
+    such as `BoostedSmoother(bandwidth=5000)`; `recode` and `where` are dictionaries; `covariate` and
+    `covariates` may be dictionaries of layers by name; and `scheduler` may be a Dask `Client`. Lengths are in
+    the unit of the CRS, and in metres for lon/lat.
 
     Parameters
     ----------
@@ -72,9 +77,10 @@ def fit(points: Source, value: str | None = None, *, progress: Progress | None =
     model, resources = from_options(ModelOptions, options), from_options(Resources, options)
     reading = point_options(**options)
     with using_resources(resources.threads, progress), connected(resources.scheduler):
-        rasters = Covariates.open(from_options(CovariateChoice, options))
-        model.check(has_covariates=bool(rasters.rasters))
-        survey = survey_for(model, points, value, reading, rasters, resources.in_memory)
+        choice = from_options(CovariateChoice, options)
+        model.check(choice.has_covariates, choice.secondary is not None)
+        covariates = open_covariates(choice, reading.rules)
+        survey = survey_for(model, points, value, reading, covariates, choice.secondary, resources.in_memory)
         return Fit(fit_survey(survey, model), model, resources)
 
 
@@ -84,6 +90,7 @@ def survey_for(
     value: str | None,
     reading: PointOptions,
     covariates: Covariates,
+    secondary: str | None,
     in_memory: int | None,
 ) -> Survey:
     """Read the measurements. A large input is kept on disk, unless the run needs all of it at once."""
@@ -91,10 +98,13 @@ def survey_for(
         _DEFAULT_IN_MEMORY if in_memory is None else whole_number(in_memory, "`in_memory`", _FEWEST_IN_MEMORY)
     )
     report(_READING_STAGE, 0.0)
-    if covariates.rasters or reading.line is not None or has_span(model.estimator(False)):
-        survey = read_survey(source, value, reading, covariates)
+    estimator = model.estimator(bool(covariates), secondary is not None)
+    covariates = replace(covariates, wants_terrain=covariates.wants_terrain and estimator.learns_effects)
+    needs_columns = covariates.needs_table or secondary is not None or reading.line is not None
+    if needs_columns or has_span(estimator) or (covariates and not isinstance(estimator, Automatic)):
+        survey = read_survey(source, value, reading, covariates, secondary)
     else:
-        survey = read_large_survey(source, value, reading, limit, partial(report, _READING_STAGE))
+        survey = read_large_survey(source, value, reading, covariates, limit, partial(report, _READING_STAGE))
     report(_READING_STAGE, 1.0)
     return survey
 
@@ -109,7 +119,22 @@ def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
     elif not survey.may_have_lines:
         sample = sample.on_lines(None)
     sample, notes = merge_near_repeats(sample)
-    return replace(sample, whole_extremes=survey.value_range if survey.is_sampled else None), notes
+    whole_extremes = survey.value_range if survey.is_sampled else None
+    derived, secondary = survey.covariates.derived_count, _secondary_sample(survey, sample)
+    return replace(
+        sample, whole_extremes=whole_extremes, derived_covariates=derived, secondary=secondary
+    ), notes
+
+
+def _secondary_sample(survey: Survey, main: Sample) -> Sample | None:
+    """Return the survey's secondary value. A row with both values lies where `main` has put it."""
+    if (secondary := survey.secondary) is None:
+        return None
+    places = survey.frame.place(survey.points.x[secondary.rows], survey.points.y[secondary.rows])
+    _, in_secondary, in_main = np.intersect1d(secondary.rows, survey.used, return_indices=True)
+    places[in_secondary] = main.sites.coordinates[in_main]
+    sample = Sample.of(places, secondary.values, secondary.covariate_values)
+    return replace(sample, derived_covariates=survey.covariates.derived_count)
 
 
 def fit_survey(survey: Survey, model: ModelOptions) -> Maps:
@@ -119,7 +144,7 @@ def fit_survey(survey: Survey, model: ModelOptions) -> Maps:
 
 
 def _fit_and_validate(survey: Survey, model: ModelOptions) -> Maps:
-    estimator = model.estimator(bool(survey.covariates.rasters))
+    estimator = model.estimator(bool(survey.covariates), survey.secondary is not None)
     check_by_parts(survey, estimator)
     survey_warnings = issue_warnings(survey.warnings)
     sample, merge_notes = sample_of(survey)

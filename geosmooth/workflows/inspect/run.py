@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosmooth.adapters.covariates.collection import NO_COVARIATES
 from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
@@ -16,7 +17,6 @@ from geosmooth.adapters.points.points import NoCoordinatesError, PointOptions, P
 from geosmooth.adapters.points.sources import Source, read_source_chunks
 from geosmooth.adapters.points.suspect_values import find_nodata_markers, place_warnings
 from geosmooth.adapters.points.values import read_values
-from geosmooth.adapters.rasters.covariates import NO_COVARIATES
 from geosmooth.adapters.surveys.survey import survey_of, with_resolved_crs
 from geosmooth.adapters.tables.numbers import NotANumber, flag_text_cells, parse_numbers
 from geosmooth.adapters.tables.table import Table

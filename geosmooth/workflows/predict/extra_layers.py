@@ -1,4 +1,4 @@
-"""The rasters that some methods add to a map: slope, aspect and edges."""
+"""The rasters that some maps add: slope, aspect, edges, and where covariates are extrapolated."""
 
 from __future__ import annotations
 
@@ -13,22 +13,24 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.errors import ParameterError
 from geosmooth.options.maps import ExtraLayers
 
+EXTRAPOLATION = "extrapolation"
 # The description of each optional layer, for the raster's metadata.
 EXTRAS = {
     "slope": "slope of the local fit, in degrees",
     "aspect": "downhill direction, in degrees clockwise from true north",
     "edges": "height of the step that was kept, or zero",
+    EXTRAPOLATION: "number of covariates outside their range at the points",
 }
 # A slope below this share of the values' range over the points' diameter is flat, and has no aspect.
 _FLAT_SLOPE = 1e-12
 
 
 def checked_extras(estimator: Estimator, has_covariates: bool, wanted: ExtraLayers) -> tuple[str, ...]:
-    """Return the names of the optional raster layers that the user asked for.
+    """Return the names of the optional raster layers that the user asked for, or that covariates bring.
 
     A layer that the estimator cannot give is refused. The estimator need not be fitted.
     """
-    names = tuple(name for name in EXTRAS if getattr(wanted, name))
+    names = tuple(name for name in EXTRAS if getattr(wanted, name, False))
     for name in names:
         if name == "edges" and not isinstance(estimator, HasEdges):
             raise ParameterError("`edges` needs `method='robust'`, without `transform`.")
@@ -39,7 +41,7 @@ def checked_extras(estimator: Estimator, has_covariates: bool, wanted: ExtraLaye
             )
         if name != "edges" and estimator.get_params().get("degree") == 0:
             raise ParameterError(f"A fit of degree 0 is level, and has no {name}. Give `degree=1`.")
-    return names
+    return (*names, EXTRAPOLATION) if has_covariates else names
 
 
 def extra_layers(
@@ -47,8 +49,8 @@ def extra_layers(
     estimator: Estimator,
     sites: Sites,
     on_ground: Callable[[Floats], tuple[Floats, Floats]],
-) -> list[Floats]:
-    """Compute the named optional layers at the sites.
+) -> dict[str, Floats]:
+    """Compute those of the named layers that come from the estimator, at the sites.
 
     `on_ground` turns the estimator's gradient into the rise over run towards true east and true north.
     """
@@ -63,4 +65,4 @@ def extra_layers(
         )
         layers["slope"] = np.degrees(np.arctan(steepness))
         layers["aspect"] = np.where(is_flat, np.nan, np.degrees(np.arctan2(-east, -north)) % 360)
-    return [layers[name] for name in names]
+    return layers

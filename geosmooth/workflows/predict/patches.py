@@ -8,18 +8,20 @@ from __future__ import annotations
 
 import gc
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 from pyproj import CRS
 from scipy.spatial import KDTree
 
+from geosmooth.adapters.covariates.collection import NO_OWN_VALUES, Covariates, OwnValues
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.out_of_core.partition import ROW, VALUE
 from geosmooth.adapters.out_of_core.store import Store
 from geosmooth.adapters.rasters.cells import Cells
 from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.automatic.estimator import Automatic
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.near_repeats import merge_near_repeats
 from geosmooth.engine.core.region import Recipe, Region
@@ -44,13 +46,15 @@ _LEVEL_REACH = 2.5  # The intervals' local error level depends on points within 
 class Places:
     """The places at which to predict, or enough of them to outline the others.
 
-    `x` and `y` are in `crs`. `region` surrounds the places, in the estimator's coordinates.
+    `x` and `y` are in `crs`. `region` surrounds the places, in the estimator's coordinates. `own` holds
+    the covariates in the targets' own columns.
     """
 
     x: Floats
     y: Floats
     crs: CRS | None
     region: Region
+    own: OwnValues = NO_OWN_VALUES
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +99,14 @@ class Patches:
 
     `estimator` is unfitted, and has the parameters that were chosen on a sample. `merged_within` is the
     distance within which nearly coincident points were merged in that sample; each part merges them likewise.
+    The `covariates` are read at each part's points, which `frame` takes back to their `crs`.
     """
 
     source: PartSource
     estimator: Estimator
+    covariates: Covariates
+    frame: DistanceFrame
+    crs: CRS | None
     merged_within: float | None = None
 
     @classmethod
@@ -107,22 +115,38 @@ class Patches:
         if not survey.is_sampled or math.isinf(reach := fitted.reach()):
             return None
         reach += _LEVEL_REACH * fitted.main_member().unwrapped().shared_constants.get(LEVEL_LENGTH, 0)
+        reading = survey.covariates, survey.frame, survey.points.crs
         if (cells := survey.points.cells) is not None:
             halo = min(_LEAST_HALO + reach / fitted.sample.locations.spacing(), _MOST_HALO)
-            return cls(_RasterSource(cells, survey.frame, int(halo)), fitted.for_part())
+            return cls(_RasterSource(cells, survey.frame, int(halo)), fitted.for_part(), *reading)
         if survey.store is None:
             return None
         neighbours = round(_NEIGHBOURS * len(fitted.sample) / len(fitted.sample.locations))
         source = _StoreSource(survey.store, reach, neighbours)
-        return cls(source, fitted.for_part(), fitted.sample.merged_within)
+        return cls(source, fitted.for_part(), *reading, fitted.sample.merged_within)
 
-    def fitted(self, part: Part) -> Estimator:
-        """Return a copy of the estimator, fitted to one part."""
-        if len(part.values) > _LEAST_POINTS_TO_COLLECT_GARBAGE:
-            gc.collect()  # A fit and its intervals refer to each other, so earlier parts would pile up.
-        sample = Sample.of(part.coordinates, part.values, np.empty((len(part.values), 0)))
+    def covariates_at(self, coordinates: Floats) -> Floats:
+        """Return the covariates at places in the estimator's coordinates, with NaN where one is lacking."""
+        if not (self.covariates and len(coordinates)):
+            return np.empty((len(coordinates), 0))
+        return self.covariates.at(*self.frame.unplace(coordinates), self.crs)
+
+    def sample_of(self, part: Part) -> Sample | None:
+        """Return the sample of the part's points that have every covariate, or None if there are none."""
+        covariates = self.covariates_at(part.coordinates)
+        is_covered = np.isfinite(covariates).all(axis=1)
+        if not is_covered.any():
+            return None
+        rows = slice(None) if is_covered.all() else is_covered
+        sample = Sample.of(part.coordinates[rows], part.values[rows], covariates[rows])
         if self.merged_within:
             sample = merge_near_repeats(sample, self.merged_within)[0]
+        return replace(sample, derived_covariates=self.covariates.derived_count)
+
+    def fitted(self, sample: Sample) -> Estimator:
+        """Return a copy of the estimator, fitted to the sample of one part."""
+        if len(sample) > _LEAST_POINTS_TO_COLLECT_GARBAGE:
+            gc.collect()  # A fit and its intervals refer to each other, so earlier parts would pile up.
         return self.estimator.unfitted_copy().fit_sample(sample)
 
 
@@ -209,10 +233,11 @@ def _too_many(survey: Survey) -> str:
 
 
 def check_by_parts(survey: Survey, estimator: Estimator) -> None:
-    """Refuse covariates and `span` for an input that is mapped by parts, where they would mislead."""
-    if survey.is_sampled and survey.covariates.rasters:
+    """Refuse `span`, and covariates with a named method, for an input that is mapped by parts."""
+    if survey.is_sampled and survey.covariates and not isinstance(estimator, Automatic):
         raise ParameterError(
-            f"{_too_many(survey)}, and cannot take covariates. Leave them out, or cut the raster smaller."
+            f"{_too_many(survey)}, and cannot take covariates with a named method. Use `method='auto'`, or "
+            "cut the raster smaller."
         )
     if survey.is_sampled and has_span(estimator):
         raise ParameterError(

@@ -54,7 +54,7 @@ class Extremes:
         below, above = low - self._low, self._high - high
         allowed = _RANGES_BEYOND
         advice = "The fit runs wild away from the points. Use `method='auto'`, or `hull` or `max_distance`"
-        if self._survey.covariates.rasters:
+        if self._survey.covariates:
             allowed = _RANGES_BEYOND_WITH_COVARIATES
             advice = (
                 "A covariate may have undeclared nodata, or values unlike those at the points. "

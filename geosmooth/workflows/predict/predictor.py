@@ -10,11 +10,11 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.adapters.covariates.collection import NO_OWN_VALUES, Covariates, OwnValues
 from geosmooth.adapters.geometry.crs import height_in_ground_units, reproject, same_crs
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.adapters.geometry.ground import frame_gradient_on_ground
-from geosmooth.adapters.rasters.covariates import Covariates
 from geosmooth.engine.core.arrays import Flags, Floats, narrowed
 from geosmooth.engine.core.fallbacks import Fallback, recording_fallbacks
 from geosmooth.engine.core.intervals import IntervalModel
@@ -24,7 +24,7 @@ from geosmooth.engine.core.sites import Lattice, Sites
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.validation.cross_validation import HeldOut
 from geosmooth.errors import InputError
-from geosmooth.workflows.predict.extra_layers import extra_layers
+from geosmooth.workflows.predict.extra_layers import EXTRAPOLATION, extra_layers
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
 
@@ -35,6 +35,15 @@ _THINNED = Fallback(
 )
 _APPROXIMATED = Fallback(
     "interpolated", "were interpolated from an adaptive lattice, to within about 1% of their standard error"
+)
+
+_OUTSIDE_RANGE = Fallback(
+    "covariate_outside_range", "have a covariate outside its range at the points, and are less certain"
+)
+_UNKNOWN_CATEGORY = Fallback(
+    "unknown_category",
+    "are in a category that too few of the points have, and were given the mean effect of the others",
+    "Add points there, or merge the category with a similar one.",
 )
 
 
@@ -51,7 +60,7 @@ class Predictor:
     frame
         The conversion from that CRS to the coordinates in which the estimator measures distances.
     covariates
-        The rasters that are sampled at each place.
+        The covariates that are read at each place.
     held_out
         The cross-validation predictions at the measured points.
     patches
@@ -111,9 +120,10 @@ class Predictor:
         if self.patches is None:
             return self
         part = self.patches.source.around(places)
-        if not len(part.values):
+        sample = self.patches.sample_of(part)
+        if sample is None:
             return self
-        fitted = self.patches.fitted(part)
+        fitted = self.patches.fitted(sample)
         intervals = self.intervals and self.intervals.for_part(fitted)
         return replace(self, estimator=fitted, intervals=intervals, patches=None, is_thinned=part.is_thinned)
 
@@ -126,7 +136,9 @@ class Predictor:
             measured = area.voids.measured(grid, window)
             kept = inside & np.isfinite(measured)
             # A measured cell keeps its value as the prediction and both bounds, and has zero std_error.
-            values[:, kept] = [measured[kept] * (0 if layer == "std_error" else 1) for layer in self.layers]
+            values[:, kept] = [
+                measured[kept] * (0 if layer in ("std_error", EXTRAPOLATION) else 1) for layer in self.layers
+            ]
             inside &= ~kept
         if inside.any():
             self._fill(values, Lattice(columns, rows), inside, grid)
@@ -139,7 +151,7 @@ class Predictor:
         # On a lattice methods can use separable formulas, but they compute all its cells.
         if is_planar and inside.mean() > 0.25:
             computed, sites = np.ones_like(inside), cells
-            if self.covariates.rasters:
+            if self.covariates:
                 covariates = self.covariates.at(*_x_and_y(cells), self.crs)
                 inside = inside & np.isfinite(covariates).all(axis=1)
                 sites = replace(cells, covariates=np.nan_to_num(covariates))
@@ -166,19 +178,21 @@ class Predictor:
         else:
             values[:, inside] = predicted
 
-    def scattered(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+    def scattered(self, x: Floats, y: Floats, crs: CRS | None, own: OwnValues = NO_OWN_VALUES) -> Floats:
         """Predict at scattered points. Return a row for each layer, with NaN where a point cannot be used."""
         values = np.full((len(self.layers), len(x)), np.nan)
-        known, sites = self.sites(x, y, crs)
+        known, sites = self.sites(x, y, crs, own)
         if known.any():
             values[:, known] = self.evaluate(
                 sites, known[known], lambda: reproject(x[known], y[known], crs, self.crs)
             )
         return values
 
-    def sites(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Flags, Sites]:
+    def sites(
+        self, x: Floats, y: Floats, crs: CRS | None, own: OwnValues = NO_OWN_VALUES
+    ) -> tuple[Flags, Sites]:
         """Return which points can be predicted, and their sites, as `sites_at` does."""
-        return sites_at(x, y, crs, self.crs, self.frame, self.covariates)
+        return sites_at(x, y, crs, self.crs, self.frame, self.covariates, own)
 
     def evaluate(self, sites: Sites, counted: Flags, places: Callable[[], tuple[Floats, Floats]]) -> Floats:
         """Predict at the sites, and return a row for each layer.
@@ -196,13 +210,19 @@ class Predictor:
             marks[_THINNED] = counted
         if sites.mesh is not None and sites.mesh.approximated.any():
             marks[_APPROXIMATED] = sites.mesh.approximated[sites.mesh.wanted]
+        outside, unknown = self.covariates.unsampled(sites.covariates)
+        if self.covariates:
+            marks |= {_OUTSIDE_RANGE: outside > 0, _UNKNOWN_CATEGORY: unknown > 0}
         self.fallbacks.add(marks, counted)
 
         def on_ground(gradient: Floats) -> tuple[Floats, Floats]:
             rise = gradient * height_in_ground_units(self.crs)
             return frame_gradient_on_ground(rise, *places(), self.crs, self.frame)
 
-        return np.array(layers + extra_layers(self.extras, self.estimator, sites, on_ground))
+        extras = extra_layers(self.extras, self.estimator, sites, on_ground) | {
+            EXTRAPOLATION: outside + unknown
+        }
+        return np.array(layers + [extras[name] for name in self.extras])
 
 
 def _x_and_y(sites: Sites) -> tuple[Floats, Floats]:
@@ -210,14 +230,21 @@ def _x_and_y(sites: Sites) -> tuple[Floats, Floats]:
 
 
 def sites_at(
-    x: Floats, y: Floats, crs: CRS | None, fitted_crs: CRS | None, frame: DistanceFrame, rasters: Covariates
+    x: Floats,
+    y: Floats,
+    crs: CRS | None,
+    fitted_crs: CRS | None,
+    frame: DistanceFrame,
+    sources: Covariates,
+    own: OwnValues,
 ) -> tuple[Flags, Sites]:
     """Return a mask of the points that have coordinates and every covariate, and those points as `Sites`.
 
-    `x` and `y` are in `crs`. `fitted_crs` is the CRS of the measured points.
+    `x` and `y` are in `crs`. `fitted_crs` is the CRS of the measured points. `own` holds the covariates
+    in the points' own columns.
     """
     coordinates = frame.place(*reproject(x, y, crs, fitted_crs))
-    covariates = rasters.at(x, y, crs or fitted_crs)
+    covariates = sources.at(x, y, crs or fitted_crs, own)
     known = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
     return known, Sites.scattered(coordinates[known], covariates[known])
 

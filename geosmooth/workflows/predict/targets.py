@@ -18,10 +18,12 @@ def predicted_layer(
     targets: Points, survey: Survey, predictor: Predictor
 ) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
     """Return the targets with their attributes and predictions, and the warnings for the caller to issue."""
-    columns = predict_at(predictor, targets.x, targets.y, targets.crs)
+    own = survey.covariates.own_values(targets.table, survey.reading.missing)
+    columns = predict_at(predictor, targets.x, targets.y, targets.crs, own)
     extremes = Extremes(survey)
     extremes.add(columns["prediction"])
-    warnings = [*targets.warnings, *extremes.warnings(), *predictor.fallbacks.warnings()]
+    warnings = [*targets.warnings, *survey.covariates.gap_warnings(own, "targets")]
+    warnings += [*extremes.warnings(), *predictor.fallbacks.warnings()]
     if unknown := int(np.isnan(columns["prediction"]).sum()):
         message = (
             f"{unknown:,} of the {len(targets):,} targets have no prediction, because they have no "

@@ -12,6 +12,7 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.adapters.covariates.collection import NO_OWN_VALUES, OwnValues
 from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.geometry.grid import Tile, cut
 from geosmooth.engine.core.arrays import Floats, Indices
@@ -124,10 +125,12 @@ class _TargetWork:
 
     def __call__(self, places: Places) -> tuple[Floats, FallbackCounts]:
         predictor = self.predictor.for_run("targets").around(places)
-        return predictor.scattered(places.x, places.y, places.crs), predictor.fallbacks
+        return predictor.scattered(places.x, places.y, places.crs, places.own), predictor.fallbacks
 
 
-def predict_at(predictor: Predictor, x: Floats, y: Floats, crs: CRS | None) -> dict[str, Floats]:
+def predict_at(
+    predictor: Predictor, x: Floats, y: Floats, crs: CRS | None, own: OwnValues = NO_OWN_VALUES
+) -> dict[str, Floats]:
     """Predict at points in parallel, and return each layer by name.
 
     The result is NaN where a point has no coordinates or lacks a covariate.
@@ -136,7 +139,7 @@ def predict_at(predictor: Predictor, x: Floats, y: Floats, crs: CRS | None) -> d
     coordinates = predictor.frame.place(*reproject(x, y, crs, predictor.crs))
 
     def places(rows: Indices) -> Places:
-        return Places(x[rows], y[rows], crs, Region.around(coordinates[rows]))
+        return Places(x[rows], y[rows], crs, Region.around(coordinates[rows]), own.rows(rows))
 
     def is_small(rows: Indices) -> bool:
         patches = predictor.patches

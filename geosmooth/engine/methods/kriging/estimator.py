@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.core.arrays import Floats, as_columns, whole_number
+from geosmooth.engine.core.arrays import Floats, Indices, as_columns, whole_number
 from geosmooth.engine.core.intervals import ErrorModel, IntervalModel, IntervalOptions, Surface
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
@@ -50,7 +50,7 @@ _MOST_EXACT_ON_REQUEST = 15_000
 _TERMS_FOR_TREND = 20_000
 _MOST_FOR_CURVE = 5000  # The most locations that `smoothing_curve` scores when kriging from neighbourhoods.
 FITTINGS = ("reml", "least-squares")
-_WHOLE, _SILL_LIMIT = "kriging of the whole", "sill limit"  # Keys in `inherited_constants`.
+_WHOLE, _PRIORS = "kriging of the whole", "priors"  # Keys in `inherited_constants`.
 _TOO_FEW_ADVICE = "Add points, lower `degree`, or use fewer covariates."
 
 
@@ -231,21 +231,17 @@ class Kriging(Estimator):
         locations = sample.locations
         nested_too = len(locations) > MOST_FOR_EXACT_SEARCH
         shapes = candidates(self.get_params(), locations.dimensions, nested_too, on_lines)
-        if _SILL_LIMIT in self.inherited_constants:
-            return [
-                replace(shape, sill_limit=self.inherited_constants[_SILL_LIMIT], line_sill_power=1.0)
-                for shape in shapes
-            ]
-        return shapes
+        return [replace(shape, **self.inherited_constants.get(_PRIORS, {})) for shape in shapes]
 
-    def with_sill_limit(self, sill_limit: float) -> Kriging:
+    def with_sill_limit(self, sill_limit: float, nugget_power: float = 0.0) -> Kriging:
         """Return an unfitted copy that fits no sill above `sill_limit` times the values' variance.
 
         The copy also has a prior that keeps the line sill off zero, since a few lines often hide their
-        errors.
+        errors. `nugget_power` is that of `Specification`.
         """
+        priors = {"sill_limit": sill_limit, "line_sill_power": 1.0, "nugget_power": nugget_power}
         limited = self.unfitted_copy()
-        limited.inherited_constants = {_SILL_LIMIT: sill_limit}
+        limited.inherited_constants = {_PRIORS: priors}
         return limited
 
     def _fit_whole(self, observations: Observations) -> KrigingFit:
@@ -428,12 +424,14 @@ class Kriging(Estimator):
 
     @property
     def cv_scheme(self) -> str:
-        if self.sample.groups is None:
-            return "loo"
-        return "line" if self.sample.blocks is None else "block"
+        return self.sample.group_scheme
 
     def _leave_out(self) -> Floats:
         return self._state.held_out.mean
+
+    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
+        change = self._state.choice.trend.change(self.sample.sites.rows(rows), covariates)
+        return change @ self._state.solver.regression.coefficients
 
     @cached_property
     def error_model(self) -> ErrorModel:

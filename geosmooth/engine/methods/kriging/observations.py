@@ -36,7 +36,7 @@ class Observations:
         # The sum of squares of the measurements about their locations' means, which informs the nugget.
         self.scatter = float(np.sum((sample.values - means[sample.location_of]) ** 2))
         self.repeats = len(sample) - len(sample.locations)  # The degrees of freedom of `scatter`.
-        covariates = np.array([sample.by_location(column) for column in sample.covariates.T])
+        covariates = np.array([sample.by_location(column) for column in sample.trend_covariates.T])
         self.sites = Sites.scattered(self.locations.coordinates, covariates.reshape(-1, len(means)).T)
 
     def __len__(self) -> int:
@@ -133,6 +133,10 @@ class Trend:
     def at(self, sites: Sites) -> Floats:
         """Return the design matrix at the sites."""
         return self._columns(self._terms(sites))
+
+    def change(self, sites: Sites, covariates: Floats) -> Floats:
+        """Return how the design matrix at the sites changes if they get these `covariates`."""
+        return self.at(Sites.scattered(sites.coordinates, covariates)) - self.at(sites)
 
     def on(self, others: Observations) -> Trend:
         """Return a copy whose `design` is for other locations, over which it is not orthonormal."""

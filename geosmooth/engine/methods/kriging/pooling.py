@@ -52,7 +52,7 @@ class Pools:
     ) -> None:
         self._unpooled, self._allowed = unpooled, allowed
         centroids = _means(labels, unpooled.locations.centred, unpooled.counts) + unpooled.locations.centre
-        pooled = Sample.of(centroids[labels[sample.location_of]], sample.values, sample.covariates)
+        pooled = Sample.of(centroids[labels[sample.location_of]], sample.values, sample.trend_covariates)
         pooled = pooled.on_lines(None if unpooled.lines is None else unpooled.lines[sample.location_of])
         self._pool_of = np.empty(len(unpooled), dtype=np.intp)
         self._pool_of[sample.location_of] = pooled.location_of

@@ -6,7 +6,7 @@ Levenberg-Marquardt, and kept within the parameters' bounds.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,11 +74,18 @@ def maximise(
         gradient = jacobian.T @ raw.gradient + penalty_slope + parameters.tilt
         return Evaluation(raw.loss + (penalty_slope / 2 + parameters.tilt) @ vector, gradient, information)
 
-    vector = parameters.vector(start)
+    vector, loss = descend(evaluate, parameters.vector(start), parameters.low, parameters.high, tolerance)
+    return Optimum(parameters.model(vector), float(loss - parameters.tilt @ vector))
+
+
+def descend(
+    evaluate: Callable[[Floats], Evaluation], vector: Floats, low: Floats, high: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """Return the vector between `low` and `high` with the lowest loss, and that loss, from this start."""
     current = evaluate(vector)
     damping = 1e-3
     for _ in range(_MOST_EVALUATIONS if len(vector) else 0):
-        step = _step(current, damping, parameters.low - vector, parameters.high - vector)
+        step = _step(current, damping, low - vector, high - vector)
         promised = -step @ (current.gradient + current.information @ step / 2)
         if promised < tolerance:
             break
@@ -87,7 +94,7 @@ def maximise(
         damping = damping / 4 if gain > promised / 3 else max(4 * damping, float(promised / (step @ step)))
         if gain > 0:
             vector, current = vector + step, trial
-    return Optimum(parameters.model(vector), float(current.loss - parameters.tilt @ vector))
+    return vector, current.loss
 
 
 def _step(current: Evaluation, damping: float, low: Floats, high: Floats) -> Floats:

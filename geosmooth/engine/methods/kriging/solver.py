@@ -35,6 +35,13 @@ class Kriged:
     variance: Floats  # The error variance for the surface, without measurement noise.
 
 
+def allowed_errors(variance: Floats, coefficient_covariance: Floats) -> Floats:
+    """Return how wrong each of the `KrigedTerms` may be, where the map shows this error variance."""
+    error = np.sqrt(variance)
+    coefficient_errors = np.sqrt(np.maximum(np.diag(coefficient_covariance), 1e-200))
+    return _LATTICE_TOLERANCE * np.array([error, variance, *(error / each for each in coefficient_errors)])
+
+
 class Solver(ABC):
     """Solves the kriging equations for one covariance model and trend. `regression` is the trend's fit."""
 
@@ -68,11 +75,7 @@ class Solver(ABC):
 
     def allowed_errors(self, variance: Floats) -> Floats:
         """Return how wrong each of the `KrigedTerms` may be, where the map has this `error_variance`."""
-        error = np.sqrt(variance)
-        coefficient_errors = np.sqrt(np.maximum(np.diag(self.regression.covariance), 1e-200))
-        return _LATTICE_TOLERANCE * np.array(
-            [error, variance, *(error / each for each in coefficient_errors)]
-        )
+        return allowed_errors(variance, self.regression.covariance)
 
     def _interpolated(self, terms: AtCells, mesh: Mesh) -> Floats:
         """Return the `KrigedTerms` at the mesh's wanted cells, interpolated where they are smooth."""

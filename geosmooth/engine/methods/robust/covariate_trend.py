@@ -20,7 +20,7 @@ class RobustTrend:
     """
 
     def __init__(self, sample: Sample, degree: int) -> None:
-        locations, covariates = sample.locations, sample.covariates
+        locations, covariates = sample.locations, sample.trend_covariates
         self.powers = CovariatePowers(covariates, degree)
         anchors = locations.subset(_ANCHORS)
         _, nearest = locations.tree.query(locations.centred[anchors], min(_NEIGHBOURS + 1, len(locations)))

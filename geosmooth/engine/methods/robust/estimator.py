@@ -145,7 +145,7 @@ class RobustSmoother(RobustFit):
         self._trend = None
         if sample.covariates.size:
             trend_degree = whole_number(self.covariate_degree or 1, "`covariate_degree`", 1, 2)
-            self._require(trend_degree * sample.covariates.shape[1] + 3, "This trend on the covariates")
+            self._require(trend_degree * sample.trend_covariates.shape[1] + 3, "This trend on the covariates")
             self._trend = RobustTrend(sample, trend_degree)
         self.smoothed_sample = sample = sample.with_values(sample.values - self.trend_at(sample.covariates))
         cloud = Cloud.of(sample, thinned=True)
@@ -259,7 +259,7 @@ class RobustSmoother(RobustFit):
 
     def _sample_for_voids(self) -> Sample:
         sample = self.smoothed_sample
-        sample = replace(sample, covariates=sample.covariates[:, :0])
+        sample = sample.without_covariates()
         inlier = np.flatnonzero(~self.outliers_)
         return sample.rows(inlier) if 2 * len(inlier) > len(sample) else sample
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.core.arrays import Floats, finite, positive
+from geosmooth.engine.core.arrays import Floats, Indices, finite, positive
 from geosmooth.engine.core.fallbacks import Fallback, mark
 from geosmooth.engine.core.intervals import (
     Estimate,
@@ -110,7 +110,7 @@ class Average(Estimator):
             distance = positive(self.trusted_distance, "trusted_distance")
             uses_covariates = any(each.describe().parameters.get("covariate_degree") for each in fitted)
             self.general_level = GeneralLevel(self.sample, distance, uses_covariates)
-        self._covariate_limits = _checked_limits(self.covariate_limits, self.sample.covariates.shape[1])
+        self._covariate_limits = _checked_limits(self.covariate_limits, self.sample.trend_covariates.shape[1])
         self.follows_mean = self.main_member().follows_mean
         return self
 
@@ -118,9 +118,17 @@ class Average(Estimator):
         """Return the sites with their covariates clipped to `covariate_limits`, and mark those clipped."""
         if self._covariate_limits is None:
             return sites
-        covariates = np.clip(sites.covariates, *self._covariate_limits.T)
+        covariates = self._limited(sites.covariates)
         mark(_COVARIATE_LIMITED, (covariates != sites.covariates).any(axis=1))
         return replace(sites, covariates=covariates)
+
+    def _limited(self, covariates: Floats) -> Floats:
+        """Return the covariates within `covariate_limits`. Derived covariates have no limits."""
+        if self._covariate_limits is None:
+            return covariates
+        limited, count = covariates.copy(), len(self._covariate_limits)
+        limited[:, :count] = np.clip(covariates[:, :count], *self._covariate_limits.T)
+        return limited
 
     @property
     def cv_scheme(self) -> str:
@@ -143,6 +151,13 @@ class Average(Estimator):
 
     def _leave_out(self) -> Floats:
         return self.weighted_mean([each.cv_predictions_ for each in self.estimators_])
+
+    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
+        users = [each for each in self.estimators_ if each.takes_covariates]
+        weights = self._weights[[each.takes_covariates for each in self.estimators_]]
+        return weights @ np.reshape(
+            [each.held_out_change(rows, covariates) for each in users], (-1, len(rows))
+        )
 
     def fitted_values(self) -> Floats:
         return self.weighted_mean([each.fitted_values() for each in self.estimators_])
@@ -181,17 +196,23 @@ class Average(Estimator):
         if len(descriptions) == 1:
             return descriptions[0]
         members = [
-            {
-                "method": each.method,
-                "parameters": each.parameters,
-                "weight": float(weight),
-                "interval_weight": float(share),
-            }
+            member
             for each, weight, share in zip(descriptions, self._weights, self.interval_shares, strict=True)
+            for member in _described_members(each, float(weight), float(share))
         ]
         approximations = tuple(dict.fromkeys(note for each in descriptions for note in each.approximations))
         cautions = tuple(dict.fromkeys(note for each in descriptions for note in each.cautions))
         return Description(self.name, {"members": members}, approximations, cautions=cautions)
+
+
+def _described_members(description: Description, weight: float, share: float) -> list[dict[str, Any]]:
+    """Return a member as the summary lists it. A member that is an average is replaced by its own members."""
+    alone = {"method": description.method, "parameters": description.parameters}
+    members = description.parameters.get("members", [alone | {"weight": 1.0, "interval_weight": 1.0}])
+    return [
+        each | {"weight": weight * each["weight"], "interval_weight": share * each["interval_weight"]}
+        for each in members
+    ]
 
 
 def _checked_limits(given: ArrayLike | None, covariates: int) -> Floats | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.capabilities import simulator_of
-from geosmooth.engine.core.arrays import Floats, whole_number
+from geosmooth.engine.core.arrays import Floats, Indices, whole_number
 from geosmooth.engine.core.intervals import Surface
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.scores import clearly_lower
@@ -67,7 +67,7 @@ class CovariateTrend(Wrapper):
 
     def _fit(self) -> None:
         sample = self.sample
-        count = sample.covariates.shape[1]
+        count = sample.trend_covariates.shape[1]
         if not count:
             raise InputError("CovariateTrend needs covariates. Pass them to fit as `covariates`.")
         self._set_degree(1 if self.degree is None else whole_number(self.degree, "`covariate_degree`", 1, 2))
@@ -86,7 +86,7 @@ class CovariateTrend(Wrapper):
 
     def _set_degree(self, degree: int) -> None:
         self.degree_ = degree
-        self._powers = CovariatePowers(self.sample.covariates, degree)
+        self._powers = CovariatePowers(self.sample.trend_covariates, degree)
 
     def _detrended(self) -> Floats:
         """Return the values less the trend on the covariates."""
@@ -95,7 +95,7 @@ class CovariateTrend(Wrapper):
     def _fit_coefficients(self, smoother: Estimator) -> None:
         """Regress the smoother's held-out errors on the values against those on the covariates."""
         sample = self.sample
-        count = sample.covariates.shape[1]
+        count = sample.trend_covariates.shape[1]
         value_errors = smoother.refitted(sample.values).cv_errors
         try_quadratic = self.degree is None and len(sample.locations) >= 10 * count + 10
         self._set_degree(2 if try_quadratic else self.degree_)
@@ -136,6 +136,11 @@ class CovariateTrend(Wrapper):
 
     def _leave_out(self) -> Floats:
         return self.sample.values - self._held_out_errors
+
+    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
+        return (
+            self._powers.design(covariates) - self._powers.design(self.sample.covariates[rows])
+        ) @ self._weights
 
     def chosen_parameters(self) -> dict[str, Any]:
         return {"estimator": self.estimator_.with_chosen_parameters(), "degree": self.degree_}

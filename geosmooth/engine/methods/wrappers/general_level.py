@@ -40,11 +40,12 @@ class GeneralLevel:
         self._distance = distance
         self._centroids = KDTree(_centroids_of_squares(sample.locations))
         self._mean = float(sample.values.mean())
-        self._centre = sample.covariates.mean(axis=0)
+        covariates = sample.trend_covariates if uses_covariates else sample.covariates[:, :0]
+        self._centre = covariates.mean(axis=0)
         self._slopes = np.zeros(len(self._centre))
         if uses_covariates:
-            scales = np.where(np.ptp(sample.covariates, axis=0) > 0, sample.covariates.std(axis=0), np.inf)
-            standardised = (sample.covariates - self._centre) / scales
+            scales = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf)
+            standardised = (covariates - self._centre) / scales
             self._slopes = np.linalg.lstsq(standardised, sample.values - self._mean, rcond=1e-5)[0] / scales
         residuals = sample.values - self._level(sample.covariates)
         self._quantiles = np.quantile(residuals, np.linspace(0, 1, _QUANTILES), method="weibull")
@@ -94,7 +95,7 @@ class GeneralLevel:
         return weights
 
     def _level(self, covariates: Floats) -> Floats:
-        return self._mean + (covariates - self._centre) @ self._slopes
+        return self._mean + (covariates[:, : len(self._centre)] - self._centre) @ self._slopes
 
 
 def _centroids_of_squares(locations: Locations) -> Floats:

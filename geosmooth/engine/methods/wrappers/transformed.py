@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from geosmooth.engine.capabilities import simulator_of
-from geosmooth.engine.core.arrays import Floats, finite
+from geosmooth.engine.core.arrays import Floats, Indices, finite
 from geosmooth.engine.core.intervals import (
     Estimate,
     IntervalModel,
@@ -20,6 +20,7 @@ from geosmooth.engine.core.intervals import (
     estimate_around,
 )
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
+from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
@@ -152,6 +153,19 @@ class Transformed(Wrapper):
         self.smearing_limit = smearing_limit
 
     def _fit(self) -> None:
+        self._set_transformation()
+        inner = checked_estimator(self.estimator)
+        if self.sample.covariates.size and not inner.takes_covariates:
+            raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
+        self._adopt(inner.fit_sample(self.sample.with_values(self.transformation.apply(self.sample.values))))
+
+    def adopt_fitted(self, sample: Sample, fitted: Estimator) -> None:
+        """Complete the fit to `sample` with an estimator that is already fitted to its transformed values."""
+        self.sample = sample
+        self._set_transformation()
+        self._adopt(fitted)
+
+    def _set_transformation(self) -> None:
         if self.transform not in TRANSFORMS:
             raise ParameterError(
                 f"`transform` must be one of {', '.join(TRANSFORMS)}, not {self.transform!r}."
@@ -171,10 +185,9 @@ class Transformed(Wrapper):
             highest = self.shared_constant("highest", lambda: highest) + self.transformation.shift
             ceiling = float(np.log(highest) + np.log(_CEILING_FACTOR))
             self.transformation = replace(self.transformation, ceiling=ceiling)
-        inner = checked_estimator(self.estimator)
-        if self.sample.covariates.size and not inner.takes_covariates:
-            raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
-        self.estimator_ = inner.fit_sample(self.sample.with_values(self.transformation.apply(values)))
+
+    def _adopt(self, fitted: Estimator) -> None:
+        self.estimator_ = fitted
         self.follows_mean = self.estimator_.follows_mean
         self.may_interpolate_maps = self.estimator_.may_interpolate_maps
         self._smearing = 1.0 if self.smearing is None else finite(self.smearing, "smearing")
@@ -227,6 +240,14 @@ class Transformed(Wrapper):
     def _leave_out(self) -> Floats:
         scale = np.sqrt(self.estimator_.error_model.held_out.local)
         return self.back_transformed_moments(self.estimator_.cv_predictions_, scale)[0]
+
+    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
+        change = self.estimator_.held_out_change(rows, covariates)
+        if not change.any():
+            return change
+        centre = self.estimator_.cv_predictions_[rows] + change
+        scale = np.sqrt(self.estimator_.error_model.held_out.local[rows])
+        return self.back_transformed_moments(centre, scale)[0] - self.cv_predictions_[rows]
 
     def chosen_parameters(self) -> dict[str, Any]:
         return {"estimator": self.estimator_.with_chosen_parameters()}

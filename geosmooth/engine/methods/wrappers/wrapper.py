@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.intervals import Surface
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator
@@ -38,6 +38,9 @@ class Selector(Wrapper):
 
     def fitted_values(self) -> Floats:
         return self.estimator_.fitted_values()
+
+    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
+        return self.estimator_.held_out_change(rows, covariates)
 
     def chosen_parameters(self) -> dict[str, Any]:
         return self.estimator_.chosen_parameters()

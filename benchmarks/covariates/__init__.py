@@ -1,0 +1,1 @@
+"""What covariates, terrain and a secondary value gain on real data, against forests."""

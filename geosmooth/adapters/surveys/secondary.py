@@ -1,0 +1,44 @@
+"""The secondary value of a survey: a related measurement, of which cokriging makes use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosmooth.adapters.covariates.collection import Covariates, OwnValues
+from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.values import Values, read_values
+from geosmooth.errors import InputError, ParameterError
+
+
+def read_secondary(points: Points, column: str, value_name: str, options: PointOptions) -> Values:
+    """Read the column of the secondary value, by the same rules as the main value."""
+    if points.cells is not None:
+        raise ParameterError(f"`secondary` is a column of points, and {points.table.name} is a raster.")
+    points.table.position(column, "`secondary`")  # This raises an error that names the right option.
+    values = read_values(points, column, options)
+    if values.name == value_name:
+        raise ParameterError(f'"{value_name}" is the value to map. Give another column as `secondary`.')
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Secondary:
+    """The `rows` that have coordinates, the secondary value and every covariate, with those numbers."""
+
+    name: str
+    rows: NDArray[np.intp]
+    values: Floats
+    covariate_values: Floats
+
+    @classmethod
+    def of(cls, points: Points, values: Values, covariates: Covariates, own: OwnValues) -> Secondary:
+        rows = np.flatnonzero(points.located & np.isfinite(values.numbers))
+        matrix = covariates.at(points.x[rows], points.y[rows], points.crs, own.rows(rows))
+        is_covered = np.isfinite(matrix).all(axis=1)
+        if not is_covered.any():
+            raise InputError(f'No usable row of {points.table.name} has "{values.name}". Check `secondary`.')
+        return cls(values.name, rows[is_covered], values.numbers[rows[is_covered]], matrix[is_covered])

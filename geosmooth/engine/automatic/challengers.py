@@ -1,0 +1,55 @@
+"""The models that use more than a linear trend can: learnt effects of the covariates, and cokriging.
+
+They challenge the average of plain kriging models, and `stacking` decides how much each counts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from geosmooth.engine.automatic.candidates import NUGGET_POWER, SILL_LIMIT, ValueScale
+from geosmooth.engine.core.execution import silent
+from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.methods.cokriging.estimator import Cokriging
+from geosmooth.engine.methods.effects.estimator import FEWEST_FOR_EFFECTS, CovariateEffects
+from geosmooth.engine.methods.effects.learning import Learner
+from geosmooth.engine.methods.kriging.estimator import Kriging
+from geosmooth.engine.methods.wrappers.transformed import Transformed
+
+# How much each model is expected to count, before its errors are seen.
+PRIOR_OF_KRIGING = 0.1
+_PRIOR_OF_EFFECTS = {"smooth": 0.55, "forest": 0.35}
+_PRIOR_OF_COKRIGING = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Challenger:
+    """A fitted estimator, with the weight that it gets if the errors do not tell the models apart."""
+
+    fitted: Estimator
+    prior: float
+
+
+def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator[Challenger]:
+    """Yield each model of the covariates' effect, with kriged residuals, fitted on this scale."""
+    if not sample.covariates.size or len(sample.locations) < FEWEST_FOR_EFFECTS:
+        return
+    learner = Learner(scale.sample, seed)
+    kriging = Kriging(degree=0, seed=seed).with_sill_limit(SILL_LIMIT, NUGGET_POWER)
+    for model, prior in _PRIOR_OF_EFFECTS.items():
+        effects = CovariateEffects(kriging, model, seed=seed).fit_with(scale.sample, learner)
+        fitted = scale.wrap(effects)
+        if isinstance(fitted, Transformed):
+            fitted.adopt_fitted(sample, effects)
+        yield Challenger(fitted, prior)
+
+
+def cokriging_challengers(sample: Sample, scale: ValueScale, covariate_degree: int) -> Iterator[Challenger]:
+    """Yield cokriging on this scale, if the sample has a secondary value."""
+    if sample.secondary is not None:
+        cokriging = Cokriging(covariate_degree=covariate_degree if sample.covariates.size else None)
+        with silent():
+            fitted = scale.wrap(cokriging).fit_sample(sample)
+        yield Challenger(fitted, _PRIOR_OF_COKRIGING)

@@ -1,0 +1,1 @@
+"""Cokriging: kriging with the help of a second, related value."""

@@ -1,0 +1,99 @@
+"""The errors and the confidence interval of a learnt effect with interpolated residuals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.intervals import (
+    ErrorModel,
+    ErrorVariance,
+    Estimate,
+    IntervalModel,
+    IntervalOptions,
+    MethodWithErrors,
+)
+from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.methods.effects.scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class EffectUncertainty:
+    """What the effect adds to the error that the residuals' own cross-validation finds.
+
+    Attributes
+    ----------
+    scaling, importances
+        The sampled ranges of the covariates, and each one's share of the effect.
+    error_variance, effect_variance
+        The mean square of the residuals' cross-validation errors, and the variance of the effect.
+    in_gaps
+        How much that mean square rises if the effect too is learnt without the point's line or block.
+    at_points
+        The variance of the effect's own error. The residuals' model takes it for noise.
+    """
+
+    scaling: Scaling
+    importances: Floats
+    error_variance: float
+    effect_variance: float
+    in_gaps: float
+    at_points: float
+
+    def of_new_covariates(self, covariates: Floats) -> Floats:
+        """Return the variance that is added beyond the sampled range, and for an unknown category.
+
+        One standard deviation beyond the range of the only covariate, it doubles the usual error variance.
+        """
+        beyond = self.scaling.beyond_range(covariates, self.importances)
+        unknown = self.scaling.unknown_category(covariates, self.importances)
+        return self.error_variance * beyond + self.effect_variance * unknown
+
+    def with_gaps(self, variance: Floats) -> Floats:
+        """Add `in_gaps` to the residuals' error variance, in full where that is as high as in a gap."""
+        if not self.in_gaps:
+            return variance
+        return variance + self.in_gaps * np.minimum(variance / self.error_variance, 1) ** 2
+
+
+class EffectErrors(ErrorModel):
+    """The error model of the residuals, widened by the `uncertainty` of the effect."""
+
+    def __init__(self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats) -> None:
+        self._residuals, self._uncertainty = residuals, uncertainty
+        self.held_out = ErrorVariance(uncertainty.with_gaps(residuals.held_out.local), residuals.held_out.gap)
+        scale = np.sqrt(self.held_out.total)
+        self.z_scores = np.divide(cv_errors, scale, out=np.zeros(len(scale)), where=scale > 0)
+
+    def at(self, sites: Sites) -> ErrorVariance:
+        return sites.cached(self, self._at)
+
+    def _at(self, sites: Sites) -> ErrorVariance:
+        variance, uncertainty = self._residuals.at(sites), self._uncertainty
+        gap = variance.gap + uncertainty.of_new_covariates(sites.covariates)
+        return ErrorVariance(uncertainty.with_gaps(variance.local), gap)
+
+
+class EffectConfidence(IntervalModel):
+    """The confidence interval of the residuals' surface, widened by the `uncertainty` of the effect."""
+
+    kind = "confidence"
+
+    def __init__(
+        self,
+        estimator: MethodWithErrors,
+        options: IntervalOptions,
+        residuals: IntervalModel,
+        uncertainty: EffectUncertainty,
+    ) -> None:
+        super().__init__(estimator, options)
+        self._residuals, self._uncertainty = residuals, uncertainty
+
+    def estimate(self, sites: Sites) -> Estimate:
+        added = self._uncertainty.at_points + self._uncertainty.of_new_covariates(sites.covariates)
+        std_error = np.sqrt(self._residuals.estimate(sites).std_error ** 2 + added)
+        prediction, margin = self.estimator.predict_sites(sites), -ndtri(self.options.tail) * std_error
+        return Estimate(prediction, prediction - margin, prediction + margin, std_error)
