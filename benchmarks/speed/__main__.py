@@ -90,8 +90,10 @@ class Contests:
         words += ["--covariates", folder / "rasters", "--like", folder / "rasters/band_00.tif"]
         default = partial(measured, [*words, "--out", folder / "map", "--overwrite"])
         default()  # So that it does not compile.
-        sides = {
-            "forest of 500 trees, fit and predict alone": lambda: Run(*apart("covariates", "forest", folder), 0, 0),
+        sides: dict[str, Side] = {
+            "forest of 500 trees, fit and predict alone": lambda: Run(
+                apart("covariates", "forest", folder)[0], math.nan, math.nan
+            ),
             "the same as a whole process, writing nothing": partial(measured, [*module, "forest", folder]),
             "the default, with intervals and all outputs": default,
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..base import covariates
 from ..base.options import Option
 from ..base.terrain import AnySourceAlgorithm
 
@@ -10,12 +11,15 @@ class AutomaticMap(AnySourceAlgorithm):
     key = "automaticmap"
     title = "Automatic map"
     method = "auto"
-    keywords = ("idw", "best", "cross-validation")
+    further_information = (covariates.TERRAIN, covariates.SECONDARY)
+    keywords = ("idw", "best", "cross-validation", "covariates", "random forest", "soil mapping", "cokriging")
     paragraphs = (
         "Turns point measurements into a raster, and says how wrong it may be. Choose the points and the "
         "field, and press Run.",
         "It averages the kriging models that best predict left-out points, or keeps edges sharp if the "
         "data have them. Add a DEM for values that depend on elevation.",
+        "Under Advanced Parameters it takes any other rasters, classes and related measurements that may "
+        "explain the values. It learns their effects, and the report says which mattered.",
         "In place of points, it takes a LiDAR file, or a raster to resample or fill.",
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ..base import reports, shared
+from ..base import covariates, reports, shared
 from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
@@ -36,6 +36,7 @@ class CompareMethods(FittingAlgorithm):
     title = "Compare methods"
     main_options = (shared.DEM, _TEST_POINTS)
     interval_options = ()
+    further_information = (covariates.TERRAIN, covariates.SECONDARY)
     settings = (
         Choices("METHODS", "--method", "Methods", "Unset, all of them.", shared.METHODS),
         Choice(
@@ -73,7 +74,8 @@ class CompareMethods(FittingAlgorithm):
         if run.get("Source", _TEST_POINTS.key) is not None:
             # Look up the value field in the layer of test points, which must have it too.
             value_field = "".join(Field("FIELD", "", "", "", _TEST_POINTS.key).values(run))
-            command.append(f"--test={_TEST_POINTS.export(run, value_field, keep=False).path.name}")
+            fields = value_field, *covariates.covariate_fields(run, _TEST_POINTS)
+            command.append(f"--test={_TEST_POINTS.export(run, *fields, keep=False).path.name}")
         summary = self.run_command(run, [*command, reports.repeat_as(run)])
         check_cancelled(run.feedback)
         files = {reports.KEY: reports.FILE, _TABLE: "comparison.csv"}

@@ -1,5 +1,6 @@
 """The "Kriging" algorithm, which runs `geosmooth map --method kriging`."""
 
+from ..base import covariates
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
 from ..base.terrain import AnySourceAlgorithm
 
@@ -8,10 +9,11 @@ class Kriging(AnySourceAlgorithm):
     key = "kriging"
     title = "Kriging"
     method = "kriging"
+    further_information = (covariates.SECONDARY,)
     settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     pictures = {"VARIOGRAM": ("Variogram plot", "variogram.png")}  # noqa: RUF012
     manual_page = "kriging.md"
-    keywords = ("variogram", "geostatistics", "ordinary", "universal", "external drift")
+    keywords = ("variogram", "geostatistics", "ordinary", "universal", "external drift", "cokriging")
     paragraphs = (
         "Weighs the points by how alike values are at each distance, which it learns from the data. There is "
         "no variogram to fit by eye: it chooses the model, its direction and any trend itself.",

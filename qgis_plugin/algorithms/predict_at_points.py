@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
 
-from ..base import shared
+from ..base import covariates, shared
 from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Points
 from ..base.local_settings import CRITERION, LOCAL, ROBUST
@@ -25,6 +25,7 @@ class PredictAtPoints(FittingAlgorithm):
     key = "predictatpoints"
     title = "Predict at points"
     main_options = (_TARGETS, shared.DEM)
+    further_information = (covariates.TERRAIN, covariates.SECONDARY)
     settings = (
         Choice("METHOD", "--method", "Method", "Automatic is usually the best.", shared.METHODS),
         *KERNEL,
@@ -57,7 +58,7 @@ class PredictAtPoints(FittingAlgorithm):
 
     def work(self, run: Run) -> dict[str, Any]:
         points = self.export_points(run)
-        targets = _TARGETS.export(run)
+        targets = _TARGETS.export(run, *covariates.covariate_fields(run, _TARGETS))
         summary = self.run_command(
             run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"]
         )

@@ -15,7 +15,7 @@ from qgis.core import (
 )
 
 from ..layers.vector_input import Export
-from . import shared
+from . import covariates, shared
 from .commanding import CommandAlgorithm
 from .layer_options import Field, UsualField
 from .options import Option
@@ -64,13 +64,15 @@ class FittingAlgorithm(CommandAlgorithm):
 
     A subclass names its `method` and lists that method's `settings`. The dialog shows `source_options`,
     `main_options` and `level`. Under Advanced it shows `settings`, `interval_options`, the parameters that
-    all models share, and `advanced_options`.
+    all models share, and `advanced_options`. `further_information` lists the terrain and the secondary
+    value, if the method can use them.
     """
 
     settings: ClassVar[Sequence[Option]] = ()
     source_options: ClassVar[Sequence[Option]] = (shared.MEASUREMENTS, FIELD, shared.USE_Z)
     main_options: ClassVar[Sequence[Option]] = ()
     advanced_options: ClassVar[Sequence[Option]] = ()
+    further_information: ClassVar[Sequence[Option]] = ()
     level: ClassVar[Option] = shared.LEVEL
     interval_options: ClassVar[Sequence[Option]] = shared.INTERVALS
 
@@ -78,7 +80,10 @@ class FittingAlgorithm(CommandAlgorithm):
         return [*self.source_options, *self.main_options, self.level]
 
     def _advanced(self) -> list[Option]:
-        return [*self.settings, *self.interval_options, *shared.MODEL_ADVANCED, *self.advanced_options]
+        model = list(shared.MODEL_ADVANCED)
+        after_covariates = model.index(covariates.SOURCES[-1]) + 1
+        model[after_covariates:after_covariates] = self.further_information
+        return [*self.settings, *self.interval_options, *model, *self.advanced_options]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
@@ -100,7 +105,14 @@ class FittingAlgorithm(CommandAlgorithm):
 
         With `keep`, the features also stay in memory, so that results can be joined to them.
         """
-        return shared.MEASUREMENTS.export(run, self.prepare_run(run), *shared.LINE.values(run), keep=keep)
+        fields = [
+            self.prepare_run(run),
+            *shared.LINE.values(run),
+            *covariates.covariate_fields(run, shared.MEASUREMENTS),
+        ]
+        if covariates.SECONDARY in self.further_information:
+            fields += covariates.SECONDARY.values(run)
+        return shared.MEASUREMENTS.export(run, *fields, keep=keep)
 
 
 def scores(summary: dict[str, Any]) -> dict[str, Any]:

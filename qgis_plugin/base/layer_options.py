@@ -114,10 +114,16 @@ class Field(Option):
     def definition(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterField(self.key, self.label, None, self.parent, optional=True)
 
+    def names(self, run: Run) -> list[str]:
+        """Return the chosen field as the user wrote it, if there is one."""
+        return [name] if (name := run.get("String", self.key)) else []
+
     def values(self, run: Run) -> list[str]:
-        source, name, field = run.get("Source", self.parent), run.get("String", self.key), run.label(self.key)
-        if not name:
-            return []
+        return [self._checked(run, name) for name in self.names(run)]
+
+    def _checked(self, run: Run, name: str) -> str:
+        """Return the field's name as the layer spells it, or raise an error if it has no such field."""
+        source, field = run.get("Source", self.parent), run.label(self.key)
         if source is None:
             raise QgsProcessingException(f"{field} needs a layer in {run.label(self.parent)}.")
         position = source.fields().lookupField(name)
@@ -127,10 +133,10 @@ class Field(Option):
                 f'No field "{name}" in the layer “{source.sourceName()}”. Numeric fields: {numeric}. '
                 f"Choose one with {field}."
             )
-        return [source.fields().at(position).name()]
+        return str(source.fields().at(position).name())
 
     def arguments(self, run: Run) -> list[str]:
-        return [f"{self.flag}={column_name(name)}" for name in self.values(run)]
+        return [f"{self.flag}={column_name(name)}" for name in self.values(run) if self.flag]
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,15 @@ class Extra:
     look: Callable[[Path], styles.Style]
 
 
+# This one needs no flag, as every run with covariates writes it.
+_EXTRAPOLATION = Extra(
+    "EXTRAPOLATION",
+    "Extrapolation",
+    "With a DEM or other covariates: how many of them lie outside their range at the points.",
+    styles.marks,
+)
+
+
 class MapAlgorithm(FittingAlgorithm):
     """An algorithm that runs `geosmooth map`, and saves and styles its results.
 
@@ -77,7 +86,7 @@ class MapAlgorithm(FittingAlgorithm):
             self.addParameter(
                 with_help(QgsProcessingParameterRasterDestination(key, label, None, True), text)
             )
-        for extra in self.extras:
+        for extra in (*self.extras, _EXTRAPOLATION):
             raster = QgsProcessingParameterRasterDestination(extra.key, extra.label, None, True, False)
             self.addParameter(with_help(raster, extra.help))
         kind = QgsProcessing.SourceType.TypeVectorPoint
@@ -117,6 +126,12 @@ class MapAlgorithm(FittingAlgorithm):
         looks: dict[str, styles.Style] = dict.fromkeys(made, stretch)
         if "STD_ERROR" in made:
             looks["STD_ERROR"] = styles.error_stretch(made["STD_ERROR"])
+        if is_wanted(run, _EXTRAPOLATION.key) and summary["covariates"]:
+            extras.append(_EXTRAPOLATION)
+        elif is_wanted(run, _EXTRAPOLATION.key):
+            run.feedback.pushInfo(
+                f"There is no covariate, so {run.label(_EXTRAPOLATION.key)} is not written."
+            )
         for extra in extras:
             made[extra.key] = run.folder / "out" / f"{extra.key.lower()}.tif"
             looks[extra.key] = extra.look(made[extra.key])

@@ -62,8 +62,10 @@ class Wording:
         self._replacements = dict(_PHRASES)
         self._replacements["--crs EPSG:4326"] = "the layer the CRS EPSG:4326"
         self._replacements.update({name: f"the layer “{layer}”" for name, layer in layer_names.items()})
+        labelled = set()
         for option in options:
-            if option.flag:
+            if option.flag and option.flag not in labelled:  # The first parameter of a flag speaks for it.
+                labelled.add(option.flag)
                 label = self._replacements[option.flag] = f"“{option.label.split(' (')[0]}”"
                 if isinstance(option, Choice):
                     choices = {word: shown for word, shown in option.choices.items() if word}

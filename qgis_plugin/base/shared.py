@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from . import covariates
 from .layer_options import Field, Measurements, NamedRasters, Polygons, Raster
 from .options import POINTS, Choice, Extent, Length, Number, Switch, Text, Words
 
@@ -152,11 +153,13 @@ MODEL_ADVANCED = (
         "Other explanatory rasters",
         "Used as the DEM is: slope or distance to the sea.",
     ),
+    *covariates.SOURCES,
     Choice(
         "COVARIATE_DEGREE",
         "--covariate-degree",
         "Effect of the DEM and other rasters",
-        "Whether the values follow them in a straight line or a curve.",
+        "A straight line or a parabola in each. Left to the data, the automatic method also finds other "
+        "curves, and interactions.",
         {"": "Choose from the data", "1": "Linear", "2": "Quadratic"},
     ),
     Choice(

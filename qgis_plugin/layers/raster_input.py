@@ -19,36 +19,41 @@ def plain_file(layer: QgsRasterLayer) -> Path | None:
     A copy is needed if the project changes the layer's CRS or nodata, or if the layer is not one ordinary
     file.
     """
-    path, provider = Path(layer.source()), layer.dataProvider()
+    path, provider, bands = Path(layer.source()), layer.dataProvider(), data_bands(layer)
     plain = (
         layer.providerType() == "gdal"
         and path.suffix.lower() in _PORTABLE_SUFFIXES
         and path.is_file()
         and layer.crs() == provider.crs()
-        and not provider.userNoDataValues(1)
-        and provider.useSourceNoDataValue(1) == provider.sourceHasNoDataValue(1)
+        and not any(map(provider.userNoDataValues, bands))
+        and all(provider.useSourceNoDataValue(band) == provider.sourceHasNoDataValue(band) for band in bands)
     )
     return path.absolute() if plain else None
 
 
 def write_raster(
-    layer: QgsRasterLayer, path: Path, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    layer: QgsRasterLayer,
+    path: Path,
+    context: QgsProcessingContext,
+    feedback: QgsProcessingFeedback,
+    chosen: int | None = None,
 ) -> None:
-    """Copy the first band, cell for cell. Transparent cells become nodata."""
+    """Copy the `chosen` band, or else the first, cell for cell. Transparent cells become nodata."""
     if not layer.width() or not layer.height():
         raise QgsProcessingException(
             f"The layer “{layer.name()}” is a web map or picture service, with no cells of its own. "
             "Choose a raster file."
         )
     clone, alphas = _clone(layer), _alpha_bands(layer)
-    if (count := layer.bandCount() - len(alphas)) > 1:
+    if chosen is None and (count := len(data_bands(layer))) > 1:
         feedback.pushWarning(f"Of the {count} bands of the layer “{layer.name()}”, the first was used.")
-    bands = [QgsRasterCalculatorEntry() for _ in (1, *alphas)]
-    for band, number in zip(bands, (1, *alphas)):
+    numbers = (chosen or 1, *alphas)
+    bands = [QgsRasterCalculatorEntry() for _ in numbers]
+    for band, number in zip(bands, numbers):
         band.ref, band.bandNumber, band.raster = f"band@{number}", number, clone
     calculator = QgsRasterCalculator(
         # A division by zero gives nodata.
-        '"band@1"' + "".join(f' / ("band@{number}" > 0)' for number in alphas),
+        f'"band@{numbers[0]}"' + "".join(f' / ("band@{number}" > 0)' for number in alphas),
         str(path),
         "GTiff",
         clone.extent(),
@@ -66,6 +71,12 @@ def write_raster(
         )
 
 
+def data_bands(layer: QgsRasterLayer) -> list[int]:
+    """Return the numbers of the bands that are not about transparency."""
+    alphas = _alpha_bands(layer)
+    return [band for band in range(1, layer.bandCount() + 1) if band not in alphas]
+
+
 def _alpha_bands(layer: QgsRasterLayer) -> list[int]:
     provider, bands = layer.dataProvider(), range(2, layer.bandCount() + 1)
     return [band for band in bands if provider.colorInterpretationName(band) == "Alpha"]
@@ -77,6 +88,7 @@ def _clone(layer: QgsRasterLayer) -> QgsRasterLayer:
     QGIS's clone loses the nodata settings of the project, so they are copied too.
     """
     clone, provider = layer.clone(), layer.dataProvider()
-    clone.dataProvider().setUserNoDataValue(1, provider.userNoDataValues(1))
-    clone.dataProvider().setUseSourceNoDataValue(1, provider.useSourceNoDataValue(1))
+    for band in data_bands(layer):
+        clone.dataProvider().setUserNoDataValue(band, provider.userNoDataValues(band))
+        clone.dataProvider().setUseSourceNoDataValue(band, provider.useSourceNoDataValue(band))
     return clone

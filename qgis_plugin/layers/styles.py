@@ -100,6 +100,7 @@ class Plain:
         layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, self.properties)))
 
 
+_CLEAR = "#00ffffff"  # White, with no opacity.
 Style = Union[Stretch, Residuals, Predictions, Plain]
 PROBABILITY = Stretch(_DIVERGING, 0.0, 1.0)
 DIRECTIONS = Stretch(("#333333", _DIVERGING[0], _DIVERGING[3], _DIVERGING[-1], "#333333"), 0.0, 360.0)
@@ -118,6 +119,11 @@ def shared_stretch(middle: Path, bounds: Iterable[Path]) -> Stretch:
 def error_stretch(path: Path) -> Stretch:
     """Return a colour scale from light to dark that spans the raster's values."""
     return Stretch(_ERRORS, *_rounded_limits(*_value_range(path, 0)))
+
+
+def marks(path: Path) -> Stretch:
+    """Return a colour scale for counts, which is clear at zero so that the map beneath shows."""
+    return Stretch((_CLEAR, *_ERRORS[2:]), 0.0, max(_value_range(path, 0)[1], 1.0))
 
 
 def _symbol(layer: QgsVectorLayer, properties: Mapping[str, str]) -> QgsSymbol:

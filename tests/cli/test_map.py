@@ -109,8 +109,8 @@ def test_named_covariates_are_used_and_like_sets_the_grid(cli, tmp_path):
         cli("map", tmp_path / "soil.csv", "--value", "v", *options, "--out", tmp_path).stdout
     )
 
-    lead = summary["parameters"]["members"][0]["parameters"]
-    assert lead["covariate_coefficients"]["slope"][0] == pytest.approx(0.2, abs=0.02)
+    (effect,) = summary["covariate_ranking"]
+    assert np.polyfit(effect["values"], effect["predictions"], 1)[0] == pytest.approx(0.2, abs=0.02)
     assert read_band(tmp_path / "prediction.tif").shape == (100, 100)
 
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 import geosmooth
 from geosmooth import ClusterError, KernelSmoother, Kriging
 from geosmooth.options.methods import METHODS
-from tests.support import ROOT, UTM, read_band, stations, write_raster
+from tests.covariates.support import EFFECT, NOISE, at, raster_folder, samples
+from tests.support import ROOT, UTM, read_band, rmse, stations, write_raster
 from tools.cluster import cluster_in
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -162,3 +163,36 @@ def test_a_pickled_fit_finds_its_cluster_again(client):
 
     assert tasks_done(client) > before
     assert surface.equals(fit.grid(3))
+
+
+@pytest.mark.parametrize("in_memory", [None, 5000])
+def test_learnt_effects_hold_for_many_points_by_parts_and_on_a_cluster(client, tmp_path, in_memory):
+    folder, table = raster_folder(tmp_path / "rasters"), stations(6000)
+    write_raster(folder / "noise.tif", NOISE[:, :90])  # So some points and cells lack a covariate.
+    table.assign(v=table.v + at(EFFECT, table)).to_csv(tmp_path / "many.csv", index=False)
+    options = {"covariates": folder, "categorical": "rock", "resampling": "nearest", "in_memory": in_memory}
+    here, there = (
+        geosmooth.fit(
+            tmp_path / "many.csv", "v", crs=UTM, dem=folder / "wetness.tif", scheduler=each, **options
+        )
+        for each in (None, client)
+    )
+    new = stations(1000, seed=1).query("x < 500900")
+    truth = new.v + at(EFFECT, new)
+
+    found = there.predict(new)
+
+    assert ("mapped by parts" in repr(there)) == (in_memory is not None)
+    assert rmse(found.prediction - truth) < 0.15  # The noise is 0.1, and the effect varies by 3.4.
+    assert 0.92 < truth.between(found.lower, found.upper).mean() < 0.99
+    assert_allclose(there.grid(8).to_array(), here.grid(8).to_array(), atol=1e-6)
+    assert len(here.residuals(all_residuals=True)) == (table.x < 500_900).sum()
+
+
+def test_columns_and_a_secondary_value_reach_the_workers(client):
+    table = samples(150).assign(related=lambda rows: 2 * rows.v)
+    table.loc[100:, "v"] = np.nan
+    options = {"crs": UTM, "covariate": ["wetness", "rock"], "secondary": "related"}
+    here, there = (geosmooth.fit(table, "v", scheduler=each, **options) for each in (None, client))
+
+    assert_allclose(there.predict(samples(seed=1)).prediction, here.predict(samples(seed=1)).prediction)

@@ -5,10 +5,13 @@ They challenge the average of plain kriging models, and `stacking` decides how m
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from geosmooth.engine.automatic.candidates import NUGGET_POWER, SILL_LIMIT, ValueScale
+from geosmooth.engine.automatic.weights import Member
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.estimator import Estimator
@@ -17,11 +20,15 @@ from geosmooth.engine.methods.effects.estimator import FEWEST_FOR_EFFECTS, Covar
 from geosmooth.engine.methods.effects.learning import Learner
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.wrappers.transformed import Transformed
+from geosmooth.engine.validation.covariate_effects import CovariateProbe
 
 # How much each model is expected to count, before its errors are seen.
 PRIOR_OF_KRIGING = 0.1
 _PRIOR_OF_EFFECTS = {"smooth": 0.55, "forest": 0.35}
 _PRIOR_OF_COKRIGING = 0.9
+_LEAST_GAIN = 0.01  # An effect is dropped unless shuffling all the covariates raises its error this much.
+_POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}  # Each transform as a power of Box and Cox.
+_HIGHEST_POWER_FOR_LOG = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +39,38 @@ class Challenger:
     prior: float
 
 
+def scale_for_challengers(scales: Sequence[ValueScale], members: Sequence[Member]) -> ValueScale:
+    """Return the scale that is nearest to the mean of the members' scales.
+
+    Effects on the logarithms multiply, and so magnify their errors. They need nearly all the weight.
+    """
+    pairs = [
+        (_POWERS[each.candidate.scale.name], each.weight + each.interval_weight)
+        for each in members
+        if each.candidate
+    ]
+    if not pairs:
+        return scales[0]
+    powers, weights = zip(*pairs, strict=True)
+    power = float(np.average(powers, weights=weights))
+    if power > _HIGHEST_POWER_FOR_LOG:
+        power = max(power, _POWERS["sqrt"])
+    return min(scales, key=lambda scale: abs(_POWERS[scale.name] - power))
+
+
 def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator[Challenger]:
-    """Yield each model of the covariates' effect, with kriged residuals, fitted on this scale."""
+    """Yield each model of the covariates' effect, with kriged residuals, fitted on this scale.
+
+    A model that finds no use for the covariates is left out.
+    """
     if not sample.covariates.size or len(sample.locations) < FEWEST_FOR_EFFECTS:
         return
     learner = Learner(scale.sample, seed)
     kriging = Kriging(degree=0, seed=seed).with_sill_limit(SILL_LIMIT, NUGGET_POWER)
     for model, prior in _PRIOR_OF_EFFECTS.items():
         effects = CovariateEffects(kriging, model, seed=seed).fit_with(scale.sample, learner)
+        if CovariateProbe(effects).gain(slice(None)) < _LEAST_GAIN:
+            continue
         fitted = scale.wrap(effects)
         if isinstance(fitted, Transformed):
             fitted.adopt_fitted(sample, effects)

@@ -25,7 +25,12 @@ from geosmooth.engine.automatic.candidates import (
     scales_for,
     without_clear_losers,
 )
-from geosmooth.engine.automatic.challengers import PRIOR_OF_KRIGING, cokriging_challengers, effect_challengers
+from geosmooth.engine.automatic.challengers import (
+    PRIOR_OF_KRIGING,
+    cokriging_challengers,
+    effect_challengers,
+    scale_for_challengers,
+)
 from geosmooth.engine.automatic.clustering import cluster_blocks
 from geosmooth.engine.automatic.extrapolation import with_extrapolation_limits
 from geosmooth.engine.automatic.nested_validation import NestedIntervals, nested_shifts
@@ -53,6 +58,8 @@ _FEWEST_FOR_KRIGING = 6  # With fewer locations, the method is inverse distance 
 # The number and size of the patches on which models are compared for large data.
 _PATCHES, _IN_PATCH = 10, 200
 _GAIN_OF_A_TRANSFORM = 0.02  # The log likelihood per point that a transform must gain on the patches.
+# A mix may lose this much log likelihood, as its effects are scored on fewer points than they finally use.
+_HANDICAP = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +155,7 @@ class Automatic(Selector):
         scales = scales_for(self.sample, self.transform)
         self._use(self._select(scales))
         if self._selection.reason not in (explanation.EXACT, explanation.FEW):
-            self._challenge(_heaviest_scale(scales, self._selection.members))
+            self._challenge(scale_for_challengers(scales, self._selection.members))
         power = 2 if self.follows_mean else 1
         loss, flat_loss = (np.mean(np.abs(each.cv_errors) ** power) for each in (self, flat))
         # A few huge values dominate the errors, and can hide a pattern that the ranks show plainly.
@@ -204,7 +211,9 @@ class Automatic(Selector):
         if not self.follows_mean:
             return not robust_choice.predicts_better(self.cv_errors, errors)
         # Cross-validation cannot show what a secondary value adds where it alone was measured.
-        return self.sample.secondary is not None or rmse(errors) < self.cv_rmse_
+        if self.sample.secondary is not None:
+            return True
+        return rmse(errors) < self.cv_rmse_ * (1 + _HANDICAP / self.sample.effective_count(errors**2))
 
     def _fit_and_score(self, estimator: Estimator) -> Estimator:
         estimator.fit_sample(self.sample)
@@ -333,16 +342,6 @@ def _with_cluster_blocks(sample: Sample) -> Sample:
     if sample.whole_extremes is not None or sample.lines is not None:
         return sample
     return replace(sample, blocks=cluster_blocks(sample.locations))
-
-
-def _heaviest_scale(scales: Sequence[ValueScale], members: Sequence[Member]) -> ValueScale:
-    """Return the scale on which the members have the most weight, in the prediction and in the bounds."""
-
-    def weight(scale: ValueScale) -> float:
-        on_scale = [each for each in members if each.candidate and each.candidate.scale.name == scale.name]
-        return sum(each.weight + each.interval_weight for each in on_scale)
-
-    return max(scales, key=weight)
 
 
 def _patches_of(sample: Sample) -> Sample:

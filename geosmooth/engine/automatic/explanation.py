@@ -57,7 +57,7 @@ def stacked(fits: Sequence[Estimator], weights: Floats, gain: float, scale: str)
     if gain >= 0.005:
         sentences.append(f"Its error at left-out points is {gain:.0%} below that of plain kriging.")
     if scale != "none":
-        sentences.append(f"The values are skewed, so it works on {_SCALES[scale]}.")
+        sentences.append(f"The values are transformed to {_SCALES[scale]}.")
     return " ".join([*sentences, *_layout_sentences(fits[0])])
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sample import Sample
 
-_PRIOR_STRENGTH = 4.0  # One over the prior's standard deviation of a weight.
+_PRIOR_STRENGTH = 8.0  # One over the prior's standard deviation of a weight.
 _LEAST_WEIGHT = 0.05  # A model with less weight is not worth a map of its own.
 _FOLDS = 10
 

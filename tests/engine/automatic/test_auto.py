@@ -149,15 +149,11 @@ def test_a_parameter_of_another_method_is_refused():
 def test_a_given_transform_goes_with_covariates():
     points, values = scatter(60)
     height = np.random.default_rng(1).normal(size=60)
-    lead = (
-        Automatic(transform="log")
-        .fit(points, np.exp(values + 0.5 * height), covariates=height)
-        .main_member()
-        .describe()
-    )
+    model = Automatic(transform="log").fit(points, np.exp(values + 0.5 * height), covariates=height)
+    low, high = model.predict(points[[0, 0]], covariates=[-1, 1])
 
-    assert lead.parameters["transform"] == "log"
-    assert lead.parameters["covariate_coefficients"][0][0] == pytest.approx(0.5, abs=0.1)
+    assert model.main_member().describe().parameters["transform"] == "log"
+    assert np.log(high / low) / 2 == pytest.approx(0.5, abs=0.1)
 
 
 def test_a_trend_in_the_logarithms_does_not_explode_beyond_the_data():

@@ -28,8 +28,10 @@ class EffectUncertainty:
     ----------
     scaling, importances
         The sampled ranges of the covariates, and each one's share of the effect.
-    error_variance, effect_variance
-        The mean square of the residuals' cross-validation errors, and the variance of the effect.
+    error_variance
+        The mean square of the residuals' cross-validation errors.
+    effect_variance, curved_variance
+        The variance of the effect, and of its part that is not linear in the covariates.
     in_gaps
         How much that mean square rises if the effect too is learnt without the point's line or block.
     at_points
@@ -40,17 +42,19 @@ class EffectUncertainty:
     importances: Floats
     error_variance: float
     effect_variance: float
+    curved_variance: float
     in_gaps: float
     at_points: float
 
     def of_new_covariates(self, covariates: Floats) -> Floats:
         """Return the variance that is added beyond the sampled range, and for an unknown category.
 
-        One standard deviation beyond the range of the only covariate, it doubles the usual error variance.
+        One standard deviation beyond the range of the only covariate, the usual error counts twice, and all
+        that is curved in the effect counts as unknown.
         """
         beyond = self.scaling.beyond_range(covariates, self.importances)
         unknown = self.scaling.unknown_category(covariates, self.importances)
-        return self.error_variance * beyond + self.effect_variance * unknown
+        return (self.error_variance + self.curved_variance) * beyond + self.effect_variance * unknown
 
     def with_gaps(self, variance: Floats) -> Floats:
         """Add `in_gaps` to the residuals' error variance, in full where that is as high as in a gap."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices, choice_index, whole_number
 from geosmooth.engine.core.execution import silent
+from geosmooth.engine.core.fallbacks import mark
 from geosmooth.engine.core.intervals import ErrorModel, IntervalModel, IntervalOptions
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sample import Sample
@@ -17,10 +18,12 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.effects.errors import EffectConfidence, EffectErrors, EffectUncertainty
 from geosmooth.engine.methods.effects.learning import MODELS, MOST_POINTS, Effect, Learner
+from geosmooth.engine.methods.wrappers.average import COVARIATE_LIMITED
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.errors import InputError
 
 FEWEST_FOR_EFFECTS = 12  # The fewest locations from which an effect is learnt.
+_POINTS_PER_SLOPE, _MOST_FOR_PLANE = 5, 5000
 _EFFECT, _UNCERTAINTY = "effect", "uncertainty of the effect"  # Keys in `shared_constants`.
 
 
@@ -106,6 +109,7 @@ class CovariateEffects(Wrapper):
             learner.importances,
             error_variance,
             effect_variance=float(self._effect_at_points.var()),
+            curved_variance=_curved_variance(self._effect_at_points, sample.covariates, learner),
             in_gaps=max(float(np.mean(self._cv_errors**2)) - error_variance, 0.0),
             at_points=float(np.clip(np.mean(pulls * errors), 0, error_variance)),
         )
@@ -127,6 +131,7 @@ class CovariateEffects(Wrapper):
         return self._effect.at(self.sample.covariates)
 
     def predict_sites(self, sites: Sites) -> Floats:
+        mark(COVARIATE_LIMITED, self._effect.scaling.is_limited(sites.covariates))
         return self._effect.at(sites.covariates) + self.estimator_.predict_sites(sites)
 
     def fitted_values(self) -> Floats:
@@ -164,3 +169,12 @@ class CovariateEffects(Wrapper):
             notes += (f"The {self.model} model of the covariates was learnt from {most:,} of the points.",)
         parameters = inner.parameters | {"covariate_effects": self.model}
         return replace(inner, parameters=parameters, approximations=notes)
+
+
+def _curved_variance(effects: Floats, covariates: Floats, learner: Learner) -> float:
+    """Return the variance of the effects about a plane in the most important covariates."""
+    rows = slice(None, None, max(len(effects) // _MOST_FOR_PLANE, 1))
+    columns = np.argsort(-learner.importances, kind="stable")[: len(effects) // _POINTS_PER_SLOPE]
+    standardised = learner.scaling.standardised(covariates[rows])[:, columns]
+    design = np.column_stack([np.ones(len(standardised)), standardised])
+    return float(np.var(effects[rows] - design @ np.linalg.lstsq(design, effects[rows], rcond=1e-6)[0]))

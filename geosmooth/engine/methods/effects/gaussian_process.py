@@ -42,13 +42,17 @@ _ENTRIES_AT_ONCE = 2**17  # So many covariances fit the processor's cache.
 
 @dataclass(frozen=True, eq=False)
 class SmoothEffect:
-    """level + z . slopes + the sum over the points of weight * Matern_1.5(|z * scales - centre|)."""
+    """level + z . slopes + the sum over the points of weight * Matern_1.5(|z * scales - centre|).
+
+    `loss` is minus the log likelihood of the points.
+    """
 
     level: float
     slopes: Floats
     scales: Floats
     centres: Floats
     weights: Floats
+    loss: float
 
     def at(self, covariates: Floats) -> Floats:
         return self.level + covariates @ self.slopes + self._curved(clipped(covariates) * self.scales)
@@ -146,4 +150,5 @@ class Process:
         dual = of_values - level * of_ones
         slopes = linear_sill * self.covariate_weights**2 * (dual @ self.covariates)
         scales = self.covariate_weights / length
-        return SmoothEffect(float(level), slopes, scales, self._weighted / length, curved_sill * dual)
+        loss = float(np.log(factor.diagonal()).sum() + self.values @ dual / 2)
+        return SmoothEffect(float(level), slopes, scales, self._weighted / length, curved_sill * dual, loss)

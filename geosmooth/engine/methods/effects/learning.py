@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.special import softmax
 
 from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import in_parallel, report
@@ -32,6 +33,7 @@ _TREE_STRIDE = 2  # The map takes every second tree, which is as good and twice 
 # The smooth effect is the mean of two, in which a covariate's weight is these powers of its importance. The
 # first suits many covariates that each tell a little, and the second a few that tell much.
 _WEIGHT_POWERS = (0.4, 1.3)
+_TEMPER, _LEAST_WEIGHT = 10.0, 0.05  # Log likelihoods are divided by the first, which evens the two out.
 _STAGE = "Learning the covariates' effects"
 
 
@@ -42,10 +44,15 @@ class _Function(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class _Mean:
-    functions: Sequence[_Function]
+    """The mean of smooth effects, weighted by their tempered likelihoods."""
+
+    effects: Sequence[SmoothEffect]
 
     def at(self, covariates: Floats) -> Floats:
-        return np.asarray(np.mean([each.at(covariates) for each in self.functions], axis=0))
+        weights = softmax([-each.loss / _TEMPER for each in self.effects])
+        weights[weights < _LEAST_WEIGHT] = 0
+        pairs = zip(weights / weights.sum(), self.effects, strict=True)
+        return np.sum([weight * each.at(covariates) for weight, each in pairs if weight], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

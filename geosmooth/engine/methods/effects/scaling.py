@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.wrappers.average import MOST_BEYOND
 
 _CLIP = 4.0  # In standard deviations. A few extreme values would otherwise set the scale of a covariate.
-_MOST_BEYOND = 5.0  # Farther beyond the sampled range, in standard deviations, the interval widens no more.
+# How far a covariate's trend is followed beyond its sampled range, in multiples of that range.
+_LEAST_MARGIN, _MOST_MARGIN = 0.25, 5.0
 _MOST_LINEAR, _LOCATIONS_PER_LINEAR = 8, 15  # The limits on the covariates of an unshrunk linear trend.
 
 
@@ -16,6 +19,25 @@ def suits_linear_trend(sample: Sample) -> bool:
     """Return whether the covariates are so few that a linear trend on them needs no shrinkage."""
     most = np.clip(len(sample.locations) / _LOCATIONS_PER_LINEAR, 2, _MOST_LINEAR)
     return bool(sample.trend_covariates.shape[1] <= most)
+
+
+def covariate_limits(sample: Sample, covariate_degree: int) -> list[tuple[float, float]]:
+    """Return the lowest and highest value of each covariate up to which its trend is extrapolated.
+
+    The margin beyond the sampled range is the ratio of the variance that a linear trend explains to the
+    variance that it leaves. So a lapse rate reaches the summits, while a weak relation stops close to the
+    data. A quadratic trend always gets the least margin.
+    """
+    margin = _LEAST_MARGIN
+    if covariate_degree == 1:
+        observations = Observations(sample.on_lines(None), 0)
+        total = observations.values.var()
+        unexplained = Trend(observations, 0, 1).remainder(observations.values).var()
+        ratio = (total - unexplained) / unexplained if unexplained else np.inf
+        margin = float(np.clip(ratio, _LEAST_MARGIN, _MOST_MARGIN))
+    low, high = sample.trend_covariates.min(axis=0), sample.trend_covariates.max(axis=0)
+    beyond = margin * (high - low)
+    return list(zip((low - beyond).tolist(), (high + beyond).tolist(), strict=True))
 
 
 def clipped(standardised: Floats) -> Floats:
@@ -31,10 +53,9 @@ class Scaling:
         self._means = covariates.mean(axis=0)
         varies = high - low > 1e-9 * np.abs(self._means)
         self._scales = varies / np.where(varies, covariates.std(axis=0), 1)
-        # A few covariates, such as elevation, are followed beyond the clip by the linear part of an effect.
-        self._limits = np.full(len(low), _CLIP)
-        if suits_linear_trend(sample):
-            self._limits[: sample.trend_covariates.shape[1]] = np.inf
+        # A few covariates, such as elevation, are followed by an effect's linear part as a trend would be.
+        followed = covariate_limits(sample, 1) if suits_linear_trend(sample) else []
+        self._limits = np.reshape(followed, (-1, 2)).T
         self._low, self._high = low, high
         # A category's column holds 1 or 0, or else the category's frequency where the category is unknown.
         self._is_category = np.array(
@@ -42,12 +63,22 @@ class Scaling:
         )
 
     def standardised(self, covariates: Floats) -> Floats:
-        return np.clip((covariates - self._means) * self._scales, -self._limits, self._limits)
+        count = self._limits.shape[1]
+        standardised = clipped((covariates - self._means) * self._scales)
+        followed = np.clip(covariates[:, :count], *self._limits)
+        standardised[:, :count] = (followed - self._means[:count]) * self._scales[:count]
+        return standardised
+
+    def is_limited(self, covariates: Floats) -> Flags:
+        """Return which rows have a covariate so far out that its linear effect was not followed to it."""
+        followed = covariates[:, : self._limits.shape[1]]
+        return np.asarray((np.clip(followed, *self._limits) != followed).any(axis=1))
 
     def beyond_range(self, covariates: Floats, weights: Floats) -> Floats:
-        """Return the weighted sum of squared distances beyond the sampled ranges, in standard deviations."""
+        """Return the weighted mean of squared distances beyond the sampled ranges, in standard deviations."""
+        weights = np.where(self._is_category, 0, weights)
         beyond = (covariates - np.clip(covariates, self._low, self._high)) * self._scales
-        return np.minimum(beyond**2, _MOST_BEYOND**2) @ weights
+        return np.minimum(beyond**2, MOST_BEYOND**2) @ (weights / (weights.sum() or 1))
 
     def unknown_category(self, covariates: Floats, weights: Floats) -> Floats:
         """Return the sum of the weights of the categorical columns whose category is unknown."""

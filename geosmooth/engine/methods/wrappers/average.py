@@ -25,7 +25,9 @@ from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.wrappers.general_level import GeneralLevel
 from geosmooth.errors import ParameterError
 
-_COVARIATE_LIMITED = Fallback(
+MOST_BEYOND = 5.0  # Farther beyond a covariate's range, in standard deviations, an interval widens no more.
+_SAMPLED_RANGES = "sampled ranges"
+COVARIATE_LIMITED = Fallback(
     "covariate_limited",
     "have a covariate far outside its range at the points, so its trend was not followed all the way",
     "Check the raster for undeclared nodata, or add points there. `method='kriging'` follows the trend.",
@@ -50,7 +52,8 @@ class Average(Estimator):
         any linear trend on covariates) and spread of the values. The fade is complete at about three times
         the distance. None turns fading off.
     covariate_limits
-        The (lowest, highest) value of each covariate. A value beyond a limit counts as that limit.
+        The (lowest, highest) value of each covariate. A value beyond a limit counts as that limit. With
+        limits, the intervals also widen wherever a covariate lies outside its range at the points.
 
     Attributes
     ----------
@@ -119,8 +122,26 @@ class Average(Estimator):
         if self._covariate_limits is None:
             return sites
         covariates = self._limited(sites.covariates)
-        mark(_COVARIATE_LIMITED, (covariates != sites.covariates).any(axis=1))
+        mark(COVARIATE_LIMITED, (covariates != sites.covariates).any(axis=1))
         return replace(sites, covariates=covariates)
+
+    def widening(self, sites: Sites) -> Floats | None:
+        """Return the factor on each site's interval, or None if there are no `covariate_limits`.
+
+        It is sqrt(1 + d^2), where d is the root mean square of the covariates' distances beyond their range
+        at the points, in standard deviations.
+        """
+        if self._covariate_limits is None:
+            return None
+        low, high, deviations = self.shared_constant(_SAMPLED_RANGES, self._sampled_ranges)
+        covariates = sites.covariates[:, : len(low)]
+        beyond = np.abs(covariates - np.clip(covariates, low, high)) / deviations
+        return np.asarray(np.sqrt(1 + np.mean(np.minimum(beyond, MOST_BEYOND) ** 2, axis=1)))
+
+    def _sampled_ranges(self) -> Floats:
+        covariates = self.sample.trend_covariates
+        deviations = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf)
+        return np.array([covariates.min(axis=0), covariates.max(axis=0), deviations])
 
     def _limited(self, covariates: Floats) -> Floats:
         """Return the covariates within `covariate_limits`. Derived covariates have no limits."""
@@ -189,7 +210,10 @@ class Average(Estimator):
     def for_part(self) -> Estimator:
         """Return a copy for part of the points. It does not fade, as it lacks the level of the whole."""
         parts = [each.for_part() for each in self.estimators_]
-        return self.unfitted_copy(estimators=parts, trusted_distance=None)
+        part = self.unfitted_copy(estimators=parts, trusted_distance=None)
+        if self._covariate_limits is not None:
+            part.inherited_constants = {_SAMPLED_RANGES: self._sampled_ranges()}
+        return part
 
     def describe(self) -> Description:
         descriptions = [each.describe() for each in self.estimators_]
@@ -261,7 +285,19 @@ class _AveragedIntervals(IntervalModel):
         return estimate_around(prediction, average.clipped(lower), average.clipped(upper), std_error)
 
     def estimate(self, sites: Sites) -> Estimate:
-        sites = self._average.within_limits(sites)
+        found, factors = (
+            self._within_limits(self._average.within_limits(sites)),
+            self._average.widening(sites),
+        )
+        if factors is None:
+            return found
+        lower, upper = (
+            self._average.clipped(bound + (factors - 1) * (bound - found.prediction))
+            for bound in (found.lower, found.upper)
+        )
+        return Estimate(found.prediction, lower, upper, factors * found.std_error)
+
+    def _within_limits(self, sites: Sites) -> Estimate:
         members = zip(self._members, self._average.slacks, strict=True)
         estimates = [each.estimate(sites.with_slack(slack)) if each else None for each, slack in members]
         combined = self._combine(estimates, lambda each: each.predict_sites(sites))

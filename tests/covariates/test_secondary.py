@@ -1,0 +1,58 @@
+"""A secondary value from a table: which rows count, and the map that it gives."""
+
+import json
+
+import numpy as np
+import pytest
+
+import geosmooth
+from tests.support import UTM, read_band, rmse, stations
+
+
+def surface(x, y):
+    return np.sin((x - 500_000) / 60) * np.cos((y - 4_000_000) / 80)
+
+
+def table_with_few_values():
+    table, noise = stations(400), np.random.default_rng(0).normal(0, 0.05, (2, 400))
+    truth = surface(table.x, table.y)
+    table = table.assign(v=truth + noise[0], cheap=np.exp(truth + noise[1]))
+    table.loc[30:, "v"], table.loc[[0, 399], "cheap"] = np.nan, np.nan
+    return table
+
+
+@pytest.mark.parametrize("method", ["auto", "kriging"])
+def test_rows_without_the_main_value_count_and_sharpen_the_map(cli, tmp_path, method):
+    table_with_few_values().to_csv(tmp_path / "soil.csv", index=False)
+    words = "map", tmp_path / "soil.csv", "--value", "v", "--crs", UTM, "--method", method, "--cell-size", 5
+    extent = "--extent", 500_000, 4_000_000, 501_000, 4_001_000
+
+    summary = json.loads(cli(*words, *extent, "--secondary", "cheap", "--json", "--out", tmp_path).stdout)
+
+    rows, columns = np.indices((200, 200)) * 5 + 2.5
+    assert rmse(read_band(tmp_path / "prediction.tif") - surface(500_000 + columns, 4_001_000 - rows)) < 0.15
+    assert summary["points"] == {"read": 400, "used": 399, "dropped": {"missing_value": 1}}
+    assert (summary["secondary"]["points"], summary["secondary"]["alone"]) == (398, 369)
+
+
+def test_the_map_spans_the_secondary_points_and_matches_exact_predictions():
+    table = table_with_few_values()
+    table.loc[table.x > 500_600, "v"] = np.nan
+    fit = geosmooth.fit(table, "v", crs=UTM, method="kriging", secondary="cheap")
+
+    cells = fit.grid(5).drop_vars("spatial_ref").to_dataframe().reset_index()[::37]
+    exact = fit.predict(cells[["x", "y"]])
+
+    assert cells.x.max() > 500_980
+    assert (np.abs(cells.prediction - exact.prediction) < 0.02 * exact.std_error).all()
+
+
+def test_in_a_comparison_the_default_uses_the_secondary_value():
+    test = stations(100, seed=1).assign(v=lambda rows: surface(rows.x, rows.y))
+
+    ranking = geosmooth.compare(
+        table_with_few_values(), "v", crs=UTM, secondary="cheap", methods=["idw", "auto"], test=test
+    ).table
+
+    assert ranking.method.tolist() == ["auto", "idw"]
+    assert ranking.rmse.iloc[0] < 0.4 * ranking.rmse.iloc[1]

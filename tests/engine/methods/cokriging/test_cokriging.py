@@ -1,0 +1,123 @@
+"""Cokriging equals gstat's for a given model, and a fitted model gains from a related value."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+
+from geosmooth import Automatic, Cokriging, InputError, Kriging, ParameterError
+from tests.support import SWISS_TEST, SWISS_TRAIN, rmse
+
+GSTAT = json.loads(Path(__file__).with_name("oracle.json").read_text())
+MODEL = {
+    "covariance": "spherical",
+    "range": [30_000, 120_000],
+    "sill": [(4000, 120, 6), (9000, 300, 12)],
+    "nugget": (900, 25, 2),
+    "angle": 45,
+    "ratio": 0.5,
+}
+
+
+def wave(table):
+    return np.sin(table.y / 40_000)
+
+
+def fitted_as_in_the_oracle(with_wave=False):
+    gauges = pd.read_csv(SWISS_TRAIN)
+    main, other = gauges[(gauges.index + 1) % 3 == 0], gauges[(gauges.index + 1) % 9 != 0]
+    secondary = [other[["x", "y"]], np.sqrt(other.rainfall) + np.sin(other.x / 9000)]
+    if with_wave:
+        return Cokriging(**MODEL).fit(
+            main[["x", "y"]], main.rainfall, covariates=wave(main), secondary=[*secondary, wave(other)]
+        )
+    return Cokriging(**MODEL).fit(main[["x", "y"]], main.rainfall, secondary=secondary)
+
+
+@pytest.mark.parametrize("trend", ["1", "wave"])
+def test_a_given_model_predicts_as_gstat_does(trend):
+    targets = pd.concat([pd.read_csv(SWISS_TEST)[::60], pd.read_csv(SWISS_TRAIN).iloc[[0, 1, 3]]])
+    covariates = wave(targets) if trend == "wave" else None
+
+    found = fitted_as_in_the_oracle(trend == "wave").predict_interval(
+        targets[["x", "y"]], covariates=covariates
+    )
+
+    assert_allclose(found.prediction, GSTAT[f"predictions_{trend}"], rtol=1e-6)
+    assert_allclose(found.std_error**2, GSTAT[f"variances_{trend}"], rtol=1e-6)
+
+
+def test_cross_validation_leaves_out_both_values_at_a_place():
+    model = fitted_as_in_the_oracle()
+
+    assert_allclose(model.cv_predictions_[:5], GSTAT["left_out"], rtol=1e-5)
+    assert_allclose(model.cross_validate("kfold", folds=33).prediction[:5], GSTAT["left_out"], rtol=1e-5)
+
+
+def two_fields(correlation, count=700, seed=0):
+    """Places, and two exponential fields with this correlation and a little noise."""
+    generator = np.random.default_rng(seed)
+    places = generator.uniform(0, 1000, (count, 2))
+    first, second = (
+        np.linalg.cholesky(np.exp(-cdist(places, places) / 120)) @ generator.normal(size=(count, 2))
+    ).T
+    related = correlation * first + np.sqrt(1 - correlation**2) * second
+    return (
+        places,
+        first + generator.normal(0, 0.1, count),
+        50 + 7 * (related + generator.normal(0, 0.1, count)),
+    )
+
+
+@pytest.mark.parametrize("method", [Cokriging, Automatic])
+@pytest.mark.parametrize(("correlation", "most_ratio"), [(0.95, 0.8), (-0.95, 0.8), (0, 1.06)])
+def test_a_related_value_helps_and_an_unrelated_one_does_little_harm(method, correlation, most_ratio):
+    places, main, related = two_fields(correlation)
+    alone = Kriging().fit(places[:50], main[:50]).predict(places[300:])
+
+    model = method().fit(places[:50], main[:50], secondary=(places[:300], related[:300]))
+    found = model.predict_interval(places[300:])
+
+    assert rmse(found.prediction - main[300:]) < most_ratio * rmse(alone - main[300:])
+    assert 0.88 < np.mean((found.lower < main[300:]) & (main[300:] < found.upper)) < 0.995
+
+
+def test_the_values_need_share_no_place():
+    places, main, related = two_fields(0.95)
+    alone = Kriging().fit(places[:80], main[:80]).predict(places[400:])
+
+    model = Cokriging().fit(places[:80], main[:80], secondary=(places[80:400], related[80:400]))
+
+    assert rmse(model.predict(places[400:]) - main[400:]) < 0.9 * rmse(alone - main[400:])
+
+
+def test_a_dense_secondary_value_is_averaged_and_still_helps():
+    places = np.random.default_rng(0).uniform(0, 1000, (20_000, 2))
+    surface = np.sin(places[:, 0] / 40) * np.cos(places[:, 1] / 55)
+    main, related = surface + np.random.default_rng(1).normal(0, 0.1, (2, len(surface)))
+
+    model = Cokriging().fit(places[:40], main[:40], secondary=(places, related))
+
+    assert "20,000 locations were averaged" in model.describe().approximations[-1]
+    assert rmse(model.predict(places[:500] + 0.1) - surface[:500]) < 0.3 * surface.std()
+
+
+@pytest.mark.parametrize(
+    ("model", "secondary", "error", "words"),
+    [
+        (Cokriging(), None, InputError, "needs a second"),
+        (Cokriging(), ([1, 2], [3, 4]), InputError, "each at 6 or more"),
+        (Cokriging(), (range(9), [1] * 9), InputError, "both values to vary"),
+        (Cokriging(), ([[1, 2]], [3]), InputError, "same columns"),
+        (Cokriging(range=5), (range(9), range(9)), ParameterError, "all of"),
+        (Cokriging(range=5, sill=(1, 2, 1), nugget=(0, 0, 0)), ([1], [1]), ParameterError, "square of cross"),
+        (Kriging(), (range(9), range(9)), ParameterError, "takes no secondary"),
+    ],
+)
+def test_a_model_that_cannot_work_is_refused(model, secondary, error, words):
+    with pytest.raises(error, match=words):
+        model.fit(range(9), np.sin(range(9)), secondary=secondary)
