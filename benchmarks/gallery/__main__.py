@@ -20,7 +20,14 @@ from matplotlib.colors import LightSource
 from matplotlib.figure import Figure, SubFigure
 
 import geosmooth
-from benchmarks.gallery.surveys import Survey, surveys_from_folder, surveys_from_r, surveys_from_samples
+from benchmarks.gallery.surveys import (
+    Survey,
+    surveys_from_folder,
+    surveys_from_r,
+    surveys_from_samples,
+    surveys_with_covariates,
+    surveys_with_terrain,
+)
 
 SURVEYS_ON_A_SHEET = 4
 
@@ -91,6 +98,7 @@ def main() -> None:
     data, out, *names = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch:
         surveys = surveys_from_folder(Path(data)) + surveys_from_samples() + surveys_from_r(Path(scratch))
+        surveys += surveys_with_covariates(Path(data)) + surveys_with_terrain(Path(scratch))
         draw_sheets([survey for survey in surveys if survey.name in names or not names], Path(out))
 
 

@@ -13,7 +13,7 @@ LON_LAT = "EPSG:4326"
 
 @dataclass(frozen=True)
 class Survey:
-    """`options` are keywords of `geosmooth.fit`, and say only how to read the file."""
+    """`options` are keywords of `geosmooth.fit`, and say only what to read, and how."""
 
     name: str
     kind: str
@@ -51,6 +51,35 @@ def surveys_from_folder(data: Path) -> list[Survey]:
     ]
 
 
+def surveys_with_covariates(data: Path) -> list[Survey]:
+    """Some of the same files with their rasters, soil units or secondary values."""
+
+    def with_rasters(name: str, value: str, crs: int, kind: str, **options: Any) -> Survey:
+        folder = data / "covariates" / name
+        options |= {"crs": crs, "covariates": folder / "rasters"}
+        return Survey(f"{name}-rasters", kind, folder / "points.csv", value, options)
+
+    corn = data / "farm/gartner"
+    return [
+        with_rasters("ebergotzen", "SNDMHT_A", 31467, "with classes", categorical=["PRMGEO6", "LNCCOR6"]),
+        with_rasters("edgeroi", "ORCDRC", 28355, "with classes", categorical="PMTGEO5"),
+        with_rasters("hunter_valley", "pH60_100cm", 32756, "11 rasters"),
+        with_rasters(
+            "splot", "Species_richness", 4326, "columns, bands for Chile", covariate=["bio_*", "elev"]
+        ),
+        Survey(
+            "corn-soils",
+            "yield log, soil polygons",
+            corn / "points.csv",
+            "yield",
+            {"crs": 32615, "covariate": {"MUSYM": corn / "soil_units.geojson"}},
+        ),
+        Survey(
+            "walker-cokriged", "U with the help of V", data / "tables/walker.dat", "U", {"secondary": "V"}
+        ),
+    ]
+
+
 def surveys_from_samples() -> list[Survey]:
     dem = {"covariates": {"elevation": SAMPLE_DATA / "colorado_dem.tif"}}
     return [
@@ -76,4 +105,15 @@ def surveys_from_r(folder: Path) -> list[Survey]:
         survey("coalash", "lattice, noisy"),
         survey("america", "stations across a continent", crs=LON_LAT),
         survey("quakes", "along two trenches", crs=LON_LAT),
+    ]
+
+
+def surveys_with_terrain(folder: Path) -> list[Survey]:
+    """Colorado's spring climate with only a DEM. Its table is first written into `folder`."""
+    path = folder / "colorado.csv"
+    subprocess.run(["Rscript", Path(__file__).parents[1] / "covariates/colorado.R", path], check=True)
+    options = {"crs": LON_LAT, "dem": SAMPLE_DATA / "colorado_dem.tif"}
+    return [
+        Survey("colorado-rain", "terrain", path, "ppt", options),
+        Survey("colorado-heights", "terrain, own heights", path, "tmax", options | {"elevation": "height"}),
     ]

@@ -26,7 +26,8 @@ from geosmooth.engine.validation.covariate_effects import CovariateProbe
 PRIOR_OF_KRIGING = 0.1
 _PRIOR_OF_EFFECTS = {"smooth": 0.55, "forest": 0.35}
 _PRIOR_OF_COKRIGING = 0.9
-_LEAST_GAIN = 0.01  # An effect is dropped unless shuffling all the covariates raises its error this much.
+# Shuffling all the covariates must raise the error by this share, and by this much over the number of points.
+_LEAST_GAIN, _GAIN_BY_CHANCE = 0.01, 6.0
 _POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}  # Each transform as a power of Box and Cox.
 _HIGHEST_POWER_FOR_LOG = 0.1
 
@@ -61,16 +62,18 @@ def scale_for_challengers(scales: Sequence[ValueScale], members: Sequence[Member
 def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator[Challenger]:
     """Yield each model of the covariates' effect, with kriged residuals, fitted on this scale.
 
-    A model that finds no use for the covariates is left out.
+    Nothing is yielded if the smooth model finds no use for the covariates. The forest cannot tell, because it
+    is fitted without a spatial field and takes some of that field for an effect.
     """
     if not sample.covariates.size or len(sample.locations) < FEWEST_FOR_EFFECTS:
         return
     learner = Learner(scale.sample, seed)
     kriging = Kriging(degree=0, seed=seed).with_sill_limit(SILL_LIMIT, NUGGET_POWER)
+    least_gain = max(_LEAST_GAIN, _GAIN_BY_CHANCE / len(sample.locations))
     for model, prior in _PRIOR_OF_EFFECTS.items():
         effects = CovariateEffects(kriging, model, seed=seed).fit_with(scale.sample, learner)
-        if CovariateProbe(effects).gain(slice(None)) < _LEAST_GAIN:
-            continue
+        if model == "smooth" and CovariateProbe(effects).gain(slice(None)) < least_gain:
+            return
         fitted = scale.wrap(effects)
         if isinstance(fitted, Transformed):
             fitted.adopt_fitted(sample, effects)

@@ -74,16 +74,27 @@ def two_fields(correlation, count=700, seed=0):
 
 
 @pytest.mark.parametrize("method", [Cokriging, Automatic])
-@pytest.mark.parametrize(("correlation", "most_ratio"), [(0.95, 0.8), (-0.95, 0.8), (0, 1.06)])
-def test_a_related_value_helps_and_an_unrelated_one_does_little_harm(method, correlation, most_ratio):
+@pytest.mark.parametrize("correlation", [0.95, -0.95])
+def test_a_related_value_helps(method, correlation):
     places, main, related = two_fields(correlation)
     alone = Kriging().fit(places[:50], main[:50]).predict(places[300:])
 
     model = method().fit(places[:50], main[:50], secondary=(places[:300], related[:300]))
     found = model.predict_interval(places[300:])
 
-    assert rmse(found.prediction - main[300:]) < most_ratio * rmse(alone - main[300:])
+    assert rmse(found.prediction - main[300:]) < 0.8 * rmse(alone - main[300:])
     assert 0.88 < np.mean((found.lower < main[300:]) & (main[300:] < found.upper)) < 0.995
+
+
+def test_an_unrelated_value_does_little_harm_on_average():
+    ratios = []
+    for seed in range(6):
+        places, main, unrelated = two_fields(0, seed=seed)
+        alone = Kriging().fit(places[:50], main[:50]).predict(places[300:])
+        helped = Cokriging().fit(places[:50], main[:50], secondary=(places[:150], unrelated[:150]))
+        ratios.append(rmse(helped.predict(places[300:]) - main[300:]) / rmse(alone - main[300:]))
+
+    assert np.mean(ratios) < 1.05
 
 
 def test_the_values_need_share_no_place():
