@@ -56,3 +56,23 @@ def test_in_a_comparison_the_default_uses_the_secondary_value():
 
     assert ranking.method.tolist() == ["auto", "idw"]
     assert ranking.rmse.iloc[0] < 0.4 * ranking.rmse.iloc[1]
+
+
+def test_learnt_effects_and_a_secondary_value_work_together():
+    table = table_with_few_values().assign(wetness=np.random.default_rng(1).uniform(-2, 2, 400))
+    truth = surface(table.x, table.y) + np.abs(table.wetness)
+    table["v"] = truth[:90] + np.random.default_rng(2).normal(0, 0.05, 90)
+
+    errors = [
+        rmse(
+            (
+                geosmooth.fit(table, "v", crs=UTM, covariate="wetness", secondary=each)
+                .predict(table)
+                .prediction
+                - truth
+            )[90:]
+        )
+        for each in (None, "cheap")
+    ]
+
+    assert errors[1] < 0.6 * errors[0]

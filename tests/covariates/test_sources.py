@@ -296,3 +296,14 @@ def test_results_are_not_written_over_a_covariate(cli, tmp_path, folder):
 
     assert result.exit_code == 2
     assert (folder / "prediction.tif").read_bytes() == before
+
+
+def test_a_stray_spelling_joins_its_class_but_two_common_codes_stay_apart():
+    table = samples()
+    table["rock"] = table.rock.map({"granite": "Löss", "slate": "sL", "chalk": "SL"})
+    fit = geosmooth.fit(table, "v", crs=UTM, method=REGRESSION, covariate="rock")
+    spellings = ["Lo\u0308ss", " löss.", "sL", "SL"]
+
+    found = fit.predict(table[:4].assign(rock=spellings)).prediction
+
+    assert_allclose(found, table.groupby("rock").v.mean()[["Löss", "Löss", "sL", "SL"]])

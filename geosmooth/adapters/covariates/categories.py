@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,9 +50,24 @@ class Labels:
 
 
 def _label(cell: object) -> str:
-    text = "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else str(cell).strip()
+    text = (
+        ""
+        if pd.api.types.is_scalar(cell) and pd.isna(cell)
+        else " ".join(unicodedata.normalize("NFKC", str(cell)).split())
+    )
     whole = _WHOLE_NUMBER.fullmatch(text) if len(text) < 30 else None
     return str(int(whole[1])) if whole else text
+
+
+def _known_as(name: str, known: Sequence[str]) -> str | None:
+    """Return the known category of this name, or else the only one that differs by case or a full stop.
+
+    Two known categories are never merged, since codes such as "sL" and "SL" may be different soils.
+    """
+    if name in known:
+        return name
+    alike = [each for each in known if each.casefold().rstrip(".") == name.casefold().rstrip(".")]
+    return alike[0] if len(alike) == 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +89,14 @@ class Categories:
         commonest = sorted(counts, key=lambda name: (-counts[name], name))[:_MOST_CATEGORIES]
         names = sorted(name for name in commonest if counts[name] >= FEWEST_IN_CATEGORY) or commonest[:1]
         kept = np.array([counts[name] for name in names])
-        return cls(tuple(names), kept / kept.sum(), counts.total() - int(kept.sum()))
+        rare = sum(count for name, count in counts.items() if _known_as(name, names) is None)
+        return cls(tuple(names), kept / kept.sum(), rare)
 
     def columns(self, labels: Labels) -> Floats:
         """Return a column for each category. An unknown one gets the frequencies, and so the mean effect."""
-        known = dict(zip(self.names, np.eye(len(self.names)), strict=True))
+        known: dict[str | None, Floats] = dict(zip(self.names, np.eye(len(self.names)), strict=True))
         table = np.reshape(
-            [known.get(name, self.frequencies) for name in labels.names], (-1, len(self.names))
+            [known.get(_known_as(name, self.names), self.frequencies) for name in labels.names],
+            (-1, len(self.names)),
         )
         return np.asarray(table[labels.positions])

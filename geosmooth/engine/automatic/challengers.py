@@ -69,9 +69,10 @@ def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator
         return
     learner = Learner(scale.sample, seed)
     kriging = Kriging(degree=0, seed=seed).with_sill_limit(SILL_LIMIT, NUGGET_POWER)
+    of_residuals = kriging if sample.secondary is None else Cokriging()
     least_gain = max(_LEAST_GAIN, _GAIN_BY_CHANCE / len(sample.locations))
     for model, prior in _PRIOR_OF_EFFECTS.items():
-        effects = CovariateEffects(kriging, model, seed=seed).fit_with(scale.sample, learner)
+        effects = CovariateEffects(of_residuals, model, seed=seed).fit_with(scale.sample, learner)
         if model == "smooth" and CovariateProbe(effects).gain(slice(None)) < least_gain:
             return
         fitted = scale.wrap(effects)

@@ -178,9 +178,8 @@ class Automatic(Selector):
         if not challengers:
             return
         fits = [each.fitted for each in challengers]
-        keep_totals_near(
-            float((self.cv_predictions_ if self.follows_mean else self.sample.values).mean()), fits
-        )
+        # Between clusters, kriging's own total may be far off, so that of the values is as good a guide.
+        keep_totals_near([float(self.cv_predictions_.mean()), float(self.sample.values.mean())], fits)
         self._scores |= {explanation.label(each): each.cv_rmse_ for each in fits}
         errors, priors = [each.cv_errors for each in fits], [each.prior for each in challengers]
         if self.follows_mean:  # The robust smoother's steps would show in any mix.

@@ -16,7 +16,7 @@ ONE_MODEL = "One kriging model, because the points are many."
 FLAT = "No method predicted left-out points better than the mean does, so the map is flat."
 _SCALES = {"none": "the values", "sqrt": "their square roots", "log": "their logarithms"}
 
-_EFFECTS = {"smooth": "kriging with smooth effects of the covariates", "forest": "kriging with a forest"}
+_EFFECTS = {"smooth": "smooth effects of the covariates", "forest": "a forest"}
 
 
 def label(estimator: Estimator) -> str:
@@ -62,10 +62,11 @@ def stacked(fits: Sequence[Estimator], weights: Floats, gain: float, scale: str)
 
 
 def _in_words(fitted: Estimator) -> str:
-    if fitted.takes_secondary:
-        return "cokriging with the secondary value"
+    method = "cokriging" if fitted.takes_secondary else "kriging"
     model = fitted.describe().parameters.get("covariate_effects")
-    return _EFFECTS[model] if model else "plain kriging"
+    if model:
+        return f"{method} with {_EFFECTS[model]}"
+    return method if fitted.takes_secondary else "plain kriging"
 
 
 def _layout_sentences(fitted: Estimator) -> Iterator[str]:

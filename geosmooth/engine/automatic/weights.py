@@ -87,14 +87,16 @@ def _match_totals(fits: Sequence[Estimator]) -> None:
     """
     plain = [each.cv_predictions_.mean() for each in fits if not isinstance(each, Transformed)]
     target = float(np.mean(plain) if plain else fits[0].sample.values.mean())
-    keep_totals_near(target, fits)
+    keep_totals_near([target], fits)
 
 
-def keep_totals_near(target: float, fits: Sequence[Estimator]) -> None:
-    """Keep the mean of each transformed model's cross-validation predictions near to `target`."""
+def keep_totals_near(targets: Sequence[float], fits: Sequence[Estimator]) -> None:
+    """Keep the mean of each transformed model's left-out predictions near the span of the `targets`."""
     for each in fits:
         if isinstance(each, Transformed):
-            each.keep_mean_within(target * (1 - _TOTAL_TOLERANCE), target * (1 + _TOTAL_TOLERANCE))
+            each.keep_mean_within(
+                min(targets) * (1 - _TOTAL_TOLERANCE), max(targets) * (1 + _TOTAL_TOLERANCE)
+            )
 
 
 def reweighting_factors(squares: Floats, fold: Indices, count: float) -> Floats:

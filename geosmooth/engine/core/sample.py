@@ -94,7 +94,8 @@ class Sample:
         return self.covariates[:, : self.covariates.shape[1] - self.derived_covariates]
 
     def without_covariates(self) -> Sample:
-        return replace(self, covariates=self.covariates[:, :0], derived_covariates=0)
+        secondary = self.secondary and self.secondary.without_covariates()
+        return replace(self, covariates=self.covariates[:, :0], derived_covariates=0, secondary=secondary)
 
     @property
     def lines(self) -> Indices | None:

@@ -17,7 +17,7 @@ from geosmooth.engine.core.intervals import (
     MethodWithErrors,
 )
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.methods.effects.scaling import Scaling
+from geosmooth.engine.methods.wrappers.sampled_ranges import SampledRanges
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class EffectUncertainty:
 
     Attributes
     ----------
-    scaling, importances
+    ranges, importances
         The sampled ranges of the covariates, and each one's share of the effect.
     error_variance
         The mean square of the residuals' cross-validation errors.
@@ -38,7 +38,7 @@ class EffectUncertainty:
         The variance of the effect's own error. The residuals' model takes it for noise.
     """
 
-    scaling: Scaling
+    ranges: SampledRanges
     importances: Floats
     error_variance: float
     effect_variance: float
@@ -52,15 +52,16 @@ class EffectUncertainty:
         One standard deviation beyond the range of the only covariate, the usual error counts twice, and all
         that is curved in the effect counts as unknown.
         """
-        beyond = self.scaling.beyond_range(covariates, self.importances)
-        unknown = self.scaling.unknown_category(covariates, self.importances)
+        beyond = self.ranges.squares_beyond(covariates, self.importances)
+        unknown = self.ranges.unknown_categories(covariates, self.importances)
         return (self.error_variance + self.curved_variance) * beyond + self.effect_variance * unknown
 
-    def with_gaps(self, variance: Floats) -> Floats:
+    def with_gaps(self, variance: ErrorVariance) -> ErrorVariance:
         """Add `in_gaps` to the residuals' error variance, in full where that is as high as in a gap."""
         if not self.in_gaps:
             return variance
-        return variance + self.in_gaps * np.minimum(variance / self.error_variance, 1) ** 2
+        shares = np.minimum(variance.local / self.error_variance, 1) ** 2
+        return ErrorVariance(variance.local, variance.gap + self.in_gaps * shares)
 
 
 class EffectErrors(ErrorModel):
@@ -68,7 +69,7 @@ class EffectErrors(ErrorModel):
 
     def __init__(self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats) -> None:
         self._residuals, self._uncertainty = residuals, uncertainty
-        self.held_out = ErrorVariance(uncertainty.with_gaps(residuals.held_out.local), residuals.held_out.gap)
+        self.held_out = uncertainty.with_gaps(residuals.held_out)
         scale = np.sqrt(self.held_out.total)
         self.z_scores = np.divide(cv_errors, scale, out=np.zeros(len(scale)), where=scale > 0)
 
@@ -76,9 +77,9 @@ class EffectErrors(ErrorModel):
         return sites.cached(self, self._at)
 
     def _at(self, sites: Sites) -> ErrorVariance:
-        variance, uncertainty = self._residuals.at(sites), self._uncertainty
-        gap = variance.gap + uncertainty.of_new_covariates(sites.covariates)
-        return ErrorVariance(uncertainty.with_gaps(variance.local), gap)
+        variance = self._uncertainty.with_gaps(self._residuals.at(sites))
+        added = self._uncertainty.of_new_covariates(sites.covariates)
+        return ErrorVariance(variance.local, variance.gap + added)
 
 
 class EffectConfidence(IntervalModel):

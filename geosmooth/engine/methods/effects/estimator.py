@@ -105,7 +105,7 @@ class CovariateEffects(Wrapper):
         # A point pulls the effect towards itself by as much as the effect is uncertain there.
         pulls = self._effect_at_points - held_out
         self._uncertainty = self.shared_constants[_UNCERTAINTY] = EffectUncertainty(
-            learner.scaling,
+            learner.scaling.ranges,
             learner.importances,
             error_variance,
             effect_variance=float(self._effect_at_points.var()),

@@ -1,4 +1,4 @@
-"""Standardising the covariates, and measuring how far new ones lie beyond those that were sampled."""
+"""Standardising the covariates, and deciding how far beyond their sampled range an effect is followed."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
-from geosmooth.engine.methods.wrappers.average import MOST_BEYOND
+from geosmooth.engine.methods.wrappers.sampled_ranges import SampledRanges
 
 _CLIP = 4.0  # In standard deviations. A few extreme values would otherwise set the scale of a covariate.
 # How far a covariate's trend is followed beyond its sampled range, in multiples of that range.
@@ -45,22 +45,14 @@ def clipped(standardised: Floats) -> Floats:
 
 
 class Scaling:
-    """The mean, the standard deviation and the range of each covariate at the points."""
+    """Standardises covariates by their `ranges` at the points, and limits how far out they may lie."""
 
     def __init__(self, sample: Sample) -> None:
-        covariates = sample.covariates
-        low, high = covariates.min(axis=0), covariates.max(axis=0)
-        self._means = covariates.mean(axis=0)
-        varies = high - low > 1e-9 * np.abs(self._means)
-        self._scales = varies / np.where(varies, covariates.std(axis=0), 1)
+        self.ranges = SampledRanges(sample.covariates)
+        self._means, self._scales = self.ranges.means, self.ranges.scales
         # A few covariates, such as elevation, are followed by an effect's linear part as a trend would be.
         followed = covariate_limits(sample, 1) if suits_linear_trend(sample) else []
         self._limits = np.reshape(followed, (-1, 2)).T
-        self._low, self._high = low, high
-        # A category's column holds 1 or 0, or else the category's frequency where the category is unknown.
-        self._is_category = np.array(
-            [(low[j], high[j]) == (0, 1) and len(np.unique(covariates[:, j])) <= 3 for j in range(len(low))]
-        )
 
     def standardised(self, covariates: Floats) -> Floats:
         count = self._limits.shape[1]
@@ -73,14 +65,3 @@ class Scaling:
         """Return which rows have a covariate so far out that its linear effect was not followed to it."""
         followed = covariates[:, : self._limits.shape[1]]
         return np.asarray((np.clip(followed, *self._limits) != followed).any(axis=1))
-
-    def beyond_range(self, covariates: Floats, weights: Floats) -> Floats:
-        """Return the weighted mean of squared distances beyond the sampled ranges, in standard deviations."""
-        weights = np.where(self._is_category, 0, weights)
-        beyond = (covariates - np.clip(covariates, self._low, self._high)) * self._scales
-        return np.minimum(beyond**2, MOST_BEYOND**2) @ (weights / (weights.sum() or 1))
-
-    def unknown_category(self, covariates: Floats, weights: Floats) -> Floats:
-        """Return the sum of the weights of the categorical columns whose category is unknown."""
-        shares = covariates[:, self._is_category]
-        return ((shares > 0) & (shares < 1)) @ weights[self._is_category]

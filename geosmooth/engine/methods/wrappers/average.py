@@ -23,9 +23,9 @@ from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.wrappers.general_level import GeneralLevel
+from geosmooth.engine.methods.wrappers.sampled_ranges import SampledRanges
 from geosmooth.errors import ParameterError
 
-MOST_BEYOND = 5.0  # Farther beyond a covariate's range, in standard deviations, an interval widens no more.
 _SAMPLED_RANGES = "sampled ranges"
 COVARIATE_LIMITED = Fallback(
     "covariate_limited",
@@ -125,23 +125,39 @@ class Average(Estimator):
         mark(COVARIATE_LIMITED, (covariates != sites.covariates).any(axis=1))
         return replace(sites, covariates=covariates)
 
-    def widening(self, sites: Sites) -> Floats | None:
-        """Return the factor on each site's interval, or None if there are no `covariate_limits`.
+    def widened(self, sites: Sites, estimate: Estimate) -> Estimate:
+        """Return the estimate with wider intervals where the covariates are unlike those at the points.
 
-        It is sqrt(1 + d^2), where d is the root mean square of the covariates' distances beyond their range
-        at the points, in standard deviations.
+        The variance is multiplied by 1 + d^2, where d is the distance beyond the covariates' ranges in
+        standard deviations. An unknown category adds the variance of the categories' effects.
         """
         if self._covariate_limits is None:
-            return None
-        low, high, deviations = self.shared_constant(_SAMPLED_RANGES, self._sampled_ranges)
-        covariates = sites.covariates[:, : len(low)]
-        beyond = np.abs(covariates - np.clip(covariates, low, high)) / deviations
-        return np.asarray(np.sqrt(1 + np.mean(np.minimum(beyond, MOST_BEYOND) ** 2, axis=1)))
+            return estimate
+        ranges, of_categories = self.shared_constant(_SAMPLED_RANGES, self._sampled_ranges)
+        covariates, alike = sites.covariates[:, : len(ranges.means)], np.ones(len(ranges.means))
+        unknown = ranges.unknown_categories(covariates, alike / max(ranges.is_category.sum(), 1))
+        added = np.divide(
+            of_categories * unknown,
+            estimate.std_error**2,
+            out=np.zeros(len(sites)),
+            where=estimate.std_error > 0,
+        )
+        factors = np.sqrt(1 + ranges.squares_beyond(covariates, alike) + added)
+        lower, upper = (
+            self.clipped(bound + (factors - 1) * (bound - estimate.prediction))
+            for bound in (estimate.lower, estimate.upper)
+        )
+        return Estimate(estimate.prediction, lower, upper, factors * estimate.std_error)
 
-    def _sampled_ranges(self) -> Floats:
-        covariates = self.sample.trend_covariates
-        deviations = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf)
-        return np.array([covariates.min(axis=0), covariates.max(axis=0), deviations])
+    def _sampled_ranges(self) -> tuple[SampledRanges, float]:
+        """Return the covariates' ranges, and the variance of the categories' effects at the points."""
+        ranges, rows = SampledRanges(self.sample.trend_covariates), np.arange(len(self.sample))
+        columns = np.flatnonzero(ranges.is_category)
+        if not len(columns):
+            return ranges, 0.0
+        averaged = self.sample.covariates.copy()
+        averaged[:, columns] = ranges.means[columns]
+        return ranges, float(self.held_out_change(rows, averaged).var())
 
     def _limited(self, covariates: Floats) -> Floats:
         """Return the covariates within `covariate_limits`. Derived covariates have no limits."""
@@ -285,17 +301,7 @@ class _AveragedIntervals(IntervalModel):
         return estimate_around(prediction, average.clipped(lower), average.clipped(upper), std_error)
 
     def estimate(self, sites: Sites) -> Estimate:
-        found, factors = (
-            self._within_limits(self._average.within_limits(sites)),
-            self._average.widening(sites),
-        )
-        if factors is None:
-            return found
-        lower, upper = (
-            self._average.clipped(bound + (factors - 1) * (bound - found.prediction))
-            for bound in (found.lower, found.upper)
-        )
-        return Estimate(found.prediction, lower, upper, factors * found.std_error)
+        return self._average.widened(sites, self._within_limits(self._average.within_limits(sites)))
 
     def _within_limits(self, sites: Sites) -> Estimate:
         members = zip(self._members, self._average.slacks, strict=True)

@@ -162,3 +162,22 @@ def test_stacked_weights_minimise_the_penalised_error():
     )
 
     assert_allclose(stacking.stack(sample, errors, priors, 0).weights, best.x, atol=1e-3)
+
+
+def test_skewed_values_in_clusters_keep_their_total():
+    generator = np.random.default_rng(2)
+    cluster_of = np.repeat(np.arange(20), [150, *[8] * 19])  # Kriging overestimates the large, poor cluster.
+    centres, levels = generator.uniform(0, 1000, (20, 2)), np.r_[0, generator.normal(2, 0.3, 19)]
+
+    def visit(clusters):
+        places, z = (
+            centres[clusters] + generator.normal(0, 5, (len(clusters), 2)),
+            generator.normal(size=(len(clusters), 12)),
+        )
+        return places, z, np.exp(levels[clusters] + 0.6 * z[:, 0] + generator.normal(0, 0.3, len(clusters)))
+
+    (places, z, values), (new_places, new_z, new_values) = visit(cluster_of), visit(np.tile(cluster_of, 5))
+
+    model = Automatic().fit(places, values, covariates=z)
+
+    assert model.predict(new_places, covariates=new_z).mean() == pytest.approx(new_values.mean(), rel=0.1)
