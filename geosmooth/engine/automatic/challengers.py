@@ -26,8 +26,8 @@ from geosmooth.engine.validation.covariate_effects import CovariateProbe
 PRIOR_OF_KRIGING = 0.1
 _PRIOR_OF_EFFECTS = {"smooth": 0.55, "forest": 0.35}
 _PRIOR_OF_COKRIGING = 0.9
-# Shuffling all the covariates must raise the error by this share, and by this much over the number of points.
-_LEAST_GAIN, _GAIN_BY_CHANCE = 0.01, 6.0
+# Shuffling all the covariates must raise the error by this over the number of locations, within the limits.
+_GAIN_BY_CHANCE, _GAIN_LIMITS = 6.0, (0.01, 0.08)
 _POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}  # Each transform as a power of Box and Cox.
 _HIGHEST_POWER_FOR_LOG = 0.1
 
@@ -70,7 +70,7 @@ def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator
     learner = Learner(scale.sample, seed)
     kriging = Kriging(degree=0, seed=seed).with_sill_limit(SILL_LIMIT, NUGGET_POWER)
     of_residuals = kriging if sample.secondary is None else Cokriging()
-    least_gain = max(_LEAST_GAIN, _GAIN_BY_CHANCE / len(sample.locations))
+    least_gain = np.clip(_GAIN_BY_CHANCE / len(sample.locations), *_GAIN_LIMITS)
     for model, prior in _PRIOR_OF_EFFECTS.items():
         effects = CovariateEffects(of_residuals, model, seed=seed).fit_with(scale.sample, learner)
         if model == "smooth" and CovariateProbe(effects).gain(slice(None)) < least_gain:
