@@ -13,7 +13,7 @@ QGIS_TESTS := -m pytest -q -c tests/qgis_plugin/pytest.ini --confcutdir tests/qg
 # The folder of public data sets that docs/development.md lists.
 DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
 
-.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
+.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -97,6 +97,10 @@ benchmark: $(VENV)/installed-test
 benchmark-auto: peers $(VENV)/installed
 	$(BIN)/python -m benchmarks.against_peers
 	$(BIN)/python -m benchmarks.default_coverage
+
+# PARTS may name some, as in PARTS="limesoda terrain".
+benchmark-covariates: peers $(VENV)/installed
+	$(BIN)/python -m benchmarks.covariates $(DATA) $(PARTS)
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest demo_output dist gallery

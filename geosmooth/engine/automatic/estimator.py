@@ -226,8 +226,12 @@ class Automatic(Selector):
         trends = [Trend(observations, degree, covariate_degree) for degree in (0, 1)]
         if count < _FEWEST_FOR_KRIGING + trends[0].size - 1:
             return Selection.of_one(self._fit_and_score(InverseDistance()), explanation.FEW)
-        if exact_trend(observations, trends):
-            kriging = Kriging(covariate_degree=self._degree, seed=self._seed)
+        # A formula in many covariates is recognised too, if the points are enough to rule out chance.
+        if self._degree == 0 and 2 * self.sample.trend_covariates.shape[1] < count:
+            trends += [Trend(observations, degree, 1) for degree in (0, 1)]
+        if exact := exact_trend(observations, trends):
+            degree = exact.covariate_degree if self._degree == 0 else self._degree
+            kriging = Kriging(covariate_degree=degree, seed=self._seed)
             return Selection.of_one(self._fit_and_score(scales[0].wrap(kriging)), explanation.EXACT)
         if count <= MOST_FOR_EXACT and self.sample.lines is None:
             return self._select_from_all_models(scales)

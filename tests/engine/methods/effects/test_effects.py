@@ -181,3 +181,12 @@ def test_skewed_values_in_clusters_keep_their_total():
     model = Automatic().fit(places, values, covariates=z)
 
     assert model.predict(new_places, covariates=new_z).mean() == pytest.approx(new_values.mean(), rel=0.1)
+
+
+def test_an_exact_formula_in_many_covariates_is_recognised():
+    places, z, _ = survey(80, 12)
+    values = z @ np.arange(12)
+
+    model = Automatic().fit(places[:60], values[:60], covariates=z[:60])
+
+    assert_allclose(model.predict(places, covariates=z), values, atol=1e-8)
