@@ -76,3 +76,11 @@ def test_learnt_effects_and_a_secondary_value_work_together():
     ]
 
     assert errors[1] < 0.6 * errors[0]
+
+
+def test_a_secondary_value_that_goes_unused_gets_a_warning():
+    table = table_with_few_values()
+    table.loc[4:, "v"] = np.nan
+
+    with pytest.warns(geosmooth.FitWarning, match="secondary value was not used"):
+        geosmooth.fit(table, "v", crs=UTM, secondary="cheap")

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException, QgsRasterLayer, QgsRasterRange
 from tests.qgis_plugin.support import DEM, TEMPORARY, UTM, Log, cells, colorado, column, memory, run
 
 ROWS, COLUMNS = np.indices((50, 50))
-WETNESS = np.sin(ROWS / 2) * np.cos(COLUMNS / 3)
+WETNESS = np.float32(np.sin(ROWS / 2) * np.cos(COLUMNS / 3)).astype(float)  # A copied band is float32.
 ROCK = np.where(COLUMNS < 15, 1, np.where(COLUMNS < 35, 2, 3))
 TRUTH = 2 * WETNESS + np.array([0, 0, 7, -4])[ROCK]
 NAMES = ["", "granite", "slate", "chalk"]
@@ -124,5 +124,6 @@ def test_own_heights_and_the_choice_of_terrain_reach_the_fit():
     )
 
     assert 'and the column "station_height"' in log.text
-    assert "height above the valley" not in log.text
-    assert "--terrain=none" in log.text
+    (mattered,) = [line for line in log.lines if "Mattered" in line]
+    assert "elevation" in mattered
+    assert "valley" not in mattered  # With the terrain, that comes second.

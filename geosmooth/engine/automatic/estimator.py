@@ -183,35 +183,28 @@ class Automatic(Selector):
         self._scores |= {explanation.label(each): each.cv_rmse_ for each in fits}
         errors, priors = [each.cv_errors for each in fits], [each.prior for each in challengers]
         if self.follows_mean:  # The robust smoother's steps would show in any mix.
-            fits, errors, priors = (
-                [*fits, self.estimator_],
-                [*errors, self.cv_errors],
-                [*priors, PRIOR_OF_KRIGING],
-            )
+            fits.append(self.estimator_)
+            errors.append(self.cv_errors)
+            priors.append(PRIOR_OF_KRIGING)
         mixed = stack(self.sample, np.array(errors), np.array(priors), self._seed)
-        if not self._is_improved_by(mixed.errors):
-            return
-        kept = [position for position in np.argsort(-mixed.weights, kind="stable") if mixed.weights[position]]
-        fits, weights = [fits[position] for position in kept], mixed.weights[kept].round(4)
-        if fits == [self.estimator_]:
-            return
-        members = [
-            Member(each, None, weight, weight) for each, weight in zip(fits, weights.tolist(), strict=True)
-        ]
-        reason = explanation.stacked(fits, weights, 1 - rmse(mixed.errors) / self.cv_rmse_, scale.name)
-        shifts = _average(members).cv_errors - mixed.errors
-        self._use(Selection(members, reason, shifts))
+        weighted = zip(fits, mixed.weights.round(4).tolist(), strict=True)
+        members = [Member(fitted, None, weight, weight) for fitted, weight in weighted if weight]
+        members.sort(key=lambda member: -member.weight)
+        if self._is_improved_by(mixed.errors) and any(each.fitted is not self.estimator_ for each in members):
+            gain = 1 - rmse(mixed.errors) / self.cv_rmse_ if self.follows_mean else 0.0
+            shifts = _average(members).cv_errors - mixed.errors
+            self._use(Selection(members, explanation.stacked(members, gain, scale.name), shifts))
 
     def _trend_degree_in_use(self) -> int:
         return int(self.main_member().describe().parameters.get("covariate_degree", 0))
 
     def _is_improved_by(self, errors: Floats) -> bool:
         """Return whether a mix with these cross-validation errors should replace the model so far."""
-        if not self.follows_mean:
-            return not robust_choice.predicts_better(self.cv_errors, errors)
         # Cross-validation cannot show what a secondary value adds where it alone was measured.
         if self.sample.secondary is not None:
             return True
+        if not self.follows_mean:
+            return not robust_choice.predicts_better(self.cv_errors, errors)
         return rmse(errors) < self.cv_rmse_ * (1 + _HANDICAP / self.sample.effective_count(errors**2))
 
     def _fit_and_score(self, estimator: Estimator) -> Estimator:
@@ -325,6 +318,8 @@ class Automatic(Selector):
         inner, cautions = self.estimator_.describe(), []
         if self.sample.covariates.size and not (self.learns_effects or self._trend_degree_in_use()):
             cautions.append(COVARIATES_UNUSED)
+        if self.sample.secondary is not None and not self.estimator_.takes_secondary:
+            cautions.append(explanation.SECONDARY_UNUSED)
         # Kriging's cautions are left out, since they are about parameters that a user gave it.
         if len(self._selection.members) == 1 and not isinstance(self.main_member().unwrapped(), Kriging):
             cautions += inner.cautions

@@ -14,6 +14,10 @@ FEW = "There are too few points to fit a model, so the nearest ones are averaged
 EXACT = "The values follow a plain trend exactly, so that is the map."
 ONE_MODEL = "One kriging model, because the points are many."
 FLAT = "No method predicted left-out points better than the mean does, so the map is flat."
+SECONDARY_UNUSED = (
+    "The secondary value was not used, because it did not help or the main value has too few points. "
+    "To use it anyway, give `method='kriging'`."
+)
 _SCALES = {"none": "the values", "sqrt": "their square roots", "log": "their logarithms"}
 
 _EFFECTS = {"smooth": "smooth effects of the covariates", "forest": "a forest"}
@@ -50,15 +54,16 @@ def average(members: Sequence[Member], tried: int) -> str:
     return " ".join([opening, *_layout_sentences(members[0].fitted), *_model_sentences(members)])
 
 
-def stacked(fits: Sequence[Estimator], weights: Floats, gain: float, scale: str) -> str:
+def stacked(members: Sequence[Member], gain: float, scale: str) -> str:
     """Return the explanation of an average of unlike models, which lowered the RMSE by the share `gain`."""
-    shares = ", ".join(f"{weight:.0%} {_in_words(each)}" for each, weight in zip(fits, weights, strict=True))
-    sentences = [f"A mix of {shares}." if len(fits) > 1 else f"{_in_words(fits[0]).capitalize()}."]
+    shares = ", ".join(f"{each.weight:.0%} {_in_words(each.fitted)}" for each in members)
+    heaviest = members[0].fitted
+    sentences = [f"A mix of {shares}." if len(members) > 1 else f"{_in_words(heaviest).capitalize()}."]
     if gain >= 0.005:
         sentences.append(f"Its error at left-out points is {gain:.0%} below that of plain kriging.")
     if scale != "none":
         sentences.append(f"The values are transformed to {_SCALES[scale]}.")
-    return " ".join([*sentences, *_layout_sentences(fits[0])])
+    return " ".join([*sentences, *_layout_sentences(heaviest)])
 
 
 def _in_words(fitted: Estimator) -> str:

@@ -326,7 +326,10 @@ class _BackTransformed(IntervalModel):
         if self.kind == "prediction":
             back = self._outer.transformation.invert
             centre, spread = self._outer.back_transformed_moments(inner.prediction, inner.std_error)
-            centre = centre if np.array_equal(scale, inner.std_error) else mean(inner.prediction)
+            differs = scale != inner.std_error
+            centre[differs] = self._outer.back_transformed_moments(inner.prediction[differs], scale[differs])[
+                0
+            ]
             return estimate_around(centre, back(inner.lower), back(inner.upper), spread)
         # A confidence interval bounds the mean of the measurements, so its bounds are smeared too.
         spread = (mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)) / 2
