@@ -57,7 +57,8 @@ def test_the_verdict_and_the_maps_come_first(opened, colorado):
         r"Typical error 1\.[23],.* 95% intervals held 9\d% of left-out", page.inner_text(".verdict")
     )
     assert all(box["y"] + box["height"] < 800 for box in maps)
-    assert page.locator("img").count() == 7 and "OURAY" in page.inner_text("table")
+    assert page.locator("img").count() == 7 + page.get_by_alt_text("The effect of").count()
+    assert "elevation" in page.inner_text("table") and "CHEESMAN" in page.locator("table").nth(1).inner_text()
 
 
 def test_the_command_that_it_shows_repeats_the_run(opened, colorado, cli, tmp_path):
@@ -77,7 +78,8 @@ def test_the_python_that_it_shows_repeats_the_fit(tmp_path, stations_csv):
 
 
 def test_it_prints_on_a_few_pages(opened, colorado):
-    assert 1 <= len(re.findall(rb"/Type\s*/Page\b", opened(colorado).pdf(format="A4"))) <= 3
+    """Three pages, and one for the covariates."""
+    assert 1 <= len(re.findall(rb"/Type\s*/Page\b", opened(colorado).pdf(format="A4"))) <= 4
 
 
 def test_a_comparison_fits_a_phone_and_users_text_stays_text(opened, tmp_path):

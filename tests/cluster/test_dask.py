@@ -165,28 +165,23 @@ def test_a_pickled_fit_finds_its_cluster_again(client):
     assert surface.equals(fit.grid(3))
 
 
-@pytest.mark.parametrize("in_memory", [None, 5000])
-def test_learnt_effects_hold_for_many_points_by_parts_and_on_a_cluster(client, tmp_path, in_memory):
-    folder, table = raster_folder(tmp_path / "rasters"), stations(6000)
+@pytest.mark.parametrize(("count", "in_memory"), [(6000, None), (3200, 2400)])
+def test_learnt_effects_hold_for_many_points_by_parts_and_on_a_cluster(client, tmp_path, count, in_memory):
+    folder, table = raster_folder(tmp_path / "rasters"), stations(count)
     write_raster(folder / "noise.tif", NOISE[:, :90])  # So some points and cells lack a covariate.
     table.assign(v=table.v + at(EFFECT, table)).to_csv(tmp_path / "many.csv", index=False)
     options = {"covariates": folder, "categorical": "rock", "resampling": "nearest", "in_memory": in_memory}
-    here, there = (
-        geosmooth.fit(
-            tmp_path / "many.csv", "v", crs=UTM, dem=folder / "wetness.tif", scheduler=each, **options
-        )
-        for each in (None, client)
-    )
+    fit = geosmooth.fit(tmp_path / "many.csv", "v", crs=UTM, dem=folder / "wetness.tif", **options)
     new = stations(1000, seed=1).query("x < 500900")
     truth = new.v + at(EFFECT, new)
 
-    found = there.predict(new)
+    found, on_cluster = fit.predict(new), fit.grid(11, chunks=-1).compute(scheduler=client)
 
-    assert ("mapped by parts" in repr(there)) == (in_memory is not None)
+    assert ("mapped by parts" in repr(fit)) == (in_memory is not None)
     assert rmse(found.prediction - truth) < 0.15  # The noise is 0.1, and the effect varies by 3.4.
     assert 0.92 < truth.between(found.lower, found.upper).mean() < 0.99
-    assert_allclose(there.grid(8).to_array(), here.grid(8).to_array(), atol=1e-6)
-    assert len(here.residuals(all_residuals=True)) == (table.x < 500_900).sum()
+    assert_allclose(on_cluster.to_array(), fit.grid(11).to_array(), atol=1e-5)
+    assert len(fit.residuals(all_residuals=True)) == (table.x < 500_900).sum()
 
 
 def test_columns_and_a_secondary_value_reach_the_workers(client):

@@ -107,7 +107,9 @@ def _of_array(array: Any) -> Iterator[Band]:
     stem = str(array.name or "band")
     others = [each for each in array.dims if each not in spatial_dimensions(array, "the covariate raster")]
     if len(others) > 1:
-        raise InputError(f"The covariate raster has the dimensions {array.dims}. Select from all but one.")
+        raise InputError(
+            f"The covariate raster has the dimensions {array.dims}. It may have only one besides x and y."
+        )
     layers = (
         [array.isel({others[0]: index}) for index in range(array.sizes[others[0]])] if others else [array]
     )

@@ -24,14 +24,16 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
 
 _MOST_DOTS = 5000  # The scatter plot shows a random sample of at most this many points.
-_LONGEST_LABEL = 20
+_LONGEST_LABEL = 20  # In characters.
+_HEIGHT_OF_EFFECT = 2.7  # In inches.
 
 
-def _panel() -> Axes:
+def _panel(height: float = 3.9) -> Axes:
     """Return the axes of a new figure. Margins are fixed, as a layout engine would draw everything twice."""
     from matplotlib.figure import Figure
 
-    return Figure((5, 3.9)).add_axes((0.17, 0.14, 0.79, 0.8))
+    bottom, top = 0.546 / height, 0.234 / height  # The margins are fixed in inches.
+    return Figure((5, height)).add_axes((0.17, bottom, 0.79, 1 - bottom - top))
 
 
 def _png(panel: Axes) -> str:
@@ -127,7 +129,7 @@ def correlogram(distances: Floats, z_scores: Floats, unit: str) -> str:
 
 def effect_curve(values: Sequence[float], predictions: Sequence[float], limits: tuple[float, float]) -> str:
     """Draw the mean prediction against a covariate's value. The axis of predictions spans the `limits`."""
-    panel = _panel()
+    panel = _panel(_HEIGHT_OF_EFFECT)
     panel.plot(values, predictions, color=COLOURS[0], linewidth=2)
     panel.update_datalim([(values[0], limit) for limit in limits])
     panel.set(xlabel="The covariate's value", ylabel="Mean prediction")
@@ -137,12 +139,13 @@ def effect_curve(values: Sequence[float], predictions: Sequence[float], limits: 
 
 def effect_dots(categories: Sequence[str], predictions: Sequence[float], limits: tuple[float, float]) -> str:
     """Draw the mean prediction in each category. The axis of predictions spans the `limits`."""
-    panel, rows = _panel(), range(len(categories))
+    panel, rows = _panel(_HEIGHT_OF_EFFECT), range(len(categories))
     labels = [
         name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 3]}..." for name in categories
     ]
     left = 0.08 + 0.016 * max(map(len, labels))
-    panel.set_position((left, 0.14, 0.96 - left, 0.8))
+    box = panel.get_position()
+    panel.set_position((left, box.y0, box.x1 - left, box.height))
     panel.plot(predictions, rows, "o", color=COLOURS[0])
     panel.update_datalim([(limit, 0) for limit in limits])
     panel.set_yticks(rows, labels, parse_math=False)

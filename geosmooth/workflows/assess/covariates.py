@@ -19,7 +19,7 @@ from geosmooth.workflows.summary import NOTABLE_GAIN, CovariateGain, Summary
 _LEADING = 4  # The most covariates whose effects are drawn.
 _STEPS_IN_CURVE = 15
 _CURVE_QUANTILES = (0.02, 0.98)  # A curve spans this part of the covariate's values at the points.
-_MOST_IN_TABLE, _MOST_CATEGORIES_DRAWN = 15, 12
+_MOST_IN_TABLE, _MOST_CATEGORIES_DRAWN = 8, 10
 _STAGE = "Ranking the covariates"
 
 

@@ -37,6 +37,7 @@ PRIOR_MEANS = np.log([0.25, 0.15, 0.15, 0.3, 1.5, 0.2])
 _PRIOR_DEVIATIONS = np.array([2.0, 1.5, 2.0, 2.0, 0.7, 1.5])
 _WIDEST = 4.0  # No parameter goes farther than this many deviations from its prior's mean.
 _TOLERANCE = 0.25  # The gain in log likelihood at which the search stops.
+_MOST_FOR_NUMPY = 300  # An effect from more points is evaluated by compiled code.
 _ENTRIES_AT_ONCE = 2**17  # So many covariances fit the processor's cache.
 
 
@@ -65,10 +66,17 @@ class SmoothEffect:
         centres = np.vstack([-2 * self.centres.T, np.ones(len(norms)), norms]).astype(np.float32)
         weights = self.weights.astype(np.float32)
         curved = np.empty(len(scaled))
+        sum_materns = _sum_materns if len(weights) > _MOST_FOR_NUMPY else _sum_materns_with_numpy
         size = _ENTRIES_AT_ONCE // len(weights)
         for start in range(0, len(scaled), size):
-            _sum_materns(targets[start : start + size] @ centres, weights, curved[start : start + size])
+            sum_materns(targets[start : start + size] @ centres, weights, curved[start : start + size])
         return curved
+
+
+def _sum_materns_with_numpy(squares: Singles, weights: Singles, out: Floats) -> None:
+    """Do what `_sum_materns` does, more slowly, so that a small job needs no compiled code."""
+    h = np.minimum(np.sqrt(np.abs(squares)), 60)
+    out[:] = ((1 + h) * np.exp(-h)) @ weights
 
 
 @compiled

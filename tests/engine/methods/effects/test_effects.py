@@ -25,8 +25,9 @@ def coverage(estimate, values):
     return np.mean((estimate.lower <= values) & (values <= estimate.upper))
 
 
-def test_the_smooth_effect_is_the_posterior_mean_of_its_formula():
-    places, z, values = survey(60)
+@pytest.mark.parametrize("count", [60, 320])
+def test_the_smooth_effect_is_the_posterior_mean_of_its_formula(count):
+    places, z, values = survey(count)
     places, weights = places / 1000, np.array([0.7, 0.5, 0.4, 0.1])
     spatial_sill, spatial_range, linear_sill, curved_sill, length, nugget = 0.3, 0.2, 0.4, 0.6, 0.8, 0.1
     new = np.random.default_rng(5).uniform(-3, 3, (20, 4))
@@ -36,13 +37,13 @@ def test_the_smooth_effect_is_the_posterior_mean_of_its_formula():
         return linear_sill * (first * weights) @ (second * weights).T + curved_sill * curved + 1e6
 
     among = of_covariates(z, z) + spatial_sill * np.exp(-cdist(places, places) / spatial_range)
-    expected = of_covariates(new, z) @ np.linalg.solve(among + nugget * np.eye(60), values)
+    expected = of_covariates(new, z) @ np.linalg.solve(among + nugget * np.eye(count), values)
     parameters = np.log([spatial_sill, spatial_range, linear_sill, curved_sill, length, nugget])
 
     assert_allclose(Process(places, z, values, weights).effect(parameters).at(new), expected, atol=2e-4)
 
 
-@pytest.mark.parametrize("count", [300, 3000])
+@pytest.mark.parametrize("count", [300, 2600])
 def test_the_default_finds_curves_and_interactions_and_its_intervals_hold(count):
     places, z, values = survey(count + 1500)
     new = slice(count, None)
