@@ -17,7 +17,7 @@ from geosmooth.adapters.covariates.terrain import Terrain
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import Floats, crs_label
 from geosmooth.adapters.rasters.raster import Raster
-from geosmooth.adapters.rasters.sampling import cell_positions
+from geosmooth.adapters.rasters.sampling import cell_positions, sample_raster
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 from geosmooth.options.reading import RESAMPLINGS
@@ -151,7 +151,7 @@ class Covariates:
         )
         if not (self.wants_terrain and isinstance(dem, Raster)):
             return self
-        is_on_dem = np.isfinite(Places(x, y, crs).sampler.sample(dem, "nearest"))
+        is_on_dem = np.isfinite(sample_raster(dem, x, y, crs, "nearest"))
         return replace(self, terrain=Terrain(dem, x, y, crs)) if is_on_dem.any() else self
 
     def own_values(self, table: Table, missing: Sequence[str | float]) -> OwnValues:

@@ -128,7 +128,7 @@ class Covariate:
     def columns(self, raw: Raw) -> Floats:
         """Return the values as columns of numbers.
 
-        They are NaN where a layer has no value. A gap in a mere column takes the mean effect instead.
+        They are NaN where a layer has no value. Without a layer, a gap takes the mean at the points.
         """
         if isinstance(raw, Labels):
             columns = (self.categories or Categories.of(raw)).columns(raw)

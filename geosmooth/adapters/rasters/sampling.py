@@ -55,7 +55,7 @@ class Sampler:
         self._blocks: list[tuple[Indices, _Block]] = []
 
     def sample(self, raster: Raster, resampling: str) -> Floats:
-        """Return what `sample_raster` does."""
+        """Return the raster's value at each location, with NaN outside it and on nodata."""
         grid = raster.transform, raster.columns, raster.rows, raster.crs and raster.crs.srs
         if grid != self._grid:
             u, v = cell_positions(raster, self._x, self._y, self._crs)
@@ -93,7 +93,7 @@ class _Block:
 
     @cached_property
     def _corners(self) -> list[tuple[Indices, Floats]]:
-        """The four cell centres around each location, with their shares. None if all lie at centres."""
+        """The four cell centres around each location, with their shares. Empty if all lie at centres."""
         if max(np.abs(axis % 1 - 0.5).max() for axis in (self.u, self.v)) < _AT_CENTRE:
             return []
         column, row = np.floor(self.u - 0.5), np.floor(self.v - 0.5)

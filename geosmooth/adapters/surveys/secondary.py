@@ -42,3 +42,8 @@ class Secondary:
         if not is_covered.any():
             raise InputError(f'No usable row of {points.table.name} has "{values.name}". Check `secondary`.')
         return cls(values.name, rows[is_covered], values.numbers[rows[is_covered]], matrix[is_covered])
+
+    def shared_with(self, main_rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return where the rows with both values stand among these `rows`, and among the `main_rows`."""
+        _, in_secondary, in_main = np.intersect1d(self.rows, main_rows, return_indices=True)
+        return in_secondary, in_main

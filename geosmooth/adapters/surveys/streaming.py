@@ -42,7 +42,7 @@ from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 _PROBES = 100_000  # The size of the random sample.
 _LEAVES_IN_PART = 16  # The points for one part of the map fill about this many leaves of the tree.
 _MOST_AT_A_PLACE = 10  # The limit on the mean number of rows at one location.
-# With covariates, the sample also gets one point from anywhere for every so many, up to a limit.
+# With covariates, the sample gains one random point for every 10 that it has, and at most 5,000.
 _ROWS_PER_SPREAD, _MOST_SPREAD = 10, 5000
 _OFF_THE_LAYERS = "Some of the points lie outside a covariate raster or on its nodata, and were left out."
 

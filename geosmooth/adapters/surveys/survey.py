@@ -182,15 +182,15 @@ def survey_of(
     dropped["missing_covariate"] = len(rows) - len(covered)
     rows = covered
     _require_enough(points, rows, dropped)
-    x, y = points.x[rows], points.y[rows]
+    x, y, own_at_points = points.x[rows], points.y[rows], own.rows(rows)
     covariates = covariates.with_terrain(x, y, points.crs)
-    matrix = covariates.at(x, y, points.crs, own.rows(rows))
+    matrix = covariates.at(x, y, points.crs, own_at_points)
     secondary = None if related is None else Secondary.of(points, related, covariates, own)
     if secondary is not None:
         dropped["missing_value"] -= len(np.setdiff1d(secondary.rows, rows))
     dropped = {reason: count for reason, count in dropped.items() if count}
     if covariates:
-        layer_warnings += covariate_warnings(covariates, Places(x, y, points.crs), own.rows(rows), matrix)
+        layer_warnings += covariate_warnings(covariates, Places(x, y, points.crs), own_at_points, matrix)
     warnings = (
         *points.warnings,
         *ValueChecks(options).add(values).warnings(),

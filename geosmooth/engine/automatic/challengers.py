@@ -26,7 +26,7 @@ from geosmooth.engine.validation.covariate_effects import CovariateProbe
 PRIOR_OF_KRIGING = 0.1
 _PRIOR_OF_EFFECTS = {"smooth": 0.55, "forest": 0.35}
 _PRIOR_OF_COKRIGING = 0.9
-# Shuffling all the covariates must raise the error by this over the number of locations, within the limits.
+# With n locations, shuffling all the covariates must raise the error by 6 / n, but from 1% to 8%.
 _GAIN_BY_CHANCE, _GAIN_LIMITS = 6.0, (0.01, 0.08)
 _POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}  # Each transform as a power of Box and Cox.
 _HIGHEST_POWER_FOR_LOG = 0.1
@@ -43,7 +43,8 @@ class Challenger:
 def scale_for_challengers(scales: Sequence[ValueScale], members: Sequence[Member]) -> ValueScale:
     """Return the scale that is nearest to the mean of the members' scales.
 
-    Effects on the logarithms multiply, and so magnify their errors. They need nearly all the weight.
+    Effects on the logarithms multiply, which magnifies their errors. So the logarithm is taken only if the
+    members that use it have nearly all the weight.
     """
     pairs = [
         (_POWERS[each.candidate.scale.name], each.weight + each.interval_weight)

@@ -16,8 +16,9 @@ def with_extrapolation_limits(average: Average) -> Average:
     sample, fits = average.sample, average.estimators_
     limited = average.unfitted_copy()
     covariate_degree = max(each.describe().parameters.get("covariate_degree", 0) for each in fits)
-    # Learnt effects have their own limits, and must see how far beyond them a covariate lies.
     follows_trend = covariate_degree or (average.learns_effects and suits_linear_trend(sample))
+    # Learnt effects limit the covariates themselves, and need the true values to widen their intervals.
+    # Cokriging has no limits of its own.
     if covariate_degree and (average.takes_secondary or not average.learns_effects):
         limited.covariate_limits = covariate_limits(sample, covariate_degree)
     elif not follows_trend and any(isinstance(each, Transformed) for each in fits):

@@ -74,7 +74,7 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
 def _secondary_used(survey: Survey) -> SecondaryUsed | None:
     if (secondary := survey.secondary) is None:
         return None
-    _, in_secondary, in_main = np.intersect1d(secondary.rows, survey.used, return_indices=True)
+    in_secondary, in_main = secondary.shared_with(survey.used)
     pairs = np.array([secondary.values[in_secondary], survey.values[in_main]])
     correlation = None
     if len(in_main) > 2 and np.ptp(pairs, axis=1).all():

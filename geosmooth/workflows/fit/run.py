@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.points.points import PointOptions, point_options
@@ -121,9 +119,8 @@ def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
     sample, notes = merge_near_repeats(sample)
     whole_extremes = survey.value_range if survey.is_sampled else None
     derived, secondary = survey.covariates.derived_count, _secondary_sample(survey, sample)
-    return replace(
-        sample, whole_extremes=whole_extremes, derived_covariates=derived, secondary=secondary
-    ), notes
+    sample = replace(sample, whole_extremes=whole_extremes, derived_covariates=derived, secondary=secondary)
+    return sample, notes
 
 
 def _secondary_sample(survey: Survey, main: Sample) -> Sample | None:
@@ -131,7 +128,7 @@ def _secondary_sample(survey: Survey, main: Sample) -> Sample | None:
     if (secondary := survey.secondary) is None:
         return None
     places = survey.frame.place(survey.points.x[secondary.rows], survey.points.y[secondary.rows])
-    _, in_secondary, in_main = np.intersect1d(secondary.rows, survey.used, return_indices=True)
+    in_secondary, in_main = secondary.shared_with(survey.used)
     places[in_secondary] = main.sites.coordinates[in_main]
     sample = Sample.of(places, secondary.values, secondary.covariate_values)
     return replace(sample, derived_covariates=survey.covariates.derived_count)

@@ -33,7 +33,7 @@ class EffectUncertainty:
     effect_variance, curved_variance
         The variance of the effect, and of its part that is not linear in the covariates.
     in_gaps
-        How much that mean square rises if the effect too is learnt without the point's line or block.
+        How much `error_variance` rises if the effect too is learnt without the point's line or block.
     at_points
         The variance of the effect's own error. The residuals' model takes it for noise.
     """
@@ -49,8 +49,8 @@ class EffectUncertainty:
     def of_new_covariates(self, covariates: Floats) -> Floats:
         """Return the variance that is added beyond the sampled range, and for an unknown category.
 
-        One standard deviation beyond the range of the only covariate, the usual error counts twice, and all
-        that is curved in the effect counts as unknown.
+        With one covariate that lies one standard deviation beyond its range, this is `error_variance` plus
+        `curved_variance`, since a curve cannot be followed beyond the data.
         """
         beyond = self.ranges.squares_beyond(covariates, self.importances)
         unknown = self.ranges.unknown_categories(covariates, self.importances)

@@ -23,6 +23,7 @@ from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.errors import InputError
 
 FEWEST_FOR_EFFECTS = 12  # The fewest locations from which an effect is learnt.
+# The plane of `_curved_variance` has a slope for every 5 points, and is fitted to about 5,000 of them.
 _POINTS_PER_SLOPE, _MOST_FOR_PLANE = 5, 5000
 _EFFECT, _UNCERTAINTY = "effect", "uncertainty of the effect"  # Keys in `shared_constants`.
 
@@ -52,7 +53,7 @@ class CovariateEffects(Wrapper):
     -----
     Each point's residual comes from an effect that was learnt without that point (cross-fitting). The
     residuals are therefore as large as new ones will be, and so are the cross-validation errors. The
-    manual's page "Covariates" gives the formulas.
+    manual's page "Covariates" describes both models.
 
     Examples
     --------
