@@ -39,15 +39,17 @@ if TYPE_CHECKING:
     from geosmooth.engine.methods.wrappers.transformed import Transformed
     from geosmooth.engine.simulation.band import Band
     from geosmooth.engine.simulation.ensemble import Ensemble, Maximum, Spread
+    from geosmooth.workflows.api import fit
     from geosmooth.workflows.compare.result import Comparison, ComparisonSummary
     from geosmooth.workflows.compare.run import compare
     from geosmooth.workflows.design.result import Design
     from geosmooth.workflows.design.run import design
     from geosmooth.workflows.design.summary import DesignSummary
     from geosmooth.workflows.fit.result import Fit
-    from geosmooth.workflows.fit.run import fit
     from geosmooth.workflows.inspect.result import Inspection
     from geosmooth.workflows.inspect.run import inspect
+    from geosmooth.workflows.many.result import ManyFits
+    from geosmooth.workflows.many.summary import ManySummary
     from geosmooth.workflows.simulate.contours import Contours
     from geosmooth.workflows.simulate.result import Simulation
     from geosmooth.workflows.summary import Summary
@@ -81,6 +83,8 @@ __all__ = [
     "KernelSmoother",
     "Kriging",
     "LocalRegression",
+    "ManyFits",
+    "ManySummary",
     "Maximum",
     "Mean",
     "NearestNeighbour",
@@ -124,6 +128,8 @@ _HOMES = {
     "KernelSmoother": "engine.methods.kernel.smoother",
     "Kriging": "engine.methods.kriging.estimator",
     "LocalRegression": "engine.methods.local.regression",
+    "ManyFits": "workflows.many.result",
+    "ManySummary": "workflows.many.summary",
     "Maximum": "engine.simulation.ensemble",
     "Mean": "engine.methods.baselines.trend",
     "NearestNeighbour": "engine.methods.baselines.neighbours",
@@ -136,7 +142,7 @@ _HOMES = {
     "compare": "workflows.compare.run",
     "design": "workflows.design.run",
     "design_weights": "engine.design.models",
-    "fit": "workflows.fit.run",
+    "fit": "workflows.api",
     "inspect": "workflows.inspect.run",
 }
 

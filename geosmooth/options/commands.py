@@ -9,7 +9,14 @@ from geosmooth.options.design import CriterionChoice, SiteChoice
 from geosmooth.options.maps import DrawChoice, ExtraLayers, FileChoice, GridChoice, ProductChoice
 from geosmooth.options.model import ComparisonChoice, ModelChoice
 from geosmooth.options.parameters import PARAMETER_GROUPS, KrigingParameters, SharedParameters
-from geosmooth.options.reading import CovariateChoice, LidarChoice, PointReading, TableRules, TargetReading
+from geosmooth.options.reading import (
+    CovariateChoice,
+    LidarChoice,
+    ManyChoice,
+    PointReading,
+    TableRules,
+    TargetReading,
+)
 from geosmooth.options.running import Printing, Resources, Results, Subject
 
 READING_GROUPS = (PointReading, LidarChoice, TableRules)
@@ -33,9 +40,17 @@ def _by_group(*groups: type, without: Collection[str] = ()) -> dict[type, list[O
 
 
 COMMAND_OPTIONS = {
-    "map": _by_group(*_FITTING, ModelChoice, *PARAMETER_GROUPS, *_MAPPING, *_RUNNING, without=["maps"]),
+    "map": _by_group(
+        *_FITTING, ManyChoice, ModelChoice, *PARAMETER_GROUPS, *_MAPPING, *_RUNNING, without=["maps"]
+    ),
     "predict": _by_group(
-        TargetReading, *_FITTING, ModelChoice, *PARAMETER_GROUPS, *_RUNNING, without=["maps", "repeat_as"]
+        TargetReading,
+        *_FITTING,
+        ManyChoice,
+        ModelChoice,
+        *PARAMETER_GROUPS,
+        *_RUNNING,
+        without=["maps", "repeat_as"],
     ),
     "compare": _by_group(
         *_FITTING,

@@ -58,6 +58,7 @@ class FileChoice:
     report: bool = switch("Write report.html.", True)
     variogram: bool = switch("Also write variogram.png and variogram.csv.", page="kriging.md#the-variogram")
     diagnostics: bool = switch("Also write diagnostics.png.", page="local.md#checking-a-fit")
+    netcdf: bool = switch("Also write all layers to maps.nc, as CF NetCDF.", page="many-maps.md#netcdf")
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from geosmooth.options.declaration import option
 
 RESAMPLINGS = ("bilinear", "nearest")  # The first is the default.
 TERRAINS = ("auto", "none")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,29 @@ class PointReading:
         "FIELD",
         "The column that names each point's pass or transect. By default, positions show the lines.",
         page="untidy-data.md#survey-lines",
+    )
+
+
+@dataclass(frozen=True)
+class ManyChoice:
+    """Many maps"""
+
+    values: Sequence[str] | str | None = option(
+        "A,B,C",
+        "Several columns to map, or a pattern such as 2008-*. Columns that are named as dates form a series.",
+        repeatable=True,
+        page="many-maps.md",
+    )
+    time: str | None = option(
+        "FIELD", "The column of each row's date, for a map of every date.", page="many-maps.md#dates"
+    )
+    station: str | None = option(
+        "FIELD",
+        "The column that names each row's station, if its coordinates wobble.",
+        page="many-maps.md#stations",
+    )
+    date_order: str | None = option(
+        "ORDER", "The order of day, month and year, for dates such as 01/02/2008.", choices=DATE_ORDERS
     )
 
 
@@ -128,3 +152,8 @@ class TargetReading:
     at_y: str | None = option("FIELD", "The targets' y column.")
     at_crs: Any = option("CRS", "The targets' coordinate system, if it is not their own or the points'.")
     at_layer: str | None = option("NAME", "The targets' layer, in a file that has several.")
+    at_time: str | None = option(
+        "FIELD",
+        "The targets' column of dates, if it is not that of the points. Targets without one get every date.",
+        page="many-maps.md#predicting-at-points",
+    )

@@ -14,16 +14,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
+
 from geosmooth.adapters.areas.grid_choice import GridOptions
 from geosmooth.adapters.areas.polygons import read_polygons
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.files import source_paths
-from geosmooth.adapters.points.points import PointOptions, point_options
+from geosmooth.adapters.many.survey import ManyOptions, ManySurvey
+from geosmooth.adapters.points.points import PointOptions, Points, point_options
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.surveys.targets import read_targets
 from geosmooth.engine.core.intervals import check_draws
+from geosmooth.errors import GeosmoothWarning, ParameterError
 from geosmooth.options.declaration import from_options, options_of
 from geosmooth.options.maps import DrawChoice, ExtraLayers
 from geosmooth.options.parameters import PARAMETER_GROUPS
@@ -45,6 +49,10 @@ from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.run import fit_survey, survey_for
 from geosmooth.workflows.inspect.result import Inspection
 from geosmooth.workflows.inspect.run import inspect_source
+from geosmooth.workflows.many.fitting import fit_many, many_survey_for
+from geosmooth.workflows.many.maps import ManyMaps, area_for_many, check_files_for_many
+from geosmooth.workflows.many.summary import ManySummary
+from geosmooth.workflows.many.targets import ManyTargets
 from geosmooth.workflows.maps import MapFiles, map_area, map_destination
 from geosmooth.workflows.predict.extra_layers import checked_extras
 from geosmooth.workflows.predict.targets import predicted_layer
@@ -65,13 +73,16 @@ class _Job:
     model: ModelOptions
     reading: PointOptions
     choice: CovariateChoice
+    many: ManyOptions
 
     @classmethod
     def of(cls, typed: TypedOptions, **fixed: Any) -> _Job:
         """Sort the typed options into groups. `fixed` are model options that the command sets itself."""
         model = from_options(ModelOptions, typed, parameters=_method_parameters(typed), **fixed)
         reading = point_options(**typed)
-        return cls(typed, model, reading, from_options(CovariateChoice, typed))
+        return cls(
+            typed, model, reading, from_options(CovariateChoice, typed), from_options(ManyOptions, typed)
+        )
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -104,6 +115,13 @@ class _Job:
         secondary = self.choice.secondary
         return survey_for(self.model, points, value, self.reading, self.covariates, secondary, in_memory)
 
+    def many_survey(self) -> ManySurvey:
+        """Read a table that holds many maps."""
+        points, value = self.typed["points"], self.typed.get("value")
+        return many_survey_for(
+            self.model, points, value, self.many, self.reading, self.covariates, self.choice.secondary
+        )
+
 
 def _method_parameters(typed: TypedOptions) -> dict[str, Any]:
     """Return the typed options that are parameters of a method, such as `bandwidth`."""
@@ -111,14 +129,16 @@ def _method_parameters(typed: TypedOptions) -> dict[str, Any]:
     return {name: typed[name] for name in names if typed.get(name) is not None}
 
 
-def run_map(typed: TypedOptions) -> Summary:
-    """Fit a surface and write its rasters, with the residuals, pictures and report that were asked for."""
+def run_map(typed: TypedOptions) -> Summary | ManySummary:
+    """Fit a surface, or one for each field or date, and write the rasters and the other files."""
     job, results, grid = _Job.of(typed), from_options(Results, typed), from_options(GridOptions, typed)
     files = from_options(MapFiles, typed, command=results.repeat_as)
     estimator = job.model.estimator(job.has_covariates, job.has_secondary)
     extras = checked_extras(estimator, job.has_covariates, from_options(ExtraLayers, typed))
     names = files.names(job.model.intervals() is not None, extras)
     destination = map_destination(results.out, names, results.overwrite, job.files + grid.files)
+    if job.many.is_given:
+        return _map_many(job, grid, extras, destination, files)
     with connected(typed.get("scheduler")):
         with job.using_resources():
             survey = job.survey()
@@ -130,7 +150,20 @@ def run_map(typed: TypedOptions) -> Summary:
             return maps.for_run(area, extras).write(area, destination, files)
 
 
-def run_predict(typed: TypedOptions) -> Summary:
+def _map_many(
+    job: _Job, grid: GridOptions, extras: tuple[str, ...], destination: Destination, files: MapFiles
+) -> ManySummary:
+    check_files_for_many(files)
+    with connected(job.typed.get("scheduler")):
+        with job.using_resources():
+            survey = job.many_survey()
+            area = area_for_many(survey, grid)
+            fitted = fit_many(survey, job.model)
+        with job.using_resources(by_tile=True):
+            return ManyMaps(fitted, area, extras).write(destination, files)
+
+
+def run_predict(typed: TypedOptions) -> Summary | ManySummary:
     """Fit a surface and write its predictions at the target points."""
     job, results, at = _Job.of(typed), from_options(Results, typed), from_options(TargetReading, typed)
     reading = job.reading.for_other_file(
@@ -138,20 +171,49 @@ def run_predict(typed: TypedOptions) -> Summary:
     )
     out, inputs = user_path(results.out), with_vrt_sources(job.files + source_paths(at.at))
     destination = Destination.checked(out.parent, file_names(out), results.overwrite, inputs)
+    if at.at_time is not None and not job.many.is_given:
+        raise ParameterError("`at_time` goes with `time` or `values`. Give one, or leave it out.")
     with connected(typed.get("scheduler")):
-        with job.using_resources():
-            survey = job.survey()
-            targets = read_targets(at.at, reading, survey)
-            survey.covariates.own_values(targets.table, reading.missing)  # Refuses targets without them.
-            maps = fit_survey(survey, job.model)
-        predictor = maps.predictor.for_run("targets")
-        with job.using_resources(by_tile=True):
-            layer, warnings = predicted_layer(targets, survey, predictor)
-    name = destination.names[-1]
+        predicted = (_predict_many if job.many.is_given else _predict_one)(job, at, reading)
+    name, targets = destination.names[-1], predicted.targets
     with destination.staged() as stage:
-        warnings += write_layer(layer, stage / name, targets.columns is not None, targets.table.origin.key)
-    summary = predictor.fallbacks.added_to(maps.summary)
-    return replace(summary, warnings=summary.warnings + issue_warnings(warnings), outputs=(name,))
+        changes = write_layer(
+            predicted.layer, stage / name, targets.columns is not None, targets.table.origin.key
+        )
+    warnings = predicted.summary.warnings + issue_warnings([*predicted.warnings, *changes])
+    return replace(predicted.summary, warnings=warnings, outputs=(name,))
+
+
+@dataclass(frozen=True)
+class _Predicted:
+    """The `layer` of the `targets` with their predictions, and the warnings that are still to be issued."""
+
+    targets: Points
+    layer: gpd.GeoDataFrame
+    summary: Summary | ManySummary
+    warnings: list[GeosmoothWarning]
+
+
+def _predict_one(job: _Job, at: TargetReading, reading: PointOptions) -> _Predicted:
+    with job.using_resources():
+        survey = job.survey()
+        targets = read_targets(at.at, reading, survey)
+        survey.covariates.own_values(targets.table, reading.missing)  # Refuses targets without them.
+        maps = fit_survey(survey, job.model)
+    predictor = maps.predictor.for_run("targets")
+    with job.using_resources(by_tile=True):
+        layer, warnings = predicted_layer(targets, survey, predictor)
+    return _Predicted(targets, layer, predictor.fallbacks.added_to(maps.summary), warnings)
+
+
+def _predict_many(job: _Job, at: TargetReading, reading: PointOptions) -> _Predicted:
+    with job.using_resources():
+        survey = job.many_survey()
+        targets = ManyTargets.of(read_targets(at.at, reading, survey.shared), at.at_time, survey)
+        fitted = fit_many(survey, job.model)
+    with job.using_resources(by_tile=True):
+        layer, warnings = targets.predicted(fitted)
+    return _Predicted(targets.points, layer, fitted.summary, warnings)
 
 
 def run_compare(typed: TypedOptions) -> ComparisonSummary:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from pyproj import CRS
 
 from geosmooth._version import __version__
 from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea, MapSubject, choose_area
 from geosmooth.adapters.files import PathLike
-from geosmooth.adapters.geometry.crs import crs_label, reproject, wrap_longitudes
-from geosmooth.adapters.geometry.grid import Grid
+from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
+from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import report, thread_count
@@ -23,6 +24,7 @@ from geosmooth.options.maps import FileChoice
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.figures.preview import MOST_POINTS, Preview, Thumbnail
 from geosmooth.outputs.formats.geotiff import RasterLabels, writing_rasters
+from geosmooth.outputs.formats.netcdf import NETCDF_FILE, passing_into_netcdf
 from geosmooth.outputs.formats.vector import write_layers
 from geosmooth.system.helper_process import soon
 from geosmooth.workflows.assess import residuals
@@ -41,7 +43,7 @@ from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
 from geosmooth.workflows.predict.plausibility import MapCheck, precision_warnings
 from geosmooth.workflows.predict.predictor import LAYERS, Predictor
 from geosmooth.workflows.predict.tiling import map_tiles
-from geosmooth.workflows.summary import GridUsed, Summary
+from geosmooth.workflows.summary import Described, GridUsed, IntervalUsed, Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 # Every file that `geosmooth map` can write, in the order in which the summary lists them.
 _FILES = (
     *(f"{layer}.tif" for layer in (*LAYERS, *EXTRAS)),
+    NETCDF_FILE,
     "residuals.gpkg",
     "preview.png",
     REPORT_FILE,
@@ -73,6 +76,7 @@ class MapFiles(FileChoice):
         """Return the names of all the files that the run writes, with the summary last."""
         layers = (*(LAYERS if has_interval else LAYERS[:1]), *extras)
         wanted = {f"{layer}.tif": layer in layers for layer in (*LAYERS, *EXTRAS)} | {
+            NETCDF_FILE: self.netcdf,
             "residuals.gpkg": self.residuals,
             "preview.png": self.preview,
             REPORT_FILE: self.report,
@@ -146,13 +150,15 @@ class Maps:
         warnings = (
             self.summary.warnings
             + tuple(map(str, area.warnings))
-            + issue_warnings([*destination.leftover_warnings(), *precision_warnings(self.survey)])
+            + issue_warnings([*destination.leftover_warnings(), *precision_warnings(self.survey.value_range)])
         )
         summary = replace(self.summary, grid=described_grid(area.grid))
         preview = self._preview(thumbnail, area.grid)
         checks = check_pictures(self.predictor, summary, preview) if files.report else []
         with destination.staged() as stage:
-            tiles = map(thumbnail.add, map(check.add, map_tiles(self.predictor, area)))
+            tiles: Iterable[Tile] = map(thumbnail.add, map(check.add, map_tiles(self.predictor, area)))
+            if files.netcdf:
+                tiles = passing_into_netcdf(stage / NETCDF_FILE, area.grid, self._labels(), tiles)
             with writing_rasters(stage, area.grid, self._labels(), tiles, thread_count()):
                 preview_png = soon(preview.png) if files.preview else None
                 maps = map_pictures(summary, preview) if files.report else []
@@ -193,30 +199,40 @@ class Maps:
         return MapCheck(self.survey, self.predictor.estimator.sample.locations, area.grid)
 
     def _labels(self) -> RasterLabels:
-        summary, interval = self.summary, self.summary.interval
-        descriptions = {
-            "prediction": f"{summary.value}: prediction",
-            "lower": f"{summary.value}: lower bound of the {interval}",
-            "upper": f"{summary.value}: upper bound of the {interval}",
-            "std_error": f"{summary.value}: standard error of the {interval}",
-        } | {name: f"{summary.value}: {text}" for name, text in EXTRAS.items()}
-        tags = model_tags(summary) | {"interval": interval.name if interval else "none"}
-        if interval is not None:
-            tags |= {"interval_kind": interval.kind, "level": str(interval.level)}
-        return RasterLabels({layer: descriptions[layer] for layer in self.predictor.layers}, tags)
+        summary = self.summary
+        descriptions = layer_descriptions(self.predictor.layers, summary.interval)
+        named = {layer: f"{summary.value}: {text}" for layer, text in descriptions.items()}
+        return RasterLabels(named, model_tags(summary) | interval_tags(summary.interval))
 
     def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
-        summary = self.summary
-        errors = self.predictor.cv_errors
-        shown = np.flatnonzero(np.isfinite(errors))
-        shown = shown[np.sort(np.random.default_rng(0).permutation(len(shown))[:MOST_POINTS])]
-        x, y = reproject(self.survey.x[shown], self.survey.y[shown], self.survey.points.crs, grid.crs)
+        summary, survey = self.summary, self.survey
         verdict = f"Method: {summary.method}. Typical error (RMSE) at left-out points: {summary.cv.rmse:.4g}."
         if summary.cv.coverage is not None:
             verdict += f" The {summary.interval} held {summary.cv.coverage:.0%} of them."
-        interval = None if summary.interval is None else str(summary.interval)
-        x = wrap_longitudes(x, grid.extent.middle_x, grid.crs)
-        return Preview(thumbnail, x, y, errors[shown], summary.value, interval, verdict)
+        places = survey.x, survey.y, survey.points.crs
+        return preview_of(
+            thumbnail, grid, places, self.predictor.cv_errors, summary.value, summary.interval, verdict
+        )
+
+
+def preview_of(
+    thumbnail: Thumbnail,
+    grid: Grid,
+    places: tuple[Floats, Floats, CRS | None],
+    errors: Floats,
+    title: str,
+    interval: IntervalUsed | None,
+    verdict: str,
+) -> Preview:
+    """Return the picture of a map, with the `errors` at the points. `places` holds their x, y and CRS."""
+    x, y, crs = places
+    shown = np.flatnonzero(np.isfinite(errors))
+    shown = shown[np.sort(np.random.default_rng(0).permutation(len(shown))[:MOST_POINTS])]
+    x, y = reproject(x[shown], y[shown], crs, grid.crs)
+    x = wrap_longitudes(x, grid.extent.middle_x, grid.crs)
+    return Preview(
+        thumbnail, x, y, errors[shown], title, None if interval is None else str(interval), verdict
+    )
 
 
 def described_grid(grid: Grid) -> GridUsed:
@@ -225,7 +241,25 @@ def described_grid(grid: Grid) -> GridUsed:
     return GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)
 
 
-def model_tags(summary: Summary) -> dict[str, str]:
+def layer_descriptions(layers: Sequence[str], interval: IntervalUsed | None) -> dict[str, str]:
+    """Return what each of the layers holds, for the rasters' metadata."""
+    descriptions = EXTRAS | {
+        "prediction": "prediction",
+        "lower": f"lower bound of the {interval}",
+        "upper": f"upper bound of the {interval}",
+        "std_error": f"standard error of the {interval}",
+    }
+    return {layer: descriptions[layer] for layer in layers}
+
+
+def interval_tags(interval: IntervalUsed | None) -> dict[str, str]:
+    """Return the raster metadata tags that record the interval."""
+    if interval is None:
+        return {"interval": "none"}
+    return {"interval": interval.name, "interval_kind": interval.kind, "level": str(interval.level)}
+
+
+def model_tags(summary: Described) -> dict[str, str]:
     """Return the raster metadata tags that record the software, the value and the fitted method."""
     return {
         "software": f"geosmooth {__version__}",

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from geosmooth._version import __version__
 from geosmooth.wording.mentions import worded
@@ -18,12 +18,13 @@ NOTABLE_GAIN = 0.005  # A covariate with a lower gain is not said to matter.
 _MOST_COVARIATES_SHOWN = 5
 _BETWEEN = {"bandwidth": " x ", "nugget": ", "}  # What stands between a parameter's numbers, if not a plus.
 # For each cross-validation scheme, the words that follow "at points left out".
-_SCHEME_PHRASES = {
+SCHEME_PHRASES = {
     "loo": "in turn",
     "kfold": "in folds",
     "block": "in blocks",
     "buffer": "with a buffer",
     "line": "by survey line",
+    "station": "by whole station",
 }
 
 
@@ -50,6 +51,9 @@ class Scores:
     coverage: float | None
     scheme: str
     median_error: float
+
+    def errors_in_words(self) -> str:
+        return f"RMSE {short(self.rmse)}, MAE {short(self.mae)}, median {short(self.median_error)}"
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,10 @@ class GridUsed:
     cell_size: tuple[float, float]
     extent: tuple[float, float, float, float]
 
+    def __str__(self) -> str:
+        sides = " x ".join(dict.fromkeys(f"{side:.6g}" for side in self.cell_size))
+        return f"{self.columns:,} x {self.rows:,} cells of {sides} ({self.crs or 'no CRS'})"
+
 
 @dataclass(frozen=True)
 class Range:
@@ -151,6 +159,19 @@ class SimulationUsed:
     factor: float
     allowance: float
     maximum: dict[str, Range]
+
+
+class Described(Protocol):
+    """What the summaries of one map and of many both say about the model."""
+
+    @property
+    def value(self) -> str: ...
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def parameters(self) -> dict[str, Any]: ...
 
 
 class Record(ABC):
@@ -273,7 +294,6 @@ class Summary(Record):
     def labelled_lines(self) -> list[tuple[str, str]]:
         dropped = self.points.read - self.points.used
         left_out = f" ({dropped:,} left out)" if dropped else ""
-        errors = f"RMSE {short(self.cv.rmse)}, MAE {short(self.cv.mae)}, median {short(self.cv.median_error)}"
         measured = self.points.used - (self.secondary.alone if self.secondary else 0)
         lines = [
             ("Value", f"{self.value}, at {measured:,} points{left_out}"),
@@ -284,15 +304,13 @@ class Summary(Record):
             ("Method", self._method_in_words()),
             *([("Why", self.explanation)] if self.explanation else []),
             *self._covariate_lines(),
-            ("Accuracy", f"{errors}, at points left out {_SCHEME_PHRASES[self.cv.scheme]}"),
+            ("Accuracy", f"{self.cv.errors_in_words()}, at points left out {SCHEME_PHRASES[self.cv.scheme]}"),
         ]
         if self.interval is not None:
             held = "" if self.cv.coverage is None else f"; it held {self.cv.coverage:.0%} of those points"
             lines.append(("Interval", f"{self.interval}{held}"))
         if self.grid is not None:
-            sides = " x ".join(dict.fromkeys(f"{side:.6g}" for side in self.grid.cell_size))
-            size = f"{self.grid.columns:,} x {self.grid.rows:,} cells of {sides}"
-            lines.append(("Grid", f"{size} ({self.grid.crs or 'no CRS'})"))
+            lines.append(("Grid", str(self.grid)))
         if self.simulation is not None:
             lines += _simulation_lines(self.simulation)
         lines += [("Note", note) for note in self.approximations]

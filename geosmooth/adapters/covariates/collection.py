@@ -89,7 +89,7 @@ class Covariates:
     def needs_table(self) -> bool:
         """Whether any covariate is to come from a column."""
         names = [each.name for each in self.members]
-        return bool(self.wanted_columns) or not all(_matching(each, names) for each in self.categorical)
+        return bool(self.wanted_columns) or not all(matching_names(each, names) for each in self.categorical)
 
     @property
     def spans(self) -> dict[str, slice]:
@@ -125,22 +125,22 @@ class Covariates:
         return replace(self, members=tuple(members)), warnings
 
     def with_columns_of(
-        self, table: Table, reserved: Sequence[str], missing: Sequence[str | float]
+        self, table: Table, mapped: Sequence[str], reserved: Sequence[str], missing: Sequence[str | float]
     ) -> Covariates:
         """Return the covariates with the wanted columns of the points' table, and with categories marked.
 
-        `reserved` are the columns that a pattern must not match, of which the first is the mapped value.
+        `mapped` are the columns of the values, and `reserved` others that a pattern must not match.
         """
         members = {each.name: each for each in self.members}
         wanted = dict(self.wanted_columns)
         for name in self.categorical:  # A column may be named by `categorical` alone.
-            if not _matching(name, [*members, *wanted]):
+            if not matching_names(name, [*members, *wanted]):
                 wanted[name] = name
-        for name, column in _expanded(wanted, table, reserved).items():
+        for name, column in _expanded(wanted, table, mapped, reserved).items():
             is_text = holds_text(table.frame.iloc[:, table.position(column, "`covariate`")], missing)
             known = members.get(name) or Covariate(name, is_categorical=is_text and name != ELEVATION)
             members[name] = replace(known, column=column)
-        for name in (name for pattern in self.categorical for name in _matching(pattern, list(members))):
+        for name in (name for pattern in self.categorical for name in matching_names(pattern, list(members))):
             members[name] = replace(members[name], is_categorical=True)
         return replace(self, members=tuple(members.values()), wanted_columns={}, categorical=())
 
@@ -223,7 +223,7 @@ class Covariates:
         return named[0] if named else max(rasters, key=cells_spanned, default=None)
 
 
-def _matching(pattern: str, names: Sequence[str]) -> list[str]:
+def matching_names(pattern: str, names: Sequence[str]) -> list[str]:
     """Return the name itself, or else the names that match it in any letter case, with * for any text."""
     if pattern in names:
         return [pattern]
@@ -231,17 +231,19 @@ def _matching(pattern: str, names: Sequence[str]) -> list[str]:
     return [name for name in names if fnmatchcase(name.casefold(), only_stars)]
 
 
-def _expanded(wanted: Mapping[str, str], table: Table, reserved: Sequence[str]) -> dict[str, str]:
+def _expanded(
+    wanted: Mapping[str, str], table: Table, mapped: Sequence[str], reserved: Sequence[str]
+) -> dict[str, str]:
     """Return the table's column for each covariate, with each pattern replaced by the columns it matches."""
     columns: dict[str, str] = {}
     for name, column in wanted.items():
-        matches = [] if table.matches(column) else _matching(column, table.columns)
-        if usable := [each for each in matches if each not in reserved]:
+        matches = [] if table.matches(column) else matching_names(column, table.columns)
+        if usable := [each for each in matches if each not in (*mapped, *reserved)]:
             columns |= {each: each for each in usable}
             continue
         option = "`elevation`" if name != column else "`covariate`, which takes a raster as NAME=RASTER"
         columns[name] = table.columns[table.position(column, option, of_numbers=False)]
-        if columns[name] == reserved[0]:
+        if columns[name] in mapped:
             raise ParameterError(f'"{column}" is the value to map, so it cannot be a covariate too.')
     return columns
 

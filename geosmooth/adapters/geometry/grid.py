@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pyproj import CRS
@@ -93,7 +93,16 @@ def cut(window: Window, size: int) -> Iterator[Window]:
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """The layers of a map within one window, by name. NaN marks a cell without a value."""
+    """The layers of a map within one window, by name. NaN marks a cell without a value.
+
+    In a run with many maps, a layer may have a first axis for the maps that `bands` selects.
+    """
 
     window: Window
     layers: dict[str, Floats]
+    bands: slice = field(default_factory=lambda: slice(0, 1))
+
+    def index(self, layer: str) -> tuple[slice, ...]:
+        """Return where the tile's part of a layer lies within the whole layer."""
+        cells = tuple(self.window.toslices())
+        return cells if self.layers[layer].ndim == 2 else (self.bands, *cells)

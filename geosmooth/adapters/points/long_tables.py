@@ -26,7 +26,7 @@ _FEWEST_PLACES = 3  # A group of fewer rows is too small to be a map.
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?|\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4})(?:[ T]+\d\d?:\d\d.*)?")
 _DATE_WORDS = {"date", "datum", "fecha", "time", "timestamp", "datetime"}
 _LAYER_WORDS = {"year", "month", "day", "depth", "top", "horizon", "species"}
-_SITE_WORDS = {"site", "station", "well", "plot", "location", "point", "gauge", "id"}
+SITE_WORDS = {"site", "station", "well", "plot", "location", "point", "gauge", "id"}
 _MOST_SCATTER = 0.05  # The GPS error allowed within a site, as a share of the distance between sites.
 _REPLICATE_WORDS = {"rep", "replicate", "repeat", "dup", "duplicate", "subsample"}
 Indices = NDArray[np.intp]
@@ -72,11 +72,14 @@ def pooling_warnings(points: Points, rows: Indices, value_name: str) -> list[Poo
         group = _combined(group, grouping.level)
     example = int(np.argmax(group == np.bincount(group).argmax()))
     options = mention("where", {each.name: str(each.labels[each.level[example]]) for each in groupings})
+    advice = f"To map one at a time, give {options}."
+    if len(groupings) == 1 and groupings[0].is_date:
+        advice = f"For a map of each date, give {mention('time', groupings[0].name)}. {advice}"
     return [
         PooledRowsWarning(
             f"{len(rows):,} rows of {points.table.name} are {_n_groups(place):,} places "
             f"{' and '.join(map(str, groupings))}, and they were pooled into one map. "
-            f"To map one at a time, give {options}."
+            f"{advice}"
         )
     ]
 
@@ -93,7 +96,7 @@ def _repeated_places(points: Points, rows: Indices) -> Indices | None:
         if len(rows) >= _MIN_ROWS_PER_PLACE * _n_groups(place):
             return place
     for name, column in points.table.frame.iloc[:, :_MOST_COLUMNS].items():
-        if _SITE_WORDS & set(words_of(str(name))):
+        if SITE_WORDS & set(words_of(str(name))):
             site = levels_of(column.iloc[rows])[0]
             dx, dy = (axis - (np.bincount(site, axis) / np.bincount(site))[site] for axis in (x, y))
             scatter = np.hypot(dx, dy)

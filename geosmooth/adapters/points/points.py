@@ -126,6 +126,11 @@ class Points:
         """Flags for the rows that have finite coordinates."""
         return np.isfinite(self.x) & np.isfinite(self.y)
 
+    def only(self, rows: NDArray[np.intp]) -> Points:
+        """Return the points of only these rows."""
+        heights = None if self.z is None else self.z[rows]
+        return replace(self, table=self.table.only(rows), x=self.x[rows], y=self.y[rows], z=heights)
+
     def with_warnings(self, *warnings: GeosmoothWarning) -> Points:
         """Return a copy with these warnings added."""
         return replace(self, warnings=(*self.warnings, *warnings))

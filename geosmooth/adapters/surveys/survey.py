@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -34,6 +35,7 @@ _FIRST_ROWS = 100  # Distinct locations are first sought among this many rows.
 REASONS = {
     "missing_coordinates": "without coordinates",
     "missing_value": "without a value",
+    "missing_date": "without a date",
     "missing_covariate": "outside a covariate raster or on its nodata",
     "not_selected": "not chosen by `where`",
     "withheld": "marked as withheld",
@@ -171,12 +173,36 @@ def survey_of(
 
     `related` is the secondary value, if there is one.
     """
+    survey = placed_survey(points, values, options, covariates, related=related)
+    of_values = (
+        *ValueChecks(options).add(values).warnings(),
+        *(ValueChecks(options).add(replace(related, recoded={})).warnings() if related else ()),
+        *pooling_warnings(survey.points, survey.used, values.name),
+    )
+    of_reading, others = survey.points.warnings, survey.warnings[len(survey.points.warnings) :]
+    return replace(survey, warnings=(*of_reading, *of_values, *others))
+
+
+def placed_survey(
+    points: Points,
+    values: Values,
+    options: PointOptions,
+    covariates: Covariates,
+    own_columns: Sequence[str] = (),
+    related: Values | None = None,
+) -> Survey:
+    """Return the survey as `survey_of` does, but without the warnings about the values themselves.
+
+    `own_columns` are further columns that cannot be covariates, since they hold the values or their dates.
+    """
     points = with_resolved_crs(points, covariates)
     covariates, layer_warnings = covariates.assuming(points.crs)
     rows, dropped = measured_rows(points, values)
     _require_enough(points, rows, dropped)
-    reserved = [values.name, *(points.columns or ()), *([related.name] if related else [])]
-    covariates = covariates.with_columns_of(points.table, reserved, options.missing)
+    reserved = [*(points.columns or ()), *([related.name] if related else [])]
+    covariates = covariates.with_columns_of(
+        points.table, [values.name, *own_columns], reserved, options.missing
+    )
     own = covariates.own_values(points.table, options.missing)
     covariates, covered = _learnt_at(covariates, points, rows, own)
     dropped["missing_covariate"] = len(rows) - len(covered)
@@ -193,9 +219,6 @@ def survey_of(
         layer_warnings += covariate_warnings(covariates, Places(x, y, points.crs), own_at_points, matrix)
     warnings = (
         *points.warnings,
-        *ValueChecks(options).add(values).warnings(),
-        *(ValueChecks(options).add(replace(related, recoded={})).warnings() if related else ()),
-        *pooling_warnings(points, rows, values.name),
         *unit_warnings(points.table, rows),
         *layer_warnings,
         *place_warnings(points, rows),

@@ -11,36 +11,48 @@ import rioxarray  # noqa: F401  The import adds `.rio`.
 import xarray as xr
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.outputs.formats.geotiff import RasterLabels
-
-_GRID_MAPPING = "spatial_ref"  # The name of the coordinate that carries the CRS.
+from geosmooth.outputs.formats.geotiff import GRID_MAPPING, RasterLabels
 
 
 def gather_dataset(grid: Grid, labels: RasterLabels, tiles: Iterable[Tile]) -> xr.Dataset:
     """Assemble the tiles into whole layers, and return them as a Dataset."""
-    layers = {name: np.empty((grid.rows, grid.columns)) for name in labels.descriptions}
+    shape = grid.rows, grid.columns
+    layers = {
+        name: np.empty((len(labels.band_names(name)), *shape), np.float32)
+        if labels.is_stack(name)
+        else np.empty(shape)
+        for name in labels.descriptions
+    }
     for tile in tiles:
-        for name, cells in layers.items():
-            cells[tile.window.toslices()] = tile.layers[name]
+        for name in layers.keys() & tile.layers.keys():
+            layers[name][tile.index(name)] = tile.layers[name]
     return labelled_dataset(grid, labels, layers)
 
 
 def labelled_dataset(grid: Grid, labels: RasterLabels, layers: Mapping[str, Any]) -> xr.Dataset:
     """Return the layers, which are NumPy or Dask arrays, as a Dataset with coordinates and a CRS."""
     x, y = grid.coordinates()
-    geotransform = {"GeoTransform": " ".join(map(str, grid.transform.to_gdal()))}
-    crs_attributes, x_attributes, y_attributes = _crs_attributes(None if grid.crs is None else grid.crs.srs)
-    variables = {}
+    crs_attributes, x_attributes, y_attributes = grid_attributes(grid)
+    bands, variables = labels.bands, {}
     for name, cells in layers.items():
         attributes = {"long_name": labels.descriptions[name], "_FillValue": np.nan}
-        variables[name] = (("y", "x"), cells, attributes, {"grid_mapping": _GRID_MAPPING})
+        leading = (bands.dimension,) if bands and labels.is_stack(name) else ()
+        variables[name] = ((*leading, "y", "x"), cells, attributes, {"grid_mapping": GRID_MAPPING})
     no_nodata = {"_FillValue": None}
-    coordinates = {
+    coordinates: dict[str, Any] = {
         "x": ("x", x, x_attributes, no_nodata),
         "y": ("y", y, y_attributes, no_nodata),
-        _GRID_MAPPING: ((), 0, crs_attributes | geotransform),
+        GRID_MAPPING: ((), 0, crs_attributes),
     }
+    if bands is not None:
+        coordinates[bands.dimension] = bands.coordinates
     return xr.Dataset(variables, coordinates, dict(labels.tags))
+
+
+def grid_attributes(grid: Grid) -> tuple[dict[str, Any], ...]:
+    """Return the attributes of the variable that carries the CRS, and those of x and y."""
+    of_crs, of_x, of_y = _crs_attributes(None if grid.crs is None else grid.crs.srs)
+    return of_crs | {"GeoTransform": " ".join(map(str, grid.transform.to_gdal()))}, of_x, of_y
 
 
 @lru_cache(maxsize=16)
@@ -54,4 +66,4 @@ def _crs_attributes(crs: str | None) -> tuple[dict[str, Any], ...]:
         axes = ({"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate"} for axis in "xy")
         return {}, *axes
     with_crs = empty.rio.write_crs(crs).rio.write_coordinate_system()
-    return tuple(dict(with_crs[name].attrs) for name in (_GRID_MAPPING, "x", "y"))
+    return tuple(dict(with_crs[name].attrs) for name in (GRID_MAPPING, "x", "y"))

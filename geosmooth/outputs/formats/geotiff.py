@@ -7,7 +7,7 @@ which GDAL then copies into the final layout.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from geosmooth.adapters.geometry.grid import Grid, Tile
 
 BLOCK = 256  # The side of a GeoTIFF block, in cells.
+STACK_BLOCK = 128  # The same for many maps, whose tiles hold many bands at once.
+GRID_MAPPING = "spatial_ref"  # The name of the variable that carries the CRS, in xarray and NetCDF.
 _LARGEST_WITHOUT_OVERVIEWS = 512  # In cells along the longer side.
 _CACHE_BYTES = 64 * 2**20  # GDAL would otherwise fill 5% of the machine's memory with finished blocks.
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -39,11 +41,32 @@ _COMPRESSION = {"compress": "deflate", "predictor": 3, "zlevel": 1}
 
 
 @dataclass(frozen=True)
+class Bands:
+    """The maps of a run that makes many: their `names`, and their `coordinates` along the `dimension`.
+
+    The `shared_layers` are the same for all maps, and have only one band.
+    """
+
+    dimension: str
+    names: Sequence[str]
+    coordinates: np.ndarray
+    shared_layers: Collection[str] = ()
+
+
+@dataclass(frozen=True)
 class RasterLabels:
-    """The description of each layer, by name, and the tags that all of them carry."""
+    """The description of each layer, by name, the tags that all of them carry, and any `bands`."""
 
     descriptions: Mapping[str, str]
     tags: Mapping[str, str]
+    bands: Bands | None = None
+
+    def is_stack(self, layer: str) -> bool:
+        """Return whether the layer has a band for each of many maps."""
+        return self.bands is not None and layer not in self.bands.shared_layers
+
+    def band_names(self, layer: str) -> Sequence[str]:
+        return self.bands.names if self.bands and self.is_stack(layer) else [self.descriptions[layer]]
 
 
 def write_rasters(
@@ -63,15 +86,23 @@ def writing_rasters(
     The `with` block runs once all tiles have been consumed, while other threads compress the files.
     """
     paths = {name: folder / f"{name}.tif" for name in labels.descriptions}
+    block = BLOCK if labels.bands is None else STACK_BLOCK
     with _gdal_session():
         with ExitStack() as stack:
-            files = {name: stack.enter_context(_open_draft(path, grid)) for name, path in paths.items()}
+            files = {
+                name: stack.enter_context(_open_draft(path, grid, len(labels.band_names(name)), block))
+                for name, path in paths.items()
+            }
             for name, file in files.items():
-                file.set_band_description(1, labels.descriptions[name])
+                file.descriptions = labels.band_names(name)
                 file.update_tags(**labels.tags, layer=name)
+                if labels.is_stack(name):
+                    file.update_tags(description=labels.descriptions[name])
             for tile in tiles:
-                for name, file in files.items():
-                    file.write(_as_float32(tile.layers[name])[None], window=tile.window)
+                for name in files.keys() & tile.layers.keys():
+                    cells = as_float32(tile.layers[name])
+                    numbers = 1 if cells.ndim == 2 else list(range(tile.bands.start + 1, tile.bands.stop + 1))
+                    files[name].write(cells, numbers, window=tile.window)
         workers = min(threads, len(paths))
         with ThreadPoolExecutor(workers) as pool:
             finishing = [pool.submit(_finish, path, grid, threads // workers) for path in paths.values()]
@@ -95,7 +126,7 @@ def write_bands(
             for band, description in enumerate(labels.descriptions.values(), 1):
                 file.set_band_description(band, description)
             for band, cells in enumerate(bands, 1):
-                file.write(_as_float32(cells), band)
+                file.write(as_float32(cells), band)
         _finish(path, grid, threads)
 
 
@@ -110,7 +141,7 @@ def _gdal_session() -> Iterator[None]:
         raise OSError("a raster could not be written in full") from error
 
 
-def _as_float32(cells: np.ndarray) -> np.ndarray:
+def as_float32(cells: np.ndarray) -> np.ndarray:
     return np.clip(cells, -_FLOAT32_MAX, _FLOAT32_MAX).astype(np.float32, copy=False)
 
 
@@ -119,13 +150,15 @@ def _draft_path(path: Path) -> Path:
 
 
 @contextmanager
-def _open_draft(path: Path, grid: Grid, bands: int = 1) -> Iterator[rasterio.io.DatasetWriter]:
+def _open_draft(
+    path: Path, grid: Grid, bands: int, block: int = BLOCK
+) -> Iterator[rasterio.io.DatasetWriter]:
     georeference = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform}
     size = {"width": grid.columns, "height": grid.rows, "count": bands}
     # A block is stored whole, however little of it a small map fills. Its sides are multiples of 16.
     blocks = {
-        "blockxsize": min(BLOCK, 16 * -(-grid.columns // 16)),
-        "blockysize": min(BLOCK, 16 * -(-grid.rows // 16)),
+        "blockxsize": min(block, 16 * -(-grid.columns // 16)),
+        "blockysize": min(block, 16 * -(-grid.rows // 16)),
     }
     storage = {"driver": "GTiff", "dtype": "float32", "nodata": np.nan}
     profile = storage | size | georeference | _LAYOUT | blocks

@@ -75,6 +75,19 @@ def residuals(preview: Preview) -> str:
     return _map(preview, preview.draw_residuals)
 
 
+def error_sizes(preview: Preview, sizes: Floats) -> str:
+    """Draw the preview's points, coloured by the `sizes` of their errors."""
+
+    def draw(panel: Axes) -> ScalarMappable:
+        panel.set_facecolor("0.93")
+        area = float(np.clip(8000 / len(sizes), 1.5, 36))
+        return panel.scatter(
+            preview.x, preview.y, area, sizes, cmap="magma_r", vmin=0, edgecolors="0.3", linewidths=0.3
+        )
+
+    return _map(preview, draw)
+
+
 def observed_against_predicted(observed: Floats, predicted: Floats) -> str:
     """Draw the measurements against their cross-validated predictions, with the 1:1 line."""
     panel = _panel()
@@ -154,6 +167,25 @@ def effect_dots(categories: Sequence[str], predictions: Sequence[float], limits:
     panel.locator_params(axis="x", nbins=5)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The font may lack a name's letters.
+        return _png(panel)
+
+
+def by_date(times: np.ndarray, values: Floats, label: str, promised: float | None = None) -> str:
+    """Draw a score against the dates, or against the maps' numbers. `promised` is drawn as a level line."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    panel = _panel(_HEIGHT_OF_EFFECT)
+    panel.plot(times, values, ".", color=COLOURS[0], markersize=np.clip(600 / len(times), 2.5, 8))
+    if promised is None:
+        panel.set_ylim(bottom=0)
+    else:
+        panel.axhline(promised, color="0.5", linewidth=1)
+    if times.dtype.kind == "M":
+        ticks = AutoDateLocator(minticks=3, maxticks=7)
+        panel.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
+    panel.set_ylabel(label)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "AutoDateLocator")  # It then takes a fixed step.
         return _png(panel)
 
 

@@ -26,6 +26,15 @@ class ReportTable:
 
 
 @dataclass(frozen=True)
+class Section:
+    """A part of the report under its own heading."""
+
+    title: str
+    pictures: Sequence[Picture] = ()
+    table: ReportTable | None = None
+
+
+@dataclass(frozen=True)
 class Report:
     """The content of the report. All text is plain, and the template escapes it.
 
@@ -49,6 +58,8 @@ class Report:
         The table that compares methods, if there is one.
     covariates, effects
         The table that ranks any covariates, and the pictures of the leading ones' effects.
+    sections
+        Further parts, which follow the maps.
     """
 
     title: str
@@ -65,6 +76,7 @@ class Report:
     ranking: ReportTable | None = None
     covariates: ReportTable | None = None
     effects: Sequence[Picture] = ()
+    sections: Sequence[Section] = ()
 
     def save(self, path: Path) -> None:
         from jinja2 import Environment, StrictUndefined

@@ -13,8 +13,7 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.intervals import Estimate
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
-from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.validation.cross_validation import HeldOut, Validation
+from geosmooth.engine.validation.cross_validation import Validation
 from geosmooth.errors import FitWarning
 from geosmooth.workflows.assess.covariates import ranked_covariates
 from geosmooth.workflows.assess.fit_warnings import lack_of_structure, misleading_map_warnings
@@ -34,12 +33,13 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
     column_names = [name for each in covariates.members for name in each.column_names]
     parameters = _with_covariate_names(description.parameters, column_names)
     used = survey.count + len(survey.all_rows) - len(survey.used)
-    cv = _cv_scores(estimator, predictor.held_out, validation)
+    cv = cv_scores(
+        predictor.held_out.estimate, estimator.sample.values, validation.scheme, description.optimism
+    )
     # Pooled dates hide any spatial structure, and the warning about them names the true cause.
     no_structure = [] if survey.is_pooled else lack_of_structure(estimator, survey.value_name)
     misleading = misleading_map_warnings(estimator, sample, survey.value_name, cv)
     cautions = [*description.cautions, *no_structure, *misleading]
-    crs = None if points.crs is None else crs_label(points.crs)
     interval = None
     if intervals is not None:
         interval = IntervalUsed(intervals.options.name, intervals.kind, float(intervals.options.level))
@@ -51,7 +51,7 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
         points=PointCounts(used + sum(survey.left_out.values()), used, survey.left_out),
         cv=cv,
         interval=interval,
-        coordinates=Coordinates(crs, points.columns, survey.frame.description, survey.frame.unit),
+        coordinates=coordinates_of(survey),
         covariates={each.name: each.source for each in covariates.members},
         covariate_ranking=ranked_covariates(estimator, covariates),
         secondary=_secondary_used(survey),
@@ -104,12 +104,17 @@ def interval_coverage(bounds: Estimate, values: Floats) -> float:
     return float(is_covered[np.isfinite(bounds.prediction)].mean())
 
 
-def _cv_scores(estimator: Estimator, held_out: HeldOut, validation: Validation) -> Scores:
-    bounds, values = held_out.estimate, estimator.sample.values
+def cv_scores(bounds: Estimate, values: Floats, scheme: str, optimism: float = 1.0) -> Scores:
+    """Return the scores of left-out predictions. A search for parameters flatters them by `optimism`."""
     errors = (bounds.prediction - values)[np.isfinite(bounds.prediction)]
     coverage = interval_coverage(bounds, values) if np.isfinite(bounds.lower).any() else None
-    # A search for parameters flatters the cross-validation errors by the factor `optimism`.
-    sizes = np.abs(errors) * estimator.describe().optimism
+    sizes = np.abs(errors) * optimism
     bias = 0.0 + float(errors.mean())  # Adding zero turns -0.0 into 0.0.
     mae, median_error = float(sizes.mean()), float(np.median(sizes))
-    return Scores(rmse(sizes), mae, bias, coverage, validation.scheme, median_error)
+    return Scores(rmse(sizes), mae, bias, coverage, scheme, median_error)
+
+
+def coordinates_of(survey: Survey) -> Coordinates:
+    """Return the summary's record of the points' coordinates."""
+    crs = None if survey.points.crs is None else crs_label(survey.points.crs)
+    return Coordinates(crs, survey.points.columns, survey.frame.description, survey.frame.unit)

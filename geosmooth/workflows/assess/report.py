@@ -22,7 +22,7 @@ from geosmooth.workflows.assess.assessment import OUTLYING_Z, interval_coverage
 from geosmooth.workflows.assess.covariates import effect_pictures, ranking_table
 from geosmooth.workflows.assess.variograms import quick_variogram_table
 from geosmooth.workflows.predict.predictor import Predictor
-from geosmooth.workflows.summary import Summary, short
+from geosmooth.workflows.summary import IntervalUsed, PointCounts, Summary, short
 
 REPORT_FILE = "report.html"
 _LEVELS = (0.5, 0.8, 0.9, 0.99)  # The levels in the calibration plot, beside the level of the fit.
@@ -56,8 +56,6 @@ def report_of(
     command: str | None,
 ) -> Report:
     """Assemble the report. It shows `command` for repeating the run, or Python code if that is None."""
-    dropped = [(f"{count:,}", REASONS[reason]) for reason, count in summary.points.dropped.items()]
-    counts = f"Of {summary.points.read:,} read, {summary.points.used:,} were used."
     details = [
         (label, text) for label, text in summary.labelled_lines() if label not in ("Files", "Why", "Mattered")
     ]
@@ -71,27 +69,33 @@ def report_of(
         effects=list(effect_pictures(summary)),
         outliers=_outliers(survey, predictor),
         warnings=summary.warnings,
-        dropped=ReportTable(counts, ("Rows", "Left out"), dropped),
+        dropped=dropped_table(summary.points),
         details=[(label, worded(text)) for label, text in details],
         command=command or _python_script(survey, predictor, summary),
         software=f"geosmooth {__version__}",
     )
 
 
+def dropped_table(points: PointCounts) -> ReportTable:
+    """Return the table of the rows that were left out."""
+    rows = [(f"{count:,}", REASONS[reason]) for reason, count in points.dropped.items()]
+    return ReportTable(f"Of {points.read:,} read, {points.used:,} were used.", ("Rows", "Left out"), rows)
+
+
 def verdict_of(survey: Survey, summary: Summary) -> tuple[str, ...]:
     """Return the report's opening paragraphs: the accuracy of the map, and why its method was chosen."""
     scores = summary.cv
     low, high = (short(float(end)) for end in survey.value_range)
-    text = f"Typical error {_to_two_digits(scores.rmse)}, for values that run from {low} to {high}."
+    text = f"Typical error {to_two_digits(scores.rmse)}, for values that run from {low} to {high}."
     if scores.median_error < scores.rmse / 3:
-        text += f" A few large errors raise that: half are under {_to_two_digits(scores.median_error)}."
+        text += f" A few large errors raise that: half are under {to_two_digits(scores.median_error)}."
     if summary.interval is not None and scores.coverage is not None:
         level = summary.interval.level
         text += f" The {100 * level:g}% intervals held {scores.coverage:.0%} of left-out points."
     return (text, summary.explanation) if summary.explanation else (text,)
 
 
-def _to_two_digits(value: float) -> str:
+def to_two_digits(value: float) -> str:
     return short(float(f"{value:.2g}"))
 
 
@@ -199,15 +203,18 @@ def _outliers(survey: Survey, predictor: Predictor) -> ReportTable:
 def _python_script(survey: Survey, predictor: Predictor, summary: Summary) -> str:
     """Return Python code that repeats the fit. It spells out the method, so it holds in later releases."""
     options = [f"value={summary.value!r}", f"method={predictor.estimator.with_chosen_parameters()!r}"]
-    files = [str(path) for path in survey.points.files]
-    options += [f"{name}={setting!r}" for name, setting in survey.reading.as_keywords().items()]
-    if survey.covariates:
-        options += [f"{name}={setting!r}" for name, setting in survey.covariates.keywords.items()]
     if survey.secondary is not None and predictor.estimator.with_chosen_parameters().takes_secondary:
         options.append(f"secondary={survey.secondary.name!r}")
-    if summary.interval is not None:
-        name = summary.interval.name
-        options += [f"interval={name!r}", f"level={summary.interval.level!r}"]
+    return fit_call(survey, summary.interval, options)
+
+
+def fit_call(survey: Survey, interval: IntervalUsed | None, model_options: Sequence[str]) -> str:
+    """Return Python code that calls `fit` on the survey's files, with the model's options as written."""
+    keywords = {**survey.reading.as_keywords(), **(survey.covariates.keywords if survey.covariates else {})}
+    if interval is not None:
+        keywords |= {"interval": interval.name, "level": interval.level}
+    options = [*model_options, *(f"{name}={setting!r}" for name, setting in keywords.items())]
+    files = [str(path) for path in survey.points.files]
     source = repr(files if len(files) > 1 else files[0]) if files else "points"
     arguments = "".join(f"    {each},\n" for each in (source, *options))
     return f"from geosmooth import *\n\nresult = fit(\n{arguments})"

@@ -72,14 +72,21 @@ def residual_layers(survey: Survey, predictor: Predictor, all_points: bool) -> I
 def _residual_columns(
     estimator: Estimator, predictions: Floats, z_scores: Floats, rows: Indices
 ) -> dict[str, ArrayLike]:
-    observed = estimator.sample.values[rows]
+    observed, fitted = estimator.sample.values[rows], estimator.fitted_values()[rows]
+    return residual_columns(observed, fitted, predictions[rows], z_scores[rows])
+
+
+def residual_columns(
+    observed: Floats, fitted: Floats, left_out: Floats, z_scores: Floats
+) -> dict[str, ArrayLike]:
+    """Return the result columns of the residual layer. `left_out` are the cross-validation predictions."""
     return {
         "observed": observed,
-        "fitted": estimator.fitted_values()[rows],
-        "cv_prediction": predictions[rows],
-        "cv_residual": observed - predictions[rows],
-        "cv_zscore": z_scores[rows],
-        "outlier": np.abs(z_scores[rows]) > OUTLYING_Z,
+        "fitted": fitted,
+        "cv_prediction": left_out,
+        "cv_residual": observed - left_out,
+        "cv_zscore": z_scores,
+        "outlier": np.abs(z_scores) > OUTLYING_Z,
     }
 
 

@@ -40,7 +40,7 @@ from geosmooth.workflows.compare.result import Comparison, ComparisonSummary, St
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.run import sample_of
-from geosmooth.workflows.predict.predictor import sites_at
+from geosmooth.workflows.predict.sites import sites_at
 
 _MOST_FOR_ALL_FOLDS = 20_000  # With more locations than this, only the first fold is scored.
 _DEFAULT_FOLDS = 5

@@ -1,85 +1,33 @@
-"""`geosmooth.fit`: reading the points, fitting the estimator, and cross-validating it."""
+"""Reading the points, fitting the estimator, and cross-validating it."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from geosmooth.adapters.covariates.collection import Covariates
-from geosmooth.adapters.covariates.opening import open_covariates
-from geosmooth.adapters.points.points import PointOptions, point_options
+from geosmooth.adapters.points.points import PointOptions
 from geosmooth.adapters.points.sources import Source
 from geosmooth.adapters.surveys.streaming import read_large_survey, spread_sample
 from geosmooth.adapters.surveys.survey import Survey, read_survey
 from geosmooth.engine.automatic.estimator import Automatic
 from geosmooth.engine.core.arrays import whole_number
-from geosmooth.engine.core.execution import Progress, report
+from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.near_repeats import merge_near_repeats
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.survey_lines import numbered_lines
 from geosmooth.engine.validation.cross_validation import validate
-from geosmooth.options.commands import READING_GROUPS
-from geosmooth.options.declaration import from_options
-from geosmooth.options.keywords import takes_options
-from geosmooth.options.model import ModelChoice
-from geosmooth.options.reading import CovariateChoice
-from geosmooth.options.running import Resources
 from geosmooth.workflows.assess.assessment import summarise
-from geosmooth.workflows.execution.cluster import connected
-from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
+from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting
 from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.result import Fit
 from geosmooth.workflows.maps import Maps
 from geosmooth.workflows.predict.patches import Patches, check_by_parts, has_span, sampling_notes
 from geosmooth.workflows.predict.predictor import Predictor
 
 # The default and the lowest value of `in_memory`, the number of points beyond which an input is kept on disk.
 _DEFAULT_IN_MEMORY, _FEWEST_IN_MEMORY = 2_000_000, 2000
-_READING_STAGE = "Reading the points"
-
-
-@takes_options(ModelChoice, CovariateChoice, *READING_GROUPS, Resources)
-def fit(points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any) -> Fit:
-    """Fit a surface to point measurements.
-
-    The options are the command line's. Here `method` may also be an estimator that carries its parameters,
-    such as `BoostedSmoother(bandwidth=5000)`; `recode` and `where` are dictionaries; `covariate` and
-    `covariates` may be dictionaries of layers by name; and `scheduler` may be a Dask `Client`. Lengths are in
-    the unit of the CRS, and in metres for lon/lat.
-
-    Parameters
-    ----------
-    points
-        A GeoDataFrame, a DataFrame, or the path of a table or a vector file. Or LiDAR: a LAS or LAZ file, a
-        folder or a list of them. Or a raster, whose cells are the points.
-    value
-        The column to map. "z", or None, takes the height of 3D points. For a raster it is only a name.
-    progress
-        A function that is called with the name of a stage and the share of it that is done.
-
-    Returns
-    -------
-    Fit
-        The fitted surface, from which come maps, predictions, residuals and files.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> wells = pd.DataFrame({"x": [0, 100, 0, 100], "y": [0, 0, 100, 100], "depth": [4, 6, 8, 10]})
-    >>> result = fit(wells, "depth", method="idw", crs="EPSG:32613")
-    >>> result.predict(pd.DataFrame({"x": [50], "y": [50]}))["prediction"].tolist()
-    [7.0]
-    """
-    model, resources = from_options(ModelOptions, options), from_options(Resources, options)
-    reading = point_options(**options)
-    with using_resources(resources.threads, progress), connected(resources.scheduler):
-        choice = from_options(CovariateChoice, options)
-        model.check(choice.has_covariates, choice.secondary is not None)
-        covariates = open_covariates(choice, reading.rules)
-        survey = survey_for(model, points, value, reading, covariates, choice.secondary, resources.in_memory)
-        return Fit(fit_survey(survey, model), model, resources)
+READING_STAGE = "Reading the points"
 
 
 def survey_for(
@@ -95,15 +43,15 @@ def survey_for(
     limit = (
         _DEFAULT_IN_MEMORY if in_memory is None else whole_number(in_memory, "`in_memory`", _FEWEST_IN_MEMORY)
     )
-    report(_READING_STAGE, 0.0)
+    report(READING_STAGE, 0.0)
     estimator = model.estimator(bool(covariates), secondary is not None)
     covariates = replace(covariates, wants_terrain=covariates.wants_terrain and estimator.learns_effects)
     needs_columns = covariates.needs_table or secondary is not None or reading.line is not None
     if needs_columns or has_span(estimator) or (covariates and not isinstance(estimator, Automatic)):
         survey = read_survey(source, value, reading, covariates, secondary)
     else:
-        survey = read_large_survey(source, value, reading, covariates, limit, partial(report, _READING_STAGE))
-    report(_READING_STAGE, 1.0)
+        survey = read_large_survey(source, value, reading, covariates, limit, partial(report, READING_STAGE))
+    report(READING_STAGE, 1.0)
     return survey
 
 

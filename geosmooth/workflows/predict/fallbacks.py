@@ -35,8 +35,10 @@ class FallbackCounts:
 
     def added_to(self, summary: Summary) -> Summary:
         """Return the summary with the counts, and a note for each fallback that is not worth a warning."""
-        notes = summary.approximations + self._sentences(serious=False)
-        return replace(summary, fallbacks=self.counts(), approximations=notes)
+        return replace(summary, fallbacks=self.counts(), approximations=summary.approximations + self.notes())
+
+    def notes(self) -> tuple[str, ...]:
+        return self._sentences(serious=False)
 
     def warnings(self) -> list[FitWarning]:
         return list(map(FitWarning, self._sentences(serious=True)))

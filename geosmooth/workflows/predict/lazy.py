@@ -30,7 +30,7 @@ def lazy_layers(predictor: Predictor, area: MapArea, chunks: Chunks) -> dict[str
 
     grid, work, layers = area.grid, MapWork.of(predictor, area), predictor.layers
     packer, region_of = Packer(work, delayed(Shared)), work.region_finder()
-    height, width = _chunk_shape(chunks, grid.rows, grid.columns)
+    height, width = chunk_shape(chunks, grid.rows, grid.columns)
 
     def chunk(top: int, left: int) -> Any:
         window = Window(left, top, min(width, grid.columns - left), min(height, grid.rows - top))
@@ -45,7 +45,7 @@ def lazy_layers(predictor: Predictor, area: MapArea, chunks: Chunks) -> dict[str
     return dict(zip(layers, dask.array.block(rows), strict=True))
 
 
-def _chunk_shape(chunks: Chunks, rows: int, columns: int) -> tuple[int, int]:
+def chunk_shape(chunks: Chunks, rows: int, columns: int) -> tuple[int, int]:
     """Return a chunk's height and width in cells. A side of -1 spans the whole grid."""
     if isinstance(chunks, Mapping) and set(chunks) <= {"x", "y"}:
         chunks = chunks.get("y", -1), chunks.get("x", -1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.geometry.grid import Grid, Tile
@@ -25,36 +26,41 @@ _ROUNDING = 1e-9  # A prediction below zero by less than this share of the highe
 class Extremes:
     """Tracks the lowest, highest and negative predictions over batches, and warns of implausible ones."""
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, name: str, measured: tuple[float, float], has_covariates: bool) -> None:
+        """Start with no predictions. `measured` holds the lowest and the highest measurement of `name`."""
+        self._name, self._measured, self._has_covariates = name, measured, has_covariates
         self._low, self._high = np.inf, -np.inf
         self._count = self._negative = 0
+
+    @classmethod
+    def of(cls, survey: Survey) -> Extremes:
+        return cls(survey.value_name, survey.value_range, bool(survey.covariates))
 
     def add(self, predictions: Floats) -> None:
         self._low = np.fmin.reduce(predictions, axis=None, initial=self._low)
         self._high = np.fmax.reduce(predictions, axis=None, initial=self._high)
         self._count += int(np.isfinite(predictions).sum())
-        self._negative += int((predictions < -_ROUNDING * self._survey.value_range[1]).sum())
+        self._negative += int((predictions < -_ROUNDING * self._measured[1]).sum())
 
     def warnings(self) -> list[FitWarning]:
         return self._far_beyond() + self._below_zero()
 
     def _below_zero(self) -> list[FitWarning]:
-        if self._survey.value_range[0] < 0 or self._negative <= _MOST_NEGATIVE_SHARE * self._count:
+        if self._measured[0] < 0 or self._negative <= _MOST_NEGATIVE_SHARE * self._count:
             return []
         message = (
             f"{self._negative / self._count:.0%} of the predictions are negative, down to "
-            f'{self._low:.3g}, though no measurement is. If "{self._survey.value_name}" cannot be '
+            f'{self._low:.3g}, though no measurement is. If "{self._name}" cannot be '
             "negative, give `transform='sqrt'`."
         )
         return [FitWarning(message)]
 
     def _far_beyond(self) -> list[FitWarning]:
-        low, high = self._survey.value_range
+        low, high = self._measured
         below, above = low - self._low, self._high - high
         allowed = _RANGES_BEYOND
         advice = "The fit runs wild away from the points. Use `method='auto'`, or `hull` or `max_distance`"
-        if self._survey.covariates:
+        if self._has_covariates:
             allowed = _RANGES_BEYOND_WITH_COVARIATES
             advice = (
                 "A covariate may have undeclared nodata, or values unlike those at the points. "
@@ -73,26 +79,35 @@ class MapCheck:
     """Inspects each tile of a map as it is computed, and then gives the warnings for the whole map."""
 
     def __init__(self, survey: Survey, locations: Locations, grid: Grid) -> None:
-        """Start with no tiles. `locations` are the locations that the estimator was fitted to."""
-        self._survey, self._locations, self._grid = survey, locations, grid
-        self._extremes = Extremes(survey)
-        self._stride = max(max(grid.columns, grid.rows) // _PROBES_ALONG_A_SIDE, 1)
-        self._probes = [np.empty((2, 0))]
+        self._extremes, self._far_cells = Extremes.of(survey), FarCells(survey, locations, grid)
 
     def add(self, tile: Tile) -> Tile:
         """Record the tile's extremes and a lattice of its cells, and return the tile unchanged."""
-        prediction, window, stride = tile.layers["prediction"], tile.window, self._stride
-        self._extremes.add(prediction)
+        self._extremes.add(tile.layers["prediction"])
+        self._far_cells.add(tile.window, tile.layers["prediction"])
+        return tile
+
+    def warnings(self) -> list[FitWarning]:
+        return self._extremes.warnings() + self._far_cells.warnings()
+
+
+class FarCells:
+    """Keeps a lattice of a map's cells, and warns if many of them lie far from any point."""
+
+    def __init__(self, survey: Survey, locations: Locations, grid: Grid) -> None:
+        """Start with no tiles. `locations` are the locations that the estimator was fitted to."""
+        self._survey, self._locations, self._grid = survey, locations, grid
+        self._stride = max(max(grid.columns, grid.rows) // _PROBES_ALONG_A_SIDE, 1)
+        self._probes = [np.empty((2, 0))]
+
+    def add(self, window: Window, prediction: Floats) -> None:
+        stride = self._stride
         columns, rows = (slice(-offset % stride, None, stride) for offset in (window.col_off, window.row_off))
         x, y = self._grid.centres(window)
         centres = np.array(np.meshgrid(x[columns], y[rows]))
         self._probes.append(centres[:, np.isfinite(prediction[rows, columns])])
-        return tile
 
     def warnings(self) -> list[FitWarning]:
-        return self._extremes.warnings() + self._far_cells()
-
-    def _far_cells(self) -> list[FitWarning]:
         survey = self._survey
         x, y = np.hstack(self._probes)
         if survey.points.cells is not None:  # The voids of a raster are there to be filled.
@@ -118,12 +133,12 @@ class MapCheck:
         return Locations(store.probe_coordinates, np.ones(len(store.probe_coordinates)))
 
 
-def precision_warnings(survey: Survey) -> list[DataWarning]:
+def precision_warnings(value_range: tuple[float, float]) -> list[DataWarning]:
     """Return a warning if float32 rasters are too coarse for the range of the values.
 
     A float32 holds about seven digits, and no magnitude under 1e-38.
     """
-    low, high = survey.value_range
+    low, high = value_range
     step = float(np.spacing(np.float32(max(-low, high))))
     if low == high or step < (high - low) / 1000:
         return []

@@ -11,11 +11,11 @@ from rasterio.windows import Window
 
 from geosmooth.adapters.areas.grid_choice import MapArea
 from geosmooth.adapters.covariates.collection import NO_OWN_VALUES, Covariates, OwnValues
-from geosmooth.adapters.geometry.crs import height_in_ground_units, reproject, same_crs
+from geosmooth.adapters.geometry.crs import height_in_ground_units, reproject
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
-from geosmooth.adapters.geometry.grid import Grid, Tile
+from geosmooth.adapters.geometry.grid import Tile
 from geosmooth.adapters.geometry.ground import frame_gradient_on_ground
-from geosmooth.engine.core.arrays import Flags, Floats, narrowed
+from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.fallbacks import Fallback, recording_fallbacks
 from geosmooth.engine.core.intervals import IntervalModel
 from geosmooth.engine.core.mesh import Mesh
@@ -27,6 +27,7 @@ from geosmooth.errors import InputError
 from geosmooth.workflows.predict.extra_layers import EXTRAPOLATION, extra_layers
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
+from geosmooth.workflows.predict.sites import CellSites, extrapolation, sites_at, x_and_y
 
 LAYERS = ("prediction", "lower", "upper", "std_error")
 _MOST_EXACT_CELLS = 10_000  # So small a map is quick to compute in full.
@@ -35,15 +36,6 @@ _THINNED = Fallback(
 )
 _APPROXIMATED = Fallback(
     "interpolated", "were interpolated from an adaptive lattice, to within about 1% of their standard error"
-)
-
-_OUTSIDE_RANGE = Fallback(
-    "covariate_outside_range", "have a covariate outside its range at the points, and are less certain"
-)
-_UNKNOWN_CATEGORY = Fallback(
-    "unknown_category",
-    "are in a category that too few of the points have, and were given the mean effect of the others",
-    "Add points there, or merge the category with a similar one.",
 )
 
 
@@ -141,37 +133,28 @@ class Predictor:
             ]
             inside &= ~kept
         if inside.any():
-            self._fill(values, Lattice(columns, rows), inside, grid)
+            cells = CellSites.of(Lattice(columns, rows), inside, grid, self.crs, self.frame, self.covariates)
+            self.fill(values, cells)
         return Tile(window, dict(zip(self.layers, values.reshape(-1, len(rows), len(columns)), strict=True)))
 
-    def _fill(self, values: Floats, centres: Lattice, inside: Flags, grid: Grid) -> None:
-        """Fill `values` at the cells that are `inside`. Their `centres` are in the CRS of the `grid`."""
-        cells, crs = Sites.lattice(centres.x, centres.y), grid.crs
-        is_planar = self.frame.projection is None and same_crs(crs, self.crs)
-        # On a lattice methods can use separable formulas, but they compute all its cells.
-        if is_planar and inside.mean() > 0.25:
-            computed, sites = np.ones_like(inside), cells
-            if self.covariates:
-                covariates = self.covariates.at(*_x_and_y(cells), self.crs)
-                inside = inside & np.isfinite(covariates).all(axis=1)
-                sites = replace(cells, covariates=np.nan_to_num(covariates))
-        else:
-            known, sites = self.sites(*_x_and_y(cells.rows(inside)), crs)
-            computed = inside = narrowed(inside, known)
+    def fill(self, values: Floats, cells: CellSites) -> None:
+        """Fill `values`, which has a row for each layer, at those of the cells that are inside the map."""
+        sites, computed, inside, crs = cells.sites, cells.computed, cells.inside, cells.grid.crs
         if not inside.any():
             return
-        if self.may_interpolate and grid.cells > _MOST_EXACT_CELLS:
+        centres = Sites.lattice(cells.centres.x, cells.centres.y)
+        if self.may_interpolate and cells.grid.cells > _MOST_EXACT_CELLS:
             is_whole = computed.all()
             places = (
                 sites.coordinates
                 if is_whole
-                else self.frame.place(*reproject(*_x_and_y(cells), crs, self.crs))
+                else self.frame.place(*reproject(*x_and_y(centres), crs, self.crs))
             )
             counts_noise = self.intervals is None or self.intervals.kind == "prediction"
-            shape = len(centres.y), len(centres.x)
+            shape = len(cells.centres.y), len(cells.centres.x)
             sites = replace(sites, mesh=Mesh.of(places, computed.reshape(shape), counts_noise))
         predicted = self.evaluate(
-            sites, inside[computed], lambda: reproject(*_x_and_y(cells.rows(computed)), crs, self.crs)
+            sites, inside[computed], lambda: reproject(*x_and_y(centres.rows(computed)), crs, self.crs)
         )
         if computed.all():
             np.copyto(values, predicted, where=inside)
@@ -210,43 +193,15 @@ class Predictor:
             marks[_THINNED] = counted
         if sites.mesh is not None and sites.mesh.approximated.any():
             marks[_APPROXIMATED] = sites.mesh.approximated[sites.mesh.wanted]
-        outside, unknown = self.covariates.unsampled(sites.covariates)
-        if self.covariates:
-            marks |= {_OUTSIDE_RANGE: outside > 0, _UNKNOWN_CATEGORY: unknown > 0}
-        self.fallbacks.add(marks, counted)
+        extrapolated, covariate_marks = extrapolation(self.covariates, sites)
+        self.fallbacks.add(marks | covariate_marks, counted)
 
         def on_ground(gradient: Floats) -> tuple[Floats, Floats]:
             rise = gradient * height_in_ground_units(self.crs)
             return frame_gradient_on_ground(rise, *places(), self.crs, self.frame)
 
-        extras = extra_layers(self.extras, self.estimator, sites, on_ground) | {
-            EXTRAPOLATION: outside + unknown
-        }
+        extras = extra_layers(self.extras, self.estimator, sites, on_ground) | {EXTRAPOLATION: extrapolated}
         return np.array(layers + [extras[name] for name in self.extras])
-
-
-def _x_and_y(sites: Sites) -> tuple[Floats, Floats]:
-    return sites.coordinates[:, 0], sites.coordinates[:, 1]
-
-
-def sites_at(
-    x: Floats,
-    y: Floats,
-    crs: CRS | None,
-    fitted_crs: CRS | None,
-    frame: DistanceFrame,
-    sources: Covariates,
-    own: OwnValues,
-) -> tuple[Flags, Sites]:
-    """Return a mask of the points that have coordinates and every covariate, and those points as `Sites`.
-
-    `x` and `y` are in `crs`. `fitted_crs` is the CRS of the measured points. `own` holds the covariates
-    in the points' own columns.
-    """
-    coordinates = frame.place(*reproject(x, y, crs, fitted_crs))
-    covariates = sources.at(x, y, crs or fitted_crs, own)
-    known = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
-    return known, Sites.scattered(coordinates[known], covariates[known])
 
 
 def empty_map(area: MapArea) -> InputError:

@@ -20,15 +20,19 @@ def predicted_layer(
     """Return the targets with their attributes and predictions, and the warnings for the caller to issue."""
     own = survey.covariates.own_values(targets.table, survey.reading.missing)
     columns = predict_at(predictor, targets.x, targets.y, targets.crs, own)
-    extremes = Extremes(survey)
+    extremes = Extremes.of(survey)
     extremes.add(columns["prediction"])
     warnings = [*targets.warnings, *survey.covariates.gap_warnings(own, "targets")]
     warnings += [*extremes.warnings(), *predictor.fallbacks.warnings()]
-    if unknown := int(np.isnan(columns["prediction"]).sum()):
-        message = (
-            f"{unknown:,} of the {len(targets):,} targets have no prediction, because they have no "
-            "coordinates, or lie outside a covariate raster or on its nodata."
-        )
-        warnings.append(DataWarning(message))
+    warnings += unpredicted_warnings(int(np.isnan(columns["prediction"]).sum()), len(targets))
     rows = np.arange(len(targets))
     return result_layer(targets.table.attributes(rows), columns, targets.geometry(rows)), warnings
+
+
+def unpredicted_warnings(unknown: int, count: int) -> list[DataWarning]:
+    """Return a warning if `unknown` of the `count` targets could not be placed."""
+    message = (
+        f"{unknown:,} of the {count:,} targets have no prediction, because they have no "
+        "coordinates, or lie outside a covariate raster or on its nodata."
+    )
+    return [DataWarning(message)] if unknown else []

@@ -105,7 +105,7 @@ def write_simulation(
     summary = simulation_summary(draws, products.level)
     tags = model_tags(summary) | {"draws": str(draws.count), "seed": str(draws.seed)}
     rasters, layers, warnings = _compute_products(draws, products, polygons)
-    warnings += [*destination.leftover_warnings(), *precision_warnings(draws.maps.survey)]
+    warnings += [*destination.leftover_warnings(), *precision_warnings(draws.maps.survey.value_range)]
     with destination.staged() as stage:
         bands = {str(draw): f"{summary.value}: draw {draw + 1}" for draw in range(draws.count)}
         draw_labels = RasterLabels(bands, tags)

@@ -1,0 +1,99 @@
+"""Reading a wide table, in which each of the columns that `values` names is one map."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+
+import numpy as np
+
+from geosmooth.adapters.covariates.collection import matching_names, some_of
+from geosmooth.adapters.many.axis import NO_MAP, MapAxis
+from geosmooth.adapters.many.readings import Readings, Recorder
+from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.values import read_values
+from geosmooth.adapters.tables.dates import ParsedDates, month_number, parse_dates
+from geosmooth.adapters.tables.table import Table
+from geosmooth.errors import DataWarning, InputError, ParameterError
+
+
+def value_columns(table: Table, wanted: Sequence[str], reserved: Sequence[str]) -> list[str]:
+    """Return the columns that the names, lists with commas, and patterns with * stand for.
+
+    A pattern never matches a `reserved` column, such as a coordinate.
+    """
+    columns = []
+    for text in wanted:
+        for name in [text] if table.matches(text) else filter(None, map(str.strip, text.split(","))):
+            if "*" not in name or table.matches(name):
+                columns.append(table.columns[table.position(name, "`values`")])
+            elif matches := [each for each in matching_names(name, table.columns) if each not in reserved]:
+                columns += matches
+            else:
+                raise InputError(
+                    f'No column of {table.name} matches "{name}". {table.describe_columns()} '
+                    "Choose some with `values`."
+                )
+    if not columns:
+        raise ParameterError("`values` names no column. Give several with commas, or a pattern with *.")
+    return list(dict.fromkeys(columns))
+
+
+def read_columns(
+    points: Points, columns: Sequence[str], name: str | None, date_order: str | None, options: PointOptions
+) -> Readings:
+    """Read the columns as dates, if most are named as such, and otherwise as fields.
+
+    `name` is the user's name for the quantity of a series.
+    """
+    dates, prefix, suffix = _dates_in(columns, date_order, points.table.name)
+    if len(columns) > 1 and 2 * dates.count > len(columns):
+        days = {each.local.date() for each in dates.moments if each}
+        by_day = len(days) == len({each for each in dates.moments if each})
+        axis, positions = MapAxis.of_moments(dates.moments, by_day, dates.order)
+    elif len(columns) > 2 and all(
+        month_number(each.removeprefix(prefix).removesuffix(suffix)) for each in columns
+    ):
+        axis, positions = MapAxis.of_steps(
+            [each.removeprefix(prefix).removesuffix(suffix) for each in columns]
+        )
+    elif name is not None:
+        raise ParameterError("`value` and `values` both name what to map. Leave one out.")
+    else:
+        axis, positions = MapAxis.of_fields(columns), np.arange(len(columns))
+    if others := [column for column, position in zip(columns, positions, strict=True) if position == NO_MAP]:
+        message = (
+            f"Left out the columns {some_of(others, quoted=True)}, whose names are not dates like the others."
+        )
+        points = points.with_warnings(DataWarning(message))
+    quantity = (
+        f"{prefix} {suffix}".strip(" _-.:/") if len(prefix + suffix) > 1 else ""
+    )  # R puts X before a number.
+    recorder = Recorder(axis, name or quantity or "value", options)
+    for column, position in zip(columns, positions.tolist(), strict=True):
+        if position != NO_MAP:
+            try:
+                recorder.add(np.arange(len(points)), position, read_values(points, column, options))
+            except InputError as error:
+                recorder.problems[position] = str(error)
+    return recorder.readings(points, tuple(columns))
+
+
+def _dates_in(columns: Sequence[str], date_order: str | None, table: str) -> tuple[ParsedDates, str, str]:
+    """Return the dates in the names, and any words that all have before and after, as in "rain_2008_01"."""
+    what = f"The dates that name the columns of {table}"
+    whole = parse_dates(columns, date_order, what)
+    if 2 * whole.count > len(columns):
+        return whole, "", ""
+    prefix = _leading_words(columns)
+    suffix = _leading_words([each[::-1] for each in columns])[::-1]
+    middles = [each.removeprefix(prefix).removesuffix(suffix) for each in columns]
+    return parse_dates(middles, date_order, what), prefix, suffix
+
+
+def _leading_words(texts: Sequence[str]) -> str:
+    """Return the words with which all texts begin. A word may hold digits, as "pm10" does."""
+    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    words = re.match(r"(?:[^\W\d_][^\W_]*[\W_]+)+|[\W_]*\D*", "".join(letters[0] for letters in same))
+    return words.group() if words else ""

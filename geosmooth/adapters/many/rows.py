@@ -1,0 +1,117 @@
+"""Reading a long table, in which a column gives the date of each row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from geosmooth.adapters.many.axis import NO_MAP, Indices, MapAxis, times_of
+from geosmooth.adapters.many.readings import Readings, Recorder
+from geosmooth.adapters.many.stations import place_numbers
+from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.values import read_values
+from geosmooth.adapters.tables.dates import Moment, ParsedDates, parse_dates
+from geosmooth.adapters.tables.matching import levels_of
+from geosmooth.adapters.tables.numbers import MISSING_WORDS, cell_texts, typed_number
+from geosmooth.errors import DataWarning, InputError, ParameterError
+
+# Spreadsheets count days from this date. Their numbers from 1954 to 2064 are no years, and no days of a year.
+_SPREADSHEET_EPOCH, _SPREADSHEET_DAYS = datetime(1899, 12, 30), (20_000, 60_000)
+_FEWEST_IN_A_DAY = 1.5  # The times of day count if a station has on average so many in a day.
+
+
+def read_rows(
+    points: Points, value: str | None, time: str, date_order: str | None, options: PointOptions
+) -> Readings:
+    """Read the `value` of each row, for the date in its column `time`."""
+    table = points.table
+    position = table.position(time, "`time`", of_numbers=False)
+    time = table.columns[position]
+    if value is not None and table.matches(value) == [position]:
+        raise ParameterError(
+            f'`value` and `time` both name "{time}". Give the column of the dates as `time`.'
+        )
+    level, distinct = levels_of(table.frame.iloc[:, position])
+    texts = cell_texts(distinct).to_pylist()
+    points, axis, positions = _axis_of(points, time, texts, level, date_order)
+    maps = positions[level]
+    is_dated = maps != NO_MAP
+    if not is_dated.any():
+        raise InputError(
+            f'Column "{time}" of {table.name} is empty. Choose the column of the dates with `time`.'
+        )
+    if not is_dated.all():
+        first = int(np.argmin(is_dated))
+        message = (
+            f'Left out {(~is_dated).sum():,} rows without a date in "{time}". The first is '
+            f'{table.where(first)}, which holds "{texts[level[first]][:40]}".'
+        )
+        skipped = points.skipped | {"missing_date": int((~is_dated).sum())}
+        points = replace(points.only(np.flatnonzero(is_dated)), skipped=skipped).with_warnings(
+            DataWarning(message)
+        )
+        maps = maps[is_dated]
+    return _values_by_date(points, value, axis, maps, options, time)
+
+
+def _axis_of(
+    points: Points, time: str, texts: Sequence[str], level: Indices, date_order: str | None
+) -> tuple[Points, MapAxis, Indices]:
+    """Return the points with a note on how the dates were read, the axis, and each text's position on it."""
+    dates = parse_dates(texts, date_order, f'The dates in "{time}"')
+    filled = [text for text in texts if text.casefold() not in MISSING_WORDS]
+    if serial := _spreadsheet_dates(texts, filled):
+        dates = serial
+        points = points.noted(f'The numbers in "{time}" are dates, counted in days as a spreadsheet does.')
+    if 2 * dates.count <= len(filled):
+        points = points.noted(f'"{time}" holds no calendar dates, so its values only name the maps.')
+        return points, *MapAxis.of_steps(texts)
+    places = place_numbers(points.x, points.y)
+    by_day, by_time = (_count_pairs(places, times_of(dates.moments, unit)[level]) for unit in "Ds")
+    axis, positions = MapAxis.of_moments(dates.moments, by_time < _FEWEST_IN_A_DAY * by_day, dates.order)
+    if dates.order is not None:
+        example = next(at for at in range(len(texts)) if positions[at] != NO_MAP)
+        points = points.noted(f'In "{time}", "{texts[example]}" is {axis.names[positions[example]]}.')
+    if axis.unit == "s" and any(each.zone for each in dates.moments if each):
+        points = points.noted(f'The times in "{time}" were converted to UTC.')
+    return points, axis, positions
+
+
+def _count_pairs(places: Indices, times: np.ndarray) -> int:
+    return len(pd.unique(pd.factorize(times)[0] * (places.max() + 1) + places))
+
+
+def _spreadsheet_dates(texts: Sequence[str], filled: Sequence[str]) -> ParsedDates | None:
+    low, high = _SPREADSHEET_DAYS
+    if not filled or not all(low <= (typed_number(text) or 0) <= high for text in filled):
+        return None
+    days = map(typed_number, texts)
+    times = [
+        None if day is None else _SPREADSHEET_EPOCH + timedelta(seconds=round(day * 86_400)) for day in days
+    ]
+    return ParsedDates([None if time is None else Moment(time, "s") for time in times], None)
+
+
+def _values_by_date(
+    points: Points, value: str | None, axis: MapAxis, maps: Indices, options: PointOptions, time: str
+) -> Readings:
+    """Read the values. A cell that is no number costs only its own date."""
+    try:
+        values = read_values(points, value, options)
+    except InputError:
+        if value is None or len(points.table.matches(value)) != 1:
+            raise
+        recorder = Recorder(axis, points.table.columns[points.table.matches(value)[0]], options)
+        for position, rows in pd.Series(maps).groupby(maps).indices.items():
+            try:
+                recorder.add(rows, position, read_values(points.only(rows), value, options))
+            except InputError as error:
+                recorder.problems[int(position)] = str(error)
+    else:
+        recorder = Recorder(axis, values.name, options)
+        recorder.add(np.arange(len(points)), maps, values)
+    return recorder.readings(points, (), time)

@@ -1,0 +1,83 @@
+"""`geosmooth.fit`, where a run in Python begins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+from geosmooth.adapters.covariates.opening import open_covariates
+from geosmooth.adapters.many.survey import ManyOptions
+from geosmooth.adapters.points.points import point_options
+from geosmooth.adapters.points.sources import Source
+from geosmooth.engine.core.execution import Progress
+from geosmooth.options.commands import READING_GROUPS
+from geosmooth.options.declaration import from_options
+from geosmooth.options.keywords import takes_options
+from geosmooth.options.model import ModelChoice
+from geosmooth.options.reading import CovariateChoice, ManyChoice
+from geosmooth.options.running import Resources
+from geosmooth.workflows.execution.cluster import connected
+from geosmooth.workflows.execution.resources import using_resources
+from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.result import Fit
+from geosmooth.workflows.fit.run import fit_survey, survey_for
+from geosmooth.workflows.many.fitting import fit_many, many_survey_for
+from geosmooth.workflows.many.result import ManyFits
+
+
+@overload
+def fit(
+    points: Source, value: str | None = None, *, values: Sequence[str] | str, **options: Any
+) -> ManyFits: ...
+@overload
+def fit(points: Source, value: str | None = None, *, time: str, **options: Any) -> ManyFits: ...
+@overload
+def fit(points: Source, value: str | None = None, **options: Any) -> Fit: ...
+
+
+@takes_options(ModelChoice, CovariateChoice, ManyChoice, *READING_GROUPS, Resources)
+def fit(
+    points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any
+) -> Fit | ManyFits:
+    """Fit a surface to point measurements, or one for each of several fields or dates.
+
+    The options are the command line's. Here `method` may also be an estimator that carries its parameters,
+    such as `BoostedSmoother(bandwidth=5000)`; `recode` and `where` are dictionaries; `covariate` and
+    `covariates` may be dictionaries of layers by name; `values` may be a list; and `scheduler` may be a Dask
+    `Client`. Lengths are in the unit of the CRS, and in metres for lon/lat.
+
+    Parameters
+    ----------
+    points
+        A GeoDataFrame, a DataFrame, or the path of a table or a vector file. Or LiDAR: a LAS or LAZ file, a
+        folder or a list of them. Or a raster, whose cells are the points.
+    value
+        The column to map. "z", or None, takes the height of 3D points. For a raster it is only a name.
+    progress
+        A function that is called with the name of a stage and the share of it that is done.
+
+    Returns
+    -------
+    Fit or ManyFits
+        The fitted surface, from which come maps, predictions, residuals and files. With `values` or `time`
+        it is a `ManyFits`, which holds a surface for each field or date.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> wells = pd.DataFrame({"x": [0, 100, 0, 100], "y": [0, 0, 100, 100], "depth": [4, 6, 8, 10]})
+    >>> result = fit(wells, "depth", method="idw", crs="EPSG:32613")
+    >>> result.predict(pd.DataFrame({"x": [50], "y": [50]}))["prediction"].tolist()
+    [7.0]
+    """
+    model, resources = from_options(ModelOptions, options), from_options(Resources, options)
+    reading, many = point_options(**options), from_options(ManyOptions, options)
+    with using_resources(resources.threads, progress), connected(resources.scheduler):
+        choice = from_options(CovariateChoice, options)
+        model.check(choice.has_covariates, choice.secondary is not None)
+        covariates = open_covariates(choice, reading.rules)
+        if many.is_given:
+            many_survey = many_survey_for(model, points, value, many, reading, covariates, choice.secondary)
+            return ManyFits(fit_many(many_survey, model), resources)
+        survey = survey_for(model, points, value, reading, covariates, choice.secondary, resources.in_memory)
+        return Fit(fit_survey(survey, model), model, resources)

@@ -1,0 +1,59 @@
+"""Each station's errors over all dates, and which stations are persistently off."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geosmooth.adapters.many.survey import ManySurvey
+from geosmooth.engine.core.arrays import Flags, Floats, Indices
+from geosmooth.workflows.many.fitted import AtReadings
+from geosmooth.workflows.many.summary import StationSummary
+
+_LARGEST_Z = 3.0  # No date counts for more than this, so that a few blunders do not make a station off.
+# A station is off if its mean z-score lies beyond so many standard deviations, both of the other stations'
+# means and of chance, and is at least so large.
+_DEVIATIONS, _LEAST_MEAN_Z = 3.0, 0.5
+_DEVIATION_PER_MEDIAN = 1.4826  # For a normal distribution, over the median of the absolute values.
+
+
+def station_summaries(survey: ManySurvey, at_readings: AtReadings) -> tuple[StationSummary, ...]:
+    """Return the summary of each station that has a value on a mapped date."""
+    readings, stations = survey.readings, survey.stations
+    errors = readings.values - at_readings.held_out.prediction
+    scored = np.isfinite(errors)
+
+    def by_station(values: Floats, counted: Flags) -> tuple[Floats, Indices]:
+        """Return each station's mean of the counted values, and their number."""
+        of_reading = stations.of_row[readings.rows[counted]]
+        counts = np.bincount(of_reading, minlength=len(stations))
+        return np.bincount(of_reading, values[counted], len(stations)) / np.maximum(counts, 1), counts
+
+    offsets, counts = by_station(errors, scored)
+    squares, _ = by_station(errors**2, scored)
+    # A date without any error, such as a dry day, cannot tell a good gauge from a blocked one.
+    has_error = np.bincount(readings.maps[scored], errors[scored] ** 2, len(survey.axis)) > 0
+    telling = np.isfinite(at_readings.z_scores) & has_error[readings.maps]
+    is_off = _stand_out(*by_station(np.clip(at_readings.z_scores, -_LARGEST_Z, _LARGEST_Z), telling))
+    x, y = survey.shared.x[stations.first_rows], survey.shared.y[stations.first_rows]
+    return tuple(
+        StationSummary(
+            stations.names[at],
+            float(x[at]),
+            float(y[at]),
+            int(counts[at]),
+            float(squares[at] ** 0.5),
+            float(offsets[at]),
+            bool(is_off[at]),
+        )
+        for at in np.flatnonzero(counts)
+    )
+
+
+def _stand_out(mean_z: Floats, counts: Indices) -> Flags:
+    if not counts.any():
+        return np.zeros(len(counts), dtype=bool)
+    departures = np.abs(mean_z - np.median(mean_z[counts > 0]))
+    among_stations = _DEVIATION_PER_MEDIAN * np.median(departures[counts > 0])
+    by_chance = 1 / np.sqrt(np.maximum(counts, 1))
+    limits = np.maximum(_DEVIATIONS * np.maximum(among_stations, by_chance), _LEAST_MEAN_Z)
+    return np.asarray((counts > 0) & (departures > limits))

@@ -1,0 +1,171 @@
+"""The summary of a run that makes many maps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from geosmooth.adapters.covariates.collection import some_of
+from geosmooth.workflows.summary import (
+    Coordinates,
+    GridUsed,
+    IntervalUsed,
+    PointCounts,
+    Record,
+    Scores,
+    aligned,
+    recoded_lines,
+    short,
+)
+
+_MOST_FIELDS_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class MapSummary:
+    """One of the maps: its `name`, the start of its date as `time`, its number of `points`, and its scores.
+
+    A map that could not be made has a `problem`, and no scores. A map that was fitted on its own has its own
+    `method`, `parameters`, `explanation` and `warnings`.
+    """
+
+    name: str
+    time: str | None
+    points: int
+    cv: Scores | None = None
+    problem: str | None = None
+    method: str | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    explanation: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class StationSummary:
+    """One station's errors over its `dates`, when it is left out.
+
+    `offset` is its mean of measured minus predicted. It `is_off` if that is far beyond the other stations'.
+    """
+
+    name: str
+    x: float
+    y: float
+    dates: int
+    rmse: float
+    offset: float
+    is_off: bool
+
+
+@dataclass(frozen=True, repr=False)
+class ManySummary(Record):
+    """What a fit of many maps chose and how well it predicts. This is the content of `summary.json`.
+
+    The attributes that are not listed here are those of `Summary`.
+
+    Attributes
+    ----------
+    value
+        The name of the quantity of a series, or the names of the fields.
+    dimension
+        "time" if the maps are dates, and otherwise "field".
+    method, parameters
+        "series" and the shared model, or else "separate", and then each of the `maps` has its own.
+    cv
+        The scores over all dates. It is None for fields, whose units differ.
+    maps
+        For each map in the order of the bands: its `name`, `time`, `points` and `cv`, or its `problem`.
+    stations
+        For each station of a series: its `name`, `x`, `y`, `dates`, `rmse`, `offset`, and whether it
+        `is_off`.
+
+    Examples
+    --------
+    >>> import geosmooth, pandas as pd
+    >>> soil = pd.DataFrame({"x": [0, 9, 0, 9], "y": [0, 0, 9, 9], "clay": [4, 6, 8, 9], "ph": [5, 6, 6, 7]})
+    >>> summary = geosmooth.fit(soil, values=["clay", "ph"], method="idw", crs="EPSG:32613").summary
+    >>> [(each.name, each.points) for each in summary.maps]
+    [('clay', 4), ('ph', 4)]
+    """
+
+    value: str
+    dimension: str
+    method: str
+    parameters: dict[str, Any]
+    points: PointCounts
+    cv: Scores | None
+    interval: IntervalUsed | None
+    coordinates: Coordinates
+    covariates: dict[str, str]
+    explanation: str
+    candidates: dict[str, float]
+    assumptions: tuple[str, ...]
+    approximations: tuple[str, ...]
+    warnings: tuple[str, ...]
+    recoded: dict[str, int]
+    maps: tuple[MapSummary, ...]
+    stations: tuple[StationSummary, ...]
+    fallbacks: dict[str, int] = field(default_factory=dict)
+    grid: GridUsed | None = None
+    outputs: tuple[str, ...] = ()
+
+    def labelled_lines(self) -> list[tuple[str, str]]:
+        lines = [
+            self._subject_line(),
+            *recoded_lines(self.recoded),
+            ("Coordinates", str(self.coordinates)),
+            *(("Assumed", each) for each in self.assumptions),
+            ("Method", self.explanation),
+        ]
+        if self.covariates:
+            lines.append(("Covariates", some_of(list(self.covariates))))
+        lines += self._field_lines() if self.cv is None else self._series_lines(self.cv)
+        if self.interval is not None:
+            coverage = None if self.cv is None else self.cv.coverage
+            held = "" if coverage is None else f"; it held {coverage:.0%} of those values"
+            lines.append(("Interval", f"{self.interval}{held}"))
+        if self.grid is not None:
+            lines.append(("Grid", str(self.grid)))
+        lines += [("Note", note) for note in self.approximations]
+        if self.outputs:
+            lines.append(("Files", ", ".join(self.outputs)))
+        return lines
+
+    def _subject_line(self) -> tuple[str, str]:
+        dropped = self.points.read - self.points.used
+        left_out = f" ({dropped:,} rows left out)" if dropped else ""
+        if self.dimension == "field":
+            return "Values", f"{len(self.maps):,} fields, at {self.points.used:,} points{left_out}"
+        dates = f"{len(self.maps):,} dates from {self.maps[0].name} to {self.maps[-1].name}"
+        return "Value", f"{self.value}, at {len(self.stations):,} stations on {dates}{left_out}"
+
+    def _series_lines(self, cv: Scores) -> list[tuple[str, str]]:
+        lines = [("Accuracy", f"{cv.errors_in_words()}, at stations that were left out")]
+        if off := [f"{each.name} ({each.offset:+.3g})" for each in self.stations_off]:
+            lines.append(
+                ("Often off", f"{some_of(off)}: stations with their mean of measured minus predicted")
+            )
+        return lines
+
+    @property
+    def stations_off(self) -> list[StationSummary]:
+        """The stations that are persistently off, with the largest offset first."""
+        return sorted((each for each in self.stations if each.is_off), key=lambda each: -abs(each.offset))
+
+    def _field_lines(self) -> list[tuple[str, str]]:
+        rows = [field_row(each) for each in self.maps[:_MOST_FIELDS_SHOWN]]
+        heading, *others = aligned([FIELD_HEADINGS, *rows])
+        if len(self.maps) > len(rows):
+            others.append(f"summary.json lists the other {len(self.maps) - len(rows):,}.")
+        return [("Accuracy", heading), *(("", line) for line in others)]
+
+
+FIELD_HEADINGS = ("Field", "Points", "RMSE", "MAE", "Held", "Method")
+
+
+def field_row(summary: MapSummary) -> tuple[str, ...]:
+    """Return one map's cells for a table with the `FIELD_HEADINGS`."""
+    name, points, cv = " ".join(summary.name.split()), f"{summary.points:,}", summary.cv
+    if cv is None:
+        return name, points, "", "", "", "not mapped"
+    held = "" if cv.coverage is None else f"{cv.coverage:.0%}"
+    return name, points, short(cv.rmse), short(cv.mae), held, summary.method or ""
