@@ -34,6 +34,9 @@ data(COmonthlyMet)
 stations <- data.frame(station = trimws(CO.names), lon = CO.loc$lon, lat = CO.loc$lat,
                        station_height = CO.elev, temperature = round(CO.tmean.MAM.climate, 6))
 write_table(stations[!is.na(stations$temperature), ], "colorado_temperature.csv")
+months <- round(t(CO.tmax[CO.years == 1997, , ]), 2)
+colnames(months) <- sprintf("1997-%02d", 1:12)
+write_table(cbind(stations[c("station", "lon", "lat")], months)[rowSums(!is.na(months)) > 0, ], "colorado_months.csv")
 cell <- mean(diff(CO.elevGrid$x))
 write_dem(CO.elevGrid$z[, rev(seq_along(CO.elevGrid$y))], CO.elevGrid$x[1] - cell / 2,
           CO.elevGrid$y[1] - cell / 2, cell, "colorado_dem.tif",

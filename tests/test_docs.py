@@ -115,3 +115,9 @@ def test_the_developers_example_method_gains_intervals():
     estimate = median.fit([0, 1, 2, 3, 4], [1, 2, 3, 4, 50]).predict_interval([2.5])
 
     assert estimate.lower[0] < estimate.prediction[0] == 3 < estimate.upper[0]
+
+
+def test_the_manuals_series_has_a_warm_summer(beside_the_data):
+    names = run_example(ROOT / "docs" / "many-maps.md", 0)
+
+    assert names["maps"].sizes["time"] == 12 and 25 < names["summer"].mean() < 30

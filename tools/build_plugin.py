@@ -16,7 +16,7 @@ _MANUAL = (
     *(
         "sample_data/README.md",
         "sample_data/COPYING",
-        "sample_data/colorado_*.csv",
+        "sample_data/colorado_temperature.csv",
         "sample_data/colorado_*.tif",
     ),
 )

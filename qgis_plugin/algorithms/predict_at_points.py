@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
 
-from ..base import covariates, shared
+from ..base import covariates, many, shared
 from ..base.fitting import FittingAlgorithm, scores
 from ..base.layer_options import Points
 from ..base.local_settings import CRITERION, LOCAL, ROBUST
@@ -38,6 +38,8 @@ class PredictAtPoints(FittingAlgorithm):
         *LOCAL,
         *ROBUST,
         CRITERION,
+        *many.OPTIONS,
+        many.TARGET_TIME,
     )
     manual_page = "intervals.md"
     keywords = ("sample", "estimate")
@@ -47,6 +49,7 @@ class PredictAtPoints(FittingAlgorithm):
         "The places gain four fields. <b>prediction</b> is the estimate. A new measurement should fall "
         "between <b>lower</b> and <b>upper</b> as often as the interval level says, by default 95 times "
         "in 100. <b>std_error</b> is the typical error.",
+        "Under Advanced Parameters it also takes a date field or several value fields, as Many maps does.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -58,13 +61,18 @@ class PredictAtPoints(FittingAlgorithm):
 
     def work(self, run: Run) -> dict[str, Any]:
         points = self.export_points(run)
-        targets = _TARGETS.export(run, *covariates.covariate_fields(run, _TARGETS))
+        targets = _TARGETS.export(
+            run, *covariates.covariate_fields(run, _TARGETS), *many.target_fields(run, _TARGETS)
+        )
         summary = self.run_command(
             run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"]
         )
         destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")
         # With an interval, the result columns are prediction, lower, upper and std_error.
-        style = styles.Predictions(4 if summary["interval"] else 1)
+        columns = 4 if summary["interval"] else 1
+        style = styles.Predictions(
+            columns * (len(summary["maps"]) if summary.get("dimension") == "field" else 1)
+        )
         presentation = Presentation(run, run.title(summary["value"]))
         presentation.add(_OUTPUT, destination, f"{summary['value']}: predictions", style)
         return {_OUTPUT: destination, **scores(summary)}

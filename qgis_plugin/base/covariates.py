@@ -8,13 +8,12 @@ from pathlib import Path
 from qgis.core import (
     QgsProcessingException,
     QgsProcessingParameterDefinition,
-    QgsProcessingParameterField,
     QgsProcessingParameterFile,
 )
 
 from ..layers.raster_input import data_bands, plain_file, write_raster
 from ..layers.vector_input import column_name
-from .layer_options import Field, NamedRasters, Points, Polygons, Raster
+from .layer_options import Field, Fields, NamedRasters, Points, Polygons, Raster
 from .options import Choice, Option, Words
 from .run import Run
 
@@ -79,26 +78,6 @@ def _as_categories(name: str, file: str) -> list[str]:
     return [f"--covariate={name}={file}", f"--categorical={name}"]
 
 
-@dataclass(frozen=True)
-class _Fields(Field):
-    """Any number of fields of the points."""
-
-    def definition(self) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterField(
-            self.key, self.label, None, self.parent, allowMultiple=True, optional=True
-        )
-
-    def names(self, run: Run) -> list[str]:
-        value = run.parameters.get(self.key)
-        if not run.is_given(self.key):
-            return []
-        return (
-            list(map(str, value))
-            if isinstance(value, (list, tuple))
-            else run.get("String", self.key).split(";")
-        )
-
-
 _CLASS_FIELD = Field(
     "CLASS_FIELD",
     "",
@@ -106,7 +85,7 @@ _CLASS_FIELD = Field(
     "The field that names each polygon's class.",
     "CLASS_POLYGONS",
 )
-_FIELDS = _Fields(
+_FIELDS = Fields(
     "COVARIATE_FIELDS",
     "--covariate",
     "Explanatory fields",

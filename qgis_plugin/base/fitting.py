@@ -15,7 +15,7 @@ from qgis.core import (
 )
 
 from ..layers.vector_input import Export
-from . import covariates, shared
+from . import covariates, many, shared
 from .commanding import CommandAlgorithm
 from .layer_options import Field, UsualField
 from .options import Option
@@ -42,7 +42,14 @@ class _ValueField(Field):
 
     def values(self, run: Run) -> list[str]:
         source, name = shared.MEASUREMENTS.source(run), run.get("String", self.key)
-        field, use_z = run.label(self.key), run.label(shared.USE_Z.key)
+        field = run.label(self.key)
+        if many.value_fields(run):  # They replace this field, which the dialog cannot clear.
+            return []
+        if run.algorithm.parameterDefinition(shared.USE_Z.key) is None:
+            if not name:
+                raise QgsProcessingException(f"Choose the field to map in {field}.")
+            return super().values(run)
+        use_z = run.label(shared.USE_Z.key)
         if shared.USE_Z.is_on(run):
             if name:
                 raise QgsProcessingException(f"Both {field} and {use_z} are set. Clear one. {HOW_TO_CLEAR}")
@@ -108,6 +115,7 @@ class FittingAlgorithm(CommandAlgorithm):
         fields = [
             self.prepare_run(run),
             *shared.LINE.values(run),
+            *many.measurement_fields(run),
             *covariates.covariate_fields(run, shared.MEASUREMENTS),
         ]
         if covariates.SECONDARY in self.further_information:
@@ -116,9 +124,12 @@ class FittingAlgorithm(CommandAlgorithm):
 
 
 def scores(summary: dict[str, Any]) -> dict[str, Any]:
-    """Return the cross-validation scores, point count and method of a summary, by output id."""
+    """Return the cross-validation scores, point count and method of a summary, by output id.
+
+    Several fields have no scores in common.
+    """
     return {
-        **{key: summary["cv"][key.lower()] for key in _SCORES},
+        **{key: summary["cv"] and summary["cv"][key.lower()] for key in _SCORES},
         "POINTS_USED": summary["points"]["used"],
         "METHOD_USED": summary["method"],
     }

@@ -140,6 +140,26 @@ class Field(Option):
 
 
 @dataclass(frozen=True)
+class Fields(Field):
+    """Any number of fields of the points."""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterField(
+            self.key, self.label, None, self.parent, allowMultiple=True, optional=True
+        )
+
+    def names(self, run: Run) -> list[str]:
+        value = run.parameters.get(self.key)
+        if not run.is_given(self.key):
+            return []
+        return (
+            list(map(str, value))
+            if isinstance(value, (list, tuple))
+            else run.get("String", self.key).split(";")
+        )
+
+
+@dataclass(frozen=True)
 class Raster(Option):
     """An optional raster layer, which is passed as a file."""
 

@@ -26,7 +26,7 @@ from .fitting import FittingAlgorithm, scores
 from .options import Option, with_help
 from .run import Run
 
-_RESIDUALS = "RESIDUALS"
+RESIDUALS, _NETCDF = "RESIDUALS", "NETCDF"
 _RASTERS = {
     "PREDICTION": ("Prediction", "The map."),
     "LOWER": ("Lower bound", "The low end of the interval at each cell."),
@@ -91,12 +91,16 @@ class MapAlgorithm(FittingAlgorithm):
             self.addParameter(with_help(raster, extra.help))
         kind = QgsProcessing.SourceType.TypeVectorPoint
         residuals = QgsProcessingParameterFeatureSink(
-            _RESIDUALS, "Residuals", kind, None, True, self.residuals_by_default
+            RESIDUALS, "Residuals", kind, None, True, self.residuals_by_default
         )
         self.addParameter(
             with_help(residuals, "The used points, with the error at each when it is left out.")
         )
         self.addParameter(reports.definition())
+        netcdf = QgsProcessingParameterFileDestination(_NETCDF, "NetCDF", "NetCDF (*.nc)", None, True, False)
+        self.addParameter(
+            with_help(netcdf, "All rasters in one file, for xarray and other scientific tools.")
+        )
         for key, (label, _) in self.pictures.items():
             picture = QgsProcessingParameterFileDestination(key, label, "PNG (*.png)", None, True, False)
             self.addParameter(with_help(picture, "A picture, for checking the fit."))
@@ -107,25 +111,23 @@ class MapAlgorithm(FittingAlgorithm):
         return points.path.name, points
 
     def work(self, run: Run) -> dict[str, Any]:
-        with_residuals = is_wanted(run, _RESIDUALS)
+        with_residuals = is_wanted(run, RESIDUALS)
         file, points = self.source(run, keep=with_residuals)
         extras = [extra for extra in self.extras if is_wanted(run, extra.key)]
         command = ["map", file, "--out=out", "--no-preview", *(f"--{extra.key.lower()}" for extra in extras)]
-        pictures = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
-        command += [f"--{Path(name).stem}" for name in pictures.values()]
+        files = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
+        command += [f"--{Path(name).stem}" for name in files.values()]
+        if is_wanted(run, _NETCDF):
+            files[_NETCDF] = "maps.nc"
+            command.append("--netcdf")
         if is_wanted(run, reports.KEY):
-            pictures[reports.KEY] = reports.FILE
-        command.append(reports.repeat_as(run) if reports.KEY in pictures else "--no-report")
+            files[reports.KEY] = reports.FILE
+        command.append(reports.repeat_as(run) if reports.KEY in files else "--no-report")
         summary = self.run_command(run, command if with_residuals else [*command, "--no-residuals"])
 
         # `made` holds the scratch file of each output that the command wrote, and `looks` its style.
         made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}
-        stretch = styles.shared_stretch(
-            made["PREDICTION"], [made[key] for key in ("LOWER", "UPPER") if key in made]
-        )
-        looks: dict[str, styles.Style] = dict.fromkeys(made, stretch)
-        if "STD_ERROR" in made:
-            looks["STD_ERROR"] = styles.error_stretch(made["STD_ERROR"])
+        looks = self.raster_looks(made, summary)
         if is_wanted(run, _EXTRAPOLATION.key) and summary["covariates"]:
             extras.append(_EXTRAPOLATION)
         elif is_wanted(run, _EXTRAPOLATION.key):
@@ -142,43 +144,62 @@ class MapAlgorithm(FittingAlgorithm):
         # From here on Cancel is too late: the results are saved completely.
         run.feedback.setProgressText("Saving the results")
         results = {key: run.get("OutputLayer", key) for key in made if is_wanted(run, key)}
-        results |= {key: run.get("FileOutput", key) for key in pictures}
-        made |= {key: run.folder / "out" / name for key, name in pictures.items()}
+        results |= {key: run.get("FileOutput", key) for key in files}
+        made |= {key: run.folder / "out" / name for key, name in files.items()}
         with moved_on_success({made[key]: Path(destination) for key, destination in results.items()}):
             if with_residuals:
                 path = run.folder / "out/residuals.gpkg"
-                results[_RESIDUALS] = (
-                    write_joined(run, _RESIDUALS, points, path)
-                    if points
-                    else write_copy(run, _RESIDUALS, path)
-                )
-                looks[_RESIDUALS] = styles.Residuals(summary["cv"]["rmse"])
-        _present_layers(run, results, looks, summary, show_residuals=points is not None)
+                results[RESIDUALS] = self.write_residuals(run, points, path, summary)
+                looks[RESIDUALS] = self.residual_look(summary)
+        self._present_layers(run, results, looks, summary, show_residuals=points is not None)
         return {**results, **scores(summary)}
 
+    def raster_looks(self, made: Mapping[str, Path], summary: dict[str, Any]) -> dict[str, styles.Style]:
+        """Return the style of the prediction and of each raster of its interval, by output id."""
+        return dict(styles.map_stretches(made))
 
-def _present_layers(
-    run: Run,
-    results: dict[str, str],
-    looks: dict[str, styles.Style],
-    summary: dict[str, Any],
-    show_residuals: bool,
-) -> None:
-    """Set the names and styles of the layers that QGIS will load, with the residuals on top.
+    def write_residuals(self, run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
+        """Save the residuals at `path` to their output, and return the destination's id."""
+        return write_joined(run, RESIDUALS, points, path) if points else write_copy(run, RESIDUALS, path)
 
-    The residuals of LiDAR or a raster would cover the map, so `show_residuals` is off for those.
-    """
-    interval = summary["interval"]
-    suffixes = {}
-    if interval:
-        suffixes = dict.fromkeys(("LOWER", "UPPER"), f" ({100 * interval['level']:g}% {interval['kind']})")
-        suffixes["STD_ERROR"] = f" ({interval['kind']})"
-    presentation = Presentation(run, run.title(summary["value"]))
-    if _RESIDUALS in results:
-        name = f"{summary['value']}: residuals"
-        presentation.add(_RESIDUALS, results[_RESIDUALS], name, looks[_RESIDUALS], show_residuals)
-    for key in looks:
-        if key in results and key != _RESIDUALS:
-            label = run.algorithm.parameterDefinition(key).description()
+    def residual_look(self, summary: dict[str, Any]) -> styles.Style:
+        return styles.Residuals(summary["cv"]["rmse"])
+
+    def present(
+        self,
+        presentation: Presentation,
+        key: str,
+        destination: str,
+        name: str,
+        look: styles.Style,
+        shown: bool,
+    ) -> None:
+        """Have one output loaded under this name and with this style."""
+        presentation.add(key, destination, name, look, shown)
+
+    def _present_layers(
+        self,
+        run: Run,
+        results: dict[str, str],
+        looks: dict[str, styles.Style],
+        summary: dict[str, Any],
+        show_residuals: bool,
+    ) -> None:
+        """Set the names and styles of the layers that QGIS will load, with the residuals on top.
+
+        The residuals of LiDAR or a raster would cover the map, so `show_residuals` is off for those.
+        """
+        interval = summary["interval"]
+        suffixes = {}
+        if interval:
+            suffixes = dict.fromkeys(
+                ("LOWER", "UPPER"), f" ({100 * interval['level']:g}% {interval['kind']})"
+            )
+            suffixes["STD_ERROR"] = f" ({interval['kind']})"
+        presentation = Presentation(run, run.title(summary["value"]))
+        for key in sorted(looks.keys() & results.keys(), key=[RESIDUALS, *looks].index):
+            label = self.parameterDefinition(key).description()
             name = f"{summary['value']}: {label.lower()}{suffixes.get(key, '')}"
-            presentation.add(key, results[key], name, looks[key])
+            self.present(
+                presentation, key, results[key], name, looks[key], show_residuals or key != RESIDUALS
+            )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import chain, count
 
 from qgis.core import (
@@ -29,12 +30,21 @@ class Presentation:
 
     def __init__(self, run: Run, title: str) -> None:
         self._run, self._title = run, title
-        self._layer_ids: list[str] = []
+        self._layer_ids: list[list[str]] = []
 
-    def add(self, key: str, destination: str, name: str, style: Style, shown: bool = True) -> None:
+    def add(
+        self,
+        key: str,
+        destination: str,
+        name: str,
+        style: Style,
+        shown: bool = True,
+        copies: Mapping[str, Style] | None = None,
+    ) -> None:
         """Set the name and style of the output `key`, if QGIS is going to load it.
 
-        A layer that is not `shown` loads unticked.
+        A layer that is not `shown` loads unticked. `copies` are the names and styles of further layers of the
+        same file.
         """
         context = self._run.context
         if not context.willLoadLayerOnCompletion(destination):
@@ -43,8 +53,7 @@ class Presentation:
         # Keep a name that a model or a script gave the layer.
         if details.name in ("", self._run.algorithm.parameterDefinition(key).description()):
             details.name = name
-        processor = _PostProcessor(style, shown, self._title, self._layer_ids, len(self._layer_ids))
-        self._layer_ids.append("")
+        processor = _PostProcessor(style, shown, copies or {}, self._title, self._layer_ids)
         _pending_post_processors.add(processor)
         details.setPostProcessor(processor)
 
@@ -52,30 +61,40 @@ class Presentation:
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
     """Styles one layer when QGIS loads it. The last to run also puts the run's layers in order.
 
-    All post-processors of a run share the list `layer_ids`. Each stores its layer's id at `position`.
+    All post-processors of a run share the list `layer_ids`. Each adds an entry there, and later fills it with
+    the ids of its layer and its `copies`.
     """
 
-    def __init__(self, style: Style, shown: bool, title: str, layer_ids: list[str], position: int) -> None:
+    def __init__(
+        self, style: Style, shown: bool, copies: Mapping[str, Style], title: str, layer_ids: list[list[str]]
+    ) -> None:
         super().__init__()
-        self._style, self._shown, self._title = style, shown, title
-        self._layer_ids, self._position = layer_ids, position
+        self._style, self._shown, self._copies, self._title = style, shown, copies, title
+        self._own_ids: list[str] = []
+        self._layer_ids = layer_ids
+        layer_ids.append(self._own_ids)
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         _pending_post_processors.discard(self)
-        self._layer_ids[self._position] = layer.id()
+        self._own_ids.append(layer.id())
         try:
             layer.reload()  # It may have been in the project, with the content of an earlier run.
             if layer.isSpatial():
                 self._style.apply(layer)
             layer.triggerRepaint()
-            root = (context.project() or QgsProject.instance()).layerTreeRoot()
+            project = context.project() or QgsProject.instance()
+            for name, style in self._copies.items():
+                copy = QgsRasterLayer(layer.source(), name, layer.providerType())
+                style.apply(copy)
+                self._own_ids.append(project.addMapLayer(copy).id())
+            root = project.layerTreeRoot()
             if not self._shown and (node := root.findLayer(layer.id())) is not None:
                 node.setItemVisibilityChecked(False)
                 node.setExpanded(False)
             if all(self._layer_ids):
-                _move_to_top(root, self._layer_ids, self._title)
+                _move_to_top(root, list(chain(*self._layer_ids)), self._title)
         except Exception as error:  # From QGIS 3.32, an uncaught error leaves the Layers panel frozen.
             feedback.pushWarning(f"The layer “{layer.name()}” is saved, but could not be styled: {error}")
 

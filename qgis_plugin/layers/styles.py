@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Union
+from typing import Any, Protocol
 
 from qgis.core import (
     QgsColorRampShader,
@@ -34,13 +34,20 @@ _SIDE_FOR_EXTREMES, _SIDE_FOR_SHARES = 500, 150
 _OUTER_SHARE = 0.02  # The share of a bound's cells, at each end, that the colour scale ignores.
 
 
+class Style(Protocol):
+    """The look of a result layer."""
+
+    def apply(self, layer: Any) -> None: ...
+
+
 @dataclass(frozen=True)
 class Stretch:
-    """A raster's colours from `low` to `high`. Values beyond take the colour at that end."""
+    """The colours of a raster's `band`, from `low` to `high`. Values beyond take the colour at that end."""
 
     colours: Sequence[str]
     low: float
     high: float
+    band: int = 1
 
     def apply(self, layer: QgsRasterLayer) -> None:
         shader = QgsColorRampShader(self.low, self.high, _ramp(self.colours))
@@ -53,7 +60,7 @@ class Stretch:
         )
         raster_shader = QgsRasterShader(self.low, self.high)
         raster_shader.setRasterShaderFunction(shader)
-        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, raster_shader)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), self.band, raster_shader)
         renderer.setClassificationMin(self.low)
         renderer.setClassificationMax(self.high)
         layer.setRenderer(renderer)
@@ -61,12 +68,17 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Residuals:
-    """Classes that mirror each other around zero, in steps of about half the typical error."""
+    """Classes that mirror each other around zero, in steps of about half the typical error.
+
+    The six columns of the residuals come last, or else before so many `later_columns`.
+    """
 
     rmse: float
+    later_columns: int = 0
 
     def apply(self, layer: QgsVectorLayer) -> None:
-        field = layer.fields().count() - 3  # By position, because a Shapefile shortens "cv_residual".
+        # By position, because a Shapefile shortens "cv_residual".
+        field = layer.fields().count() - self.later_columns - 3
         step = float(f"{self.rmse / 2:.1g}") or 1.0
         widest = max(abs(layer.minimumValue(field) or 0), abs(layer.maximumValue(field) or 0))
         edges = [step, 2 * step, 4 * step, max(_rounded_limits(0, widest)[1], 6 * step)]
@@ -101,24 +113,32 @@ class Plain:
 
 
 _CLEAR = "#00ffffff"  # White, with no opacity.
-Style = Union[Stretch, Residuals, Predictions, Plain]
 PROBABILITY = Stretch(_DIVERGING, 0.0, 1.0)
 DIRECTIONS = Stretch(("#333333", _DIVERGING[0], _DIVERGING[3], _DIVERGING[-1], "#333333"), 0.0, 360.0)
 
 
-def shared_stretch(middle: Path, bounds: Iterable[Path]) -> Stretch:
-    """Return one colour scale for a raster and its bounds.
+def map_stretches(rasters: Mapping[str, Path], bands: Sequence[int] = (1,)) -> dict[str, Stretch]:
+    """Return the colour scale of a map's prediction, bounds and standard error, by their output ids."""
+    bounds = [rasters[key] for key in ("LOWER", "UPPER") if key in rasters]
+    stretches = dict.fromkeys(rasters, shared_stretch(rasters["PREDICTION"], bounds, bands))
+    if "STD_ERROR" in rasters:
+        stretches["STD_ERROR"] = error_stretch(rasters["STD_ERROR"], bands)
+    return stretches
+
+
+def shared_stretch(middle: Path, bounds: Iterable[Path], bands: Sequence[int] = (1,)) -> Stretch:
+    """Return one colour scale for these `bands` of a raster and its bounds, which shows the first of them.
 
     The scale spans all of `middle`, and the `bounds` without their outer 2%, which large gaps in the data
     would skew.
     """
-    ends = [end for path in bounds for end in _value_range(path, _OUTER_SHARE)]
-    return Stretch(_VALUES, *_rounded_limits(*_value_range(middle, 0), *ends))
+    ends = [end for path in bounds for end in _value_range(path, _OUTER_SHARE, bands)]
+    return Stretch(_VALUES, *_rounded_limits(*_value_range(middle, 0, bands), *ends), bands[0])
 
 
-def error_stretch(path: Path) -> Stretch:
+def error_stretch(path: Path, bands: Sequence[int] = (1,)) -> Stretch:
     """Return a colour scale from light to dark that spans the raster's values."""
-    return Stretch(_ERRORS, *_rounded_limits(*_value_range(path, 0)))
+    return Stretch(_ERRORS, *_rounded_limits(*_value_range(path, 0, bands)), bands[0])
 
 
 def marks(path: Path) -> Stretch:
@@ -131,7 +151,7 @@ def _symbol(layer: QgsVectorLayer, properties: Mapping[str, str]) -> QgsSymbol:
     return kind.createSimple(dict(properties))
 
 
-def _value_range(path: Path, outer_share: float) -> list[float]:
+def _value_range(path: Path, outer_share: float, bands: Sequence[int] = (1,)) -> list[float]:
     """Return a raster's low and high value, ignoring `outer_share` of the cells at each end.
 
     The list is empty if there is no data. The values come from a sample of the cells, since QGIS's histogram
@@ -139,8 +159,11 @@ def _value_range(path: Path, outer_share: float) -> list[float]:
     """
     layer = QgsRasterLayer(str(path), "", "gdal")
     side = _SIDE_FOR_SHARES if outer_share else _SIDE_FOR_EXTREMES
-    block = layer.dataProvider().block(1, layer.extent(), min(layer.width(), side), min(layer.height(), side))
-    values = list(filter(math.isfinite, array("f", bytes(block.data()))))
+    side = math.ceil(side / math.sqrt(len(bands)))
+    width, height, values = min(layer.width(), side), min(layer.height(), side), []
+    for band in bands:
+        block = layer.dataProvider().block(band, layer.extent(), width, height)
+        values += list(filter(math.isfinite, array("f", bytes(block.data()))))
     if not values:
         return []
     if not outer_share:

@@ -10,12 +10,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
     QgsFeatureSink,
+    QgsField,
     QgsFields,
     QgsProcessingException,
     QgsProcessingFeatureSource,
@@ -24,6 +26,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QDateTime
 
 from ..runtime.child import check_cancelled
 
@@ -55,6 +58,16 @@ class Export:
     columns: int
 
 
+def _field_of_type(kind: str, name: str = "field") -> QgsField:
+    """Return a new field. A memory layer makes it, since QgsField's constructor changed in QGIS 3.38."""
+    return QgsVectorLayer(f"None?field={name}:{kind}", "", "memory").fields().at(0)
+
+
+def _as_shown(value: Any) -> Any:
+    """Return a time as the text that QGIS shows. A GeoPackage would turn it into UTC, and so shift days."""
+    return value.toString("yyyy-MM-ddTHH:mm:ss") if isinstance(value, QDateTime) else value
+
+
 def places_repeat(source: QgsProcessingFeatureSource) -> bool:
     """Return whether many of the layer's first features share their location with another."""
     request = QgsFeatureRequest().setNoAttributes().setLimit(_FEATURES_PROBED)
@@ -65,7 +78,7 @@ def places_repeat(source: QgsProcessingFeatureSource) -> bool:
 def plain_fields(source: QgsProcessingFeatureSource) -> list[str]:
     """Return the names of the number, date and text fields, except names that would clash in a GeoPackage."""
     name_counts = Counter(column_name(name).casefold() for name in source.fields().names())
-    text_type = QgsVectorLayer("None?field=text:string", "", "memory").fields().at(0).type()
+    text_type = _field_of_type("string").type()
     plain = [
         field.name()
         for field in source.fields()
@@ -83,12 +96,14 @@ def write_features(
     keep: bool,
 ) -> Export:
     """Write the geometries and the named fields to `path`. With `keep`, also hold the features in memory."""
-    # A memory layer makes the field, since QgsField's own constructor changed its types in QGIS 3.38.
-    fields = QgsVectorLayer(f"None?field={ROW}:integer", "", "memory").fields()
+    fields = QgsFields()
+    fields.append(_field_of_type("integer", ROW))
     positions = [source.fields().indexOf(name) for name in dict.fromkeys(names) if name]
     for position in positions:
-        field = source.fields().at(position)
-        field.setName(column_name(field.name()))
+        field, name = source.fields().at(position), source.fields().at(position).name()
+        if field.type() == _field_of_type("datetime").type():
+            field = _field_of_type("string")
+        field.setName(column_name(name))
         field.setLength(0)
         field.setPrecision(0)  # The writer would round to it.
         fields.append(field)
@@ -98,7 +113,7 @@ def write_features(
         for row, feature in enumerate(source.getFeatures(request, _UNCHECKED)):
             check_cancelled(feedback)
             copy.setGeometry(feature.geometry())
-            copy.setAttributes([row, *map(feature.attribute, positions)])
+            copy.setAttributes([row, *(_as_shown(feature.attribute(at)) for at in positions)])
             if not writer.addFeature(copy, QgsFeatureSink.Flag.FastInsert):
                 raise _copy_error(source, writer)
             if keep:

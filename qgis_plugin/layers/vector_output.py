@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +26,17 @@ def write_copy(run: Run, key: str, path: Path) -> str:
     return _write(run, key, layer.fields(), layer.wkbType(), layer.crs(), layer.getFeatures())
 
 
-def write_joined(run: Run, key: str, export: Export, path: Path) -> str:
+def write_joined(run: Run, key: str, export: Export, path: Path, without: Collection[str] = ()) -> str:
     """Write the exported features, with the result columns from `path`, to the output `key`.
 
-    The original attributes never left QGIS, so they keep their types. Return the destination's id.
+    The original attributes never left QGIS, so they keep their types. The exported fields that are named in
+    `without` are in neither the result nor the output. Return the destination's id.
     """
     layer, source = _open_result(run, key, path), export.source
     row_column = layer.fields().indexOf(ROW)
-    first_result = row_column + export.columns
-    fields = _joined_fields(source.fields(), layer.fields().toList()[first_result:])
+    first_result = row_column + export.columns - len(without)
+    kept = [at for at, name in enumerate(source.fields().names()) if name not in without]
+    fields = _joined_fields([source.fields().at(at) for at in kept], layer.fields().toList()[first_result:])
     # Each part of a MultiPoint has a row of its own.
     by_part = QgsWkbTypes.flatType(source.wkbType()) == QgsWkbTypes.parseType("MultiPoint")
     kind = QgsWkbTypes.singleType(QgsWkbTypes.dropM(source.wkbType())) if by_part else source.wkbType()
@@ -45,7 +47,7 @@ def write_joined(run: Run, key: str, export: Export, path: Path) -> str:
             values = result.attributes()
             original = export.features[values[row_column]]
             joined.setGeometry((result if by_part else original).geometry())
-            joined.setAttributes(original.attributes() + values[first_result:])
+            joined.setAttributes([original.attribute(at) for at in kept] + values[first_result:])
             yield joined
 
     return _write(run, key, fields, kind, source.sourceCrs(), features())
@@ -79,13 +81,13 @@ def _write(run: Run, key: str, fields: QgsFields, kind: Any, crs: Any, features:
     return str(destination)
 
 
-def _joined_fields(inputs: QgsFields, results: list[QgsField]) -> QgsFields:
+def _joined_fields(inputs: list[QgsField], results: list[QgsField]) -> QgsFields:
     """Return the input fields followed by the result fields.
 
     An input field that is named like a result gains `_input`, as on the command line.
     """
     reserved = {field.name().casefold() for field in results}
-    taken = reserved | {name.casefold() for name in inputs.names()}
+    taken = reserved | {field.name().casefold() for field in inputs}
     fields = QgsFields()
     for field in map(QgsField, inputs):
         if field.name().casefold() in reserved:

@@ -13,6 +13,7 @@ import geosmooth
 from geosmooth import ClusterError, KernelSmoother, Kriging
 from geosmooth.options.methods import METHODS
 from tests.covariates.support import EFFECT, NOISE, at, raster_folder, samples
+from tests.many.support import network
 from tests.support import ROOT, UTM, read_band, rmse, stations, write_raster
 from tools.cluster import cluster_in
 
@@ -191,3 +192,18 @@ def test_columns_and_a_secondary_value_reach_the_workers(client):
     here, there = (geosmooth.fit(table, "v", scheduler=each, **options) for each in (None, client))
 
     assert_allclose(there.predict(samples(seed=1)).prediction, here.predict(samples(seed=1)).prediction)
+
+
+@pytest.mark.parametrize("method", ["auto", "idw"])
+def test_a_series_is_the_same_on_a_cluster_and_lazily(client, method):
+    table, targets = network(20, 5), stations(5)
+    here, there = (
+        geosmooth.fit(table, "v", time="date", method=method, crs=UTM, scheduler=each)
+        for each in (None, client)
+    )
+    before, expected = tasks_done(client), here.grid(6).upper
+
+    assert_allclose(there.grid(6).upper, expected, atol=1e-5)
+    assert_allclose(there.predict(targets).upper, here.predict(targets).upper)
+    assert tasks_done(client) > before
+    assert_allclose(here.grid(6, chunks=(2, 100, 100)).upper.compute(scheduler=client), expected, atol=1e-5)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
+from tests.many.support import planes
 from tests.support import UTM, stations
 
 GDAL_PYTHON = os.environ.get("GDAL_PYTHON", "/usr/bin/python3")
@@ -172,3 +173,30 @@ def test_ogrinfo_finds_the_crs_extent_and_rows(made):
 
 def test_geopackages_keep_to_their_standard(made):
     assert validate("gpkg", list(made[0].rglob("*.gpkg"))) == ""
+
+
+@pytest.mark.parametrize("system", ["utm", "degrees", "north first", "custom"])
+def test_a_series_opens_in_its_place_with_its_dates(cli, tmp_path, system):
+    crs, unit, (west, south) = SYSTEMS[system]
+    table = planes().assign(x=lambda t: west + t.x % 1000 * unit, y=lambda t: south + t.y % 1000 * unit)
+    table.to_csv(tmp_path / "long.csv", index=False)
+    words = "map", tmp_path / "long.csv", "--value=v", "--time=date", "--method=nearest", "--netcdf"
+    assert (
+        cli(
+            *words, "--crs", crs, "--cell-size", 1.5 * unit, "--no-report", "--no-preview", "--out", tmp_path
+        ).exit_code
+        == 0
+    )
+    names, station = [f"NETCDF:{tmp_path}/maps.nc:prediction", tmp_path / "prediction.tif"], table.iloc[0]
+    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(station.x, station.y)
+    place = ["-geoloc", station.x, station.y] if system == "degrees" else ["-wgs84", lon, lat]
+    netcdf, geotiff = (json.loads(tool("gdalinfo", "-json", name)) for name in names)
+
+    for name in names:
+        values = tool("gdallocationinfo", "-valonly", place[0], name, *place[1:]).split()
+        assert list(map(float, values)) == pytest.approx(table.v[:3].tolist())
+    assert netcdf["geoTransform"] == pytest.approx(geotiff["geoTransform"])
+    assert netcdf["metadata"][""]["time#units"] == "days since 2021-03-01 00:00:00"
+    assert [band["metadata"][""]["NETCDF_DIM_time"] for band in netcdf["bands"]] == ["0", "1", "2"]
+    assert [band["description"] for band in geotiff["bands"]] == table.date[:3].tolist()
+    assert "is a valid cloud optimized" in validate("cloud_optimized_geotiff", names[1:])

@@ -114,7 +114,7 @@ def transform(path):
 
 def centres(path):
     west, width, _, north, _, height = transform(path)
-    rows, columns = np.indices(cells(path).shape) + 0.5
+    rows, columns = np.indices(cells(path).shape[-2:]) + 0.5
     return west + columns * width, north + rows * height
 
 

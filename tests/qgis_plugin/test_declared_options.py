@@ -9,7 +9,8 @@ READ_BY_QGIS = """--x --y --layer --where --encoding --separator --header-line -
     --max-unpacked --at-x --at-y --at-crs --at-layer --candidates-x --candidates-y --candidates-crs
     --candidates-layer --mask-layer --polygons-layer --test-crs --test-layer --extent-crs"""
 SET_BY_THE_ALGORITHMS = """--at --polygons --add --remove --out --maps --overwrite --slope --aspect --edges
-    --variogram --diagnostics --no-preview --no-report --no-residuals --events --json --quiet --repeat-as"""
+    --variogram --diagnostics --netcdf --no-preview --no-report --no-residuals --events
+    --json --quiet --repeat-as"""
 
 
 def options_of_the_plugin():

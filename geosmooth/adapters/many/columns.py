@@ -17,6 +17,9 @@ from geosmooth.adapters.tables.dates import ParsedDates, month_number, parse_dat
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
 
+# What may stand before the date in a column's name: nothing, anything but digits, or words such as "pm10_".
+_WORDS = ("", r"\D*", r"(?:[^\W\d_][^\W_]*[\W_]+)+")
+
 
 def value_columns(table: Table, wanted: Sequence[str], reserved: Sequence[str]) -> list[str]:
     """Return the columns that the names, lists with commas, and patterns with * stand for.
@@ -83,17 +86,19 @@ def read_columns(
 def _dates_in(columns: Sequence[str], date_order: str | None, table: str) -> tuple[ParsedDates, str, str]:
     """Return the dates in the names, and any words that all have before and after, as in "rain_2008_01"."""
     what = f"The dates that name the columns of {table}"
-    whole = parse_dates(columns, date_order, what)
-    if 2 * whole.count > len(columns):
-        return whole, "", ""
-    prefix = _leading_words(columns)
-    suffix = _leading_words([each[::-1] for each in columns])[::-1]
-    middles = [each.removeprefix(prefix).removesuffix(suffix) for each in columns]
-    return parse_dates(middles, date_order, what), prefix, suffix
+    for words in _WORDS:
+        prefix = _leading(words, columns)
+        suffix = _leading(words, [each[::-1] for each in columns])[::-1]
+        dates = parse_dates(
+            [each.removeprefix(prefix).removesuffix(suffix) for each in columns], date_order, what
+        )
+        if 2 * dates.count > len(columns):
+            break
+    return dates, prefix, suffix
 
 
-def _leading_words(texts: Sequence[str]) -> str:
-    """Return the words with which all texts begin. A word may hold digits, as "pm10" does."""
+def _leading(pattern: str, texts: Sequence[str]) -> str:
+    """Return what the pattern matches of the text with which all `texts` begin."""
     same = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
-    words = re.match(r"(?:[^\W\d_][^\W_]*[\W_]+)+|[\W_]*\D*", "".join(letters[0] for letters in same))
-    return words.group() if words else ""
+    found = re.match(pattern, "".join(letters[0] for letters in same))
+    return found.group() if found else ""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.series.panel import dates_by_network
 from geosmooth.engine.series.solver import NetworkSolver
@@ -21,10 +21,17 @@ from geosmooth.engine.series.solver import NetworkSolver
 LOCAL_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.9)  # The shares of the nearby errors that are tried.
 _PRIOR_STATIONS = 2.0  # A date's scale leans towards the usual one as much as this many stations would.
 _NEIGHBOUR_OF_REACH = 4  # The nearby errors count out to about the usual distance to this neighbour.
+# Among the nearby errors, the date's own scale counts as a station at three such distances. So it takes over
+# far from all stations.
+_NEARNESS_OF_THE_DATE = 0.01
 
 
 def _nearness(first: Sites, second: Sites, reach: float) -> Floats:
     return 1 / (1 + cdist(first.coordinates, second.coordinates, "sqeuclidean") / reach**2) ** 2
+
+
+def _nearby_mean(sums: Floats, weights: Floats, of_date: Floats) -> Floats:
+    return (sums + _NEARNESS_OF_THE_DATE * of_date) / (weights + _NEARNESS_OF_THE_DATE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +63,12 @@ class ErrorScales:
     squares: Floats
     reach: float
 
-    def at(self, sites: Sites, dates: slice | np.ndarray, local_share: float) -> Floats:
+    def at(self, sites: Sites, dates: Indices, local_share: float) -> Floats:
         """Return the factor at the sites, with a row for each of the `dates`."""
         squares, nearness = self.squares[:, dates].T, _nearness(self.stations, sites, self.reach)
-        nearby = np.nan_to_num(squares) @ nearness / (np.isfinite(squares).astype(float) @ nearness)
-        return (1 - local_share) * self.of_date[dates, None] + local_share * nearby
+        of_date = self.of_date[dates, None]
+        sums, weights = np.nan_to_num(squares) @ nearness, np.isfinite(squares).astype(float) @ nearness
+        return (1 - local_share) * of_date + local_share * _nearby_mean(sums, weights, of_date)
 
 
 def error_scales(
@@ -72,7 +80,7 @@ def error_scales(
     reach = _usual_reach(stations, float(np.median(counts)))
     nearness = _nearness(stations, stations, reach)
     np.fill_diagonal(nearness, 0)
-    variances, squares, nearby = np.full((3, *departures.shape), np.nan)
+    variances, squares, sums = np.full((3, *departures.shape), np.nan)
     misfits = np.empty(len(counts))
     for reporting, dates in dates_by_network(observed):
         rows = np.flatnonzero(reporting)
@@ -82,12 +90,13 @@ def error_scales(
         misfits[dates] = (duals * departures[entries]).sum(axis=0)
         variances[entries] = 1 / precision.diagonal()[:, None]
         squares[entries] = duals**2 * variances[entries]
-        nearby[entries] = _nearby_without_each(precision, duals, nearness[np.ix_(rows, rows)])
+        sums[entries] = _sums_without_each(precision, duals, nearness[np.ix_(rows, rows)])
     varies = misfits > 1e-9
     usual = float(np.median((misfits / (counts - 1))[varies])) if varies.any() else 1e-12
     prior = _PRIOR_STATIONS * usual
     of_date = (misfits + prior) / (counts - 1 + _PRIOR_STATIONS)
     without_each = (np.maximum(misfits - squares, 0) + prior) / (counts - 2 + _PRIOR_STATIONS)
+    nearby = _nearby_mean(sums, nearness @ observed, without_each)
     return ErrorScales(stations, of_date, squares, reach), LeftOutScales(variances, without_each, nearby)
 
 
@@ -98,8 +107,8 @@ def _usual_reach(stations: Sites, reporting: float) -> float:
     return float(np.median(distances))
 
 
-def _nearby_without_each(precision: Floats, duals: Floats, nearness: Floats) -> Floats:
-    """Return the weighted mean of the squared standardised errors around each station, found without it.
+def _sums_without_each(precision: Floats, duals: Floats, nearness: Floats) -> Floats:
+    """Return the weighted sum of the squared standardised errors around each station, found without it.
 
     Without station i, the square at station j is (a_j - b_ij a_i)^2 / (P_jj - b_ij P_ij), where P is the
     `precision`, a the `duals`, and b_ij = P_ij / P_ii.
@@ -107,6 +116,6 @@ def _nearby_without_each(precision: Floats, duals: Floats, nearness: Floats) -> 
     b = precision / precision.diagonal()[:, None]
     remaining = precision.diagonal() - b * precision
     np.fill_diagonal(remaining, 1)
-    weights = nearness / nearness.sum(axis=1, keepdims=True) / remaining
+    weights = nearness / remaining
     squares = weights @ duals**2 - 2 * duals * ((weights * b) @ duals)
     return np.maximum(squares + duals**2 * (weights * b**2).sum(axis=1, keepdims=True), 0)

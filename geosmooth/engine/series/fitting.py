@@ -14,7 +14,6 @@ from geosmooth.engine.series.bounds import Quantiles, ValueScale
 from geosmooth.engine.series.error_scale import LOCAL_SHARES, LeftOutScales, error_scales
 from geosmooth.engine.series.likelihood import fit_shared_model
 from geosmooth.engine.series.model import SeriesModel
-from geosmooth.engine.series.offsets import Offsets
 from geosmooth.engine.series.panel import Panel, Standardiser
 
 MOST_STATIONS = 2000
@@ -149,6 +148,8 @@ class _Trial:
         )
         held_out = quantiles.around(predictions, scale, self._values - errors, self._variances)
         # A date with a blunder, or with no spread, says little about the usual offsets.
-        weights = np.where(self._varies, np.sqrt(_dampers(self._scales.of_date)), np.nan)
-        offsets = Offsets.of(weights * errors / np.sqrt(self._left_out.variances))
-        return SeriesFit(model.with_offsets(offsets), held_out, z_scores / (quantiles.spread or 1), {})
+        weights = np.sqrt(_dampers(self._scales.of_date))
+        scaled = np.where(self._varies, weights, np.nan) * errors / np.sqrt(self._left_out.variances)
+        return SeriesFit(
+            model.with_offsets(scaled, weights), held_out, z_scores / (quantiles.spread or 1), {}
+        )

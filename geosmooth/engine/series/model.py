@@ -14,7 +14,7 @@ from geosmooth.engine.series.adaptation import RANGE_FACTORS
 from geosmooth.engine.series.bounds import Quantiles, ValueScale
 from geosmooth.engine.series.error_scale import ErrorScales
 from geosmooth.engine.series.likelihood import SharedModel
-from geosmooth.engine.series.offsets import Offsets
+from geosmooth.engine.series.offsets import Offsets, date_features
 from geosmooth.engine.series.panel import Standardiser, dates_by_network
 from geosmooth.engine.series.solver import NetworkSolver
 
@@ -86,15 +86,18 @@ class SeriesModel:
         """Whether each station, by row, reported on each date."""
         return np.isfinite(self.error_scales.squares)
 
-    def with_offsets(self, offsets: Offsets) -> SeriesModel:
+    def with_offsets(self, errors: Floats, weights: Floats) -> SeriesModel:
         """Return the model in which an absent station counts as its kriged value plus its usual offset.
 
         Kriging is linear, so that only adds the kriged offsets to the map, which then does not jump when the
-        station drops out.
+        station drops out. The `errors` are as for `Offsets.of`. Dates with low `weights` count as more
+        ordinary than they are.
         """
         kriged = self._kriged(self.stations, np.arange(len(self.means)))
+        usual = np.median(kriged.values, axis=0)
+        offsets = Offsets.of(errors, date_features((kriged.values - usual).T * weights))
         variances = kriged.variances + self.shared.covariance.nugget
-        shifts = offsets.means * np.sqrt(variances) * (~self.observed & self.varies).T
+        shifts = offsets.expected.T * np.sqrt(variances) * (~self.observed & self.varies).T
         duals = self.duals.copy()
         duals[0] += self.solver.inverse @ shifts.T
         outages = Outages(kriged.values + shifts, variances * kriged.scales * offsets.remaining)

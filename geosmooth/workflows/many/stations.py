@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geosmooth.adapters.many.survey import ManySurvey
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.workflows.many.fitted import AtReadings
+from geosmooth.workflows.many.shared import station_sites
 from geosmooth.workflows.many.summary import StationSummary
 
 _LARGEST_Z = 3.0  # No date counts for more than this, so that a few blunders do not make a station off.
 # A station is off if its mean z-score lies beyond so many standard deviations, both of the other stations'
 # means and of chance, and is at least so large.
 _DEVIATIONS, _LEAST_MEAN_Z = 3.0, 0.5
+_NEIGHBOURS = 8  # A station's error shows in the predictions at about so many of its neighbours.
 _DEVIATION_PER_MEDIAN = 1.4826  # For a normal distribution, over the median of the absolute values.
 
 
@@ -33,7 +36,8 @@ def station_summaries(survey: ManySurvey, at_readings: AtReadings) -> tuple[Stat
     # A date without any error, such as a dry day, cannot tell a good gauge from a blocked one.
     has_error = np.bincount(readings.maps[scored], errors[scored] ** 2, len(survey.axis)) > 0
     telling = np.isfinite(at_readings.z_scores) & has_error[readings.maps]
-    is_off = _stand_out(*by_station(np.clip(at_readings.z_scores, -_LARGEST_Z, _LARGEST_Z), telling))
+    stands_out = _stand_out(*by_station(np.clip(at_readings.z_scores, -_LARGEST_Z, _LARGEST_Z), telling))
+    is_off = _without_echoes(stands_out, offsets, station_sites(survey).coordinates)
     x, y = survey.shared.x[stations.first_rows], survey.shared.y[stations.first_rows]
     return tuple(
         StationSummary(
@@ -57,3 +61,13 @@ def _stand_out(mean_z: Floats, counts: Indices) -> Flags:
     by_chance = 1 / np.sqrt(np.maximum(counts, 1))
     limits = np.maximum(_DEVIATIONS * np.maximum(among_stations, by_chance), _LEAST_MEAN_Z)
     return np.asarray((counts > 0) & (departures > limits))
+
+
+def _without_echoes(stands_out: Flags, offsets: Floats, coordinates: Floats) -> Flags:
+    """Clear the stations that only mirror a neighbour: one that reads high makes those around look low."""
+    is_off, tree = stands_out.copy(), KDTree(coordinates)
+    for station in sorted(np.flatnonzero(stands_out), key=lambda each: -abs(offsets[each])):
+        if is_off[station]:
+            around = tree.query(coordinates[station], min(_NEIGHBOURS + 1, len(coordinates)))[1]
+            is_off[around[offsets[around] * offsets[station] < 0]] = False
+    return is_off

@@ -1,0 +1,82 @@
+"""The styles of layers that hold many maps: dates that follow the time slider, or a band for each field."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from qgis.core import (
+    Qgis,
+    QgsDateTimeRange,
+    QgsMapLayer,
+    QgsRasterLayer,
+    QgsRasterLayerTemporalProperties,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QDateTime, Qt
+
+from .styles import Stretch, Style
+
+BANDS_FOLLOW_TIME = hasattr(QgsRasterLayerTemporalProperties, "setFixedRangePerBand")  # From QGIS 3.38.
+_SECONDS_IN_A_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class BandsOverTime:
+    """One colour scale for all bands, each of which is shown from its time, in ISO form, until the next."""
+
+    stretch: Stretch
+    times: Sequence[str]
+
+    def apply(self, layer: QgsRasterLayer) -> None:
+        self.stretch.apply(layer)
+        if not BANDS_FOLLOW_TIME:
+            return
+        # The time slider counts in UTC.
+        starts = [QDateTime.fromString(f"{time}Z", Qt.DateFormat.ISODate) for time in self.times]
+        last_step = starts[-2].secsTo(starts[-1]) if len(starts) > 1 else _SECONDS_IN_A_DAY
+        ends = [*starts[1:], starts[-1].addSecs(last_step)]
+        ranges = {
+            band: QgsDateTimeRange(start, end, True, False)
+            for band, (start, end) in enumerate(zip(starts, ends), 1)
+        }
+        properties = layer.temporalProperties()
+        properties.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
+        properties.setFixedRangePerBand(ranges)
+        properties.setIsActive(True)
+
+
+@dataclass(frozen=True)
+class FeaturesOverTime:
+    """A `style` for features that are each shown at their time. That field is followed by `later_fields`."""
+
+    style: Style
+    later_fields: int
+
+    def apply(self, layer: QgsVectorLayer) -> None:
+        self.style.apply(layer)
+        field = layer.fields().at(layer.fields().count() - self.later_fields - 1)
+        if field.isDateOrTime():  # A shapefile holds a time as text.
+            properties = layer.temporalProperties()
+            properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
+            properties.setStartField(field.name())
+            properties.setIsActive(True)
+
+
+@dataclass(frozen=True)
+class StyleForEachField:
+    """A named style for each field, among which the layer's Styles menu switches. The first is in use."""
+
+    by_name: Mapping[str, Style]
+
+    def apply(self, layer: QgsMapLayer) -> None:
+        manager = layer.styleManager()
+        initial = manager.currentStyle()
+        for position, (name, style) in enumerate(self.by_name.items()):
+            if position:
+                manager.addStyleFromLayer(name)
+                manager.setCurrentStyle(name)
+            else:
+                manager.renameStyle(initial, name)
+            style.apply(layer)
+        manager.setCurrentStyle(next(iter(self.by_name)))

@@ -1,0 +1,132 @@
+"""Dates as people write them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geosmooth
+from geosmooth import InputError
+from geosmooth.adapters.tables.dates import parse_dates
+from tests.many.support import planes, wide
+from tests.support import UTM, advised
+
+JANUARY_31 = """2008-01-31 | 2008/1/31 | 2008.01.31 | 31.1.2008 | 31/01/08 | 1/31/2008 | 01-31-08 | 20080131
+    | 20080131.0 | 31 Jan 2008 | 31-JAN-08 | 31JAN2008 | January 31st, 2008 | Thu, 31 Jan 2008 | 31. Januar
+    2008
+    | 31 de enero de 2008 | 31 janv. 2008 | 2008-031 | 2008031 | 2008-Jan-31"""
+OTHERS = {
+    "2008": "2008-01-01",
+    "2008-02": "2008-02-01",
+    "200802": "2008-02-01",
+    "02/2008": "2008-02-01",
+    "März 2008": "2008-03-01",
+    "2008Q3": "2008-07-01",
+    "2008-W05": "2008-01-28",
+    "2008-01-31T06:30:15.5Z": "2008-01-31 06:30:15",
+    "1/31/2008 12:05 AM": "2008-01-31 00:05",
+    "1/31/2008 3 pm": "2008-01-31 15:00",
+    "2008-01-31 24:00": "2008-02-01",
+    "2008013106": "2008-01-31 06:00",
+    "31/12/69": "1969-12-31",
+}
+
+
+def moment(text):
+    return parse_dates([text], None, "").moments[0]
+
+
+def test_each_spelling_gives_its_date():
+    expected = dict.fromkeys(map(str.strip, JANUARY_31.split("|")), "2008-01-31") | OTHERS
+
+    assert {text: moment(text).local for text in expected} == {
+        text: pd.Timestamp(date) for text, date in expected.items()
+    }
+
+
+def test_other_text_is_no_date():
+    texts = "", "clay", "2008-02-30", "17", "1.5", "2008-01-31 25:00", "Jan 08", "9" * 500, "pH 2008", "0-30"
+
+    assert [text for text in texts if moment(text)] == []
+
+
+def names_of(table, **options):
+    return [each.name for each in geosmooth.fit(table, method="mean", crs=UTM, **options).summary.maps]
+
+
+def with_dates(*dates):
+    return planes(len(dates)).assign(date=list(dates) * 12)
+
+
+DAYS = ["2021-03-01", "2021-03-02", "2021-03-13"]
+
+
+@pytest.mark.parametrize(
+    ("dates", "names"),
+    [
+        (["13/03/2021", "01/03/2021", "02/03/2021"], DAYS),
+        (["3/1/21", "3/2/21", "3/13/21"], DAYS),
+        (pd.to_datetime(DAYS).tz_localize("Pacific/Auckland"), DAYS),
+        (pd.to_datetime(DAYS).date, DAYS),
+        ([44256, 44257, 44268], DAYS),
+        (["2021-03-01 07:00", "2021-03-02 07:20", "2021-03-13 06:45"], DAYS),
+        (["2021-03-01T07:00+01:00", "2021-03-01T08:00+01:00"], ["2021-03-01T06:00", "2021-03-01T07:00"]),
+        (pd.period_range("2021-11", periods=3, freq="M"), ["2021-11", "2021-12", "2022-01"]),
+        ([1999, 2001], ["1999", "2001"]),
+        ([10, 9, 1], ["1", "9", "10"]),
+        (["Mar", "Jan", "Feb"], ["Jan", "Feb", "Mar"]),
+        (["wet", "dry"], ["wet", "dry"]),
+    ],
+)
+def test_the_maps_are_named_by_their_dates_in_order(dates, names):
+    assert names_of(with_dates(*dates), value="v", time="date") == names
+
+
+@pytest.mark.parametrize(
+    ("columns", "value", "names"),
+    [
+        (["X2021.03.01", "X2021.03.02", "X2021.03.13"], "value", DAYS),
+        (["pm10_20210313", "pm10_20210301", "pm10_20210302"], "pm10", DAYS),
+        (["2019 yield", "2020 yield", "2021 yield"], "yield", ["2019", "2020", "2021"]),
+        (["t_feb", "t_jan", "t_mar"], "value", ["jan", "feb", "mar"]),
+    ],
+)
+def test_columns_that_are_named_as_dates_form_a_series(columns, value, names):
+    table = wide(planes()).set_axis(["x", "y", "station", *columns], axis=1)
+    summary = geosmooth.fit(table, values=columns, method="mean", crs=UTM).summary
+
+    assert (summary.dimension, [each.name for each in summary.maps]) == ("time", names)
+    assert summary.value in (value, "t")
+
+
+def test_ambiguous_dates_are_asked_about_and_the_answer_is_used(cli, tmp_path):
+    with_dates("01/02/2021", "02/02/2021", "03/02/2021").to_csv(tmp_path / "long.csv", index=False)
+    words = "predict", tmp_path / "long.csv", "--value=v", "--time=date", "--method=trend", "--degree=1"
+    words += "--at", tmp_path / "long.csv", "--out", tmp_path / "out.csv"
+    refusal = cli(*words)
+    answered = cli(*words, *advised(refusal.stderr.replace(",", ""), "--date-order")[:2])
+    predicted = pd.read_csv(tmp_path / "out.csv")
+
+    assert (
+        refusal.exit_code == 2 and '"01/02/2021" may be 1 February 2021 or 2 January 2021' in refusal.stderr
+    )
+    assert "from 2021-02-01 to 2021-02-03" in answered.stdout
+    assert np.allclose(predicted.prediction, predicted.v)
+
+
+def test_dates_with_the_year_first_in_two_digits_are_asked_about():
+    with pytest.raises(InputError, match="--date-order ymd for the year first"):
+        parse_dates(["21/03/01", "21/03/02", "21/03/13"], None, "")
+
+
+def test_dates_in_two_orders_are_refused():
+    with pytest.raises(InputError, match=r'mix two orders: "13/01/2021".*"01/14/2021"'):
+        parse_dates(["13/01/2021", "01/14/2021", "15/01/2021"], None, "")
+
+
+def test_a_row_with_no_such_date_is_left_out_and_named():
+    table = planes()
+    table.loc[4, "date"] = "2021-02-30"
+    summary = geosmooth.fit(table, "v", time="date", method="mean", crs=UTM).summary
+
+    assert summary.points.dropped == {"missing_date": 1} and len(summary.maps) == 3
+    assert any('row 5, which holds "2021-02-30"' in each for each in summary.warnings)
