@@ -13,7 +13,7 @@ QGIS_TESTS := -m pytest -q -c tests/qgis_plugin/pytest.ini --confcutdir tests/qg
 # The folder of public data sets that docs/development.md lists.
 DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
 
-.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
+.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -106,6 +106,9 @@ benchmark-covariates: peers $(VENV)/installed
 # PARTS may name some, as in PARTS="folds speed".
 benchmark-series: peers $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.series $(DATA) $(PARTS)
+
+benchmark-kinds: $(VENV)/installed
+	$(BIN)/python -m benchmarks.kinds $(DATA) $(PARTS)
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest demo_output dist gallery

@@ -19,7 +19,7 @@ COMMANDS = [
             "stations.csv --value rainfall --out rain",
             "stations.gpkg --value temp --dem dem.tif --out temp",
         ],
-        common="value out crs where dem cell_size mask method overwrite",
+        common="value out crs where time dem cell_size mask method overwrite",
     ),
     Command(
         "predict",

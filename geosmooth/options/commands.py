@@ -7,7 +7,7 @@ from collections.abc import Collection
 from geosmooth.options.declaration import Option, options_of
 from geosmooth.options.design import CriterionChoice, SiteChoice
 from geosmooth.options.maps import DrawChoice, ExtraLayers, FileChoice, GridChoice, ProductChoice
-from geosmooth.options.model import ComparisonChoice, ModelChoice
+from geosmooth.options.model import ComparisonChoice, KindChoice, ModelChoice
 from geosmooth.options.parameters import PARAMETER_GROUPS, KrigingParameters, SharedParameters
 from geosmooth.options.reading import (
     CovariateChoice,
@@ -41,12 +41,20 @@ def _by_group(*groups: type, without: Collection[str] = ()) -> dict[type, list[O
 
 COMMAND_OPTIONS = {
     "map": _by_group(
-        *_FITTING, ManyChoice, ModelChoice, *PARAMETER_GROUPS, *_MAPPING, *_RUNNING, without=["maps"]
+        *_FITTING,
+        ManyChoice,
+        KindChoice,
+        ModelChoice,
+        *PARAMETER_GROUPS,
+        *_MAPPING,
+        *_RUNNING,
+        without=["maps"],
     ),
     "predict": _by_group(
         TargetReading,
         *_FITTING,
         ManyChoice,
+        KindChoice,
         ModelChoice,
         *PARAMETER_GROUPS,
         *_RUNNING,
@@ -55,6 +63,7 @@ COMMAND_OPTIONS = {
     "compare": _by_group(
         *_FITTING,
         ComparisonChoice,
+        KindChoice,
         ModelChoice,
         *_RUNNING,
         without=["maps", "method", "interval", "draws", "max_draws", "scheduler", "in_memory"],
@@ -63,6 +72,7 @@ COMMAND_OPTIONS = {
         *_FITTING,
         DrawChoice,
         ProductChoice,
+        KindChoice,
         ModelChoice,
         *_KRIGING,
         GridChoice,

@@ -19,6 +19,24 @@ INTERVALS = (
     "bootstrap",
     "boosted-bootstrap",
 )
+KINDS = ("number", "direction", "presence", "class")
+
+
+@dataclass(frozen=True)
+class KindChoice:
+    """Kinds of value"""
+
+    kind: str | None = option(
+        "NAME",
+        "What the values are, if not plain numbers. Directions are in degrees.",
+        choices=KINDS,
+        page="kinds.md",
+    )
+    bounds: Sequence[float] | None = option(
+        "LOW HIGH",
+        "The limits of the values, such as 0 100. Either may be inf.",
+        page="kinds.md#bounded-values",
+    )
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class PointReading:
     )
     where: Mapping[str, Any] | Sequence[str] | None = option(
         "FIELD=VALUE",
-        "Use only these rows, as of one date or species.",
+        "Use only these rows, as of one date or species. FIELD!=VALUE leaves rows out.",
         repeatable=True,
         page="inputs.md#one-part-of-a-longer-table",
     )
@@ -55,7 +55,9 @@ class ManyChoice:
         page="many-maps.md",
     )
     time: str | None = option(
-        "FIELD", "The column of each row's date, for a map of every date.", page="many-maps.md#dates"
+        "FIELD",
+        "The column of each row's date, for a map of every date. Several, as in date,hour, are joined.",
+        page="many-maps.md#dates",
     )
     station: str | None = option(
         "FIELD",

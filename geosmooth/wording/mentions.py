@@ -51,6 +51,8 @@ def worded(message: str) -> str:
             return match.group()
         if literal is None:
             return flags[name]
+        if literal.startswith("("):  # Several values that follow one flag.
+            return command_line([flags[name], *map(str, ast.literal_eval(literal))])
         return command_line(word for value in _command_line_values(literal) for word in (flags[name], value))
 
     return _MENTION.sub(as_flag, message)

@@ -13,14 +13,14 @@ from geosmooth.engine.core.execution import Progress
 from geosmooth.options.commands import READING_GROUPS
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
-from geosmooth.options.model import ModelChoice
+from geosmooth.options.model import KindChoice, ModelChoice
 from geosmooth.options.reading import CovariateChoice, ManyChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.execution.cluster import connected
 from geosmooth.workflows.execution.resources import using_resources
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.result import Fit
-from geosmooth.workflows.fit.run import fit_survey, survey_for
+from geosmooth.workflows.kinds.fitting import Measured
 from geosmooth.workflows.many.fitting import fit_many, many_survey_for
 from geosmooth.workflows.many.result import ManyFits
 
@@ -35,7 +35,7 @@ def fit(points: Source, value: str | None = None, *, time: str, **options: Any) 
 def fit(points: Source, value: str | None = None, **options: Any) -> Fit: ...
 
 
-@takes_options(ModelChoice, CovariateChoice, ManyChoice, *READING_GROUPS, Resources)
+@takes_options(ModelChoice, KindChoice, CovariateChoice, ManyChoice, *READING_GROUPS, Resources)
 def fit(
     points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> Fit | ManyFits:
@@ -79,5 +79,7 @@ def fit(
         if many.is_given:
             many_survey = many_survey_for(model, points, value, many, reading, covariates, choice.secondary)
             return ManyFits(fit_many(many_survey, model), resources)
-        survey = survey_for(model, points, value, reading, covariates, choice.secondary, resources.in_memory)
-        return Fit(fit_survey(survey, model), model, resources)
+        measured = Measured.read(
+            model, points, value, reading, covariates, choice.secondary, resources.in_memory
+        )
+        return Fit(measured.fitted(), model, resources)

@@ -24,7 +24,6 @@ from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.many.survey import ManyOptions, ManySurvey
 from geosmooth.adapters.points.points import PointOptions, Points, point_options
 from geosmooth.adapters.rasters.files import with_vrt_sources
-from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.surveys.targets import read_targets
 from geosmooth.engine.core.intervals import check_draws
 from geosmooth.errors import GeosmoothWarning, ParameterError
@@ -46,16 +45,15 @@ from geosmooth.workflows.design.summary import DesignSummary
 from geosmooth.workflows.execution.cluster import connected
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.run import fit_survey, survey_for
 from geosmooth.workflows.inspect.result import Inspection
 from geosmooth.workflows.inspect.run import inspect_source
+from geosmooth.workflows.kinds.fitting import Measured
 from geosmooth.workflows.many.fitting import fit_many, many_survey_for
-from geosmooth.workflows.many.maps import ManyMaps, area_for_many, check_files_for_many
+from geosmooth.workflows.many.maps import ManyMaps, area_for_many
 from geosmooth.workflows.many.summary import ManySummary
 from geosmooth.workflows.many.targets import ManyTargets
 from geosmooth.workflows.maps import MapFiles, map_area, map_destination
 from geosmooth.workflows.predict.extra_layers import checked_extras
-from geosmooth.workflows.predict.targets import predicted_layer
 from geosmooth.workflows.simulate.draws import Draws
 from geosmooth.workflows.simulate.files import Products, simulation_destination, write_simulation
 from geosmooth.workflows.simulate.result import MOST_CELLS_SIMULATED, check_size
@@ -108,12 +106,12 @@ class _Job:
         with using_resources(self.typed.get("threads"), self.typed["progress"], by_tile):
             yield
 
-    def survey(self, whole: bool = False) -> Survey:
+    def measured(self, whole: bool = False) -> Measured:
         """Read the points. With `whole`, all of them are held in memory."""
         in_memory = sys.maxsize if whole else self.typed.get("in_memory")
         points, value = self.typed["points"], self.typed.get("value")
         secondary = self.choice.secondary
-        return survey_for(self.model, points, value, self.reading, self.covariates, secondary, in_memory)
+        return Measured.read(self.model, points, value, self.reading, self.covariates, secondary, in_memory)
 
     def many_survey(self) -> ManySurvey:
         """Read a table that holds many maps."""
@@ -134,18 +132,20 @@ def run_map(typed: TypedOptions) -> Summary | ManySummary:
     job, results, grid = _Job.of(typed), from_options(Results, typed), from_options(GridOptions, typed)
     files = from_options(MapFiles, typed, command=results.repeat_as)
     estimator = job.model.estimator(job.has_covariates, job.has_secondary)
-    extras = checked_extras(estimator, job.has_covariates, from_options(ExtraLayers, typed))
+    extras = checked_extras(estimator, job.has_covariates, from_options(ExtraLayers, typed), job.model.kind)
+    if not job.model.is_of_numbers:
+        files.refuse_charts("`kind`")
     names = files.names(job.model.intervals() is not None, extras)
     destination = map_destination(results.out, names, results.overwrite, job.files + grid.files)
     if job.many.is_given:
         return _map_many(job, grid, extras, destination, files)
     with connected(typed.get("scheduler")):
         with job.using_resources():
-            survey = job.survey()
-            area = map_area(survey, grid)
+            measured = job.measured()
+            area = map_area(measured.survey, grid)
             if files.all_residuals:
-                check_all_residuals(survey, job.model.cv)
-            maps = fit_survey(survey, job.model)
+                check_all_residuals(measured.survey, job.model.cv)
+            maps = measured.fitted()
         with job.using_resources(by_tile=True):
             return maps.for_run(area, extras).write(area, destination, files)
 
@@ -153,7 +153,7 @@ def run_map(typed: TypedOptions) -> Summary | ManySummary:
 def _map_many(
     job: _Job, grid: GridOptions, extras: tuple[str, ...], destination: Destination, files: MapFiles
 ) -> ManySummary:
-    check_files_for_many(files)
+    files.refuse_charts("many maps")
     with connected(job.typed.get("scheduler")):
         with job.using_resources():
             survey = job.many_survey()
@@ -196,13 +196,13 @@ class _Predicted:
 
 def _predict_one(job: _Job, at: TargetReading, reading: PointOptions) -> _Predicted:
     with job.using_resources():
-        survey = job.survey()
-        targets = read_targets(at.at, reading, survey)
-        survey.covariates.own_values(targets.table, reading.missing)  # Refuses targets without them.
-        maps = fit_survey(survey, job.model)
+        measured = job.measured()
+        targets = read_targets(at.at, reading, measured.survey)
+        measured.survey.covariates.own_values(targets.table, reading.missing)  # Refuses targets without them.
+        maps = measured.fitted()
     predictor = maps.predictor.for_run("targets")
     with job.using_resources(by_tile=True):
-        layer, warnings = predicted_layer(targets, survey, predictor)
+        layer, warnings = maps.predicted(targets, predictor)
     return _Predicted(targets, layer, predictor.fallbacks.added_to(maps.summary), warnings)
 
 
@@ -234,6 +234,7 @@ def run_simulate(typed: TypedOptions) -> Summary:
     """Fit a kriging model, draw conditional simulations on a grid, and write them with their statistics."""
     # The model's `draws` are bootstrap resamples, so the typed number of simulations must not reach it.
     job = _Job.of(typed, method="kriging", draws=2)
+    job.model.require_numbers("A simulation")
     results = from_options(Results, typed)
     grid = from_options(GridOptions, typed)
     products = from_options(Products, typed)
@@ -243,14 +244,14 @@ def run_simulate(typed: TypedOptions) -> Summary:
     check_draws(count, job.model.max_draws)
     with connected(typed.get("scheduler")):
         with job.using_resources():
-            survey = job.survey(whole=True)
-            area = map_area(survey, grid, MOST_CELLS_SIMULATED)
+            measured = job.measured(whole=True)
+            area = map_area(measured.survey, grid, MOST_CELLS_SIMULATED)
             check_size(area, count, job.model.max_draws)
             polygons = None
             if products.polygons is not None:
                 rules = job.reading.rules
                 polygons = read_polygons(products.polygons, products.polygons_layer, area.grid, rules)
-            maps = fit_survey(survey, job.model)
+            maps = measured.fitted()
         with job.using_resources(by_tile=True):
             draws = Draws(maps, area, count, job.model.seed)
             with closing(draws.store):
@@ -263,7 +264,7 @@ def run_variogram(typed: TypedOptions) -> Summary:
     names = (*VARIOGRAM_FILES, "summary.json")
     destination = Destination.checked(results.out, names, results.overwrite, with_vrt_sources(job.files))
     with job.using_resources():
-        maps = fit_survey(job.survey(), job.model)
+        maps = job.measured().fitted()
         summary = replace(maps.summary, outputs=names)
         with destination.staged() as stage:
             write_variogram(stage, maps.predictor.estimator, summary)

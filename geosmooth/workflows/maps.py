@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 from pyproj import CRS
 
@@ -16,16 +17,18 @@ from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea, MapSubjec
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
 from geosmooth.adapters.geometry.grid import Grid, Tile
+from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import report, thread_count
-from geosmooth.errors import ParameterError
+from geosmooth.errors import GeosmoothWarning, ParameterError
 from geosmooth.options.maps import FileChoice
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.figures.preview import MOST_POINTS, Preview, Thumbnail
 from geosmooth.outputs.formats.geotiff import RasterLabels, writing_rasters
 from geosmooth.outputs.formats.netcdf import NETCDF_FILE, passing_into_netcdf
 from geosmooth.outputs.formats.vector import write_layers
+from geosmooth.outputs.report.page import Picture, Report
 from geosmooth.system.helper_process import soon
 from geosmooth.workflows.assess import residuals
 from geosmooth.workflows.assess.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
@@ -40,8 +43,9 @@ from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogr
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.predict.extra_layers import EXTRAS
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
-from geosmooth.workflows.predict.plausibility import MapCheck, precision_warnings
+from geosmooth.workflows.predict.plausibility import Extremes, MapCheck, precision_warnings
 from geosmooth.workflows.predict.predictor import LAYERS, Predictor
+from geosmooth.workflows.predict.targets import predicted_columns, target_layer
 from geosmooth.workflows.predict.tiling import map_tiles
 from geosmooth.workflows.summary import Described, GridUsed, IntervalUsed, Summary
 
@@ -71,6 +75,14 @@ class MapFiles(FileChoice):
     """
 
     command: str | None = None
+
+    def refuse_charts(self, what: str) -> None:
+        """Refuse the files that describe one fit to plain numbers, for the run that `what` names."""
+        for name in ("variogram", "diagnostics"):
+            if getattr(self, name):
+                raise ParameterError(
+                    f"`{name}` describes one map of plain numbers, and cannot go with {what}."
+                )
 
     def names(self, has_interval: bool, extras: Sequence[str]) -> tuple[str, ...]:
         """Return the names of all the files that the run writes, with the summary last."""
@@ -125,7 +137,7 @@ class Maps:
         from geosmooth.outputs.formats.dataset import gather_dataset
 
         check = self._map_check(area)
-        dataset = gather_dataset(area.grid, self._labels(), map(check.add, map_tiles(self.predictor, area)))
+        dataset = gather_dataset(area.grid, self._labels(), map(check.add, self._tiles(area)))
         issue_warnings(check.warnings() + self.predictor.fallbacks.warnings())
         return dataset.assign_attrs(self.predictor.fallbacks.counts())
 
@@ -133,13 +145,13 @@ class Maps:
         """Return the map as Dask arrays, without computing any cell."""
         from geosmooth.outputs.formats.dataset import labelled_dataset
 
-        return labelled_dataset(area.grid, self._labels(), lazy_layers(self.predictor, area, chunks))
+        return labelled_dataset(area.grid, self._labels(), self._lazy_layers(area, chunks))
 
     def preview(self, area: MapArea) -> Preview:
         """Compute the map tile by tile, and keep only a reduced copy for pictures."""
         thumbnail = Thumbnail(area.grid)
-        for tile in map_tiles(self.predictor, area):
-            thumbnail.add(tile)
+        for tile in self._tiles(area):
+            thumbnail.add(self._shown(tile))
         return self._preview(thumbnail, area.grid)
 
     def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
@@ -154,14 +166,19 @@ class Maps:
         )
         summary = replace(self.summary, grid=described_grid(area.grid))
         preview = self._preview(thumbnail, area.grid)
-        checks = check_pictures(self.predictor, summary, preview) if files.report else []
+        checks = self._check_pictures(summary, preview) if files.report else []
+
+        def inspected(tile: Tile) -> Tile:
+            thumbnail.add(self._shown(tile))
+            return check.add(tile)
+
         with destination.staged() as stage:
-            tiles: Iterable[Tile] = map(thumbnail.add, map(check.add, map_tiles(self.predictor, area)))
+            tiles: Iterable[Tile] = map(inspected, self._tiles(area))
             if files.netcdf:
                 tiles = passing_into_netcdf(stage / NETCDF_FILE, area.grid, self._labels(), tiles)
             with writing_rasters(stage, area.grid, self._labels(), tiles, thread_count()):
                 preview_png = soon(preview.png) if files.preview else None
-                maps = map_pictures(summary, preview) if files.report else []
+                maps = self._map_pictures(summary, preview) if files.report else []
                 warnings += issue_warnings(check.warnings() + self.predictor.fallbacks.warnings())
                 summary = replace(summary, warnings=warnings)
                 if files.residuals:
@@ -172,8 +189,7 @@ class Maps:
                 self._write_charts(stage, files)
                 if files.report:
                     report(REPORT_STAGE, 0.0)
-                    page = report_of(self.survey, self.predictor, summary, maps, checks, files.command)
-                    page.save(stage / REPORT_FILE)
+                    self._report(summary, maps, checks, files.command).save(stage / REPORT_FILE)
                     report(REPORT_STAGE, 1.0)
                 if preview_png:
                     (stage / "preview.png").write_bytes(preview_png())
@@ -183,7 +199,7 @@ class Maps:
     def _write_residuals(self, path: Path, all_residuals: bool, summary: Summary) -> Summary:
         """Write the residual layer, and return the summary with any warnings and notes about it."""
         report(residuals.STAGE, 0.0)
-        layers = residuals.residual_layers(self.survey, self.predictor, all_residuals)
+        layers = self.residual_layers(all_residuals)
         warnings = summary.warnings + issue_warnings(write_layers(layers, path))
         report(residuals.STAGE, 1.0)
         notes = () if all_residuals else residuals.sampling_note(self.survey)
@@ -195,6 +211,41 @@ class Maps:
         if files.diagnostics:
             diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
 
+    # The members from here on are those that differ for other kinds of value.
+
+    def residual_layers(self, all_residuals: bool) -> Iterator[gpd.GeoDataFrame]:
+        return residuals.residual_layers(self.survey, self.predictor, all_residuals)
+
+    def predicted(
+        self, targets: Points, predictor: Predictor
+    ) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
+        """Return the targets with the results of this run's `predictor`, and the warnings to issue."""
+        columns, warnings = predicted_columns(targets, self.survey, predictor)
+        extremes = Extremes.of(self.survey)
+        extremes.add(columns["prediction"])
+        return target_layer(targets, columns), [*warnings, *extremes.warnings()]
+
+    def _tiles(self, area: MapArea) -> Iterator[Tile]:
+        return map_tiles(self.predictor, area)
+
+    def _lazy_layers(self, area: MapArea, chunks: Chunks) -> dict[str, Any]:
+        return lazy_layers(self.predictor, area, chunks)
+
+    def _shown(self, tile: Tile) -> Tile:
+        """Return the tile as the thumbnail takes it."""
+        return tile
+
+    def _map_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
+        return map_pictures(summary, preview)
+
+    def _check_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
+        return check_pictures(self.predictor, summary, preview)
+
+    def _report(
+        self, summary: Summary, maps: Sequence[Picture], checks: Sequence[Picture], command: str | None
+    ) -> Report:
+        return report_of(self.survey, self.predictor, summary, maps, checks, command)
+
     def _map_check(self, area: MapArea) -> MapCheck:
         return MapCheck(self.survey, self.predictor.estimator.sample.locations, area.grid)
 
@@ -205,14 +256,15 @@ class Maps:
         return RasterLabels(named, model_tags(summary) | interval_tags(summary.interval))
 
     def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
-        summary, survey = self.summary, self.survey
+        summary = self.summary
         verdict = f"Method: {summary.method}. Typical error (RMSE) at left-out points: {summary.cv.rmse:.4g}."
         if summary.cv.coverage is not None:
             verdict += f" The {summary.interval} held {summary.cv.coverage:.0%} of them."
-        places = survey.x, survey.y, survey.points.crs
-        return preview_of(
-            thumbnail, grid, places, self.predictor.cv_errors, summary.value, summary.interval, verdict
-        )
+        return self._plain_preview(thumbnail, grid, self.predictor.cv_errors, verdict)
+
+    def _plain_preview(self, thumbnail: Thumbnail, grid: Grid, errors: Floats, verdict: str) -> Preview:
+        places = self.survey.x, self.survey.y, self.survey.points.crs
+        return preview_of(thumbnail, grid, places, errors, self.summary.value, self.summary.interval, verdict)
 
 
 def preview_of(

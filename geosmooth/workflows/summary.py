@@ -57,6 +57,41 @@ class Scores:
 
 
 @dataclass(frozen=True)
+class ChanceScores(Scores):
+    """The scores of presence or classes.
+
+    `mae` and `median_error` are of 1 minus the chance of the truth. `brier` is the mean squared error of the
+    chances, summed over the classes, and `rmse` is its root. `brier_of_shares` is that of giving every place
+    the overall shares. `log_loss` is minus the mean logarithm of the chance of the truth, and `accuracy` is
+    how often the likeliest outcome was right.
+    """
+
+    brier: float
+    brier_of_shares: float
+    log_loss: float
+    accuracy: float
+
+    def errors_in_words(self) -> str:
+        brier = f"Brier score {self.brier:.3g} (the overall shares give {self.brier_of_shares:.3g})"
+        return f"{self.accuracy:.0%} right, {brier}"
+
+
+@dataclass(frozen=True)
+class ClassUsed:
+    """A class, with its `code` and `colour` in the raster, and its number of `points`.
+
+    `predicted_as` counts its left-out points by the class that was likeliest there, in the order of the
+    classes.
+    """
+
+    name: str
+    code: int
+    colour: str
+    points: int
+    predicted_as: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class IntervalUsed:
     """The interval of a fit. `name` is the value of the option `interval`.
 
@@ -259,6 +294,11 @@ class Summary(Record):
         The names of the files that were written.
     recoded
         For each code that was given a number by `recode`, the number of rows that held it.
+    kind, bounds
+        The kind of value, and its lowest and highest possible values if they were given. None is no limit.
+    classes
+        For a map of classes: each one's `name`, `code`, `colour` and `points`, and what it was
+        `predicted_as`.
 
     Examples
     --------
@@ -290,6 +330,9 @@ class Summary(Record):
     recoded: dict[str, int] = field(default_factory=dict)
     covariate_ranking: tuple[CovariateGain, ...] = ()
     secondary: SecondaryUsed | None = None
+    kind: str = "number"
+    bounds: list[float | None] | None = None
+    classes: tuple[ClassUsed, ...] = ()
 
     def labelled_lines(self) -> list[tuple[str, str]]:
         dropped = self.points.read - self.points.used
@@ -298,6 +341,8 @@ class Summary(Record):
         lines = [
             ("Value", f"{self.value}, at {measured:,} points{left_out}"),
             *([("Secondary", str(self.secondary))] if self.secondary else []),
+            *bounds_lines(self.bounds),
+            *([("Classes", ", ".join(map(_class_in_words, self.classes)))] if self.classes else []),
             *recoded_lines(self.recoded),
             ("Coordinates", str(self.coordinates)),
             *(("Assumed", each) for each in self.assumptions),
@@ -319,6 +364,8 @@ class Summary(Record):
         return lines
 
     def _method_in_words(self) -> str:
+        if self.kind != "number":
+            return f"{self.kind}, by {'an average of models' if self.method == 'average' else self.method}"
         if members := self.parameters.get("members"):
             return f"{self.method} of {len(members)} models"
         text = method_in_words(self.method, self.parameters, self.coordinates.unit)
@@ -341,6 +388,8 @@ class Summary(Record):
         return lines
 
     def _covariate_in_words(self, name: str) -> str:
+        if self.kind != "number":
+            return f"{name} from {self.covariates[name]}"
         models = [each["parameters"] for each in self.parameters.get("members", [])] or [self.parameters]
         parameters = models[0]  # An average is described by its first member.
         by_column = parameters.get("covariate_coefficients", {})
@@ -366,6 +415,20 @@ def _simulation_lines(simulation: SimulationUsed) -> list[tuple[str, str]]:
         ("Draws", f"{simulation.draws:,} of the surface; {band}"),
         ("Maximum", f"{short(peak.median)}; {level} from {short(peak.lower)} to {short(peak.upper)}"),
     ]
+
+
+def _class_in_words(each: ClassUsed) -> str:
+    return each.name if each.name == str(each.code) else f"{each.code} {each.name}"
+
+
+def bounds_lines(bounds: Sequence[float | None] | None) -> list[tuple[str, str]]:
+    """Return the summary's line about the limits of the values, or no line if there are none."""
+    limits = (
+        f"{words} {end:g}"
+        for words, end in zip(("at least", "at most"), bounds or (), strict=False)
+        if end is not None
+    )
+    return [("Bounds", " and ".join(limits))] if bounds else []
 
 
 def recoded_lines(recoded: dict[str, int]) -> list[tuple[str, str]]:

@@ -12,7 +12,18 @@ class AutomaticMap(AnySourceAlgorithm):
     title = "Automatic map"
     method = "auto"
     further_information = (covariates.TERRAIN, covariates.SECONDARY)
-    keywords = ("idw", "best", "cross-validation", "covariates", "random forest", "soil mapping", "cokriging")
+    keywords = (
+        "idw",
+        "best",
+        "cross-validation",
+        "covariates",
+        "random forest",
+        "soil mapping",
+        "cokriging",
+        "class",
+        "presence",
+        "direction",
+    )
     paragraphs = (
         "Turns point measurements into a raster, and says how wrong it may be. Choose the points and the "
         "field, and press Run.",
@@ -20,6 +31,7 @@ class AutomaticMap(AnySourceAlgorithm):
         "data have them. Add a DEM for values that depend on elevation.",
         "Under Advanced Parameters it takes any other rasters, classes and related measurements that may "
         "explain the values. It learns their effects, and the report says which mattered.",
+        "For directions, presence, classes or percentages, set the kind of value or its limits there too.",
         "In place of points, it takes a LiDAR file, or a raster to resample or fill.",
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ..base import covariates, reports, shared
+from ..base import covariates, kinds, reports, shared
 from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
@@ -34,6 +34,7 @@ class CompareMethods(FittingAlgorithm):
     key = "comparemethods"
     section = CHECKS
     title = "Compare methods"
+    value_options = kinds.BOUNDS
     main_options = (shared.DEM, _TEST_POINTS)
     interval_options = ()
     further_information = (covariates.TERRAIN, covariates.SECONDARY)

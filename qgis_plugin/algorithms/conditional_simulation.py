@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from ..base import shared
+from ..base import kinds, shared
 from ..base.algorithm import PLANNING
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, scores
@@ -70,6 +70,7 @@ class ConditionalSimulation(FittingAlgorithm):
     key = "conditionalsimulation"
     section = PLANNING
     title = "Conditional simulation"
+    value_options = kinds.BOUNDS
     main_options = (
         shared.DEM,
         *shared.GRID,

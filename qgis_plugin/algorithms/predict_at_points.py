@@ -13,7 +13,7 @@ from ..base.local_settings import CRITERION, LOCAL, ROBUST
 from ..base.options import Choice, Number, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, LINE_ERRORS, NEIGHBOURS
-from ..layers import styles
+from ..layers import kind_styles
 from ..layers.loading import Presentation
 from ..layers.vector_output import write_joined
 
@@ -68,11 +68,7 @@ class PredictAtPoints(FittingAlgorithm):
             run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"]
         )
         destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")
-        # With an interval, the result columns are prediction, lower, upper and std_error.
-        columns = 4 if summary["interval"] else 1
-        style = styles.Predictions(
-            columns * (len(summary["maps"]) if summary.get("dimension") == "field" else 1)
-        )
+        style = kind_styles.prediction_look(summary)
         presentation = Presentation(run, run.title(summary["value"]))
         presentation.add(_OUTPUT, destination, f"{summary['value']}: predictions", style)
         return {_OUTPUT: destination, **scores(summary)}

@@ -40,6 +40,7 @@ class Variogram(FittingAlgorithm):
     key = "variogram"
     section = CHECKS
     title = "Variogram"
+    value_options = ()
     main_options = (shared.DEM, _MODEL_CHOICE)
     settings = (*_MODEL_NUMBERS, *LINE_ERRORS, *DIRECTION, DEGREE)
     interval_options = ()

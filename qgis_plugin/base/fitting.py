@@ -15,7 +15,7 @@ from qgis.core import (
 )
 
 from ..layers.vector_input import Export
-from . import covariates, many, shared
+from . import covariates, kinds, many, shared
 from .commanding import CommandAlgorithm
 from .layer_options import Field, UsualField
 from .options import Option
@@ -70,15 +70,16 @@ class FittingAlgorithm(CommandAlgorithm):
     """An algorithm that fits a surface to points, and reports cross-validation scores.
 
     A subclass names its `method` and lists that method's `settings`. The dialog shows `source_options`,
-    `main_options` and `level`. Under Advanced it shows `settings`, `interval_options`, the parameters that
-    all models share, and `advanced_options`. `further_information` lists the terrain and the secondary
-    value, if the method can use them.
+    `main_options` and `level`. Under Advanced it shows `value_options`, `settings`, `interval_options`, the
+    parameters that all models share, and `advanced_options`. `further_information` lists the terrain and the
+    secondary value, if the method can use them.
     """
 
     settings: ClassVar[Sequence[Option]] = ()
     source_options: ClassVar[Sequence[Option]] = (shared.MEASUREMENTS, FIELD, shared.USE_Z)
     main_options: ClassVar[Sequence[Option]] = ()
     advanced_options: ClassVar[Sequence[Option]] = ()
+    value_options: ClassVar[Sequence[Option]] = (kinds.KIND, *kinds.BOUNDS)
     further_information: ClassVar[Sequence[Option]] = ()
     level: ClassVar[Option] = shared.LEVEL
     interval_options: ClassVar[Sequence[Option]] = shared.INTERVALS
@@ -90,7 +91,7 @@ class FittingAlgorithm(CommandAlgorithm):
         model = list(shared.MODEL_ADVANCED)
         after_covariates = model.index(covariates.SOURCES[-1]) + 1
         model[after_covariates:after_covariates] = self.further_information
-        return [*self.settings, *self.interval_options, *model, *self.advanced_options]
+        return [*self.value_options, *self.settings, *self.interval_options, *model, *self.advanced_options]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)

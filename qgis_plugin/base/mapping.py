@@ -14,13 +14,13 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from ..layers import styles
+from ..layers import kind_styles, styles
 from ..layers.loading import Presentation
 from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
-from . import reports, shared
+from . import kinds, reports, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
 from .options import Option, with_help
@@ -32,6 +32,12 @@ _RASTERS = {
     "LOWER": ("Lower bound", "The low end of the interval at each cell."),
     "UPPER": ("Upper bound", "The high end of the interval at each cell."),
     "STD_ERROR": ("Standard error", "The typical size of the error at each cell, in the unit of the values."),
+}
+
+
+_CLASS_RASTERS = {
+    "PROBABILITY": ("Chance of each class", "For classes: a band for each."),
+    "UNCERTAINTY": ("Uncertainty of the class", "For classes: the chance that the likeliest one is wrong."),
 }
 
 
@@ -80,9 +86,14 @@ class MapAlgorithm(FittingAlgorithm):
         "says more.",
     )
 
+    @property
+    def _rasters(self) -> dict[str, tuple[str, str]]:
+        """The label and the help of each raster that is written by default, by output id."""
+        return _RASTERS | _CLASS_RASTERS if kinds.KIND in self.value_options else _RASTERS
+
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
-        for key, (label, text) in _RASTERS.items():
+        for key, (label, text) in self._rasters.items():
             self.addParameter(
                 with_help(QgsProcessingParameterRasterDestination(key, label, None, True), text)
             )
@@ -126,7 +137,9 @@ class MapAlgorithm(FittingAlgorithm):
         summary = self.run_command(run, command if with_residuals else [*command, "--no-residuals"])
 
         # `made` holds the scratch file of each output that the command wrote, and `looks` its style.
-        made = {key: path for key in _RASTERS if (path := run.folder / "out" / f"{key.lower()}.tif").exists()}
+        made = {
+            key: path for key in self._rasters if (path := run.folder / "out" / f"{key.lower()}.tif").exists()
+        }
         looks = self.raster_looks(made, summary)
         if is_wanted(run, _EXTRAPOLATION.key) and summary["covariates"]:
             extras.append(_EXTRAPOLATION)
@@ -139,7 +152,7 @@ class MapAlgorithm(FittingAlgorithm):
             looks[extra.key] = extra.look(made[extra.key])
         check_cancelled(run.feedback)
         for key in _RASTERS:
-            if key not in made and is_wanted(run, key):
+            if key not in made and summary.get("kind") != "class" and is_wanted(run, key):
                 run.feedback.pushInfo(f"There is no interval, so {run.label(key)} is not written.")
         # From here on Cancel is too late: the results are saved completely.
         run.feedback.setProgressText("Saving the results")
@@ -156,14 +169,14 @@ class MapAlgorithm(FittingAlgorithm):
 
     def raster_looks(self, made: Mapping[str, Path], summary: dict[str, Any]) -> dict[str, styles.Style]:
         """Return the style of the prediction and of each raster of its interval, by output id."""
-        return dict(styles.map_stretches(made))
+        return kind_styles.raster_looks(made, summary)
 
     def write_residuals(self, run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
         """Save the residuals at `path` to their output, and return the destination's id."""
         return write_joined(run, RESIDUALS, points, path) if points else write_copy(run, RESIDUALS, path)
 
     def residual_look(self, summary: dict[str, Any]) -> styles.Style:
-        return styles.Residuals(summary["cv"]["rmse"])
+        return kind_styles.residual_look(summary)
 
     def present(
         self,

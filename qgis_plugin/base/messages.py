@@ -9,6 +9,8 @@ from .options import Choice, Option
 
 # What QGIS users do in place of the flags that have no parameter.
 _PHRASES = {
+    "--bounds 0 100": "0 and 100 as “Lowest possible value” and “Highest possible value”",
+    "--bounds 0 1": "0 and 1 as “Lowest possible value” and “Highest possible value”",
     "--crs": "the layer's CRS (in its properties)",
     "--at-crs": "the layer's CRS (in its properties)",
     "--where": "a filter on the layer (Layer > Filter)",
@@ -48,7 +50,10 @@ def _as_typed_in_qgis(match: re.Match[str]) -> str:
     if flag == "--recode":
         return f"--recode as “{'; '.join(assignments)}”"
     pairs = (each.split("=", 1) for each in assignments)
-    conditions = (_quoted(name, '"') + " = " + _quoted(value, "'") for name, value in pairs)
+    conditions = (
+        _quoted(name.removesuffix("!"), '"') + (" != " if name.endswith("!") else " = ") + _quoted(value, "'")
+        for name, value in pairs
+    )
     return "--where as " + " AND ".join(conditions)
 
 

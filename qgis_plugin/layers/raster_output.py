@@ -25,7 +25,8 @@ def moved_on_success(destinations: Mapping[Path, Path]) -> Iterator[None]:
     moves, staged = dict(destinations), {}
     for source, destination in destinations.items():
         aux_xml = Path(f"{source}.aux.xml")
-        if aux_xml.exists() and b"<SRS" in aux_xml.read_bytes():  # A CRS that GeoTIFF cannot hold.
+        # It is kept for what GeoTIFF cannot hold: some CRSs, and the names of classes.
+        if aux_xml.exists() and any(tag in aux_xml.read_bytes() for tag in (b"<SRS", b"<CategoryNames")):
             moves[aux_xml] = Path(f"{destination}.aux.xml")
     try:
         for source, destination in moves.items():

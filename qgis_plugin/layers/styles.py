@@ -114,6 +114,7 @@ class Plain:
 
 _CLEAR = "#00ffffff"  # White, with no opacity.
 PROBABILITY = Stretch(_DIVERGING, 0.0, 1.0)
+CHANCES, DOUBTS = Stretch(_VALUES, 0.0, 1.0), Stretch(_ERRORS, 0.0, 1.0)
 DIRECTIONS = Stretch(("#333333", _DIVERGING[0], _DIVERGING[3], _DIVERGING[-1], "#333333"), 0.0, 360.0)
 
 

@@ -71,6 +71,7 @@ DAYS = ["2021-03-01", "2021-03-02", "2021-03-13"]
         (["2021-03-01 07:00", "2021-03-02 07:20", "2021-03-13 06:45"], DAYS),
         (["2021-03-01T07:00+01:00", "2021-03-01T08:00+01:00"], ["2021-03-01T06:00", "2021-03-01T07:00"]),
         (pd.period_range("2021-11", periods=3, freq="M"), ["2021-11", "2021-12", "2022-01"]),
+        (["2021-03-01 06:59:51", "2021-03-01 08:00:20"], ["2021-03-01T06:59:51", "2021-03-01T08:00:20"]),
         ([1999, 2001], ["1999", "2001"]),
         ([10, 9, 1], ["1", "9", "10"]),
         (["Mar", "Jan", "Feb"], ["Jan", "Feb", "Mar"]),
@@ -96,6 +97,25 @@ def test_columns_that_are_named_as_dates_form_a_series(columns, value, names):
 
     assert (summary.dimension, [each.name for each in summary.maps]) == ("time", names)
     assert summary.value in (value, "t")
+
+
+def test_clocks_that_differ_a_little_are_rounded_to_common_times():
+    lateness = pd.to_timedelta(np.random.default_rng(0).integers(-50, 50, 36), unit="s")
+    table = with_dates(*pd.date_range("2021-03-01 06:00", periods=3, freq="h"))
+
+    assert names_of(table.assign(date=table.date + lateness), value="v", time="date") == [
+        f"2021-03-01T0{hour}:00" for hour in (6, 7, 8)
+    ]
+
+
+def test_a_date_and_an_hour_in_two_columns_are_told_and_joined():
+    table = planes(4).assign(date=np.tile(np.repeat(DAYS[:2], 2), 12), hour=[6, 18] * 24)
+    (warning,) = geosmooth.fit(table, "v", time="date", method="mean", crs=UTM).summary.warnings[:1]
+    fit = geosmooth.fit(table, "v", time="date,hour", method=geosmooth.TrendSurface(1), crs=UTM)
+
+    assert advised(warning, "--time") == ["--time", "date,hour"]
+    assert [each.name[8:] for each in fit.summary.maps] == ["01T06:00", "01T18:00", "02T06:00", "02T18:00"]
+    assert np.allclose(fit.predict(table).prediction, table.v)
 
 
 def test_ambiguous_dates_are_asked_about_and_the_answer_is_used(cli, tmp_path):

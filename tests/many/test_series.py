@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import tracemalloc
 
 import geopandas as gpd
@@ -122,6 +123,18 @@ def test_the_report_names_the_station_that_is_always_off_and_lists_the_blunder_a
     assert page.split("<h2>Outliers</h2>")[1].split("<td>")[1:4:2] == ["2021-03-05</td>", "S9</td>"]
 
 
+def test_a_broken_gauge_gets_a_warning_whose_advice_leaves_it_out(table, fit):
+    (warning,) = fit.summary.warnings
+    mended = fit_dates(table, where=re.search(r"station!=\w+", warning)[0])
+
+    assert mended.summary.cv == fit_dates(table[table.station != "S7"]).summary.cv
+
+
+def test_dates_of_the_targets_under_another_name_are_pointed_out(fit):
+    with pytest.warns(geosmooth.DataWarning, match="--at-time Datum"):
+        fit.predict(pd.DataFrame({"x": [500_250], "y": [4_000_050], "Datum": ["03.03.2021"]}))
+
+
 def test_no_station_of_a_sound_network_is_named():
     assert fit_dates(network(60, 40, seed=1)).summary.stations_off == []
 
@@ -203,6 +216,7 @@ def test_bad_dates_are_reported_and_cost_only_their_own_bands(layout):
     maps, warnings, others = fit.grid(**GRID).prediction, " ".join(fit.summary.warnings), [0, 3, 5, 6, 7]
 
     assert maps.isnull().all(["x", "y"]).to_numpy().nonzero()[0].tolist() == [1, 4]
+    assert "without a value" not in warnings
     assert 'no map for "2021-03-02"' in warnings and 'holds "broken"' in warnings
     assert 'no map for "2021-03-05". A map needs values at 3 or more places, and it has 2' in warnings
     assert rmse(maps[others] - fit_dates(sound).grid(**GRID).prediction[others]) < 0.1
@@ -223,6 +237,7 @@ def test_repeats_are_averaged_and_depths_within_a_date_are_told():
     fit = fit_dates(doubled)
 
     assert_allclose(fit.grid(**GRID).prediction, fit_dates(table).grid(**GRID).prediction, atol=1e-3)
+    assert fit.summary.cv.coverage > 0.9
     assert any("--where depth=" in each for each in fit.summary.warnings)
 
 

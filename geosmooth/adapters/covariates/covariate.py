@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geosmooth.adapters.covariates.categories import Categories, Labels
+from geosmooth.adapters.covariates.categories import Categories
 from geosmooth.adapters.covariates.polygon_layer import PolygonLayer
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.rasters.sampling import Sampler
+from geosmooth.adapters.tables.labels import Labels
 from geosmooth.adapters.tables.numbers import NotANumber, flag_text_cells, parse_numbers
 from geosmooth.adapters.tables.table import Table
 

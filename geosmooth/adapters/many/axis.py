@@ -23,7 +23,8 @@ class MapAxis:
     """The `names` of the maps, and their `coordinates` along the `dimension` "time" or "field".
 
     The coordinates are dates, or else numbers, or else the names. For dates, `unit` is NumPy's code for their
-    precision, and `date_order` is the order in which day and month were read, if that mattered.
+    precision, and `date_order` is the order in which day and month were read, if that mattered. Times of day
+    are rounded to `step` seconds.
     """
 
     dimension: str
@@ -31,6 +32,7 @@ class MapAxis:
     coordinates: NDArray[Any]
     unit: str | None = None
     date_order: str | None = None
+    step: int = 1
 
     def __len__(self) -> int:
         return len(self.names)
@@ -57,16 +59,16 @@ class MapAxis:
 
     @classmethod
     def of_moments(
-        cls, moments: Sequence[Moment | None], by_day: bool, date_order: str | None
+        cls, moments: Sequence[Moment | None], by_day: bool, date_order: str | None, step: int = 1
     ) -> tuple[MapAxis, Indices]:
         """Return the axis of these dates, and each one's position on it. `by_day` ignores the time of day."""
         unit = max((each.unit for each in moments if each), key=_UNITS.index)
         unit = "D" if unit == "s" and by_day else unit
-        times = times_of(moments, unit)
+        times = times_of(moments, unit, step)
         distinct = np.unique(times[~np.isnat(times)])
         in_minutes = distinct.astype("datetime64[m]")
         names = (in_minutes if unit == "s" and (distinct == in_minutes).all() else distinct).astype(str)
-        axis = cls("time", tuple(names.tolist()), distinct.astype("datetime64[ns]"), unit, date_order)
+        axis = cls("time", tuple(names.tolist()), distinct.astype("datetime64[ns]"), unit, date_order, step)
         return axis, axis._positions_of(times.astype("datetime64[ns]"))
 
     @classmethod
@@ -95,7 +97,7 @@ class MapAxis:
         """Return the map that each text names, or NO_MAP. `what` names the texts in an error."""
         if self.unit is not None:
             moments = parse_dates(texts, date_order, what, self.date_order).moments
-            return self._positions_of(times_of(moments, self.unit).astype("datetime64[ns]"))
+            return self._positions_of(times_of(moments, self.unit, self.step).astype("datetime64[ns]"))
         if self.coordinates.dtype == object:
             return self._positions_of(np.array(texts, dtype=object))
         return self._positions_of(np.array([typed_number(text) for text in texts], dtype=np.float64))
@@ -104,10 +106,15 @@ class MapAxis:
         return np.asarray(pd.Index(self.coordinates).get_indexer(pd.Index(coordinates)), dtype=np.intp)
 
 
-def times_of(moments: Sequence[Moment | None], unit: str) -> NDArray[np.datetime64]:
+def times_of(moments: Sequence[Moment | None], unit: str, step: int = 1) -> NDArray[np.datetime64]:
     """Return the moments, rounded down to the `unit`, with NaT for None.
 
-    A time of day with a zone becomes UTC. A day stays the one that was written.
+    A time of day with a zone becomes UTC, and goes to the nearest `step` seconds. A day stays the one that
+    was written.
     """
     times = [each and (each.local - each.zone if unit == "s" else each.local) for each in moments]
-    return np.array(times, dtype="datetime64[s]").astype(f"datetime64[{unit}]")
+    exact = np.array(times, dtype="datetime64[s]")
+    if unit != "s":
+        return exact.astype(f"datetime64[{unit}]")
+    rounded = ((exact.astype(np.int64) + step // 2) // step * step).astype("datetime64[s]")
+    return np.where(np.isnat(exact), exact, rounded)

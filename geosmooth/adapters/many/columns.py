@@ -79,7 +79,7 @@ def read_columns(
             try:
                 recorder.add(np.arange(len(points)), position, read_values(points, column, options))
             except InputError as error:
-                recorder.problems[position] = str(error)
+                recorder.refuse(np.arange(0), position, error)
     return recorder.readings(points, tuple(columns))
 
 

@@ -28,8 +28,8 @@ class Readings:
         The maps, and the name of the quantity if they are dates.
     rows, maps, values
         For each measurement: its row, its position on the axis, and its value.
-    problems
-        Why a map's values could not be read, by its position.
+    problems, unread_rows
+        Why a map's values could not be read, by its position, and the rows of such dates in a long table.
     value_columns, time_column
         The columns of the values in a wide table, or else that of the dates in a long one.
     recoded
@@ -43,13 +43,14 @@ class Readings:
     maps: Indices
     values: Floats
     problems: dict[int, str]
+    unread_rows: Indices
     value_columns: tuple[str, ...]
     time_column: str | None
     recoded: dict[str, int]
 
 
 class Recorder:
-    """Collects the values of many maps, their warnings, and the `problems` of those that cannot be read."""
+    """Collects the values of many maps, their warnings, and the problems of those that cannot be read."""
 
     def __init__(self, axis: MapAxis, name: str, options: PointOptions) -> None:
         if len(axis) > _MOST_MAPS:
@@ -60,7 +61,8 @@ class Recorder:
         self._axis, self._name, self._options = axis, name, options
         self._checks: dict[str, ValueChecks] = {}
         self._parts: list[tuple[Indices, Indices, Floats]] = []
-        self.problems: dict[int, str] = {}
+        self._problems: dict[int, str] = {}
+        self._unread: list[Indices] = [np.arange(0)]
 
     def add(self, rows: Indices, maps: Indices | int, values: Values) -> None:
         """Add the values of some rows. All dates are checked together, and each field on its own."""
@@ -69,6 +71,11 @@ class Recorder:
         known = np.isfinite(values.numbers)
         self._parts.append((rows[known], np.broadcast_to(maps, rows.shape)[known], values.numbers[known]))
 
+    def refuse(self, rows: Indices, position: int, error: InputError) -> None:
+        """Record that the map at this position cannot be read, and the `rows` that belong to it alone."""
+        self._problems[position] = str(error)
+        self._unread.append(rows)
+
     def readings(
         self, points: Points, value_columns: tuple[str, ...], time_column: str | None = None
     ) -> Readings:
@@ -76,8 +83,8 @@ class Recorder:
 
         If most dates cannot be read, the cause is common to them, such as T for a trace, and is raised.
         """
-        if not self._parts or (self._axis.is_time and 2 * len(self.problems) > len(self._axis)):
-            raise InputError(next(iter(self.problems.values())))
+        if not self._parts or (self._axis.is_time and 2 * len(self._problems) > len(self._axis)):
+            raise InputError(next(iter(self._problems.values())))
         rows, maps, values = map(np.concatenate, zip(*self._parts, strict=True))
         warnings: list[DataWarning] = [each for checks in self._checks.values() for each in checks.warnings()]
         recoded: Counter[str] = Counter()
@@ -91,7 +98,8 @@ class Recorder:
             rows,
             maps,
             values,
-            self.problems,
+            self._problems,
+            np.concatenate(self._unread),
             value_columns,
             time_column,
             dict(recoded),

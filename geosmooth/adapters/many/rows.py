@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -17,11 +18,36 @@ from geosmooth.adapters.points.values import read_values
 from geosmooth.adapters.tables.dates import Moment, ParsedDates, parse_dates
 from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import MISSING_WORDS, cell_texts, typed_number
+from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
 
 # Spreadsheets count days from this date. Their numbers from 1954 to 2064 are no years, and no days of a year.
 _SPREADSHEET_EPOCH, _SPREADSHEET_DAYS = datetime(1899, 12, 30), (20_000, 60_000)
+_STEPS = (1, 60, 300, 600, 900, 1800, 3600)  # In seconds.
+_LEAST_KEPT_APART = 0.98
 _FEWEST_IN_A_DAY = 1.5  # The times of day count if a station has on average so many in a day.
+
+
+def time_columns(table: Table, time: str, option: str) -> list[str]:
+    """Return the column that `time` names, or several if it lists them with commas."""
+    names = [time] if table.matches(time) else [name.strip() for name in time.split(",")]
+    return [table.columns[table.position(name, option, of_numbers=False)] for name in names]
+
+
+def time_texts(table: Table, time: str, option: str) -> tuple[Indices, list[str]]:
+    """Return each row's position among the distinct dates, and their text. Several columns are joined."""
+    level, texts = np.zeros(len(table.frame), dtype=np.intp), [""]
+    names = time_columns(table, time, option)
+    for name in names:
+        own_level, distinct = levels_of(table.frame.iloc[:, table.columns.index(name)])
+        parts = cell_texts(distinct).to_pylist()
+        if len(names) > 1:
+            parts = [
+                re.sub(r"\.0$|[ T]00:00:00$", "", part) for part in parts
+            ]  # As stored for 6, and for a day.
+        level, pairs = pd.factorize(level * len(parts) + own_level)
+        texts = [f"{texts[pair // len(parts)]} {parts[pair % len(parts)]}".strip() for pair in pairs]
+    return level, texts
 
 
 def read_rows(
@@ -29,14 +55,12 @@ def read_rows(
 ) -> Readings:
     """Read the `value` of each row, for the date in its column `time`."""
     table = points.table
-    position = table.position(time, "`time`", of_numbers=False)
-    time = table.columns[position]
-    if value is not None and table.matches(value) == [position]:
+    if value is not None and table.matches(value) and table.matches(value) == table.matches(time):
         raise ParameterError(
             f'`value` and `time` both name "{time}". Give the column of the dates as `time`.'
         )
-    level, distinct = levels_of(table.frame.iloc[:, position])
-    texts = cell_texts(distinct).to_pylist()
+    time = ",".join(time_columns(table, time, "`time`"))
+    level, texts = time_texts(table, time, "`time`")
     points, axis, positions = _axis_of(points, time, texts, level, date_order)
     maps = positions[level]
     is_dated = maps != NO_MAP
@@ -47,7 +71,7 @@ def read_rows(
     if not is_dated.all():
         first = int(np.argmin(is_dated))
         message = (
-            f'Left out {(~is_dated).sum():,} rows without a date in "{time}". The first is '
+            f'Left out the rows without a date in "{time}": {(~is_dated).sum():,}. The first is '
             f'{table.where(first)}, which holds "{texts[level[first]][:40]}".'
         )
         skipped = points.skipped | {"missing_date": int((~is_dated).sum())}
@@ -72,13 +96,37 @@ def _axis_of(
         return points, *MapAxis.of_steps(texts)
     places = place_numbers(points.x, points.y)
     by_day, by_time = (_count_pairs(places, times_of(dates.moments, unit)[level]) for unit in "Ds")
-    axis, positions = MapAxis.of_moments(dates.moments, by_time < _FEWEST_IN_A_DAY * by_day, dates.order)
+    is_daily = by_time < _FEWEST_IN_A_DAY * by_day
+    step = 1 if is_daily else _common_step(dates, places, level)
+    axis, positions = MapAxis.of_moments(dates.moments, is_daily, dates.order, step)
+    if step > 1:
+        words = f'The times in "{time}" differ a little between the stations'
+        points = points.noted(f"{words}, so they were rounded to the nearest {step // 60} minutes.")
     if dates.order is not None:
-        example = next(at for at in range(len(texts)) if positions[at] != NO_MAP)
+        # The example is one whose day and month differ, and whose year does not come first in full.
+        telling = {
+            at: (each.local.day == each.local.month, texts[at][:4].isdigit())
+            for at, each in enumerate(dates.moments)
+            if each
+        }
+        example = min(telling, key=telling.__getitem__)
         points = points.noted(f'In "{time}", "{texts[example]}" is {axis.names[positions[example]]}.')
     if axis.unit == "s" and any(each.zone for each in dates.moments if each):
         points = points.noted(f'The times in "{time}" were converted to UTC.')
     return points, axis, positions
+
+
+def _common_step(dates: ParsedDates, places: Indices, level: Indices) -> int:
+    """Return the seconds to which times are rounded, so that stations with other clocks share their maps.
+
+    That is the step which leaves the fewest maps, while it hardly ever joins two times of one station.
+    """
+    times = {step: times_of(dates.moments, "s", step) for step in _STEPS}
+    readings = _count_pairs(places, times[1][level])
+    harmless = [
+        step for step in _STEPS if _count_pairs(places, times[step][level]) >= _LEAST_KEPT_APART * readings
+    ]
+    return min(harmless, key=lambda step: len(np.unique(times[step])))
 
 
 def _count_pairs(places: Indices, times: np.ndarray) -> int:
@@ -110,7 +158,7 @@ def _values_by_date(
             try:
                 recorder.add(rows, position, read_values(points.only(rows), value, options))
             except InputError as error:
-                recorder.problems[int(position)] = str(error)
+                recorder.refuse(rows, int(position), error)
     else:
         recorder = Recorder(axis, values.name, options)
         recorder.add(np.arange(len(points)), maps, values)

@@ -124,7 +124,7 @@ class Stations:
         if labelling := column or naming_column(points.table.only(shown)):
             labels = station_names(points.table.only(shown), labelling)
             names = [label or place for label, place in zip(labels, names, strict=True)]
-        return cls(of_row, first_rows, tuple(names), column)
+        return cls(of_row, first_rows, tuple(names), labelling)
 
 
 def naming_column(table: Table, most_names: int | None = None) -> str | None:

@@ -12,13 +12,13 @@ from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.many.axis import Indices, MapAxis
 from geosmooth.adapters.many.columns import read_columns, value_columns
 from geosmooth.adapters.many.readings import Readings
-from geosmooth.adapters.many.rows import read_rows
+from geosmooth.adapters.many.rows import read_rows, time_columns
 from geosmooth.adapters.many.stations import Stations, naming_column, settled, station_names
 from geosmooth.adapters.points.long_tables import pooling_warnings
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import Source, read_source
 from geosmooth.adapters.points.values import Values
-from geosmooth.adapters.surveys.survey import Survey, placed_survey
+from geosmooth.adapters.surveys.survey import Survey, left_out_warnings, placed_survey
 from geosmooth.errors import DataWarning, GeosmoothWarning, ParameterError
 from geosmooth.options.reading import DATE_ORDERS, ManyChoice
 from geosmooth.wording.mentions import mention
@@ -136,7 +136,8 @@ def read_many(
         )
     if many.station is not None:
         points = settled(points, station_names(points.table, many.station))
-    labels = [name for name in (many.time, many.station, options.line) if name is not None]
+    labels = [name for name in (many.station, options.line) if name is not None]
+    labels += [] if many.time is None else time_columns(points.table, str(many.time), "`time`")
     if many.time is not None:
         readings = read_rows(points, value, str(many.time), many.date_order, options)
     else:
@@ -146,9 +147,12 @@ def read_many(
         readings = read_columns(points, columns, value, many.date_order, options)
     # The shared survey needs only to know which rows have a value.
     any_value = np.full(len(readings.points), np.nan)
-    any_value[readings.rows] = readings.values
+    any_value[readings.rows] = any_value[readings.unread_rows] = 0
     marker = Values(readings.name, any_value, recoded=readings.recoded)
     shared = placed_survey(readings.points, marker, options, covariates, [*readings.value_columns, *labels])
+    if readings.axis.is_time and shared.dropped.keys() == {"missing_value"}:  # Stations often miss days.
+        (gaps,) = left_out_warnings(shared.dropped, len(readings.points))
+        shared = replace(shared, warnings=tuple(each for each in shared.warnings if each.args != gaps.args))
     position = np.full(len(readings.points), -1)
     position[shared.used] = np.arange(len(shared.used))
     kept = position[readings.rows] >= 0
@@ -162,11 +166,15 @@ def read_many(
 def _layout_warnings(survey: ManySurvey) -> list[GeosmoothWarning]:
     """Warn if a map pools several depths or species, or if the stations' coordinates seem to wobble."""
     points, readings = survey.shared.points, survey.readings
-    fullest = max(survey.by_map, key=len)
-    rows = survey.shared.used[readings.rows[fullest]]
+    fullest = int(np.argmax(list(map(len, survey.by_map))))
+    rows = survey.shared.used[readings.rows[survey.by_map[fullest]]]
     warnings: list[GeosmoothWarning] = []
     if len(rows):
-        warnings += pooling_warnings(survey.points_without_values, rows, readings.name)
+        prefix = None if readings.time_column is None else f"{readings.time_column},"
+        pooled = pooling_warnings(survey.points_without_values, rows, readings.name, prefix)
+        warnings += [
+            DataWarning(f'For "{survey.axis.names[fullest]}", as an example: {each}') for each in pooled
+        ]
     may_wobble = readings.time_column is not None and survey.options.station is None
     if may_wobble and (column := naming_column(points.table, most_names=len(survey.stations) * 2 // 3)):
         message = (

@@ -24,7 +24,7 @@ _MIN_ROWS_PER_PLACE = 1.5  # Places count as repeated from this mean number of r
 _MOST_COLUMNS = 200  # Later columns are not examined.
 _FEWEST_PLACES = 3  # A group of fewer rows is too small to be a map.
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?|\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4})(?:[ T]+\d\d?:\d\d.*)?")
-_DATE_WORDS = {"date", "datum", "fecha", "time", "timestamp", "datetime"}
+_DATE_WORDS = {"date", "datum", "fecha", "time", "timestamp", "datetime", "hour"}
 _LAYER_WORDS = {"year", "month", "day", "depth", "top", "horizon", "species"}
 SITE_WORDS = {"site", "station", "well", "plot", "location", "point", "gauge", "id"}
 _MOST_SCATTER = 0.05  # The GPS error allowed within a site, as a share of the distance between sites.
@@ -54,8 +54,13 @@ class _Grouping:
         return f'with {len(self.labels):,} values of "{self.name}"'
 
 
-def pooling_warnings(points: Points, rows: Indices, value_name: str) -> list[PooledRowsWarning]:
-    """Warn if these rows, which have coordinates and values, pool several maps into one."""
+def pooling_warnings(
+    points: Points, rows: Indices, value_name: str, time_prefix: str | None = ""
+) -> list[PooledRowsWarning]:
+    """Warn if these rows, which have coordinates and values, pool several maps into one.
+
+    Advice on `time` puts `time_prefix` before the column. None leaves that advice out.
+    """
     if points.table.origin.form in ("raster", "LiDAR") or (place := _repeated_places(points, rows)) is None:
         return []
     frame = points.table.frame.iloc[rows, :_MOST_COLUMNS]
@@ -73,8 +78,8 @@ def pooling_warnings(points: Points, rows: Indices, value_name: str) -> list[Poo
     example = int(np.argmax(group == np.bincount(group).argmax()))
     options = mention("where", {each.name: str(each.labels[each.level[example]]) for each in groupings})
     advice = f"To map one at a time, give {options}."
-    if len(groupings) == 1 and groupings[0].is_date:
-        advice = f"For a map of each date, give {mention('time', groupings[0].name)}. {advice}"
+    if time_prefix is not None and len(groupings) == 1 and groupings[0].is_date:
+        advice = f"For a map of each date, give {mention('time', time_prefix + groupings[0].name)}. {advice}"
     return [
         PooledRowsWarning(
             f"{len(rows):,} rows of {points.table.name} are {_n_groups(place):,} places "

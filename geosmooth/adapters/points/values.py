@@ -14,7 +14,7 @@ from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.suspect_values import Markers
 from geosmooth.adapters.tables.codes import advice_on_codes, limits_in, means_little, recode_options
 from geosmooth.adapters.tables.matching import matching
-from geosmooth.adapters.tables.numbers import NotANumber, doubtful_thousands, parse_numbers
+from geosmooth.adapters.tables.numbers import NotANumber, doubtful_thousands, flag_text_cells, parse_numbers
 from geosmooth.adapters.tables.qualifiers import limit_marks
 from geosmooth.errors import DataWarning, InputError
 
@@ -24,6 +24,9 @@ _CENSORING_EFFECTS = {
     "half": "were taken as half their limit if below it, and as the limit if above",
     "limit": "were taken as their limit",
 }
+_ADVICE_ON_KINDS = (
+    "If the text names classes, presence or directions, say which with `kind`, as in `kind='class'`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ class ValueChecks:
 def read_values(points: Points, name: str | None, options: PointOptions) -> Values:
     """Read the named column, or the geometry's height for "z" or None. NaN marks a missing value."""
     table, rule = points.table, options.rules.censored
-    column = _value_column(points, None if name is None else str(name))
+    column = value_column(points, name)
     name = str(column.name)
     amounts = np.full(len(column), np.nan)
     recoded = {}
@@ -136,6 +139,8 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
         numbers = parse_numbers(column if limits is None else limits.cells, options.missing, table.decimal)
     except NotANumber as fault:
         remedy = advice_on_codes(column, options.missing, table.decimal, bool(rule)) if fault.remedy else None
+        if fault.remedy and flag_text_cells(column, options.missing)[0].mean() > 0.5:
+            remedy = f"{remedy or fault.remedy} {_ADVICE_ON_KINDS}"
         raise table.refusal(name, fault, remedy) from fault
     if limits is not None:
         numbers[limits.below] *= 0.5 if rule == "half" else 1
@@ -154,8 +159,9 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
     )
 
 
-def _value_column(points: Points, name: str | None) -> pd.Series:
-    table = points.table
+def value_column(points: Points, name: str | None) -> pd.Series:
+    """Return the cells of the named column, or the geometry's height for "z" or None."""
+    table, name = points.table, None if name is None else str(name)
     if points.cells is not None:
         return table.frame.iloc[:, 0]
     if name is None or (name.casefold() == "z" and not table.matches(name)):

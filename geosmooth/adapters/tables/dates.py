@@ -222,10 +222,13 @@ def _from_numbers(numbers: Sequence[str], order: str) -> Moment | None:
     if len(numbers) == 2:
         year, month = numbers if len(numbers[0]) == 4 else reversed(numbers)
         return Moment(datetime(int(year), int(month), 1), "M")
-    if len(numbers) != 3:
+    if len(numbers) not in (3, 4):
         return None
-    parts = dict(zip("ymd" if len(numbers[0]) == 4 else order, numbers, strict=True))
-    return Moment(datetime(_year(parts["y"]), int(parts["m"]), int(parts["d"])), "D")
+    parts = dict(zip("ymd" if len(numbers[0]) == 4 else order, numbers, strict=False))
+    day = datetime(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+    if len(numbers) == 3:
+        return Moment(day, "D")
+    return Moment(day + timedelta(hours=int(numbers[3])), "s") if int(numbers[3]) <= 24 else None
 
 
 def _year(digits: str) -> int:

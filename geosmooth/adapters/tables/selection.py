@@ -20,7 +20,10 @@ _MOST_VALUES_SHOWN = 12
 
 @dataclass(frozen=True)
 class RowSelection:
-    """The values wanted in each field. A row is selected if it has a wanted value in every field."""
+    """The values wanted in each field. A row is selected if it has a wanted value in every field.
+
+    A field's name that ends in "!", as it does in "station!=7", holds the values that are not wanted.
+    """
 
     wanted: Mapping[str, tuple[str, ...]]
 
@@ -47,14 +50,22 @@ class RowSelection:
 
     def within(self, table: Table) -> RowSelection:
         """Return a selection with only the conditions on fields that the table has."""
-        return RowSelection({name: values for name, values in self.wanted.items() if table.matches(name)})
+        return RowSelection(
+            {name: values for name, values in self.wanted.items() if table.matches(_field(name, table))}
+        )
 
     def __str__(self) -> str:
         conditions = (
-            f'"{name}" is ' + " or ".join(f'"{value}"' for value in values)
+            (f'"{name[:-1].strip()}" is not ' if name.endswith("!") else f'"{name}" is ')
+            + " or ".join(f'"{value}"' for value in values)
             for name, values in self.wanted.items()
         )
         return " and ".join(conditions)
+
+
+def _field(name: str, table: Table) -> str:
+    """Return the field that a condition is on, without the "!" of a condition that excludes rows."""
+    return name if table.matches(name) else name.removesuffix("!").strip()
 
 
 def selected(
@@ -102,13 +113,16 @@ class _Search:
         chosen = np.ones(len(table.frame), dtype=bool)
         matches_by_column: dict[int, NDArray[np.bool_]] = {}
         for name, values in self.selection.wanted.items():
-            position = table.position(name, "`where`", of_numbers=False)
+            position = table.position(_field(name, table), "`where`", of_numbers=False)
             column = table.frame.iloc[:, position]
             if name not in self._examples:
                 self._examples[name] = _examples(column)
             for value in values:
                 is_match = self._matching(column, value, table.decimal)
-                matches_by_column[position] = matches_by_column.get(position, False) | is_match
+                if _field(name, table) != name:
+                    chosen &= ~is_match
+                else:
+                    matches_by_column[position] = matches_by_column.get(position, False) | is_match
                 if is_match.any():
                     self._unmatched.pop((name, value), None)
         for is_match in matches_by_column.values():
@@ -141,7 +155,10 @@ class _Search:
         )
 
     def warnings(self, table: str) -> list[DataWarning]:
-        messages = [f'{table} has no row where "{name}" is "{value}".' for name, value in self._unmatched]
+        messages = [
+            f'{table} has no row where "{name.removesuffix("!")}" is "{value}".'
+            for name, value in self._unmatched
+        ]
         messages += [
             f'`where` took the rows of "{value}", and not those of {_quoted(sorted(spellings - {value}))}. '
             "To take those too, name them as well."

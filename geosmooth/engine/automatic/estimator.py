@@ -334,6 +334,13 @@ class Automatic(Selector):
         )
 
 
+class AutomaticMean(Automatic):
+    """The automatic method without the robust smoother, for values such as indicators that need a mean."""
+
+    def _select_robust(self, kriged: Estimator, errors: Floats, scale: ValueScale) -> Selection | None:
+        return None
+
+
 def _with_cluster_blocks(sample: Sample) -> Sample:
     """Return the sample with blocks for cross-validation, if its points are clustered."""
     # The windows that are sampled from a large input look like clusters, though the input need have none.

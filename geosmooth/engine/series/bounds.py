@@ -28,12 +28,12 @@ class ValueScale:
     smearing: float = 1.0
 
     @classmethod
-    def of(cls, values: Floats, is_root: bool) -> ValueScale:
+    def of(cls, values: Floats, is_root: bool, lowest: float) -> ValueScale:
         """Return the scale on which the values of a usual date have a standard deviation of 1."""
         varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
         spreads = np.nanstd(np.sqrt(values) if is_root else values, axis=0)[varies]
         unit = float(np.median(spreads)) if varies.any() else 1.0
-        return cls(is_root, unit, 0.0 if np.nanmin(values) >= 0 else -np.inf)
+        return cls(is_root, unit, lowest)
 
     @property
     def name(self) -> str:

@@ -14,10 +14,9 @@ from geosmooth.engine.series.bounds import Quantiles, ValueScale
 from geosmooth.engine.series.error_scale import LOCAL_SHARES, LeftOutScales, error_scales
 from geosmooth.engine.series.likelihood import fit_shared_model
 from geosmooth.engine.series.model import SeriesModel
-from geosmooth.engine.series.panel import Panel, Standardiser
+from geosmooth.engine.series.panel import Panel, Readings, Standardiser
 
 MOST_STATIONS = 2000
-FEWEST_ON_A_DATE = 3
 # In the choices, no date counts for more than the date at this quantile of the errors' sizes. One date with a
 # blunder would otherwise decide for all.
 _QUANTILE_OF_HEAVIEST_DATE = 0.98
@@ -28,8 +27,9 @@ _STAGE = "Learning across the dates"
 class SeriesFit:
     """The fitted `model`, and its results at the stations, in tables like that of the panel's values.
 
-    `held_out` predicts each value from the other stations, with a prediction interval, and `z_scores` are its
-    errors in units of the expected error. `candidates` holds the RMSE of each model that was tried.
+    `held_out` predicts each value from the other stations, with a prediction interval, and `z_scores`, one
+    for each reading, are its errors in units of the expected error. `candidates` holds the RMSE of each model
+    that was tried.
     """
 
     model: SeriesModel
@@ -38,22 +38,27 @@ class SeriesFit:
     candidates: dict[str, float]
 
 
-def fit_series(panel: Panel, transform: str | None, options: IntervalOptions) -> SeriesFit:
+def fit_series(
+    panel: Panel, transform: str | None, options: IntervalOptions, readings: Readings | None = None
+) -> SeriesFit:
     """Fit the model to the values themselves and to their square roots, and return the better fit.
 
-    A `transform` of "none" or "sqrt" leaves no choice. Every date needs `FEWEST_ON_A_DATE` values.
+    A `transform` of "none" or "sqrt" leaves no choice. Every date needs three values. The intervals are made
+    to hold the `readings`, which by default are the panel's values.
     """
-    may_take_roots = np.nanmin(panel.values) >= 0
+    readings = readings or Readings.of(panel)
+    may_take_roots = readings.values.min() >= 0
+    lowest = 0.0 if may_take_roots else -np.inf
     are_roots = [transform == "sqrt"] if transform else [False, True] if may_take_roots else [False]
     report(_STAGE, 0.0)
-    trials = list(in_parallel(lambda is_root: _Trial(panel, is_root), are_roots))
+    trials = list(in_parallel(lambda is_root: _Trial(panel, is_root, lowest), are_roots))
     report(_STAGE, 0.8)
     squares = np.concatenate([trial.date_squares for trial in trials])
     mean_squares = squares.min(axis=0) / np.isfinite(panel.values).sum(axis=0)
     best_trial, best_freedom = divmod(int(np.argmin(squares @ _dampers(mean_squares))), len(FREEDOMS))
     names = [f"transform {trial.scale.name}, freedom {each:g}" for trial in trials for each in FREEDOMS]
     errors = np.sqrt(squares.sum(axis=1) / np.isfinite(panel.values).sum())
-    fit = trials[best_trial].finished(best_freedom, options)
+    fit = trials[best_trial].finished(best_freedom, options, readings)
     report(_STAGE, 1.0)
     return replace(fit, candidates={names[at]: float(errors[at]) for at in np.argsort(errors)})
 
@@ -73,9 +78,12 @@ class _Trial:
     `date_squares` holds the sum of each date's squared errors, with a row for each of the `FREEDOMS`.
     """
 
-    def __init__(self, panel: Panel, is_root: bool) -> None:
+    def __init__(self, panel: Panel, is_root: bool, lowest: float) -> None:
         self._panel, self._observed = panel, np.isfinite(panel.values)
-        self._standardise, self.scale = Standardiser.of(panel.stations), ValueScale.of(panel.values, is_root)
+        self._standardise, self.scale = (
+            Standardiser.of(panel.stations),
+            ValueScale.of(panel.values, is_root, lowest),
+        )
         self._stations, self._values = self._standardise(panel.stations), self.scale.forward(panel.values)
         self._shared = fit_shared_model(Panel(self._stations, self._values))
         # A date on which all stations agree gets a flat map, without the usual trend.
@@ -123,12 +131,14 @@ class _Trial:
         scale = self.scale.keeping_total(values, kriged[observed], self._variances[observed], weights)
         return scale, scale.mean(kriged, self._variances)
 
-    def finished(self, freedom_index: int, options: IntervalOptions) -> SeriesFit:
+    def finished(self, freedom_index: int, options: IntervalOptions, readings: Readings) -> SeriesFit:
         """Return the model with this one of the `FREEDOMS`, and its estimates at left-out stations."""
         errors, freedom = self._errors[freedom_index], FREEDOMS[freedom_index]
         scale, predictions = self._left_out_means(errors)
-        z_scores = errors / np.sqrt(self._left_out.squared_errors(self._local_share))
-        quantiles = Quantiles.of(z_scores[self._observed], self._by_value(self._date_weights), options.tail)
+        entries, kriged = readings.entries, self._values - errors
+        expected = np.sqrt(self._left_out.squared_errors(self._local_share)[entries])
+        z_scores = (scale.forward(readings.values) - kriged[entries]) / expected
+        quantiles = Quantiles.of(z_scores, self._date_weights[entries[1]], options.tail)
         is_of_surface = options.name == "confidence"
         model = SeriesModel(
             standardise=self._standardise,
@@ -146,7 +156,7 @@ class _Trial:
             quantiles=quantiles.as_normal(options.tail) if is_of_surface else quantiles,
             is_of_surface=is_of_surface,
         )
-        held_out = quantiles.around(predictions, scale, self._values - errors, self._variances)
+        held_out = quantiles.around(predictions, scale, kriged, self._variances)
         # A date with a blunder, or with no spread, says little about the usual offsets.
         weights = np.sqrt(_dampers(self._scales.of_date))
         scaled = np.where(self._varies, weights, np.nan) * errors / np.sqrt(self._left_out.variances)

@@ -24,6 +24,19 @@ class Panel:
     values: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Single `values`, with their stations and dates as `entries`. A panel holds the means of repeats."""
+
+    entries: tuple[Indices, ...]
+    values: Floats
+
+    @classmethod
+    def of(cls, panel: Panel) -> Readings:
+        entries = np.nonzero(np.isfinite(panel.values))
+        return cls(entries, panel.values[entries])
+
+
 def dates_by_network(observed: Flags) -> Iterator[tuple[Flags, Indices]]:
     """Yield each distinct set of reporting stations, and the dates on which exactly those reported."""
     dates: dict[bytes, list[int]] = {}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.model import CovarianceModel
 
@@ -38,6 +39,9 @@ class Simulator(Protocol):
 
     def with_trend(self, trend: Callable[[Sites], Floats]) -> Simulator:
         """Return a simulator that adds a known `trend`, which was subtracted from the data before the fit."""
+
+    def within(self, limits: Limits) -> Simulator:
+        """Return a simulator whose `back` also cuts the surface off at the limits."""
 
     def with_back_transform(self, mean_of_inverse: Callable[..., Floats]) -> Simulator:
         """Return a simulator whose `back` undoes a transform of the values.

@@ -12,6 +12,7 @@ from scipy.special import stdtr
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import in_parallel, silent
 from geosmooth.engine.core.intervals import IntervalOptions, MethodWithErrors
+from geosmooth.engine.core.limits import NO_LIMITS, Limits
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.sites import Sites
@@ -52,7 +53,11 @@ class MethodResult:
 
     @classmethod
     def of(
-        cls, estimator: MethodWithErrors, rounds: Sequence[Split], options: IntervalOptions
+        cls,
+        estimator: MethodWithErrors,
+        rounds: Sequence[Split],
+        options: IntervalOptions,
+        limits: Limits = NO_LIMITS,
     ) -> MethodResult:
         """Fit a fresh copy of the estimator in each round, and score it at that round's test points."""
         parts, seconds = [], []
@@ -63,7 +68,7 @@ class MethodResult:
                 estimates = list(in_parallel(intervals.estimate, split.sites.pieces(_SITES_AT_ONCE)))
             seconds.append(perf_counter() - start)
             parts += [np.array([piece.prediction, piece.lower, piece.upper]) for piece in estimates]
-        prediction, lower, upper = np.hstack(parts)
+        prediction, lower, upper = limits.clip(np.hstack(parts))
         values = np.concatenate([split.values for split in rounds])
         miss = np.maximum(np.maximum(lower - values, values - upper), 0)
         covered = miss <= 1e-12 * np.abs(values).max()

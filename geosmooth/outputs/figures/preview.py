@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from geosmooth.outputs.figures.chart import Chart, fix_label_places, true_aspect
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.colorbar import Colorbar
     from matplotlib.figure import Figure
 
     from geosmooth.adapters.geometry.grid import Grid, Tile
@@ -53,7 +54,9 @@ class Thumbnail:
         top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
         kept = np.s_[-window.row_off % step :: step, -window.col_off % step :: step]
         shown = {"prediction": tile.layers["prediction"][kept]}
-        if "upper" in tile.layers:
+        if "width" in tile.layers:
+            shown["width"] = tile.layers["width"][kept]
+        elif "upper" in tile.layers:
             shown["width"] = tile.layers["upper"][kept] - tile.layers["lower"][kept]
         for name, picked in shown.items():
             if name not in self.layers:
@@ -87,6 +90,8 @@ class Preview(Chart):
     value_name: str
     interval: str | None
     verdict: str
+    width_in_report: ClassVar[float] = 0.69
+    """The map's share of its picture's width. The rest is for the labels."""
 
     def draw(self, figure: Figure) -> Figure:
         count = 3 if self.interval else 2
@@ -95,15 +100,25 @@ class Preview(Chart):
         figure.text(0.5, verdict_at, self.verdict, parse_math=False, fontsize=11, ha="center", va="center")
         drawn = [(self.draw_surface(panels[0]), self.value_name)]
         if self.interval:
-            drawn.append((self.draw_widths(panels[1]), f"Width of the {self.interval}"))
-        drawn.append((self.draw_residuals(panels[-1]), "Residuals: measured minus cross-validated"))
+            drawn.append((self.draw_widths(panels[1]), self.titles[0]))
+        drawn.append((self.draw_residuals(panels[-1]), self.titles[1]))
         for panel, colour_bar, (colours, title) in zip(panels, colour_bars, drawn, strict=True):
             panel.set_title(title, parse_math=False, fontsize=11, y=1)
-            figure.colorbar(colours, cax=colour_bar, orientation="horizontal")
+            bar = figure.colorbar(colours, cax=colour_bar, orientation="horizontal")
             colour_bar.locator_params(nbins=5)
+            if panel is panels[0]:
+                self.label_colours(bar)
             fix_label_places(colour_bar)
             self.frame(panel)
         return figure
+
+    @property
+    def titles(self) -> tuple[str, str]:
+        """The titles of the panels of the uncertainty and of the residuals."""
+        return f"Width of the {self.interval}", "Residuals: measured minus cross-validated"
+
+    def label_colours(self, bar: Colorbar) -> None:
+        """Label the map's colour bar, if its colours stand for more than numbers."""
 
     def frame(self, panel: Axes) -> None:
         """Set a panel's limits, aspect ratio and ticks to suit the map."""
@@ -125,9 +140,9 @@ class Preview(Chart):
             panel.scatter(self.x, self.y, s=5, color="white", edgecolors="black", linewidths=0.4)
         return widths
 
-    def _image(self, panel: Axes, cells: NDArray[np.float32], colours: str) -> ScalarMappable:
+    def _image(self, panel: Axes, cells: NDArray[np.float32], colours: str, **more: Any) -> ScalarMappable:
         extent = self.thumbnail.image_extent
-        return panel.imshow(cells, cmap=colours, interpolation_stage="data", extent=extent)
+        return panel.imshow(cells, cmap=colours, interpolation_stage="data", extent=extent, **more)
 
     def draw_residuals(self, panel: Axes) -> ScalarMappable:
         """Draw the residuals as coloured dots, and return the dots for a colour bar."""

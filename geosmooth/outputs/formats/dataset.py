@@ -36,6 +36,8 @@ def labelled_dataset(grid: Grid, labels: RasterLabels, layers: Mapping[str, Any]
     bands, variables = labels.bands, {}
     for name, cells in layers.items():
         attributes = {"long_name": labels.descriptions[name], "_FillValue": np.nan}
+        if legend := labels.legends.get(name):
+            attributes |= legend.flag_attributes()
         leading = (bands.dimension,) if bands and labels.is_stack(name) else ()
         variables[name] = ((*leading, "y", "x"), cells, attributes, {"grid_mapping": GRID_MAPPING})
     no_nodata = {"_FillValue": None}

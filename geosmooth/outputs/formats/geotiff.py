@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
+from geosmooth.outputs.formats.legend import Legend
 
 BLOCK = 256  # The side of a GeoTIFF block, in cells.
 STACK_BLOCK = 128  # The same for many maps, whose tiles hold many bands at once.
@@ -55,11 +56,17 @@ class Bands:
 
 @dataclass(frozen=True)
 class RasterLabels:
-    """The description of each layer, by name, the tags that all of them carry, and any `bands`."""
+    """The description of each layer, by name, the tags that all of them carry, and any `bands`.
+
+    The overviews of the layers that are `never_averaged` pick cells, since the mean of two classes, or of two
+    directions either side of north, is neither. A layer of classes has one of the `legends`.
+    """
 
     descriptions: Mapping[str, str]
     tags: Mapping[str, str]
     bands: Bands | None = None
+    never_averaged: Collection[str] = ("aspect",)
+    legends: Mapping[str, Legend] = field(default_factory=dict)
 
     def is_stack(self, layer: str) -> bool:
         """Return whether the layer has a band for each of many maps."""
@@ -90,7 +97,9 @@ def writing_rasters(
     with _gdal_session():
         with ExitStack() as stack:
             files = {
-                name: stack.enter_context(_open_draft(path, grid, len(labels.band_names(name)), block))
+                name: stack.enter_context(
+                    _open_draft(path, grid, len(labels.band_names(name)), block, labels.legends.get(name))
+                )
                 for name, path in paths.items()
             }
             for name, file in files.items():
@@ -100,12 +109,14 @@ def writing_rasters(
                     file.update_tags(description=labels.descriptions[name])
             for tile in tiles:
                 for name in files.keys() & tile.layers.keys():
-                    cells = as_float32(tile.layers[name])
+                    cells = _as_stored(tile.layers[name], labels.legends.get(name))
                     numbers = 1 if cells.ndim == 2 else list(range(tile.bands.start + 1, tile.bands.stop + 1))
                     files[name].write(cells, numbers, window=tile.window)
         workers = min(threads, len(paths))
         with ThreadPoolExecutor(workers) as pool:
-            finishing = [pool.submit(_finish, path, grid, threads // workers) for path in paths.values()]
+            finishing = [
+                pool.submit(_finish, path, grid, labels, threads // workers) for path in paths.values()
+            ]
             try:
                 if threads == 1:
                     wait(finishing)
@@ -127,7 +138,7 @@ def write_bands(
                 file.set_band_description(band, description)
             for band, cells in enumerate(bands, 1):
                 file.write(as_float32(cells), band)
-        _finish(path, grid, threads)
+        _finish(path, grid, labels, threads)
 
 
 @contextmanager
@@ -145,13 +156,20 @@ def as_float32(cells: np.ndarray) -> np.ndarray:
     return np.clip(cells, -_FLOAT32_MAX, _FLOAT32_MAX).astype(np.float32, copy=False)
 
 
+def _as_stored(cells: np.ndarray, legend: Legend | None) -> np.ndarray:
+    if legend is None:
+        return as_float32(cells)
+    dtype, nodata = legend.storage
+    return np.nan_to_num(cells, nan=nodata).astype(dtype)
+
+
 def _draft_path(path: Path) -> Path:
     return path.with_name(f"draft-{path.name}")
 
 
 @contextmanager
 def _open_draft(
-    path: Path, grid: Grid, bands: int, block: int = BLOCK
+    path: Path, grid: Grid, bands: int, block: int = BLOCK, legend: Legend | None = None
 ) -> Iterator[rasterio.io.DatasetWriter]:
     georeference = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform}
     size = {"width": grid.columns, "height": grid.rows, "count": bands}
@@ -160,31 +178,39 @@ def _open_draft(
         "blockxsize": min(block, 16 * -(-grid.columns // 16)),
         "blockysize": min(block, 16 * -(-grid.rows // 16)),
     }
-    storage = {"driver": "GTiff", "dtype": "float32", "nodata": np.nan}
+    dtype, nodata = ("float32", np.nan) if legend is None else legend.storage
+    storage = {"driver": "GTiff", "dtype": dtype, "nodata": nodata}
     profile = storage | size | georeference | _LAYOUT | blocks
     with rasterio.open(_draft_path(path), "w", **profile) as file:
         try:
+            if legend is not None:
+                file.write_colormap(1, legend.colour_table())
             yield file
         except BaseException:
             file.nodata = 0  # Closing fills the blocks that are left, which for zeros takes no time.
             raise
 
 
-def _finish(path: Path, grid: Grid, threads: int) -> None:
+def _finish(path: Path, grid: Grid, labels: RasterLabels, threads: int) -> None:
     """Add overviews to the draft, copy it to `path` with compression, and delete the draft."""
     draft = _draft_path(path)
     factors = _overview_factors(grid)
     with rasterio.Env(GDAL_TIFF_OVR_BLOCKSIZE=BLOCK):
         if factors:
             with rasterio.open(draft, "r+") as file:
-                # The mean of two directions either side of north would be south.
-                file.build_overviews(factors, Resampling["nearest" if path.stem == "aspect" else "average"])
+                file.build_overviews(
+                    factors, Resampling["nearest" if path.stem in labels.never_averaged else "average"]
+                )
         _check_complete(draft, len(factors))
         options = _LAYOUT | _COMPRESSION | {"copy_src_overviews": True, "num_threads": threads}
+        if legend := labels.legends.get(path.stem):
+            options["predictor"] = 1  # The other is for floating-point numbers.
         rasterio.shutil.copy(draft, path, driver="GTiff", **options)
         for file in draft.parent.glob(f"{draft.name}*"):
             file.unlink()
         _check_complete(path, len(factors))
+        if legend is not None:
+            legend.write_names(path)
 
 
 def _overview_factors(grid: Grid) -> list[int]:

@@ -92,6 +92,8 @@ class _Layers:
         for layer, description in labels.descriptions.items():
             if bands is None or not labels.is_stack(layer):
                 self._variables[layer] = self._add(layer, description, ())
+                if legend := labels.legends.get(layer):
+                    _describe(self._variables[layer], legend.flag_attributes())
             elif bands.dimension == "time":
                 self._variables[layer] = self._add(layer, description, ("time",))
             else:

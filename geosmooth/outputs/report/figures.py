@@ -44,25 +44,30 @@ def _png(panel: Axes) -> str:
     return b64encode(file.getvalue()).decode()
 
 
-def _map(preview: Preview, draw: Callable[[Axes], ScalarMappable]) -> str:
+def _map(preview: Preview, draw: Callable[[Axes], ScalarMappable], is_surface: bool = False) -> str:
     """Draw a map with `draw`, size and frame it, add a colour bar, and return the PNG."""
     panel = _panel()
     colours = draw(panel)
     height = float(np.clip(3.45 * preview.thumbnail.height_over_width, 1.2, 5))
     panel.figure.set_size_inches(5, height + 0.45)  # type: ignore[union-attr]
-    panel.set_position((0.13, 0.3 / (height + 0.45), 0.69, height / (height + 0.45)))
+    width = preview.width_in_report if is_surface else Preview.width_in_report
+    panel.set_position((0.13, 0.3 / (height + 0.45), width, height / (height + 0.45)))
     preview.frame(panel)
     panel.locator_params(nbins=4)
-    colour_bar = panel.figure.colorbar(colours, cax=panel.inset_axes((1.04, 0, 0.04, 1))).ax
-    colour_bar.tick_params(labelsize=9)
-    colour_bar.locator_params(nbins=5)
-    fix_label_places(colour_bar)
-    return _png(panel)
+    bar = panel.figure.colorbar(colours, cax=panel.inset_axes((1.04, 0, 0.04, 1)))
+    bar.ax.tick_params(labelsize=9)
+    bar.ax.locator_params(nbins=5)
+    if is_surface:
+        preview.label_colours(bar)
+    fix_label_places(bar.ax)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The font may lack a class's letters.
+        return _png(panel)
 
 
 def surface(preview: Preview) -> str:
     """Draw the map of predictions."""
-    return _map(preview, preview.draw_surface)
+    return _map(preview, preview.draw_surface, is_surface=True)
 
 
 def widths(preview: Preview) -> str:
@@ -111,6 +116,16 @@ def calibration(coverage: Mapping[float, float]) -> str:
     panel.plot([low, 100], [low, 100], color="0.5", linewidth=1)
     panel.plot(levels, shares, "o", color=COLOURS[0])
     panel.set(xlabel="Share promised (%)", ylabel="Share held (%)")
+    return _png(panel)
+
+
+def reliability(chances: Floats, shares: Floats, counts: np.ndarray) -> str:
+    """Draw how often events came true against their chances, with two binomial standard errors."""
+    panel = _panel()
+    panel.plot([0, 100], [0, 100], color="0.5", linewidth=1)
+    luck = 2 * np.sqrt(chances * (1 - chances) / counts)
+    panel.errorbar(100 * chances, 100 * shares, 100 * luck, fmt="o", color=COLOURS[0], elinewidth=1)
+    panel.set(xlabel="Chance given (%)", ylabel="Came true (%)", xlim=(-3, 103), ylim=(-3, 103))
     return _png(panel)
 
 

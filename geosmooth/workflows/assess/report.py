@@ -56,23 +56,39 @@ def report_of(
     command: str | None,
 ) -> Report:
     """Assemble the report. It shows `command` for repeating the run, or Python code if that is None."""
+    script = command or _python_script(survey, predictor, summary)
+    page = report_with(summary, verdict_of(survey, summary), _outliers(survey, predictor), script)
+    return replace(page, maps=maps, checks=checks)
+
+
+def report_with(summary: Summary, verdict: Sequence[str], outliers: ReportTable, command: str) -> Report:
+    """Return the report of one map, without the maps and the pictures that check them."""
     details = [
         (label, text) for label, text in summary.labelled_lines() if label not in ("Files", "Why", "Mattered")
     ]
     return Report(
         title=summary.value,
         source=f"Mapped from {summary.points.read - summary.points.dropped.get('nodata', 0):,} points",
-        verdict=verdict_of(survey, summary),
-        maps=maps,
-        checks=checks,
+        verdict=verdict,
+        maps=(),
+        checks=(),
         covariates=ranking_table(summary),
         effects=list(effect_pictures(summary)),
-        outliers=_outliers(survey, predictor),
+        outliers=outliers,
         warnings=summary.warnings,
         dropped=dropped_table(summary.points),
         details=[(label, worded(text)) for label, text in details],
-        command=command or _python_script(survey, predictor, summary),
+        command=command,
         software=f"geosmooth {__version__}",
+    )
+
+
+def residual_picture(
+    preview: Preview, red: str = "measured more than predicted", blue: str = "less"
+) -> Picture:
+    """Start drawing the map of the residuals. `red` and `blue` say what the colours mean."""
+    return Picture(
+        f"Where the errors lie. Red points {red}, and blue ones {blue}.", soon(figures.residuals, preview)
     )
 
 
@@ -105,10 +121,7 @@ def _checks(predictor: Predictor, summary: Summary, preview: Preview) -> Iterato
     cv_predictions = predictor.held_out.estimate.prediction
     scatter = soon(figures.observed_against_predicted, estimator.sample.values, cv_predictions)
     yield Picture("Each point, predicted without it. The nearer to the line, the better.", scatter)
-    yield Picture(
-        "Where those errors lie. Red points measured more than predicted, and blue ones less.",
-        soon(figures.residuals, preview),
-    )
+    yield residual_picture(preview)
     if coverages := _calibration(predictor, summary):
         yield Picture(
             "How often the intervals held left-out points. On the line, they keep their promise.",
@@ -132,7 +145,9 @@ def _calibration(predictor: Predictor, summary: Summary) -> dict[float, float]:
         for level in _LEVELS:
             bounds = estimator.interval_model(replace(intervals.options, level=level)).held_out()
             if bounds is not None:
-                coverages[level] = interval_coverage(bounds, estimator.sample.values)
+                coverages[level] = interval_coverage(
+                    predictor.limits.clip_estimate(bounds), estimator.sample.values
+                )
     return dict(sorted(coverages.items()))
 
 
@@ -205,6 +220,8 @@ def _python_script(survey: Survey, predictor: Predictor, summary: Summary) -> st
     options = [f"value={summary.value!r}", f"method={predictor.estimator.with_chosen_parameters()!r}"]
     if survey.secondary is not None and predictor.estimator.with_chosen_parameters().takes_secondary:
         options.append(f"secondary={survey.secondary.name!r}")
+    if summary.bounds is not None:
+        options.append(f"bounds={summary.bounds!r}")
     return fit_call(survey, summary.interval, options)
 
 

@@ -14,6 +14,7 @@ from geosmooth.adapters.out_of_core.store import Store
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import in_parallel, report
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.estimator import Estimator
 from geosmooth.errors import ParameterError
@@ -56,24 +57,24 @@ def sampling_note(survey: Survey) -> tuple[str, ...]:
 def residual_layers(survey: Survey, predictor: Predictor, all_points: bool) -> Iterator[gpd.GeoDataFrame]:
     """Yield the residuals as one layer, or part by part for `all_points` of an input that is kept on disk."""
     if all_points and survey.store is not None and predictor.patches is not None:
-        yield from _layers_by_parts(survey.store, predictor.patches)
+        yield from _layers_by_parts(survey.store, predictor.patches, predictor.limits)
         return
     chosen = np.arange(len(survey.used))
     if len(chosen) > MOST_RESIDUALS and not all_points:
         chosen = np.sort(np.random.default_rng(0).permutation(chosen)[:MOST_RESIDUALS])
     held_out = predictor.held_out
     columns = _residual_columns(
-        predictor.estimator, held_out.estimate.prediction, held_out.z_scores(), chosen
+        predictor.estimator, held_out.estimate.prediction, held_out.z_scores(), chosen, predictor.limits
     )
     rows = survey.used[chosen]
     yield result_layer(survey.points.table.attributes(rows), columns, survey.points.geometry(rows))
 
 
 def _residual_columns(
-    estimator: Estimator, predictions: Floats, z_scores: Floats, rows: Indices
+    estimator: Estimator, predictions: Floats, z_scores: Floats, rows: Indices, limits: Limits
 ) -> dict[str, ArrayLike]:
     observed, fitted = estimator.sample.values[rows], estimator.fitted_values()[rows]
-    return residual_columns(observed, fitted, predictions[rows], z_scores[rows])
+    return residual_columns(observed, limits.clip(fitted), limits.clip(predictions[rows]), z_scores[rows])
 
 
 def residual_columns(
@@ -90,7 +91,7 @@ def residual_columns(
     }
 
 
-def _layers_by_parts(store: Store, patches: Patches) -> Iterator[gpd.GeoDataFrame]:
+def _layers_by_parts(store: Store, patches: Patches, limits: Limits) -> Iterator[gpd.GeoDataFrame]:
     """Yield a layer for each group of stored points, from a fit to that group and the points around it."""
 
     def score(records: Floats) -> tuple[Indices, dict[str, ArrayLike]]:
@@ -103,7 +104,7 @@ def _layers_by_parts(store: Store, patches: Patches) -> Iterator[gpd.GeoDataFram
             return rows, {}
         estimator = patches.fitted(sample)
         predictions, z_scores = estimator.cv_predictions_, estimator.standardised_errors()
-        return rows, _residual_columns(estimator, predictions, z_scores, np.arange(len(rows)))
+        return rows, _residual_columns(estimator, predictions, z_scores, np.arange(len(rows)), limits)
 
     done = 0
     with closing(in_parallel(score, store.partition.groups(store.part_size // 2))) as results:

@@ -33,13 +33,13 @@ from geosmooth.options.commands import READING_GROUPS
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.methods import AUTO
-from geosmooth.options.model import ComparisonChoice, ModelChoice
+from geosmooth.options.model import ComparisonChoice, KindChoice, ModelChoice
 from geosmooth.options.reading import CovariateChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.compare.result import Comparison, ComparisonSummary, Standing
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
 from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.run import sample_of
+from geosmooth.workflows.fit.run import hints_on_kind, sample_of
 from geosmooth.workflows.predict.sites import sites_at
 
 _MOST_FOR_ALL_FOLDS = 20_000  # With more locations than this, only the first fold is scored.
@@ -51,6 +51,7 @@ _GROUPS_ALONG_DIAGONAL = 20
 
 @takes_options(
     ComparisonChoice,
+    KindChoice,
     ModelChoice,
     CovariateChoice,
     *READING_GROUPS,
@@ -113,6 +114,7 @@ class CompareOptions(ComparisonChoice):
 
     def check(self, has_covariates: bool) -> None:
         """Refuse options that contradict each other, before any data are read."""
+        self.model.require_numbers("A comparison")
         if self.rank_by not in MEASURES:
             raise ParameterError(f"`rank_by` must be one of {', '.join(MEASURES)}, not {self.rank_by!r}.")
         if self.model.cv not in (None, "kfold", "block", "line"):
@@ -159,20 +161,26 @@ def compare_survey(
 
     `command` is the command line that the report shows for repeating the run.
     """
+    limits = options.model.limits()
+    limits.check(survey.value_name, *survey.value_range)
     sample, notes = sample_of(survey)
     if options.test is None:
         holdout = _holdout_by_folds(sample, options.model)
     else:
         holdout = _holdout_by_test_layer(survey, sample, options)
     models, results = options.models(), {}
-    warnings = [*survey.warnings, *holdout.warnings]
+    warnings = [
+        *survey.warnings,
+        *hints_on_kind(options.model, survey.value_name, survey.values),
+        *holdout.warnings,
+    ]
     intervals = IntervalOptions(level=options.model.level)
     for done, (label, model) in enumerate(models.items()):
         report("Comparing the methods", done / len(models))
         try:
             with threads_for_fitting(len(sample)):
                 estimator = model.estimator(bool(survey.covariates))
-                results[label] = MethodResult.of(estimator, holdout.rounds, intervals)
+                results[label] = MethodResult.of(estimator, holdout.rounds, intervals, limits)
         except InputError as error:
             if done == len(models) - 1 and not results:
                 raise

@@ -6,35 +6,92 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from geosmooth.engine.automatic.estimator import Automatic
+from geosmooth.engine.automatic.estimator import Automatic, AutomaticMean
 from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.cokriging.estimator import Cokriging
 from geosmooth.engine.methods.kriging.estimator import Kriging
+from geosmooth.engine.methods.robust.estimator import RobustSmoother
 from geosmooth.engine.methods.wrappers.covariate_trend import CovariateTrend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.registry import named_estimator
 from geosmooth.engine.uncertainty.registry import interval_class
 from geosmooth.engine.validation.cross_validation import Validation
 from geosmooth.errors import ParameterError
-from geosmooth.options.model import ModelChoice
+from geosmooth.options.declaration import options_of
+from geosmooth.options.model import KINDS, KindChoice, ModelChoice
 
 # The most points for which blocks or survey lines are left out by default, where each fold needs a refit.
 _MOST_FOR_BLOCKS, _MOST_FOR_LINES = 50_000, 200_000
+_INTERVALS_OF_CHANCES = (None, "none", "prediction", "confidence")
 _SHARED_WITH_COKRIGING = ("covariance", "smoothness", "covariate_degree")
 
 
 @dataclass(frozen=True)
-class ModelOptions(ModelChoice):
+class ModelOptions(KindChoice, ModelChoice):
     """The options that describe a model. `parameters` apply only to a method that is given by name."""
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
     def check(self, has_covariates: bool, has_secondary: bool = False) -> None:
         """Refuse options that contradict each other, before any data are read."""
+        self._check_kind(has_secondary)
+        self.limits()
         self.intervals()
         self.validation()
         self.estimator(has_covariates, has_secondary)
+
+    @property
+    def is_of_numbers(self) -> bool:
+        return self.kind in (None, "number")
+
+    def require_numbers(self, what: str) -> None:
+        """Refuse any other kind of value, for the work that `what` names."""
+        if not self.is_of_numbers:
+            raise ParameterError(f"{what} takes only plain numbers, and not `kind={self.kind!r}`.")
+
+    def _check_kind(self, has_secondary: bool) -> None:
+        if self.kind not in (None, *KINDS):
+            raise ParameterError(f"`kind` must be one of {', '.join(KINDS)}, not {self.kind!r}.")
+        if self.is_of_numbers:
+            return
+        estimator = self.estimator(False) if self.covariate_degree is None else self.estimator(True)
+        has_chances = self.kind != "direction"
+        is_given = {
+            "`bounds`": self.bounds is not None,
+            "`transform`": self.transform not in (None, "none") or isinstance(estimator, Transformed),
+            "`secondary`": has_secondary,
+            "`method='robust'`, which follows no mean,": has_chances
+            and isinstance(estimator, RobustSmoother),
+            f"`interval={self.interval!r}`": has_chances and self.interval not in _INTERVALS_OF_CHANCES,
+        }
+        if option := next((name for name, given in is_given.items() if given), None):
+            raise ParameterError(f"{option} cannot go with `kind={self.kind!r}`. Leave it out.")
+
+    def for_components(self) -> ModelOptions:
+        """Return the options for the numbers through which another kind is mapped."""
+        options, method = self.intervals(), self.method
+        if isinstance(automatic := self.estimator(self.covariate_degree is not None), Automatic):
+            method = AutomaticMean(**automatic.get_params())
+        return replace(
+            self,
+            kind="number",
+            method=method,
+            transform="none",
+            interval=None if options is None else options.name,
+        )
+
+    def limits(self) -> Limits:
+        return Limits.of(self.bounds)
+
+    def as_arguments(self) -> list[str]:
+        """Return the options that are set, but for the interval's, as Python source such as "seed=1"."""
+        options = options_of(ModelChoice, without=("interval", "level")) + options_of(KindChoice)
+        settings = vars(self) | {"bounds": self.limits().as_list() if self.limits() else None}
+        return [
+            f"{each.name}={settings[each.name]!r}" for each in options if settings[each.name] != each.default
+        ]
 
     def validation(self, fitted: Estimator | None = None) -> Validation:
         """Return the cross-validation from which the summary's scores come.
@@ -60,8 +117,10 @@ class ModelOptions(ModelChoice):
     def intervals(self) -> IntervalOptions | None:
         """Return the checked settings of the interval, or None if no interval is wanted."""
         options = IntervalOptions(self.interval or "none", self.level, self.draws, self.seed, self.max_draws)
-        if options.name == "none":
+        if options.name == "none" or self.kind == "class":
             return None
+        if self.kind == "presence":  # A new observation is 0 or 1, so only the chance has a useful interval.
+            return replace(options, name="confidence")
         interval_class(options.name)  # Refuses an unknown name.
         return options
 

@@ -19,7 +19,7 @@ from geosmooth.options.keywords import takes_options
 from geosmooth.options.maps import ExtraLayers, FileChoice, GridChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.assess.diagnostics import diagnostics_chart
-from geosmooth.workflows.assess.residuals import check_all_residuals, residual_layers
+from geosmooth.workflows.assess.residuals import check_all_residuals
 from geosmooth.workflows.assess.variograms import variogram_chart, variogram_table
 from geosmooth.workflows.execution.cluster import address_of, connected
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
@@ -34,7 +34,6 @@ from geosmooth.workflows.maps import (
 )
 from geosmooth.workflows.predict.extra_layers import checked_extras
 from geosmooth.workflows.predict.lazy import Chunks
-from geosmooth.workflows.predict.targets import predicted_layer
 from geosmooth.workflows.simulate.result import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.summary import Summary
 
@@ -69,7 +68,7 @@ class Fit:
 
     def __init__(self, maps: Maps, model: ModelOptions, resources: Resources) -> None:
         self.summary = maps.summary
-        self._survey, self._predictor, self._model = maps.survey, maps.predictor, model
+        self._maps, self._survey, self._predictor, self._model = maps, maps.survey, maps.predictor, model
         self._threads, self._scheduler = resources.threads, resources.scheduler
 
     def __repr__(self) -> str:
@@ -83,13 +82,10 @@ class Fit:
         """The fitted estimator.
 
         If the points are in longitude and latitude, the estimator's coordinates are metres in geosmooth's
-        internal frame.
+        internal frame. It knows nothing of `bounds`, and other kinds than plain numbers have none.
         """
+        self._model.require_numbers("A single estimator, with its variogram and diagnostics,")
         return self._predictor.estimator
-
-    @property
-    def _maps(self) -> Maps:
-        return Maps(self._survey, self._predictor, self.summary)
 
     @contextmanager
     def _mapping(self, progress: Progress | None) -> Iterator[None]:
@@ -99,7 +95,9 @@ class Fit:
 
     def _extras(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         has_covariates = bool(self._survey.covariates)
-        return checked_extras(self.estimator, has_covariates, from_options(ExtraLayers, options))
+        return checked_extras(
+            self._predictor.estimator, has_covariates, from_options(ExtraLayers, options), self._model.kind
+        )
 
     def predict(
         self,
@@ -135,7 +133,7 @@ class Fit:
         reading = self._survey.reading.for_other_file("targets", x=x, y=y, crs=crs, layer=layer)
         points = read_targets(targets, reading, self._survey)
         with self._mapping(progress):
-            predicted, warnings = predicted_layer(points, self._survey, self._predictor.for_run("targets"))
+            predicted, warnings = self._maps.predicted(points, self._predictor.for_run("targets"))
         issue_warnings(warnings)
         return predicted
 
@@ -196,7 +194,7 @@ class Fit:
         if all_residuals:
             check_all_residuals(self._survey, self.summary.cv.scheme, self._predictor)
         with using_resources(self._threads, None):
-            first, *others = residual_layers(self._survey, self._predictor, all_residuals)
+            first, *others = self._maps.residual_layers(all_residuals)
         return pd.concat([first, *others]).sort_index() if others else first
 
     @takes_options(FileChoice, GridChoice, ExtraLayers)
@@ -227,6 +225,8 @@ class Fit:
             from_options(GridOptions, options),
             from_options(MapFiles, options),
         )
+        if not self._model.is_of_numbers:
+            files.refuse_charts("`kind`")
         names = files.names(self._predictor.intervals is not None, extras)
         destination = map_destination(folder, names, overwrite, self._survey.files + grid.files)
         area = map_area(self._survey, grid)
@@ -331,6 +331,7 @@ class Fit:
         Simulation
             The draws, which are kept in a temporary file.
         """
+        self._model.require_numbers("A simulation")
         options = from_options(GridOptions, grid)
         area = map_area(self._survey, options, MOST_CELLS_SIMULATED)
         check_size(area, draws, max_draws)

@@ -7,17 +7,19 @@ from dataclasses import replace
 from functools import partial
 
 from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.points.kind_hints import kind_hints
 from geosmooth.adapters.points.points import PointOptions
 from geosmooth.adapters.points.sources import Source
 from geosmooth.adapters.surveys.streaming import read_large_survey, spread_sample
 from geosmooth.adapters.surveys.survey import Survey, read_survey
 from geosmooth.engine.automatic.estimator import Automatic
-from geosmooth.engine.core.arrays import whole_number
+from geosmooth.engine.core.arrays import Floats, whole_number
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.near_repeats import merge_near_repeats
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.survey_lines import numbered_lines
 from geosmooth.engine.validation.cross_validation import validate
+from geosmooth.errors import DataWarning
 from geosmooth.workflows.assess.assessment import summarise
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting
 from geosmooth.workflows.fit.model import ModelOptions
@@ -88,10 +90,19 @@ def fit_survey(survey: Survey, model: ModelOptions) -> Maps:
         return _fit_and_validate(survey, model)
 
 
+def hints_on_kind(model: ModelOptions, name: str, values: Floats) -> list[DataWarning]:
+    """Return a warning if the values look like another kind, unless the user has said what they are."""
+    return kind_hints(name, values) if model.kind is None and model.bounds is None else []
+
+
 def _fit_and_validate(survey: Survey, model: ModelOptions) -> Maps:
     estimator = model.estimator(bool(survey.covariates), survey.secondary is not None)
     check_by_parts(survey, estimator)
-    survey_warnings = issue_warnings(survey.warnings)
+    limits = model.limits()
+    limits.check(survey.value_name, *survey.value_range)
+    survey_warnings = issue_warnings(
+        [*survey.warnings, *hints_on_kind(model, survey.value_name, survey.values)]
+    )
     sample, merge_notes = sample_of(survey)
     estimator.fit_sample(sample)
     if survey.store is not None and math.isinf(estimator.reach()):
@@ -102,8 +113,9 @@ def _fit_and_validate(survey: Survey, model: ModelOptions) -> Maps:
     options, validation = model.intervals(), model.validation(estimator)
     intervals = None if options is None else estimator.interval_model(options)
     held_out = validate(estimator, validation, options)
+    held_out = replace(held_out, estimate=limits.clip_estimate(held_out.estimate))
     predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
-    predictor = replace(predictor, may_interpolate=estimator.may_interpolate_maps)
+    predictor = replace(predictor, may_interpolate=estimator.may_interpolate_maps, limits=limits)
     if survey.is_sampled:
         predictor.warm_up()
         predictor = replace(predictor, patches=Patches.of(survey, estimator))

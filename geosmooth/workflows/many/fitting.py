@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from geosmooth.adapters.covariates.collection import Covariates, some_of
 from geosmooth.adapters.many.survey import ManyOptions, ManySurvey, read_many
 from geosmooth.adapters.points.points import PointOptions
 from geosmooth.adapters.points.sources import Source
 from geosmooth.engine.core.execution import report
+from geosmooth.engine.core.limits import Limits
 from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning, InputError, ParameterError
 from geosmooth.wording.mentions import worded
 from geosmooth.workflows.assess.assessment import coordinates_of, cv_scores
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.run import READING_STAGE
+from geosmooth.workflows.fit.run import READING_STAGE, hints_on_kind
 from geosmooth.workflows.many.fitted import FittedMany, Models
 from geosmooth.workflows.many.separate import fit_separately
 from geosmooth.workflows.many.shared import fit_shared, obstacle_to_sharing
-from geosmooth.workflows.many.stations import station_summaries
+from geosmooth.workflows.many.stations import fault_warnings, station_summaries
 from geosmooth.workflows.many.summary import ManySummary, MapSummary
 from geosmooth.workflows.summary import PointCounts
 
@@ -36,10 +39,12 @@ def many_survey_for(
     secondary: str | None,
 ) -> ManySurvey:
     """Read the measurements of many maps. The terrain is measured only if the models will use it."""
+    model.require_numbers("A run with many maps")
     if secondary is not None:
         raise ParameterError("`secondary` goes with one map. Leave it out, or map one `value` at a time.")
     report(READING_STAGE, 0.0)
     survey = read_many(source, value, many, reading, replace(covariates, wants_terrain=False))
+    survey = _without_impossible_maps(survey, model.limits())
     if len(survey.problems) == len(survey.axis):
         raise InputError(
             f'No {survey.axis.noun} can be mapped. For "{survey.axis.names[0]}": {survey.problems[0]}'
@@ -50,6 +55,15 @@ def many_survey_for(
         survey = survey.with_terrain()
     report(READING_STAGE, 1.0)
     return survey
+
+
+def _without_impossible_maps(survey: ManySurvey, limits: Limits) -> ManySurvey:
+    """Return the survey with a problem for each map that has values beyond the limits."""
+    readings, problems = survey.readings, dict(survey.readings.problems)
+    for position in np.unique(readings.maps[limits.clip(readings.values) != readings.values]).tolist():
+        values = readings.values[survey.by_map[position]]
+        problems[position] = limits.breach("It", values.min(), values.max())
+    return replace(survey, readings=replace(readings, problems=problems))
 
 
 def _shares_a_model(survey: ManySurvey, model: ModelOptions) -> bool:
@@ -64,12 +78,15 @@ def fit_many(survey: ManySurvey, model: ModelOptions) -> FittedMany:
     elif obstacle := obstacle_to_sharing(survey, model):
         models = fit_separately(survey, model, worded(f"Each date was fitted on its own, since {obstacle}."))
     else:
+        warnings += issue_warnings(hints_on_kind(model, survey.readings.name, survey.readings.values))
         models = fit_shared(survey, model)
     maps = tuple(_map_summaries(survey, models))
     warnings += issue_warnings(_map_warnings(maps, survey.axis.noun))
-    return FittedMany(
-        survey, model, models.predictor, models.at_readings, _summary(survey, models, maps, warnings)
-    )
+    limits = model.limits()
+    summary = replace(_summary(survey, models, maps, warnings), bounds=limits.as_list() if limits else None)
+    faults = issue_warnings(fault_warnings(summary.stations, survey.stations.column))
+    summary = replace(summary, warnings=summary.warnings + faults)
+    return FittedMany(survey, model, models.predictor, models.at_readings, summary)
 
 
 def _map_summaries(survey: ManySurvey, models: Models) -> Iterator[MapSummary]:

@@ -48,13 +48,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def check_files_for_many(files: MapFiles) -> None:
-    """Refuse the files that describe a single fit."""
-    for name in ("variogram", "diagnostics"):
-        if getattr(files, name):
-            raise ParameterError(f"`{name}` describes one map. Leave it out, or map one field or date.")
-
-
 def area_for_many(
     survey: ManySurvey, options: GridOptions, most_cells: float = MOST_CELLS_ON_DISK
 ) -> MapArea:
@@ -79,9 +72,10 @@ class ManyMaps:
         self._work = ManyWork(
             fitted.predictor, area, shared.points.crs, shared.frame, shared.covariates, stacked
         )
-        self._fallbacks, self._extremes = FallbackCounts("cells"), ManyExtremes(survey)
-        places = station_sites(survey).coordinates
-        self._far_cells = FarCells(shared, Locations(places, np.ones(len(places))), area.grid)
+        places = "cells of all maps" if fitted.summary.method == "separate" else "cells"
+        self._fallbacks, self._extremes = FallbackCounts(places), ManyExtremes(survey)
+        stations = station_sites(survey).coordinates
+        self._far_cells = FarCells(shared, Locations(stations, np.ones(len(stations))), area.grid)
 
     def dataset(self) -> xr.Dataset:
         """Compute all maps in memory, and issue any warnings about them."""

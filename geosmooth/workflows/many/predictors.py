@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.engine.core.arrays import Indices
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.series.model import SeriesModel
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
@@ -46,6 +47,7 @@ class SharedPredictor:
     model: SeriesModel
     date_of: Indices
     covariates: Covariates
+    limits: Limits
 
     def fill_cells(
         self, stack: Stack, layers: tuple[str, ...], maps: Indices, cells: CellSites
@@ -83,6 +85,7 @@ class SharedPredictor:
             estimate = self.model.estimate(
                 sites.rows(part), dates, None if stations is None else stations[part]
             )
+            estimate = self.limits.clip_estimate(estimate)
             for values, layer in zip(stack, layers, strict=True):
                 values[np.ix_(rows, columns[part])] = getattr(estimate, layer)
 

@@ -52,7 +52,11 @@ class Previews:
         survey, summary = self._fitted.survey, self._fitted.summary
         own, name, scores = survey.by_map[position], survey.axis.names[position], summary.maps[position].cv
         title = f"{summary.value}, {name}" if survey.axis.is_time else name
-        verdict = "" if scores is None else f"Typical error (RMSE) at left-out points: {scores.rmse:.4g}."
+        verdict = (
+            ""
+            if scores is None
+            else f"Typical error (RMSE) of this map at left-out points: {scores.rmse:.4g}."
+        )
         return self._preview(position, survey.readings.rows[own], self._fitted.errors[own], title, verdict)
 
     def of_offsets(self) -> Preview:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geosmooth._version import __version__
+from geosmooth.adapters.covariates.collection import some_of
 from geosmooth.outputs.figures.preview import MOST_POINTS
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Picture, Report, ReportTable, Section
@@ -58,7 +59,7 @@ def many_report(fitted: FittedMany, summary: ManySummary, previews: Previews, co
         outliers=_outliers(fitted),
         warnings=summary.warnings,
         dropped=dropped_table(summary.points),
-        details=[(label, text) for label, text in lines if label not in ("Files", "Often off")],
+        details=[(label, text) for label, text in lines if label not in ("Files", "Stations")],
         command=command or _python_script(fitted),
         software=f"geosmooth {__version__}",
     )
@@ -74,6 +75,8 @@ def _series_verdict(fitted: FittedMany, summary: ManySummary, scores: Scores) ->
         text += (
             f" The {100 * summary.interval.level:g}% intervals held {scores.coverage:.0%} of left-out values."
         )
+    if off := [each.name for each in summary.stations_off]:
+        text += f" Stations that are persistently off: {some_of(off)}."
     return [text, summary.explanation]
 
 
@@ -197,7 +200,5 @@ def _python_script(fitted: FittedMany) -> str:
     keywords = vars(survey.options) | {"values": survey.options.wanted or None}
     if survey.axis.is_time:
         keywords = {"value": survey.readings.name} | keywords
-    for name in ("method", "transform", "shift", "covariate_degree", "cv", "folds", "cv_distance", "seed"):
-        keywords[name] = getattr(model, name)
     options = [f"{name}={setting!r}" for name, setting in keywords.items() if setting is not None]
-    return fit_call(survey.shared, fitted.summary.interval, options)
+    return fit_call(survey.shared, fitted.summary.interval, [*options, *model.as_arguments()])

@@ -21,7 +21,7 @@ from geosmooth.options.running import Resources
 from geosmooth.workflows.execution.cluster import address_of, connected
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.many.fitted import FittedMany
-from geosmooth.workflows.many.maps import ManyMaps, area_for_many, check_files_for_many
+from geosmooth.workflows.many.maps import ManyMaps, area_for_many
 from geosmooth.workflows.many.previews import shown_maps
 from geosmooth.workflows.many.residuals import residual_layer
 from geosmooth.workflows.many.summary import ManySummary
@@ -182,7 +182,7 @@ class ManyFits:
         """
         survey, extras = self._fitted.survey, self._extras(options)
         grid, files = from_options(GridOptions, options), from_options(MapFiles, options)
-        check_files_for_many(files)
+        files.refuse_charts("many maps")
         names = files.names(self.summary.interval is not None, extras)
         destination = map_destination(folder, names, overwrite, survey.shared.files + grid.files)
         maps = ManyMaps(self._fitted, area_for_many(survey, grid), extras)

@@ -33,7 +33,7 @@ def fit_separately(survey: ManySurvey, model: ModelOptions, explanation: str) ->
         for layer in LAYERS:
             getattr(at_readings.held_out, layer)[readings] = getattr(held_out.estimate, layer)
         at_readings.z_scores[readings] = held_out.z_scores()
-        at_readings.fitted[readings] = fit.predictor.estimator.fitted_values()
+        at_readings.fitted[readings] = fit.predictor.limits.clip(fit.predictor.estimator.fitted_values())
         return fit
 
     positions = np.setdiff1d(np.arange(len(survey.axis)), list(survey.problems)).tolist()

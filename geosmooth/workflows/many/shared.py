@@ -13,7 +13,7 @@ from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.series.fitting import MOST_STATIONS, fit_series
 from geosmooth.engine.series.model import SeriesModel
-from geosmooth.engine.series.panel import Panel
+from geosmooth.engine.series.panel import Panel, Readings
 from geosmooth.errors import InputError
 from geosmooth.workflows.assess.assessment import cv_scores
 from geosmooth.workflows.execution.resources import threads_for_fitting
@@ -77,28 +77,34 @@ def fit_shared(survey: ManySurvey, model: ModelOptions) -> Models:
     entries = survey.stations.of_row[readings.rows[kept]], date_of[readings.maps[kept]]
     table, repeats = _mean_table(entries, readings.values[kept], (len(survey.stations), len(mapped)))
     transform = model.estimator(bool(survey.shared.covariates)).get_params()["transform"]
-    if transform == "sqrt" and np.nanmin(table) < 0:
+    if transform == "sqrt" and readings.values[kept].min() < 0:
         raise InputError(
-            f'"{readings.name}" is as low as {np.nanmin(table):g}, which has no square root. '
+            f'"{readings.name}" is as low as {readings.values[kept].min():g}, which has no square root. '
             "Leave `transform` out."
         )
     stations, options = station_sites(survey), model.intervals()
     with threads_for_fitting(len(stations)):
-        fit = fit_series(Panel(stations, table), transform, options or IntervalOptions())
+        fit = fit_series(
+            Panel(stations, table),
+            transform,
+            options or IntervalOptions(),
+            Readings(entries, readings.values[kept]),
+        )
         fitted = fit.model.estimate(stations, np.arange(len(mapped))).prediction.T
-    at_readings = AtReadings.blank(len(readings.values))
+    at_readings, limits = AtReadings.blank(len(readings.values)), model.limits()
+    held_out = limits.clip_estimate(fit.held_out)
     for layer in LAYERS if options is not None and options.name == "prediction" else LAYERS[:1]:
-        getattr(at_readings.held_out, layer)[kept] = getattr(fit.held_out, layer)[entries]
-    at_readings.z_scores[kept] = fit.z_scores[entries]
-    at_readings.fitted[kept] = fitted[entries]
+        getattr(at_readings.held_out, layer)[kept] = getattr(held_out, layer)[entries]
+    at_readings.z_scores[kept] = fit.z_scores
+    at_readings.fitted[kept] = limits.clip(fitted[entries])
     times, maps = axis.times, {}
     for position in mapped.tolist():
         own = survey.by_map[position]
         scores = cv_scores(at_readings.held_out_at(own), readings.values[own], SCHEME)
         maps[position] = MapSummary(axis.names[position], times[position], len(own), scores)
-    note = f"{repeats:,} values repeat a station on a date, and were averaged with the others there."
+    note = f"Values of one station on one date were averaged. Such repeats: {repeats:,}."
     return Models(
-        SharedPredictor(fit.model, date_of, survey.shared.covariates),
+        SharedPredictor(fit.model, date_of, survey.shared.covariates, limits),
         at_readings,
         maps,
         problems={},
@@ -123,8 +129,8 @@ def _mean_table(
 
 def _explanation(model: SeriesModel) -> str:
     values = "the values' square roots" if model.scale.is_root else "the values"
-    sharing = "Each date adjusts its range and noise." if model.freedom else "All dates keep it unchanged."
-    return f"Kriging of {values}, with a covariance that was learnt from all dates. {sharing}"
+    adjusted = ", and adjusted to each" if model.freedom else ""
+    return f"Kriging of {values}. How they vary in space was learnt from all dates together{adjusted}."
 
 
 def _parameters(model: SeriesModel) -> dict[str, Any]:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial import KDTree
 
+from geosmooth.adapters.covariates.collection import some_of
 from geosmooth.adapters.many.survey import ManySurvey
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
+from geosmooth.errors import DataWarning
+from geosmooth.wording.mentions import mention
 from geosmooth.workflows.many.fitted import AtReadings
 from geosmooth.workflows.many.shared import station_sites
 from geosmooth.workflows.many.summary import StationSummary
@@ -15,6 +20,8 @@ _LARGEST_Z = 3.0  # No date counts for more than this, so that a few blunders do
 # A station is off if its mean z-score lies beyond so many standard deviations, both of the other stations'
 # means and of chance, and is at least so large.
 _DEVIATIONS, _LEAST_MEAN_Z = 3.0, 0.5
+_FEWEST_DATES = 5
+_RATIO_OF_A_FAULT = 4.0  # A station that is off, with so many times the usual RMSE, gets a warning.
 _NEIGHBOURS = 8  # A station's error shows in the predictions at about so many of its neighbours.
 _DEVIATION_PER_MEDIAN = 1.4826  # For a normal distribution, over the median of the absolute values.
 
@@ -53,6 +60,21 @@ def station_summaries(survey: ManySurvey, at_readings: AtReadings) -> tuple[Stat
     )
 
 
+def fault_warnings(stations: Sequence[StationSummary], column: str | None) -> list[DataWarning]:
+    """Warn of the stations that are so far off that they spoil the maps. `column` holds their names."""
+    usual = np.median([each.rmse for each in stations]) if stations else 0.0
+    names = [each.name for each in stations if each.is_off and each.rmse > _RATIO_OF_A_FAULT * usual]
+    if not names:
+        return []
+    how = "remove its rows" if column is None else f"give {mention('where', f'{column}!={names[0]}')}"
+    message = (
+        "These stations are far off, date after date, and distort the maps around them: "
+        f"{some_of(names, quoted=True)}. "
+        f"To leave out a faulty one, {how}."
+    )
+    return [DataWarning(message)]
+
+
 def _stand_out(mean_z: Floats, counts: Indices) -> Flags:
     if not counts.any():
         return np.zeros(len(counts), dtype=bool)
@@ -60,7 +82,7 @@ def _stand_out(mean_z: Floats, counts: Indices) -> Flags:
     among_stations = _DEVIATION_PER_MEDIAN * np.median(departures[counts > 0])
     by_chance = 1 / np.sqrt(np.maximum(counts, 1))
     limits = np.maximum(_DEVIATIONS * np.maximum(among_stations, by_chance), _LEAST_MEAN_Z)
-    return np.asarray((counts > 0) & (departures > limits))
+    return np.asarray((counts >= _FEWEST_DATES) & (departures > limits))
 
 
 def _without_echoes(stands_out: Flags, offsets: Floats, coordinates: Floats) -> Flags:

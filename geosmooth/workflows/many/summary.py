@@ -14,6 +14,7 @@ from geosmooth.workflows.summary import (
     Record,
     Scores,
     aligned,
+    bounds_lines,
     recoded_lines,
     short,
 )
@@ -105,12 +106,14 @@ class ManySummary(Record):
     maps: tuple[MapSummary, ...]
     stations: tuple[StationSummary, ...]
     fallbacks: dict[str, int] = field(default_factory=dict)
+    bounds: list[float | None] | None = None
     grid: GridUsed | None = None
     outputs: tuple[str, ...] = ()
 
     def labelled_lines(self) -> list[tuple[str, str]]:
         lines = [
             self._subject_line(),
+            *bounds_lines(self.bounds),
             *recoded_lines(self.recoded),
             ("Coordinates", str(self.coordinates)),
             *(("Assumed", each) for each in self.assumptions),
@@ -141,9 +144,7 @@ class ManySummary(Record):
     def _series_lines(self, cv: Scores) -> list[tuple[str, str]]:
         lines = [("Accuracy", f"{cv.errors_in_words()}, at stations that were left out")]
         if off := [f"{each.name} ({each.offset:+.3g})" for each in self.stations_off]:
-            lines.append(
-                ("Often off", f"{some_of(off)}: stations with their mean of measured minus predicted")
-            )
+            lines.append(("Stations", f"Persistently off, with their mean error: {some_of(off)}"))
         return lines
 
     @property

@@ -13,16 +13,18 @@ from scipy.spatial import KDTree
 
 from geosmooth.adapters.covariates.collection import OwnValues
 from geosmooth.adapters.many.axis import NO_MAP
+from geosmooth.adapters.many.rows import time_texts
 from geosmooth.adapters.many.stations import station_names
 from geosmooth.adapters.many.survey import ManySurvey
 from geosmooth.adapters.points.points import Points
-from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import cell_texts
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import map_by_region, report
 from geosmooth.engine.core.sites import Sites
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError, ParameterError
+from geosmooth.options.reading import DATE_ORDERS
 from geosmooth.outputs.formats.layer import result_layer
+from geosmooth.wording.mentions import mention
 from geosmooth.workflows.many.checks import ManyExtremes
 from geosmooth.workflows.many.fitted import FittedMany
 from geosmooth.workflows.many.predictors import ManyPredictor, Stack
@@ -34,6 +36,7 @@ from geosmooth.workflows.predict.targets import unpredicted_warnings
 
 _USUAL_TIME_COLUMNS = ("date", "time", "datetime")
 _SAME_PLACE = 1e-5  # A target is a station if it lies within this share of the network's diagonal.
+_ROWS_SEARCHED, _COLUMNS_SEARCHED = 10, 100
 _RESULTS_AT_ONCE = 2**18
 _MOST_RESULT_ROWS = 20_000_000
 
@@ -60,6 +63,20 @@ class _BatchWork:
         return stack, self.predictor.fill_targets(stack, self.layers, batch.maps, batch.sites, batch.stations)
 
 
+def _unused_date_warnings(targets: Points, survey: ManySurvey) -> list[DataWarning]:
+    """Warn if a column of the targets, which was not taken for their dates, holds dates of the series."""
+    if survey.axis.unit is None:
+        return []
+    for name, cells in targets.table.frame.iloc[:_ROWS_SEARCHED, :_COLUMNS_SEARCHED].items():
+        texts = cell_texts(cells).to_pylist()
+        if any((survey.axis.positions(texts, order, "") != NO_MAP).mean() > 0.5 for order in DATE_ORDERS):
+            advice = f"To predict each on its own date, give {mention('at_time', str(name))}."
+            return [
+                DataWarning(f'Every target got every date, though "{name}" seems to hold dates. {advice}')
+            ]
+    return []
+
+
 @dataclass(frozen=True, eq=False)
 class ManyTargets:
     """Target `points` with their `own` covariates. `maps` gives each one's date, if they have dates."""
@@ -79,14 +96,15 @@ class ManyTargets:
                     "`at_time` needs a series of dates, and `values` names fields. Leave it out."
                 )
             return cls(points, own, None)
-        usual = (survey.readings.time_column, *_USUAL_TIME_COLUMNS)
-        time = time or next((name for name in usual if name and table.matches(name)), None)
+        usual = (survey.readings.time_column or "", *_USUAL_TIME_COLUMNS)
+        time = time or next(
+            (name for name in usual if table.matches(name) or all(map(table.matches, name.split(",")))), None
+        )
         if time is None:
             what = f"With {len(axis):,} dates for each of its targets, the result for {table.name}"
             reading.rules.check_rows(len(points) * len(axis), what, _MOST_RESULT_ROWS)
-            return cls(points, own, None)
-        level, distinct = levels_of(table.frame.iloc[:, table.position(time, "`at_time`", of_numbers=False)])
-        texts = cell_texts(distinct).to_pylist()
+            return cls(points.with_warnings(*_unused_date_warnings(points, survey)), own, None)
+        level, texts = time_texts(table, time, "`at_time`")
         maps = axis.positions(texts, survey.options.date_order, f'The dates in "{time}" of {table.name}')[
             level
         ]
@@ -151,7 +169,7 @@ class ManyTargets:
         network = station_sites(survey).coordinates
         distances, nearest = KDTree(network).query(sites.coordinates)
         is_station = distances <= _SAME_PLACE * np.linalg.norm(np.ptp(network, axis=0))
-        if (column := survey.stations.column) is not None and self.points.table.matches(column):
+        if (column := survey.options.station) is not None and self.points.table.matches(column):
             names = np.array(survey.stations.names, dtype=object)
             is_station |= station_names(self.points.table, column)[rows] == names[nearest]
         return np.where(is_station, nearest, -1)
@@ -171,6 +189,7 @@ class ManyTargets:
                 rows = np.repeat(rows, len(axis))
                 attributes = attributes.iloc[rows].reset_index(drop=not any(attributes.index.names))
                 name = fitted.survey.readings.time_column or TIME_COLUMN
+                name = TIME_COLUMN if "," in name else name
                 columns[name] = time_column(axis, np.tile(np.arange(len(axis)), len(self.points)))
             columns |= {layer: values.T.ravel() for layer, values in zip(layers, results, strict=True)}
         return result_layer(attributes, columns, self.points.geometry(rows))

@@ -13,25 +13,31 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.errors import ParameterError
 from geosmooth.options.maps import ExtraLayers
 
-EXTRAPOLATION = "extrapolation"
+EXTRAPOLATION, PROBABILITY, UNCERTAINTY = "extrapolation", "probability", "uncertainty"
 # The description of each optional layer, for the raster's metadata.
 EXTRAS = {
     "slope": "slope of the local fit, in degrees",
     "aspect": "downhill direction, in degrees clockwise from true north",
     "edges": "height of the step that was kept, or zero",
+    PROBABILITY: "chance of the class",
+    UNCERTAINTY: "chance that the likeliest class is wrong",
     EXTRAPOLATION: "number of covariates outside their range at the points",
 }
 # A slope below this share of the values' range over the points' diameter is flat, and has no aspect.
 _FLAT_SLOPE = 1e-12
 
 
-def checked_extras(estimator: Estimator, has_covariates: bool, wanted: ExtraLayers) -> tuple[str, ...]:
-    """Return the names of the optional raster layers that the user asked for, or that covariates bring.
+def checked_extras(
+    estimator: Estimator, has_covariates: bool, wanted: ExtraLayers, kind: str | None = None
+) -> tuple[str, ...]:
+    """Return the names of the optional raster layers that were asked for, or that the data bring.
 
     A layer that the estimator cannot give is refused. The estimator need not be fitted.
     """
     names = tuple(name for name in EXTRAS if getattr(wanted, name, False))
     for name in names:
+        if kind not in (None, "number"):
+            raise ParameterError(f"`{name}` cannot go with `kind={kind!r}`. Leave it out.")
         if name == "edges" and not isinstance(estimator, HasEdges):
             raise ParameterError("`edges` needs `method='robust'`, without `transform`.")
         if name != "edges" and (has_covariates or not isinstance(estimator, HasGradient)):
@@ -41,6 +47,8 @@ def checked_extras(estimator: Estimator, has_covariates: bool, wanted: ExtraLaye
             )
         if name != "edges" and estimator.get_params().get("degree") == 0:
             raise ParameterError(f"A fit of degree 0 is level, and has no {name}. Give `degree=1`.")
+    if kind == "class":
+        names = (PROBABILITY, UNCERTAINTY)
     return (*names, EXTRAPOLATION) if has_covariates else names
 
 

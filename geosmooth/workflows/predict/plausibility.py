@@ -51,7 +51,7 @@ class Extremes:
         message = (
             f"{self._negative / self._count:.0%} of the predictions are negative, down to "
             f'{self._low:.3g}, though no measurement is. If "{self._name}" cannot be '
-            "negative, give `transform='sqrt'`."
+            "negative, give `transform='sqrt'`, or cut the map off at zero with `bounds`."
         )
         return [FitWarning(message)]
 
@@ -78,12 +78,15 @@ class Extremes:
 class MapCheck:
     """Inspects each tile of a map as it is computed, and then gives the warnings for the whole map."""
 
-    def __init__(self, survey: Survey, locations: Locations, grid: Grid) -> None:
+    def __init__(self, survey: Survey, locations: Locations, grid: Grid, is_number: bool = True) -> None:
+        """Start with no tiles. Only the extremes of a plain number can be implausible."""
         self._extremes, self._far_cells = Extremes.of(survey), FarCells(survey, locations, grid)
+        self._is_number = is_number
 
     def add(self, tile: Tile) -> Tile:
         """Record the tile's extremes and a lattice of its cells, and return the tile unchanged."""
-        self._extremes.add(tile.layers["prediction"])
+        if self._is_number:
+            self._extremes.add(tile.layers["prediction"])
         self._far_cells.add(tile.window, tile.layers["prediction"])
         return tile
 

@@ -18,6 +18,7 @@ from geosmooth.adapters.geometry.ground import frame_gradient_on_ground
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.fallbacks import Fallback, recording_fallbacks
 from geosmooth.engine.core.intervals import IntervalModel
+from geosmooth.engine.core.limits import NO_LIMITS, Limits
 from geosmooth.engine.core.mesh import Mesh
 from geosmooth.engine.core.region import FEW_POINTS
 from geosmooth.engine.core.sites import Lattice, Sites
@@ -65,6 +66,8 @@ class Predictor:
         Whether `estimator` was fitted to a part of a large input that had to be thinned.
     may_interpolate
         Whether the cells of a map may be interpolated from an adaptive lattice.
+    limits
+        The range that no result leaves.
     """
 
     estimator: Estimator
@@ -78,6 +81,7 @@ class Predictor:
     fallbacks: FallbackCounts = field(default_factory=FallbackCounts)
     is_thinned: bool = False
     may_interpolate: bool = False
+    limits: Limits = NO_LIMITS
 
     def for_run(self, places: str, extras: tuple[str, ...] = ()) -> Predictor:
         """Return a copy with fresh fallback counts. `places` is the word for them in messages, as "cells"."""
@@ -185,9 +189,9 @@ class Predictor:
         """
         with recording_fallbacks() as marks:
             if self.intervals is None:
-                layers = [self.estimator.predict_sites(sites)]
+                layers = [self.limits.clip(self.estimator.predict_sites(sites))]
             else:
-                estimate = self.intervals.estimate(sites)
+                estimate = self.limits.clip_estimate(self.intervals.estimate(sites))
                 layers = [getattr(estimate, layer) for layer in LAYERS]
         if self.is_thinned:
             marks[_THINNED] = counted

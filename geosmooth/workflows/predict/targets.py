@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import geopandas as gpd
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.core.arrays import Floats
 from geosmooth.errors import DataWarning, GeosmoothWarning
 from geosmooth.outputs.formats.layer import result_layer
-from geosmooth.workflows.predict.plausibility import Extremes
 from geosmooth.workflows.predict.predictor import Predictor
 from geosmooth.workflows.predict.tiling import predict_at
 
 
-def predicted_layer(
+def predicted_columns(
     targets: Points, survey: Survey, predictor: Predictor
-) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
-    """Return the targets with their attributes and predictions, and the warnings for the caller to issue."""
+) -> tuple[dict[str, Floats], list[GeosmoothWarning]]:
+    """Return the predictor's layers at the targets, and the warnings for the caller to issue."""
     own = survey.covariates.own_values(targets.table, survey.reading.missing)
     columns = predict_at(predictor, targets.x, targets.y, targets.crs, own)
-    extremes = Extremes.of(survey)
-    extremes.add(columns["prediction"])
     warnings = [*targets.warnings, *survey.covariates.gap_warnings(own, "targets")]
-    warnings += [*extremes.warnings(), *predictor.fallbacks.warnings()]
+    warnings += predictor.fallbacks.warnings()
     warnings += unpredicted_warnings(int(np.isnan(columns["prediction"]).sum()), len(targets))
+    return columns, warnings
+
+
+def target_layer(targets: Points, columns: Mapping[str, ArrayLike]) -> gpd.GeoDataFrame:
+    """Return the targets with their attributes, followed by these columns."""
     rows = np.arange(len(targets))
-    return result_layer(targets.table.attributes(rows), columns, targets.geometry(rows)), warnings
+    return result_layer(targets.table.attributes(rows), columns, targets.geometry(rows))
 
 
 def unpredicted_warnings(unknown: int, count: int) -> list[DataWarning]:

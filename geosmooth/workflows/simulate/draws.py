@@ -55,7 +55,7 @@ class Draws:
     def __init__(self, maps: Maps, area: MapArea, count: int, seed: int) -> None:
         self.maps, self.area, self.grid = maps, area, area.grid
         self.count, self.seed = whole_number(count, "`draws`", 1), whole_number(seed, "`seed`", 0)
-        simulator = simulator_of(maps.predictor.estimator)
+        simulator = simulator_of(maps.predictor.estimator).within(maps.predictor.limits)
         if maps.survey.store is not None:
             raise ParameterError(
                 "Simulation needs all the points in memory. Fit them with a higher `in_memory`."

@@ -17,6 +17,7 @@ from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import Result, in_slices, map_by_region, report
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.region import FEW_POINTS, Region
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.line_errors import line_error_model, lines_apart
@@ -61,6 +62,9 @@ class KrigingSimulator:
                 "Transformed(CovariateTrend(Kriging()))."
             )
         return replace(self, trend=trend)
+
+    def within(self, limits: Limits) -> KrigingSimulator:
+        return replace(self, back=lambda field: limits.clip(self.back(field)))
 
     def with_back_transform(self, mean_of_inverse: Callable[..., Floats]) -> KrigingSimulator:
         noise = np.sqrt(self.model.measurement_variance * self.variance_scale)

@@ -1,0 +1,79 @@
+"""The range that a quantity cannot leave, such as 0 to 100 for a percentage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.intervals import Estimate
+from geosmooth.errors import InputError, ParameterError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The lowest and the highest possible value.
+
+    Results are cut off at the limits. No true value lies beyond them, so that can only lessen an error, and
+    an interval holds every value that it held before.
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def of(cls, bounds: Any) -> Limits:
+        """Return the limits that the option `bounds` gives. None, also for one end, is no limit."""
+        if bounds is None:
+            return cls()
+        ends = list(bounds) if isinstance(bounds, Iterable) and not isinstance(bounds, str) else []
+        if len(ends) == 2 and all(end is None or isinstance(end, Real) for end in ends):
+            low, high = (
+                none if end is None else float(end)
+                for end, none in zip(ends, (-math.inf, math.inf), strict=True)
+            )
+            if low < high:
+                return cls(low, high)
+        raise ParameterError(
+            f"`bounds` takes a lower and a higher number, such as 0 and 100 or 0 and inf, not {bounds!r}."
+        )
+
+    def __bool__(self) -> bool:
+        return math.isfinite(self.low) or math.isfinite(self.high)
+
+    def check(self, name: str, lowest: float, highest: float) -> None:
+        """Refuse measurements of `name` whose extremes lie beyond the limits."""
+        if lowest < self.low or highest > self.high:
+            raise InputError(self.breach(f'"{name}"', lowest, highest))
+
+    def breach(self, subject: str, lowest: float, highest: float) -> str:
+        """Return the message for measurements with these extremes, which `subject` names."""
+        return (
+            f"{subject} runs from {lowest:.10g} to {highest:.10g}, beyond the `bounds` of {self.low:g} and "
+            f"{self.high:g}. Correct those values, name a code for no data with `missing`, or widen the "
+            "bounds."
+        )
+
+    def clip(self, values: Floats) -> Floats:
+        return np.clip(values, self.low, self.high) if self else values
+
+    def clip_estimate(self, estimate: Estimate) -> Estimate:
+        """Return the estimate within the limits. No standard error there exceeds half their distance."""
+        if not self:
+            return estimate
+        std_error = np.minimum(estimate.std_error, (self.high - self.low) / 2)
+        return Estimate(
+            self.clip(estimate.prediction), self.clip(estimate.lower), self.clip(estimate.upper), std_error
+        )
+
+    def as_list(self) -> list[float | None]:
+        """Return both limits as JSON can hold them, with None for no limit."""
+        return [end if math.isfinite(end) else None for end in (self.low, self.high)]
+
+
+NO_LIMITS = Limits()

@@ -1,0 +1,40 @@
+"""The parameters that say what kind of value is mapped, and what its limits are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .options import Choice, Number
+from .run import Run
+
+_ANY_NUMBER = -1e300
+
+
+@dataclass(frozen=True)
+class _Bounds(Number):
+    """The lowest possible value. It passes the highest too, since the two share a flag."""
+
+    def arguments(self, run: Run) -> list[str]:
+        low, high = self.values(run), _HIGHEST.values(run)
+        return [self.flag, *(low or ["-inf"]), *(high or ["inf"])] if low or high else []
+
+
+KIND = Choice(
+    "KIND",
+    "--kind",
+    "Kind of value",
+    "Directions are in degrees. Presence is 1 or 0, and gives a map of chances. Classes are text or codes. "
+    "Unset, the values are numbers, with a warning if they look like another kind.",
+    {
+        "": "Not stated",
+        "number": "Number",
+        "direction": "Direction",
+        "presence": "Presence",
+        "class": "Class",
+    },
+)
+_HIGHEST = Number("HIGHEST", "", "Highest possible value", "Such as 100 for a percentage.", _ANY_NUMBER)
+BOUNDS = (
+    _Bounds("LOWEST", "--bounds", "Lowest possible value", "No result lies below it.", _ANY_NUMBER),
+    _HIGHEST,
+)
