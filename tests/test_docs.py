@@ -121,3 +121,14 @@ def test_the_manuals_series_has_a_warm_summer(beside_the_data):
     names = run_example(ROOT / "docs" / "many-maps.md", 0)
 
     assert names["maps"].sizes["time"] == 12 and 25 < names["summer"].mean() < 30
+
+
+def test_the_manuals_frost_lies_in_the_mountains(beside_the_data):
+    chances = run_example(ROOT / "docs" / "kinds.md", 0)["chances"]
+
+    assert (
+        chances.sel(x=-102.5, y=38, method="nearest")
+        < 0.05
+        < 0.9
+        < chances.sel(x=-106.3, y=39.2, method="nearest")
+    )

@@ -25,6 +25,7 @@ from benchmarks.gallery.surveys import (
     surveys_from_folder,
     surveys_from_r,
     surveys_from_samples,
+    surveys_of_kinds,
     surveys_with_covariates,
     surveys_with_terrain,
 )
@@ -43,12 +44,13 @@ class Mapped:
     @property
     def caption(self) -> str:
         summary, values, prediction = self.fit.summary, self.points.observed, self.grid.prediction
+        held = "" if summary.cv.coverage is None else f", held {summary.cv.coverage:.0%}"
         lines = [
             f"{self.survey.name} ({self.survey.kind}), {len(values):,} points. {summary.explanation}",
             f"Data {values.min():.4g} to {values.max():.4g}, mean {values.mean():.4g}. "
             f"Map {prediction.min():.4g} to {prediction.max():.4g}, "
             f"mean at the points {self.points.fitted.mean():.4g}, highest bound {self.grid.upper.max():.4g}. "
-            f"RMSE {summary.cv.rmse:.4g} ({summary.cv.scheme}), held {summary.cv.coverage:.0%}.",
+            f"{summary.cv.errors_in_words()} ({summary.cv.scheme}){held}.",
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(textwrap.shorten(line, 230) for line in lines)
@@ -60,7 +62,14 @@ def mapped(survey: Survey) -> Mapped:
         fit = geosmooth.fit(survey.path, survey.value, **survey.options)
         grid = fit.grid()
     doubts = [str(each.message) for each in caught if each.category is geosmooth.FitWarning]
-    return Mapped(survey, fit, grid, fit.residuals(), doubts)
+    points = fit.residuals()
+    if classes := fit.summary.classes:  # They are drawn by their codes, with the uncertainty as the width.
+        codes = {each.name: each.code for each in classes}
+        points = points.assign(observed=points.observed.map(codes), fitted=points.fitted.map(codes))
+        grid = grid.assign(lower=0 * grid.uncertainty, upper=grid.uncertainty)
+    if fit.summary.kind == "direction":
+        grid = grid.assign(upper=grid.lower + (grid.upper - grid.lower) % 360)
+    return Mapped(survey, fit, grid, points, doubts)
 
 
 def draw(result: Mapped, row: SubFigure) -> None:
@@ -69,11 +78,14 @@ def draw(result: Mapped, row: SubFigure) -> None:
     extent = left, right, bottom, top
     prediction = grid.prediction.to_numpy()
     low, high = np.nanquantile(prediction, [0.001, 0.999])
+    palette = {"direction": "twilight", "class": "tab20"}.get(result.fit.summary.kind)
     of_points, of_map, of_shade, of_width = row.subplots(1, 4, sharex=True, sharey=True)
     size = float(np.clip(20_000 / len(points), 0.3, 14))
-    of_points.scatter(points.geometry.x, points.geometry.y, size, points.observed, vmin=low, vmax=high, lw=0)
+    of_points.scatter(
+        points.geometry.x, points.geometry.y, size, points.observed, vmin=low, vmax=high, lw=0, cmap=palette
+    )
     of_points.set_aspect("equal")
-    row.colorbar(of_map.imshow(prediction, extent=extent, vmin=low, vmax=high), shrink=0.8)
+    row.colorbar(of_map.imshow(prediction, extent=extent, vmin=low, vmax=high, cmap=palette), shrink=0.8)
     relief = np.nan_to_num(prediction, nan=low) / (high - low or 1) * max(prediction.shape) / 8
     of_shade.imshow(LightSource().hillshade(relief), extent=extent, cmap="gray")
     row.colorbar(of_width.imshow(grid.upper - grid.lower, extent=extent, cmap="magma"), shrink=0.8)
@@ -99,6 +111,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         surveys = surveys_from_folder(Path(data)) + surveys_from_samples() + surveys_from_r(Path(scratch))
         surveys += surveys_with_covariates(Path(data)) + surveys_with_terrain(Path(scratch))
+        surveys += surveys_of_kinds(Path(data), Path(scratch))
         draw_sheets([survey for survey in surveys if survey.name in names or not names], Path(out))
 
 

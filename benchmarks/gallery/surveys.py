@@ -80,6 +80,20 @@ def surveys_with_covariates(data: Path) -> list[Survey]:
     ]
 
 
+def surveys_of_kinds(data: Path, folder: Path) -> list[Survey]:
+    """A map of each kind of value. The directions are first written into `folder`."""
+    cod, soils = data / "presence/pcod", data / "covariates/ebergotzen"
+    of_cod = {"crs": 32609, "kind": "presence", "covariate": {"depth": cod / "depth.tif"}}
+    of_soils = {"crs": 31467, "covariates": soils / "rasters", "categorical": ["PRMGEO6", "LNCCOR6"]}
+    subprocess.run(["Rscript", Path(__file__).with_name("aspect.R"), folder / "aspect.csv"], check=True)
+    return [
+        Survey("sand", "a percentage", soils / "points.csv", "SNDMHT_E", {"crs": 31467, "bounds": (0, 100)}),
+        Survey("aspect", "directions", folder / "aspect.csv", "aspect", {"kind": "direction"}),
+        Survey("cod-presence", "presence, with depth", cod / "points.csv", "present", of_cod),
+        Survey("soil-classes", "classes", soils / "points.csv", "TAXGRSC", of_soils | {"kind": "class"}),
+    ]
+
+
 def surveys_from_samples() -> list[Survey]:
     dem = {"covariates": {"elevation": SAMPLE_DATA / "colorado_dem.tif"}}
     return [

@@ -194,6 +194,16 @@ def test_columns_and_a_secondary_value_reach_the_workers(client):
     assert_allclose(there.predict(samples(seed=1)).prediction, here.predict(samples(seed=1)).prediction)
 
 
+def test_classes_are_the_same_on_a_cluster(client):
+    table = stations().assign(v=lambda rows: rows.v.round())
+    here, there = (
+        geosmooth.fit(table, "v", kind="class", method="kernel", crs=UTM, scheduler=each)
+        for each in (None, client)
+    )
+
+    assert_allclose(there.grid(6).probability, here.grid(6).probability, atol=1e-6)
+
+
 @pytest.mark.parametrize("method", ["auto", "idw"])
 def test_a_series_is_the_same_on_a_cluster_and_lazily(client, method):
     table, targets = network(20, 5), stations(5)

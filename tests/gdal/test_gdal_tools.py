@@ -200,3 +200,17 @@ def test_a_series_opens_in_its_place_with_its_dates(cli, tmp_path, system):
     assert [band["metadata"][""]["NETCDF_DIM_time"] for band in netcdf["bands"]] == ["0", "1", "2"]
     assert [band["description"] for band in geotiff["bands"]] == table.date[:3].tolist()
     assert "is a valid cloud optimized" in validate("cloud_optimized_geotiff", names[1:])
+
+
+def test_a_raster_of_classes_has_their_names_and_colours_and_overviews_of_whole_classes(cli, tmp_path):
+    names = ["<loam> & \u017eut", "peat", "sand"]
+    stations().assign(v=lambda rows: np.where(rows.x < 500_500, names[0], names[2])).to_csv(
+        tmp_path / "a.csv"
+    )
+    words = "map", tmp_path / "a.csv", "--value=v", "--kind=class", "--method=idw", "--crs", UTM, "--hull"
+    assert cli(*words, "--cell-size=1.5", "--no-report", "--no-preview", "--out", tmp_path).exit_code == 0
+    (band,) = json.loads(tool("gdalinfo", "-json", tmp_path / "prediction.tif"))["bands"]
+
+    assert (band["type"], band["noDataValue"], band["categories"]) == ("Byte", 255, ["", names[0], names[2]])
+    assert band["colorTable"]["entries"][1] == [0xCC, 0x66, 0x77, 255] and band["overviews"]
+    assert "is a valid cloud optimized" in validate("cloud_optimized_geotiff", [tmp_path / "prediction.tif"])

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import expit, ndtri, softmax
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.intervals import Estimate
 
 _BENDS = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0)  # The width of the bend, as a share of the class's frequency.
 _SHARPNESSES = tuple(np.geomspace(0.5, 2.5, 15).tolist())
@@ -22,6 +23,9 @@ _SHARPNESSES = tuple(np.geomspace(0.5, 2.5, 15).tolist())
 _PRIOR_OF_BEND, _PRIOR_OF_SHARPNESS = (np.log(0.3), 0.7), (0.0, 0.25)
 _MOST_POINTS = 10_000  # The calibration uses an even share of more points.
 _ROUNDS_OF_BALANCING = 20
+# Among n points, a pattern with up to about 10 / n of their variance goes unnoticed. On simulated fields, this
+# allowance makes the intervals hold the true chance.
+_UNSEEN_PATTERN = 10.0
 LEAST_CHANCE = 1e-6  # No class is ever impossible.
 
 
@@ -70,6 +74,34 @@ class Calibration:
         power = self.sharpness * self.bend * at_share / expit(1 / self.bend)
         chances = softmax(self.log_weights[:, None] + power * np.log(bent), axis=0)
         return np.asarray(LEAST_CHANCE + (1 - len(chances) * LEAST_CHANCE) * chances)
+
+
+@dataclass(frozen=True)
+class ChanceInterval:
+    """The confidence interval of a chance, from the standard error of its interpolated indicator.
+
+    That error is an average over high and low chances, at which one observation has the variance `noise`. So
+    it is applied to the arcsine of the chance's root, whose error is the same at every chance. The interval
+    reaches `reach` standard errors. `unseen` is the variance of a pattern that is too weak for so few points
+    to show.
+    """
+
+    noise: float
+    unseen: float
+    reach: float
+
+    @classmethod
+    def of(cls, presences: Floats, brier: float, level: float) -> ChanceInterval:
+        """Return the interval for observations of 0 and 1, whose left-out chances have this Brier score."""
+        variance = float(presences.var())
+        noise = float(np.clip(brier, variance / 100, variance))
+        return cls(noise, _UNSEEN_PATTERN * variance / len(presences), float(ndtri((1 + level) / 2)))
+
+    def around(self, chances: Floats, std_errors: Floats) -> Estimate:
+        angles = np.arcsin(np.sqrt(chances))
+        margins = self.reach * np.sqrt((std_errors**2 + self.unseen) / self.noise) / 2
+        lower, upper = (np.sin(np.clip(angles + step, 0, np.pi / 2)) ** 2 for step in (-margins, margins))
+        return Estimate(chances, lower, upper, (upper - lower) / (2 * self.reach))
 
 
 def chances_of(classes: Indices, chances: Floats) -> Floats:

@@ -85,6 +85,12 @@ class ClassPreview(Preview):
         )
         bar.set_ticks(range(len(names)), labels=names, parse_math=False, fontsize=7, **look)
 
+    def draw_residuals(self, panel: Axes) -> ScalarMappable:
+        dots = super().draw_residuals(panel)
+        dots.set_cmap("Reds")
+        dots.set_clim(0, 1)
+        return dots
+
     def _shown_classes(self) -> list[int]:
         """Return the positions of the classes that are the likeliest somewhere."""
         is_shown = np.isin(self.legend.codes, self.thumbnail.layers["prediction"])

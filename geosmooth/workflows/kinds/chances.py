@@ -10,7 +10,14 @@ from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.scores import clearly_lower
-from geosmooth.engine.kinds.chances import Calibration, Reliability, chances_of, indicators, surprises
+from geosmooth.engine.kinds.chances import (
+    Calibration,
+    ChanceInterval,
+    Reliability,
+    chances_of,
+    indicators,
+    surprises,
+)
 from geosmooth.errors import FitWarning, InputError
 from geosmooth.outputs.figures.kind_previews import ChancePreview
 from geosmooth.outputs.figures.preview import Preview, Thumbnail
@@ -117,9 +124,9 @@ def fit_presence(survey: Survey, model: ModelOptions) -> PresenceMaps:
     )
     scores = left_out.scores(components.scheme, _PRESENT)
     summary = components.summary("presence", scores, _EXPLANATION, left_out.cautions(survey.value_name))
-    predictor = KindPredictor.of(
-        components.predictors, Presence(calibration, components.predictors[0].layers)
-    )
+    options = model.intervals()
+    interval = None if options is None else ChanceInterval.of(measured, scores.brier, options.level)
+    predictor = KindPredictor.of(components.predictors, Presence(calibration, interval))
     return PresenceMaps(survey, predictor, summary, at_points, model, left_out, scores)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.kinds.chances import Calibration
+from geosmooth.engine.kinds.chances import Calibration, ChanceInterval
 from geosmooth.engine.kinds.directions import Compass
 from geosmooth.workflows.predict.extra_layers import EXTRAPOLATION, PROBABILITY, UNCERTAINTY
 from geosmooth.workflows.predict.predictor import LAYERS, Predictor
@@ -46,18 +46,18 @@ def chance_of_presence(calibration: Calibration, indicator: Floats) -> Floats:
 @dataclass(frozen=True)
 class Presence:
     calibration: Calibration
-    layers: tuple[str, ...]
+    interval: ChanceInterval | None
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return LAYERS[:1] if self.interval is None else LAYERS
 
     def __call__(self, components: Floats) -> Floats:
-        """The chance rises with the indicator, so the indicator's bounds give those of the chance."""
-        indicator, *interval = components[0]
-        layers = [chance_of_presence(self.calibration, each) for each in (indicator, *interval[:2])]
-        if interval:
-            low, high = (
-                chance_of_presence(self.calibration, indicator + step * interval[2]) for step in (-1, 1)
-            )
-            layers.append((high - low) / 2)
-        return np.array(layers)
+        chances = chance_of_presence(self.calibration, components[0, 0])
+        if self.interval is None:
+            return chances[None]
+        estimate = self.interval.around(chances, components[0, LAYERS.index("std_error")])
+        return np.array([getattr(estimate, layer) for layer in LAYERS])
 
 
 @dataclass(frozen=True)

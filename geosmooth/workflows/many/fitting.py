@@ -62,7 +62,7 @@ def _without_impossible_maps(survey: ManySurvey, limits: Limits) -> ManySurvey:
     readings, problems = survey.readings, dict(survey.readings.problems)
     for position in np.unique(readings.maps[limits.clip(readings.values) != readings.values]).tolist():
         values = readings.values[survey.by_map[position]]
-        problems[position] = limits.breach("It", values.min(), values.max())
+        problems[position] = worded(limits.breach("It", values.min(), values.max()))
     return replace(survey, readings=replace(readings, problems=problems))
 
 

@@ -1,0 +1,98 @@
+"""Values that cannot leave a range."""
+
+import numpy as np
+import pytest
+import rasterio
+from numpy.testing import assert_allclose
+
+import geosmooth
+from geosmooth.options.methods import METHODS
+from tests.many.support import GRID, network
+from tests.support import CASES, UTM, advised, stations
+
+COVER = CASES / "percent-cover.csv"
+LAYERS = ["prediction", "lower", "upper"]
+
+
+def saturated(count=60, seed=0):
+    """A third of these values lie on a bound."""
+    return stations(count, seed).assign(v=lambda rows: rows.v.clip(-0.9, 1))
+
+
+def test_a_percentage_is_told_and_the_advice_keeps_its_map_and_bounds_within_range(cli, tmp_path):
+    words = "map", COVER, "--value=cover_pct", "--crs=EPSG:32632", "--cell-size=40", "--no-preview", "--out"
+    plain = cli(*words, tmp_path / "plain", "--no-report")
+    bounded = cli(*words, tmp_path / "bounded", "--bounds", 0, 100)
+    free, limited = (
+        np.array([rasterio.open(tmp_path / name / f"{layer}.tif").read(1) for layer in LAYERS])
+        for name in ("plain", "bounded")
+    )
+
+    assert "give --bounds 0 100." in plain.stderr and advised(plain.stderr, "--kind") == ["--kind", "number"]
+    assert "looks like" not in bounded.stderr and "at least 0 and at most 100" in bounded.stdout
+    assert free.max() > 110
+    assert_allclose(limited, free.clip(0, 100))
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "auto"])
+def test_every_method_keeps_to_the_bounds_at_cells_targets_and_left_out_points(method):
+    fit = geosmooth.fit(saturated(30), "v", method=method, bounds=(-0.9, 1), crs=UTM)
+    tables = fit.grid(50).to_dataframe()[LAYERS], fit.predict(stations(20, 1))[LAYERS]
+    results = np.concatenate(
+        [each.to_numpy().ravel() for each in (*tables, fit.residuals()[["fitted", "cv_prediction"]])]
+    )
+
+    assert results.min() >= -0.9 and results.max() == 1
+
+
+def test_intervals_hold_new_values_on_a_bound_and_one_end_may_be_open():
+    new = saturated(1000, 1)
+    predicted = geosmooth.fit(saturated(150), "v", bounds=(None, 1), crs=UTM).predict(new)
+    is_held = new.v.between(predicted.lower, predicted.upper)
+
+    assert predicted.lower.min() < -0.9
+    assert is_held.mean() > 0.93 and is_held[new.v == 1].mean() > 0.93
+
+
+def test_draws_and_their_band_keep_to_the_bounds():
+    free, limited = (
+        geosmooth.fit(saturated(), "v", method="kriging", bounds=each, crs=UTM) for each in (None, (-0.9, 1))
+    )
+    with free.simulate(40, cell_size=100) as unbounded, limited.simulate(40, cell_size=100) as draws:
+        assert unbounded[0].max() > 1
+        assert_allclose(draws[0], unbounded[0].clip(-0.9, 1))
+        assert draws.band().upper.max() == 1 and not draws.exceedance(1).any()
+
+
+def test_a_comparison_scores_the_bounded_predictions():
+    options = {"methods": ["trend"], "crs": UTM}
+    free, limited = (
+        geosmooth.compare(saturated(), "v", bounds=each, **options) for each in (None, (-0.9, 1))
+    )
+
+    assert limited.table.interval_score[0] < free.table.interval_score[0]
+
+
+def test_a_series_keeps_to_the_bounds_and_loses_only_a_date_that_breaks_them():
+    table = network(20, 5).assign(v=lambda rows: rows.v.clip(-2, 2))
+    table.loc[0, "v"] = 7
+    fit = geosmooth.fit(table, "v", time="date", bounds=(-2, 2), crs=UTM)
+    maps = fit.grid(**GRID)
+
+    assert "beyond the --bounds of -2 and 2" in fit.summary.maps[0].problem
+    assert (maps.lower.min(), maps.upper.max()) == (-2, 2)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [
+        ("0 90", "runs from 0 to 100, beyond"),
+        ("100 0", "a lower and a higher"),
+        ("nan 1", "a lower and a higher"),
+        ("-inf 50", "of -inf and 50"),
+    ],
+)
+def test_impossible_bounds_are_refused(cli, tmp_path, bounds, message):
+    result = cli("map", COVER, "--value=cover_pct", "--bounds", *bounds.split(), "--out", tmp_path)
+
+    assert result.exit_code == 2 and message in result.stderr
