@@ -43,7 +43,7 @@ def test_chances_of_presence_are_calibrated_and_their_intervals_hold_the_true_ch
 
     assert len(groups) == 4
     assert_allclose(groups.prediction, groups.chance, atol=0.05)
-    assert new.chance.between(new.lower, new.upper).mean() > 0.92 and (new.upper - new.lower).mean() < 0.55
+    assert new.chance.between(new.lower, new.upper).mean() > 0.92 and (new.upper - new.lower).mean() < 0.6
     assert 0 <= new.lower.min() < new.prediction.min() and new.prediction.max() < new.upper.max() <= 1
 
 

@@ -23,8 +23,8 @@ _SHARPNESSES = tuple(np.geomspace(0.5, 2.5, 15).tolist())
 _PRIOR_OF_BEND, _PRIOR_OF_SHARPNESS = (np.log(0.3), 0.7), (0.0, 0.25)
 _MOST_POINTS = 10_000  # The calibration uses an even share of more points.
 _ROUNDS_OF_BALANCING = 20
-# Among n points, a pattern with up to about 10 / n of their variance goes unnoticed. On simulated fields, this
-# allowance makes the intervals hold the true chance.
+# Among n points, a pattern with up to about 10 / n of their variance goes unnoticed. On simulated fields,
+# this allowance makes the intervals hold the true chance.
 _UNSEEN_PATTERN = 10.0
 LEAST_CHANCE = 1e-6  # No class is ever impossible.
 

@@ -51,7 +51,7 @@ class Extremes:
         message = (
             f"{self._negative / self._count:.0%} of the predictions are negative, down to "
             f'{self._low:.3g}, though no measurement is. If "{self._name}" cannot be '
-            "negative, give `transform='sqrt'`, or cut the map off at zero with `bounds`."
+            "negative, give `transform='sqrt'`. Or cut the map off at zero with `bounds`."
         )
         return [FitWarning(message)]
 
