@@ -13,7 +13,7 @@ QGIS_TESTS := -m pytest -q -c tests/qgis_plugin/pytest.ini --confcutdir tests/qg
 # The folder of public data sets that docs/development.md lists.
 DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
 
-.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
+.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz options figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-shapes benchmark-speed peers benchmark-qgis qgis oldest-qgis clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -109,6 +109,9 @@ benchmark-series: peers $(VENV)/installed-test
 
 benchmark-kinds: $(VENV)/installed
 	$(BIN)/python -m benchmarks.kinds $(DATA) $(PARTS)
+
+benchmark-shapes: $(VENV)/installed
+	$(BIN)/python -m benchmarks.shapes $(DATA) $(PARTS)
 
 clean:
 	rm -rf $(VENV) $(VENV)-lowest demo_output dist gallery

@@ -49,6 +49,13 @@ def test_the_manual_predicts_the_swiss_gauges(beside_the_data):
     assert run_example(ROOT / "docs" / "python.md", 0)["held"] == pytest.approx(0.9, abs=0.05)
 
 
+def test_the_manuals_means_run(beside_the_data):
+    names = run_example(ROOT / "docs" / "shapes.md", 0)
+
+    assert 0 < names["mean"].std_error[0] < names["blocks"].std_error.median()
+    assert names["blocks"].exceedance.min() < 0.05 < 0.95 < names["blocks"].exceedance.max()
+
+
 def test_the_manual_recovers_a_sine_wave():
     estimate = run_example(ROOT / "docs" / "python.md", 1)["estimate"]
 

@@ -26,6 +26,7 @@ from benchmarks.gallery.surveys import (
     surveys_from_r,
     surveys_from_samples,
     surveys_of_kinds,
+    surveys_with_barriers,
     surveys_with_covariates,
     surveys_with_terrain,
 )
@@ -111,7 +112,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         surveys = surveys_from_folder(Path(data)) + surveys_from_samples() + surveys_from_r(Path(scratch))
         surveys += surveys_with_covariates(Path(data)) + surveys_with_terrain(Path(scratch))
-        surveys += surveys_of_kinds(Path(data), Path(scratch))
+        surveys += surveys_of_kinds(Path(data), Path(scratch)) + surveys_with_barriers(Path(data))
         draw_sheets([survey for survey in surveys if survey.name in names or not names], Path(out))
 
 

@@ -94,6 +94,21 @@ def surveys_of_kinds(data: Path, folder: Path) -> list[Survey]:
     ]
 
 
+def surveys_with_barriers(data: Path) -> list[Survey]:
+    def survey(name: str, value: str, crs: int, option: str, layer: str, **options: Any) -> Survey:
+        folder = data / "barriers" / name
+        options |= {"crs": crs, option: folder / f"{layer}.geojson"}
+        points = folder / ("points_1.csv" if name == "horseshoe" else "points.csv")
+        return Survey(f"{name}-{option}", f"with its {layer}", points, value, options)
+
+    return [
+        survey("horseshoe", "z", 32631, "within", "outline"),
+        survey("aral", "chl", 32640, "within", "water", x="x", y="y"),
+        survey("kattegat", "salinity", 25832, "barriers", "land"),
+        survey("oise", "thickness", 2154, "within", "plain"),
+    ]
+
+
 def surveys_from_samples() -> list[Survey]:
     dem = {"covariates": {"elevation": SAMPLE_DATA / "colorado_dem.tif"}}
     return [

@@ -362,14 +362,14 @@ class Estimator(MethodWithErrors):
     @property
     def learns_effects(self) -> bool:
         """Whether the method may learn nonlinear effects, and so has a use for derived covariates."""
-        return any(each.learns_effects for each in self._inner_estimators())
+        return any(each.learns_effects for each in self.inner_estimators())
 
     @property
     def takes_secondary(self) -> bool:
         """Whether the method may use the sample's secondary value."""
-        return any(each.takes_secondary for each in self._inner_estimators())
+        return any(each.takes_secondary for each in self.inner_estimators())
 
-    def _inner_estimators(self) -> list[Estimator]:
+    def inner_estimators(self) -> list[Estimator]:
         """Return the estimators among the parameters, which may be given singly or in a list."""
         parameters = self.get_params(deep=False).values()
         items = (item for each in parameters for item in (each if isinstance(each, list | tuple) else [each]))

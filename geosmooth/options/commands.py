@@ -14,6 +14,7 @@ from geosmooth.options.reading import (
     LidarChoice,
     ManyChoice,
     PointReading,
+    ShapeChoice,
     TableRules,
     TargetReading,
 )
@@ -43,6 +44,7 @@ COMMAND_OPTIONS = {
     "map": _by_group(
         *_FITTING,
         ManyChoice,
+        ShapeChoice,
         KindChoice,
         ModelChoice,
         *PARAMETER_GROUPS,
@@ -54,6 +56,7 @@ COMMAND_OPTIONS = {
         TargetReading,
         *_FITTING,
         ManyChoice,
+        ShapeChoice,
         KindChoice,
         ModelChoice,
         *PARAMETER_GROUPS,
@@ -72,6 +75,7 @@ COMMAND_OPTIONS = {
         *_FITTING,
         DrawChoice,
         ProductChoice,
+        ShapeChoice,
         KindChoice,
         ModelChoice,
         *_KRIGING,

@@ -41,11 +41,19 @@ class GridChoice:
 
 @dataclass(frozen=True)
 class ExtraLayers:
-    """Further layers"""
+    """Further layers, and blocks"""
 
     slope: bool = switch("Add the slope in degrees, from local or robust.", page="local.md#slope-and-aspect")
     aspect: bool = switch("Add the downhill direction, from local or robust.")
     edges: bool = switch("Add the height of the steps that robust kept.")
+    threshold: float | None = option(
+        "VALUE", "Add the chance of exceeding this value.", page="shapes.md#the-chance-of-exceeding-a-value"
+    )
+    block: float | None = option(
+        "SIZE",
+        "Map the mean over a square of this side around each cell; metres for lon/lat.",
+        page="shapes.md#means-over-blocks",
+    )
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
@@ -145,11 +146,40 @@ class CovariateChoice:
         return any(each is not None and not (isinstance(each, Sized) and not len(each)) for each in given)
 
 
+@dataclass(frozen=True, eq=False)
+class ShapeChoice:
+    """Outlines and barriers"""
+
+    within: Any = option(
+        "POLYGONS",
+        "A lake, estuary or valley floor. Distances stay inside it, and the map ends at its edge.",
+        page="shapes.md#going-round-barriers",
+    )
+    barriers: Any = option("LAYER", "Lines or polygons that distances must go round, such as faults or land.")
+
+    @property
+    def has_obstacles(self) -> bool:
+        return self.within is not None or self.barriers is not None
+
+    def shape_arguments(self) -> list[str]:
+        """Return any outline and barriers as Python source. A layer in memory stands as the option's name."""
+        layers = {name: getattr(self, name) for name in ("within", "barriers")}
+        return [
+            f"{name}={os.fspath(layer)!r}" if isinstance(layer, str | os.PathLike) else f"{name}={name}"
+            for name, layer in layers.items()
+            if layer is not None
+        ]
+
+
 @dataclass(frozen=True)
 class TargetReading:
     """Targets"""
 
-    at: str = option("TARGETS", "A table, vector or LiDAR file of the places to predict at.", required=True)
+    at: str = option(
+        "TARGETS",
+        "A table, vector or LiDAR file of the places to predict at, or polygons to average over.",
+        required=True,
+    )
     at_x: str | None = option("FIELD", "The targets' x column, if it is not that of the points.")
     at_y: str | None = option("FIELD", "The targets' y column.")
     at_crs: Any = option("CRS", "The targets' coordinate system, if it is not their own or the points'.")

@@ -14,7 +14,7 @@ from geosmooth.options.commands import READING_GROUPS
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.model import KindChoice, ModelChoice
-from geosmooth.options.reading import CovariateChoice, ManyChoice
+from geosmooth.options.reading import CovariateChoice, ManyChoice, ShapeChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.execution.cluster import connected
 from geosmooth.workflows.execution.resources import using_resources
@@ -35,7 +35,7 @@ def fit(points: Source, value: str | None = None, *, time: str, **options: Any) 
 def fit(points: Source, value: str | None = None, **options: Any) -> Fit: ...
 
 
-@takes_options(ModelChoice, KindChoice, CovariateChoice, ManyChoice, *READING_GROUPS, Resources)
+@takes_options(ModelChoice, KindChoice, CovariateChoice, ManyChoice, ShapeChoice, *READING_GROUPS, Resources)
 def fit(
     points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any
 ) -> Fit | ManyFits:

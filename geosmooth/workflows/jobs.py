@@ -53,7 +53,7 @@ from geosmooth.workflows.many.maps import ManyMaps, area_for_many
 from geosmooth.workflows.many.summary import ManySummary
 from geosmooth.workflows.many.targets import ManyTargets
 from geosmooth.workflows.maps import MapFiles, map_area, map_destination
-from geosmooth.workflows.predict.extra_layers import checked_extras
+from geosmooth.workflows.predict.area_means import POLYGON_MEAN, POLYGON_NOTE
 from geosmooth.workflows.simulate.draws import Draws
 from geosmooth.workflows.simulate.files import Products, simulation_destination, write_simulation
 from geosmooth.workflows.simulate.result import MOST_CELLS_SIMULATED, check_size
@@ -91,7 +91,10 @@ class _Job:
     @property
     def files(self) -> tuple[Path, ...]:
         """The paths of the point files and covariate rasters, which no output may overwrite."""
-        return source_paths(*self.typed["points"]) + self.covariates.files
+        return (
+            source_paths(*self.typed["points"], self.model.within, self.model.barriers)
+            + self.covariates.files
+        )
 
     @property
     def has_covariates(self) -> bool:
@@ -132,7 +135,8 @@ def run_map(typed: TypedOptions) -> Summary | ManySummary:
     job, results, grid = _Job.of(typed), from_options(Results, typed), from_options(GridOptions, typed)
     files = from_options(MapFiles, typed, command=results.repeat_as)
     estimator = job.model.estimator(job.has_covariates, job.has_secondary)
-    extras = checked_extras(estimator, job.has_covariates, from_options(ExtraLayers, typed), job.model.kind)
+    wanted = from_options(ExtraLayers, typed)
+    extras = job.model.extras(estimator, job.has_covariates, wanted, job.many.is_given)
     if not job.model.is_of_numbers:
         files.refuse_charts("`kind`")
     names = files.names(job.model.intervals() is not None, extras)
@@ -147,7 +151,7 @@ def run_map(typed: TypedOptions) -> Summary | ManySummary:
                 check_all_residuals(measured.survey, job.model.cv)
             maps = measured.fitted()
         with job.using_resources(by_tile=True):
-            return maps.for_run(area, extras).write(area, destination, files)
+            return maps.for_run(area, extras, wanted).write(area, destination, files)
 
 
 def _map_many(
@@ -164,7 +168,7 @@ def _map_many(
 
 
 def run_predict(typed: TypedOptions) -> Summary | ManySummary:
-    """Fit a surface and write its predictions at the target points."""
+    """Fit a surface and write its predictions at the target points, or its means over the target polygons."""
     job, results, at = _Job.of(typed), from_options(Results, typed), from_options(TargetReading, typed)
     reading = job.reading.for_other_file(
         "targets", "at_", x=at.at_x, y=at.at_y, crs=at.at_crs, layer=at.at_layer
@@ -181,7 +185,8 @@ def run_predict(typed: TypedOptions) -> Summary | ManySummary:
             predicted.layer, stage / name, targets.columns is not None, targets.table.origin.key
         )
     warnings = predicted.summary.warnings + issue_warnings([*predicted.warnings, *changes])
-    return replace(predicted.summary, warnings=warnings, outputs=(name,))
+    notes = predicted.summary.approximations + (() if targets.polygons is None else (POLYGON_NOTE,))
+    return replace(predicted.summary, warnings=warnings, approximations=notes, outputs=(name,))
 
 
 @dataclass(frozen=True)
@@ -199,6 +204,8 @@ def _predict_one(job: _Job, at: TargetReading, reading: PointOptions) -> _Predic
         measured = job.measured()
         targets = read_targets(at.at, reading, measured.survey)
         measured.survey.covariates.own_values(targets.table, reading.missing)  # Refuses targets without them.
+        if targets.polygons is not None:
+            job.model.check_means(POLYGON_MEAN, job.model.estimator(job.has_covariates, job.has_secondary))
         maps = measured.fitted()
     predictor = maps.predictor.for_run("targets")
     with job.using_resources(by_tile=True):

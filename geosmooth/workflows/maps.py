@@ -22,7 +22,7 @@ from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import report, thread_count
 from geosmooth.errors import GeosmoothWarning, ParameterError
-from geosmooth.options.maps import FileChoice
+from geosmooth.options.maps import ExtraLayers, FileChoice
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.figures.preview import MOST_POINTS, Preview, Thumbnail
 from geosmooth.outputs.formats.geotiff import RasterLabels, writing_rasters
@@ -41,7 +41,7 @@ from geosmooth.workflows.assess.report import (
 )
 from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogram
 from geosmooth.workflows.execution.resources import issue_warnings
-from geosmooth.workflows.predict.extra_layers import EXTRAS
+from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAS
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
 from geosmooth.workflows.predict.plausibility import Extremes, MapCheck, precision_warnings
 from geosmooth.workflows.predict.predictor import LAYERS, Predictor
@@ -112,6 +112,8 @@ def map_area(survey: Survey, options: GridOptions, most_cells: int = MOST_CELLS_
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
     dem = survey.covariates.grid_raster(x, y, points.crs)
     site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
+    if survey.obstacles is not None:
+        site = replace(site, outline=survey.obstacles.outline, land=survey.obstacles.land)
     area = choose_area(options, site, most_cells)
     issue_warnings(area.warnings)
     return area
@@ -125,11 +127,37 @@ class Maps:
     predictor: Predictor
     summary: Summary
 
-    def for_run(self, area: MapArea, extras: tuple[str, ...] = ()) -> Maps:
-        """Return a copy for making one map, with the optional layers `extras` and fresh fallback counts."""
-        if extras and area.voids is not None and area.voids.keep_measured:
-            raise ParameterError(f"`keep_measured` fits only the voids, so it cannot go with `{extras[0]}`.")
-        return replace(self, predictor=self.predictor.for_run("cells", extras))
+    def for_run(self, area: MapArea, extras: tuple[str, ...] = (), wanted: ExtraLayers | None = None) -> Maps:
+        """Return a copy for making one map, with the optional layers `extras` and fresh fallback counts.
+
+        `wanted` holds any block size and threshold.
+        """
+        block, threshold = (None, None) if wanted is None else (wanted.block, wanted.threshold)
+        added = extras if block is None else ("block",)
+        if added and area.voids is not None and area.voids.keep_measured:
+            raise ParameterError(
+                "`keep_measured` fits only the voids, so it cannot go with "
+                f"`{added[0].replace(EXCEEDANCE, 'threshold')}`."
+            )
+        predictor, notes = self.predictor.for_run("cells", extras), self.summary.approximations
+        if block is not None:
+            predictor = replace(predictor.for_means("`block`"), block=float(block))
+            notes += (
+                f"Each cell holds the mean over a block of side {block:g}, with a confidence "
+                "interval for that mean. The scores are for points.",
+            )
+        if threshold is not None:
+            predictor = predictor.with_threshold(float(threshold))
+            notes += (
+                f"The exceedance is the chance of a value above {threshold:.10g}, by the "
+                f"{_interval_of(predictor)}.",
+            )
+        return replace(self, predictor=predictor, summary=replace(self.summary, approximations=notes))
+
+    @property
+    def _mapped_interval(self) -> IntervalUsed | None:
+        """The interval in the rasters. With blocks it is not the one that the summary scores."""
+        return self.summary.interval if self.predictor.block is None else _interval_of(self.predictor)
 
     def dataset(self, area: MapArea) -> xr.Dataset:
         """Compute the whole map in memory, and issue any warnings about it."""
@@ -236,7 +264,7 @@ class Maps:
         return tile
 
     def _map_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
-        return map_pictures(summary, preview)
+        return map_pictures(replace(summary, interval=self._mapped_interval), preview)
 
     def _check_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
         return check_pictures(self.predictor, summary, preview)
@@ -251,9 +279,11 @@ class Maps:
 
     def _labels(self) -> RasterLabels:
         summary = self.summary
-        descriptions = layer_descriptions(self.predictor.layers, summary.interval)
+        descriptions = layer_descriptions(self.predictor.layers, self._mapped_interval)
+        settings = {"block": self.predictor.block, "threshold": self.predictor.threshold}
+        tags = {name: str(setting) for name, setting in settings.items() if setting is not None}
         named = {layer: f"{summary.value}: {text}" for layer, text in descriptions.items()}
-        return RasterLabels(named, model_tags(summary) | interval_tags(summary.interval))
+        return RasterLabels(named, model_tags(summary) | interval_tags(self._mapped_interval) | tags)
 
     def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
         summary = self.summary
@@ -264,7 +294,12 @@ class Maps:
 
     def _plain_preview(self, thumbnail: Thumbnail, grid: Grid, errors: Floats, verdict: str) -> Preview:
         places = self.survey.x, self.survey.y, self.survey.points.crs
-        return preview_of(thumbnail, grid, places, errors, self.summary.value, self.summary.interval, verdict)
+        return preview_of(thumbnail, grid, places, errors, self.summary.value, self._mapped_interval, verdict)
+
+
+def _interval_of(predictor: Predictor) -> IntervalUsed | None:
+    model = predictor.intervals
+    return None if model is None else IntervalUsed(model.options.name, model.kind, model.options.level)
 
 
 def preview_of(

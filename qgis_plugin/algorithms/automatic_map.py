@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..base import covariates
+from ..base import covariates, shapes
 from ..base.options import Option
 from ..base.terrain import AnySourceAlgorithm
 
@@ -11,7 +11,8 @@ class AutomaticMap(AnySourceAlgorithm):
     key = "automaticmap"
     title = "Automatic map"
     method = "auto"
-    further_information = (covariates.TERRAIN, covariates.SECONDARY)
+    further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
+    product_options = (shapes.THRESHOLD, shapes.BLOCK)
     keywords = (
         "idw",
         "best",
@@ -23,6 +24,8 @@ class AutomaticMap(AnySourceAlgorithm):
         "class",
         "presence",
         "direction",
+        "barrier",
+        "block",
     )
     paragraphs = (
         "Turns point measurements into a raster, and says how wrong it may be. Choose the points and the "
@@ -32,6 +35,7 @@ class AutomaticMap(AnySourceAlgorithm):
         "Under Advanced Parameters it takes any other rasters, classes and related measurements that may "
         "explain the values. It learns their effects, and the report says which mattered.",
         "For directions, presence, classes or percentages, set the kind of value or its limits there too.",
+        "It can also go round land or faults, and map means over blocks or the chance of exceeding a value.",
         "In place of points, it takes a LiDAR file, or a raster to resample or fill.",
     )
 

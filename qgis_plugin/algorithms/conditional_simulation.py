@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from ..base import kinds, shared
+from ..base import kinds, shapes, shared
 from ..base.algorithm import PLANNING
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, scores
@@ -75,11 +75,12 @@ class ConditionalSimulation(FittingAlgorithm):
         shared.DEM,
         *shared.GRID,
         Number("DRAWS", "--draws", "Number of draws", "More give steadier results.", 1, 65_535, 100, True),
-        Number("THRESHOLD", "--threshold", "Threshold", "Maps the probability of exceeding it.", -1e30),
+        shapes.THRESHOLD,
         Numbers("CONTOUR_VALUES", "--contour", "Contour values", "Such as: 0; 5; 10"),
         _POLYGONS,
     )
     level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")
+    further_information = shapes.OBSTACLES
     settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     interval_options = ()
     advanced_options = (*shared.GRID_ADVANCED, shared.MAX_DRAWS, shared.SCHEDULER)

@@ -1,6 +1,6 @@
 """The "Kriging" algorithm, which runs `geosmooth map --method kriging`."""
 
-from ..base import covariates
+from ..base import covariates, shapes
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
 from ..base.terrain import AnySourceAlgorithm
 
@@ -9,11 +9,21 @@ class Kriging(AnySourceAlgorithm):
     key = "kriging"
     title = "Kriging"
     method = "kriging"
-    further_information = (covariates.SECONDARY,)
+    further_information = (covariates.SECONDARY, *shapes.OBSTACLES)
+    product_options = (shapes.THRESHOLD, shapes.BLOCK)
     settings = (*KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS)
     pictures = {"VARIOGRAM": ("Variogram plot", "variogram.png")}  # noqa: RUF012
     manual_page = "kriging.md"
-    keywords = ("variogram", "geostatistics", "ordinary", "universal", "external drift", "cokriging")
+    keywords = (
+        "variogram",
+        "geostatistics",
+        "ordinary",
+        "universal",
+        "external drift",
+        "cokriging",
+        "barrier",
+        "block",
+    )
     paragraphs = (
         "Weighs the points by how alike values are at each distance, which it learns from the data. There is "
         "no variogram to fit by eye: it chooses the model, its direction and any trend itself.",

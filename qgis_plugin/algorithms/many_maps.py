@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingException
 
-from ..base import covariates, kinds, many, shared
+from ..base import covariates, kinds, many, shapes, shared
 from ..base.fitting import FIELD
 from ..base.mapping import RESIDUALS, MapAlgorithm
 from ..base.options import Choice
@@ -29,7 +29,8 @@ class ManyMaps(MapAlgorithm):
     title = "Many maps (dates or fields)"
     source_options = (shared.MEASUREMENTS, FIELD, many.TIME, many.VALUES)
     value_options = kinds.BOUNDS
-    further_information = (covariates.TERRAIN,)
+    product_options = ()
+    further_information = (covariates.TERRAIN, *shapes.OBSTACLES)
     settings = (
         many.PATTERN,
         many.STATION,

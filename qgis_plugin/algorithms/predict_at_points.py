@@ -6,9 +6,8 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
 
-from ..base import covariates, many, shared
+from ..base import covariates, many, shapes, shared
 from ..base.fitting import FittingAlgorithm, scores
-from ..base.layer_options import Points
 from ..base.local_settings import CRITERION, LOCAL, ROBUST
 from ..base.options import Choice, Number, with_help
 from ..base.run import Run
@@ -18,14 +17,19 @@ from ..layers.loading import Presentation
 from ..layers.vector_output import write_joined
 
 _OUTPUT = "OUTPUT"
-_TARGETS = Points("TARGETS", "", "Places to predict", "Points in any CRS. They keep their attributes.")
+_TARGETS = shapes.PointsOrPolygons(
+    "TARGETS",
+    "",
+    "Places to predict",
+    "Points, or polygons to average over, in any CRS. They keep their attributes.",
+)
 
 
 class PredictAtPoints(FittingAlgorithm):
     key = "predictatpoints"
     title = "Predict at points"
     main_options = (_TARGETS, shared.DEM)
-    further_information = (covariates.TERRAIN, covariates.SECONDARY)
+    further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
     settings = (
         Choice("METHOD", "--method", "Method", "Automatic is usually the best.", shared.METHODS),
         *KERNEL,
@@ -42,20 +46,21 @@ class PredictAtPoints(FittingAlgorithm):
         many.TARGET_TIME,
     )
     manual_page = "intervals.md"
-    keywords = ("sample", "estimate")
+    keywords = ("sample", "estimate", "polygon", "mean", "zonal", "block kriging")
     paragraphs = (
         "Estimates the measured quantity at places of your choice, such as farms or wells, without making "
         "a raster. Unless you set a method under Advanced Parameters, it is chosen.",
         "The places gain four fields. <b>prediction</b> is the estimate. A new measurement should fall "
         "between <b>lower</b> and <b>upper</b> as often as the interval level says, by default 95 times "
         "in 100. <b>std_error</b> is the typical error.",
+        "For polygons, such as fields or catchments, these describe the mean over each polygon.",
         "Under Advanced Parameters it also takes a date field or several value fields, as Many maps does.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
         sink = QgsProcessingParameterFeatureSink(
-            _OUTPUT, "Predictions", QgsProcessing.SourceType.TypeVectorPoint
+            _OUTPUT, "Predictions", QgsProcessing.SourceType.TypeVectorAnyGeometry
         )
         self.addParameter(with_help(sink, "The places, in their order and CRS, with the new fields."))
 

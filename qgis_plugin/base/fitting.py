@@ -71,8 +71,8 @@ class FittingAlgorithm(CommandAlgorithm):
 
     A subclass names its `method` and lists that method's `settings`. The dialog shows `source_options`,
     `main_options` and `level`. Under Advanced it shows `value_options`, `settings`, `interval_options`, the
-    parameters that all models share, and `advanced_options`. `further_information` lists the terrain and the
-    secondary value, if the method can use them.
+    parameters that all models share, and `advanced_options`. `further_information` lists the terrain, the
+    secondary value and the obstacles, if the method can use them.
     """
 
     settings: ClassVar[Sequence[Option]] = ()

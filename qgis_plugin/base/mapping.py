@@ -20,7 +20,7 @@ from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
-from . import kinds, reports, shared
+from . import kinds, reports, shapes, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
 from .options import Option, with_help
@@ -39,6 +39,8 @@ _CLASS_RASTERS = {
     "PROBABILITY": ("Chance of each class", "For classes: a band for each."),
     "UNCERTAINTY": ("Uncertainty of the class", "For classes: the chance that the likeliest one is wrong."),
 }
+_EXCEEDANCE = "EXCEEDANCE"
+_THRESHOLD_RASTERS = {_EXCEEDANCE: ("Probability above the threshold", "Needs a threshold.")}
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,13 @@ class MapAlgorithm(FittingAlgorithm):
     """An algorithm that runs `geosmooth map`, and saves and styles its results.
 
     `pictures` holds the label and file name of each plot that the method offers, by output id. A plot's flag
-    is the stem of its file name. `extras` lists the method's further rasters.
+    is the stem of its file name. `extras` lists the method's further rasters, and `product_options` its
+    threshold and block size.
     """
 
     pictures: ClassVar[Mapping[str, tuple[str, str]]] = {}
     extras: tuple[Extra, ...] = ()
+    product_options: ClassVar[Sequence[Option]] = (shapes.THRESHOLD,)
     residuals_by_default: ClassVar[bool] = True
     main_options = (shared.DEM, *shared.GRID)
     advanced_options: ClassVar[Sequence[Option]] = (*shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
@@ -89,7 +93,11 @@ class MapAlgorithm(FittingAlgorithm):
     @property
     def _rasters(self) -> dict[str, tuple[str, str]]:
         """The label and the help of each raster that is written by default, by output id."""
-        return _RASTERS | _CLASS_RASTERS if kinds.KIND in self.value_options else _RASTERS
+        of_classes = _CLASS_RASTERS if kinds.KIND in self.value_options else {}
+        return _RASTERS | of_classes | (_THRESHOLD_RASTERS if self.product_options else {})
+
+    def _advanced(self) -> list[Option]:
+        return [*super()._advanced(), *self.product_options]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
@@ -140,7 +148,8 @@ class MapAlgorithm(FittingAlgorithm):
         made = {
             key: path for key in self._rasters if (path := run.folder / "out" / f"{key.lower()}.tif").exists()
         }
-        looks = self.raster_looks(made, summary)
+        looks = self.raster_looks({key: path for key, path in made.items() if key != _EXCEEDANCE}, summary)
+        looks[_EXCEEDANCE] = styles.PROBABILITY
         if is_wanted(run, _EXTRAPOLATION.key) and summary["covariates"]:
             extras.append(_EXTRAPOLATION)
         elif is_wanted(run, _EXTRAPOLATION.key):
@@ -204,6 +213,8 @@ class MapAlgorithm(FittingAlgorithm):
         """
         interval = summary["interval"]
         suffixes = {}
+        if interval and run.is_given(shapes.BLOCK.key):
+            interval = interval | {"kind": "confidence"}
         if interval:
             suffixes = dict.fromkeys(
                 ("LOWER", "UPPER"), f" ({100 * interval['level']:g}% {interval['kind']})"

@@ -4,8 +4,10 @@ import pickle
 import shutil
 import socket
 
+import geopandas as gpd
 import numpy as np
 import pytest
+import shapely
 from distributed import Client
 from numpy.testing import assert_allclose
 
@@ -192,6 +194,16 @@ def test_columns_and_a_secondary_value_reach_the_workers(client):
     here, there = (geosmooth.fit(table, "v", scheduler=each, **options) for each in (None, client))
 
     assert_allclose(there.predict(samples(seed=1)).prediction, here.predict(samples(seed=1)).prediction)
+
+
+def test_barriers_blocks_thresholds_and_polygons_are_the_same_on_a_cluster(client):
+    fault = shapely.LineString([(500_500, 3_999_000), (500_500, 4_000_600)])
+    fields = gpd.GeoDataFrame(geometry=[shapely.box(500_100, 4_000_100, 500_700, 4_000_400)], crs=UTM)
+    options = {"crs": UTM, "method": "kriging", "barriers": fault}
+    here, there = (geosmooth.fit(stations(), "v", scheduler=each, **options) for each in (None, client))
+
+    assert_allclose(*(each.grid(50, block=80, threshold=0).to_array() for each in (here, there)), atol=1e-5)
+    assert_allclose(there.predict(fields).upper, here.predict(fields).upper)
 
 
 def test_classes_are_the_same_on_a_cluster(client):

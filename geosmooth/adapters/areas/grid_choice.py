@@ -15,11 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geosmooth.adapters.areas.mask import Mask, read_mask
+from geosmooth.adapters.areas.mask import Mask, polygon_parts, polygons_in_crs, read_mask
 from geosmooth.adapters.areas.nearness import DistanceLimit, convex_hull
 from geosmooth.adapters.areas.voids import Voids
 from geosmooth.adapters.files import source_paths
@@ -96,7 +97,8 @@ class MapSubject:
 
     `x`, `y` and `crs` locate the points. `dem` is the first covariate raster, and `cells` is the input raster
     if the input is one. `rules` apply to reading the mask, and `frame` measures `max_distance`. With a
-    `store`, the points are on disk, and `x` and `y` only outline them.
+    `store`, the points are on disk, and `x` and `y` only outline them. `outline` is an area in the points'
+    CRS that the map keeps to, and `land` one that it leaves out.
     """
 
     x: Floats
@@ -107,6 +109,8 @@ class MapSubject:
     rules: Rules = field(default_factory=Rules)
     frame: DistanceFrame | None = None
     store: Store | None = None
+    outline: shapely.Geometry | None = None
+    land: shapely.Geometry | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +171,11 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
                 f"{mask.name} misses the map: it spans {mask.extent}, and {other}. "
                 "Check their coordinate systems, or give the area to map with `extent`."
             )
+    if subject.outline is not None:
+        outline = _in_crs(subject.outline, subject.crs, crs, data_extent)
+        mask = Mask("The outline", outline if mask is None else outline.intersection(mask.area), ())
+        if mask.area.is_empty:
+            raise InputError("`mask` and `within` have no area in common.")
     if grid is None:
         area = data_extent if mask is None else mask.extent
         centred = mask is None and subject.cells is None
@@ -183,7 +192,18 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
         )
     if options.hull:
         mask = _within_hull(mask, subject, grid)
+    if subject.land is not None and not subject.land.is_empty:
+        land = _in_crs(subject.land, subject.crs, crs, grid.extent)
+        mask = Mask(
+            "The water", (shapely.box(*grid.extent) if mask is None else mask.area).difference(land), ()
+        )
     return MapArea(grid, mask, tuple(warnings), voids, _nearness(options.max_distance, subject))
+
+
+def _in_crs(area: shapely.Geometry, source: CRS | None, crs: CRS | None, near: Extent) -> shapely.Geometry:
+    if same_crs(source, crs):
+        return area
+    return shapely.union_all(polygons_in_crs(polygon_parts(np.array([area])), source, crs, near))
 
 
 def _widened(extent: Extent, distance: float, crs: CRS | None) -> Extent:

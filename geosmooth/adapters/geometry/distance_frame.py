@@ -7,7 +7,8 @@ are chords through the earth.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -24,7 +25,8 @@ class DistanceFrame:
 
     `unit` names the unit of distance, and `description` is "planar", "local stereographic" or "chordal".
     `projection` converts longitude and latitude, and is None for planar coordinates. `degrees` is the number
-    of degrees in one unit of the CRS.
+    of degrees in one unit of the CRS. `unfold` takes flat coordinates to three dimensions in which distances
+    go round barriers.
     """
 
     unit: str
@@ -32,6 +34,16 @@ class DistanceFrame:
     projection: Transformer | None = None
     degrees: float = 1.0
     dimensions: int = 2
+    unfold: Callable[[Floats], Floats] | None = None
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the frame's coordinates are simply x and y."""
+        return self.projection is None and self.unfold is None
+
+    def unfolded_by(self, unfold: Callable[[Floats], Floats]) -> DistanceFrame:
+        """Return the frame in which distances go round barriers. It has no `unplace`."""
+        return replace(self, description="round the barriers", dimensions=3, unfold=unfold)
 
     @classmethod
     def around(cls, x: Floats, y: Floats, crs: CRS | None) -> DistanceFrame:
@@ -68,6 +80,8 @@ class DistanceFrame:
 
     def place(self, x: Floats, y: Floats) -> Floats:
         """Return a row of frame coordinates for each point. A point off the earth is not finite."""
+        if self.unfold is not None:
+            return self.unfold(replace(self, dimensions=2, unfold=None).place(x, y))
         if self.projection is None:
             return np.column_stack([x, y])
         axes = [x * self.degrees, y * self.degrees, np.zeros(len(x))][: self.dimensions]

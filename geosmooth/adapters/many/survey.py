@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -110,24 +110,21 @@ class ManySurvey:
 
     def of_map(self, position: int) -> Survey:
         """Return the survey of one map, without the warnings that all maps share."""
-        shared, chosen = self.shared, self.by_map[position]
-        rows = self.readings.rows[chosen]
-        return replace(
-            shared,
-            used=shared.used[rows],
-            value_name=self.readings.name if self.axis.is_time else self.axis.names[position],
-            values=self.readings.values[chosen],
-            covariate_values=shared.covariate_values[rows],
-            dropped=dict(Counter(shared.dropped) + Counter(missing_value=len(shared.used) - len(rows))),
-            warnings=(),
-            line_labels=None if shared.line_labels is None else shared.line_labels[rows],
-        )
+        chosen = self.by_map[position]
+        name = self.readings.name if self.axis.is_time else self.axis.names[position]
+        own = self.shared.only(self.readings.rows[chosen], "missing_value")
+        return replace(own, value_name=name, values=self.readings.values[chosen], warnings=())
 
 
 def read_many(
-    source: Source, value: str | None, many: ManyOptions, options: PointOptions, covariates: Covariates
+    source: Source,
+    value: str | None,
+    many: ManyOptions,
+    options: PointOptions,
+    covariates: Covariates,
+    with_frame: Callable[[Survey], Survey],
 ) -> ManySurvey:
-    """Read a table with many maps, and the covariates at its rows."""
+    """Read a table with many maps, and the covariates at its rows. `with_frame` may change the distances."""
     points = read_source(source, value, options)
     if points.table.origin.form in ("raster", "LiDAR"):
         raise ParameterError(
@@ -153,6 +150,7 @@ def read_many(
     if readings.axis.is_time and shared.dropped.keys() == {"missing_value"}:  # Stations often miss days.
         (gaps,) = left_out_warnings(shared.dropped, len(readings.points))
         shared = replace(shared, warnings=tuple(each for each in shared.warnings if each.args != gaps.args))
+    shared = with_frame(shared)
     position = np.full(len(readings.points), -1)
     position[shared.used] = np.arange(len(shared.used))
     kept = position[readings.rows] >= 0

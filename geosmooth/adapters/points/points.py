@@ -72,6 +72,7 @@ class PointOptions:
     """The column that names each point's survey line."""
     recode: Mapping[str, float] = field(default_factory=dict)
     where: RowSelection = field(default_factory=lambda: RowSelection({}))
+    takes_polygons: bool = False
 
     def for_other_file(self, what: str, prefix: str = "", **overrides: Any) -> PointOptions:
         """Return options for another file of the same run, such as its targets.
@@ -117,6 +118,8 @@ class Points:
     """The raster's cells, if the source was a raster."""
     third_column: str | None = None
     """The column of values in a table of x, y and z without a header."""
+    polygons: NDArray[np.object_] | None = None
+    """The shapes, if the rows are polygons. `x` and `y` then lie within them."""
 
     def __len__(self) -> int:
         return len(self.x)
@@ -147,6 +150,8 @@ class Points:
 
     def geometry(self, rows: NDArray[np.intp]) -> gpd.array.GeometryArray:
         """Return these rows as GeoPandas geometry, with None where a row has no coordinates."""
+        if self.polygons is not None:
+            return gpd.array.from_shapely(self.polygons[rows], crs=self.crs)
         axes = (self.x, self.y) if self.z is None else (self.x, self.y, self.z)
         points = shapely.points(*(axis[rows] for axis in axes))
         points[~self.located[rows]] = None
@@ -226,7 +231,8 @@ def _points_of(table: Table, options: PointOptions, like: Points | None = None) 
     if options.x is None and (table := _with_text_geometry(table)).axes is not None:
         return placed(_from_axes(table, table.axes), table.crs, options)
     if options.x is None and table.geometry is not None:
-        return placed(_from_geometry(table), table.crs, options)
+        is_areas = options.takes_polygons and (shapely.get_dimensions(table.geometry) == 2).any()
+        return placed(_from_polygons(table) if is_areas else _from_geometry(table), table.crs, options)
     names = _coordinate_names(table, options, requested_crs, like)
     positions = [
         table.position(name, f"`{options.prefix}{axis}`") for name, axis in zip(names, "xy", strict=True)
@@ -383,6 +389,19 @@ def _from_geometry(table: Table) -> Points:
         positions = None if table.positions is None else table.positions[rows]
         table = replace(table, frame=table.frame.iloc[rows], positions=positions)
     return _from_axes(table, axes)
+
+
+def _from_polygons(table: Table) -> Points:
+    shapes = np.asarray(table.geometry)
+    filled = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if len(other := np.flatnonzero(filled & (shapely.get_dimensions(shapes) < 2))):
+        raise InputError(
+            f"{table.name} holds polygons, but {table.where(other[0])} is a {shapes[other[0]].geom_type}. "
+            "Put points and polygons in layers of their own."
+        )
+    axes = np.full((2, len(shapes)), np.nan)
+    axes[:, filled] = shapely.get_coordinates(shapely.point_on_surface(shapely.make_valid(shapes[filled]))).T
+    return replace(_from_axes(table, axes), polygons=shapes)
 
 
 def _from_axes(table: Table, axes: Floats) -> Points:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from geosmooth.adapters.barriers.obstacles import Obstacles
 from geosmooth.adapters.covariates.collection import Covariates, OwnValues
 from geosmooth.adapters.covariates.covariate import Places, is_blank, rows_of
 from geosmooth.adapters.geometry.crs import Floats, crs_label
@@ -37,6 +38,7 @@ REASONS = {
     "missing_value": "without a value",
     "missing_date": "without a date",
     "missing_covariate": "outside a covariate raster or on its nodata",
+    "ashore": "far outside the outline, or inside a barrier",
     "not_selected": "not chosen by `where`",
     "withheld": "marked as withheld",
     "other_class": "of another class",
@@ -57,6 +59,7 @@ class Survey:
     which they were read. `line_labels` name each used point's survey line, if the user gave a column for
     that. `recoded` counts the rows of each code that was given a number. `secondary` is the related value
     for cokriging, if there is one. `covariate_warnings` are those of the `warnings` that concern covariates.
+    `obstacles` are any outline and barriers.
     """
 
     points: Points
@@ -75,6 +78,18 @@ class Survey:
     recoded: dict[str, int] = field(default_factory=dict)
     secondary: Secondary | None = None
     covariate_warnings: tuple[GeosmoothWarning, ...] = ()
+    obstacles: Obstacles | None = None
+
+    def only(self, kept: NDArray[np.intp], reason: str) -> Survey:
+        """Return the survey of these positions among the used rows. Others are dropped for the `reason`."""
+        return replace(
+            self,
+            used=self.used[kept],
+            values=self.values[kept],
+            covariate_values=self.covariate_values[kept],
+            dropped=dict(Counter(self.dropped) + Counter({reason: len(self.used) - len(kept)})),
+            line_labels=None if self.line_labels is None else self.line_labels[kept],
+        )
 
     @property
     def count(self) -> int:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
@@ -17,9 +19,9 @@ from geosmooth.errors import CRSWarning, DataWarning, InputError
 def read_targets(
     source: TableSource, options: PointOptions, survey: Survey, value: str | None = None
 ) -> Points:
-    """Read the target points. Targets without a CRS are taken to be in the survey's CRS."""
+    """Read the targets, which without a `value` may be polygons. By default their CRS is the survey's."""
     measured = survey.points
-    targets = read_source(source, value, options, like=measured)
+    targets = read_source(source, value, replace(options, takes_polygons=value is None), like=measured)
     name, option = targets.table.name, f"`{options.prefix}crs`"
     if targets.crs is None and measured.crs is not None:
         targets = targets.in_crs(measured.crs, option)

@@ -71,6 +71,12 @@ class Limits:
             self.clip(estimate.prediction), self.clip(estimate.lower), self.clip(estimate.upper), std_error
         )
 
+    def chance_above(self, threshold: float, chances: Floats) -> Floats:
+        """Return the `chances` of exceeding a threshold, or certainty if it lies beyond a limit."""
+        if self.low <= threshold < self.high:
+            return chances
+        return np.where(np.isnan(chances), np.nan, float(threshold < self.low))
+
     def as_list(self) -> list[float | None]:
         """Return both limits as JSON can hold them, with None for no limit."""
         return [end if math.isfinite(end) else None for end in (self.low, self.high)]

@@ -23,6 +23,7 @@ AtCells = Callable[[Indices], Floats]
 # The error of the quintic is up to this many times its difference from the cubic, at a pointed peak and at a
 # rounded one.
 _ERROR_IF_POINTED, _ERROR_IF_ROUNDED = 15.0, 2.0
+_MOST_STRETCH = 3.0  # A step between cells that is so many times the usual one is a jump.
 _PROBE_REACH = 2  # When a probe fails, the nodes this near to it are computed too.
 _ROUGH_SHARE = 0.8  # If this share of a lattice's nodes fail, all are computed.
 _WEIGHT_TOLERANCE = 0.002  # The error allowed in a weight that blends two surfaces.
@@ -96,11 +97,12 @@ class Mesh:
 
     @cached_property
     def _cell_size(self) -> float:
-        """The longest distance between neighbouring cells, at a few places."""
+        """The longest distance between neighbouring cells, at a few places, but for jumps at barriers."""
         height, width = self.wanted.shape
         cells = self._cells(np.arange(0, height - 1, 16), np.arange(0, width - 1, 16))
         steps = self.places[[cells + 1, cells + width]] - self.places[cells]
-        return float(np.linalg.norm(steps, axis=-1).max())
+        lengths = np.linalg.norm(steps, axis=-1)
+        return float(min(lengths.max(), _MOST_STRETCH * np.median(lengths)))
 
     def interpolate(self, exact: AtCells, texture: Texture, allowed: Callable[[Floats], Floats]) -> Floats:
         """Return the function `exact` at the wanted cells, with a row for each of its quantities.

@@ -126,7 +126,8 @@ def _anisotropies(options: Mapping[str, Any], dimensions: int, fixed_range: bool
     if (partly_given or anisotropy in ("axes", "rotated")) and dimensions != 2:
         raise ParameterError(
             f"Kriging's anisotropy needs two coordinate axes, and there are {dimensions}. Longitudes and "
-            "latitudes that span a continent count as three. Leave `anisotropy`, `angle` and `ratio` out."
+            "latitudes that span a continent count as three, as do distances round barriers. "
+            "Leave `anisotropy`, `angle` and `ratio` out."
         )
     if ratio == 1:
         return [{}]

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from geosmooth.engine.areas.block_kriging import share_of
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.intervals import Estimate
 from geosmooth.engine.core.sites import Sites
@@ -120,17 +121,34 @@ class SeriesModel:
             variances = kriged.variances * kriged.scales
         return self.quantiles.around(prediction, self.scale, values, variances)
 
+    def of_surface(self, tail: float) -> SeriesModel:
+        """Return the model with intervals for the surface, which leave `tail` beyond each bound."""
+        return replace(self, quantiles=self.quantiles.as_normal(tail), is_of_surface=True)
+
+    def shares(self, nodes: Sites, weights: Floats, dates: Indices) -> Floats:
+        """Return the share of an area, as in `BlockKriging`, on each of the dates."""
+        covariance, sites = self.shared.covariance, self.standardise(nodes)
+        cross = covariance.between(self.stations, sites)[0]
+        own = np.append(covariance.variance(sites), weights @ covariance.between(sites, sites)[0] @ weights)
+        explained = self._explained(np.column_stack([cross, cross @ weights]), dates)
+        errors = np.sqrt(np.maximum(own - explained, 0))
+        return share_of(errors[:, -1], errors[:, :-1] @ weights)
+
+    def _explained(self, covariances: Floats, dates: Indices) -> Floats:
+        """Return the variance that each date's stations explain, for each column of their `covariances`."""
+        networks = list(dates_by_network(self.observed[:, dates]))
+        explained = self.solver.explained_variances(covariances, [observed for observed, _ in networks])
+        network_of = np.empty(len(dates), dtype=np.intp)
+        for number, (_, same) in enumerate(networks):
+            network_of[same] = number
+        return explained[network_of]
+
     def _kriged(self, sites: Sites, dates: Indices) -> _Kriged:
         covariance = self.shared.covariance
         by_range = covariance.between(self.stations, sites, RANGE_FACTORS[: len(self.duals)])
         values = self.means[dates, None] + np.outer(self.varies[dates], sites.covariates @ self.shared.slopes)
         for duals, covariances in zip(self.duals, by_range, strict=True):
             values += duals[:, dates].T @ covariances
-        networks = list(dates_by_network(self.observed[:, dates]))
-        explained = self.solver.explained_variances(by_range[0], [observed for observed, _ in networks])
-        network_of = np.empty(len(dates), dtype=np.intp)
-        for number, (_, same) in enumerate(networks):
-            network_of[same] = number
-        variances = np.maximum(covariance.variance(sites) - explained, 0)[network_of]
+        variances = np.maximum(covariance.variance(sites) - self._explained(by_range[0], dates), 0)
         scales = self.error_scales.at(sites, dates, self.local_share) * ~self.is_dry[dates, None]
         return _Kriged(values, variances, scales)

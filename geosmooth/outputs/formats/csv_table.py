@@ -19,9 +19,10 @@ def _escape_formula(cell: object) -> object:
 
 
 def write_csv(layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool) -> None:
-    """Write a point layer as CSV, adding columns for the coordinates unless it already has them."""
+    """Write a layer as CSV, adding columns for the points' coordinates unless it already has them."""
     table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
-    if not has_coordinate_columns:
+    are_polygons = layer.geom_type.isin(["Polygon", "MultiPolygon", "GeometryCollection"]).any()
+    if not (has_coordinate_columns or are_polygons):
         for position, axis in enumerate("xyz" if layer.geometry.has_z.any() else "xy"):
             table.insert(
                 position, unused_name(axis, table.columns, "_geometry"), getattr(layer.geometry, axis)

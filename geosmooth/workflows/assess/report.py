@@ -222,6 +222,8 @@ def _python_script(survey: Survey, predictor: Predictor, summary: Summary) -> st
         options.append(f"secondary={survey.secondary.name!r}")
     if summary.bounds is not None:
         options.append(f"bounds={summary.bounds!r}")
+    if survey.obstacles is not None:
+        options += survey.obstacles.arguments
     return fit_call(survey, summary.interval, options)
 
 

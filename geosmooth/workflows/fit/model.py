@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geosmooth.engine.automatic.estimator import Automatic, AutomaticMean
+from geosmooth.engine.core.arrays import finite, positive
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.estimator import Estimator, checked_estimator
@@ -20,7 +21,10 @@ from geosmooth.engine.uncertainty.registry import interval_class
 from geosmooth.engine.validation.cross_validation import Validation
 from geosmooth.errors import ParameterError
 from geosmooth.options.declaration import options_of
+from geosmooth.options.maps import ExtraLayers
 from geosmooth.options.model import KINDS, KindChoice, ModelChoice
+from geosmooth.options.reading import ShapeChoice
+from geosmooth.workflows.predict.extra_layers import checked_extras
 
 # The most points for which blocks or survey lines are left out by default, where each fold needs a refit.
 _MOST_FOR_BLOCKS, _MOST_FOR_LINES = 50_000, 200_000
@@ -28,8 +32,16 @@ _INTERVALS_OF_CHANCES = (None, "none", "prediction", "confidence")
 _SHARED_WITH_COKRIGING = ("covariance", "smoothness", "covariate_degree")
 
 
+def is_kriging_or_default(estimator: Estimator) -> bool:
+    """Return whether an estimator, fitted or not, is the default or rests on kriging alone."""
+    inner = estimator.inner_estimators()
+    return isinstance(estimator, Automatic | Kriging | Cokriging) or (
+        bool(inner) and all(map(is_kriging_or_default, inner))
+    )
+
+
 @dataclass(frozen=True)
-class ModelOptions(KindChoice, ModelChoice):
+class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
     """The options that describe a model. `parameters` apply only to a method that is given by name."""
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -40,7 +52,9 @@ class ModelOptions(KindChoice, ModelChoice):
         self.limits()
         self.intervals()
         self.validation()
-        self.estimator(has_covariates, has_secondary)
+        estimator = self.estimator(has_covariates, has_secondary)
+        if self.has_obstacles and not is_kriging_or_default(estimator):
+            raise ParameterError("`within` and `barriers` need `method='auto'` or `method='kriging'`.")
 
     @property
     def is_of_numbers(self) -> bool:
@@ -82,6 +96,33 @@ class ModelOptions(KindChoice, ModelChoice):
             interval=None if options is None else options.name,
         )
 
+    def check_means(self, what: str, estimator: Estimator) -> None:
+        """Refuse a model that cannot give the means over areas, which `what` names."""
+        self.require_numbers(what)
+        if not is_kriging_or_default(estimator):
+            raise ParameterError(f"{what} needs `method='auto'` or `method='kriging'`.")
+
+    def extras(
+        self, estimator: Estimator, has_covariates: bool, wanted: ExtraLayers, are_many: bool = False
+    ) -> tuple[str, ...]:
+        """Return the names of the map's optional layers, and refuse what the model cannot give."""
+        for name in ("block", "threshold"):
+            if are_many and getattr(wanted, name) is not None:
+                raise ParameterError(
+                    f"`{name}` goes with one map. Choose a date with `where`, or one `value`."
+                )
+        if wanted.block is not None:
+            positive(wanted.block, "`block`")
+            self.check_means("`block`", estimator)
+        if wanted.threshold is not None:
+            finite(wanted.threshold, "`threshold`")
+            self.require_numbers("`threshold`")
+            if self.intervals() is None:
+                raise ParameterError(
+                    "`threshold` takes its chances from the interval, so it cannot go with `interval='none'`."
+                )
+        return checked_extras(estimator, has_covariates, wanted, self.kind)
+
     def limits(self) -> Limits:
         return Limits.of(self.bounds)
 
@@ -89,7 +130,7 @@ class ModelOptions(KindChoice, ModelChoice):
         """Return the options that are set, but for the interval's, as Python source such as "seed=1"."""
         options = options_of(ModelChoice, without=("interval", "level")) + options_of(KindChoice)
         settings = vars(self) | {"bounds": self.limits().as_list() if self.limits() else None}
-        return [
+        return self.shape_arguments() + [
             f"{each.name}={settings[each.name]!r}" for each in options if settings[each.name] != each.default
         ]
 
@@ -132,6 +173,8 @@ class ModelOptions(KindChoice, ModelChoice):
             estimator = named_estimator(self.method, self.parameters, self.seed)
         else:
             estimator = checked_estimator(self.method)
+        if self.has_obstacles and isinstance(estimator, Automatic):  # The robust smoother needs a flat map.
+            estimator = AutomaticMean(**estimator.get_params())
         if has_secondary:
             estimator = self._with_secondary(estimator)
         if has_covariates:

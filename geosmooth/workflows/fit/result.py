@@ -32,7 +32,7 @@ from geosmooth.workflows.maps import (
     map_area,
     map_destination,
 )
-from geosmooth.workflows.predict.extra_layers import checked_extras
+from geosmooth.workflows.predict.area_means import POLYGON_MEAN
 from geosmooth.workflows.predict.lazy import Chunks
 from geosmooth.workflows.simulate.result import MOST_CELLS_SIMULATED, Simulation, check_size
 from geosmooth.workflows.summary import Summary
@@ -95,8 +95,8 @@ class Fit:
 
     def _extras(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         has_covariates = bool(self._survey.covariates)
-        return checked_extras(
-            self._predictor.estimator, has_covariates, from_options(ExtraLayers, options), self._model.kind
+        return self._model.extras(
+            self._predictor.estimator, has_covariates, from_options(ExtraLayers, options)
         )
 
     def predict(
@@ -109,7 +109,7 @@ class Fit:
         layer: str | None = None,
         progress: Progress | None = None,
     ) -> gpd.GeoDataFrame:
-        """Predict the value at target points.
+        """Predict the value at target points, or its mean over each of some polygons.
 
         Parameters
         ----------
@@ -129,9 +129,12 @@ class Fit:
         -------
         geopandas.GeoDataFrame
             The targets, in their order and CRS, with `prediction`, `lower`, `upper` and `std_error`.
+            The interval of a polygon is a confidence interval for its mean.
         """
         reading = self._survey.reading.for_other_file("targets", x=x, y=y, crs=crs, layer=layer)
         points = read_targets(targets, reading, self._survey)
+        if points.polygons is not None:
+            self._model.check_means(POLYGON_MEAN, self._predictor.estimator)
         with self._mapping(progress):
             predicted, warnings = self._maps.predicted(points, self._predictor.for_run("targets"))
         issue_warnings(warnings)
@@ -170,10 +173,11 @@ class Fit:
         grid = from_options(GridOptions, options, cell_size=cell_size)
         extras = self._extras(options)
         area = map_area(self._survey, grid, MOST_CELLS_IN_MEMORY if chunks is None else MOST_CELLS_ON_DISK)
+        maps = self._maps.for_run(area, extras, from_options(ExtraLayers, options))
         if chunks is not None:
-            return self._maps.for_run(area, extras).lazy_dataset(area, chunks)
+            return maps.lazy_dataset(area, chunks)
         with self._mapping(progress):
-            return self._maps.for_run(area, extras).dataset(area)
+            return maps.dataset(area)
 
     def residuals(self, *, all_residuals: bool = False) -> gpd.GeoDataFrame:
         """Return the points that were used, with the cross-validation error at each.
@@ -231,7 +235,9 @@ class Fit:
         destination = map_destination(folder, names, overwrite, self._survey.files + grid.files)
         area = map_area(self._survey, grid)
         with self._mapping(progress):
-            return self._maps.for_run(area, extras).write(area, destination, files)
+            return self._maps.for_run(area, extras, from_options(ExtraLayers, options)).write(
+                area, destination, files
+            )
 
     @takes_options(GridChoice)
     def plot(self, *, progress: Progress | None = None, **grid: Any) -> Figure:

@@ -22,6 +22,7 @@ from geosmooth.engine.validation.cross_validation import validate
 from geosmooth.errors import DataWarning
 from geosmooth.workflows.assess.assessment import summarise
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting
+from geosmooth.workflows.fit.barriers import with_barriers
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.maps import Maps
 from geosmooth.workflows.predict.patches import Patches, check_by_parts, has_span, sampling_notes
@@ -49,12 +50,17 @@ def survey_for(
     estimator = model.estimator(bool(covariates), secondary is not None)
     covariates = replace(covariates, wants_terrain=covariates.wants_terrain and estimator.learns_effects)
     needs_columns = covariates.needs_table or secondary is not None or reading.line is not None
-    if needs_columns or has_span(estimator) or (covariates and not isinstance(estimator, Automatic)):
+    if (
+        needs_columns
+        or model.has_obstacles
+        or has_span(estimator)
+        or (covariates and not isinstance(estimator, Automatic))
+    ):
         survey = read_survey(source, value, reading, covariates, secondary)
     else:
         survey = read_large_survey(source, value, reading, covariates, limit, partial(report, READING_STAGE))
     report(READING_STAGE, 1.0)
-    return survey
+    return with_barriers(survey, model)
 
 
 def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:

@@ -12,6 +12,7 @@ from geosmooth.adapters.points.sources import Source, read_source
 from geosmooth.adapters.surveys.survey import Survey, placed_survey
 from geosmooth.engine.core.execution import report
 from geosmooth.errors import InputError
+from geosmooth.workflows.fit.barriers import with_barriers
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.run import READING_STAGE, fit_survey, survey_for
 from geosmooth.workflows.kinds.chances import fit_presence
@@ -56,7 +57,7 @@ class Measured:
             )
         learns_effects = model.estimator(bool(covariates)).learns_effects
         covariates = replace(covariates, wants_terrain=covariates.wants_terrain and learns_effects)
-        survey = placed_survey(points, values, reading, covariates)
+        survey = with_barriers(placed_survey(points, values, reading, covariates), model)
         pooled = pooling_warnings(survey.points, survey.used, values.name, time_prefix=None)
         report(READING_STAGE, 1.0)
         return cls(replace(survey, warnings=(*survey.warnings, *pooled)), model, tuple(names))

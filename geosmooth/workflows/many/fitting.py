@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning, InputErr
 from geosmooth.wording.mentions import worded
 from geosmooth.workflows.assess.assessment import coordinates_of, cv_scores
 from geosmooth.workflows.execution.resources import issue_warnings
+from geosmooth.workflows.fit.barriers import with_barriers
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.run import READING_STAGE, hints_on_kind
 from geosmooth.workflows.many.fitted import FittedMany, Models
@@ -43,7 +45,14 @@ def many_survey_for(
     if secondary is not None:
         raise ParameterError("`secondary` goes with one map. Leave it out, or map one `value` at a time.")
     report(READING_STAGE, 0.0)
-    survey = read_many(source, value, many, reading, replace(covariates, wants_terrain=False))
+    survey = read_many(
+        source,
+        value,
+        many,
+        reading,
+        replace(covariates, wants_terrain=False),
+        partial(with_barriers, choice=model),
+    )
     survey = _without_impossible_maps(survey, model.limits())
     if len(survey.problems) == len(survey.axis):
         raise InputError(

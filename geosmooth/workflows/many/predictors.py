@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosmooth.adapters.covariates.collection import Covariates
-from geosmooth.engine.core.arrays import Indices
+from geosmooth.engine.areas.means import narrowed_to_mean
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.series.model import SeriesModel
+from geosmooth.workflows.predict.area_means import POLYGON_MEAN, AreaNodes
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.predictor import Predictor
 from geosmooth.workflows.predict.sites import CellSites, extrapolation
@@ -38,6 +40,12 @@ class ManyPredictor(Protocol):
     def fill_targets(
         self, stack: Stack, layers: tuple[str, ...], maps: Indices, sites: Sites, stations: Indices
     ) -> FallbackCounts: ...
+
+    def for_means(self, level: float) -> ManyPredictor:
+        """Return a predictor for `means_over`, with confidence intervals at this level."""
+
+    def means_over(self, layers: tuple[str, ...], maps: Indices, nodes: AreaNodes) -> Floats:
+        """Return the mean over one area, with a row for each layer and a column for each map."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +74,18 @@ class SharedPredictor:
         self._fill(stack, layers, maps, sites, np.arange(len(sites)), stations)
         counts.add(extrapolation(self.covariates, sites)[1], np.ones(len(sites), dtype=bool))
         return counts
+
+    def for_means(self, level: float) -> SharedPredictor:
+        return replace(self, model=self.model.of_surface((1 - level) / 2))
+
+    def means_over(self, layers: tuple[str, ...], maps: Indices, nodes: AreaNodes) -> Floats:
+        stack = np.full((len(layers), len(maps), len(nodes.sites)), np.nan)
+        self._fill(stack, layers, maps, nodes.sites, np.arange(len(nodes.sites)), None)
+        if len(layers) == 1:
+            return np.asarray(stack @ nodes.weights)
+        # A map without a date in the model is NaN, whichever date's share it is given.
+        shares = self.model.shares(nodes.sites, nodes.weights, np.maximum(self.date_of[maps], 0))
+        return narrowed_to_mean(stack @ nodes.weights, shares)
 
     def _fill(
         self,
@@ -115,6 +135,15 @@ class SeparatePredictor:
             stack[:, row] = predictor.evaluate(sites.rows(everywhere), everywhere, places)
             counts.merge(predictor.fallbacks)
         return counts
+
+    def for_means(self, level: float) -> SeparatePredictor:
+        return SeparatePredictor(tuple(each and each.for_means(POLYGON_MEAN) for each in self.predictors))
+
+    def means_over(self, layers: tuple[str, ...], maps: Indices, nodes: AreaNodes) -> Floats:
+        means = np.full((len(layers), len(maps)), np.nan)
+        for column, predictor in self._for_run(layers, maps):
+            means[:, column] = predictor.mean_over(replace(nodes.sites), nodes.weights)
+        return means
 
     def _for_run(self, layers: tuple[str, ...], maps: Indices) -> list[tuple[int, Predictor]]:
         fits = ((row, self.predictors[position]) for row, position in enumerate(maps))

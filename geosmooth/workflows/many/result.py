@@ -27,7 +27,6 @@ from geosmooth.workflows.many.residuals import residual_layer
 from geosmooth.workflows.many.summary import ManySummary
 from geosmooth.workflows.many.targets import ManyTargets
 from geosmooth.workflows.maps import MOST_CELLS_IN_MEMORY, MapFiles, map_area, map_destination
-from geosmooth.workflows.predict.extra_layers import checked_extras
 from geosmooth.workflows.predict.lazy import Chunks
 
 if TYPE_CHECKING:
@@ -79,7 +78,9 @@ class ManyFits:
     def _extras(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         has_covariates = bool(self._fitted.survey.shared.covariates)
         estimator = self._fitted.model.estimator(has_covariates)
-        return checked_extras(estimator, has_covariates, from_options(ExtraLayers, options))
+        return self._fitted.model.extras(
+            estimator, has_covariates, from_options(ExtraLayers, options), are_many=True
+        )
 
     def predict(
         self,

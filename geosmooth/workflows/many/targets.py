@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -30,9 +30,10 @@ from geosmooth.workflows.many.fitted import FittedMany
 from geosmooth.workflows.many.predictors import ManyPredictor, Stack
 from geosmooth.workflows.many.residuals import TIME_COLUMN, time_column
 from geosmooth.workflows.many.shared import station_sites
+from geosmooth.workflows.predict.area_means import POLYGON_MEAN, STAGE, area_nodes, part_warnings
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.sites import sites_at
-from geosmooth.workflows.predict.targets import unpredicted_warnings
+from geosmooth.workflows.predict.targets import places_afloat, unpredicted_warnings
 
 _USUAL_TIME_COLUMNS = ("date", "time", "datetime")
 _SAME_PLACE = 1e-5  # A target is a station if it lies within this share of the network's diagonal.
@@ -127,26 +128,54 @@ class ManyTargets:
     def predicted(self, fitted: FittedMany) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
         """Return the targets with their predictions, and the warnings for the caller to issue."""
         points, shared = self.points, fitted.survey.shared
-        known, sites = sites_at(
-            points.x, points.y, points.crs, shared.points.crs, shared.frame, shared.covariates, self.own
-        )
-        batches = list(self._batches(np.flatnonzero(known), sites, fitted.survey))
         maps_each = len(fitted.survey.axis) if self.maps is None else 1
         results = np.full((len(fitted.layers), maps_each, len(points)), np.nan)
-        extremes, fallbacks = ManyExtremes(fitted.survey), FallbackCounts("targets")
+        extremes = ManyExtremes(fitted.survey)
+        fill = self._fill_points if points.polygons is None else self._fill_polygons
+        unknown, of_filling = fill(results, fitted, extremes)
+        warnings = [*points.warnings, *shared.covariates.gap_warnings(self.own, "targets")]
+        warnings += [*extremes.warnings(), *of_filling]
+        warnings += unpredicted_warnings(unknown, len(points), shared.obstacles is not None)
+        return self._layer(fitted, results), warnings
+
+    def _fill_points(
+        self, results: Floats, fitted: FittedMany, extremes: ManyExtremes
+    ) -> tuple[int, Sequence[GeosmoothWarning]]:
+        """Fill the `results`. Return how many targets could not be used, and any warnings."""
+        points, shared = self.points, fitted.survey.shared
+        known, sites = sites_at(
+            *places_afloat(points, shared),
+            points.crs,
+            shared.points.crs,
+            shared.frame,
+            shared.covariates,
+            self.own,
+        )
+        batches = list(self._batches(np.flatnonzero(known), sites, fitted.survey))
+        fallbacks = FallbackCounts("targets")
         with closing(map_by_region(_BatchWork(fitted.predictor, fitted.layers), batches, None)) as outcomes:
             for done, (batch, (stack, counts)) in enumerate(zip(batches, outcomes, strict=True), 1):
                 results[:, :, batch.rows] = stack
                 extremes.add(batch.maps, stack[0])
                 fallbacks.merge(counts)
                 report("Predicting", done / len(batches))
-        warnings = [*points.warnings, *shared.covariates.gap_warnings(self.own, "targets")]
-        warnings += [
-            *extremes.warnings(),
-            *fallbacks.warnings(),
-            *unpredicted_warnings(int((~known).sum()), len(points)),
-        ]
-        return self._layer(fitted, results), warnings
+        return int((~known).sum()), fallbacks.warnings()
+
+    def _fill_polygons(
+        self, results: Floats, fitted: FittedMany, extremes: ManyExtremes
+    ) -> tuple[int, Sequence[GeosmoothWarning]]:
+        """Fill the `results` with means, and return the same as `_fill_points`."""
+        shared, model = fitted.survey.shared, fitted.model
+        model.check_means(POLYGON_MEAN, model.estimator(bool(shared.covariates)))
+        predictor, covered = fitted.predictor.for_means(model.level), np.empty(len(self.points))
+        for row, nodes in enumerate(area_nodes(self.points, shared, self.own)):
+            maps = np.arange(len(fitted.survey.axis)) if self.maps is None else self.maps[[row]]
+            covered[row] = nodes.covered
+            if nodes.covered and maps[0] != NO_MAP:
+                results[:, :, row] = predictor.means_over(fitted.layers, maps, nodes)
+                extremes.add(maps, results[0, :, row, None])
+            report(STAGE, (row + 1) / len(covered))
+        return int((covered == 0).sum()), part_warnings(covered)
 
     def _batches(self, rows: Indices, sites: Sites, survey: ManySurvey) -> Iterator[_Batch]:
         """Yield the work for the targets `rows`, which lie at the `sites`."""

@@ -13,12 +13,14 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.errors import ParameterError
 from geosmooth.options.maps import ExtraLayers
 
+EXCEEDANCE = "exceedance"
 EXTRAPOLATION, PROBABILITY, UNCERTAINTY = "extrapolation", "probability", "uncertainty"
 # The description of each optional layer, for the raster's metadata.
 EXTRAS = {
     "slope": "slope of the local fit, in degrees",
     "aspect": "downhill direction, in degrees clockwise from true north",
     "edges": "height of the step that was kept, or zero",
+    EXCEEDANCE: "chance of exceeding the threshold",
     PROBABILITY: "chance of the class",
     UNCERTAINTY: "chance that the likeliest class is wrong",
     EXTRAPOLATION: "number of covariates outside their range at the points",
@@ -47,6 +49,8 @@ def checked_extras(
             )
         if name != "edges" and estimator.get_params().get("degree") == 0:
             raise ParameterError(f"A fit of degree 0 is level, and has no {name}. Give `degree=1`.")
+    if wanted.threshold is not None:
+        names += (EXCEEDANCE,)
     if kind == "class":
         names = (PROBABILITY, UNCERTAINTY)
     return (*names, EXTRAPOLATION) if has_covariates else names

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from pyproj import CRS
@@ -15,17 +16,21 @@ from geosmooth.adapters.geometry.crs import height_in_ground_units, reproject
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.grid import Tile
 from geosmooth.adapters.geometry.ground import frame_gradient_on_ground
+from geosmooth.engine.areas.block_kriging import BlockKriging
+from geosmooth.engine.areas.means import narrowed_to_mean
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.fallbacks import Fallback, recording_fallbacks
-from geosmooth.engine.core.intervals import IntervalModel
+from geosmooth.engine.core.intervals import IntervalModel, IntervalOptions
 from geosmooth.engine.core.limits import NO_LIMITS, Limits
 from geosmooth.engine.core.mesh import Mesh
 from geosmooth.engine.core.region import FEW_POINTS
 from geosmooth.engine.core.sites import Lattice, Sites
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.uncertainty.exceedance import chance_above, second_level
 from geosmooth.engine.validation.cross_validation import HeldOut
-from geosmooth.errors import InputError
-from geosmooth.workflows.predict.extra_layers import EXTRAPOLATION, extra_layers
+from geosmooth.errors import InputError, ParameterError
+from geosmooth.workflows.predict.blocks import block_shares, node_lattices, node_weights
+from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION, extra_layers
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
 from geosmooth.workflows.predict.sites import CellSites, extrapolation, sites_at, x_and_y
@@ -68,6 +73,10 @@ class Predictor:
         Whether the cells of a map may be interpolated from an adaptive lattice.
     limits
         The range that no result leaves.
+    block_kriging, block
+        The errors of means over areas, if they are wanted, and the side of the block around each cell.
+    threshold, second_intervals
+        The value whose chance of being exceeded is mapped, and the interval at another level that this needs.
     """
 
     estimator: Estimator
@@ -82,6 +91,28 @@ class Predictor:
     is_thinned: bool = False
     may_interpolate: bool = False
     limits: Limits = NO_LIMITS
+    block_kriging: BlockKriging | None = None
+    block: float | None = None
+    threshold: float | None = None
+    second_intervals: IntervalModel | None = None
+
+    def for_means(self, what: str) -> Predictor:
+        """Return a copy for means over areas, whose intervals are for the surface. `what` names the means."""
+        if self.patches is not None:
+            raise ParameterError(
+                f"{what} needs all the points in memory. Raise `in_memory`, or cut the input smaller."
+            )
+        if self.intervals is None:
+            return self
+        intervals = self.estimator.interval_model(IntervalOptions("confidence", self.intervals.options.level))
+        return replace(self, intervals=intervals, block_kriging=BlockKriging.of(self.estimator))
+
+    def with_threshold(self, threshold: float) -> Predictor:
+        """Return a copy whose maps hold the chance of exceeding the threshold."""
+        if self.intervals is None:
+            raise ParameterError("`threshold` needs an interval.")
+        options = replace(self.intervals.options, level=second_level(self.intervals.options.level))
+        return replace(self, threshold=threshold, second_intervals=self.estimator.interval_model(options))
 
     def for_run(self, places: str, extras: tuple[str, ...] = ()) -> Predictor:
         """Return a copy with fresh fallback counts. `places` is the word for them in messages, as "cells"."""
@@ -100,7 +131,7 @@ class Predictor:
     @property
     def is_worth_restricting(self) -> bool:
         """Whether the fit is so large that a Dask worker should get only the points near its places."""
-        return self.patches is not None or len(self.estimator.sample) > FEW_POINTS
+        return self.block is None and (self.patches is not None or len(self.estimator.sample) > FEW_POINTS)
 
     def warm_up(self) -> None:
         """Predict at one point and far outside, so that everything computed on first use now exists."""
@@ -121,7 +152,15 @@ class Predictor:
             return self
         fitted = self.patches.fitted(sample)
         intervals = self.intervals and self.intervals.for_part(fitted)
-        return replace(self, estimator=fitted, intervals=intervals, patches=None, is_thinned=part.is_thinned)
+        second = self.second_intervals and self.second_intervals.for_part(fitted)
+        return replace(
+            self,
+            estimator=fitted,
+            intervals=intervals,
+            second_intervals=second,
+            patches=None,
+            is_thinned=part.is_thinned,
+        )
 
     def tile(self, area: MapArea, window: Window, inside: Flags) -> Tile:
         """Predict one window of the map. `inside` marks the cells that the area covers; others get NaN."""
@@ -138,8 +177,60 @@ class Predictor:
             inside &= ~kept
         if inside.any():
             cells = CellSites.of(Lattice(columns, rows), inside, grid, self.crs, self.frame, self.covariates)
-            self.fill(values, cells)
+            self._fill_map(values, cells)
         return Tile(window, dict(zip(self.layers, values.reshape(-1, len(rows), len(columns)), strict=True)))
+
+    def _fill_map(self, values: Floats, cells: CellSites) -> None:
+        """Fill `values` as `fill` does, but with any means over blocks and chances of exceedance."""
+        self.fill(values, cells)
+        by_level = [(self.for_run("", self.extras), values)]
+        if self.second_intervals is not None:
+            second = replace(self.for_run(""), intervals=self.second_intervals)
+            by_level.append((second, np.full((len(LAYERS), values.shape[1]), np.nan)))
+            second.fill(by_level[1][1], cells)
+        if self.block is not None and cells.inside.any():
+            self._average_over_blocks(self.block, cells, by_level)
+        if self.threshold is not None:
+            bounds = {
+                each.intervals.options.level: layers[1:3] for each, layers in by_level if each.intervals
+            }
+            values[self.layers.index(EXCEEDANCE)] = self.limits.chance_above(
+                self.threshold, chance_above(self.threshold, bounds)
+            )
+
+    def _average_over_blocks(
+        self, size: float, cells: CellSites, by_level: list[tuple[Predictor, Floats]]
+    ) -> None:
+        """Replace each predictor's results at the cells' centres by the means over their blocks."""
+        nodes = [
+            CellSites.of(lattice, cells.inside, cells.grid, self.crs, self.frame, self.covariates)
+            for lattice in node_lattices(cells.centres, size, cells.grid)
+        ]
+        weights = node_weights(nodes)
+        has_mean = np.asarray(weights.any(axis=1))
+        kriging = self.block_kriging
+        shares = None if kriging is None else block_shares(kriging, cells, nodes, weights, has_mean)
+        for predictor, values in by_level:
+            plain = predictor.for_run("")
+            averages = np.zeros((len(plain.layers), len(weights)))
+            for node, weight in zip(nodes, weights.T, strict=True):
+                at_node = np.zeros_like(averages)
+                plain.fill(
+                    at_node, replace(node, sites=replace(node.sites))
+                )  # The copy takes the cache with it.
+                averages += weight * at_node
+            means = averages if shares is None else narrowed_to_mean(averages, shares)
+            values[: len(means), has_mean] = means[:, has_mean]
+
+    def mean_over(self, nodes: Sites, weights: Floats) -> Floats:
+        """Return each layer's value for the mean over one area. The predictor must come from `for_means`."""
+        if not len(nodes):
+            return np.full(len(self.layers), np.nan)
+        everywhere = np.ones(len(nodes), dtype=bool)
+        averages = self.evaluate(nodes, everywhere, partial(self.frame.unplace, nodes.coordinates)) @ weights
+        if self.block_kriging is None:
+            return averages
+        return narrowed_to_mean(averages, self.block_kriging.shares(nodes, weights[None])[0])
 
     def fill(self, values: Floats, cells: CellSites) -> None:
         """Fill `values`, which has a row for each layer, at those of the cells that are inside the map."""
@@ -205,6 +296,7 @@ class Predictor:
             return frame_gradient_on_ground(rise, *places(), self.crs, self.frame)
 
         extras = extra_layers(self.extras, self.estimator, sites, on_ground) | {EXTRAPOLATION: extrapolated}
+        extras[EXCEEDANCE] = np.full(len(sites), np.nan)  # It follows from the finished bounds.
         return np.array(layers + [extras[name] for name in self.extras])
 
 

@@ -50,7 +50,7 @@ class CellSites:
     ) -> CellSites:
         """Read the covariates at the cells. A cell that lacks one is no longer inside."""
         cells = Sites.lattice(centres.x, centres.y)
-        is_planar = frame.projection is None and same_crs(grid.crs, fitted_crs)
+        is_planar = frame.is_planar and same_crs(grid.crs, fitted_crs)
         # On a lattice methods can use separable formulas, but they compute all its cells.
         if is_planar and inside.mean() > 0.25:
             if covariates:

@@ -456,6 +456,11 @@ class Kriging(Estimator):
         freedom = len(self.sample) - self._state.choice.trend.size if self.sill is None else np.inf
         return KrigingInterval(self, self._state, options, freedom)
 
+    @property
+    def solver(self) -> Solver:
+        """The solver of this fit's kriging equations."""
+        return self._state.solver
+
     def simulator(self) -> KrigingSimulator:
         """Return the simulator that draws surfaces from this fit."""
         choice = self._state.choice

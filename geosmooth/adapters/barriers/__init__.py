@@ -1,0 +1,1 @@
+"""Outlines and barriers that distances must go round."""

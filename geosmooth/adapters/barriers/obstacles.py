@@ -1,0 +1,125 @@
+"""Reading the outline that distances stay within, and the barriers that they go round."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geosmooth.adapters.areas.mask import polygon_parts, polygons_in_crs
+from geosmooth.adapters.files import source_paths
+from geosmooth.adapters.geometry.crs import Floats, crs_label
+from geosmooth.adapters.geometry.datums import datum_warnings
+from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.tables.reading import read_table
+from geosmooth.adapters.tables.table import Table
+from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError
+from geosmooth.options.reading import ShapeChoice
+
+Shapes = NDArray[np.object_]
+MOST_VERTICES = 2_000_000
+# In diagonals of the points' extent: how far ashore a point may lie, and how far out barriers count.
+_FARTHEST_ASHORE, _REACH_OF_BARRIERS = 0.05, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    """The outline and the barriers, in the CRS of the points.
+
+    `outline` is the area that paths stay within, or None for no limit. `land` is the union of the barriers
+    that are polygons, and `lines` holds the others. A point may lie `tolerance` outside the water.
+    `arguments` are the options as Python source.
+    """
+
+    outline: shapely.Geometry | None
+    land: shapely.Geometry
+    lines: Shapes
+    tolerance: float
+    files: tuple[Path, ...]
+    warnings: tuple[GeosmoothWarning, ...]
+    arguments: tuple[str, ...]
+
+    @classmethod
+    def read(cls, choice: ShapeChoice, x: Floats, y: Floats, crs: CRS | None, rules: Rules) -> Obstacles:
+        """Read the layers around the points at `x` and `y`."""
+        near = Extent.of(x, y, crs)
+        diagonal, warnings = float(np.hypot(near.width, near.height)), list[GeosmoothWarning]()
+        outline, land, lines = None, shapely.Polygon(), np.empty(0, dtype=object)
+        if choice.within is not None:
+            polygons = polygon_parts(_read(choice.within, "within", crs, near, rules, warnings))
+            if not len(polygons):
+                raise InputError(
+                    "`within` holds no polygons. Give the lake's or the valley's outline as a polygon."
+                )
+            outline = shapely.union_all(polygons)
+        if choice.barriers is not None:
+            shapes = _read(choice.barriers, "barriers", crs, near, rules, warnings)
+            if not (shapely.get_dimensions(shapes) > 0).any():
+                raise InputError("`barriers` holds no lines or polygons.")
+            surroundings = shapely.box(*near).buffer(_REACH_OF_BARRIERS * diagonal, join_style="mitre")
+            shapes = shapes[shapely.intersects(shapes, surroundings)]
+            land, lines = (
+                shapely.union_all([land, *polygon_parts(shapes)]),
+                shapes[shapely.get_dimensions(shapes) == 1],
+            )
+        files = source_paths(choice.within, choice.barriers)
+        return cls(
+            outline,
+            land,
+            lines,
+            _FARTHEST_ASHORE * diagonal,
+            files,
+            tuple(warnings),
+            tuple(choice.shape_arguments()),
+        )
+
+    def water_within(self, area: shapely.Geometry) -> shapely.Geometry:
+        """Return the part of an area that lies within the outline and off the land."""
+        return (area if self.outline is None else area.intersection(self.outline)).difference(self.land)
+
+    def distances_ashore(self, x: Floats, y: Floats) -> Floats:
+        """Return how far each place lies outside the water: zero within, infinity beyond the tolerance."""
+        distances, known = np.full(len(x), np.inf), np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+        if not len(known):
+            return distances
+        water = self.water_within(shapely.box(*Extent.of(x[known], y[known])).buffer(2 * self.tolerance))
+        shapely.prepare(water)
+        is_wet = shapely.intersects_xy(water, x[known], y[known])
+        distances[known[is_wet]] = 0
+        dry = shapely.points(x[known[~is_wet]], y[known[~is_wet]])
+        is_near = shapely.dwithin(water, dry, self.tolerance)
+        distances[known[~is_wet][is_near]] = shapely.length(shapely.shortest_line(water, dry[is_near]))
+        return distances
+
+
+def _read(
+    source: Any, option: str, crs: CRS | None, near: Extent, rules: Rules, warnings: list[GeosmoothWarning]
+) -> Shapes:
+    """Return the single valid shapes of a layer in `crs`, and add any warnings about it."""
+    if isinstance(source, shapely.Geometry):
+        table = Table(f"`{option}`", pd.DataFrame(index=[0]), np.array([source]), crs)
+    else:
+        table = read_table(source, option, None, "a file of its own", rules)
+    shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
+    if (count := int(shapely.get_num_coordinates(shapes).sum())) > MOST_VERTICES:
+        raise InputError(
+            f"{table.name} has {count:,} vertices, and `{option}` takes at most {MOST_VERTICES:,}. Clip it "
+            "to the "
+            "area of the map, or simplify it."
+        )
+    warnings += [*table.warnings, *datum_warnings(table.name, table.crs, crs, near)]
+    if table.crs is None and crs is not None and len(shapes):
+        warnings.append(CRSWarning(f"{table.name} has no CRS, and was taken to be in {crs_label(crs)}."))
+    # Repairing a polygon may leave stray lines, which are no barriers.
+    is_line = shapely.get_dimensions(shapes) == 1
+    parts = np.concatenate(
+        [polygon_parts(shapes[~is_line]), shapely.get_parts(shapely.force_2d(shapes[is_line]))]
+    )
+    return polygons_in_crs(parts[~shapely.is_empty(parts)], table.crs, crs, near)

@@ -1,0 +1,1 @@
+"""Means over areas, with their errors."""

@@ -1,0 +1,129 @@
+"""How much smaller the error of an area's mean is than the errors at its points, by block kriging.
+
+An area is represented by weighted nodes. Its `share` is the standard error of the weighted mean, divided by
+the weighted mean of the standard errors at the nodes. That ratio depends only on how the errors are
+correlated, so it also serves an average of several models, or a transformed one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
+
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance import dense_matrices, matrices
+from geosmooth.engine.covariance.line_errors import line_blocks
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.methods.kriging.estimator import Kriging
+from geosmooth.engine.methods.kriging.exact import covariance_among, lower_factor
+from geosmooth.engine.methods.kriging.solver import Solver
+from geosmooth.engine.numerics.least_squares import quadratic_form
+
+_MOST_TO_USE_ALL = 200  # With more locations, only those near the areas are used.
+_NEAREST, _NODES_SEARCHED = 48, 256
+_MOST_LOCATIONS = 2000  # If more lie near the areas, an even subset stands for them.
+
+
+@dataclass(frozen=True, eq=False)
+class BlockKriging:
+    """The kriging equations that say how a fit's errors are correlated."""
+
+    solver: Solver
+
+    @classmethod
+    def of(cls, fitted: Estimator) -> BlockKriging:
+        """Take the fit's main kriging model. If it has none, fit one to its values."""
+        inner = fitted
+        while (deeper := inner.main_member().unwrapped()) is not inner:
+            inner = deeper
+        if not isinstance(inner, Kriging):
+            inner = Kriging(degree=0, covariate_degree=0).fit_sample(
+                inner.sample.with_values(inner.detrended_values())
+            )
+        return cls(inner.solver)
+
+    def shares(self, nodes: Sites, weights: Floats) -> Floats:
+        """Return the share of each of some areas that lie close together.
+
+        `weights` has a row for each area, which adds up to 1. `nodes` holds the areas' nodes, row after row.
+        """
+        model, observations = self.solver.model, self.solver.observations
+        targets = observations.targets(model, nodes)
+        rows, counts = self._locations_near(nodes)
+        points = model.whiten(observations.locations.centred[rows])
+        factor = self._factor(rows, points, counts)
+        cross = solve_triangular(
+            factor, _covariances(model, points, targets).T, lower=True, check_finite=False
+        ).T
+        design = solve_triangular(factor, self.solver.trend.design[rows], lower=True, check_finite=False)
+        # A constant is estimated from the locations in use, and any longer trend from all.
+        is_constant = design.shape[1] == 1
+        of_coefficients = 1 / (design.T @ design) if is_constant else self.solver.regression.covariance
+        trend_left = self._trend_at(nodes) - cross @ design
+
+        def reduction(cross: Floats, trend_left: Floats) -> Floats:
+            return np.asarray(
+                np.einsum("ij,ij->i", cross, cross) - quadratic_form(trend_left, of_coefficients)
+            )
+
+        def means(columns: Floats) -> Floats:
+            return np.asarray((weights[:, None, :] @ columns.reshape(*weights.shape, -1))[:, 0])
+
+        at_nodes = np.sqrt(np.maximum(model.sill - reduction(cross, trend_left), 0))
+        by_area = zip(targets.reshape(*weights.shape, -1), weights, strict=True)
+        within = np.array([own @ _covariances(model, places, places) @ own for places, own in by_area])
+        of_mean = np.sqrt(np.maximum(within - reduction(means(cross), means(trend_left)), 0))
+        return share_of(of_mean, means(at_nodes)[:, 0])
+
+    def _trend_at(self, nodes: Sites) -> Floats:
+        """Return the trend's columns. A model within a learnt effect was not given the nodes' covariates."""
+        own = self.solver.observations.sites.covariates
+        if own.shape[1] != nodes.covariates.shape[1]:
+            nodes = Sites.scattered(nodes.coordinates, np.tile(own.mean(axis=0), (len(nodes), 1)))
+        return self.solver.trend.at(nodes)
+
+    def _locations_near(self, nodes: Sites) -> tuple[Indices, Floats]:
+        """Return the locations to krige from, and the number of measurements that each stands for."""
+        observations = self.solver.observations
+        rows = np.arange(len(observations))
+        if len(rows) > _MOST_TO_USE_ALL:
+            tree, places = observations.locations.tree, nodes.coordinates - observations.locations.centre
+            searched = places[np.random.default_rng(0).permutation(len(places))[:_NODES_SEARCHED]]
+            nearest = tree.query(searched, _NEAREST)[1]
+            # Where the locations are denser than the searched nodes, those between the nodes count too.
+            reach = KDTree(searched).query(places)[0].max()
+            between = np.concatenate(tree.query_ball_point(searched, reach)).astype(np.intp)
+            rows = np.union1d(nearest, between)
+        counts = observations.counts[rows]
+        if len(rows) <= _MOST_LOCATIONS:
+            return rows, counts
+        kept = np.sort(np.argsort(observations.ranks[rows])[:_MOST_LOCATIONS])
+        return rows[kept], counts[kept] * counts.sum() / counts[kept].sum()
+
+    def _factor(self, rows: Indices, points: Floats, counts: Floats) -> Floats:
+        """Return the lower Cholesky factor of the covariance among the locations `rows`."""
+        model, observations = self.solver.model, self.solver.observations
+        matrix = covariance_among(model, points, model.noise(counts))
+        if model.line_sill:
+            places, lines = observations.locations.centred[rows], observations.line_numbers[rows]
+            for on_line, covariance, _ in line_blocks(model, places, lines):
+                matrix[np.ix_(on_line, on_line)] += np.tril(covariance)
+        return lower_factor(matrix, model.sill + model.measurement_variance)
+
+
+def share_of(of_mean: Floats, at_nodes: Floats) -> Floats:
+    """Divide the standard errors of means by the mean standard errors at their nodes."""
+    return np.minimum(np.divide(of_mean, at_nodes, out=np.ones_like(of_mean), where=at_nodes > 0), 1)
+
+
+def _covariances(model: CovarianceModel, points: Floats, targets: Floats) -> Floats:
+    """Return the covariances between whitened places, with a row for each target."""
+    by_axis = np.ascontiguousarray(points.T)
+    if dense_matrices.suits(model, len(points)) and len(targets) > _NODES_SEARCHED:
+        return dense_matrices.cross_covariance(model, by_axis, targets)
+    return matrices.cross_covariance(model.lookup, by_axis, np.ascontiguousarray(targets))

@@ -1,0 +1,35 @@
+"""The mean over an area, and its interval, from the results at the area's nodes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geosmooth.engine.core.arrays import Floats
+
+_NODES_ALONG_A_BLOCK = 4
+
+
+def block_nodes() -> tuple[Floats, Floats, Floats]:
+    """Return x, y and the weights of Gauss-Legendre nodes in the unit square around the origin."""
+    places, weights = np.polynomial.legendre.leggauss(_NODES_ALONG_A_BLOCK)
+    x, y = np.meshgrid(places / 2, places / 2)
+    return x.ravel(), y.ravel(), np.outer(weights / 2, weights / 2).ravel()
+
+
+def narrowed_to_mean(averages: Floats, shares: Floats) -> Floats:
+    """Return the prediction, bounds and standard error of means, from their `averages` over the nodes.
+
+    The width shrinks by the `shares` of `BlockKriging`. Any skew shrinks by their squares, since a mean of
+    many skewed errors is nearly symmetric.
+    """
+    prediction, lower, upper, std_error = averages
+    middle = prediction + shares**2 * ((upper + lower) / 2 - prediction)
+    margin = shares * (upper - lower) / 2
+    return np.array(
+        [
+            prediction,
+            np.clip(middle - margin, lower, prediction),
+            np.clip(middle + margin, prediction, upper),
+            shares * std_error,
+        ]
+    )

@@ -1,0 +1,83 @@
+"""Giving a survey the distances that stay within an outline and go round barriers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosmooth.adapters.barriers.obstacles import Obstacles
+from geosmooth.adapters.barriers.waters import Waters
+from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.barriers.paths import Network
+from geosmooth.engine.barriers.shore import Shore
+from geosmooth.engine.barriers.unfolding import Unfolding
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.execution import report
+from geosmooth.errors import DataWarning, InputError
+from geosmooth.options.reading import ShapeChoice
+from geosmooth.workflows.execution.resources import using_resources
+
+_STAGE = "Finding the paths round the barriers"
+
+
+def with_barriers(survey: Survey, choice: ShapeChoice) -> Survey:
+    """Return the survey with the frame of its obstacles, without the points that lie far ashore."""
+    if not choice.has_obstacles:
+        return survey
+    if survey.is_sampled:
+        raise InputError(
+            f"{survey.points.table.name} has too many cells for `within` or `barriers`. Cut it smaller."
+        )
+    report(_STAGE, 0.0)
+    obstacles = Obstacles.read(choice, survey.x, survey.y, survey.points.crs, survey.reading.rules)
+    ashore = obstacles.distances_ashore(survey.x, survey.y)
+    survey = _without_far_points(survey, ashore)
+    waters = Waters.around(obstacles, Extent.of(survey.x, survey.y, survey.points.crs), survey.frame)
+    shore = Shore.of(waters.rings, waters.spacing)
+    network = Network.of(waters.nodes, waters.rings, waters.shore_spacing, shore)
+    with using_resources(None, None, by_tile=True):  # The matrices are too small for several threads.
+        unfolding = Unfolding.of(network, shore, survey.frame.place(survey.x, survey.y))
+    notes = []
+    if count := int((np.isfinite(ashore) & (ashore > 0)).sum()):
+        notes.append(
+            f"Points a little outside the mapped area count as lying at its nearest edge: {count:,}."
+        )
+    if waters.islets:
+        notes.append(f"Paths cross the islets that are too small to matter: {waters.islets:,}.")
+    if unfolding is None:
+        notes.append("No obstacle is in the way, so distances are straight.")
+    elif count := len(np.unique(network.part_of[unfolding.is_cut_off])):
+        notes.append(
+            f"Ponds and other parts that no path joins to any point get the general level: {count:,}."
+        )
+    points = survey.points
+    for note in notes:
+        points = points.noted(note)
+    report(_STAGE, 1.0)
+    return replace(
+        survey,
+        points=points,
+        frame=survey.frame if unfolding is None else survey.frame.unfolded_by(unfolding),
+        obstacles=obstacles,
+        files=survey.files + obstacles.files,
+        warnings=survey.warnings + obstacles.warnings,
+    )
+
+
+def _without_far_points(survey: Survey, ashore: Floats) -> Survey:
+    is_near, outside = np.isfinite(ashore), np.count_nonzero(ashore)
+    far = int((~is_near).sum())
+    if not far:
+        return survey
+    if 2 * outside > len(ashore):
+        raise InputError(
+            f"{outside:,} of the {len(ashore):,} points lie outside `within`, or inside `barriers`. Check "
+            "the "
+            "layer's CRS. Give the water as `within`, and the land as `barriers`."
+        )
+    warning = DataWarning(
+        f"Left out the points that lie far outside `within`, or inside `barriers`: {far:,}."
+    )
+    return replace(survey.only(np.flatnonzero(is_near), "ashore"), warnings=(*survey.warnings, warning))
