@@ -2,22 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import METRES_PER_DEGREE, degrees_per_unit, is_geographic
 from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.engine.areas.block_kriging import BlockKriging
-from geosmooth.engine.areas.means import block_nodes
-from geosmooth.engine.core.arrays import Flags, Floats, members_of
+from geosmooth.engine.areas.means import block_nodes, narrowed_to_mean
+from geosmooth.engine.core.arrays import Floats, members_of
 from geosmooth.engine.core.sites import Lattice, Sites
 from geosmooth.workflows.predict.sites import CellSites
 
 _CELLS_ALONG_A_GROUP = 16  # The blocks of so many cells each way share their kriging equations.
 
 
-def node_lattices(centres: Lattice, size: float, grid: Grid) -> Iterator[Lattice]:
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The blocks of one window: its cells as shifted to each of the `nodes`, and each cell's `weights`.
+
+    `shares` are those of `BlockKriging`, or None for a map without an interval.
+    """
+
+    nodes: Sequence[CellSites]
+    weights: Floats
+    shares: Floats | None
+
+    @classmethod
+    def around(
+        cls,
+        cells: CellSites,
+        size: float,
+        place: Callable[[Lattice], CellSites],
+        kriging: BlockKriging | None,
+    ) -> Blocks:
+        """Lay out the blocks of this side. `place` gives the sites of shifted cells."""
+        nodes = [place(lattice) for lattice in _node_lattices(cells.centres, size, cells.grid)]
+        weights = _node_weights(nodes)
+        return cls(nodes, weights, None if kriging is None else _shares(kriging, cells, nodes, weights))
+
+    def average(self, fill: Callable[[Floats, CellSites], None], values: Floats) -> None:
+        """Set `values`, which has a row for each layer, to the means of what `fill` predicts at the nodes."""
+        averages = np.zeros(values.shape)
+        for node, weight in zip(self.nodes, self.weights.T, strict=True):
+            at_node = np.zeros(values.shape)
+            fill(at_node, replace(node, sites=replace(node.sites)))  # The copy takes its cache with it.
+            averages += weight * at_node
+        means = averages if self.shares is None else narrowed_to_mean(averages, self.shares)
+        np.copyto(values, means, where=self.weights.any(axis=1))
+
+
+def _node_lattices(centres: Lattice, size: float, grid: Grid) -> Iterator[Lattice]:
     """Yield the cells' centres, shifted to each node of their blocks. `size` is in metres for lon/lat."""
     width = height = size
     if grid.crs is not None and is_geographic(grid.crs):
@@ -28,16 +64,14 @@ def node_lattices(centres: Lattice, size: float, grid: Grid) -> Iterator[Lattice
         yield Lattice(centres.x + x * width, centres.y + y * height)
 
 
-def node_weights(nodes: Sequence[CellSites]) -> Floats:
+def _node_weights(nodes: Sequence[CellSites]) -> Floats:
     """Return a row of weights for each cell. A node that lacks a covariate has none."""
     weights = np.column_stack([each.inside for each in nodes]) * block_nodes()[2]
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
 
 
-def block_shares(
-    kriging: BlockKriging, centres: CellSites, nodes: Sequence[CellSites], weights: Floats, wanted: Flags
-) -> Floats:
-    """Return the share of `BlockKriging` for each cell that is `wanted`, and 1 for the others."""
+def _shares(kriging: BlockKriging, centres: CellSites, nodes: Sequence[CellSites], weights: Floats) -> Floats:
+    """Return the share of each cell's block, or 1 for a cell without a block."""
     at_centres = centres.inside_sites
     position = np.cumsum(centres.inside) - 1
     coordinates = np.repeat(at_centres.coordinates[:, None], len(nodes), axis=1)
@@ -46,9 +80,9 @@ def block_shares(
         sites = node.inside_sites
         coordinates[position[node.inside], number] = sites.coordinates
         covariates[position[node.inside], number] = sites.covariates
-    cells, width = np.flatnonzero(wanted), len(centres.centres.x)
+    cells, width = np.flatnonzero(weights.any(axis=1)), len(centres.centres.x)
     groups = cells // width // _CELLS_ALONG_A_GROUP * width + cells % width // _CELLS_ALONG_A_GROUP
-    shares = np.ones(len(wanted))
+    shares = np.ones(len(weights))
     for members in members_of(np.unique(groups, return_inverse=True)[1]):
         group = cells[members]
         rows = position[group]

@@ -29,7 +29,7 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.uncertainty.exceedance import chance_above, second_level
 from geosmooth.engine.validation.cross_validation import HeldOut
 from geosmooth.errors import InputError, ParameterError
-from geosmooth.workflows.predict.blocks import block_shares, node_lattices, node_weights
+from geosmooth.workflows.predict.blocks import Blocks
 from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION, extra_layers
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
@@ -182,45 +182,34 @@ class Predictor:
 
     def _fill_map(self, values: Floats, cells: CellSites) -> None:
         """Fill `values` as `fill` does, but with any means over blocks and chances of exceedance."""
-        self.fill(values, cells)
-        by_level = [(self.for_run("", self.extras), values)]
-        if self.second_intervals is not None:
-            second = replace(self.for_run(""), intervals=self.second_intervals)
-            by_level.append((second, np.full((len(LAYERS), values.shape[1]), np.nan)))
-            second.fill(by_level[1][1], cells)
+        blocks = None
         if self.block is not None and cells.inside.any():
-            self._average_over_blocks(self.block, cells, by_level)
-        if self.threshold is not None:
-            bounds = {
-                each.intervals.options.level: layers[1:3] for each, layers in by_level if each.intervals
-            }
-            values[self.layers.index(EXCEEDANCE)] = self.limits.chance_above(
-                self.threshold, chance_above(self.threshold, bounds)
+            place = partial(
+                CellSites.of,
+                inside=cells.inside,
+                grid=cells.grid,
+                fitted_crs=self.crs,
+                frame=self.frame,
+                covariates=self.covariates,
             )
+            blocks = Blocks.around(cells, self.block, place, self.block_kriging)
+        self._fill_cells_or_blocks(values, cells, blocks)
+        if self.threshold is not None and self.intervals and self.second_intervals:
+            others = np.full((len(LAYERS), values.shape[1]), np.nan)
+            second = replace(self.for_run(""), intervals=self.second_intervals)
+            second._fill_cells_or_blocks(others, cells, blocks)  # noqa: SLF001
+            bounds = {
+                self.intervals.options.level: values[1:3],
+                self.second_intervals.options.level: others[1:3],
+            }
+            chances = chance_above(self.threshold, bounds)
+            values[self.layers.index(EXCEEDANCE)] = self.limits.chance_above(self.threshold, chances)
 
-    def _average_over_blocks(
-        self, size: float, cells: CellSites, by_level: list[tuple[Predictor, Floats]]
-    ) -> None:
-        """Replace each predictor's results at the cells' centres by the means over their blocks."""
-        nodes = [
-            CellSites.of(lattice, cells.inside, cells.grid, self.crs, self.frame, self.covariates)
-            for lattice in node_lattices(cells.centres, size, cells.grid)
-        ]
-        weights = node_weights(nodes)
-        has_mean = np.asarray(weights.any(axis=1))
-        kriging = self.block_kriging
-        shares = None if kriging is None else block_shares(kriging, cells, nodes, weights, has_mean)
-        for predictor, values in by_level:
-            plain = predictor.for_run("")
-            averages = np.zeros((len(plain.layers), len(weights)))
-            for node, weight in zip(nodes, weights.T, strict=True):
-                at_node = np.zeros_like(averages)
-                plain.fill(
-                    at_node, replace(node, sites=replace(node.sites))
-                )  # The copy takes the cache with it.
-                averages += weight * at_node
-            means = averages if shares is None else narrowed_to_mean(averages, shares)
-            values[: len(means), has_mean] = means[:, has_mean]
+    def _fill_cells_or_blocks(self, values: Floats, cells: CellSites, blocks: Blocks | None) -> None:
+        self.fill(values, cells)  # With blocks, this still gives the fallbacks and the further layers.
+        if blocks is not None:
+            plain = self.for_run("")
+            blocks.average(plain.fill, values[: len(plain.layers)])
 
     def mean_over(self, nodes: Sites, weights: Floats) -> Floats:
         """Return each layer's value for the mean over one area. The predictor must come from `for_means`."""
