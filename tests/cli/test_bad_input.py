@@ -50,7 +50,10 @@ def folder(tmp_path_factory):
         ("map good.csv --value v --cell-size 0.0001", "--max-cells"),
         ("map good.csv --value v --out good.csv/maps", "good.csv is a file"),
         ("predict good.csv --value v --at good.csv --out out.doc", "End --out with one of .csv"),
-        ("predict good.csv --value v --at fields.gpkg --method idw --out out.csv", "mean over a polygon needs"),
+        (
+            "predict good.csv --value v --at fields.gpkg --method idw --out out.csv",
+            "mean over a polygon needs",
+        ),
         ("predict good.csv --value v --at degrees.csv --out out.csv", "no CRS to convert them to.*--crs"),
     ],
 )

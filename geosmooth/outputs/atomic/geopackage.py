@@ -5,9 +5,6 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
-
 from geosmooth.system.gdal_paths import readable_by_gdal
 
 _QGIS_STYLES = "layer_styles"  # The table in which QGIS saves styles. It is not counted as a layer.
@@ -20,6 +17,10 @@ def geopackage_layers(path: Path) -> list[str]:
     """
     if path.suffix.lower() != ".gpkg" or not path.is_file():
         return []
+    # Imported here because pyogrio is slow to load, and few destinations hold a GeoPackage.
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # The class of GDAL's own warnings.
