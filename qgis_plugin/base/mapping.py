@@ -86,8 +86,7 @@ class MapAlgorithm(FittingAlgorithm):
         "<b>Residuals</b> shows how well each point is predicted when it is left out: red points measured "
         "more than predicted, and blue ones less. Check those marked as outlier for slips in the data.",
         "The log gives the typical error, in the unit of your values. "
-        "The <b>report</b>, in the Results Viewer, "
-        "says more.",
+        "The <b>report</b>, in the Results Viewer, says more.",
     )
 
     @property

@@ -163,3 +163,14 @@ def test_too_detailed_an_outline_is_refused():
     outline = shapely.segmentize(LAKE, LAKE.length / obstacles.MOST_VERTICES)
     with pytest.raises(InputError, match="takes at most 2,000,000"):
         geosmooth.fit(stations(), "v", crs=UTM, within=outline)
+
+
+def test_damaged_features_are_named(tmp_path):
+    path, square = tmp_path / "lake.geojson", "[-106, 35], [-104, 35], [-104, 37], [-106, 37]"
+    path.write_text(f'{{"type": "Polygon", "coordinates": [[{square}]]}}')
+    with pytest.raises(InputError, match=r"Cannot read the geometry of lake\.geojson.*closed"):
+        geosmooth.fit(stations(), "v", crs=UTM, within=path)
+    with pytest.warns(geosmooth.DataWarning, match="that have no line or polygon: 1"):
+        geosmooth.fit(
+            stations(), "v", crs=UTM, method=GIVEN, barriers=gpd.GeoDataFrame(geometry=[FAULT, None], crs=UTM)
+        )

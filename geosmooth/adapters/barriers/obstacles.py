@@ -20,7 +20,7 @@ from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.reading import read_table
 from geosmooth.adapters.tables.table import Table
-from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError
+from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 from geosmooth.options.reading import ShapeChoice
 
 Shapes = NDArray[np.object_]
@@ -111,10 +111,13 @@ def _read(
     if (count := int(shapely.get_num_coordinates(shapes).sum())) > MOST_VERTICES:
         raise InputError(
             f"{table.name} has {count:,} vertices, and `{option}` takes at most {MOST_VERTICES:,}. Clip it "
-            "to the "
-            "area of the map, or simplify it."
+            "to the area of the map, or simplify it."
         )
     warnings += [*table.warnings, *datum_warnings(table.name, table.crs, crs, near)]
+    if unusable := int((shapely.get_dimensions(shapes) < 1).sum()):
+        warnings.append(
+            DataWarning(f"Left out the features of {table.name} that have no line or polygon: {unusable:,}.")
+        )
     if table.crs is None and crs is not None and len(shapes):
         warnings.append(CRSWarning(f"{table.name} has no CRS, and was taken to be in {crs_label(crs)}."))
     # Repairing a polygon may leave stray lines, which are no barriers.

@@ -47,8 +47,7 @@ class Waters:
         if frame.dimensions != 2:
             raise InputError(
                 "`within` and `barriers` need a flat map, and these longitudes and latitudes span a "
-                "continent. "
-                "Convert the points to a projected CRS."
+                "continent. Convert the points to a projected CRS."
             )
         diagonal = float(np.hypot(extent.width, extent.height))
         margin = diagonal * (_MARGIN if obstacles.outline is None else _MARGIN_IN_AN_OUTLINE)

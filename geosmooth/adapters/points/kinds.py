@@ -49,8 +49,7 @@ def read_directions(points: Points, name: str | None, options: PointOptions) -> 
         row = int(is_beyond.argmax())
         raise InputError(
             f'"{values.name}" is {degrees[row]:.10g} in {points.table.where(row)} of {points.table.name}, '
-            "which is "
-            "no direction in degrees. If it means calm, variable or no data, give "
+            "which is no direction in degrees. If it means calm, variable or no data, give "
             f"`missing={degrees[row]:.10g}`."
         )
     known = degrees[np.isfinite(degrees)]
@@ -94,8 +93,7 @@ def read_classes(points: Points, name: str | None, options: PointOptions) -> tup
     if len(names) > MOST_CLASSES:
         raise InputError(
             f'"{column.name}" has {len(names):,} different values, and a map takes at most {MOST_CLASSES} '
-            "classes. "
-            "Merge some, or leave `kind` out if they are amounts."
+            "classes. Merge some, or leave `kind` out if they are amounts."
         )
     positions = pd.Index(names).get_indexer(list(labels.names))[labels.positions]
     return Values(str(column.name), np.where(positions < 0, np.nan, positions), may_hold_codes=False), names

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
-import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyogrio.raw import open_arrow, read
 
@@ -25,7 +24,7 @@ from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.arrow_fields import is_valid_text
 from geosmooth.adapters.tables.table import Origin, Table, rows_at_once
 from geosmooth.adapters.tables.text import GUESSED_ENCODING, guessed_encoding_warning
-from geosmooth.adapters.tables.wkb import from_arrow
+from geosmooth.adapters.tables.wkb import from_arrow, shapes_from_wkb
 from geosmooth.errors import DataWarning, InputError
 from geosmooth.system.gdal_paths import LINK_STEM, readable_by_gdal
 
@@ -183,7 +182,7 @@ def _read_whole(source: _Source, template: Table) -> Iterator[Table]:
     """
     shapes = source.call(read, columns=[])[2]
     (table,) = _read_with_arrow(source, template, math.inf, read_geometry=False)
-    yield replace(table, geometry=None if shapes is None else shapely.from_wkb(shapes))
+    yield replace(table, geometry=None if shapes is None else shapes_from_wkb(shapes, template.name))
 
 
 def _read_with_arrow(

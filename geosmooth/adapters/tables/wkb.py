@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
+from numpy.typing import NDArray
 
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.tables.arrow_fields import frame_of
@@ -31,10 +32,15 @@ def from_arrow(rows: pa.Table, geometry: str | None, template: Table) -> Table:
     cells = cells.storage if isinstance(cells, pa.ExtensionArray) else cells
     if (axes := _plain_points(cells)) is not None:
         return replace(table, axes=axes)
+    return replace(table, geometry=shapes_from_wkb(cells.to_numpy(zero_copy_only=False), template.name))
+
+
+def shapes_from_wkb(cells: NDArray[np.object_], name: str) -> NDArray[np.object_]:
+    """Decode the geometries of the layer `name`, or raise an error that says what is wrong with one."""
     try:
-        return replace(table, geometry=shapely.from_wkb(cells.to_numpy(zero_copy_only=False)))
+        return np.asarray(shapely.from_wkb(cells))
     except (shapely.errors.ShapelyError, NotImplementedError, TypeError) as error:
-        raise InputError(f"Cannot read the geometry of {template.name}: {error}. Export it again.") from error
+        raise InputError(f"Cannot read the geometry of {name}: {error}. Export it again.") from error
 
 
 def _plain_points(cells: pa.Array) -> Floats | None:

@@ -74,8 +74,7 @@ def _without_far_points(survey: Survey, ashore: Floats) -> Survey:
     if 2 * outside > len(ashore):
         raise InputError(
             f"{outside:,} of the {len(ashore):,} points lie outside `within`, or inside `barriers`. Check "
-            "the "
-            "layer's CRS. Give the water as `within`, and the land as `barriers`."
+            "the layer's CRS. Give the water as `within`, and the land as `barriers`."
         )
     warning = DataWarning(
         f"Left out the points that lie far outside `within`, or inside `barriers`: {far:,}."

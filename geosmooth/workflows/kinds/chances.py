@@ -82,8 +82,7 @@ class LeftOutChances:
             return []
         message = (
             f'The fit found no spatial structure in "{name}": its chances at left-out points are no better '
-            "than "
-            "the overall shares. The points may be too few or too far apart."
+            "than the overall shares. The points may be too few or too far apart."
         )
         return [FitWarning(message)]
 

@@ -110,8 +110,7 @@ class ClassMaps(KindMaps):
         commonest = max(each.points for each in self.summary.classes) / len(self.survey.values)
         return (
             f"The likeliest class was right at {self.scores.accuracy:.0%} of left-out points. Always "
-            "choosing the "
-            f"commonest would give {commonest:.0%}."
+            f"choosing the commonest would give {commonest:.0%}."
         )
 
     def _split(self, layers: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:

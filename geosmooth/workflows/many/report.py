@@ -144,8 +144,7 @@ def _by_station(summary: ManySummary, previews: Previews) -> Section:
         caption = (
             f"Persistently off: {len(off):,} of the stations. They read higher (+) or lower (-) than their "
             "neighbours predict, date after date. Check their instruments, coordinates and heights. The "
-            "cause "
-            "may also be real, such as a frost hollow."
+            "cause may also be real, such as a frost hollow."
         )
     preview = previews.of_offsets()
     errors = np.array([each.rmse for each in summary.stations[:MOST_POINTS]])

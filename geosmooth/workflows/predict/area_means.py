@@ -66,8 +66,7 @@ def part_warnings(covered: Floats) -> list[DataWarning]:
     count = int(((covered > 0) & (covered < _LEAST_COVERED)).sum())
     message = (
         f"{count:,} of the {len(covered):,} polygons lie partly outside the mapped area or a covariate "
-        "raster. "
-        "Their means are those of the remaining part."
+        "raster. Their means are those of the remaining part."
     )
     return [DataWarning(message)] if count else []
 
