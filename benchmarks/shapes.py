@@ -1,6 +1,6 @@
 """Run the benchmarks of barriers and of means over areas: `python -m benchmarks.shapes DATA [PART ...]`.
 
-The parts are horseshoe, waters, speed, vesper and polygons. docs/benchmarks.md describes them.
+The parts are horseshoe, waters, speed, vesper, polygons and effects. docs/benchmarks.md describes them.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rioxarray  # noqa: F401  It gives xarray its `rio`.
 import shapely
 import xarray as xr
 from scipy.spatial.distance import cdist
@@ -167,7 +168,33 @@ def polygons(_: Path) -> None:
         print(f"Polygon means, {name}: {np.mean(held):.3f} of {len(held)} held", flush=True)
 
 
-PARTS = {part.__name__: part for part in (horseshoe, waters, speed, vesper, polygons)}
+def effects(_: Path) -> None:
+    """The same for 16 squares, where a raster has a curved effect that the default must learn."""
+    cells = (np.indices((48, 48)).reshape(2, -1).T + 0.5) * 1000 / 48
+    distances = cdist(cells, cells)
+    of_field, of_raster = (np.linalg.cholesky(np.exp(-distances / length)) for length in (400, 100))
+    corners = [(x, y) for x in range(0, 1000, 250) for y in range(0, 1000, 250)]
+    squares = gpd.GeoDataFrame(geometry=[shapely.box(x, y, x + 250, y + 250) for x, y in corners], crs=CRS)
+    held = []
+    for seed in range(FIELDS):
+        generator = np.random.default_rng(seed)
+        raster, field = (each @ generator.standard_normal(len(cells)) for each in (of_raster, of_field))
+        field = field / 2 + np.sin(2 * raster) + raster / 2
+        rows = generator.permutation(len(cells))[:200]
+        table = pd.DataFrame(cells[rows], columns=["x", "y"]).assign(
+            v=field[rows] + generator.normal(0, 0.3, 200)
+        )
+        axes = {"y": cells[47::-1, 1], "x": cells[:48, 1]}
+        layer = xr.DataArray(raster.reshape(48, 48).T[::-1], axes).rio.write_crs(CRS)
+        means = geosmooth.fit(
+            table, "v", crs=CRS, covariate={"wetness": layer}, resampling="nearest"
+        ).predict(squares)
+        true = field.reshape(4, 12, 4, 12).mean(axis=(1, 3)).ravel()
+        held += list((means.lower <= true) & (true <= means.upper))
+    print(f"Polygon means, learnt effect: {np.mean(held):.3f} of {len(held)} held")
+
+
+PARTS = {part.__name__: part for part in (horseshoe, waters, speed, vesper, polygons, effects)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", geosmooth.GeosmoothWarning)

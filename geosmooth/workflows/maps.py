@@ -15,7 +15,7 @@ from pyproj import CRS
 from geosmooth._version import __version__
 from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea, MapSubject, choose_area
 from geosmooth.adapters.files import PathLike
-from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
+from geosmooth.adapters.geometry.crs import Floats, crs_label, is_geographic, reproject, wrap_longitudes
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.rasters.files import with_vrt_sources
@@ -41,11 +41,13 @@ from geosmooth.workflows.assess.report import (
 )
 from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogram
 from geosmooth.workflows.execution.resources import issue_warnings
+from geosmooth.workflows.predict.blocks import small_block_warnings
 from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAS
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
 from geosmooth.workflows.predict.plausibility import Extremes, MapCheck, precision_warnings
 from geosmooth.workflows.predict.predictor import LAYERS, Predictor
 from geosmooth.workflows.predict.targets import predicted_columns, target_layer
+from geosmooth.workflows.predict.threshold_check import threshold_warnings
 from geosmooth.workflows.predict.tiling import map_tiles
 from geosmooth.workflows.summary import Described, GridUsed, IntervalUsed, Summary
 
@@ -140,19 +142,24 @@ class Maps:
                 f"`{added[0].replace(EXCEEDANCE, 'threshold')}`."
             )
         predictor, notes = self.predictor.for_run("cells", extras), self.summary.approximations
+        warnings: list[GeosmoothWarning] = []
         if block is not None:
             predictor = replace(predictor.for_means("`block`"), block=float(block))
+            side = f"{block:g} m" if is_geographic(area.grid.crs) else f"{block:g}"
             notes += (
-                f"Each cell holds the mean over a block of side {block:g}, with a confidence "
-                "interval for that mean. The scores are for points.",
+                f"Each cell holds the mean over a block of side {side}, with a confidence interval for that "
+                "mean. The scores are for points.",
             )
+            warnings += small_block_warnings(block, area.grid)
         if threshold is not None:
             predictor = predictor.with_threshold(float(threshold))
-            notes += (
-                f"The exceedance is the chance of a value above {threshold:.10g}, by the "
-                f"{_interval_of(predictor)}.",
-            )
-        return replace(self, predictor=predictor, summary=replace(self.summary, approximations=notes))
+            interval = _interval_of(predictor)
+            notes += (f"The exceedance is the chance of a value above {threshold:.10g}, by the {interval}.",)
+            warnings += threshold_warnings(predictor)
+        summary = replace(
+            self.summary, approximations=notes, warnings=self.summary.warnings + issue_warnings(warnings)
+        )
+        return replace(self, predictor=predictor, summary=summary)
 
     @property
     def _mapped_interval(self) -> IntervalUsed | None:

@@ -174,3 +174,8 @@ def test_damaged_features_are_named(tmp_path):
         geosmooth.fit(
             stations(), "v", crs=UTM, method=GIVEN, barriers=gpd.GeoDataFrame(geometry=[FAULT, None], crs=UTM)
         )
+
+
+def test_a_barrier_that_misses_the_survey_gets_a_warning():
+    with pytest.warns(geosmooth.DataWarning, match="No barrier is in the way"):
+        geosmooth.fit(stations(), "v", crs=UTM, method=GIVEN, barriers=shapely.LineString([(0, 0), (1, 1)]))

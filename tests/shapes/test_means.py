@@ -234,3 +234,40 @@ def test_polygons_need_kriging_and_a_layer_of_their_own():
         geosmooth.fit(stations(), "v", crs=UTM, method="idw").predict(areas(NOTCHED))
     with pytest.raises(geosmooth.InputError, match=r"holds polygons, but .* is a Point"):
         geosmooth.fit(stations(), "v", crs=UTM, method=GIVEN).predict(areas(NOTCHED, shapely.Point(0, 0)))
+
+
+def test_chances_that_the_left_out_points_belie_get_a_warning(recwarn):
+    table = stations(200).assign(v=np.random.default_rng(3).lognormal(2, 1, 200) * (np.arange(200) % 3 == 0))
+    fit = geosmooth.fit(table, "v", crs=UTM, method="kriging", transform="sqrt")
+    fit.grid(**GRID, threshold=30)
+
+    assert not any("Do not trust" in str(each.message) for each in recwarn)
+    with pytest.warns(geosmooth.FitWarning, match="Do not trust the chances.* but 34% of the points"):
+        fit.grid(**GRID, threshold=0)
+
+
+def test_a_learnt_effects_error_averages_out_over_varied_ground(tmp_path):
+    wetness = np.random.default_rng(0).uniform(-2, 2, (100, 100))
+    table = stations(120)
+    table["v"] = np.sin(
+        2 * wetness[((4_001_000 - table.y) // 10).astype(int), ((table.x - 500_000) // 10).astype(int)]
+    )
+    table["v"] += np.random.default_rng(1).normal(0, 0.3, 120)
+    method = geosmooth.CovariateEffects(Kriging(), "forest")
+    fit = geosmooth.fit(
+        table,
+        "v",
+        crs=UTM,
+        method=method,
+        covariate={"wetness": write_raster(tmp_path / "w.tif", wetness)},
+        resampling="nearest",
+    )
+    with pytest.warns(geosmooth.DataWarning, match="1 of the 2 polygons lie partly.* 50% of"):
+        means = fit.predict(areas(shapely.box(0, 0, 1000, 1000), shapely.box(-100, 0, 100, 100)))
+
+    assert 0.5 < means.std_error[0] / (0.3 / np.sqrt(120)) < 2  # As for the mean of 120 noisy measurements.
+
+
+def test_a_block_in_the_wrong_unit_gets_a_warning():
+    with pytest.warns(geosmooth.DataWarning, match="less than a hundredth of a cell"):
+        geosmooth.fit(stations(), "v", crs=UTM, method=GIVEN).grid(**GRID, block=0.25)

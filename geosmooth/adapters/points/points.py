@@ -232,7 +232,9 @@ def _points_of(table: Table, options: PointOptions, like: Points | None = None) 
         return placed(_from_axes(table, table.axes), table.crs, options)
     if options.x is None and table.geometry is not None:
         is_areas = options.takes_polygons and (shapely.get_dimensions(table.geometry) == 2).any()
-        return placed(_from_polygons(table) if is_areas else _from_geometry(table), table.crs, options)
+        return placed(
+            _from_polygons(table) if is_areas else _from_geometry(table, options), table.crs, options
+        )
     names = _coordinate_names(table, options, requested_crs, like)
     positions = [
         table.position(name, f"`{options.prefix}{axis}`") for name, axis in zip(names, "xy", strict=True)
@@ -369,15 +371,16 @@ def _with_text_geometry(table: Table) -> Table:
     return replace(table, frame=table.frame.drop(columns=cells.name), geometry=geometry)
 
 
-def _from_geometry(table: Table) -> Points:
+def _from_geometry(table: Table, options: PointOptions) -> Points:
     geometry = np.asarray(table.geometry)
     kinds = shapely.get_type_id(geometry)
     filled = (kinds >= 0) & ~shapely.is_empty(geometry)
     multiple = filled & (kinds == shapely.GeometryType.MULTIPOINT)
     other = np.flatnonzero(filled & ~multiple & (kinds != shapely.GeometryType.POINT))
     if len(other):
+        wanted = "points or polygons" if options.takes_polygons else "points"
         raise InputError(
-            f"{table.name} must hold points, but {table.where(other[0])} is a "
+            f"{table.name} must hold {wanted}, but {table.where(other[0])} is a "
             f"{geometry[other[0]].geom_type}. Turn it into points first, such as its centroid or vertices."
         )
     has_z = bool(shapely.has_z(geometry).any())

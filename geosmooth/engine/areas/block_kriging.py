@@ -13,15 +13,18 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
+from geosmooth.engine.areas.effect_error import EffectError
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance import dense_matrices, matrices
 from geosmooth.engine.covariance.line_errors import line_blocks
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.methods.effects.estimator import CovariateEffects
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.kriging.exact import covariance_among, lower_factor
 from geosmooth.engine.methods.kriging.solver import Solver
+from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.numerics.least_squares import quadratic_form
 
 _MOST_TO_USE_ALL = 200  # With more locations, only those near the areas are used.
@@ -31,21 +34,23 @@ _MOST_LOCATIONS = 2000  # If more lie near the areas, an even subset stands for 
 
 @dataclass(frozen=True, eq=False)
 class BlockKriging:
-    """The kriging equations that say how a fit's errors are correlated."""
+    """The kriging equations that say how a fit's errors are correlated, and any learnt `effect`."""
 
     solver: Solver
+    effect: EffectError | None
 
     @classmethod
     def of(cls, fitted: Estimator) -> BlockKriging:
         """Take the fit's main kriging model. If it has none, fit one to its values."""
-        inner = fitted
-        while (deeper := inner.main_member().unwrapped()) is not inner:
-            inner = deeper
+        inner, effect = fitted.main_member(), None
+        while isinstance(inner, Wrapper):
+            effect = EffectError(inner) if isinstance(inner, CovariateEffects) else effect
+            inner = inner.estimator_.main_member()
         if not isinstance(inner, Kriging):
             inner = Kriging(degree=0, covariate_degree=0).fit_sample(
                 inner.sample.with_values(inner.detrended_values())
             )
-        return cls(inner.solver)
+        return cls(inner.solver, effect)
 
     def shares(self, nodes: Sites, weights: Floats) -> Floats:
         """Return the share of each of some areas that lie close together.
@@ -64,7 +69,7 @@ class BlockKriging:
         # A constant is estimated from the locations in use, and any longer trend from all.
         is_constant = design.shape[1] == 1
         of_coefficients = 1 / (design.T @ design) if is_constant else self.solver.regression.covariance
-        trend_left = self._trend_at(nodes) - cross @ design
+        trend_left = self.solver.trend.at(nodes) - cross @ design
 
         def reduction(cross: Floats, trend_left: Floats) -> Floats:
             return np.asarray(
@@ -74,18 +79,14 @@ class BlockKriging:
         def means(columns: Floats) -> Floats:
             return np.asarray((weights[:, None, :] @ columns.reshape(*weights.shape, -1))[:, 0])
 
-        at_nodes = np.sqrt(np.maximum(model.sill - reduction(cross, trend_left), 0))
+        at_nodes = np.maximum(model.sill - reduction(cross, trend_left), 0)
         by_area = zip(targets.reshape(*weights.shape, -1), weights, strict=True)
         within = np.array([own @ _covariances(model, places, places) @ own for places, own in by_area])
-        of_mean = np.sqrt(np.maximum(within - reduction(means(cross), means(trend_left)), 0))
-        return share_of(of_mean, means(at_nodes)[:, 0])
-
-    def _trend_at(self, nodes: Sites) -> Floats:
-        """Return the trend's columns. A model within a learnt effect was not given the nodes' covariates."""
-        own = self.solver.observations.sites.covariates
-        if own.shape[1] != nodes.covariates.shape[1]:
-            nodes = Sites.scattered(nodes.coordinates, np.tile(own.mean(axis=0), (len(nodes), 1)))
-        return self.solver.trend.at(nodes)
+        of_mean = np.maximum(within - reduction(means(cross), means(trend_left)), 0)
+        if self.effect is not None:
+            effect_at_nodes, effect_of_mean = self.effect.variances(nodes.covariates, weights)
+            at_nodes, of_mean = at_nodes + effect_at_nodes, of_mean + effect_of_mean
+        return share_of(np.sqrt(of_mean), means(np.sqrt(at_nodes))[:, 0])
 
     def _locations_near(self, nodes: Sites) -> tuple[Indices, Floats]:
         """Return the locations to krige from, and the number of measurements that each stands for."""

@@ -33,20 +33,32 @@ def with_barriers(survey: Survey, choice: ShapeChoice) -> Survey:
     report(_STAGE, 0.0)
     obstacles = Obstacles.read(choice, survey.x, survey.y, survey.points.crs, survey.reading.rules)
     ashore = obstacles.distances_ashore(survey.x, survey.y)
-    survey = _without_far_points(survey, ashore)
+    survey = _without_far_points(survey, ashore, obstacles)
     waters = Waters.around(obstacles, Extent.of(survey.x, survey.y, survey.points.crs), survey.frame)
     shore = Shore.of(waters.rings, waters.spacing)
     network = Network.of(waters.nodes, waters.rings, waters.shore_spacing, shore)
     with using_resources(None, None, by_tile=True):  # The matrices are too small for several threads.
         unfolding = Unfolding.of(network, shore, survey.frame.place(survey.x, survey.y))
-    notes = []
+    notes, warnings = [], survey.warnings + obstacles.warnings
+    if unfolding is not None:
+        names = " and ".join(path.name for path in obstacles.files)
+        notes.append(f"Distances go round the obstacles{f' in {names}' if names else ''}.")
     if count := int((np.isfinite(ashore) & (ashore > 0)).sum()):
         notes.append(
-            f"Points a little outside the mapped area count as lying at its nearest edge: {count:,}."
+            f"Points outside the mapped area, by up to {ashore[np.isfinite(ashore)].max():.3g} in the "
+            "CRS's unit, "
+            f"count as lying at its nearest edge: {count:,}."
         )
     if waters.islets:
         notes.append(f"Paths cross the islets that are too small to matter: {waters.islets:,}.")
-    if unfolding is None:
+    if unfolding is None and choice.barriers is not None:
+        warnings += (
+            DataWarning(
+                "No barrier is in the way, so distances are straight. Check that `barriers` crosses the "
+                "survey, and check its CRS."
+            ),
+        )
+    elif unfolding is None:
         notes.append("No obstacle is in the way, so distances are straight.")
     elif count := len(np.unique(network.part_of[unfolding.is_cut_off])):
         notes.append(
@@ -62,11 +74,11 @@ def with_barriers(survey: Survey, choice: ShapeChoice) -> Survey:
         frame=survey.frame if unfolding is None else survey.frame.unfolded_by(unfolding),
         obstacles=obstacles,
         files=survey.files + obstacles.files,
-        warnings=survey.warnings + obstacles.warnings,
+        warnings=warnings,
     )
 
 
-def _without_far_points(survey: Survey, ashore: Floats) -> Survey:
+def _without_far_points(survey: Survey, ashore: Floats, obstacles: Obstacles) -> Survey:
     is_near, outside = np.isfinite(ashore), np.count_nonzero(ashore)
     far = int((~is_near).sum())
     if not far:
@@ -75,6 +87,7 @@ def _without_far_points(survey: Survey, ashore: Floats) -> Survey:
         raise InputError(
             f"{outside:,} of the {len(ashore):,} points lie outside `within`, or inside `barriers`. Check "
             "the layer's CRS. Give the water as `within`, and the land as `barriers`."
+            + "".join(f" {warning}" for warning in obstacles.warnings)
         )
     warning = DataWarning(
         f"Left out the points that lie far outside `within`, or inside `barriers`: {far:,}."

@@ -175,7 +175,7 @@ class ManyTargets:
                 results[:, :, row] = predictor.means_over(fitted.layers, maps, nodes)
                 extremes.add(maps, results[0, :, row, None])
             report(STAGE, (row + 1) / len(covered))
-        return int((covered == 0).sum()), part_warnings(covered)
+        return int((covered == 0).sum()), part_warnings(self.points, covered)
 
     def _batches(self, rows: Indices, sites: Sites, survey: ManySurvey) -> Iterator[_Batch]:
         """Yield the work for the targets `rows`, which lie at the `sites`."""

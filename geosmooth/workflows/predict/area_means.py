@@ -31,6 +31,7 @@ POLYGON_NOTE = (
 STAGE = "Averaging over the polygons"
 _NODES_FOR_EACH_POINT, _FEWEST_NODES, _MOST_NODES = 100, 256, 2000
 _LEAST_COVERED = 0.99  # A smaller share of a polygon with results gets a warning.
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +62,16 @@ def area_nodes(targets: Points, survey: Survey, own: OwnValues) -> Iterator[Area
         yield AreaNodes(sites, sizes[known] / total, total and total / sizes.sum() * area.area / whole.area)
 
 
-def part_warnings(covered: Floats) -> list[DataWarning]:
+def part_warnings(targets: Points, covered: Floats) -> list[DataWarning]:
     """Return a warning if some means are of only a part of their polygons."""
-    count = int(((covered > 0) & (covered < _LEAST_COVERED)).sum())
+    rows = np.flatnonzero((covered > 0) & (covered < _LEAST_COVERED))
+    least = rows[np.argsort(covered[rows], kind="stable")][:_MOST_NAMED]
+    named = ", ".join(f"{covered[row]:.0%} of {targets.table.where(row)}" for row in least)
     message = (
-        f"{count:,} of the {len(covered):,} polygons lie partly outside the mapped area or a covariate "
-        "raster. Their means are those of the remaining part."
+        f"{len(rows):,} of the {len(covered):,} polygons lie partly outside the mapped area or a covariate "
+        f"raster. Their means are those of the remaining part, such as {named}."
     )
-    return [DataWarning(message)] if count else []
+    return [DataWarning(message)] if len(rows) else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +81,9 @@ class _AreaWork:
     predictor: Predictor
 
     def __call__(self, nodes: AreaNodes) -> tuple[Floats, float, FallbackCounts]:
-        predictor = self.predictor.for_run("places in the polygons")
-        return predictor.mean_over(nodes.sites, nodes.weights), nodes.covered, predictor.fallbacks
+        predictor = self.predictor.for_run("nodes")
+        means = predictor.mean_over(nodes.sites, nodes.weights)
+        return means, nodes.covered, predictor.fallbacks.as_one_place()
 
 
 def polygon_means(
@@ -92,4 +96,4 @@ def polygon_means(
         for row, (means[:, row], covered[row], fallbacks) in enumerate(results):
             predictor.fallbacks.merge(fallbacks)
             report(STAGE, (row + 1) / len(targets))
-    return dict(zip(predictor.layers, means, strict=True)), part_warnings(covered)
+    return dict(zip(predictor.layers, means, strict=True)), part_warnings(targets, covered)

@@ -13,6 +13,7 @@ from geosmooth.engine.areas.block_kriging import BlockKriging
 from geosmooth.engine.areas.means import block_nodes, narrowed_to_mean
 from geosmooth.engine.core.arrays import Floats, members_of
 from geosmooth.engine.core.sites import Lattice, Sites
+from geosmooth.errors import DataWarning
 from geosmooth.workflows.predict.sites import CellSites
 
 _CELLS_ALONG_A_GROUP = 16  # The blocks of so many cells each way share their kriging equations.
@@ -53,13 +54,27 @@ class Blocks:
         np.copyto(values, means, where=self.weights.any(axis=1))
 
 
+def small_block_warnings(size: float, grid: Grid) -> list[DataWarning]:
+    """Warn of a block so much smaller than a cell that its size is probably in the wrong unit."""
+    unit = (
+        "metres, also for longitude and latitude" if is_geographic(grid.crs) else "the unit of the map's CRS"
+    )
+    message = f"A `block` of {size:g} is less than a hundredth of a cell. Its size is in {unit}."
+    return [DataWarning(message)] if 100 * _sides(size, grid)[1] < grid.cell_height else []
+
+
+def _sides(size: float, grid: Grid) -> tuple[float, float]:
+    """Return a block's width and height in the grid's unit. `size` is in metres for lon/lat."""
+    if grid.crs is None or not is_geographic(grid.crs):
+        return size, size
+    degrees = degrees_per_unit(grid.crs)
+    height = size / METRES_PER_DEGREE / degrees
+    return height / np.cos(np.radians(degrees * (grid.extent.south + grid.extent.north) / 2)), height
+
+
 def _node_lattices(centres: Lattice, size: float, grid: Grid) -> Iterator[Lattice]:
-    """Yield the cells' centres, shifted to each node of their blocks. `size` is in metres for lon/lat."""
-    width = height = size
-    if grid.crs is not None and is_geographic(grid.crs):
-        degrees = degrees_per_unit(grid.crs)
-        height = size / METRES_PER_DEGREE / degrees
-        width = height / np.cos(np.radians(degrees * (grid.extent.south + grid.extent.north) / 2))
+    """Yield the cells' centres, shifted to each node of their blocks."""
+    width, height = _sides(size, grid)
     for x, y, _ in zip(*block_nodes(), strict=True):
         yield Lattice(centres.x + x * width, centres.y + y * height)
 

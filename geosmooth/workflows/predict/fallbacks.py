@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from geosmooth.engine.core.arrays import Flags
 from geosmooth.engine.core.fallbacks import Fallback
 from geosmooth.errors import FitWarning
@@ -29,6 +31,15 @@ class FallbackCounts:
     def merge(self, other: FallbackCounts) -> None:
         self._total += other._total
         self._counts.update(other._counts)
+
+    def as_one_place(self) -> FallbackCounts:
+        """Return the counts of one area, which has each fallback that more than a few of its nodes had."""
+        one = FallbackCounts()
+        marks = {
+            each: np.array([count > _SERIOUS_SHARE * self._total]) for each, count in self._counts.items()
+        }
+        one.add(marks, np.ones(1, dtype=bool))
+        return one
 
     def counts(self) -> dict[str, int]:
         return {fallback.key: count for fallback, count in self._counts.items()}

@@ -127,6 +127,11 @@ class CovariateEffects(Wrapper):
         self.estimator_ = checked_estimator(self.estimator).fit_sample(residuals)
         self.follows_mean = self.estimator_.follows_mean
 
+    @property
+    def uncertainty(self) -> EffectUncertainty:
+        """What the effect adds to the errors."""
+        return self._uncertainty
+
     @cached_property
     def _effect_at_points(self) -> Floats:
         return self._effect.at(self.sample.covariates)
