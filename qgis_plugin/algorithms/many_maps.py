@@ -42,8 +42,8 @@ class ManyMaps(MapAlgorithm):
     paragraphs = (
         "Makes a map for every date of a network of stations, or for each of several fields, in one run.",
         "If each feature is one station on one date, choose the <b>value field</b> and the <b>date "
-        "field</b>. "
-        "If each date or each quantity has a field of its own, choose <b>several fields</b> instead.",
+        "field</b>. If each date or each quantity has a field of its "
+        "own, choose <b>several fields</b> instead.",
         "The rasters have a band for each map. Dates learn from each other, and stations may miss days. "
         "To step through them, open View > Panels > Temporal Controller.",
     )

@@ -271,3 +271,17 @@ def test_a_learnt_effects_error_averages_out_over_varied_ground(tmp_path):
 def test_a_block_in_the_wrong_unit_gets_a_warning():
     with pytest.warns(geosmooth.DataWarning, match="less than a hundredth of a cell"):
         geosmooth.fit(stations(), "v", crs=UTM, method=GIVEN).grid(**GRID, block=0.25)
+
+
+def test_the_intervals_of_a_series_hold_the_true_means():
+    cells = (np.indices((24, 24)).reshape(2, -1).T + 0.5) * 1000 / 24
+    generator, table = np.random.default_rng(4), network(60, 100)
+    fields = draws(np.vstack([table[["x", "y"]][::100] - ORIGIN, cells]), 100, generator, 150)
+    table["v"] = fields[:60].ravel() + generator.normal(0, 0.3, len(table))
+    squares = areas(
+        *(shapely.box(x, y, x + 250, y + 250) for x in range(0, 1000, 250) for y in range(0, 1000, 250))
+    )
+    means = geosmooth.fit(table, "v", time="date", crs=UTM).predict(squares)
+    true = fields[60:].reshape(4, 6, 4, 6, 100).mean(axis=(1, 3)).ravel()
+
+    assert 0.93 <= np.mean((means.lower <= true) & (true <= means.upper)) <= 0.97

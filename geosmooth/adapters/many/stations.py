@@ -75,8 +75,8 @@ def settled(points: Points, names: Texts) -> Points:
         return points
     message = (
         f"Some rows of the stations {some_of(moved, quoted=True)} lie far from their other rows. Each "
-        "place was "
-        "taken as a station of its own. If they did not move, correct their coordinates or their names."
+        "place was taken as a station of its own. If they did not move, "
+        "correct their coordinates or their names."
     )
     return points.with_warnings(DataWarning(message))
 

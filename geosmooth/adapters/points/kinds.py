@@ -69,8 +69,8 @@ def read_presence(points: Points, name: str | None, options: PointOptions) -> tu
         row = int((amounts < 0).argmax())
         raise InputError(
             f'"{values.name}" is {amounts[row]:.10g} in {points.table.where(row)} of {points.table.name}, '
-            "but "
-            "presence is 1 or 0. Name a code for no data with `missing`, or give it a meaning with `recode`."
+            "but presence is 1 or 0. Name a code for no data with `missing`, "
+            "or give it a meaning with `recode`."
         )
     if count := int(((amounts > 0) & (amounts != 1)).sum()):
         message = (

@@ -90,8 +90,8 @@ class LeftOutChances:
         found = Reliability.of(self.chances[events].ravel(), self.outcomes[events].ravel())
         caption = (
             "How often an outcome came true at left-out points, against the chance that it was given. On "
-            "the line, "
-            "the chances can be taken at their word. The bars show how far luck alone could move a dot."
+            "the line, the chances can be taken at their word. The bars "
+            "show how far luck alone could move a dot."
         )
         return Picture(caption, soon(figures.reliability, found.chances, found.shares, found.counts))
 

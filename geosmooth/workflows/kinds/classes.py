@@ -190,8 +190,8 @@ class ClassMaps(KindMaps):
         ]
         caption = (
             "Each row holds the left-out points of one class, and the numbered columns count which code "
-            "was predicted "
-            "for them. A rare class may never be the likeliest, and then shows only in its band of chances."
+            "was predicted for them. A rare class may never be the likeliest, "
+            "and then shows only in its band of chances."
         )
         headings = ("Class", "Code", "Right", *(str(each.code) for each in classes))
         return [Section("Which classes are confused", table=ReportTable(caption, headings, rows))]

@@ -54,8 +54,8 @@ def fit_directions(survey: Survey, model: ModelOptions) -> DirectionMaps:
     at_points = residual_columns(measured, fitted, left_out.prediction, errors / np.maximum(expected, 1e-6))
     message = (
         f'The directions of "{survey.value_name}" at left-out points are missed by {scores.rmse:.0f} '
-        "degrees, "
-        "where guessing would give 104. If they are axes, as the strike of a fault is, double them first."
+        "degrees, where guessing would give 104. If they are axes, as "
+        "the strike of a fault is, double them first."
     )
     summary = components.summary(
         "direction", scores, _EXPLANATION, [FitWarning(message)] if scores.rmse > _ALMOST_RANDOM else []
