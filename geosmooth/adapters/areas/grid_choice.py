@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geosmooth.adapters.areas.mask import Mask, polygon_parts, polygons_in_crs, read_mask
+from geosmooth.adapters.areas.mask import Mask, area_in_crs, read_mask
 from geosmooth.adapters.areas.nearness import DistanceLimit, convex_hull
 from geosmooth.adapters.areas.voids import Voids
 from geosmooth.adapters.files import source_paths
@@ -201,9 +201,7 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
 
 
 def _in_crs(area: shapely.Geometry, source: CRS | None, crs: CRS | None, near: Extent) -> shapely.Geometry:
-    if same_crs(source, crs):
-        return area
-    return shapely.union_all(polygons_in_crs(polygon_parts(np.array([area])), source, crs, near))
+    return area if same_crs(source, crs) else area_in_crs(area, source, crs, near)
 
 
 def _widened(extent: Extent, distance: float, crs: CRS | None) -> Extent:

@@ -93,6 +93,13 @@ def polygons_in_crs(
     return np.array([_wrap_polygon(polygon, crs, near) for polygon in polygons], dtype=object)
 
 
+def area_in_crs(
+    shape: shapely.Geometry, source: CRS | None, crs: CRS | None, near: Extent
+) -> shapely.Geometry:
+    """Return the valid polygons of one shape as one area in `crs`, as `polygons_in_crs` places them."""
+    return shapely.union_all(polygons_in_crs(polygon_parts(np.array([shape])), source, crs, near))
+
+
 def _wrap_polygon(polygon: shapely.Polygon, crs: CRS | None, near: Extent) -> shapely.Polygon:
     """Shift the polygon by a multiple of 360 degrees of longitude, to lie closest to `near`."""
     middle = np.array([Extent(*polygon.bounds).middle_x])

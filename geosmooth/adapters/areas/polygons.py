@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geosmooth.adapters.areas.mask import polygon_parts, polygons_in_crs
+from geosmooth.adapters.areas.mask import area_in_crs, polygon_parts
 from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.grid import Grid
@@ -42,10 +42,7 @@ def read_polygons(source: TableSource, layer: str | None, grid: Grid, rules: Rul
     if stored_crs is None and grid.crs is not None:
         warnings += (CRSWarning(f"{table.name} has no CRS, and was taken to be in {crs_label(grid.crs)}."),)
     warnings += tuple(datum_warnings(table.name, stored_crs, grid.crs, grid.extent))
-    areas = [
-        shapely.union_all(polygons_in_crs(polygon_parts(shapes[[row]]), stored_crs, grid.crs, grid.extent))
-        for row in range(len(shapes))
-    ]
+    areas = [area_in_crs(shape, stored_crs, grid.crs, grid.extent) for shape in shapes]
     cells = [_cells_within(area, grid) for area in areas]
     if not any(map(len, cells)):
         raise InputError(

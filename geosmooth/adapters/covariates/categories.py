@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import Floats
-from geosmooth.adapters.tables.labels import Labels
+from geosmooth.adapters.tables.labels import Labels, loose_spelling
 
 FEWEST_IN_CATEGORY = 3  # A category with fewer points tells nothing that could be checked.
 _MOST_CATEGORIES = 100
@@ -22,7 +22,7 @@ def _known_as(name: str, known: Sequence[str]) -> str | None:
     """
     if name in known:
         return name
-    alike = [each for each in known if each.casefold().rstrip(".") == name.casefold().rstrip(".")]
+    alike = [each for each in known if loose_spelling(each) == loose_spelling(name)]
     return alike[0] if len(alike) == 1 else None
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.values import Values, read_values, value_column
-from geosmooth.adapters.tables.labels import Labels
+from geosmooth.adapters.tables.labels import Labels, loose_spelling
 from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import cell_texts
 from geosmooth.errors import DataWarning, InputError, ParameterError
@@ -130,7 +130,7 @@ class Classes:
         """Warn of two classes that differ only in letter case or a full stop."""
         seen: dict[str, str] = {}
         for name in self.names:
-            if (other := seen.setdefault(name.casefold().rstrip("."), name)) != name:
+            if (other := seen.setdefault(loose_spelling(name), name)) != name:
                 return [
                     DataWarning(
                         f'"{other}" and "{name}" were taken as two classes. If they are one, spell them '

@@ -64,7 +64,7 @@ class ParsedDates:
 
     @property
     def count(self) -> int:
-        return sum(each is not None for each in self.moments)
+        return _count(self.moments)
 
 
 def month_number(word: str) -> int | None:

@@ -46,6 +46,11 @@ class Labels:
         return Labels(positions, [*self.names, *other.names])
 
 
+def loose_spelling(name: str) -> str:
+    """Return the name without its letter case and any final full stop, by which two spellings may differ."""
+    return name.casefold().rstrip(".")
+
+
 def _label(cell: object) -> str:
     text = (
         ""

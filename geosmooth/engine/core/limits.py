@@ -77,9 +77,9 @@ class Limits:
             return chances
         return np.where(np.isnan(chances), np.nan, float(threshold < self.low))
 
-    def as_list(self) -> list[float | None]:
-        """Return both limits as JSON can hold them, with None for no limit."""
-        return [end if math.isfinite(end) else None for end in (self.low, self.high)]
+    def as_list(self) -> list[float | None] | None:
+        """Return both limits as JSON can hold them, with None for an open end. Without any, return None."""
+        return [end if math.isfinite(end) else None for end in (self.low, self.high)] if self else None
 
 
 NO_LIMITS = Limits()

@@ -139,7 +139,6 @@ class _Trial:
         expected = np.sqrt(self._left_out.squared_errors(self._local_share)[entries])
         z_scores = (scale.forward(readings.values) - kriged[entries]) / expected
         quantiles = Quantiles.of(z_scores, self._date_weights[entries[1]], options.tail)
-        is_of_surface = options.name == "confidence"
         model = SeriesModel(
             standardise=self._standardise,
             stations=self._stations,
@@ -153,9 +152,10 @@ class _Trial:
             scale=scale,
             error_scales=self._scales,
             local_share=self._local_share,
-            quantiles=quantiles.as_normal(options.tail) if is_of_surface else quantiles,
-            is_of_surface=is_of_surface,
+            quantiles=quantiles,
         )
+        if options.name == "confidence":
+            model = model.of_surface(options.tail)
         held_out = quantiles.around(predictions, scale, kriged, self._variances)
         # A date with a blunder, or with no spread, says little about the usual offsets.
         weights = np.sqrt(_dampers(self._scales.of_date))

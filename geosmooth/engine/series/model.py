@@ -79,7 +79,7 @@ class SeriesModel:
     error_scales: ErrorScales
     local_share: float
     quantiles: Quantiles
-    is_of_surface: bool
+    is_of_surface: bool = False
     outages: Outages | None = None
 
     @cached_property

@@ -21,13 +21,16 @@ def _escape_formula(cell: object) -> object:
 def write_csv(layer: gpd.GeoDataFrame, path: Path, has_coordinate_columns: bool) -> None:
     """Write a layer as CSV, adding columns for the points' coordinates unless it already has them."""
     table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
-    are_polygons = layer.geom_type.isin(["Polygon", "MultiPolygon", "GeometryCollection"]).any()
-    if not (has_coordinate_columns or are_polygons):
+    if not has_coordinate_columns and not _has_polygons(layer):
         for position, axis in enumerate("xyz" if layer.geometry.has_z.any() else "xy"):
             table.insert(
                 position, unused_name(axis, table.columns, "_geometry"), getattr(layer.geometry, axis)
             )
     write_table(table, path)
+
+
+def _has_polygons(layer: gpd.GeoDataFrame) -> bool:
+    return bool(layer.geom_type.isin(["Polygon", "MultiPolygon", "GeometryCollection"]).any())
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -68,7 +68,7 @@ def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: 
         ),
         warnings=issue_warnings(map(FitWarning, cautions)),
         recoded=survey.recoded,
-        bounds=predictor.limits.as_list() if predictor.limits else None,
+        bounds=predictor.limits.as_list(),
     )
 
 

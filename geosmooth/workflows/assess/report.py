@@ -36,8 +36,7 @@ def map_pictures(summary: Summary, preview: Preview) -> list[Picture]:
     """Start drawing the report's maps."""
     maps = [Picture(f"The map of {summary.value}.", soon(figures.surface, preview))]
     if summary.interval is not None:
-        caption = f"Its uncertainty: the width of the {summary.interval}. Darker is less sure."
-        maps.append(Picture(caption, soon(figures.widths, preview)))
+        maps.append(width_picture(preview, summary.interval))
     return maps
 
 
@@ -81,6 +80,12 @@ def report_with(summary: Summary, verdict: Sequence[str], outliers: ReportTable,
         command=command,
         software=f"geosmooth {__version__}",
     )
+
+
+def width_picture(preview: Preview, interval: IntervalUsed) -> Picture:
+    """Start drawing the map of the interval's width."""
+    caption = f"Its uncertainty: the width of the {interval}. Darker is less sure."
+    return Picture(caption, soon(figures.widths, preview))
 
 
 def residual_picture(

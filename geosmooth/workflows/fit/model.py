@@ -129,7 +129,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
     def as_arguments(self) -> list[str]:
         """Return the options that are set, but for the interval's, as Python source such as "seed=1"."""
         options = options_of(ModelChoice, without=("interval", "level")) + options_of(KindChoice)
-        settings = vars(self) | {"bounds": self.limits().as_list() if self.limits() else None}
+        settings = vars(self) | {"bounds": self.limits().as_list()}
         return self.shape_arguments() + [
             f"{each.name}={settings[each.name]!r}" for each in options if settings[each.name] != each.default
         ]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -21,9 +20,9 @@ from geosmooth.options.running import Resources
 from geosmooth.workflows.assess.diagnostics import diagnostics_chart
 from geosmooth.workflows.assess.residuals import check_all_residuals
 from geosmooth.workflows.assess.variograms import variogram_chart, variogram_table
-from geosmooth.workflows.execution.cluster import address_of, connected
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.on_resources import OnResources
 from geosmooth.workflows.maps import (
     MOST_CELLS_IN_MEMORY,
     MOST_CELLS_ON_DISK,
@@ -43,7 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit:
+class Fit(OnResources):
     """A fitted surface, from which come maps, predictions, residuals, simulations and files.
 
     `geosmooth.fit` returns it. Printing it shows its summary.
@@ -67,15 +66,12 @@ class Fit:
     """
 
     def __init__(self, maps: Maps, model: ModelOptions, resources: Resources) -> None:
+        super().__init__(resources)
         self.summary = maps.summary
         self._maps, self._survey, self._predictor, self._model = maps, maps.survey, maps.predictor, model
-        self._threads, self._scheduler = resources.threads, resources.scheduler
 
     def __repr__(self) -> str:
         return repr(self.summary)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_scheduler": address_of(self._scheduler)}
 
     @property
     def estimator(self) -> Estimator:
@@ -86,12 +82,6 @@ class Fit:
         """
         self._model.require_numbers("A single estimator, with its variogram and diagnostics,")
         return self._predictor.estimator
-
-    @contextmanager
-    def _mapping(self, progress: Progress | None) -> Iterator[None]:
-        """Apply the fit's threads and Dask cluster to the predictions that are made within the block."""
-        with using_resources(self._threads, progress, by_tile=True), connected(self._scheduler):
-            yield
 
     def _extras(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         has_covariates = bool(self._survey.covariates)

@@ -14,7 +14,7 @@ from geosmooth.outputs.report.page import Picture, Report, ReportTable, Section
 from geosmooth.system.helper_process import soon
 from geosmooth.wording.mentions import worded
 from geosmooth.workflows.assess.assessment import OUTLYING_Z
-from geosmooth.workflows.assess.report import dropped_table, fit_call, to_two_digits
+from geosmooth.workflows.assess.report import dropped_table, fit_call, to_two_digits, width_picture
 from geosmooth.workflows.many.fitted import FittedMany
 from geosmooth.workflows.many.previews import Previews
 from geosmooth.workflows.many.summary import FIELD_HEADINGS, ManySummary, field_row
@@ -86,8 +86,7 @@ def _map_and_widths(
     preview = previews.of(position)
     yield Picture(caption, soon(figures.surface, preview))
     if summary.interval is not None:
-        caption = f"Its uncertainty: the width of the {summary.interval}. Darker is less sure."
-        yield Picture(caption, soon(figures.widths, preview))
+        yield width_picture(preview, summary.interval)
 
 
 def _date_pictures(summary: ManySummary, previews: Previews) -> Iterator[Picture]:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from geosmooth.adapters.areas.grid_choice import GridOptions
@@ -18,8 +17,8 @@ from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.maps import ExtraLayers, FileChoice, GridChoice
 from geosmooth.options.running import Resources
-from geosmooth.workflows.execution.cluster import address_of, connected
-from geosmooth.workflows.execution.resources import issue_warnings, using_resources
+from geosmooth.workflows.execution.resources import issue_warnings
+from geosmooth.workflows.fit.on_resources import OnResources
 from geosmooth.workflows.many.fitted import FittedMany
 from geosmooth.workflows.many.maps import ManyMaps, area_for_many
 from geosmooth.workflows.many.previews import shown_maps
@@ -37,7 +36,7 @@ if TYPE_CHECKING:
 _MOST_CELLS_IN_MEMORY = 2 * MOST_CELLS_IN_MEMORY  # Many maps are held in single precision.
 
 
-class ManyFits:
+class ManyFits(OnResources):
     """A fitted surface for each of several fields or dates, on one grid.
 
     `geosmooth.fit` returns it when it is given `values` or `time`. Its methods are those of `Fit`, and take
@@ -61,19 +60,11 @@ class ManyFits:
     """
 
     def __init__(self, fitted: FittedMany, resources: Resources) -> None:
-        self.summary = fitted.summary
-        self._fitted, self._threads, self._scheduler = fitted, resources.threads, resources.scheduler
+        super().__init__(resources)
+        self.summary, self._fitted = fitted.summary, fitted
 
     def __repr__(self) -> str:
         return repr(self.summary)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_scheduler": address_of(self._scheduler)}
-
-    @contextmanager
-    def _mapping(self, progress: Progress | None) -> Iterator[None]:
-        with using_resources(self._threads, progress, by_tile=True), connected(self._scheduler):
-            yield
 
     def _extras(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         has_covariates = bool(self._fitted.survey.shared.covariates)

@@ -61,6 +61,7 @@ class ManyWork:
         shape = window.height, window.width
         stack = np.full((len(self.layers), len(maps), *shape), np.nan, dtype=np.float32)
         extrapolated, counts = np.full(shape, np.nan), FallbackCounts("cells")
+        has_extrapolation = bool(self.covariates) and not piece.bands.start
         for part in cut(window, STACK_BLOCK):
             rows, columns = Window(
                 part.col_off - window.col_off, part.row_off - window.row_off, part.width, part.height
@@ -71,10 +72,11 @@ class ManyWork:
             with np.errstate(over="ignore"):  # The writers limit what single precision cannot hold.
                 counts.merge(self.predictor.fill_cells(values, self.layers, maps, cells))
             stack[:, :, rows, columns] = values.reshape(*stack.shape[:2], part.height, part.width)
-            is_inside = cells.inside.reshape(part.height, part.width)
-            extrapolated[rows, columns][is_inside] = extrapolation(self.covariates, cells.inside_sites)[0]
+            if has_extrapolation:
+                is_inside = cells.inside.reshape(part.height, part.width)
+                extrapolated[rows, columns][is_inside] = extrapolation(self.covariates, cells.inside_sites)[0]
         layers: dict[str, Any] = dict(zip(self.layers, stack, strict=True))
-        if self.covariates and not piece.bands.start:
+        if has_extrapolation:
             layers[EXTRAPOLATION] = extrapolated
         return Tile(window, layers, piece.bands), counts
 

@@ -7,9 +7,8 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
-from geosmooth.adapters.areas.mask import polygon_parts, polygons_in_crs
+from geosmooth.adapters.areas.mask import area_in_crs
 from geosmooth.adapters.areas.nodes import nodes_of
 from geosmooth.adapters.covariates.collection import OwnValues
 from geosmooth.adapters.geometry.crs import is_geographic
@@ -49,9 +48,7 @@ def area_nodes(targets: Points, survey: Survey, own: OwnValues) -> Iterator[Area
     extent = Extent.of(survey.x, survey.y, crs)
     area_for_each_point = extent.width * extent.height / survey.count or np.inf
     for row, shape in enumerate(np.asarray(targets.polygons)):
-        whole = shapely.union_all(
-            polygons_in_crs(polygon_parts(np.array([shape])), targets.crs, crs or targets.crs, extent)
-        )
+        whole = area_in_crs(shape, targets.crs, crs or targets.crs, extent)
         area = whole if survey.obstacles is None else survey.obstacles.water_within(whole)
         wanted = _MOST_NODES if survey.covariates else _NODES_FOR_EACH_POINT * area.area / area_for_each_point
         x, y, sizes = nodes_of(area, int(np.clip(wanted, _FEWEST_NODES, _MOST_NODES)), is_geographic(crs))
