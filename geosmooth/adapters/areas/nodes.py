@@ -43,9 +43,8 @@ def _pieces(polygon: shapely.Polygon, side: float, count: int) -> np.ndarray:
 def _merged(x: Floats, y: Floats, sizes: Floats, side: float, most: int) -> tuple[Floats, Floats, Floats]:
     """Merge neighbouring pieces, as of a thousand islets, until there are no more than `most`."""
     while len(x) > most:
-        group = np.unique(np.column_stack([x - x.min(), y - y.min()]) // side, axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        squares = np.column_stack([x - x.min(), y - y.min()]) // side
+        group = np.unique(squares, axis=0, return_inverse=True)[1].ravel()
         totals = np.bincount(group, sizes)
         x, y = np.bincount(group, sizes * x) / totals, np.bincount(group, sizes * y) / totals
         sizes = totals.astype(float)

@@ -70,9 +70,8 @@ def read_columns(
             f"Left out the columns {some_of(others, quoted=True)}, whose names are not dates like the others."
         )
         points = points.with_warnings(DataWarning(message))
-    quantity = (
-        f"{prefix} {suffix}".strip(" _-.:/") if len(prefix + suffix) > 1 else ""
-    )  # R puts X before a number.
+    # A single letter names no quantity: R puts X before a name that starts with a digit.
+    quantity = f"{prefix} {suffix}".strip(" _-.:/") if len(prefix + suffix) > 1 else ""
     recorder = Recorder(axis, name or quantity or "value", options)
     for column, position in zip(columns, positions.tolist(), strict=True):
         if position != NO_MAP:

@@ -42,9 +42,8 @@ def time_texts(table: Table, time: str, option: str) -> tuple[Indices, list[str]
         own_level, distinct = levels_of(table.frame.iloc[:, table.columns.index(name)])
         parts = cell_texts(distinct).to_pylist()
         if len(names) > 1:
-            parts = [
-                re.sub(r"\.0$|[ T]00:00:00$", "", part) for part in parts
-            ]  # As stored for 6, and for a day.
+            # A stored hour may read "6.0", and a stored day may end in midnight.
+            parts = [re.sub(r"\.0$|[ T]00:00:00$", "", part) for part in parts]
         level, pairs = pd.factorize(level * len(parts) + own_level)
         texts = [f"{texts[pair // len(parts)]} {parts[pair % len(parts)]}".strip() for pair in pairs]
     return level, texts

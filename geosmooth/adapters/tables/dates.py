@@ -34,9 +34,8 @@ _CLOCK = re.compile(
     r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$"
 )
 _PACKED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)?(\d\d)?z?)?")
-_NUMBERED = re.compile(
-    r"(\d{4})[-_ ]?(?:q([1-4])|w(\d\d?)|(\d{3}))"
-)  # A quarter, a week or a day of the year.
+# A quarter, a week or a day of the year.
+_NUMBERED = re.compile(r"(\d{4})[-_ ]?(?:q([1-4])|w(\d\d?)|(\d{3}))")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 

@@ -1,7 +1,7 @@
 """How much smaller the error of an area's mean is than the errors at its points, by block kriging.
 
-An area is represented by weighted nodes. Its `share` is the standard error of the weighted mean, divided by
-the weighted mean of the standard errors at the nodes. That ratio depends only on how the errors are
+An area is represented by weighted nodes. Its error ratio is the standard error of the weighted mean, divided
+by the weighted mean of the standard errors at the nodes. That ratio depends only on how the errors are
 correlated, so it also serves an average of several models, or a transformed one.
 """
 
@@ -29,6 +29,7 @@ from geosmooth.engine.numerics.least_squares import quadratic_form
 
 _MOST_TO_USE_ALL = 200  # With more locations, only those near the areas are used.
 _NEAREST, _NODES_SEARCHED = 48, 256
+_MOST_FOR_COMPILED = 256  # The covariances of more targets come from NumPy, where the model allows.
 _MOST_LOCATIONS = 2000  # If more lie near the areas, an even subset stands for them.
 
 
@@ -52,8 +53,8 @@ class BlockKriging:
             )
         return cls(inner.solver, effect)
 
-    def shares(self, nodes: Sites, weights: Floats) -> Floats:
-        """Return the share of each of some areas that lie close together.
+    def error_ratios(self, nodes: Sites, weights: Floats) -> Floats:
+        """Return the error ratio of each of some areas that lie close together.
 
         `weights` has a row for each area, which adds up to 1. `nodes` holds the areas' nodes, row after row.
         """
@@ -86,7 +87,7 @@ class BlockKriging:
         if self.effect is not None:
             effect_at_nodes, effect_of_mean = self.effect.variances(nodes.covariates, weights)
             at_nodes, of_mean = at_nodes + effect_at_nodes, of_mean + effect_of_mean
-        return share_of(np.sqrt(of_mean), means(np.sqrt(at_nodes))[:, 0])
+        return error_ratio(np.sqrt(of_mean), means(np.sqrt(at_nodes))[:, 0])
 
     def _locations_near(self, nodes: Sites) -> tuple[Indices, Floats]:
         """Return the locations to krige from, and the number of measurements that each stands for."""
@@ -117,7 +118,7 @@ class BlockKriging:
         return lower_factor(matrix, model.sill + model.measurement_variance)
 
 
-def share_of(of_mean: Floats, at_nodes: Floats) -> Floats:
+def error_ratio(of_mean: Floats, at_nodes: Floats) -> Floats:
     """Divide the standard errors of means by the mean standard errors at their nodes."""
     return np.minimum(np.divide(of_mean, at_nodes, out=np.ones_like(of_mean), where=at_nodes > 0), 1)
 
@@ -125,6 +126,6 @@ def share_of(of_mean: Floats, at_nodes: Floats) -> Floats:
 def _covariances(model: CovarianceModel, points: Floats, targets: Floats) -> Floats:
     """Return the covariances between whitened places, with a row for each target."""
     by_axis = np.ascontiguousarray(points.T)
-    if dense_matrices.suits(model, len(points)) and len(targets) > _NODES_SEARCHED:
+    if dense_matrices.suits(model, len(points)) and len(targets) > _MOST_FOR_COMPILED:
         return dense_matrices.cross_covariance(model, by_axis, targets)
     return matrices.cross_covariance(model.lookup, by_axis, np.ascontiguousarray(targets))

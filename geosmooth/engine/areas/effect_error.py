@@ -21,9 +21,8 @@ class EffectError:
     def __init__(self, effects: CovariateEffects) -> None:
         self._uncertainty = uncertainty = effects.uncertainty
         self._columns = np.argsort(-uncertainty.importances, kind="stable")[:_MOST_COLUMNS]
-        self._scales = (uncertainty.ranges.scales * np.sqrt(np.maximum(uncertainty.importances, 0)))[
-            self._columns
-        ]
+        scales = uncertainty.ranges.scales * np.sqrt(np.maximum(uncertainty.importances, 0))
+        self._scales = scales[self._columns]
         distinct = np.unique(self._positions(effects.sample.covariates), axis=0)
         self._points = KDTree(distinct[:: -(-len(distinct) // _MOST_POINTS)])
 
@@ -31,7 +30,7 @@ class EffectError:
         return np.asarray(covariates[:, self._columns] * self._scales)
 
     def variances(self, covariates: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Return the variance at each node, and of each area's mean. The arguments are as for `shares`."""
+        """Return the variance at each node, and of each area's mean. `weights` has a row for each area."""
         beyond = self._uncertainty.of_new_covariates(covariates)
         nearest = self._points.query(self._positions(covariates))[1].reshape(weights.shape)
         shared = np.array(

@@ -16,20 +16,20 @@ def block_nodes() -> tuple[Floats, Floats, Floats]:
     return x.ravel(), y.ravel(), np.outer(weights / 2, weights / 2).ravel()
 
 
-def narrowed_to_mean(averages: Floats, shares: Floats) -> Floats:
+def narrowed_to_mean(averages: Floats, error_ratios: Floats) -> Floats:
     """Return the prediction, bounds and standard error of means, from their `averages` over the nodes.
 
-    The width shrinks by the `shares` of `BlockKriging`. Any skew shrinks by their squares, since a mean of
-    many skewed errors is nearly symmetric.
+    The width shrinks by the `error_ratios` of `BlockKriging`. Any skew shrinks by their squares, since a mean
+    of many skewed errors is nearly symmetric.
     """
     prediction, lower, upper, std_error = averages
-    middle = prediction + shares**2 * ((upper + lower) / 2 - prediction)
-    margin = shares * (upper - lower) / 2
+    middle = prediction + error_ratios**2 * ((upper + lower) / 2 - prediction)
+    margin = error_ratios * (upper - lower) / 2
     return np.array(
         [
             prediction,
             np.clip(middle - margin, lower, prediction),
             np.clip(middle + margin, prediction, upper),
-            shares * std_error,
+            error_ratios * std_error,
         ]
     )

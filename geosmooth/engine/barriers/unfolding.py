@@ -21,9 +21,8 @@ from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.region import Region
 
 _LANDMARKS = 250
-_LEAST_DETOUR = (
-    0.02  # If no path is longer than its straight line by this share of the diagonal, none counts.
-)
+# Barriers count only if some path exceeds its straight line by this share of the diagonal.
+_LEAST_DETOUR = 0.02
 _PATTERNS_IN_START, _MOST_STEPS = 6, 300
 _WIDTH_IN_SPACINGS = 0.9  # Of the kernel that carries the landmarks' shifts to the nodes.
 _NEAREST_NODES = 12  # A place takes its shift from so many nodes.
@@ -111,9 +110,8 @@ def _scaled(flat: Floats, distances: Floats) -> Floats:
         squares = cdist(points, points, "sqeuclidean") + np.eye(count) + 1e-12
         errors = np.log(squares / wanted**2) / 2
         pulls = weights * errors / squares
-        return float((weights * errors**2).sum()), 4 * (
-            pulls.sum(axis=1)[:, None] * points - pulls @ points
-        ).ravel()
+        gradient = 4 * (pulls.sum(axis=1)[:, None] * points - pulls @ points)
+        return float((weights * errors**2).sum()), gradient.ravel()
 
     # The start is the flat area, lifted by the leading patterns of what the straight distances lack.
     lacking = (distances / unit) ** 2 - cdist(flat, flat, "sqeuclidean")

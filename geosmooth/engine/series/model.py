@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geosmooth.engine.areas.block_kriging import share_of
+from geosmooth.engine.areas.block_kriging import error_ratio
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.intervals import Estimate
 from geosmooth.engine.core.sites import Sites
@@ -125,14 +125,14 @@ class SeriesModel:
         """Return the model with intervals for the surface, which leave `tail` beyond each bound."""
         return replace(self, quantiles=self.quantiles.as_normal(tail), is_of_surface=True)
 
-    def shares(self, nodes: Sites, weights: Floats, dates: Indices) -> Floats:
-        """Return the share of an area, as in `BlockKriging`, on each of the dates."""
+    def error_ratios(self, nodes: Sites, weights: Floats, dates: Indices) -> Floats:
+        """Return the error ratio of an area, as in `BlockKriging`, on each of the dates."""
         covariance, sites = self.shared.covariance, self.standardise(nodes)
         cross = covariance.between(self.stations, sites)[0]
         own = np.append(covariance.variance(sites), weights @ covariance.between(sites, sites)[0] @ weights)
         explained = self._explained(np.column_stack([cross, cross @ weights]), dates)
         errors = np.sqrt(np.maximum(own - explained, 0))
-        return share_of(errors[:, -1], errors[:, :-1] @ weights)
+        return error_ratio(errors[:, -1], errors[:, :-1] @ weights)
 
     def _explained(self, covariances: Floats, dates: Indices) -> Floats:
         """Return the variance that each date's stations explain, for each column of their `covariances`."""

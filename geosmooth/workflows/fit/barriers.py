@@ -46,8 +46,7 @@ def with_barriers(survey: Survey, choice: ShapeChoice) -> Survey:
     if count := int((np.isfinite(ashore) & (ashore > 0)).sum()):
         notes.append(
             f"Points outside the mapped area, by up to {ashore[np.isfinite(ashore)].max():.3g} in the "
-            "CRS's unit, "
-            f"count as lying at its nearest edge: {count:,}."
+            f"CRS's unit, count as lying at its nearest edge: {count:,}."
         )
     if waters.islets:
         notes.append(f"Paths cross the islets that are too small to matter: {waters.islets:,}.")

@@ -42,9 +42,8 @@ class Components:
         fits = {}
         report(_STAGE, 0.0)
         with warnings.catch_warnings(), closing(in_parallel(fit_one, values)) as outcomes:
-            warnings.simplefilter(
-                "ignore", GeosmoothWarning
-            )  # They would speak of the components as numbers.
+            # Their warnings would speak of the components as plain numbers.
+            warnings.simplefilter("ignore", GeosmoothWarning)
             for done, (name, fit) in enumerate(zip(names, outcomes, strict=True), 1):
                 fits[name] = fit
                 report(_STAGE, done / len(names))

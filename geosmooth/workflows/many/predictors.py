@@ -84,8 +84,8 @@ class SharedPredictor:
         if len(layers) == 1:
             return np.asarray(stack @ nodes.weights)
         # A map without a date in the model is NaN, whichever date's share it is given.
-        shares = self.model.shares(nodes.sites, nodes.weights, np.maximum(self.date_of[maps], 0))
-        return narrowed_to_mean(stack @ nodes.weights, shares)
+        error_ratios = self.model.error_ratios(nodes.sites, nodes.weights, np.maximum(self.date_of[maps], 0))
+        return narrowed_to_mean(stack @ nodes.weights, error_ratios)
 
     def _fill(
         self,

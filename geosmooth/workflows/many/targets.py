@@ -33,7 +33,7 @@ from geosmooth.workflows.many.shared import station_sites
 from geosmooth.workflows.predict.area_means import POLYGON_MEAN, STAGE, area_nodes, part_warnings
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.sites import sites_at
-from geosmooth.workflows.predict.targets import places_afloat, unpredicted_warnings
+from geosmooth.workflows.predict.targets import reachable_places, unpredicted_warnings
 
 _USUAL_TIME_COLUMNS = ("date", "time", "datetime")
 _SAME_PLACE = 1e-5  # A target is a station if it lies within this share of the network's diagonal.
@@ -144,7 +144,7 @@ class ManyTargets:
         """Fill the `results`. Return how many targets could not be used, and any warnings."""
         points, shared = self.points, fitted.survey.shared
         known, sites = sites_at(
-            *places_afloat(points, shared),
+            *reachable_places(points, shared),
             points.crs,
             shared.points.crs,
             shared.frame,

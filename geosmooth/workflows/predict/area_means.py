@@ -56,7 +56,8 @@ def area_nodes(targets: Points, survey: Survey, own: OwnValues) -> Iterator[Area
             x, y, crs, crs, survey.frame, survey.covariates, own.rows(np.full(len(x), row))
         )
         total = sizes[known].sum()
-        yield AreaNodes(sites, sizes[known] / total, total and total / sizes.sum() * area.area / whole.area)
+        covered = total / sizes.sum() * area.area / whole.area if total else 0.0
+        yield AreaNodes(sites, sizes[known] / total, covered)
 
 
 def part_warnings(targets: Points, covered: Floats) -> list[DataWarning]:
@@ -90,7 +91,8 @@ def polygon_means(
     work = _AreaWork(predictor.for_means(POLYGON_MEAN))
     means, covered = np.empty((len(predictor.layers), len(targets))), np.empty(len(targets))
     with closing(map_by_region(work, area_nodes(targets, survey, own), None)) as results:
-        for row, (means[:, row], covered[row], fallbacks) in enumerate(results):
+        for row, (layers, share, fallbacks) in enumerate(results):
+            means[:, row], covered[row] = layers, share
             predictor.fallbacks.merge(fallbacks)
             report(STAGE, (row + 1) / len(targets))
     return dict(zip(predictor.layers, means, strict=True)), part_warnings(targets, covered)

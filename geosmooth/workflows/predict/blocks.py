@@ -23,12 +23,12 @@ _CELLS_ALONG_A_GROUP = 16  # The blocks of so many cells each way share their kr
 class Blocks:
     """The blocks of one window: its cells as shifted to each of the `nodes`, and each cell's `weights`.
 
-    `shares` are those of `BlockKriging`, or None for a map without an interval.
+    `error_ratios` are those of `BlockKriging`, or None for a map without an interval.
     """
 
     nodes: Sequence[CellSites]
     weights: Floats
-    shares: Floats | None
+    error_ratios: Floats | None
 
     @classmethod
     def around(
@@ -41,16 +41,16 @@ class Blocks:
         """Lay out the blocks of this side. `place` gives the sites of shifted cells."""
         nodes = [place(lattice) for lattice in _node_lattices(cells.centres, size, cells.grid)]
         weights = _node_weights(nodes)
-        return cls(nodes, weights, None if kriging is None else _shares(kriging, cells, nodes, weights))
+        return cls(nodes, weights, None if kriging is None else _error_ratios(kriging, cells, nodes, weights))
 
     def average(self, fill: Callable[[Floats, CellSites], None], values: Floats) -> None:
         """Set `values`, which has a row for each layer, to the means of what `fill` predicts at the nodes."""
         averages = np.zeros(values.shape)
         for node, weight in zip(self.nodes, self.weights.T, strict=True):
             at_node = np.zeros(values.shape)
-            fill(at_node, replace(node, sites=replace(node.sites)))  # The copy takes its cache with it.
+            fill(at_node, replace(node, sites=replace(node.sites)))  # A copy, so its cache is freed at once.
             averages += weight * at_node
-        means = averages if self.shares is None else narrowed_to_mean(averages, self.shares)
+        means = averages if self.error_ratios is None else narrowed_to_mean(averages, self.error_ratios)
         np.copyto(values, means, where=self.weights.any(axis=1))
 
 
@@ -85,8 +85,10 @@ def _node_weights(nodes: Sequence[CellSites]) -> Floats:
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
 
 
-def _shares(kriging: BlockKriging, centres: CellSites, nodes: Sequence[CellSites], weights: Floats) -> Floats:
-    """Return the share of each cell's block, or 1 for a cell without a block."""
+def _error_ratios(
+    kriging: BlockKriging, centres: CellSites, nodes: Sequence[CellSites], weights: Floats
+) -> Floats:
+    """Return the error ratio of each cell's block, or 1 for a cell without a block."""
     at_centres = centres.inside_sites
     position = np.cumsum(centres.inside) - 1
     coordinates = np.repeat(at_centres.coordinates[:, None], len(nodes), axis=1)
@@ -97,10 +99,10 @@ def _shares(kriging: BlockKriging, centres: CellSites, nodes: Sequence[CellSites
         covariates[position[node.inside], number] = sites.covariates
     cells, width = np.flatnonzero(weights.any(axis=1)), len(centres.centres.x)
     groups = cells // width // _CELLS_ALONG_A_GROUP * width + cells % width // _CELLS_ALONG_A_GROUP
-    shares = np.ones(len(weights))
+    error_ratios = np.ones(len(weights))
     for members in members_of(np.unique(groups, return_inverse=True)[1]):
         group = cells[members]
         rows = position[group]
         sites = Sites.scattered(np.concatenate(coordinates[rows]), np.concatenate(covariates[rows]))
-        shares[group] = kriging.shares(sites, weights[group])
-    return shares
+        error_ratios[group] = kriging.error_ratios(sites, weights[group])
+    return error_ratios

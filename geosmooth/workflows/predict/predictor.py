@@ -219,7 +219,7 @@ class Predictor:
         averages = self.evaluate(nodes, everywhere, partial(self.frame.unplace, nodes.coordinates)) @ weights
         if self.block_kriging is None:
             return averages
-        return narrowed_to_mean(averages, self.block_kriging.shares(nodes, weights[None])[0])
+        return narrowed_to_mean(averages, self.block_kriging.error_ratios(nodes, weights[None])[0])
 
     def fill(self, values: Floats, cells: CellSites) -> None:
         """Fill `values`, which has a row for each layer, at those of the cells that are inside the map."""

@@ -26,7 +26,7 @@ def predicted_columns(
     own = survey.covariates.own_values(targets.table, survey.reading.missing)
     warnings = [*targets.warnings, *survey.covariates.gap_warnings(own, "targets")]
     if targets.polygons is None:
-        columns = predict_at(predictor, *places_afloat(targets, survey), targets.crs, own)
+        columns = predict_at(predictor, *reachable_places(targets, survey), targets.crs, own)
     else:
         columns, of_parts = polygon_means(targets, survey, predictor, own)
         warnings += of_parts
@@ -37,7 +37,7 @@ def predicted_columns(
     return columns, warnings
 
 
-def places_afloat(targets: Points, survey: Survey) -> tuple[Floats, Floats]:
+def reachable_places(targets: Points, survey: Survey) -> tuple[Floats, Floats]:
     """Return the targets' x and y, with NaN for those far outside `within` or inside `barriers`."""
     if survey.obstacles is None:
         return targets.x, targets.y

@@ -32,15 +32,12 @@ def threshold_warnings(predictor: Predictor) -> list[FitWarning]:
     expected = float(np.nanmean(predictor.limits.chance_above(threshold, chance_above(threshold, bounds))))
     observed = float(np.mean(estimator.sample.values > threshold))
     std_error = np.sqrt(expected * (1 - expected) / len(estimator.sample))
-    message = (
-        f"Do not trust the chances of exceeding {threshold:.10g}: at left-out points they average "
-        f"{expected:.0%}, "
-        f"but {observed:.0%} of the points exceed it. That happens where many values are equal, as with "
-        "zeros. "
-        "Add a column that says whether each point exceeds it, and map that with `kind='presence'`."
-    )
-    return (
-        [FitWarning(message)]
-        if abs(expected - observed) > max(_NOTABLE_GAP, _STANDARD_ERRORS * std_error)
-        else []
-    )
+    if abs(expected - observed) > max(_NOTABLE_GAP, _STANDARD_ERRORS * std_error):
+        message = (
+            f"Do not trust the chances of exceeding {threshold:.10g}: at left-out points they average "
+            f"{expected:.0%}, but {observed:.0%} of the points exceed it. That happens where many values are "
+            "equal, as with zeros. Add a column that says whether each point exceeds it, and map that with "
+            "`kind='presence'`."
+        )
+        return [FitWarning(message)]
+    return []

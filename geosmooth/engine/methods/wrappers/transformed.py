@@ -327,9 +327,8 @@ class _BackTransformed(IntervalModel):
             back = self._outer.transformation.invert
             centre, spread = self._outer.back_transformed_moments(inner.prediction, inner.std_error)
             differs = scale != inner.std_error
-            centre[differs] = self._outer.back_transformed_moments(inner.prediction[differs], scale[differs])[
-                0
-            ]
+            means, _ = self._outer.back_transformed_moments(inner.prediction[differs], scale[differs])
+            centre[differs] = means
             return estimate_around(centre, back(inner.lower), back(inner.upper), spread)
         # A confidence interval bounds the mean of the measurements, so its bounds are smeared too.
         spread = (mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)) / 2
