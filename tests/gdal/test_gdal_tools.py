@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
-from tests.many.support import planes
 from tests.support import UTM, stations
+from tests.workflows.many.support import planes
 
 GDAL_PYTHON = os.environ.get("GDAL_PYTHON", "/usr/bin/python3")
 SYSTEMS = {

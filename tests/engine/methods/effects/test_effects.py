@@ -44,7 +44,7 @@ def test_the_smooth_effect_is_the_posterior_mean_of_its_formula(count):
 
 
 def test_the_default_finds_curves_and_interactions_and_its_intervals_hold():
-    count = 300  # tests/cluster/test_dask.py checks the effects of many points.
+    count = 300  # tests/workflows/execution/test_dask.py checks the effects of many points.
     places, z, values = survey(count + 1500)
     new = slice(count, None)
     linear = Automatic(covariate_degree=1).fit(places[:count], values[:count], covariates=z[:count])

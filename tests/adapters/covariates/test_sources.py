@@ -17,7 +17,7 @@ from rasterio.features import shapes
 from rasterio.transform import Affine
 
 import geosmooth
-from tests.covariates.support import (
+from tests.adapters.covariates.support import (
     EFFECT,
     NOISE,
     ROCK,

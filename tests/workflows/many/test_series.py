@@ -14,8 +14,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import geosmooth
-from tests.many.support import GRID, GRID_FLAGS, network, plane_cells, planes, wide
 from tests.support import UTM, advised, rmse, write_raster
+from tests.workflows.many.support import GRID, GRID_FLAGS, network, plane_cells, planes, wide
 
 LAYERS = ["prediction", "lower", "upper", "std_error"]
 

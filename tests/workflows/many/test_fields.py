@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import geosmooth
-from tests.many.support import GRID, GRID_FLAGS
 from tests.support import UTM, stations, write_raster
+from tests.workflows.many.support import GRID, GRID_FLAGS
 
 ODD = "<b>pH, in $water$</b>"
 

@@ -7,8 +7,8 @@ import pytest
 import geosmooth
 from geosmooth import InputError
 from geosmooth.adapters.tables.dates import parse_dates
-from tests.many.support import planes, wide
 from tests.support import UTM, advised
+from tests.workflows.many.support import planes, wide
 
 JANUARY_31 = """2008-01-31 | 2008/1/31 | 2008.01.31 | 31.1.2008 | 31/01/08 | 1/31/2008 | 01-31-08 | 20080131
     | 20080131.0 | 31 Jan 2008 | 31-JAN-08 | 31JAN2008 | January 31st, 2008 | Thu, 31 Jan 2008 | 31. Januar

@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 import geosmooth
 from geosmooth import ClusterError, KernelSmoother, Kriging
 from geosmooth.options.methods import METHODS
-from tests.covariates.support import EFFECT, NOISE, at, raster_folder, samples
-from tests.many.support import network
+from tests.adapters.covariates.support import EFFECT, NOISE, at, raster_folder, samples
 from tests.support import ROOT, UTM, read_band, rmse, stations, write_raster
+from tests.workflows.many.support import network
 from tools.cluster import cluster_in
 
 pytestmark = pytest.mark.xdist_group("cluster")

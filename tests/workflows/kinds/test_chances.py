@@ -15,8 +15,8 @@ from shapely import box
 from sklearn.metrics import accuracy_score, brier_score_loss, confusion_matrix, log_loss
 
 import geosmooth
-from tests.many.support import GRID, GRID_FLAGS
 from tests.support import UTM, advised, stations, write_raster
+from tests.workflows.many.support import GRID, GRID_FLAGS
 
 NAMES = ["=clay <b>", "loam $x^$", "rare", "sand"]
 

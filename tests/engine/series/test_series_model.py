@@ -13,8 +13,8 @@ from geosmooth.engine.series.error_scale import error_scales
 from geosmooth.engine.series.fitting import fit_series
 from geosmooth.engine.series.panel import Panel
 from geosmooth.engine.series.solver import NetworkSolver
-from tests.many.support import draws
 from tests.support import rmse
+from tests.workflows.many.support import draws
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 import geosmooth
 from geosmooth.adapters.covariates.terrain import Terrain
 from geosmooth.adapters.rasters.raster import open_raster
-from tests.covariates.support import at
+from tests.adapters.covariates.support import at
 from tests.support import UTM, rmse, stations, write_raster
 
 HILLS = 4000 * gaussian_filter(np.random.default_rng(0).normal(size=(100, 100)), 3) + 20 * np.arange(100)

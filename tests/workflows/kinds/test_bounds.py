@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import geosmooth
 from geosmooth.options.methods import METHODS
-from tests.many.support import GRID, network
 from tests.support import CASES, UTM, advised, stations
+from tests.workflows.many.support import GRID, network
 
 COVER = CASES / "percent-cover.csv"
 LAYERS = ["prediction", "lower", "upper"]

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import geosmooth
 from geosmooth import InputError, Kriging, ParameterError
 from geosmooth.adapters.barriers import obstacles
-from tests.many.support import GRID, GRID_FLAGS, ORIGIN, network
 from tests.support import UTM, read_band, rmse, stations, write_raster
+from tests.workflows.many.support import GRID, GRID_FLAGS, ORIGIN, network
 
 GIVEN = Kriging("exponential", range=300, sill=1, nugget=0.01)
 

@@ -13,8 +13,8 @@ from scipy.special import ndtr
 
 import geosmooth
 from geosmooth import Kriging, ParameterError
-from tests.many.support import GRID, GRID_FLAGS, ORIGIN, draws, network, planes
 from tests.support import UTM, read_band, stations, write_raster
+from tests.workflows.many.support import GRID, GRID_FLAGS, ORIGIN, draws, network, planes
 
 GIVEN = Kriging("exponential", range=200, sill=1, nugget=0.1)
 NOTCHED = shapely.Polygon([(100, 100), (400, 100), (400, 400), (250, 200), (100, 400)])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosmooth
 from geosmooth import InputError
-from tests.inputs.test_tables import NUMBERS, read, saved
+from tests.adapters.tables.test_tables import NUMBERS, read, saved
 from tests.support import CASES, UTM, stations
 
 TOA5 = """"TOA5","Field","CR1000","1234","CR1000.Std.32","CPU:soil.CR1","5678","Table1"
