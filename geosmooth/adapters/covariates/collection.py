@@ -106,6 +106,22 @@ class Covariates:
         """The number of the matrix's last columns that measure the terrain."""
         return len(self.terrain.names) if self.terrain else 0
 
+    @property
+    def changes_with_date(self) -> bool:
+        """Whether any raster has a band for each date. Then only the result of `on_date` can be read."""
+        return any(each.dated for each in self.members)
+
+    def on_date(self, date: np.datetime64) -> Covariates:
+        """Return the covariates of one map. The unit of `date` says if it is a year, month, day or time.
+
+        Nothing is read or opened, and the result can be asked for another date in turn.
+        """
+        members = (
+            replace(each, layer=each.layer.on_date(date)) if isinstance(each.layer, Raster) else each
+            for each in self.members
+        )
+        return replace(self, members=tuple(members))
+
     def assuming(self, crs: CRS | None) -> tuple[Covariates, list[GeosmoothWarning]]:
         """Return a copy in which layers without a CRS have `crs`, and warnings about what was assumed."""
         warnings: list[GeosmoothWarning] = []
@@ -116,7 +132,7 @@ class Covariates:
         warnings += [
             DataWarning(f"Of the {layer.bands} bands of {layer.name}, the first was used.")
             for layer in self.layers
-            if isinstance(layer, Raster) and layer.bands > 1
+            if isinstance(layer, Raster) and layer.bands > 1 and layer.dated is None
         ]
         members = (
             replace(each, layer=replace(each.layer, crs=each.layer.crs or crs)) if each.layer else each
@@ -149,7 +165,7 @@ class Covariates:
         dem = next(
             (each.layer for each in self.members if each.name == ELEVATION and not each.is_categorical), None
         )
-        if not (self.wants_terrain and isinstance(dem, Raster)):
+        if not (self.wants_terrain and isinstance(dem, Raster) and dem.dated is None):
             return self
         is_on_dem = np.isfinite(sample_raster(dem, x, y, crs, "nearest"))
         return replace(self, terrain=Terrain(dem, x, y, crs)) if is_on_dem.any() else self

@@ -13,11 +13,13 @@ from pyproj import CRS
 from geosmooth.adapters.covariates.categories import Categories
 from geosmooth.adapters.covariates.polygon_layer import PolygonLayer
 from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.rasters.dated_bands import DatedBands
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.rasters.sampling import Sampler
 from geosmooth.adapters.tables.labels import Labels
 from geosmooth.adapters.tables.numbers import NotANumber, flag_text_cells, parse_numbers
 from geosmooth.adapters.tables.table import Table
+from geosmooth.errors import InputError
 
 # A column holds categories if more than this share of it is one word, or is several words.
 _SHARE_OF_ONE_WORD, _SHARE_OF_WORDS = 0.5, 0.1
@@ -73,11 +75,17 @@ class Covariate:
     extremes: tuple[float, float] = (-np.inf, np.inf)
 
     @property
+    def dated(self) -> DatedBands | None:
+        """The bands of a raster that has one for each date."""
+        return self.layer.dated if isinstance(self.layer, Raster) else None
+
+    @property
     def source(self) -> str:
         """Where the values come from, in words."""
         if self.layer is None:
             return "a column"
-        return self.layer.name if self.column is None else f'{self.layer.name} and the column "{self.column}"'
+        layer = self.layer.name + (f" (a band for each {self.dated.period})" if self.dated else "")
+        return layer if self.column is None else f'{layer} and the column "{self.column}"'
 
     @property
     def column_names(self) -> list[str]:
@@ -91,6 +99,12 @@ class Covariate:
         if self.layer is None:
             return None
         if isinstance(self.layer, Raster):
+            if self.layer.dated is not None and self.layer.date is None:
+                raise InputError(
+                    f"The bands of {self.layer.name} are dates, but the map has no date. Name a column of "
+                    "calendar dates with `time`, or give a raster of one date. To use every band as a "
+                    "covariate of its own, give the raster as `covariates`."
+                )
             values = places.sampler.sample(self.layer, "nearest" if self.is_categorical else resampling)
             return Labels.of(values) if self.is_categorical else values
         cells = self.layer.at(places.x, places.y, places.crs)

@@ -34,7 +34,9 @@ def open_covariates(choice: CovariateChoice, rules: Rules) -> Covariates:
             raise ParameterError(
                 '`dem` is the covariate "elevation". Give the other `covariate` another name.'
             )
-        layers.append(Covariate(ELEVATION, open_raster(choice.dem, "elevation raster", ELEVATION)))
+        layers.append(
+            Covariate(ELEVATION, open_raster(choice.dem, "elevation raster", ELEVATION, by_date=True))
+        )
     layers += [_opened(name, source, rules) for name, source in named if source is not None]
     chosen_singly = len(layers)
     layers += _bands(() if is_by_name else _listed(choice.covariates), layers)
@@ -90,7 +92,7 @@ def _named(given: Any) -> Iterator[tuple[str, Any]]:
 
 def _opened(name: str, source: Any, rules: Rules) -> Covariate:
     if not is_vector(source):
-        return Covariate(name, open_raster(source, f"{name} raster", name))
+        return Covariate(name, open_raster(source, f"{name} raster", name, by_date=True))
     layer = PolygonLayer.open(source, name, rules)
     # Whole numbers on polygons are nearly always codes.
     is_categorical = holds_text(layer.cells, ()) or not pd.api.types.is_numeric_dtype(layer.cells)

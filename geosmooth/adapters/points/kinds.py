@@ -89,7 +89,7 @@ def read_classes(points: Points, name: str | None, options: PointOptions) -> tup
         )
     column = value_column(points, name)
     labels = Labels.of(column, options.missing)
-    names = sorted(set(labels.names) - {""}, key=_natural_order)
+    names = sorted(set(labels.names) - {""}, key=natural_order)
     if len(names) > MOST_CLASSES:
         raise InputError(
             f'"{column.name}" has {len(names):,} different values, and a map takes at most {MOST_CLASSES} '
@@ -99,7 +99,7 @@ def read_classes(points: Points, name: str | None, options: PointOptions) -> tup
     return Values(str(column.name), np.where(positions < 0, np.nan, positions), may_hold_codes=False), names
 
 
-def _natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     """Sort "zone 9" before "zone 10"."""
     parts = re.findall(r"[0-9]{1,18}|[^0-9]+", name.casefold())
     return [(int(part), "") if part.isascii() and part.isdigit() else (10**18, part) for part in parts], name

@@ -82,11 +82,12 @@ def _rotated_transform(band: xr.DataArray, name: str) -> Affine:
     return Affine(across[0], down[0], corner[0], across[1], down[1], corner[1])
 
 
-def array_window(band: xr.DataArray, nodata: float | None, window: Window) -> Floats:
-    """Read a window of the array in its true units, with NaN for nodata."""
-    stored = band[window.toslices()].to_numpy()
+def array_window(bands: xr.Variable, nodata: float | None, band: int, window: Window) -> Floats:
+    """Read a window of a band in its true units, with NaN for nodata. The last dimensions are y and x."""
+    position = np.unravel_index(band - 1, bands.shape[:-2])
+    stored = bands[(*position, *window.toslices())].to_numpy()
     cells = stored.astype(np.float64)
     if nodata is not None:
         cells[stored == nodata] = np.nan
     # xarray moves these out of the attributes once it has applied them.
-    return true_values(cells, band.attrs.get("scale_factor", 1.0), band.attrs.get("add_offset", 0.0))
+    return true_values(cells, bands.attrs.get("scale_factor", 1.0), bands.attrs.get("add_offset", 0.0))

@@ -1,4 +1,4 @@
-"""Reading windows of one band of a raster in its true units, with NaN for nodata."""
+"""Reading windows of a raster's bands in their true units, with NaN for nodata."""
 
 from __future__ import annotations
 
@@ -17,28 +17,25 @@ from geosmooth.errors import InputError
 
 
 class BandReader:
-    """A callable that reads a window of the `band`, on any thread.
+    """A callable that reads a window of a band, on any thread.
 
     The reader can be pickled if it knows the `file` from which to open the dataset again.
     """
 
-    def __init__(
-        self, dataset: DatasetReader, name: str, file: RasterFile | None = None, band: int = 1
-    ) -> None:
-        self._dataset, self._name, self._file, self._band = dataset, name, file, band
+    def __init__(self, dataset: DatasetReader, name: str, file: RasterFile | None = None) -> None:
+        self._dataset, self._name, self._file = dataset, name, file
         self._alphas = alpha_bands(dataset)
-        self._scale, self._offset = dataset.scales[band - 1], dataset.offsets[band - 1]
-        self._nodata = dataset.nodatavals[band - 1]
+        self._scales, self._offsets, self._nodata = dataset.scales, dataset.offsets, dataset.nodatavals
         self._lock = threading.Lock()  # A GDAL dataset serves one thread at a time.
 
     @classmethod
-    def of_file(cls, file: RasterFile, band: int = 1) -> BandReader:
+    def of_file(cls, file: RasterFile) -> BandReader:
         if not file.path.exists():
             raise InputError(
                 f"Cannot find {file.path}. A raster this large is read from its file, which must be at the "
                 "same path for a pickled fit, and on each Dask worker."
             )
-        return cls(file.open(), file.name, file, band)
+        return cls(file.open(), file.name, file)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._file is None:
@@ -46,24 +43,24 @@ class BandReader:
                 f"{self._name} is too large to pickle, or to send to Dask workers. "
                 "Save it, and pass its path."
             )
-        return BandReader.of_file, (self._file, self._band)
+        return BandReader.of_file, (self._file,)
 
-    def __call__(self, window: Window) -> Floats:
+    def __call__(self, band: int, window: Window) -> Floats:
         try:
             with self._lock:
-                stored = self._dataset.read(self._band, window=window, masked=True)
-                opacities = [self._dataset.read(band, window=window) for band in self._alphas]
+                stored = self._dataset.read(band, window=window, masked=True)
+                opacities = [self._dataset.read(alpha, window=window) for alpha in self._alphas]
         except RasterioError as error:
             cause = str(error.__cause__ or error).rstrip(".")
             raise InputError(f"Cannot read {self._name}: {cause}. Check that the file is whole.") from error
         cells = stored.data.astype(np.float64)
         np.copyto(cells, np.nan, where=stored.mask)
         # GDAL's mask heeds only one of a mask band, nodata and alpha, and alpha only of unsigned integers.
-        if self._nodata is not None:
-            cells[cells == self._nodata] = np.nan
+        if (nodata := self._nodata[band - 1]) is not None:
+            cells[cells == nodata] = np.nan
         for opacity in opacities:
             cells[~(opacity > 0)] = np.nan
-        return true_values(cells, self._scale, self._offset)
+        return true_values(cells, self._scales[band - 1], self._offsets[band - 1])
 
 
 def alpha_bands(dataset: DatasetReader) -> list[int]:

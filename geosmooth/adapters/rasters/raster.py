@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,8 @@ from geosmooth.adapters.geometry.crs import Floats, declared_crs
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rasters.arrays import array_transform, array_window, spatial_dimensions
 from geosmooth.adapters.rasters.band import BandReader, alpha_bands
+from geosmooth.adapters.rasters.band_dates import array_dates, dataset_dates
+from geosmooth.adapters.rasters.dated_bands import DatedBands
 from geosmooth.adapters.rasters.files import RasterFile, matching_variable
 from geosmooth.errors import InputError
 
@@ -38,7 +40,8 @@ class Raster:
 
     `read` returns a window of one band in its true units, with NaN for nodata, on any thread. `bands`
     counts the bands other than alpha. `coordinates` are the x and y of a DataArray. `variable` names the
-    variable that was read from a file or Dataset.
+    variable that was read from a file or Dataset. If the bands are dates, and were opened as such, `dated`
+    has them all, and `date` is the one that was chosen for `read`.
     """
 
     name: str
@@ -51,6 +54,14 @@ class Raster:
     path: Path | None = None
     coordinates: tuple[Floats, Floats] | None = None
     variable: str | None = None
+    dated: DatedBands | None = None
+    date: np.datetime64 | None = None
+
+    def on_date(self, date: np.datetime64) -> Raster:
+        """Return the raster that reads the band of this date. A raster without dates serves for any."""
+        if self.dated is None:
+            return self
+        return replace(self, read=partial(self.dated.read, self.dated.band_on(date)), date=date)
 
     @property
     def extent(self) -> Extent:
@@ -73,26 +84,31 @@ def apply_affine(transform: Affine, u: Floats, v: Floats) -> tuple[Floats, Float
 
 
 def open_raster(
-    source: RasterSource, what: str, preferred: str | None = None, variable: str | None = None
+    source: RasterSource,
+    what: str,
+    preferred: str | None = None,
+    variable: str | None = None,
+    by_date: bool = False,
 ) -> Raster:
     """Open a raster. `what` names the input in messages.
 
     A small raster is read at once, so that its file may then be closed, moved or changed. From a file or
     Dataset with several variables, the named `variable` is read, or else the `preferred` one if it exists.
+    `by_date` looks for dates among several bands.
     """
     if isinstance(source, str | os.PathLike):
         path, named = path_and_variable(source)
         file = RasterFile(existing_path(path, what), named or variable).preferring(preferred)
         with file.open() as dataset:
-            return band_of(dataset, file.name, file)
+            return _from_dataset(dataset, file.name, file, by_date)
     if isinstance(source, rasterio.io.DatasetReaderBase):
         if source.closed:
             raise InputError(f"The {what} is a closed dataset. Pass it while it is open, or pass its path.")
-        return band_of(source, Path(source.name).name, file_of(source))
+        return _from_dataset(source, Path(source.name).name, file_of(source), by_date)
     if type(source).__name__ == "Dataset":
-        return _from_variables(source, f"the {what}", preferred, variable)
+        return _from_variables(source, f"the {what}", preferred, variable, by_date)
     if type(source).__name__ == "DataArray":
-        return _from_array(source, f"the {what}", spatial_dimensions(source, f"the {what}"))
+        return _from_array(source, f"the {what}", spatial_dimensions(source, f"the {what}"), by_date)
     raise InputError(
         f"The {what} must be a path, a rasterio dataset or an xarray DataArray, not {type(source).__name__}."
     )
@@ -104,6 +120,16 @@ def file_of(dataset: rasterio.io.DatasetReaderBase) -> RasterFile | None:
     if type(dataset) is not rasterio.io.DatasetReader or not os.path.isfile(path):  # noqa: PTH113
         return None
     return RasterFile(Path(path), variable, {"driver": dataset.driver, **dataset.options})
+
+
+def _from_dataset(
+    dataset: rasterio.io.DatasetReader, name: str, file: RasterFile | None, by_date: bool
+) -> Raster:
+    raster = band_of(dataset, name, file)
+    dates = dataset_dates(dataset, name) if by_date and raster.bands > 1 else None
+    if dates is None:
+        return raster
+    return replace(raster, dated=DatedBands.of(name, dates, _reader(dataset, name, file, dataset.indexes)))
 
 
 def band_of(
@@ -118,14 +144,6 @@ def band_of(
         raise InputError(
             f"{name} has no band that is placed on the ground. Export it as a georeferenced GeoTIFF."
         )
-    read: Callable[[Window], Floats]
-    if may_keep and dataset.width * dataset.height <= _MOST_CELLS_KEPT:
-        whole = Window(0, 0, dataset.width, dataset.height)
-        read = partial(_window_of, BandReader(dataset, name, band=band)(whole))
-    elif file is None:
-        read = BandReader(dataset, name, band=band)
-    else:
-        read = BandReader.of_file(replace(file, path=file.path.absolute()), band)
     is_in_degrees = any(
         tag.endswith("#units") and unit == "degrees_east" for tag, unit in dataset.tags().items()
     )
@@ -136,17 +154,35 @@ def band_of(
         dataset.height,
         dataset.count - len(alpha_bands(dataset)),
         declared_crs(dataset.crs or (_LONGITUDE_LATITUDE if is_in_degrees else None)),
-        read,
+        partial(_reader(dataset, name, file, [band], may_keep), band),
         path=None if file is None else file.path,
         variable=None if file is None else file.variable,
     )
 
 
-def _window_of(cells: Floats, window: Window) -> Floats:
-    return cells[window.toslices()]
+def _reader(
+    dataset: rasterio.io.DatasetReader,
+    name: str,
+    file: RasterFile | None,
+    bands: Sequence[int],
+    may_keep: bool = True,
+) -> Callable[[int, Window], Floats]:
+    """Return what reads a window of any of the `bands`: from memory if they are small, or from one file."""
+    if may_keep and len(bands) * dataset.width * dataset.height <= _MOST_CELLS_KEPT:
+        read, whole = BandReader(dataset, name), Window(0, 0, dataset.width, dataset.height)
+        return partial(_window_of, {band: read(band, whole) for band in bands})
+    if file is None:
+        return BandReader(dataset, name)
+    return BandReader.of_file(replace(file, path=file.path.absolute()))
 
 
-def _from_variables(dataset: Any, name: str, preferred: str | None, variable: str | None) -> Raster:
+def _window_of(cells: Mapping[int, Floats], band: int, window: Window) -> Floats:
+    return cells[band][window.toslices()]
+
+
+def _from_variables(
+    dataset: Any, name: str, preferred: str | None, variable: str | None, by_date: bool
+) -> Raster:
     """Open one variable of an xarray Dataset. Without a match by name, its variables count as bands."""
     dimensions = spatial_dimensions(dataset, name)
     layers = {
@@ -160,14 +196,24 @@ def _from_variables(dataset: Any, name: str, preferred: str | None, variable: st
         )
     # The CRS may be a variable of the Dataset, which a single array would leave behind.
     array = dataset.set_coords([key for key, each in dataset.data_vars.items() if not each.ndim])
-    raster = _from_array(array[layers[chosen or next(iter(layers))].name], name, dimensions)
-    return replace(raster, variable=chosen) if chosen else replace(raster, bands=raster.bands * len(layers))
+    raster = _from_array(array[layers[chosen or next(iter(layers))].name], name, dimensions, by_date)
+    if chosen:
+        return replace(raster, variable=chosen)
+    if raster.dated is not None and len(layers) > 1:
+        raise InputError(
+            f"There are {len(layers)} variables in {name}: {', '.join(layers)}. Pass one of them."
+        )
+    return replace(raster, bands=raster.bands * len(layers))
 
 
-def _from_array(array: Any, name: str, dimensions: tuple[Any, Any]) -> Raster:
+def _from_array(array: Any, name: str, dimensions: tuple[Any, Any], by_date: bool) -> Raster:
     if not array.size:
         raise InputError(f"There are no cells in {name}. Check the selection that it came from.")
-    band = array.isel({other: 0 for other in array.dims if other not in dimensions}).transpose(*dimensions)
+    others = [other for other in array.dims if other not in dimensions]
+    bands = array.transpose(*others, *dimensions)
+    read = partial(array_window, bands.variable, array.rio.nodata)
+    dates = array_dates(bands, others, name) if by_date else None
+    band = bands.isel(dict.fromkeys(others, 0))
     new_names = {old: new for old, new in zip(dimensions, "yx", strict=True) if old != new}
     band = band.drop_vars(new_names.values(), errors="ignore").rename(new_names)
     is_in_degrees = str(dimensions[1]).lower() in ("lon", "longitude")
@@ -179,6 +225,7 @@ def _from_array(array: Any, name: str, dimensions: tuple[Any, Any]) -> Raster:
         band.sizes["y"],
         array.size // band.size,
         declared_crs(array.rio.crs or (_LONGITUDE_LATITUDE if is_in_degrees else None)),
-        partial(array_window, band, array.rio.nodata),
+        partial(read, 1),
         coordinates=(band.x.to_numpy(), band.y.to_numpy()) if has_coordinates else None,
+        dated=None if dates is None else DatedBands.of(name, dates, read),
     )
