@@ -51,7 +51,7 @@ def soils(data: Path) -> None:
     for path in rasters:
         with rasterio.open(path) as raster:
             cells = np.ma.concatenate(list(raster.sample(table[["x", "y"]].to_numpy(), masked=True)))
-        table[path.stem] = cells.astype(float).filled(np.nan)
+        table[path.stem] = np.ma.filled(cells.astype(float), np.nan)
     columns = ["x", "y", *(path.stem for path in rasters)]
     table = table[[*columns, "TAXGRSC"]].dropna(ignore_index=True)
     options = {"crs": 31467, "covariates": folder / "rasters", "categorical": ["PRMGEO6", "LNCCOR6"]}

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.simulation.simulator import Simulator
-from geosmooth.errors import ParameterError
 
 
 @runtime_checkable
@@ -34,15 +33,5 @@ class HasCovariance(Protocol):
     def covariance_model(self) -> CovarianceModel: ...
 
 
-@runtime_checkable
-class Simulates(Protocol):
-    """An estimator from which surfaces can be simulated."""
-
-    def simulator(self) -> Simulator: ...
-
-
-def simulator_of(fitted: object) -> Simulator:
-    """Return the simulator of a fitted estimator, or raise an error if the method cannot simulate."""
-    if not isinstance(fitted, Simulates):
-        raise ParameterError("Simulation needs a covariance model. Use `method='kriging'`.")
-    return fitted.simulator()
+def simulator_of(fitted: Any) -> Simulator:  # BRIDGE
+    return fitted.simulator().of_survey(fitted.sample.values)

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.capabilities import HasCovariance, simulator_of
+from geosmooth.engine.capabilities import HasCovariance
 from geosmooth.engine.core.arrays import Floats, as_columns
 from geosmooth.engine.core.column_names import Names, check_column_names, column_names
+from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import Progress, running
 from geosmooth.engine.core.intervals import (
     ErrorModel,
-    Estimate,
     IntervalModel,
     IntervalOptions,
     MethodWithErrors,
@@ -30,6 +30,7 @@ from geosmooth.engine.core.survey_lines import numbered_lines
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.covariance.variogram import Variogram, variogram_of
 from geosmooth.engine.simulation.ensemble import Ensemble, draw_ensemble
+from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.engine.uncertainty.error_model import CrossValidatedErrors
 from geosmooth.engine.uncertainty.registry import interval_class
 from geosmooth.engine.validation.cross_validation import Validation, validate
@@ -314,7 +315,8 @@ class Estimator(MethodWithErrors):
     ) -> Ensemble:
         """Draw equally likely surfaces at the rows of `X`, given the data (conditional simulation).
 
-        Only kriging can simulate. The draws are of the underlying surface, without measurement noise.
+        The automatic method and every kind of kriging can simulate. The draws are of the underlying surface,
+        without measurement noise. They depend on the seed and on the measured values.
 
         Parameters
         ----------
@@ -385,6 +387,12 @@ class Estimator(MethodWithErrors):
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         """Build the interval model for `options`. `interval_model` caches the result."""
         return interval_class(options.name)(self, options)
+
+    def simulator(self) -> Simulator:
+        """Return what draws surfaces from this fit. Outside the estimators, call `simulator_of`."""
+        raise ParameterError(
+            "Simulation needs a covariance model. Use `method='auto'` or `method='kriging'`."
+        )
 
     def detrended_values(self) -> Floats:
         """Return the values minus any fitted trend."""
@@ -465,6 +473,11 @@ def checked_estimator(estimator: object) -> Estimator:
     if not isinstance(estimator, Estimator):
         raise ParameterError(f"Expected an estimator such as KernelSmoother(), not {estimator!r}.")
     return estimator.unfitted_copy()
+
+
+def simulator_of(fitted: Estimator) -> Simulator:
+    """Return the fit's simulator, with random numbers that no other survey shares."""
+    return fitted.simulator().of_survey(fitted.sample.values)
 
 
 def covariance_of(fitted: Estimator) -> CovarianceModel | None:

@@ -1,13 +1,9 @@
-"""How much smaller the error of an area's mean is than the errors at its points, by block kriging.
-
-An area is represented by weighted nodes. Its error ratio is the standard error of the weighted mean, divided
-by the weighted mean of the standard errors at the nodes. That ratio depends only on how the errors are
-correlated, so it also serves an average of several models, or a transformed one.
-"""
+"""How much smaller the error of an area's mean is than the errors at its points, by block kriging."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -16,14 +12,15 @@ from scipy.spatial import KDTree
 from geosmooth.engine.areas.effect_error import EffectError
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.targets import Targets
 from geosmooth.engine.covariance import dense_matrices, matrices
 from geosmooth.engine.covariance.line_errors import line_blocks
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.effects.estimator import CovariateEffects
-from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.kriging.exact import covariance_among, lower_factor
 from geosmooth.engine.methods.kriging.solver import Solver
+from geosmooth.engine.methods.wrappers.error_correlation import main_kriging
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.numerics.least_squares import quadratic_form
 
@@ -42,22 +39,17 @@ class BlockKriging:
 
     @classmethod
     def of(cls, fitted: Estimator) -> BlockKriging:
-        """Take the fit's main kriging model. If it has none, fit one to its values."""
+        """Take the fit's main kriging model, and any learnt effect around it."""
         inner, effect = fitted.main_member(), None
         while isinstance(inner, Wrapper):
             effect = EffectError(inner) if isinstance(inner, CovariateEffects) else effect
             inner = inner.estimator_.main_member()
-        if not isinstance(inner, Kriging):
-            inner = Kriging(degree=0, covariate_degree=0).fit_sample(
-                inner.sample.with_values(inner.detrended_values())
-            )
-        return cls(inner.solver, effect)
+        return cls(main_kriging(fitted).solver, effect)
 
-    def error_ratios(self, nodes: Sites, weights: Floats) -> Floats:
-        """Return the error ratio of each of some areas that lie close together.
-
-        `weights` has a row for each area, which adds up to 1. `nodes` holds the areas' nodes, row after row.
-        """
+    def error_ratios(self, areas: Any, weights: Any = None) -> Floats:  # BRIDGE: (self, areas: Targets)
+        """Return the error ratio of each of some areas that lie close together."""
+        areas = areas if weights is None else Targets(areas, weights)  # BRIDGE
+        nodes, weights = areas.nodes, areas.weights
         model, observations = self.solver.model, self.solver.observations
         targets = observations.targets(model, nodes)
         rows, counts = self._locations_near(nodes)
@@ -87,7 +79,7 @@ class BlockKriging:
         if self.effect is not None:
             effect_at_nodes, effect_of_mean = self.effect.variances(nodes.covariates, weights)
             at_nodes, of_mean = at_nodes + effect_at_nodes, of_mean + effect_of_mean
-        return error_ratio(np.sqrt(of_mean), means(np.sqrt(at_nodes))[:, 0])
+        return areas.error_ratios(at_nodes, of_mean)
 
     def _locations_near(self, nodes: Sites) -> tuple[Indices, Floats]:
         """Return the locations to krige from, and the number of measurements that each stands for."""
@@ -116,11 +108,6 @@ class BlockKriging:
             for on_line, covariance, _ in line_blocks(model, places, lines):
                 matrix[np.ix_(on_line, on_line)] += np.tril(covariance)
         return lower_factor(matrix, model.sill + model.measurement_variance)
-
-
-def error_ratio(of_mean: Floats, at_nodes: Floats) -> Floats:
-    """Divide the standard errors of means by the mean standard errors at their nodes."""
-    return np.minimum(np.divide(of_mean, at_nodes, out=np.ones_like(of_mean), where=at_nodes > 0), 1)
 
 
 def _covariances(model: CovarianceModel, points: Floats, targets: Floats) -> Floats:

@@ -6,14 +6,8 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
 
-_NODES_ALONG_A_BLOCK = 4
-
-
-def block_nodes() -> tuple[Floats, Floats, Floats]:
-    """Return x, y and the weights of Gauss-Legendre nodes in the unit square around the origin."""
-    places, weights = np.polynomial.legendre.leggauss(_NODES_ALONG_A_BLOCK)
-    x, y = np.meshgrid(places / 2, places / 2)
-    return x.ravel(), y.ravel(), np.outer(weights / 2, weights / 2).ravel()
+# BRIDGE: this file goes.
+from geosmooth.engine.core.targets import block_nodes as block_nodes
 
 
 def narrowed_to_mean(averages: Floats, error_ratios: Floats) -> Floats:

@@ -66,17 +66,19 @@ _HANDICAP = 1.5
 class Selection:
     """The fitted `members` of the average, and the `reason` for choosing them, in words for the user.
 
-    `shifts` are the corrections to the cross-validation predictions that `nested_shifts` returns.
+    `shifts` are the corrections to the cross-validation predictions that `nested_shifts` returns. A selection
+    `is_plain` if no model was weighed: an exact trend, the mean, or inverse distance weighting.
     """
 
     members: Sequence[Member]
     reason: str
     shifts: Floats | float = 0.0
+    is_plain: bool = False
 
     @classmethod
-    def of_one(cls, fitted: Estimator, reason: str) -> Selection:
+    def of_one(cls, fitted: Estimator, reason: str, is_plain: bool = False) -> Selection:
         """Return the selection of a single fitted estimator."""
-        return cls([Member(fitted, None)], reason)
+        return cls([Member(fitted, None)], reason, is_plain=is_plain)
 
 
 class Automatic(Selector):
@@ -176,18 +178,18 @@ class Automatic(Selector):
             transform = "none"
         scales = scales_for(self.sample, transform)
         self._use(self._select(scales))
-        if self._selection.reason not in (explanation.EXACT, explanation.FEW):
+        if not self._selection.is_plain:
             self._challenge(scale_for_challengers(scales, self._selection.members))
         power = 2 if self.follows_mean else 1
         loss, flat_loss = (np.mean(np.abs(each.cv_errors) ** power) for each in (self, flat))
         # A few huge values dominate the errors, and can hide a pattern that the ranks show plainly.
         if loss >= 0.99 * flat_loss and not neighbours_are_alike(self.sample):
-            self._use(Selection.of_one(flat, explanation.FLAT))
+            self._use(Selection.of_one(flat, explanation.FLAT, is_plain=True))
 
     def _use(self, selection: Selection) -> None:
         """Make the average of the selected members this estimator's model, replacing any earlier one."""
         self._selection, self.estimator_ = selection, self._average(selection.members)
-        if selection.reason not in (explanation.EXACT, explanation.FLAT, explanation.FEW):
+        if not selection.is_plain:
             self.estimator_ = with_extrapolation_limits(self.estimator_)
         self.follows_mean = self.estimator_.follows_mean
         self.__dict__.pop("cv_predictions_", None)
@@ -251,14 +253,16 @@ class Automatic(Selector):
         covariate_degree = 1 if self._degree is None else self._degree
         trends = [Trend(observations, degree, covariate_degree) for degree in (0, 1)]
         if count < _FEWEST_FOR_KRIGING + trends[0].size - 1:
-            return Selection.of_one(self._fit_and_score(InverseDistance()), explanation.FEW)
+            return Selection.of_one(self._fit_and_score(InverseDistance()), explanation.FEW, is_plain=True)
         # A formula in many covariates is recognised too, if the points are enough to rule out chance.
         if self._degree == 0 and 2 * self.sample.trend_covariates.shape[1] < count:
             trends += [Trend(observations, degree, 1) for degree in (0, 1)]
         if exact := exact_trend(observations, trends):
             degree = exact.covariate_degree if self._degree == 0 else self._degree
             kriging = Kriging(covariate_degree=degree, seed=self._seed)
-            return Selection.of_one(self._fit_and_score(scales[0].wrap(kriging)), explanation.EXACT)
+            return Selection.of_one(
+                self._fit_and_score(scales[0].wrap(kriging)), explanation.EXACT, is_plain=True
+            )
         if count <= MOST_FOR_EXACT and self.sample.lines is None:
             return self._select_from_all_models(scales)
         return self._select_on_patches(scales)
@@ -356,12 +360,10 @@ class Automatic(Selector):
         # Kriging's cautions are left out, since they are about parameters that a user gave it.
         if len(self._selection.members) == 1 and not isinstance(self.main_member().unwrapped(), Kriging):
             cautions += inner.cautions
-        note = f"The errors were raised by {self._optimism - 1:.1%}, since the fit was tuned on these points."
         return replace(
             inner,
             candidates=dict(sorted(self._scores.items(), key=lambda item: item[1])),
             cautions=tuple(cautions),
-            approximations=(*inner.approximations, note) if self._optimism > 1 else inner.approximations,
             explanation=self._selection.reason,
             optimism=self._optimism,
         )

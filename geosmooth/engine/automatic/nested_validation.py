@@ -13,8 +13,9 @@ import numpy as np
 from geosmooth.engine.automatic.candidates import MOST_FOR_EXACT_FITS
 from geosmooth.engine.automatic.weights import Member, reweighting_factors
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.execution import report
-from geosmooth.engine.core.intervals import Estimate, IntervalModel, MethodWithErrors, estimate_around
+from geosmooth.engine.core.intervals import IntervalModel
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator
 
@@ -64,19 +65,19 @@ class NestedIntervals(IntervalModel):
 
     def __init__(self, automatic: Estimator, inner: IntervalModel) -> None:
         super().__init__(automatic, inner.options)
-        self._inner, self.kind, self.approximations = inner, inner.kind, inner.approximations
+        self._inner, self.approximations = inner, inner.approximations
 
-    def estimate(self, sites: Sites) -> Estimate:
-        return self._inner.estimate(sites)
+    def at(self, sites: Sites) -> Distribution:
+        return self._inner.at(sites)
 
-    def for_part(self, estimator: MethodWithErrors) -> IntervalModel:
-        return self._inner.for_part(estimator)
-
-    def held_out(self) -> Estimate | None:
-        plain = self._inner.held_out()
-        if plain is None:
+    def left_out(self) -> Distribution | None:
+        if (plain := self._inner.left_out()) is None:
             return None
         prediction = self.estimator.cv_predictions_
-        shifts = prediction - plain.prediction
-        lower = np.where(plain.lower == 0, 0, plain.lower + shifts)  # A bound clipped at zero stays there.
-        return estimate_around(prediction, lower, plain.upper + shifts, plain.std_error)
+
+        def at_score(score: float) -> Floats:
+            quantiles = plain.at_score(score)
+            stays_at_zero = (quantiles == 0) & (score < 0)
+            return np.where(stays_at_zero, 0, quantiles + (prediction - plain.prediction))
+
+        return Distribution(prediction, plain.std_error, at_score)

@@ -38,7 +38,9 @@ def has_heavy_tails(kriged: Estimator) -> bool:
     Edges and outliers leave heavy tails that, unlike those of skewed values, no transform removes.
     """
     sizes = np.abs(kriged.standardised_errors())
-    return len(kriged.sample.locations) >= _FEWEST_LOCATIONS and sizes.mean() <= _HEAVY_TAILS * rmse(sizes)
+    return len(kriged.sample.locations) >= _FEWEST_LOCATIONS and float(sizes.mean()) <= _HEAVY_TAILS * rmse(
+        sizes
+    )
 
 
 def predicts_better(robust_errors: Floats, kriging_errors: Floats) -> bool:

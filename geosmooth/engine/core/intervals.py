@@ -1,4 +1,4 @@
-"""The options, results and base classes that all kinds of interval share."""
+"""The options of an interval, and the base classes of the models that give a fit its distribution."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices, whole_number
+from geosmooth.engine.core.distribution import Distribution, Estimate, Shape
 from geosmooth.engine.core.method import Method
 from geosmooth.engine.core.sites import Sites
 from geosmooth.errors import ParameterError
@@ -64,41 +65,10 @@ class IntervalOptions:
         """The probability beyond each bound."""
         return (1 - self.level) / 2
 
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """Predictions, with the bounds and the standard error of one kind of interval.
-
-    `Estimator.predict_interval` and `Estimator.cross_validate` return an estimate. Each attribute is an array
-    with one entry for each place.
-
-    Attributes
-    ----------
-    prediction
-        The predicted values.
-    lower, upper
-        The bounds of the interval. They need not be equally far from the prediction.
-    std_error
-        The standard error, in the unit of the values.
-
-    Examples
-    --------
-    >>> import geosmooth
-    >>> model = geosmooth.Mean().fit([0, 1, 2, 3], [1.0, 3.0, 2.0, 6.0])
-    >>> estimate = model.predict_interval([1.5], interval="naive")
-    >>> print(estimate.prediction, estimate.lower.round(1), estimate.upper.round(1))
-    [3.] [-2.] [8.]
-    """
-
-    prediction: Floats
-    lower: Floats
-    upper: Floats
-    std_error: Floats
-
-
-def estimate_around(prediction: Floats, lower: Floats, upper: Floats, std_error: Floats) -> Estimate:
-    """Return an estimate whose bounds are widened, where skew requires it, to include the prediction."""
-    return Estimate(prediction, np.minimum(lower, prediction), np.maximum(upper, prediction), std_error)
+    @property
+    def kind(self) -> Kind:
+        """Whether the bounds should hold a new measurement, or the underlying surface."""
+        return "confidence" if self.name == "confidence" or "bootstrap" in self.name else "prediction"
 
 
 def z_scores_within(bounds: Estimate, values: Floats) -> Floats:
@@ -184,28 +154,63 @@ class MethodWithErrors(Method):
 
 
 class IntervalModel(ABC):
-    """One way to put bounds on the predictions of a fitted estimator."""
+    """Gives the distribution of a fit's values at any sites: of a measurement, or of the surface."""
 
-    kind: Kind
-    """Whether the bounds should hold a new measurement, or the underlying surface."""
     approximations: tuple[str, ...] = ()
-    """Sentences for the summary that name any shortcuts taken in computing the bounds."""
+    """Sentences for the summary that name any shortcuts taken in computing the distribution."""
 
     def __init__(self, estimator: MethodWithErrors, options: IntervalOptions) -> None:
-        self.estimator = estimator
-        self.options = options
+        self.estimator, self.options, self.kind = estimator, options, options.kind
 
     @abstractmethod
-    def estimate(self, sites: Sites) -> Estimate:
-        """Return the prediction and its interval at each site. Several threads call this at once."""
+    def at(self, sites: Sites) -> Distribution:
+        """Return the distribution at each site. Several threads call this at once."""
 
-    def for_part(self, estimator: MethodWithErrors) -> IntervalModel:
-        """Return the same kind of interval model for `estimator`, a refit to one part of a large input."""
-        return estimator.interval_model(self.options)
+    def left_out(self) -> Distribution | None:
+        """Return the distribution of each measurement when it is left out of the fit.
 
-    def held_out(self) -> Estimate | None:
-        """Return the interval around each point's cross-validation prediction.
-
-        Return None if measurements cannot check this kind of interval.
+        Return None for a distribution of the surface, which measurements cannot check.
         """
         return None
+
+    def estimate(self, sites: Sites) -> Estimate:
+        """Return the prediction at each site, with the interval at this model's level."""
+        return self.at(sites).estimate(self.options.level)
+
+    def held_out(self) -> Estimate | None:
+        """Return the interval of `left_out` at this model's level."""
+        left_out = self.left_out()
+        return left_out.estimate(self.options.level) if left_out else None
+
+    def for_part(self, estimator: MethodWithErrors) -> IntervalModel:  # BRIDGE
+        return estimator.interval_model(self.options)
+
+
+class ScaledErrors(IntervalModel):
+    """The prediction, plus a standard error times an error of one `shape`.
+
+    `variance` gives the squared standard error at any sites, and `left_out_variance` that at the left-out
+    points. Only a prediction interval needs the latter.
+    """
+
+    def __init__(
+        self,
+        estimator: MethodWithErrors,
+        options: IntervalOptions,
+        shape: Shape,
+        variance: Surface,
+        left_out_variance: Callable[[], Floats] | None = None,
+    ) -> None:
+        super().__init__(estimator, options)
+        self._shape, self._variance, self._left_out_variance = shape, variance, left_out_variance
+
+    def at(self, sites: Sites) -> Distribution:
+        # The variance comes first, because computing it may also cache the prediction in `sites`.
+        std_error = np.sqrt(self._variance(sites))
+        return Distribution.around(self.estimator.predict_sites(sites), std_error, self._shape)
+
+    def left_out(self) -> Distribution | None:
+        if self.kind != "prediction" or self._left_out_variance is None:
+            return None
+        std_error = np.sqrt(self._left_out_variance())
+        return Distribution.around(self.estimator.cv_predictions_, std_error, self._shape)

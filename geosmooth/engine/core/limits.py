@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.intervals import Estimate
 from geosmooth.errors import InputError, ParameterError
 
 
@@ -67,14 +66,12 @@ class Limits:
     def clip(self, values: Floats) -> Floats:
         return np.clip(values, self.low, self.high) if self else values
 
-    def clip_estimate(self, estimate: Estimate) -> Estimate:
-        """Return the estimate within the limits. No standard error there exceeds half their distance."""
-        if not self:
-            return estimate
-        std_error = np.minimum(estimate.std_error, (self.high - self.low) / 2)
-        return Estimate(
-            self.clip(estimate.prediction), self.clip(estimate.lower), self.clip(estimate.upper), std_error
-        )
+    def cap_error(self, std_error: Floats) -> Floats:
+        """Return the standard errors, none above half the distance between the limits."""
+        return np.minimum(std_error, (self.high - self.low) / 2) if self else std_error
+
+    def clip_estimate(self, estimate: Any) -> Any:  # BRIDGE
+        return estimate.within(self)
 
     def chance_above(self, threshold: float, chances: Floats) -> Floats:
         """Return the `chances` of exceeding a threshold, or certainty if it lies beyond a limit."""

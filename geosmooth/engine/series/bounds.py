@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, stdtrit
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.intervals import Estimate, estimate_around
+from geosmooth.engine.core.distribution import NORMAL, Distribution, QuantileTable, Shape, outline_scores
 
 _PRIOR_ERRORS_IN_A_TAIL = 10.0  # With fewer errors than this beyond a bound, Student's t counts for more.
 _MOST_SMEARING = 1.5
@@ -65,34 +65,32 @@ class ValueScale:
 
 
 @dataclass(frozen=True)
-class Quantiles:
-    """How many expected errors the bounds lie from a kriged value, and the true errors' root mean square."""
+class ErrorShape:
+    """The `shape` of the errors in units of their root mean square, which is `spread` expected errors."""
 
-    lower: float
-    upper: float
+    shape: Shape
     spread: float
 
     @classmethod
-    def of(cls, z_scores: Floats, weights: Floats, tail: float) -> Quantiles:
-        """Return the quantiles that leave the weighted share `tail` of the errors beyond each bound."""
-        if not weights.any():
-            return cls(0.0, 0.0, 0.0)
-        order = np.argsort(z_scores)
-        shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
-        counted = np.interp([tail, 1 - tail], shares, z_scores[order])
+    def of(cls, z_scores: Floats, weights: Floats, level: float) -> ErrorShape:
+        """Return the shape of the weighted errors, with exact bounds at this level among others."""
+        if not (weights * z_scores).any():
+            return cls(NORMAL, 0.0)
+        order, scores = np.argsort(z_scores), outline_scores(level)
         spread = float(np.sqrt(np.average(z_scores**2, weights=weights)))
+        shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+        counted = np.interp(ndtr(scores), shares, z_scores[order] / spread)
         count = weights.sum() ** 2 / (weights**2).sum()
-        trust = count * tail / (count * tail + _PRIOR_ERRORS_IN_A_TAIL)
-        assumed = spread * stdtrit(max(count / 2, 2), np.array([tail, 1 - tail]))
-        lower, upper = trust * counted + (1 - trust) * assumed
-        return cls(float(lower), float(upper), spread)
+        beyond = count * ndtr(-np.abs(scores))
+        trust = beyond / (beyond + _PRIOR_ERRORS_IN_A_TAIL)
+        assumed = stdtrit(max(count / 2, 2), ndtr(scores))
+        return cls(QuantileTable(scores, trust * counted + (1 - trust) * assumed), spread)
 
-    def as_normal(self, tail: float) -> Quantiles:
-        """Return the quantiles of a normal distribution with the same spread."""
-        return Quantiles(self.spread * ndtri(tail), -self.spread * ndtri(tail), self.spread)
-
-    def around(self, prediction: Floats, scale: ValueScale, kriged: Floats, variances: Floats) -> Estimate:
-        """Return the prediction with its bounds, from the kriged values and their error variances."""
-        errors = np.sqrt(variances)
-        lower, upper = scale.back(kriged + self.lower * errors), scale.back(kriged + self.upper * errors)
-        return estimate_around(prediction, lower, upper, scale.std_error(kriged, self.spread**2 * variances))
+    def around(
+        self, prediction: Floats, scale: ValueScale, kriged: Floats, variances: Floats
+    ) -> Distribution:
+        """Return the distribution of the values, from the kriged ones and their expected error variances."""
+        variances = self.spread**2 * variances
+        on_scale = Distribution.around(kriged, np.sqrt(variances), self.shape)
+        std_error = scale.std_error(kriged, variances)
+        return Distribution(prediction, std_error, lambda score: scale.back(on_scale.at_score(score)))

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.distribution import Distribution, Estimate
 from geosmooth.engine.core.execution import in_parallel, report
-from geosmooth.engine.core.intervals import Estimate, IntervalOptions
+from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.series.adaptation import FREEDOMS, Variants
-from geosmooth.engine.series.bounds import Quantiles, ValueScale
+from geosmooth.engine.series.bounds import ErrorShape, ValueScale
 from geosmooth.engine.series.error_scale import LOCAL_SHARES, LeftOutScales, error_scales
 from geosmooth.engine.series.likelihood import fit_shared_model
 from geosmooth.engine.series.model import SeriesModel
@@ -27,15 +28,25 @@ _STAGE = "Learning across the dates"
 class SeriesFit:
     """The fitted `model`, and its results at the stations, in tables like that of the panel's values.
 
-    `held_out` predicts each value from the other stations, with a prediction interval, and `z_scores`, one
-    for each reading, are its errors in units of the expected error. `candidates` holds the RMSE of each model
-    that was tried.
+    `kriged` holds each value as kriged from the other stations, on the model's scale, and `variances` its
+    expected squared error. `z_scores`, one for each reading, are the errors in units of the expected error.
+    `candidates` holds the RMSE of each model that was tried.
     """
 
     model: SeriesModel
-    held_out: Estimate
+    kriged: Floats
+    variances: Floats
     z_scores: Floats
     candidates: dict[str, float]
+
+    def left_out(self) -> Distribution:
+        """Return the distribution of each value, given only the other stations."""
+        scale, kriged, variances = self.model.scale, self.kriged, self.variances
+        return self.model.error_shape.around(scale.mean(kriged, variances), scale, kriged, variances)
+
+    @property
+    def held_out(self) -> Estimate:  # BRIDGE
+        return self.left_out().estimate(self.model.level)
 
 
 def fit_series(
@@ -139,11 +150,11 @@ class _Trial:
     def finished(self, freedom_index: int, options: IntervalOptions, readings: Readings) -> SeriesFit:
         """Return the model with this one of the `FREEDOMS`, and its estimates at left-out stations."""
         errors, freedom = self._errors[freedom_index], FREEDOMS[freedom_index]
-        scale, predictions = self._left_out_means(errors)
+        scale = self._left_out_means(errors)[0]
         entries, kriged = readings.entries, self._values - errors
         expected = np.sqrt(self._left_out.squared_errors(self._local_share)[entries])
         z_scores = (scale.forward(readings.values) - kriged[entries]) / expected
-        quantiles = Quantiles.of(z_scores, self._date_weights[entries[1]], options.tail)
+        error_shape = ErrorShape.of(z_scores, self._date_weights[entries[1]], options.level)
         model = SeriesModel(
             standardise=self._standardise,
             stations=self._stations,
@@ -157,14 +168,18 @@ class _Trial:
             scale=scale,
             error_scales=self._scales,
             local_share=self._local_share,
-            quantiles=quantiles,
+            error_shape=error_shape,
+            level=options.level,  # BRIDGE
         )
         if options.name == "confidence":
-            model = model.of_surface(options.tail)
-        held_out = quantiles.around(predictions, scale, kriged, self._variances)
+            model = model.of_surface()
         # A date with a blunder, or with no spread, says little about the usual offsets.
         weights = np.sqrt(_dampers(self._scales.of_date))
         scaled = np.where(self._varies, weights, np.nan) * errors / np.sqrt(self._left_out.variances)
         return SeriesFit(
-            model.with_offsets(scaled, weights), held_out, z_scores / (quantiles.spread or 1), {}
+            model.with_offsets(scaled, weights),
+            kriged,
+            self._variances,
+            z_scores / (error_shape.spread or 1),
+            {},
         )

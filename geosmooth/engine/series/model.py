@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from geosmooth.engine.areas.block_kriging import error_ratio
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
-from geosmooth.engine.core.intervals import Estimate
+from geosmooth.engine.core.distribution import NORMAL, Distribution, Estimate
+from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.targets import Targets
+from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.series.adaptation import RANGE_FACTORS
-from geosmooth.engine.series.bounds import Quantiles, ValueScale
+from geosmooth.engine.series.bounds import ErrorShape, ValueScale
 from geosmooth.engine.series.error_scale import ErrorScales
 from geosmooth.engine.series.likelihood import SharedModel
 from geosmooth.engine.series.offsets import Offsets, date_features
 from geosmooth.engine.series.panel import Standardiser, dates_by_network
 from geosmooth.engine.series.solver import NetworkSolver
+from geosmooth.engine.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +61,8 @@ class SeriesModel:
         possible.
     scale
         The scale on which the values were kriged.
-    error_scales, local_share, quantiles
-        The size of the errors, the share of it that comes from nearby stations, and the bounds in such
-        errors.
+    error_scales, local_share, error_shape
+        The size of the errors, the share of it that comes from nearby stations, and their shape.
     is_of_surface
         Whether the interval is for the surface, and not for a new measurement.
     outages
@@ -78,7 +81,8 @@ class SeriesModel:
     scale: ValueScale
     error_scales: ErrorScales
     local_share: float
-    quantiles: Quantiles
+    error_shape: ErrorShape
+    level: float  # BRIDGE
     is_of_surface: bool = False
     outages: Outages | None = None
 
@@ -104,8 +108,11 @@ class SeriesModel:
         outages = Outages(kriged.values + shifts, variances * kriged.scales * offsets.remaining)
         return replace(self, duals=duals, outages=outages)
 
-    def estimate(self, sites: Sites, dates: Indices, stations: Indices | None = None) -> Estimate:
-        """Predict at the sites on the `dates`.
+    def estimate(self, sites: Sites, dates: Indices, stations: Indices | None = None) -> Estimate:  # BRIDGE
+        return self.at(sites, dates, stations).estimate(self.level)
+
+    def at(self, sites: Sites, dates: Indices, stations: Indices | None = None) -> Distribution:
+        """Return the distribution at the sites on the `dates`.
 
         `stations` gives the station that each site is, or -1. On a date that such a station missed, the
         result is the estimate of its own reading, with its usual offset.
@@ -119,20 +126,47 @@ class SeriesModel:
         prediction = self.scale.mean(values, variances)
         if self.is_of_surface:
             variances = kriged.variances * kriged.scales
-        return self.quantiles.around(prediction, self.scale, values, variances)
+        return self.error_shape.around(prediction, self.scale, values, variances)
 
-    def of_surface(self, tail: float) -> SeriesModel:
-        """Return the model with intervals for the surface, which leave `tail` beyond each bound."""
-        return replace(self, quantiles=self.quantiles.as_normal(tail), is_of_surface=True)
+    def of_surface(self, tail: Any = None) -> SeriesModel:  # BRIDGE: no `tail`
+        """Return the model whose distribution is that of the surface, and not of a new measurement."""
+        model = self if tail is None else replace(self, level=1 - 2 * tail)  # BRIDGE
+        return replace(model, error_shape=replace(self.error_shape, shape=NORMAL), is_of_surface=True)
 
-    def error_ratios(self, nodes: Sites, weights: Floats, dates: Indices) -> Floats:
-        """Return the error ratio of an area, as in `BlockKriging`, on each of the dates."""
-        covariance, sites = self.shared.covariance, self.standardise(nodes)
-        cross = covariance.between(self.stations, sites)[0]
-        own = np.append(covariance.variance(sites), weights @ covariance.between(sites, sites)[0] @ weights)
-        explained = self._explained(np.column_stack([cross, cross @ weights]), dates)
-        errors = np.sqrt(np.maximum(own - explained, 0))
-        return error_ratio(errors[:, -1], errors[:, :-1] @ weights)
+    def simulator(self, date: int) -> Simulator:
+        """Return a simulator of one date's surface.
+
+        The draws follow that date's confidence intervals. Their errors are correlated as in kriging from the
+        date's stations with the shared covariance's local and regional parts.
+        """
+        covariance, units, surface = self.shared.covariance, self.standardise, self.of_surface()
+        stations = self.stations.rows(self.observed[:, date])
+        places = stations.coordinates * units.diagonal + units.centre
+        kriging = Kriging(
+            "exponential+matern",
+            smoothness=1.5,
+            range=[covariance.local.range * units.diagonal, covariance.regional.range * units.diagonal],
+            sill=[covariance.local_sill, covariance.regional_sill],
+            nugget=covariance.nugget,
+        ).fit_sample(Sample.of(places, np.zeros(len(places)), np.empty((len(places), 0))))
+
+        def distribution(sites: Sites) -> Distribution:
+            return surface.at(sites, np.array([date])).part(0)
+
+        own = np.append(self.duals[0][:, date], [self.means[date], date])
+        return replace(kriging.simulator(), distribution=distribution).of_survey(own)
+
+    def error_ratios(self, areas: Any, dates: Any, old_dates: Any = None) -> Floats:  # BRIDGE: Targets, dates
+        """Return the error ratio of each area, with a row for each of the dates."""
+        if old_dates is not None:  # BRIDGE
+            return self.error_ratios(Targets(areas, dates[None]), old_dates)[:, 0]
+        covariance, nodes = self.shared.covariance, self.standardise(areas.nodes)
+        cross = covariance.between(self.stations, nodes)[0]
+        by_area = zip(nodes.pieces(areas.weights.shape[1]), areas.weights, strict=True)
+        within = [weights @ covariance.between(own, own)[0] @ weights for own, weights in by_area]
+        explained = self._explained(np.hstack([cross, areas.mean(cross)]), dates)
+        variances = np.append(covariance.variance(nodes), within) - explained
+        return areas.error_ratios(variances[:, : len(nodes)], variances[:, len(nodes) :])
 
     def _explained(self, covariances: Floats, dates: Indices) -> Floats:
         """Return the variance that each date's stations explain, for each column of their `covariances`."""

@@ -15,11 +15,8 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.intervals import IntervalOptions
-from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.simulation.simulator import Simulator
+from geosmooth.engine.simulation.simulator import Surfaces
 from geosmooth.errors import FitWarning
-
-_LEAST_SHARE = 1e-2  # In a band, no standard error counts as less than this share of the largest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,31 +53,27 @@ class Band:
 class BandBuilder:
     """Builds confidence bands at some sites from simulated errors, without keeping the draws.
 
-    Pass each draw to `see`, and then ask for a band. `centre` is the kriged surface at the sites, before any
-    transform is undone.
+    Pass each draw to `see`, and then ask for a band.
     """
 
-    def __init__(self, simulator: Simulator, sites: Sites) -> None:
-        self._simulator, self._sites = simulator, sites
-        self.centre, variance = simulator.mean_and_variance(sites)
-        self._std_error = np.sqrt(variance)
-        # Where the surface is almost exactly known, a draw's error comes from rounding or from the limited
-        # neighbourhood. A floor on the standard error keeps such sites from setting the band's width.
-        self._error_floor = _LEAST_SHARE * self._std_error.max(initial=0)
+    def __init__(self, surfaces: Any, sites: Any = None) -> None:  # BRIDGE: (surfaces: Surfaces)
+        surfaces = surfaces if sites is None else Surfaces(surfaces, sites)  # BRIDGE
+        self.centre = surfaces._centre  # noqa: SLF001  # BRIDGE
+        self._surfaces = surfaces
         self._largest_z_scores: list[float] = []
 
     def see(self, errors: Floats) -> None:
         """Record the largest standardised error of one draw."""
-        z_scores = np.abs(errors) / np.maximum(self._std_error, self._error_floor or 1)
-        self._largest_z_scores.append(float(np.max(z_scores)))
+        self._largest_z_scores.append(float(np.abs(self._surfaces.z_scores(errors)).max()))
 
     @cached_property
     def _allowance(self) -> Callable[[float], float] | None:
-        return self._simulator.band_allowance(self._sites, self._error_floor)
+        surfaces = self._surfaces
+        return surfaces.simulator.field.band_allowance(surfaces.sites, surfaces.error_floor)
 
     def pointwise(self, factor: float) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds that lie `factor` standard errors from the kriged surface."""
-        return self._bounds(factor * self._std_error)
+        return self._bounds(factor * self._surfaces.std_error)
 
     def simultaneous(self, level: float) -> tuple[Band, list[FitWarning]]:
         """Return the band at this level, and a warning if the draws are too few for the level."""
@@ -92,8 +85,9 @@ class BandBuilder:
         )
         factor = float(np.quantile(self._largest_z_scores, level, method="weibull"))
         allowance = 1.0 if self._allowance is None else self._allowance(level)
-        bounds = self._bounds(factor * allowance * np.maximum(self._std_error, self._error_floor))
+        std_error = np.maximum(self._surfaces.std_error, self._surfaces.error_floor)
+        bounds = self._bounds(factor * allowance * std_error)
         return Band(factor, *bounds, allowance), [FitWarning(too_few)] if count < needed else []
 
     def _bounds(self, margin: Floats) -> tuple[Floats, Floats]:
-        return self._simulator.back(self.centre - margin), self._simulator.back(self.centre + margin)
+        return self._surfaces.values(-margin), self._surfaces.values(margin)

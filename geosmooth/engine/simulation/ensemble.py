@@ -14,7 +14,7 @@ from geosmooth.engine.core.arrays import Floats, finite, whole_number
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.simulation.band import Band, BandBuilder
-from geosmooth.engine.simulation.simulator import Simulator
+from geosmooth.engine.simulation.simulator import Simulator, Surfaces
 from geosmooth.errors import ParameterError
 
 _MOST_VALUES = 250_000_000  # The most draws times places that an ensemble holds in memory.
@@ -95,12 +95,12 @@ class Ensemble:
     [0. 1. 0.]
     """
 
-    def __init__(self, simulator: Simulator, sites: Sites, errors: Floats) -> None:
-        self._bands, self._places = BandBuilder(simulator, sites), sites.coordinates
+    def __init__(self, surfaces: Surfaces, errors: Floats) -> None:
+        self._bands, self._places = BandBuilder(surfaces), surfaces.sites.coordinates
         for draw in errors:
             self._bands.see(draw)
-        errors += self._bands.centre
-        self.values: Floats = simulator.back(errors)
+            draw[:] = surfaces.values(draw)
+        self.values = errors
 
     def band(self, level: float = 0.95) -> Band:
         """Return the confidence band, which holds the surface at all the places at once.
@@ -218,4 +218,4 @@ def draw_ensemble(simulator: Simulator, sites: Sites, draws: int, seed: int) -> 
     errors = np.empty((draws, len(sites)))
     for row, draw in enumerate(simulator.errors(sites, draws, seed)):
         errors[row] = draw
-    return Ensemble(simulator, sites, errors)
+    return Ensemble(Surfaces(simulator, sites), errors)

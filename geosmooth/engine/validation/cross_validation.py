@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices, positive, whole_number
+from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import report, silent
-from geosmooth.engine.core.intervals import Estimate, IntervalOptions, MethodWithErrors
+from geosmooth.engine.core.intervals import IntervalOptions, MethodWithErrors
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.sample import Sample
 from geosmooth.errors import InputError, ParameterError
@@ -95,7 +96,7 @@ def validate(
         blank = np.full(len(sample), np.nan)
         estimate = bounds or Estimate(estimator.cv_predictions_, blank, blank, blank)
         return HeldOut(estimate, estimator.standardised_errors)
-    if intervals is not None and estimator.interval_model(intervals).kind != "prediction":
+    if intervals is not None and intervals.kind != "prediction":
         intervals = None
     layers = np.full((4, len(sample)), np.nan)  # The four fields of an Estimate.
     sites = sample.sites
@@ -142,7 +143,7 @@ def splits(sample: Sample, validation: Validation) -> Iterator[tuple[Flags, Flag
         group_of = blocks(locations, validation.distance or locations.diameter / _BLOCKS_ALONG_DIAGONAL)
     elif validation.scheme == "line":
         group_of = _survey_lines(sample)
-    groups = group_of.max() + 1
+    groups = int(group_of.max()) + 1
     folds = min(validation.folds, groups)
     fold_of = (generator.permutation(groups) % folds)[group_of]
     for fold in range(folds):

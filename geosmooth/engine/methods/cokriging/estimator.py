@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from geosmooth.engine.core.arrays import Floats, Indices, choice_index, finite, positive, whole_number
 from geosmooth.engine.core.intervals import (
     ErrorModel,
     ErrorVariance,
-    Estimate,
     IntervalModel,
     IntervalOptions,
 )
@@ -27,8 +25,11 @@ from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.cokriging.measurements import Measurements, Variable
 from geosmooth.engine.methods.cokriging.model import Coregionalisation, ModelSearch
 from geosmooth.engine.methods.cokriging.solver import CokrigingSolver
+from geosmooth.engine.methods.kriging.interval import kriging_interval
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
 from geosmooth.engine.methods.kriging.solver import Kriged
+from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
+from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.errors import InputError, ParameterError
 
 MOST_MAIN_LOCATIONS = 3000
@@ -236,7 +237,10 @@ class Cokriging(Estimator):
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         if options.name not in ("prediction", "confidence"):
             return super()._new_intervals(options)
-        return _ModelInterval(self, options, self._held_out, self._solver.noise)
+        return kriging_interval(self, options, self.kriged, lambda: self._held_out, self._solver.noise)
+
+    def simulator(self) -> Simulator:
+        return simulator_of_distribution(self)
 
     def chosen_parameters(self) -> dict[str, Any]:
         model, triple = self._solver.model, ([0, 0, 1], [0, 1, 1])
@@ -304,26 +308,3 @@ class _ScaledErrors(ErrorModel):
     def at(self, sites: Sites) -> ErrorVariance:
         variance = self._cokriging.kriged(sites).variance + self._noise
         return ErrorVariance(self._scale * variance, np.zeros(len(sites)))
-
-
-class _ModelInterval(IntervalModel):
-    """Normal intervals from the cokriging variance. A prediction interval adds the `noise`."""
-
-    def __init__(
-        self, cokriging: Cokriging, options: IntervalOptions, held_out: Kriged, noise: float
-    ) -> None:
-        super().__init__(cokriging, options)
-        self._cokriging, self._held_out = cokriging, held_out
-        self.kind = "prediction" if options.name == "prediction" else "confidence"
-        self._noise = noise if self.kind == "prediction" else 0.0
-
-    def _bounds(self, kriged: Kriged) -> Estimate:
-        std_error = np.sqrt(np.maximum(kriged.variance + self._noise, 0))
-        margin = -ndtri(self.options.tail) * std_error
-        return Estimate(kriged.mean, kriged.mean - margin, kriged.mean + margin, std_error)
-
-    def estimate(self, sites: Sites) -> Estimate:
-        return self._bounds(self._cokriging.kriged(sites))
-
-    def held_out(self) -> Estimate | None:
-        return self._bounds(self._held_out) if self.kind == "prediction" else None

@@ -5,16 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.intervals import (
     ErrorModel,
     ErrorVariance,
-    Estimate,
-    IntervalModel,
-    IntervalOptions,
-    MethodWithErrors,
 )
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.methods.wrappers.sampled_ranges import SampledRanges
@@ -80,25 +75,3 @@ class EffectErrors(ErrorModel):
         variance = self._uncertainty.with_gaps(self._residuals.at(sites))
         added = self._uncertainty.of_new_covariates(sites.covariates)
         return ErrorVariance(variance.local, variance.gap + added)
-
-
-class EffectConfidence(IntervalModel):
-    """The confidence interval of the residuals' surface, widened by the `uncertainty` of the effect."""
-
-    kind = "confidence"
-
-    def __init__(
-        self,
-        estimator: MethodWithErrors,
-        options: IntervalOptions,
-        residuals: IntervalModel,
-        uncertainty: EffectUncertainty,
-    ) -> None:
-        super().__init__(estimator, options)
-        self._residuals, self._uncertainty = residuals, uncertainty
-
-    def estimate(self, sites: Sites) -> Estimate:
-        added = self._uncertainty.at_points + self._uncertainty.of_new_covariates(sites.covariates)
-        std_error = np.sqrt(self._residuals.estimate(sites).std_error ** 2 + added)
-        prediction, margin = self.estimator.predict_sites(sites), -ndtri(self.options.tail) * std_error
-        return Estimate(prediction, prediction - margin, prediction + margin, std_error)

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices, choice_index, whole_number
+from geosmooth.engine.core.distribution import NORMAL
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.fallbacks import mark
-from geosmooth.engine.core.intervals import ErrorModel, IntervalModel, IntervalOptions
+from geosmooth.engine.core.intervals import ErrorModel, IntervalModel, IntervalOptions, ScaledErrors
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
-from geosmooth.engine.methods.effects.errors import EffectConfidence, EffectErrors, EffectUncertainty
+from geosmooth.engine.methods.effects.errors import EffectErrors, EffectUncertainty
 from geosmooth.engine.methods.effects.learning import MODELS, MOST_POINTS, Effect, Learner
 from geosmooth.engine.methods.wrappers.average import COVARIATE_LIMITED
+from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
+from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.errors import InputError
 
 FEWEST_FOR_EFFECTS = 12  # The fewest locations from which an effect is learnt.
@@ -157,7 +160,17 @@ class CovariateEffects(Wrapper):
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         if options.name != "confidence":
             return super()._new_intervals(options)
-        return EffectConfidence(self, options, self.estimator_.interval_model(options), self._uncertainty)
+        residuals, effect = self.estimator_.interval_model(options), self._uncertainty
+
+        def variance(sites: Sites) -> Floats:
+            of_effect = effect.at_points + effect.of_new_covariates(sites.covariates)
+            return residuals.at(sites).std_error ** 2 + of_effect
+
+        return ScaledErrors(self, options, NORMAL, variance)
+
+    def simulator(self) -> Simulator:
+        self.estimator_.simulator()  # Refuses a method for the residuals that cannot simulate.
+        return simulator_of_distribution(self)
 
     def chosen_parameters(self) -> dict[str, Any]:
         return {"estimator": self.estimator_.with_chosen_parameters()}

@@ -25,7 +25,7 @@ from geosmooth.engine.methods.kriging.description import approximations, caution
 from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.methods.kriging.fitted import KrigingFit
 from geosmooth.engine.methods.kriging.gap_solver import Refit
-from geosmooth.engine.methods.kriging.interval import KrigingInterval
+from geosmooth.engine.methods.kriging.interval import kriging_interval
 from geosmooth.engine.methods.kriging.likelihood import Regression
 from geosmooth.engine.methods.kriging.model_choice import (
     FINAL_NEIGHBOURS,
@@ -37,10 +37,11 @@ from geosmooth.engine.methods.kriging.model_choice import (
 from geosmooth.engine.methods.kriging.neighbourhood import NEAREST, LocalSolver
 from geosmooth.engine.methods.kriging.observations import Observations, Trend
 from geosmooth.engine.methods.kriging.pooling import Pooling, Pools
-from geosmooth.engine.methods.kriging.simulation import KrigingSimulator
+from geosmooth.engine.methods.kriging.simulation import KrigingErrorField
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT, Solver
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.numerics.polynomials import HIGHEST_DEGREE
+from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.errors import ParameterError
 
 _MOST_NEIGHBOURS = 500  # The largest neighbourhood that a user may ask for.
@@ -468,17 +469,17 @@ class Kriging(Estimator):
         if options.name not in ("prediction", "confidence"):
             return super()._new_intervals(options)
         freedom = len(self.sample) - self._state.choice.trend.size if self.sill is None else np.inf
-        return KrigingInterval(self, self._state, options, freedom)
+        fit, noise = self._state, self._state.choice.model.measurement_variance
+        return kriging_interval(self, options, fit.at, lambda: fit.held_out, noise, freedom)
 
     @property
     def solver(self) -> Solver:
         """The solver of this fit's kriging equations."""
         return self._state.solver
 
-    def simulator(self) -> KrigingSimulator:
-        """Return the simulator that draws surfaces from this fit."""
+    def simulator(self) -> Simulator:
         choice = self._state.choice
-        return KrigingSimulator(self._state.solver, choice.variance_scale, choice.candidates)
+        return Simulator(KrigingErrorField(self._state.solver, choice.variance_scale, choice.candidates))
 
     def reach(self) -> float:
         radius = self.sample.locations.spacing(min(self.neighbours or NEAREST, _MOST_NEIGHBOURS))

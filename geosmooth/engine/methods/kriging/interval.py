@@ -2,38 +2,33 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import ndtri, stdtrit
+from collections.abc import Callable
 
-from geosmooth.engine.core.intervals import Estimate, IntervalModel, IntervalOptions, MethodWithErrors
+import numpy as np
+
+from geosmooth.engine.core.distribution import Student
+from geosmooth.engine.core.intervals import IntervalModel, IntervalOptions, MethodWithErrors, ScaledErrors
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.methods.kriging.fitted import KrigingFit
 from geosmooth.engine.methods.kriging.solver import Kriged
 
 
-class KrigingInterval(IntervalModel):
-    """Intervals from the kriging variance. A prediction interval adds the measurement variance.
+def kriging_interval(
+    estimator: MethodWithErrors,
+    options: IntervalOptions,
+    kriged: Callable[[Sites], Kriged],
+    held_out: Callable[[], Kriged],
+    noise: float,
+    freedom: float = np.inf,
+) -> IntervalModel:
+    """Return the interval of the model itself. A prediction interval adds the variance `noise`.
 
-    The quantile is Student's t with `freedom` degrees of freedom. If the sill was given, `freedom` is
-    infinite and the quantile is the normal one.
+    The errors follow Student's t with `freedom` degrees of freedom, which is infinite for a known sill.
     """
-
-    def __init__(
-        self, estimator: MethodWithErrors, fit: KrigingFit, options: IntervalOptions, freedom: float
-    ) -> None:
-        super().__init__(estimator, options)
-        self._fit = fit
-        self.kind = "prediction" if options.name == "prediction" else "confidence"
-        self._noise = fit.choice.model.measurement_variance if self.kind == "prediction" else 0.0
-        self._quantile = -(stdtrit(freedom, options.tail) if freedom < np.inf else ndtri(options.tail))
-
-    def _bounds(self, kriged: Kriged) -> Estimate:
-        std_error = np.sqrt(kriged.variance + self._noise)
-        margin = self._quantile * std_error
-        return Estimate(kriged.mean, kriged.mean - margin, kriged.mean + margin, std_error)
-
-    def estimate(self, sites: Sites) -> Estimate:
-        return self._bounds(self._fit.at(sites))
-
-    def held_out(self) -> Estimate | None:
-        return self._bounds(self._fit.held_out) if self.kind == "prediction" else None
+    added = noise if options.kind == "prediction" else 0.0
+    return ScaledErrors(
+        estimator,
+        options,
+        Student(freedom),
+        lambda sites: np.maximum(kriged(sites).variance + added, 0),
+        lambda: np.maximum(held_out().variance + added, 0),
+    )

@@ -8,8 +8,7 @@ that field and kriged, and the field less this prediction is a draw of the error
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,6 @@ from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import Result, in_slices, map_by_region, report
-from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.region import FEW_POINTS, Region
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.line_errors import line_error_model, lines_apart
@@ -30,7 +28,6 @@ from geosmooth.engine.methods.kriging.solver import Solver
 from geosmooth.engine.numerics.compiled import compiled
 from geosmooth.engine.numerics.small_cholesky import dot, factorise, solve_backward
 from geosmooth.engine.numerics.thinning import Thinning
-from geosmooth.errors import ParameterError
 
 MOST_FOR_CHOLESKY = 3000  # The most sites whose errors are drawn exactly.
 NEIGHBOURS = 30  # In a sequential draw, each site is conditioned on this many earlier sites.
@@ -41,34 +38,17 @@ _STAGE = "Drawing"
 Singles = NDArray[np.float32]
 
 
-def _unchanged(values: Floats) -> Floats:
-    return values
-
-
 @dataclass(frozen=True, eq=False)
-class KrigingSimulator:
-    """The `Simulator` of a kriging fit. That protocol documents the methods."""
+class KrigingErrorField:
+    """The `ErrorField` of a kriging fit. That protocol documents the methods."""
 
     solver: Solver
     variance_scale: float  # Zero for a model without any variance, and otherwise one.
     candidates: Sequence[Candidate] = ()  # The covariance models that were fitted.
-    back: Callable[[Floats], Floats] = _unchanged  # Undoes any transform of the values.
-    trend: Callable[[Sites], Floats] | None = None  # A known trend that was subtracted before kriging.
 
-    def with_trend(self, trend: Callable[[Sites], Floats]) -> KrigingSimulator:
-        if self.back is not _unchanged or self.trend is not None:
-            raise ParameterError(
-                "Simulation takes one trend on the covariates, inside any transform, as in "
-                "Transformed(CovariateTrend(Kriging()))."
-            )
-        return replace(self, trend=trend)
-
-    def within(self, limits: Limits) -> KrigingSimulator:
-        return replace(self, back=lambda field: limits.clip(self.back(field)))
-
-    def with_back_transform(self, mean_of_inverse: Callable[..., Floats]) -> KrigingSimulator:
-        noise = np.sqrt(self.model.measurement_variance * self.variance_scale)
-        return replace(self, back=partial(mean_of_inverse, noise=noise))
+    @property
+    def noise(self) -> float:
+        return float(np.sqrt(self.model.measurement_variance * self.variance_scale))
 
     @property
     def model(self) -> CovarianceModel:
@@ -85,8 +65,6 @@ class KrigingSimulator:
             parts.append(part)
             report("Kriging", min(len(parts) * _SITES_PER_PIECE / max(len(sites), 1), 1))
         mean = np.concatenate([part.mean for part in parts]) + self.solver.observations.level
-        if self.trend is not None:
-            mean += self.trend(sites)
         return mean, np.concatenate([part.variance for part in parts]) * self.variance_scale
 
     def _by_piece(self, work: Callable[[Sites], Result], sites: Sites) -> Iterator[Result]:

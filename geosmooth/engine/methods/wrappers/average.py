@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.engine.core.arrays import Floats, Indices, finite, positive
+from geosmooth.engine.core.distribution import Distribution, blend
 from geosmooth.engine.core.fallbacks import Fallback, mark
 from geosmooth.engine.core.intervals import (
-    Estimate,
     IntervalModel,
     IntervalOptions,
-    MethodWithErrors,
     Surface,
-    estimate_around,
 )
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
+from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
 from geosmooth.engine.methods.wrappers.general_level import GeneralLevel
 from geosmooth.engine.methods.wrappers.sampled_ranges import SampledRanges
+from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.errors import ParameterError
 
 _SAMPLED_RANGES = "sampled ranges"
@@ -125,29 +125,21 @@ class Average(Estimator):
         mark(COVARIATE_LIMITED, (covariates != sites.covariates).any(axis=1))
         return replace(sites, covariates=covariates)
 
-    def widened(self, sites: Sites, estimate: Estimate) -> Estimate:
-        """Return the estimate with wider intervals where the covariates are unlike those at the points.
+    def widened(self, sites: Sites, fitted: Distribution) -> Distribution:
+        """Return the distribution, made wider where the covariates are unlike those at the points.
 
         The variance is multiplied by 1 + d^2, where d is the distance beyond the covariates' ranges in
         standard deviations. An unknown category adds the variance of the categories' effects.
         """
         if self._covariate_limits is None:
-            return estimate
+            return fitted
         ranges, of_categories = self.shared_constant(_SAMPLED_RANGES, self._sampled_ranges)
         covariates, alike = sites.covariates[:, : len(ranges.means)], np.ones(len(ranges.means))
         unknown = ranges.unknown_categories(covariates, alike / max(ranges.is_category.sum(), 1))
-        added = np.divide(
-            of_categories * unknown,
-            estimate.std_error**2,
-            out=np.zeros(len(sites)),
-            where=estimate.std_error > 0,
-        )
+        variance = fitted.std_error**2
+        added = np.divide(of_categories * unknown, variance, out=np.zeros(len(sites)), where=variance > 0)
         factors = np.sqrt(1 + ranges.squares_beyond(covariates, alike) + added)
-        lower, upper = (
-            self.clipped(bound + (factors - 1) * (bound - estimate.prediction))
-            for bound in (estimate.lower, estimate.upper)
-        )
-        return Estimate(estimate.prediction, lower, upper, factors * estimate.std_error)
+        return fitted.stretched(factors).through(self.clipped)
 
     def _sampled_ranges(self) -> tuple[SampledRanges, float]:
         """Return the covariates' ranges, and the variance of the categories' effects at the points."""
@@ -211,11 +203,10 @@ class Average(Estimator):
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         if options.name not in ("prediction", "calibrated", "confidence"):
             return super()._new_intervals(options)
-        name = "confidence" if options.name == "confidence" else "calibrated"
-        member_options = IntervalOptions(name, options.level)
-        members = zip(self.estimators_, self.interval_shares, strict=True)
-        models = [each.interval_model(member_options) if weight else None for each, weight in members]
-        return _AveragedIntervals(self, options, models)
+        return _AveragedIntervals(self, options)
+
+    def simulator(self) -> Simulator:
+        return simulator_of_distribution(self)
 
     def standardised_errors(self) -> Floats:
         return self._standardised_by_bounds()
@@ -275,53 +266,40 @@ def _normalised_weights(given: ArrayLike | None, count: int) -> Floats:
 
 
 class _AveragedIntervals(IntervalModel):
-    """The weighted mean of the members' intervals.
+    """The blend of the members' distributions, by their interval weights."""
 
-    `members` holds each estimator's interval model, or None where its interval weight is zero.
-    """
-
-    def __init__(
-        self, average: Average, options: IntervalOptions, members: Sequence[IntervalModel | None]
-    ) -> None:
+    def __init__(self, average: Average, options: IntervalOptions) -> None:
         super().__init__(average, options)
         self._average = average
-        self._members = members
-        used = [member for member in members if member]
-        self.kind = used[0].kind
-        self.approximations = tuple(dict.fromkeys(note for each in used for note in each.approximations))
+        own = IntervalOptions("confidence" if self.kind == "confidence" else "calibrated", options.level)
+        members = zip(average.estimators_, average.interval_shares, strict=True)
+        self._members = [each.interval_model(own) if weight else None for each, weight in members]
+        notes = (note for each in self._members if each for note in each.approximations)
+        self.approximations = tuple(dict.fromkeys(notes))
 
-    def _combine(self, estimates: Sequence[Estimate | None], predict: Callable[..., Floats]) -> Estimate:
-        """Average the estimates. `predict` gives the prediction of a member that has none."""
-        average = self._average
-        table = np.array([[each.lower, each.upper, each.std_error] for each in estimates if each])
-        lower, upper, std_error = np.tensordot(average.interval_shares[average.interval_shares > 0], table, 1)
-        pairs = zip(estimates, average.estimators_, strict=True)
-        predictions = [estimate.prediction if estimate else predict(each) for estimate, each in pairs]
-        prediction = average.weighted_mean(predictions)
-        return estimate_around(prediction, average.clipped(lower), average.clipped(upper), std_error)
+    def at(self, sites: Sites) -> Distribution:
+        average, limited = self._average, self._average.within_limits(sites)
+        members = zip(self._members, average.slacks, strict=True)
+        parts = [each.at(limited.with_slack(slack)) if each else None for each, slack in members]
+        blended = self._blend(parts, lambda each: each.predict_sites(limited))
+        if average.general_level:
+            blended = average.general_level.distribution(limited, blended).through(average.clipped)
+        return average.widened(sites, blended)
 
-    def estimate(self, sites: Sites) -> Estimate:
-        return self._average.widened(sites, self._within_limits(self._average.within_limits(sites)))
-
-    def _within_limits(self, sites: Sites) -> Estimate:
-        members = zip(self._members, self._average.slacks, strict=True)
-        estimates = [each.estimate(sites.with_slack(slack)) if each else None for each, slack in members]
-        combined = self._combine(estimates, lambda each: each.predict_sites(sites))
-        if self._average.general_level is None:
-            return combined
-        faded = self._average.general_level.estimate(sites, combined, self.options.tail)
-        prediction, lower, upper = map(self._average.clipped, (faded.prediction, faded.lower, faded.upper))
-        return Estimate(prediction, lower, upper, faded.std_error)
-
-    def held_out(self) -> Estimate | None:
+    def left_out(self) -> Distribution | None:
         if self.kind != "prediction":
             return None
-        estimates = [each.held_out() if each else None for each in self._members]
-        return self._combine(estimates, lambda each: each.cv_predictions_)
+        parts = [each.left_out() if each else None for each in self._members]
+        return self._blend(parts, lambda each: each.cv_predictions_)
 
-    def for_part(self, estimator: MethodWithErrors) -> IntervalModel:
-        if not isinstance(estimator, Average):
-            return super().for_part(estimator)
-        parts = zip(self._members, estimator.estimators_, strict=True)
-        models = [member.for_part(part) if member else None for member, part in parts]
-        return _AveragedIntervals(estimator, self.options, models)
+    def _blend(
+        self, parts: Sequence[Distribution | None], predict: Callable[[Estimator], Floats]
+    ) -> Distribution:
+        """Blend the members' distributions. `predict` gives the prediction of a member that has none."""
+        average, shares = self._average, self._average.interval_shares
+        pairs = zip(parts, average.estimators_, strict=True)
+        prediction = average.weighted_mean(
+            [part.prediction if part else predict(each) for part, each in pairs]
+        )
+        blended = blend([part for part in parts if part], shares[shares > 0].tolist())
+        return replace(blended.through(average.clipped), prediction=prediction)

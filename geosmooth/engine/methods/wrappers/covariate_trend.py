@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from geosmooth.engine.capabilities import simulator_of
 from geosmooth.engine.core.arrays import Floats, Indices, whole_number
 from geosmooth.engine.core.intervals import Surface
 from geosmooth.engine.core.method import Description
@@ -132,7 +131,7 @@ class CovariateTrend(Wrapper):
         return self._trend(sites) + self.estimator_.predict_sites(sites)
 
     def simulator(self) -> Simulator:
-        return simulator_of(self.estimator_).with_trend(self._trend)
+        return self.estimator_.simulator().with_trend(self._trend)
 
     def _leave_out(self) -> Floats:
         return self.sample.values - self._held_out_errors

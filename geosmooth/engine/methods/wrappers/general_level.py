@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtr
 
 from geosmooth.engine.core.arrays import Floats, smooth_step
-from geosmooth.engine.core.intervals import Estimate, estimate_around
+from geosmooth.engine.core.distribution import Distribution, blend
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.core.sample import Sample
@@ -60,19 +60,18 @@ class GeneralLevel:
         weights = self._fade_weights(sites)
         return fitted + weights * (self._level(sites.covariates) - fitted) if weights.any() else fitted
 
-    def estimate(self, sites: Sites, fitted: Estimate, tail: float) -> Estimate:
-        """Return the `fitted` estimate, faded into the general level and spread.
-
-        `tail` is the probability beyond each bound.
-        """
+    def distribution(self, sites: Sites, fitted: Distribution) -> Distribution:
+        """Return the `fitted` distribution, faded into the general level and spread."""
         weights = self._fade_weights(sites)
         if not weights.any():
             return fitted
-        level = self._level(sites.covariates)
-        below, above = np.interp([tail, 1 - tail], np.linspace(0, 1, _QUANTILES), self._quantiles)
-        local = np.array([fitted.prediction, fitted.lower, fitted.upper, fitted.std_error])
-        general = np.array([level, level + below, level + above, np.full(len(sites), self._deviation)])
-        return estimate_around(*(local + weights * (general - local)))
+        level, probabilities = self._level(sites.covariates), np.linspace(0, 1, _QUANTILES)
+        general = Distribution(
+            level,
+            np.full(len(sites), self._deviation),
+            lambda score: level + np.interp(ndtr(score), probabilities, self._quantiles),
+        )
+        return blend([fitted, general], [1 - weights, weights])
 
     def _fade_weights(self, sites: Sites) -> Floats:
         if sites.mesh is None:

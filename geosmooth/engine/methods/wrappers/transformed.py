@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from geosmooth.engine.capabilities import simulator_of
 from geosmooth.engine.core.arrays import Floats, Indices, finite
+from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.intervals import (
-    Estimate,
     IntervalModel,
     IntervalOptions,
-    MethodWithErrors,
     Surface,
-    estimate_around,
 )
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
+from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.errors import InputError, ParameterError
@@ -270,7 +269,10 @@ class Transformed(Wrapper):
         return super().for_part().unfitted_copy(estimator=self.estimator_.for_part())
 
     def simulator(self) -> Simulator:
-        return simulator_of(self.estimator_).with_back_transform(self.transformation.mean_of_inverse)
+        inner = self.estimator_.simulator()
+        if inner.distribution:
+            return simulator_of_distribution(self)
+        return inner.then(partial(self.transformation.mean_of_inverse, noise=inner.field.noise))
 
     def describe(self) -> Description:
         inner = self.estimator_.describe()
@@ -295,41 +297,34 @@ def _error_classes(z_scores: Floats) -> Floats:
 
 
 class _BackTransformed(IntervalModel):
-    """The inner estimator's interval, on the scale of the values."""
+    """The inner estimator's distribution, on the scale of the values."""
 
-    def __init__(
-        self, outer: Transformed, options: IntervalOptions, inner: IntervalModel | None = None
-    ) -> None:
+    def __init__(self, outer: Transformed, options: IntervalOptions) -> None:
         super().__init__(outer, options)
-        self._outer = outer
-        self._inner = inner or outer.estimator_.interval_model(options)
-        self.kind, self.approximations = self._inner.kind, self._inner.approximations
+        self._outer, self._inner = outer, outer.estimator_.interval_model(options)
+        self.approximations = self._inner.approximations
 
-    def estimate(self, sites: Sites) -> Estimate:
+    def at(self, sites: Sites) -> Distribution:
         sites = sites.with_slack(_SLACK)
-        return self._back_transform(self._inner.estimate(sites), self._outer.local_scale(sites))
+        back = self._of_measurement if self.kind == "prediction" else self._of_surface
+        return back(self._inner.at(sites), self._outer.local_scale(sites))
 
-    def held_out(self) -> Estimate | None:
-        inner = self._inner.held_out()
-        if inner is None:
-            return None
-        return self._back_transform(inner, np.sqrt(self._outer.estimator_.error_model.held_out.local))
+    def left_out(self) -> Distribution | None:
+        inner, errors = self._inner.left_out(), self._outer.estimator_.error_model
+        return inner and self._of_measurement(inner, np.sqrt(errors.held_out.local))
 
-    def for_part(self, estimator: MethodWithErrors) -> IntervalModel:
-        part = cast(Transformed, estimator)
-        return _BackTransformed(part, self.options, self._inner.for_part(part.estimator_))
+    def _of_measurement(self, inner: Distribution, scale: Floats) -> Distribution:
+        moments, back = self._outer.back_transformed_moments, self._outer.transformation.invert
+        mean, std_error = moments(inner.prediction, inner.std_error)
+        differs = scale != inner.std_error
+        mean[differs] = moments(inner.prediction[differs], scale[differs])[0]
+        return Distribution(mean, std_error, lambda score: back(inner.at_score(score)))
 
-    def _back_transform(self, inner: Estimate, scale: Floats) -> Estimate:
+    def _of_surface(self, inner: Distribution, scale: Floats) -> Distribution:
+        """The surface is the mean of the measurements, so its quantiles are smeared too."""
+
         def mean(centre: Floats) -> Floats:
             return self._outer.back_transformed_moments(centre, scale)[0]
 
-        if self.kind == "prediction":
-            back = self._outer.transformation.invert
-            centre, spread = self._outer.back_transformed_moments(inner.prediction, inner.std_error)
-            differs = scale != inner.std_error
-            means, _ = self._outer.back_transformed_moments(inner.prediction[differs], scale[differs])
-            centre[differs] = means
-            return estimate_around(centre, back(inner.lower), back(inner.upper), spread)
-        # A confidence interval bounds the mean of the measurements, so its bounds are smeared too.
-        spread = (mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)) / 2
-        return estimate_around(mean(inner.prediction), mean(inner.lower), mean(inner.upper), spread)
+        spread = mean(inner.prediction + inner.std_error) - mean(inner.prediction - inner.std_error)
+        return replace(inner.through(mean), std_error=spread / 2)

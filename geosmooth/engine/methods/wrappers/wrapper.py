@@ -8,6 +8,7 @@ from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.intervals import Surface
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.simulation.simulator import Simulator
 
 
 class Wrapper(Estimator):
@@ -50,6 +51,9 @@ class Selector(Wrapper):
 
     def for_part(self) -> Estimator:
         return self.estimator_.for_part()
+
+    def simulator(self) -> Simulator:
+        return self.estimator_.simulator()
 
     def reach(self) -> float:
         return self.estimator_.reach()

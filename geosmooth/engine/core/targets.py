@@ -1,0 +1,74 @@
+"""Areas whose mean value is wanted, such as polygons and blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.distribution import Distribution
+from geosmooth.engine.core.sites import Sites
+
+_NODES_ALONG_A_BLOCK = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Weighted means of sites.
+
+    `weights` has a row for each target, which adds up to 1. `nodes` holds the targets' sites, row after row.
+    """
+
+    nodes: Sites
+    weights: Floats
+
+    def mean(self, at_nodes: Floats) -> Floats:
+        """Return each target's mean of a quantity whose last axis runs over the nodes."""
+        by_target = at_nodes.reshape(*at_nodes.shape[:-1], *self.weights.shape)
+        return np.asarray(np.einsum("...tn,tn->...t", by_target, self.weights))
+
+    def error_ratios(self, node_variances: Floats, mean_variances: Floats) -> Floats:
+        """Return the standard error of each target's mean, over the mean standard error at its nodes.
+
+        That ratio depends only on how the errors are correlated. So the ratio of one kriging model also
+        serves an average of models, or a transformed one.
+        """
+        of_mean = np.sqrt(np.maximum(mean_variances, 0))
+        at_nodes = self.mean(np.sqrt(np.maximum(node_variances, 0)))
+        return np.minimum(np.divide(of_mean, at_nodes, out=np.ones_like(of_mean), where=at_nodes > 0), 1)
+
+    def distribution(self, at_nodes: Distribution, error_ratios: Floats) -> Distribution:
+        """Return the distribution of each target's mean, from the distribution at the nodes."""
+        averaged = Distribution(
+            self.mean(at_nodes.prediction),
+            self.mean(at_nodes.std_error),
+            lambda score: self.mean(at_nodes.at_score(score)),
+            at_nodes.limits,
+        )
+        return narrowed_to_mean(averaged, error_ratios)
+
+
+def narrowed_to_mean(averaged: Distribution, error_ratios: Floats) -> Distribution:
+    """Return the distribution of means, from the quantiles at their nodes, `averaged`.
+
+    The width shrinks by the `error_ratios`. Any skew shrinks by their squares, since a mean of many skewed
+    errors is nearly symmetric.
+    """
+    prediction, averaged_at = averaged.prediction, cache(averaged.at_score)
+
+    def at_score(score: float) -> Floats:
+        lower, upper = averaged_at(-abs(score)), averaged_at(abs(score))
+        middle = prediction + error_ratios**2 * ((upper + lower) / 2 - prediction)
+        narrowed = middle + np.sign(score) * error_ratios * (upper - lower) / 2
+        return np.clip(narrowed, np.minimum(lower, prediction), np.maximum(upper, prediction))
+
+    return Distribution(prediction, error_ratios * averaged.std_error, at_score, averaged.limits)
+
+
+def block_nodes() -> tuple[Floats, Floats, Floats]:
+    """Return x, y and the weights of Gauss-Legendre nodes in the unit square around the origin."""
+    places, weights = np.polynomial.legendre.leggauss(_NODES_ALONG_A_BLOCK)
+    x, y = np.meshgrid(places / 2, places / 2)
+    return x.ravel(), y.ravel(), np.outer(weights / 2, weights / 2).ravel()

@@ -1,0 +1,31 @@
+"""The kriging model that says how a fit's errors are correlated, for draws and for means over areas."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.methods.baselines.trend import Mean
+from geosmooth.engine.methods.kriging.estimator import Kriging
+from geosmooth.engine.methods.wrappers.wrapper import Wrapper
+from geosmooth.engine.simulation.simulator import Simulator
+
+
+def main_kriging(fitted: Estimator) -> Kriging:
+    """Return the fit's main kriging model. If it has none, fit one to its values."""
+    inner = fitted.main_member()
+    while isinstance(inner, Wrapper):
+        inner = inner.estimator_.main_member()
+    if isinstance(inner, Kriging):
+        return inner
+    kriging = Kriging(degree=0, covariate_degree=0)
+    if isinstance(inner, Mean):  # A mean is kriging without a field, and has the same error everywhere.
+        kriging.set_params(covariance="exponential", range=1.0, sill=0.0, nugget=1.0)
+    return kriging.fit_sample(inner.sample.with_values(inner.detrended_values()))
+
+
+def simulator_of_distribution(fitted: Estimator) -> Simulator:
+    """Return a simulator whose draws follow the fit's own confidence intervals at every site."""
+    surface = fitted.interval_model(IntervalOptions("confidence"))
+    return replace(main_kriging(fitted).simulator(), distribution=surface.at)
