@@ -1,4 +1,4 @@
-"""Describes a provider's algorithms as plain data. The files in released/ hold that of each release."""
+"""Describes a provider's algorithms as plain data. released/ids.json holds those of the last release."""
 
 
 def described(provider):

@@ -23,12 +23,13 @@ def model_of_every_algorithm():
             continue
         step = QgsProcessingModelChildAlgorithm(algorithm.id())
         step.setChildId(algorithm.name())
+        settings = _SETTINGS | ({"VALUES": ["rainfall"]} if algorithm.name() == "manymaps" else {})
         for parameter in algorithm.parameterDefinitions():
             key = parameter.name()
             if key in ("INPUT", "TARGETS"):
                 step.addParameterSources(key, [source.fromModelParameter("points")])
             elif not parameter.isDestination():
-                value = _SETTINGS.get(key, parameter.defaultValue())
+                value = settings.get(key, parameter.defaultValue())
                 step.addParameterSources(key, [source.fromStaticValue(value)])
         model.addChildAlgorithm(step)
     return model

@@ -1,22 +1,25 @@
-"""Describes the interface of the geosmooth that is imported, as plain data.
+"""Describes what the manual promises of the geosmooth that is imported, as plain data.
 
-To pin a release, run this file with that release on PYTHONPATH, and save the output as COMMIT.json here.
+To pin a release, run this file with that release's Python, and save the output as interface.json here.
 """
 
-import dataclasses
 import inspect
 import json
+import shutil
 import tempfile
 import warnings
 from pathlib import Path
 
-import click
+import griffe
 import numpy as np
 import pandas as pd
+import pyogrio
+import rasterio
 from click.testing import CliRunner
 
 import geosmooth
 from geosmooth.cli.main import main
+from geosmooth.options.commands import COMMAND_OPTIONS
 
 METHODS = [
     "kernel --bandwidth 120",
@@ -35,14 +38,23 @@ METHODS = [
     "robust --bandwidth 120 --scale 0.5 --degree 0 --loss huber",
     "robust --bandwidth 150 --scale 0.4 --degree 1",
 ]
-RUNS = {
-    "map": "--value v --out map --cell-size 100 --method kriging --no-report --no-preview",
-    "predict": "--value v --at targets.csv --out predicted.csv --method idw",
-    "compare": "--value v --out compare --method idw --method trend",
-    "simulate": "--value v --out simulate --cell-size 200 --draws 3",
-    "design": "--value v --add 2 --cell-size 200 --out sites.csv",
-    "inspect": "--value v",
-}
+_COARSE = "--cell-size 200 --no-report --no-preview"
+RUNS = [
+    "map --value v --cell-size 100 --method kriging --threshold 3 --variogram --diagnostics --netcdf",
+    f"map --value v --method robust --bandwidth 150 --scale 0.4 --slope --aspect --edges {_COARSE}",
+    f"map --values v,w --method idw {_COARSE}",
+    f"map --value v --time date --method idw {_COARSE}",
+    f"map --value wind --kind direction --method idw {_COARSE}",
+    f"map --value found --kind presence --method idw {_COARSE}",
+    f"map --value soil --kind class --method idw {_COARSE}",
+    "predict --value v --at targets.csv --method idw",
+    "compare --value v --method idw --method trend",
+    "simulate --value v --method kriging --cell-size 200 --draws 3 --threshold 3 --contour 3 --slope",
+    "variogram --value v",
+    "design --value v --add 2 --cell-size 200 --maps out/maps",
+    "inspect --value v",
+]
+_OUT = {"predict": "--out out/predicted.csv", "design": "--out out/sites.csv", "inspect": ""}
 
 
 def arguments_of(function):
@@ -57,68 +69,114 @@ def arguments_of(function):
     }
 
 
+def documented_members(kind):
+    """As in the manual: the listed and the fitted attributes, and each member that says what it returns."""
+    names = []
+    for base in kind.__mro__:
+        sections = griffe.Docstring(inspect.cleandoc(base.__doc__ or "")).parse("numpy", warnings=False)
+        entries = [entry for each in sections if each.kind.value == "attributes" for entry in each.value]
+        names += [name.strip() for entry in entries for name in entry.name.split(",")]
+    for name in dir(kind):
+        docstring = inspect.getdoc(inspect.getattr_static(kind, name)) or ""
+        if not name.startswith("_") and (name.endswith("_") or "\nReturns\n" in docstring):
+            names.append(name)
+    return names
+
+
+def fitted_estimator(name):
+    table = stations()
+    inner, places = geosmooth.KernelSmoother(100), table[["x", "y"]]
+    given, data = {"Average": [[inner]], "Transformed": [inner, "sqrt"]}.get(name, []), {}
+    if name in ("CovariateTrend", "CovariateEffects"):
+        given, data = [inner], {"covariates": table[["x"]]}
+    if name == "Cokriging":
+        data = {"secondary": (places, table.x)}
+    return getattr(geosmooth, name)(*given).fit(places, table.v, **data)
+
+
+def examples():
+    """One object of each exported class of results, by the name of the class."""
+    table, crs = stations(), "EPSG:32613"
+    fit = geosmooth.fit(table, "v", method="kriging", crs=crs)
+    many = geosmooth.fit(table, values=["v", "w"], method="idw", crs=crs)
+    comparison = geosmooth.compare(table, "v", methods=["idw", "mean"], crs=crs)
+    design = geosmooth.design(table, "v", add=1, cell_size=200, crs=crs)
+    simulation = fit.simulate(40, cell_size=200)
+    kriging = fitted_estimator("Kriging")
+    ensemble = kriging.simulate(table[["x", "y"]][:5], draws=40)
+    return {
+        "Band": ensemble.band(),
+        "Comparison": comparison,
+        "ComparisonSummary": comparison.summary,
+        "Contours": simulation.contours([3]),
+        "Design": design,
+        "DesignSummary": design.summary,
+        "Ensemble": ensemble,
+        "Estimate": kriging.predict_interval(table[["x", "y"]]),
+        "Estimator": kriging,
+        "Fit": fit,
+        "Inspection": geosmooth.inspect(table, "v", crs=crs),
+        "ManyFits": many,
+        "ManySummary": many.summary,
+        "Maximum": ensemble.maximum(),
+        "Simulation": simulation,
+        "Spread": ensemble.maximum().value,
+        "Summary": fit.summary,
+    }
+
+
 def python_names():
-    found = {}
+    found, results = {}, examples()
     for name in geosmooth.__all__:
         thing = getattr(geosmooth, name)
         if inspect.isfunction(thing):
             found[name] = arguments_of(thing)
         elif inspect.isclass(thing) and issubclass(thing, Exception):
             found[name] = {"bases": dict.fromkeys(base.__name__ for base in thing.__mro__)}
-        elif inspect.isclass(thing):
-            fields = (
-                [each.name for each in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-            )
-            members = {member: getattr(thing, member, None) for member in (*dir(thing), *fields)}
-            found[name] = {
-                member: arguments_of(value) if inspect.isfunction(value) else None
-                for member, value in members.items()
-                if not member.startswith("_")
-            }
-            if issubclass(thing, geosmooth.Estimator) and thing is not geosmooth.Estimator:
-                found[name]["__init__"] = arguments_of(thing)
+        elif name in results:
+            found[name] = members_of(thing, results[name])
+        elif inspect.isclass(thing) and issubclass(thing, geosmooth.Estimator):
+            found[name] = members_of(thing, fitted_estimator(name)) | {"__init__": arguments_of(thing)}
         else:
             found[name] = None
     return found
 
 
-def fitted_attributes():
-    table, found = stations(), {}
-    for name in geosmooth.__all__:
-        kind = getattr(geosmooth, name)
-        if inspect.isclass(kind) and issubclass(kind, geosmooth.Estimator) and not inspect.isabstract(kind):
-            inner, places, given, data = geosmooth.KernelSmoother(100), table[["x", "y"]], [], {}
-            if name in ("CovariateTrend", "CovariateEffects"):
-                given, data = [inner], {"covariates": table[["x"]]}
-            if name == "Cokriging":
-                data = {"secondary": (places, table.x)}
-            given = {"Average": [[inner]], "Transformed": [inner, "sqrt"]}.get(name, given)
-            fitted = kind(*given).fit(places, table.v, **data)
-            found[name] = dict.fromkeys(each for each in vars(fitted) if each[-1] == "_" and each[0] != "_")
-    return found
+def members_of(kind, example):
+    assert isinstance(example, kind)
+    members = {name: getattr(example, name) for name in documented_members(kind) if hasattr(example, name)}
+    return {name: arguments_of(each) if inspect.ismethod(each) else None for name, each in members.items()}
 
 
 def flags():
+    """None stands for no promise: a flag may become repeatable, or cease to be required."""
     return {
         name: {
-            flag: {
-                "values": 0 if option.is_flag else option.nargs,
-                "repeatable": option.multiple,
-                "required": option.required,
-                "choices": dict.fromkeys(getattr(option.type, "choices", ())),
+            option.flag: {
+                "values": len(option.declared.placeholder.split()),
+                "repeatable": option.declared.repeatable or None,
+                "optional": not option.declared.required or None,
+                "choices": dict.fromkeys(option.declared.choices),
             }
-            for option in command.params
-            if isinstance(option, click.Option)
-            for flag in option.opts
+            for group in groups.values()
+            for option in group
         }
-        for name, command in main.commands.items()
+        for name, groups in COMMAND_OPTIONS.items()
     }
 
 
 def stations():
     x, y = np.random.RandomState(0).uniform(0, 1000, (2, 60))
     noise = np.random.RandomState(1).normal(0, 0.1, 60)
-    return pd.DataFrame({"x": x, "y": y, "v": 3 + np.sin(x / 200) + np.sin(y / 200) + noise})
+    v = 3 + np.sin(x / 200) + np.sin(y / 200) + noise
+    others = {
+        "w": x / 100 + noise,
+        "date": np.resize(["2020-01-01", "2020-01-02"], 60),
+        "wind": x / 3,
+        "found": (v > 3).astype(int),
+        "soil": np.where(x > 500, "clay", "sand"),
+    }
+    return pd.DataFrame({"x": x, "y": y, "v": v, **others})
 
 
 def keys_of(content):
@@ -140,8 +198,24 @@ def write_inputs():
     Path("targets.csv").write_text("x,y\n250,300\n500,700\n820,410\n")
 
 
-def summary_keys():
-    return {command: keys_of(run(command, options)) for command, options in RUNS.items()}
+def content_of(path):
+    """The fields of a layer or a table, or the bands and type of a raster."""
+    if path.suffix in (".gpkg", ".csv"):
+        return dict.fromkeys(pyogrio.read_info(path)["fields"])
+    if path.suffix == ".tif":
+        with rasterio.open(path) as raster:
+            return {"bands": raster.count, "type": raster.dtypes[0]}
+    return None
+
+
+def outputs_of(words):
+    """The keys of a run's summary, and the files that it writes."""
+    command, options = words.split(maxsplit=1)
+    shutil.rmtree("out", ignore_errors=True)
+    Path("out").mkdir()
+    summary = run(command, f"{options} {_OUT.get(command, '--out out')}")
+    files = {path.as_posix(): content_of(path) for path in sorted(Path("out").rglob("*.*"))}
+    return {"summary": keys_of(summary), "files": files}
 
 
 def result_of(method):
@@ -155,5 +229,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     os.chdir(tempfile.mkdtemp())
     write_inputs()
-    parts = {part.__name__: part() for part in (python_names, fitted_attributes, flags, summary_keys)}
-    print(json.dumps(parts | {"results": {method: result_of(method) for method in METHODS}}))
+    pinned = {
+        "python_names": python_names(),
+        "flags": flags(),
+        "outputs": {words: outputs_of(words) for words in RUNS},
+        "results": {method: result_of(method) for method in METHODS},
+    }
+    print(json.dumps(pinned, indent=1))

@@ -1,4 +1,4 @@
-"""A program that was written against a release keeps working, and keeps its results."""
+"""A program that was written from the last release's manual keeps working, and keeps its results."""
 
 import json
 from pathlib import Path
@@ -9,8 +9,7 @@ import pytest
 from tests.released import interface
 from tests.released.differences import differences
 
-RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
-RESULTS = [(release, method) for release, pinned in RELEASES.items() for method in pinned["results"]]
+PINNED = json.loads((Path(__file__).parent / "interface.json").read_text())
 
 
 @pytest.fixture(autouse=True)
@@ -19,18 +18,23 @@ def beside_the_inputs(tmp_path, monkeypatch):
     interface.write_inputs()
 
 
-@pytest.mark.parametrize("part", ["python_names", "fitted_attributes", "flags", "summary_keys"])
-def test_all_that_was_released_is_still_there(part):
-    current = getattr(interface, part)()
-
-    assert RELEASES
-    for pinned in RELEASES.values():
-        assert list(differences(pinned[part], current)) == []
+@pytest.mark.parametrize("part", ["python_names", "flags"])
+def test_all_that_the_manual_promised_is_still_there(part):
+    assert list(differences(PINNED[part], getattr(interface, part)())) == []
 
 
-@pytest.mark.parametrize(("release", "method"), RESULTS)
-def test_a_named_method_with_given_parameters_keeps_its_result(release, method):
-    found, pinned = interface.result_of(method), RELEASES[release]["results"][method]
+@pytest.mark.parametrize("words", PINNED["outputs"])
+def test_a_run_keeps_its_files_and_the_keys_of_its_summary(words):
+    assert list(differences(PINNED["outputs"][words], interface.outputs_of(words))) == []
+
+
+def test_a_program_that_reads_the_first_summaries_finds_its_version():
+    assert interface.run("map", "--value v --out out --method mean --no-report")["format_version"] == 1
+
+
+@pytest.mark.parametrize("method", PINNED["results"])
+def test_a_named_method_with_given_parameters_keeps_its_result(method):
+    found, pinned = interface.result_of(method), PINNED["results"][method]
 
     pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(pinned), rtol=1e-6)
 
