@@ -52,8 +52,8 @@ class Sample:
     derived_covariates
         How many of the last covariates were derived from the others, as terrain is from elevation. Only
         learnt effects use these, and a trend leaves them out.
-    secondary
-        The measurements of a related value, for cokriging.
+    secondaries
+        The measurements of each related value, for cokriging.
     """
 
     locations: Locations
@@ -66,7 +66,13 @@ class Sample:
     whole_extremes: tuple[float, float] | None = None
     merged_within: float | None = None
     derived_covariates: int = 0
+    secondaries: tuple[Sample, ...] = ()
     secondary: Sample | None = None
+
+    def __post_init__(self) -> None:
+        if self.secondary is not None and not self.secondaries:
+            object.__setattr__(self, "secondaries", (self.secondary,))
+        object.__setattr__(self, "secondary", self.secondaries[0] if self.secondaries else None)
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:
@@ -94,8 +100,8 @@ class Sample:
         return self.covariates[:, : self.covariates.shape[1] - self.derived_covariates]
 
     def without_covariates(self) -> Sample:
-        secondary = self.secondary and self.secondary.without_covariates()
-        return replace(self, covariates=self.covariates[:, :0], derived_covariates=0, secondary=secondary)
+        secondaries = tuple(each.without_covariates() for each in self.secondaries)
+        return replace(self, covariates=self.covariates[:, :0], derived_covariates=0, secondaries=secondaries)
 
     @property
     def lines(self) -> Indices | None:
@@ -185,16 +191,17 @@ class Sample:
             leaves_out_lines=self.leaves_out_lines,
             whole_extremes=self.whole_extremes,
             derived_covariates=self.derived_covariates,
-            secondary=self._secondary_without(np.setdiff1d(self.location_of, original)),
+            secondaries=tuple(self._beside(each, original) for each in self.secondaries),
         )
 
-    def _secondary_without(self, locations: Indices) -> Sample | None:
-        """Return the secondary measurements, less those at the given locations of the main value."""
-        if self.secondary is None:
-            return None
-        distances, nearest = KDTree(self.locations.coordinates).query(self.secondary.sites.coordinates)
-        kept = np.flatnonzero((distances > 0) | ~np.isin(nearest, locations))
-        return self.secondary.rows(kept) if len(kept) else None
+    def _beside(self, secondary: Sample, kept: Indices) -> Sample:
+        """Return the secondary measurements, less those at the locations of this sample that are not `kept`.
+
+        If that would leave none, all of them stay, since a model of several values needs each one's mean.
+        """
+        distances, nearest = KDTree(self.locations.coordinates).query(secondary.sites.coordinates)
+        rows = np.flatnonzero((distances > 0) | np.isin(nearest, kept))
+        return secondary.rows(rows) if len(rows) else secondary
 
 
 def _lines_at(sample: Sample, locations: Indices) -> Indices | None:

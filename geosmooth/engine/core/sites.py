@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -13,6 +13,14 @@ from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.mesh import Mesh
 
 Result = TypeVar("Result")
+
+POSITION, COVARIATES = "position", "covariates"  # The names of the two columns that all sites have.
+LINE = "line"
+"""The column with the number of each measurement's survey line, or -1 for a measurement on no line."""
+VARIABLE = "variable"
+"""The column that says what was measured: 0 for the mapped value, and 1, 2, ... for the secondary values."""
+COUNT = "count"
+"""The column with the number of measurements of which a site holds the mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +37,13 @@ class Sites:
 
     Any method can use `coordinates`. A method that has a faster algorithm for a lattice looks at `layout`.
     If `mesh` is set, the sites are its wanted cells, and a method may interpolate between them.
+    `columns` holds whatever else is known of each site, by name, such as its `LINE`.
     """
 
     layout: Floats | Lattice
     covariates: Floats
     mesh: Mesh | None = None
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def scattered(cls, coordinates: Floats, covariates: Floats | None = None) -> Sites:
@@ -53,6 +63,19 @@ class Sites:
             return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
         return self.layout
 
+    def column(self, name: str, default: float | None = None) -> np.ndarray:
+        """Return the column of this name, with a row for each site. Sites without it have the `default`."""
+        if name in (POSITION, COVARIATES):
+            return self.coordinates if name == POSITION else self.covariates
+        return self.columns[name] if name in self.columns or default is None else np.full(len(self), default)
+
+    def with_columns(self, columns: Mapping[str, np.ndarray]) -> Sites:
+        """Return the sites with these further columns, which replace any of the same name."""
+        return replace(self, columns={**self.columns, **columns})
+
+    def _columns_at(self, index: Any) -> dict[str, np.ndarray]:
+        return {name: column[index] for name, column in self.columns.items()}
+
     @cached_property
     def _cache(self) -> dict[object, Any]:
         return {}
@@ -69,11 +92,11 @@ class Sites:
 
     def rows(self, index: Any) -> Sites:
         """Return the sites that `index` selects, as scattered places."""
-        return Sites(self.coordinates[index], self.covariates[index])
+        return Sites(self.coordinates[index], self.covariates[index], None, self._columns_at(index))
 
     def where(self, kept: Flags) -> Sites:
         """Return the sites that `kept` marks, which stay cells of any mesh."""
-        return Sites(self.coordinates[kept], self.covariates[kept], self.mesh and self.mesh.only(kept))
+        return replace(self.rows(kept), mesh=self.mesh and self.mesh.only(kept))
 
     def with_slack(self, factor: float) -> Sites:
         """Return the sites with the errors that any mesh allows multiplied by `factor`."""
@@ -82,9 +105,11 @@ class Sites:
         return replace(self, mesh=replace(self.mesh, slack=factor * self.mesh.slack))
 
     def joined(self, other: Sites) -> Sites:
-        """Return these sites followed by the `other` sites, as scattered places."""
+        """Return these sites followed by the `other` sites, with the columns that both have."""
         coordinates = np.vstack([self.coordinates, other.coordinates])
-        return Sites(coordinates, np.vstack([self.covariates, other.covariates]))
+        shared = [name for name in self.columns if name in other.columns]
+        columns = {name: np.concatenate([self.columns[name], other.columns[name]]) for name in shared}
+        return Sites(coordinates, np.vstack([self.covariates, other.covariates]), None, columns)
 
     def pieces(self, size: int) -> Iterator[Sites]:
         """Yield consecutive runs of about `size` sites. A lattice is cut only between rows."""
@@ -92,8 +117,10 @@ class Sites:
             x, y = self.layout.x, self.layout.y
             rows = max(1, size // len(x))
             for row in range(0, len(y), rows):
-                covariates = self.covariates[row * len(x) : (row + rows) * len(x)]
-                yield Sites.lattice(x, y[row : row + rows], covariates)
+                cells = slice(row * len(x), (row + rows) * len(x))
+                yield Sites(
+                    Lattice(x, y[row : row + rows]), self.covariates[cells], None, self._columns_at(cells)
+                )
         else:
             for start in range(0, max(len(self), 1), size):
-                yield Sites(self.layout[start : start + size], self.covariates[start : start + size])
+                yield self.rows(slice(start, start + size))
