@@ -89,7 +89,7 @@ class Estimator(MethodWithErrors):
         *,
         covariates: ArrayLike | None = None,
         lines: ArrayLike | None = None,
-        secondary: Sequence[ArrayLike] | None = None,
+        secondary: Sequence[ArrayLike] | list[tuple[ArrayLike, ...]] | None = None,
         progress: Progress | None = None,
     ) -> Self:
         """Fit to the values `y` at the coordinates `X`, choosing each parameter that was left as None.
@@ -108,7 +108,8 @@ class Estimator(MethodWithErrors):
             the automatic method look for lines in the points' positions.
         secondary
             The coordinates and the values of a related measurement, for `Cokriging` and `Automatic`. If the
-            fit has covariates, those at the same places come third.
+            fit has covariates, those at the same places come third. For several related measurements, give
+            a list of such tuples.
         progress
             A function that is called with the name of a stage and its finished share, from 0 to 1.
 
@@ -141,7 +142,8 @@ class Estimator(MethodWithErrors):
         if secondary is not None:
             if not self.takes_secondary:
                 raise ParameterError(f"{type(self).__name__} takes no secondary value. Use Cokriging().")
-            sample = replace(sample, secondary=_secondary_sample(secondary, sample))
+            others = tuple(_secondary_sample(each, sample) for each in _each_secondary(secondary))
+            sample = replace(sample, secondaries=others)
         with running(progress=progress):
             self.fit_sample(sample)
         self._coordinate_names, self._covariate_names = column_names(X), column_names(covariates)
@@ -451,6 +453,16 @@ class Estimator(MethodWithErrors):
 
 def _covariate_columns(covariates: ArrayLike | None, rows: int) -> Floats:
     return np.empty((rows, 0)) if covariates is None else as_columns(covariates, "covariates", rows)
+
+
+def _each_secondary(secondary: Any) -> list[Any]:
+    """Return the argument `secondary` as a list with the arrays of each related value."""
+
+    def holds_arrays(item: Any) -> bool:
+        return isinstance(item, tuple) and all(np.ndim(each) for each in item)
+
+    are_several = isinstance(secondary, list) and secondary and all(map(holds_arrays, secondary))
+    return secondary if are_several else [secondary]
 
 
 def _secondary_sample(arrays: Sequence[ArrayLike], main: Sample) -> Sample:

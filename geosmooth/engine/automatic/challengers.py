@@ -70,7 +70,7 @@ def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator
         return
     learner = Learner(scale.sample, seed)
     kriging = Kriging(degree=0, seed=seed).with_sill_limit(SILL_LIMIT, NUGGET_POWER)
-    of_residuals = kriging if sample.secondary is None else Cokriging()
+    of_residuals = Cokriging() if sample.secondaries else kriging
     least_gain = np.clip(_GAIN_BY_CHANCE / len(sample.locations), *_GAIN_LIMITS)
     for model, prior in _PRIOR_OF_EFFECTS.items():
         effects = CovariateEffects(of_residuals, model, seed=seed).fit_with(scale.sample, learner)
@@ -84,7 +84,7 @@ def effect_challengers(sample: Sample, scale: ValueScale, seed: int) -> Iterator
 
 def cokriging_challengers(sample: Sample, scale: ValueScale, covariate_degree: int) -> Iterator[Challenger]:
     """Yield cokriging on this scale, if the sample has a secondary value."""
-    if sample.secondary is not None:
+    if sample.secondaries:
         cokriging = Cokriging(covariate_degree=covariate_degree if sample.covariates.size else None)
         with silent():
             fitted = scale.wrap(cokriging).fit_sample(sample)

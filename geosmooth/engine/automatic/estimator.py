@@ -236,7 +236,7 @@ class Automatic(Selector):
     def _is_improved_by(self, errors: Floats) -> bool:
         """Return whether a mix with these cross-validation errors should replace the model so far."""
         # Cross-validation cannot show what a secondary value adds where it alone was measured.
-        if self.sample.secondary is not None:
+        if self.sample.secondaries:
             return True
         if not self.follows_mean:
             return not robust_choice.predicts_better(self.cv_errors, errors)
@@ -355,7 +355,7 @@ class Automatic(Selector):
         inner, cautions = self.estimator_.describe(), []
         if self.sample.covariates.size and not (self.learns_effects or self._trend_degree_in_use()):
             cautions.append(COVARIATES_UNUSED)
-        if self.sample.secondary is not None and not self.estimator_.takes_secondary:
+        if self.sample.secondaries and not self.estimator_.takes_secondary:
             cautions.append(explanation.SECONDARY_UNUSED)
         # Kriging's cautions are left out, since they are about parameters that a user gave it.
         if len(self._selection.members) == 1 and not isinstance(self.main_member().unwrapped(), Kriging):
