@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = "geosmooth_qgis"  # Not "geosmooth", which would shadow the library.
-_SHIPPED = {".py", ".svg", ".typed", ".html", ".css"}
+_SHIPPED = {".py", ".pyi", ".svg", ".typed", ".html", ".css"}
 _MANUAL = ("README.md", "docs/**/*.md", "docs/images/*.png", "sample_data/COPYING", "sample_data/**/*.*")
 _LINKS = ("email", "repository", "tracker", "homepage")
 

@@ -7,6 +7,7 @@ import gc
 import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
@@ -16,7 +17,7 @@ from typing import Any
 import click
 
 from geosmooth.cli.events import ProgressEvents, emit_closing_events
-from geosmooth.cli.terminal import held_warnings, progress_bar, show_summary, show_warnings
+from geosmooth.cli.terminal import Refusal, held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.options.commands import COMMAND_OPTIONS
 from geosmooth.options.declaration import Option
 from geosmooth.system.helper_process import helper_process
@@ -53,6 +54,10 @@ class Command(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[_TYPED_ARGUMENTS] = list(args)
+        _, _, in_order_of_use = self.make_parser(ctx).parse_args(list(args))
+        for name, uses in Counter(each.name for each in in_order_of_use).items():
+            if uses > 1 and name in self._options:
+                _check_repeat(self._options[name], uses)
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -87,6 +92,15 @@ class Command(click.Command):
         else:
             show_warnings(summary)
         show_summary(summary, values["quiet"], values["json"])
+
+
+def _check_repeat(option: Option, uses: int) -> None:
+    """Refuse or point out a flag that is given several times, since click would keep the last in silence."""
+    if option.declared.repeatable or not option.declared.placeholder:
+        return
+    if option.declared.once:
+        raise Refusal(f"{option.flag} is given {uses} times, but a run takes one. Give it once.")
+    click.echo(f"Warning: {option.flag} is given {uses} times, and only the last counts.", err=True)
 
 
 def _drawing_helper(values: Mapping[str, Any]) -> AbstractContextManager[None]:
@@ -140,23 +154,17 @@ def _click_option(option: Option) -> click.Option:
     if not declared.placeholder:
         default = bool(option.default)
         return click.Option(names, is_flag=True, callback=lambda _, __, is_typed: is_typed != default)
-    number_type = re.fullmatch(r"(?:Sequence\[)?(int|float)\]?(?: \| None)?", option.annotation)
+    number_type = re.fullmatch(r"(?:Sequence\[)?(int|float)(?: \| None|\])*", option.annotation)
     kind: Any = {"int": int, "float": float}[number_type[1]] if number_type and not declared.parse else str
     return click.Option(
         names,
         type=click.Choice(declared.choices) if declared.choices else kind,
         nargs=len(declared.placeholder.split()),
-        multiple=declared.repeatable or declared.once,
+        multiple=declared.repeatable,
         required=declared.required,
         metavar=declared.placeholder,
-        callback=_parsing_callback(_only_one if declared.once else declared.parse),
+        callback=_parsing_callback(declared.parse),
     )
-
-
-def _only_one(values: Sequence[Any]) -> Any:
-    if len(values) > 1:
-        raise ValueError("a run maps one. For another, run it again with the same --seed.")
-    return values[0]
 
 
 def _parsing_callback(parse: Callable[[Any], Any] | None) -> Callable[..., Any]:

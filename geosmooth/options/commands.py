@@ -66,6 +66,7 @@ COMMAND_OPTIONS = {
     "compare": _by_group(
         *_FITTING,
         ComparisonChoice,
+        ShapeChoice,
         KindChoice,
         ModelChoice,
         *_RUNNING,
@@ -75,13 +76,14 @@ COMMAND_OPTIONS = {
         *_FITTING,
         DrawChoice,
         ProductChoice,
+        ManyChoice,
         ShapeChoice,
         KindChoice,
         ModelChoice,
         *_KRIGING,
         GridChoice,
         *_RUNNING,
-        without=["maps", "repeat_as", "interval", "keep_measured", "in_memory", *_NOT_FOR_KRIGING],
+        without=["maps", "repeat_as", "interval", "keep_measured", "in_memory"],
     ),
     "variogram": _by_group(
         *_FITTING,

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 Group = TypeVar("Group")
+_FIELDS_AND_LAYERS = ("FIELD", "FILE", "LAYER", "POINTS", "POLYGONS", "RASTER", "TARGETS")  # Placeholders.
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Declaration:
     repeatable
         Whether the flag may be given several times, to collect several values.
     once
-        Whether a second use of the flag is refused, because the user would expect two results.
+        Whether a second use of the flag is refused, because the user would expect both to count. That goes
+        without saying for a field or a layer. Of any other flag the last use counts, with a warning.
     required
         Whether the command line refuses to run without the option.
     parse
@@ -79,6 +81,7 @@ class Option:
 
 def option(placeholder: str, help: str, default: Any = None, **more: Any) -> Any:
     """Declare an option that takes a value. The further keywords are those of `Declaration`."""
+    more.setdefault("once", placeholder in _FIELDS_AND_LAYERS)
     return field(default=default, metadata={Declaration: Declaration(placeholder, help, **more)})
 
 

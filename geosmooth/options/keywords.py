@@ -23,7 +23,8 @@ def takes_options(*groups: type, without: Collection[str] = ()) -> Callable[[Fun
     """Decorate a function that has **options, so that it accepts only the options of `groups`.
 
     The options, except those named in `without`, are listed in the function's signature and docstring. Any
-    other keyword raises ParameterError.
+    other keyword raises ParameterError. Editors and type checkers see them in `keyword_types.pyi`, which
+    tools/keyword_types.py writes.
     """
 
     def decorate(function: Function) -> Function:
@@ -42,6 +43,7 @@ def takes_options(*groups: type, without: Collection[str] = ()) -> Callable[[Fun
             return function(*arguments, **keywords)
 
         checked.__signature__ = signature.replace(parameters=[*explicit, *map(_keyword_parameter, options)])  # type: ignore[attr-defined]
+        checked.declared_options = options  # type: ignore[attr-defined]
         checked.__doc__ = _docstring_with_options(inspect.getdoc(function) or "", options)
         return cast(Function, checked)
 

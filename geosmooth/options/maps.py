@@ -52,6 +52,7 @@ class ExtraLayers:
     threshold: float | None = option(
         "VALUE",
         "Also write the chance of exceeding this value.",
+        once=True,
         page="guides/areas-and-risk.md#the-chance-of-exceeding-a-limit",
     )
     block: float | None = option(
@@ -86,8 +87,11 @@ class DrawChoice:
     """Simulation"""
 
     draws: int = option("N", "The number of maps to draw.", 100)
-    method: str | None = option(
-        "NAME", "Simulation always uses kriging, so both choices do the same.", choices=("auto", "kriging")
+    method: str = option(
+        "NAME",
+        "The model to draw from. auto is that of the default map, unless you give a parameter of kriging.",
+        "auto",
+        choices=("auto", "kriging"),
     )
 
 

@@ -32,7 +32,7 @@ class KindChoice:
         choices=KINDS,
         page="guides/kinds.md",
     )
-    bounds: Sequence[float] | None = option(
+    bounds: Sequence[float | None] | None = option(
         "LOW HIGH",
         "The lowest and highest possible value, such as 0 100. Write inf or -inf for no limit. If no "
         "measurement is negative, the default method stops at zero unless the lowest is a negative number.",

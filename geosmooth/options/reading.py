@@ -79,7 +79,11 @@ class LidarChoice:
     """LiDAR"""
 
     classes: Sequence[int] = option(
-        "LIST", "The classes to use, such as 2,6. By default, all.", (), parse=parsing.class_numbers
+        "LIST",
+        "The classes to use, such as 2,6. By default, all.",
+        (),
+        parse=parsing.class_numbers,
+        once=True,
     )
     returns: str | int = option("WHICH", "The returns to use: all, first, last, single or a number.", "all")
 
@@ -143,9 +147,11 @@ class CovariateChoice:
         "auto",
         choices=TERRAINS,
     )
-    secondary: str | None = option(
+    secondary: Any = option(
         "FIELD",
         "A related value that was measured at more or other places, for cokriging.",
+        repeatable=True,
+        parse=lambda names: names[0] if len(names) == 1 else names,
         page="guides/covariates.md#a-related-measurement",
     )
     resampling: str = option(
