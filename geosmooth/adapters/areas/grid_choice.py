@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geosmooth.adapters.areas.mask import Mask, area_in_crs, read_mask
+from geosmooth.adapters.areas.mask import Mask, read_mask
 from geosmooth.adapters.areas.nearness import DistanceLimit, convex_hull
+from geosmooth.adapters.areas.shapes import area_in_crs
 from geosmooth.adapters.areas.voids import Voids
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import (
@@ -30,13 +31,13 @@ from geosmooth.adapters.geometry.crs import (
     is_geographic,
     parse_crs,
     reproject,
+    reproject_near,
     same_crs,
-    wrap_longitudes,
 )
 from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.geometry.grid import Grid
+from geosmooth.adapters.geometry.grid import Grid, cell_count
 from geosmooth.adapters.out_of_core.partition import VALUE
 from geosmooth.adapters.out_of_core.store import Store
 from geosmooth.adapters.rasters.cells import Cells
@@ -173,7 +174,7 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
             )
     if subject.outline is not None:
         outline = _in_crs(subject.outline, subject.crs, crs, data_extent)
-        mask = Mask("The outline", outline if mask is None else outline.intersection(mask.area), ())
+        mask = Mask("The outline", outline if mask is None else outline.intersection(mask.area))
         if mask.area.is_empty:
             raise InputError("`mask` and `within` have no area in common.")
     if grid is None:
@@ -194,9 +195,8 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
         mask = _within_hull(mask, subject, grid)
     if subject.land is not None and not subject.land.is_empty:
         land = _in_crs(subject.land, subject.crs, crs, grid.extent)
-        mask = Mask(
-            "The water", (shapely.box(*grid.extent) if mask is None else mask.area).difference(land), ()
-        )
+        mapped = shapely.box(*grid.extent) if mask is None else mask.area
+        mask = Mask("The water", mapped.difference(land))
     return MapArea(grid, mask, tuple(warnings), voids, _nearness(options.max_distance, subject))
 
 
@@ -225,9 +225,9 @@ def _all_points(subject: MapSubject, option: str) -> tuple[Floats, Floats]:
 
 def _within_hull(mask: Mask | None, subject: MapSubject, grid: Grid) -> Mask:
     """Return the convex hull of the points as a mask, intersected with `mask` if there is one."""
-    x, y = reproject(*_all_points(subject, "`hull`"), subject.crs, grid.crs)
-    hull = convex_hull(wrap_longitudes(x, grid.extent.middle_x, grid.crs), y)
-    return Mask("The hull", hull, ()) if mask is None else replace(mask, area=mask.area.intersection(hull))
+    x, y = _all_points(subject, "`hull`")
+    hull = convex_hull(*reproject_near(x, y, subject.crs, grid.crs, grid.extent.middle_x))
+    return Mask("The hull", hull) if mask is None else replace(mask, area=mask.area.intersection(hull))
 
 
 def _nearness(distance: float | None, subject: MapSubject) -> DistanceLimit | None:
@@ -274,8 +274,8 @@ def _aligned(grid: Grid, extent: Extent) -> Grid:
     """Return a grid that covers the extent with cells aligned to `grid`, even beyond its edges."""
     west = grid.west + math.floor((extent.west - grid.west) / grid.cell_width + 1e-6) * grid.cell_width
     north = grid.north - math.floor((grid.north - extent.north) / grid.cell_height + 1e-6) * grid.cell_height
-    columns = _cell_count(extent.east - west, grid.cell_width)
-    rows = _cell_count(north - extent.south, grid.cell_height)
+    columns = cell_count(extent.east - west, grid.cell_width)
+    rows = cell_count(north - extent.south, grid.cell_height)
     return replace(grid, west=west, north=north, columns=columns, rows=rows)
 
 
@@ -325,13 +325,8 @@ def _cell_size(options: GridOptions, extent: Extent, subject: MapSubject) -> flo
     return float(options.cell_size)
 
 
-def _cell_count(length: float, cell: float) -> int:
-    """Return how many cells cover the length. An excess of a millionth of a cell adds none."""
-    return max(1, math.ceil(min(length / cell, 1e18) - 1e-6))
-
-
 def _grid_from_corner(extent: Extent, cell: float, crs: CRS | None) -> Grid:
-    columns, rows = _cell_count(extent.width, cell), _cell_count(extent.height, cell)
+    columns, rows = cell_count(extent.width, cell), cell_count(extent.height, cell)
     return Grid(extent.west, extent.north, cell, cell, columns, rows, crs)
 
 

@@ -8,14 +8,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geosmooth.adapters.areas.mask import area_in_crs, polygon_parts
-from geosmooth.adapters.geometry.crs import crs_label
-from geosmooth.adapters.geometry.datums import datum_warnings
+from geosmooth.adapters.areas.shapes import area_in_crs, covers, has_polygons, placement_warnings
 from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.reading import TableSource, read_table
 from geosmooth.adapters.tables.table import Table
-from geosmooth.errors import CRSWarning, GeosmoothWarning, InputError
+from geosmooth.errors import GeosmoothWarning, InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +33,9 @@ class Polygons:
 def read_polygons(source: TableSource, layer: str | None, grid: Grid, rules: Rules) -> Polygons:
     """Read a polygon layer, and find each polygon's cells. At least one must overlap the grid."""
     table = read_table(source, "polygons", layer, "`polygons_layer`", rules)
-    shapes = np.asarray(table.geometry)
-    if table.geometry is None or not len(polygon_parts(shapes)):
+    if table.geometry is None or not has_polygons(table):
         raise InputError(f"{table.name} holds no polygons. Give `polygons` a polygon layer.")
-    stored_crs, warnings = table.crs, table.warnings
-    if stored_crs is None and grid.crs is not None:
-        warnings += (CRSWarning(f"{table.name} has no CRS, and was taken to be in {crs_label(grid.crs)}."),)
-    warnings += tuple(datum_warnings(table.name, stored_crs, grid.crs, grid.extent))
-    areas = [area_in_crs(shape, stored_crs, grid.crs, grid.extent) for shape in shapes]
+    areas = [area_in_crs(shape, table.crs, grid.crs, grid.extent) for shape in table.geometry]
     cells = [_cells_within(area, grid) for area in areas]
     if not any(map(len, cells)):
         raise InputError(
@@ -50,6 +43,7 @@ def read_polygons(source: TableSource, layer: str | None, grid: Grid, rules: Rul
             "Check their coordinate system, or give the area with `extent`."
         )
     padded_extent = shapely.box(*grid.extent).buffer(max(grid.cell_width, grid.cell_height))
+    warnings = placement_warnings(table, table.name, grid.crs, grid.extent)
     return Polygons(table, cells, ~shapely.covers(padded_extent, areas), warnings)
 
 
@@ -61,8 +55,7 @@ def _cells_within(area: shapely.Geometry, grid: Grid) -> NDArray[np.intp]:
     west, south, east, north = area.bounds
     x, y = grid.centres(grid.whole)
     columns, rows = np.flatnonzero((west <= x) & (x <= east)), np.flatnonzero((south <= y) & (y <= north))
-    shapely.prepare(area)
-    inside = shapely.intersects_xy(area, x[None, columns], y[rows, None])
+    inside = covers(area, x[None, columns], y[rows, None])
     if inside.any():
         return (rows[:, None] * grid.columns + columns)[inside]
     point = area.representative_point()

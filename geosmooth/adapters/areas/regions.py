@@ -3,38 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
-from geosmooth.adapters.areas.mask import polygon_parts
-from geosmooth.adapters.files import source_paths
+from geosmooth.adapters.areas.shapes import covers
 from geosmooth.adapters.geometry.crs import Floats, degrees_per_unit, is_geographic
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.geometry.grid import Grid
-from geosmooth.adapters.rules import Rules
-from geosmooth.adapters.tables.reading import read_table
-from geosmooth.adapters.tables.text import is_text_table
+from geosmooth.adapters.geometry.grid import Grid, cell_count
 from geosmooth.errors import ParameterError
 
 _MOST_CELLS = 4_000_000  # The limit for a grid over an area's bounding box.
-
-
-def polygon_layer(
-    source: Any, what: str, layer: str | None, option: str, rules: Rules
-) -> tuple[bool, CRS | None]:
-    """Return whether the source holds polygons, and the CRS that its geometry states.
-
-    In messages, `what` names the input, and `option` is the way to choose a layer.
-    """
-    if isinstance(source, shapely.Geometry):
-        return bool(source.area), None
-    if any(map(is_text_table, source_paths(source))):
-        return False, None
-    table = read_table(source, what, layer, option, rules)
-    return table.geometry is not None and bool(len(polygon_parts(table.geometry))), table.crs
 
 
 def hull(x: Floats, y: Floats) -> shapely.Geometry:
@@ -47,8 +27,7 @@ def grid_over(area: shapely.Geometry, crs: CRS | None, count: int, cell_size: fl
     """Return a grid centred on the area, with about `count` cells in it unless `cell_size` is given."""
     extent = Extent(*area.bounds)
     cell = cell_size or math.sqrt(max(area.area / count, extent.width * extent.height * 4 / _MOST_CELLS))
-    sides = extent.width, extent.height
-    columns, rows = (max(1, math.ceil(min(side / cell, 1e9) - 1e-6)) for side in sides)
+    columns, rows = cell_count(extent.width, cell), cell_count(extent.height, cell)
     if columns * rows > _MOST_CELLS:
         raise ParameterError(
             f"A `cell_size` of {cell:g} gives {columns * rows:,} candidates, over the limit of "
@@ -60,15 +39,9 @@ def grid_over(area: shapely.Geometry, crs: CRS | None, count: int, cell_size: fl
 
 def centres_within(area: shapely.Geometry, grid: Grid) -> tuple[Floats, Floats]:
     """Return the x and y of the cell centres that lie in the area."""
-    x, y = (axis.ravel() for axis in np.meshgrid(*grid.centres(grid.whole)))
+    x, y = grid.places(grid.whole)
     inside = covers(area, x, y)
     return x[inside], y[inside]
-
-
-def covers(area: shapely.Geometry, x: Floats, y: Floats) -> np.ndarray:
-    """Return whether each point lies in the area or on its edge."""
-    shapely.prepare(area)
-    return shapely.intersects_xy(area, x, y)
 
 
 def cell_areas(y: Floats, crs: CRS | None) -> Floats:

@@ -37,7 +37,7 @@ class Voids:
             return np.ones(window.width * window.height, dtype=bool)
         covered = np.isfinite(self.measured(grid, window))
         if self.fill == "inner" and not covered.all():
-            column, row = cells.positions(*grid.places(window), grid.crs)
+            column, row = cells.raster.positions(*grid.places(window), grid.crs)
             on_raster = (column >= 0) & (column < cells.raster.columns)
             on_raster &= (row >= 0) & (row < cells.raster.rows)
             void = ~covered & on_raster

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 
-from geosmooth.adapters.areas.mask import polygon_parts, polygons_in_crs
+from geosmooth.adapters.areas.shapes import (
+    OWN_FILE,
+    Shapes,
+    ShapeSource,
+    covers,
+    placement_warnings,
+    polygon_parts,
+    read_shapes,
+    shapes_in_crs,
+)
 from geosmooth.adapters.files import source_paths
-from geosmooth.adapters.geometry.crs import Floats, crs_label
-from geosmooth.adapters.geometry.datums import datum_warnings
+from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rules import Rules
-from geosmooth.adapters.tables.reading import read_table
-from geosmooth.adapters.tables.table import Table
-from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
+from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 from geosmooth.options.reading import ShapeChoice
 
-Shapes = NDArray[np.object_]
 MOST_VERTICES = 2_000_000
 # In diagonals of the points' extent: how far ashore a point may lie, and how far out barriers count.
 _FARTHEST_ASHORE, _REACH_OF_BARRIERS = 0.05, 3.0
@@ -50,7 +52,7 @@ class Obstacles:
     def read(cls, choice: ShapeChoice, x: Floats, y: Floats, crs: CRS | None, rules: Rules) -> Obstacles:
         """Read the layers around the points at `x` and `y`."""
         near = Extent.of(x, y, crs)
-        diagonal, warnings = float(np.hypot(near.width, near.height)), list[GeosmoothWarning]()
+        warnings: list[GeosmoothWarning] = []
         outline, land, lines = None, shapely.Polygon(), np.empty(0, dtype=object)
         if choice.within is not None:
             polygons = polygon_parts(_read(choice.within, "within", crs, near, rules, warnings))
@@ -63,22 +65,13 @@ class Obstacles:
             shapes = _read(choice.barriers, "barriers", crs, near, rules, warnings)
             if not (shapely.get_dimensions(shapes) > 0).any():
                 raise InputError("`barriers` holds no lines or polygons.")
-            surroundings = shapely.box(*near).buffer(_REACH_OF_BARRIERS * diagonal, join_style="mitre")
+            surroundings = shapely.box(*near).buffer(_REACH_OF_BARRIERS * near.diagonal, join_style="mitre")
             shapes = shapes[shapely.intersects(shapes, surroundings)]
-            land, lines = (
-                shapely.union_all([land, *polygon_parts(shapes)]),
-                shapes[shapely.get_dimensions(shapes) == 1],
-            )
+            land = shapely.union_all([land, *polygon_parts(shapes)])
+            lines = shapes[shapely.get_dimensions(shapes) == 1]
+        tolerance = _FARTHEST_ASHORE * near.diagonal
         files = source_paths(choice.within, choice.barriers)
-        return cls(
-            outline,
-            land,
-            lines,
-            _FARTHEST_ASHORE * diagonal,
-            files,
-            tuple(warnings),
-            tuple(choice.shape_arguments()),
-        )
+        return cls(outline, land, lines, tolerance, files, tuple(warnings), tuple(choice.shape_arguments()))
 
     def water_within(self, area: shapely.Geometry) -> shapely.Geometry:
         """Return the part of an area that lies within the outline and off the land."""
@@ -90,8 +83,7 @@ class Obstacles:
         if not len(known):
             return distances
         water = self.water_within(shapely.box(*Extent.of(x[known], y[known])).buffer(2 * self.tolerance))
-        shapely.prepare(water)
-        is_wet = shapely.intersects_xy(water, x[known], y[known])
+        is_wet = covers(water, x[known], y[known])
         distances[known[is_wet]] = 0
         dry = shapely.points(x[known[~is_wet]], y[known[~is_wet]])
         is_near = shapely.dwithin(water, dry, self.tolerance)
@@ -100,29 +92,29 @@ class Obstacles:
 
 
 def _read(
-    source: Any, option: str, crs: CRS | None, near: Extent, rules: Rules, warnings: list[GeosmoothWarning]
+    source: ShapeSource,
+    option: str,
+    crs: CRS | None,
+    near: Extent,
+    rules: Rules,
+    warnings: list[GeosmoothWarning],
 ) -> Shapes:
     """Return the single valid shapes of a layer in `crs`, and add any warnings about it."""
-    if isinstance(source, shapely.Geometry):
-        table = Table(f"`{option}`", pd.DataFrame(index=[0]), np.array([source]), crs)
-    else:
-        table = read_table(source, option, None, "a file of its own", rules)
+    table = read_shapes(source, option, None, OWN_FILE, rules, crs)
     shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
     if (count := int(shapely.get_num_coordinates(shapes).sum())) > MOST_VERTICES:
         raise InputError(
             f"{table.name} has {count:,} vertices, and `{option}` takes at most {MOST_VERTICES:,}. Clip it "
             "to the area of the map, or simplify it."
         )
-    warnings += [*table.warnings, *datum_warnings(table.name, table.crs, crs, near)]
+    warnings += placement_warnings(table, table.name, crs, near)
     if unusable := int((shapely.get_dimensions(shapes) < 1).sum()):
         warnings.append(
             DataWarning(f"Left out the features of {table.name} that have no line or polygon: {unusable:,}.")
         )
-    if table.crs is None and crs is not None and len(shapes):
-        warnings.append(CRSWarning(f"{table.name} has no CRS, and was taken to be in {crs_label(crs)}."))
     # Repairing a polygon may leave stray lines, which are no barriers.
     is_line = shapely.get_dimensions(shapes) == 1
     parts = np.concatenate(
         [polygon_parts(shapes[~is_line]), shapely.get_parts(shapely.force_2d(shapes[is_line]))]
     )
-    return polygons_in_crs(parts[~shapely.is_empty(parts)], table.crs, crs, near)
+    return shapes_in_crs(parts[~shapely.is_empty(parts)], table.crs, crs, near)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from geosmooth.adapters.areas.mask import polygon_parts
+from geosmooth.adapters.areas.shapes import polygon_parts
 from geosmooth.adapters.barriers.obstacles import Obstacles
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
@@ -49,7 +49,7 @@ class Waters:
                 "`within` and `barriers` need a flat map, and these longitudes and latitudes span a "
                 "continent. Convert the points to a projected CRS."
             )
-        diagonal = float(np.hypot(extent.width, extent.height))
+        diagonal = extent.diagonal
         margin = diagonal * (_MARGIN if obstacles.outline is None else _MARGIN_IN_AN_OUTLINE)
         water = obstacles.water_within(shapely.box(*extent).buffer(margin, join_style="mitre"))
         strips = shapely.buffer(
@@ -57,13 +57,11 @@ class Waters:
         )
         water = water.difference(shapely.union_all(strips)) if len(strips) else water
         water = shapely.transform(shapely.segmentize(water, diagonal / 50), lambda xy: frame.place(*xy.T))
-        polygons = polygon_parts(np.array([water]))
+        polygons = polygon_parts(water)
         polygons = polygons[np.argsort(-shapely.area(polygons))[:_MOST_RINGS]]
         west, south, east, north = shapely.total_bounds(polygons)
-        longest_side = max(east - west, north - south)
-        spacing = float(
-            max(np.sqrt(shapely.area(polygons).sum() / _INNER_NODES), longest_side / _MOST_ALONG_A_SIDE)
-        )
+        even_spacing = np.sqrt(shapely.area(polygons).sum() / _INNER_NODES)
+        spacing = float(max(even_spacing, max(east - west, north - south) / _MOST_ALONG_A_SIDE))
         holes = [ring for polygon in polygons for ring in polygon.interiors]
         sizes = np.sort([0.0, *map(_size, holes)])[::-1]
         least = max(spacing, sizes[min(_MOST_RINGS, len(sizes) - 1)])
@@ -86,5 +84,4 @@ class Waters:
 
 
 def _size(ring: shapely.LinearRing) -> float:
-    west, south, east, north = ring.bounds
-    return float(np.hypot(east - west, north - south))
+    return Extent(*ring.bounds).diagonal

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geosmooth.adapters.covariates.covariate import Covariate, Places, Raw, holds_text, is_blank, rows_of
+from geosmooth.adapters.covariates.covariate import Covariate, Raw, holds_text, is_blank, rows_of
 from geosmooth.adapters.covariates.polygon_layer import PolygonLayer
 from geosmooth.adapters.covariates.terrain import Terrain
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import Floats, crs_label
 from geosmooth.adapters.rasters.raster import Raster
-from geosmooth.adapters.rasters.sampling import cell_positions, sample_raster
+from geosmooth.adapters.rasters.sampling import Places, sample_raster
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 from geosmooth.options.reading import RESAMPLINGS
@@ -82,6 +82,10 @@ class Covariates:
         return [each.layer for each in self.members if each.layer is not None]
 
     @property
+    def rasters(self) -> list[Raster]:
+        return [layer for layer in self.layers if isinstance(layer, Raster)]
+
+    @property
     def files(self) -> tuple[Path, ...]:
         return source_paths(*dict.fromkeys(layer.path for layer in self.layers))
 
@@ -129,11 +133,7 @@ class Covariates:
         if unplaced and crs is not None:
             verbs = "has no CRS, and was" if len(unplaced) == 1 else "have no CRS, and were"
             warnings.append(CRSWarning(f"{some_of(unplaced)} {verbs} taken to be in {crs_label(crs)}."))
-        warnings += [
-            DataWarning(f"Of the {layer.bands} bands of {layer.name}, the first was used.")
-            for layer in self.layers
-            if isinstance(layer, Raster) and layer.bands > 1 and layer.dated is None
-        ]
+        warnings += [warning for raster in self.rasters for warning in raster.band_warnings()]
         members = (
             replace(each, layer=replace(each.layer, crs=each.layer.crs or crs)) if each.layer else each
             for each in self.members
@@ -233,11 +233,10 @@ class Covariates:
         named = [each.layer for each in self.members[: self.chosen_singly] if isinstance(each.layer, Raster)]
 
         def cells_spanned(raster: Raster) -> float:
-            u, v = cell_positions(raster, x, y, crs)
+            u, v = raster.positions(x, y, crs)
             return round(float(np.nan_to_num(np.hypot(np.ptp(u), np.ptp(v)))), 3)
 
-        rasters = [layer for layer in self.layers if isinstance(layer, Raster)]
-        return named[0] if named else max(rasters, key=cells_spanned, default=None)
+        return named[0] if named else max(self.rasters, key=cells_spanned, default=None)
 
 
 def matching_names(pattern: str, names: Sequence[str]) -> list[str]:

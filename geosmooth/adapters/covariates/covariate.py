@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pyproj import CRS
 
 from geosmooth.adapters.covariates.categories import Categories
 from geosmooth.adapters.covariates.polygon_layer import PolygonLayer
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.rasters.dated_bands import DatedBands
 from geosmooth.adapters.rasters.raster import Raster
-from geosmooth.adapters.rasters.sampling import Sampler
+from geosmooth.adapters.rasters.sampling import Places
 from geosmooth.adapters.tables.labels import Labels
 from geosmooth.adapters.tables.numbers import NotANumber, flag_text_cells, parse_numbers
 from geosmooth.adapters.tables.table import Table
@@ -48,14 +47,6 @@ def holds_text(cells: pd.Series, missing: Sequence[str | float]) -> bool:
     is_text, absent = flag_text_cells(cells, missing)
     share = is_text.sum() / max(len(cells) - absent, 1)
     return bool(share > (_SHARE_OF_ONE_WORD if cells[is_text].nunique() == 1 else _SHARE_OF_WORDS))
-
-
-class Places:
-    """The places at which covariates are read: `x` and `y` in `crs`."""
-
-    def __init__(self, x: Floats, y: Floats, crs: CRS | None) -> None:
-        self.x, self.y, self.crs = x, y, crs
-        self.sampler = Sampler(x, y, crs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +96,7 @@ class Covariate:
                     "calendar dates with `time`, or give a raster of one date. To use every band as a "
                     "covariate of its own, give the raster as `covariates`."
                 )
-            values = places.sampler.sample(self.layer, "nearest" if self.is_categorical else resampling)
+            values = places.sample(self.layer, "nearest" if self.is_categorical else resampling)
             return Labels.of(values) if self.is_categorical else values
         cells = self.layer.at(places.x, places.y, places.crs)
         return Labels.of(cells) if self.is_categorical else cells.to_numpy(np.float64, na_value=np.nan)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geosmooth.adapters.files import path_and_variable, source_paths
-from geosmooth.adapters.geometry.crs import Floats, reproject, wrap_longitudes
+from geosmooth.adapters.geometry.crs import Floats, reproject_near
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.reading import read_table
@@ -43,12 +43,11 @@ def is_vector(source: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class PolygonLayer:
-    """Polygons with one attribute, `cells`, from the column `field`. `name` refers to them in messages."""
+    """Polygons with one attribute, `cells`. `name` refers to them in messages."""
 
     name: str
     shapes: NDArray[np.object_]
     cells: pd.Series
-    field: str
     crs: CRS | None
     path: Path | None
 
@@ -71,7 +70,7 @@ class PolygonLayer:
         rows = np.flatnonzero(is_area)
         rows = rows[np.argsort(shapely.area(table.geometry[rows]), kind="stable")]
         cells = table.attributes(rows).iloc[:, position].reset_index(drop=True)
-        return cls(table.name, table.geometry[rows], cells, wanted, table.crs, paths[0] if paths else None)
+        return cls(table.name, table.geometry[rows], cells, table.crs, paths[0] if paths else None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_tree"}
@@ -86,8 +85,7 @@ class PolygonLayer:
 
     def at(self, x: Floats, y: Floats, crs: CRS | None) -> pd.Series:
         """Return the attribute at each place, which is missing where the place lies in no polygon."""
-        x, y = reproject(x, y, crs, self.crs)
-        x = wrap_longitudes(x, self.extent.middle_x, self.crs)
+        x, y = reproject_near(x, y, crs, self.crs, self.extent.middle_x)
         located = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         polygon_of = np.full(len(x), len(self.shapes))
         if len(located):

@@ -20,7 +20,7 @@ from scipy import ndimage
 from geosmooth.adapters.geometry.crs import Floats, is_geographic
 from geosmooth.adapters.geometry.ground import ground_jacobian
 from geosmooth.adapters.rasters.raster import Raster, apply_affine
-from geosmooth.adapters.rasters.sampling import by_block, cell_positions, sample_raster
+from geosmooth.adapters.rasters.sampling import by_block, sample_raster
 
 # The kernels' standard deviations, in cells. The widest grows with the spacing of the points, up to a share
 # of the DEM's size.
@@ -138,7 +138,7 @@ class Terrain:
 
     def __init__(self, dem: Raster, x: Floats, y: Floats, crs: CRS | None) -> None:
         self._dem = dem
-        u, v = cell_positions(dem, x, y, crs)
+        u, v = dem.positions(x, y, crs)
         on_dem = np.concatenate([*by_block(dem, u, v)])
         u, v = u[on_dem], v[on_dem]
         middle = apply_affine(dem.transform, np.median(u, keepdims=True), np.median(v, keepdims=True))
@@ -169,7 +169,7 @@ class Terrain:
     def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
         """Return a column for each measure. Where the DEM has no data, the terrain counts as flat."""
         dem = self._dem
-        u, v = cell_positions(dem, x, y, crs)
+        u, v = dem.positions(x, y, crs)
         heights = sample_raster(dem, x, y, crs, "bilinear")
         to_ground, columns = np.linalg.inv(self._steps.T), []
         for scale in self._scales:

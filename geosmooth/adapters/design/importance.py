@@ -9,15 +9,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geosmooth.adapters.areas.mask import polygon_parts, polygons_in_crs
-from geosmooth.adapters.areas.regions import cell_areas, centres_within, covers, grid_over, polygon_layer
-from geosmooth.adapters.geometry.crs import Floats, reproject, wrap_longitudes
+from geosmooth.adapters.areas.regions import cell_areas, centres_within, grid_over
+from geosmooth.adapters.areas.shapes import OWN_FILE, area_in_crs, covers, has_polygons, vector_layer
+from geosmooth.adapters.geometry.crs import Floats, reproject_near
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import PointOptions, read_points
 from geosmooth.adapters.points.sources import is_raster
 from geosmooth.adapters.rasters.raster import open_raster
 from geosmooth.adapters.rasters.sampling import sample_raster
-from geosmooth.adapters.tables.reading import read_table
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import InputError, ParameterError
 
@@ -55,14 +54,12 @@ def read_importance(
         x, y = centres_within(area, grid_over(area, crs, count))
         raster = None if source is None else open_raster(source, "importance raster")
         weights = cell_areas(y, crs) * (1 if raster is None else sample_raster(raster, x, y, crs, "nearest"))
-    elif polygon_layer(source, "importance", None, "a file of its own", reading.rules)[0]:
-        table = read_table(source, "importance", None, "", reading.rules)
+    elif (table := vector_layer(source, "importance", None, OWN_FILE, reading.rules)) and has_polygons(table):
         x, y, weights = _grid_in_polygons(table, field, area, crs, count)
     else:
         points = read_points(source, reading.for_other_file("importance"))
-        x, y = reproject(points.x, points.y, points.crs, crs)
+        x, y = reproject_near(points.x, points.y, points.crs, crs, Extent(*area.bounds).middle_x)
         located = np.isfinite(x + y)
-        x = wrap_longitudes(x, Extent(*area.bounds).middle_x, crs)
         weights = _weights_in_field(points.table, field) * located  # Zero where there is no location.
         lacking = int(np.isnan(weights + x + y).sum())
     if (weights < 0).any():
@@ -88,11 +85,10 @@ def _grid_in_polygons(
     table: Table, field: str | None, area: shapely.Geometry, crs: CRS | None, count: int
 ) -> tuple[Floats, Floats, Floats]:
     """Return x, y and weights for a grid over the polygons. Where they overlap, their weights add up."""
-    shapes, stored_crs = np.asarray(table.geometry), table.crs
-    extent = Extent(*area.bounds)
+    weights = np.nan_to_num(_weights_in_field(table, field))
     weighted = [
-        (shapely.union_all(polygons_in_crs(polygon_parts(shapes[[row]]), stored_crs, crs, extent)), weight)
-        for row, weight in enumerate(np.nan_to_num(_weights_in_field(table, field)))
+        (area_in_crs(shape, table.crs, crs, Extent(*area.bounds)), weight)
+        for shape, weight in zip(np.asarray(table.geometry), weights, strict=True)
         if weight
     ]
     area = area.intersection(shapely.union_all([shape for shape, _ in weighted]))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geosmooth.adapters.areas.mask import Mask, read_mask
-from geosmooth.adapters.areas.regions import polygon_layer
+from geosmooth.adapters.areas.shapes import has_polygons, vector_layer
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.geometry.crs import Floats, parse_crs, wrap_longitudes
 from geosmooth.adapters.geometry.extent import Extent
@@ -50,7 +50,7 @@ class Network:
         """Read the polygons that were given for `option`, if any, in the network's CRS."""
         if source is None:
             return None
-        near = Extent(*self.boundary.area.bounds) if self.boundary else Extent.of(*self.places)
+        near = self.boundary.extent if self.boundary else Extent.of(*self.places)
         if not near.width >= 0:  # Without stations or a boundary, the extent is NaN.
             near = Extent(0, 0, 0, 0)
         return read_mask(source, layer, self.crs, near, self.reading.rules, option)
@@ -70,16 +70,18 @@ def read_network(
     """
     stored_crs = None
     if source is not None:
-        is_boundary, stored_crs = polygon_layer(source, "points", reading.layer, "`layer`", reading.rules)
-        if not is_boundary:
+        table = vector_layer(source, "points", reading.layer, "`layer`", reading.rules)
+        if table is None or not has_polygons(table):
             return _read_stations(source, value, reading, covariates)
+        stored_crs = table.crs
     if value is not None:
         raise ParameterError(
             "`value` is a column of the stations, and there are none. Give `range` or `bandwidth`."
         )
     for other, layer, option in other_inputs:
         if source is None and stored_crs is None and other is not None:
-            stored_crs = polygon_layer(other, "mask", layer, option, reading.rules)[1]
+            table = vector_layer(other, "mask", layer, option, reading.rules)
+            stored_crs = None if table is None else table.crs
     crs = stored_crs if reading.crs is None else parse_crs(reading.crs, "`crs`")
     covariates, warnings = covariates.assuming(crs)
     if crs is None:
@@ -116,7 +118,7 @@ def _read_stations(source: Any, value: str | None, reading: PointOptions, covari
             f"{points.table.name} has no usable station. For a new network, give its boundary in its place."
         )
     rows = rows[distinct_rows(points.x[rows], points.y[rows])]
-    return Network(points, rows, points.crs, covariates, reading, survey, None, tuple(warnings))
+    return Network(points, rows, points.crs, covariates, reading, survey, warnings=tuple(warnings))
 
 
 def distinct_rows(x: Floats, y: Floats) -> NDArray[np.intp]:

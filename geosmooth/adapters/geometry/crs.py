@@ -112,6 +112,14 @@ def reproject(x: Floats, y: Floats, source: CRS | None, target: CRS | None) -> t
     return reprojected[0], reprojected[1]
 
 
+def reproject_near(
+    x: Floats, y: Floats, source: CRS | None, target: CRS | None, middle: float
+) -> tuple[Floats, Floats]:
+    """Reproject as `reproject` does, and give any longitudes within 180 degrees of `middle`."""
+    x, y = reproject(x, y, source, target)
+    return wrap_longitudes(x, middle, target), y
+
+
 def wrap_longitudes(x: Floats, middle: float, crs: CRS | None) -> Floats:
     """Shift longitudes by multiples of 360 degrees to within 180 degrees of `middle`.
 

@@ -23,7 +23,7 @@ def datum_warnings(name: str, other: CRS | None, crs: CRS | None, area: Extent) 
         return []
     # PROJ chooses its transformation by place, and reports only the one that it used last.
     transformer = Transformer.from_crs(crs.to_2d(), other.to_2d(), always_xy=True)
-    transformer.transform(area.middle_x, (area.south + area.north) / 2)
+    transformer.transform(area.middle_x, area.middle_y)
     with suppress(ProjError):
         transformer = transformer.get_last_used_operation()
     if "ballpark geographic offset" not in transformer.description.lower():

@@ -50,6 +50,14 @@ class Extent(NamedTuple):
     def middle_x(self) -> float:
         return (self.west + self.east) / 2
 
+    @property
+    def middle_y(self) -> float:
+        return (self.south + self.north) / 2
+
+    @property
+    def diagonal(self) -> float:
+        return float(np.hypot(self.width, self.height))
+
     def reprojected(self, source: CRS | None, target: CRS | None) -> Extent:
         """Return the box in `target` around a lattice of points that covers this box."""
         x, y = np.meshgrid(np.linspace(self.west, self.east, 41), np.linspace(self.south, self.north, 41))

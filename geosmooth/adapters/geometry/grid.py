@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -81,6 +82,11 @@ def _snapped(centres: Floats, exact: Floats, cell: float) -> Floats:
     exact = np.sort(exact.astype(np.float64))
     nearest = exact[np.minimum(np.searchsorted(exact, centres - cell / 2), len(exact) - 1)]
     return np.where(np.abs(nearest - centres) < _SAME_CENTRE * cell, nearest, centres)
+
+
+def cell_count(length: float, cell: float) -> int:
+    """Return how many cells cover the length. An excess of a millionth of a cell adds none."""
+    return max(1, math.ceil(min(length / cell, 1e18) - 1e-6))
 
 
 def cut(window: Window, size: int) -> Iterator[Window]:

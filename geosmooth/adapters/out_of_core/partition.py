@@ -54,7 +54,9 @@ class Partition:
         nodes, indices = np.ones(len(places), dtype=np.intp), np.arange(len(places))
         for _ in range(self._depth):
             nodes = 2 * nodes + (places[indices, self._split_axes[nodes]] > self._split_values[nodes])
-        leaf_of = (nodes - len(self._counts)).astype(np.uint16 if self._depth <= 16 else np.intp)
+        leaf_of: NDArray[np.integer] = (nodes - len(self._counts)).astype(
+            np.uint16 if self._depth <= 16 else np.intp
+        )
         records = np.column_stack([places, values, rows])[np.argsort(leaf_of, kind="stable")]
         counts = np.bincount(leaf_of, minlength=len(self._counts))
         edges = np.r_[0, np.cumsum(counts)].astype(np.int32)

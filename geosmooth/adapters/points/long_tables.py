@@ -61,7 +61,7 @@ def pooling_warnings(
 
     Advice on `time` puts `time_prefix` before the column. None leaves that advice out.
     """
-    if points.table.origin.form in ("raster", "LiDAR") or (place := _repeated_places(points, rows)) is None:
+    if points.table.origin.is_scan or (place := _repeated_places(points, rows)) is None:
         return []
     frame = points.table.frame.iloc[rows, :_MOST_COLUMNS]
     others = (

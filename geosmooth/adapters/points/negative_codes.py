@@ -16,9 +16,7 @@ _MOST_CODES = 6  # With more distinct negative values than this, they are taken 
 _MOST_READINGS_KEPT = 100_000
 # Zeros pile up if they are this many times as frequent as any other reading, and at least this many.
 _PILE_OF_ZEROS, _FEWEST_ZEROS = 3, 5
-_SIGNIFICANCE_LEVEL = (
-    0.005  # Negative values that are less likely than this to be real readings get a warning.
-)
+_SIGNIFICANCE_LEVEL = 0.005  # Negative values that are less likely to be real readings get a warning.
 
 
 class NegativeCodes:
@@ -61,7 +59,7 @@ class NegativeCodes:
     def _piles_up_at_zero(self, positive: Floats) -> bool:
         """Return whether the readings pile up at zero, as they do only if they cannot be negative."""
         zeros = len(self._readings) - len(positive)
-        commonest = np.unique(positive, return_counts=True)[1].max()
+        commonest = int(np.unique(positive, return_counts=True)[1].max())
         return zeros >= max(_FEWEST_ZEROS, _PILE_OF_ZEROS * commonest)
 
     def _chance_of_readings(self, positive: Floats) -> float:

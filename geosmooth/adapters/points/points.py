@@ -74,6 +74,13 @@ class PointOptions:
     where: RowSelection = field(default_factory=lambda: RowSelection({}))
     takes_polygons: bool = False
 
+    def named(self, option: str) -> str:
+        """Return one of this source's options as a message names it, such as `at_crs` for "crs"."""
+        return f"`{self.prefix}{option}`"
+
+    def requested_crs(self) -> CRS | None:
+        return None if self.crs is None else parse_crs(self.crs, self.named("crs"))
+
     def for_other_file(self, what: str, prefix: str = "", **overrides: Any) -> PointOptions:
         """Return options for another file of the same run, such as its targets.
 
@@ -138,11 +145,6 @@ class Points:
         """Return a copy with these warnings added."""
         return replace(self, warnings=(*self.warnings, *warnings))
 
-    def with_skipped(self, skipped: dict[str, int]) -> Points:
-        """Return a copy with these counts of skipped rows, and the count of rows that `where` left out."""
-        skipped = skipped | {"not_selected": self.table.origin.not_selected}
-        return replace(self, skipped={reason: count for reason, count in skipped.items() if count})
-
     def noted(self, note: str) -> Points:
         """Return a copy with one more note on what was assumed in reading."""
         origin = replace(self.table.origin, notes=(*self.table.origin.notes, note))
@@ -206,14 +208,13 @@ def read_chunks(
     source: TableSource, options: PointOptions, like: Points | None, most_rows_whole: float
 ) -> Iterator[Points]:
     """Yield the points of a table or layer at once, or in chunks if it has over `most_rows_whole` rows."""
-    if options.crs is not None:
-        parse_crs(options.crs, f"`{options.prefix}crs`")
+    options.requested_crs()  # An unknown CRS is refused before a long file is read.
     if (options.x is None) != (options.y is None):
         raise ParameterError(
-            f"`{options.prefix}x` and `{options.prefix}y` go together. Give both, or neither."
+            f"{options.named('x')} and {options.named('y')} go together. Give both, or neither."
         )
     tables = read_tables(
-        source, options.what, options.layer, f"`{options.prefix}layer`", options.rules, most_rows_whole
+        source, options.what, options.layer, options.named("layer"), options.rules, most_rows_whole
     )
     # A further file of the run, such as its test points, need not have the fields of `where`.
     for table in selected(tables, options.where, only_own_fields=like is not None):
@@ -221,26 +222,29 @@ def read_chunks(
             points = _points_of(table, options, like)
         except InputError as error:
             raise NoCoordinatesError(str(error), table) from error
-        yield points.with_skipped({})
+        not_selected = table.origin.not_selected
+        yield replace(points, skipped={"not_selected": not_selected} if not_selected else {})
 
 
-def _points_of(table: Table, options: PointOptions, like: Points | None = None) -> Points:
+def _points_of(table: Table, options: PointOptions, like: Points | None) -> Points:
     """Take the coordinates from the table's geometry or from two of its columns, and settle their CRS."""
-    option = f"`{options.prefix}crs`"
-    requested_crs = None if options.crs is None else parse_crs(options.crs, option)
-    if options.x is None and (table := _with_text_geometry(table)).axes is not None:
-        return placed(_from_axes(table, table.axes), table.crs, options)
-    if options.x is None and table.geometry is not None:
-        is_areas = options.takes_polygons and (shapely.get_dimensions(table.geometry) == 2).any()
-        return placed(
-            _from_polygons(table) if is_areas else _from_geometry(table, options), table.crs, options
-        )
+    if options.x is None:
+        table = _with_text_geometry(table)
+        if table.axes is not None:
+            return placed(_from_axes(table, table.axes), table.crs, options)
+        if table.geometry is not None:
+            is_areas = options.takes_polygons and (shapely.get_dimensions(table.geometry) == 2).any()
+            points = _from_polygons(table) if is_areas else _from_geometry(table, options)
+            return placed(points, table.crs, options)
+    return _from_columns(table, options, like)
+
+
+def _from_columns(table: Table, options: PointOptions, like: Points | None) -> Points:
+    option, requested_crs = options.named("crs"), options.requested_crs()
     names = _coordinate_names(table, options, requested_crs, like)
-    positions = [
-        table.position(name, f"`{options.prefix}{axis}`") for name, axis in zip(names, "xy", strict=True)
-    ]
+    positions = [table.position(name, options.named(axis)) for name, axis in zip(names, "xy", strict=True)]
     if positions[0] == positions[1]:
-        raise ParameterError(f"`{options.prefix}x` and `{options.prefix}y` name the same column. Give two.")
+        raise ParameterError(f"{options.named('x')} and {options.named('y')} name the same column. Give two.")
     table = replace(without_footer(table, *positions), geometry=None, axes=None)
     (east, x_is_angle), (north, y_is_angle) = (
         _coordinates(table, position, axis, options.missing, names_degrees(*names))
@@ -268,7 +272,7 @@ def _points_of(table: Table, options: PointOptions, like: Points | None = None) 
         return points.in_crs(requested_crs, option)
     if like is not None and like.columns == (x, y) and (is_geographic(like.crs) or not are_angles):
         return points
-    return _assume_wgs84(points, options.prefix) if are_angles or names_degrees(x, y) else points
+    return _assume_wgs84(points, options) if are_angles or names_degrees(x, y) else points
 
 
 def _coordinates(
@@ -314,8 +318,7 @@ def _in_usual_order(points: Points) -> Points:
 
 def placed(points: Points, stored: CRS | None, options: PointOptions) -> Points:
     """Assign the points the CRS of the `crs` option, or else the `stored` one. Warn if the two differ."""
-    option = f"`{options.prefix}crs`"
-    requested = None if options.crs is None else parse_crs(options.crs, option)
+    option, requested = options.named("crs"), options.requested_crs()
     if requested is not None and stored is not None and not same_crs(requested, stored):
         points = points.with_warnings(
             CRSWarning(
@@ -345,7 +348,7 @@ def _coordinate_names(
     if names is None:
         raise InputError(
             f"Cannot tell which columns of {table.name} are the coordinates. {table.describe_columns()} "
-            f"Name them with `{options.prefix}x` and `{options.prefix}y`."
+            f"Name them with {options.named('x')} and {options.named('y')}."
         )
     return names
 
@@ -422,16 +425,17 @@ def could_be_degrees(points: Points) -> bool:
     return not _outside_lon_lat_range(points).any()
 
 
-def _assume_wgs84(points: Points, prefix: str) -> Points:
+def _assume_wgs84(points: Points, options: PointOptions) -> Points:
     """Assign WGS 84 to longitude and latitude columns, unless most of their numbers are out of range."""
     if not could_be_degrees(points) and could_be_degrees(replace(points, x=points.y, y=points.x)):
         raise InputError(
             f"The latitudes of {points.table.name} go beyond 90 degrees, so its columns look swapped. "
-            f"Correct them, or name the longitude with `{prefix}x` and the latitude with `{prefix}y`."
+            f"Correct them, or name the longitude with {options.named('x')} and the "
+            f"latitude with {options.named('y')}."
         )
     if 2 * _outside_lon_lat_range(points).sum() <= points.located.sum():
-        note = f"Longitude and latitude were taken as WGS 84. For another datum, give `{prefix}crs`."
-        return points.in_crs(CRS.from_epsg(4326), f"`{prefix}crs`").noted(note)
+        note = f"Longitude and latitude were taken as WGS 84. For another datum, give {options.named('crs')}."
+        return points.in_crs(CRS.from_epsg(4326), options.named("crs")).noted(note)
     return points.with_warnings(
         CRSWarning(
             f"The longitude and latitude columns of {points.table.name} are not degrees "

@@ -22,7 +22,7 @@ from geosmooth.adapters.rasters.files import RASTER_SUFFIXES, RasterFile
 from geosmooth.adapters.rasters.raster import RasterSource, open_raster
 from geosmooth.adapters.tables.reading import TableSource
 from geosmooth.adapters.tables.table import Origin, Table
-from geosmooth.errors import DataWarning, InputError, ParameterError
+from geosmooth.errors import InputError, ParameterError
 from geosmooth.system.user_paths import user_path
 
 Source = Union[TableSource, RasterSource, Sequence[PathLike]]  # noqa: UP007  One of them is a forward reference.
@@ -94,7 +94,7 @@ def _refuse_table_options(options: PointOptions, name: str) -> None:
     for option, value in (("x", options.x), ("y", options.y), ("layer", options.layer)):
         if value is not None:
             raise ParameterError(
-                f"{name} has no columns or layers to choose. Leave `{options.prefix}{option}` out."
+                f"{name} has no columns or layers to choose. Leave {options.named(option)} out."
             )
 
 
@@ -107,7 +107,8 @@ def _from_lidar(
     reading = LidarReading(options.lidar, options.where, value)
     for lidar in read_lidar(tiles, name, reading, options.rules, most_rows_whole):
         x, y, z = (lidar.table.pop(axis).to_numpy() for axis in "xyz")
-        table = Table(name, lidar.table, origin=Origin("LiDAR", None, points_yielded, lidar.is_last))
+        origin = Origin("LiDAR", first_row=points_yielded, is_last=lidar.is_last, is_scan=True)
+        table = Table(name, lidar.table, origin=origin)
         points = Points(table, x, y, z, warnings=lidar.warnings, skipped=lidar.skipped, files=tuple(tiles))
         yield placed(points, lidar.crs, options)
         points_yielded += len(points)
@@ -145,16 +146,13 @@ def _from_raster(source: RasterSource, value: str | None, options: PointOptions)
     columns, rows, values = cells.sample()
     default_name = raster.path.stem if raster.path else str(getattr(source, "name", None) or "value")
     name = value or raster.variable or default_name
-    skipped = {"nodata": raster.columns * raster.rows - cells.count}
+    nodata_count = raster.columns * raster.rows - cells.count
     points = Points(
-        Table(raster.name, pd.DataFrame({name: values}), origin=Origin("raster")),
+        Table(raster.name, pd.DataFrame({name: values}), origin=Origin("raster", is_scan=True)),
         *cells.centres(columns, rows),
-        skipped={reason: count for reason, count in skipped.items() if count},
+        skipped={"nodata": nodata_count} if nodata_count else {},
+        warnings=tuple(raster.band_warnings()),
         files=source_paths(raster.path),
         cells=cells,
     )
-    if raster.bands > 1:
-        points = points.with_warnings(
-            DataWarning(f"Of the {raster.bands} bands of {raster.name}, the first was used.")
-        )
     return placed(points, raster.crs, options)

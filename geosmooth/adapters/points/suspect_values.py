@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.tables.coordinate_columns import words_of
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning
-
-if TYPE_CHECKING:
-    from geosmooth.adapters.points.points import Points
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 9) for part in range(4)]
 _OTHER_MARKERS = [-999.25, -888, -8888, -7777, -6999, -7999, -32768, -32767, 32767, 65535, -(2**31)]
@@ -30,6 +28,15 @@ _DEGREES_BEYOND_USE = 20
 def is_marker(numbers: Floats) -> np.ndarray:
     """Flag the numbers that commonly mean "no data", such as -9999."""
     return np.isin(numbers.astype(np.float32), _MARKERS)
+
+
+class Marker(NamedTuple):
+    """A `value` that may mean "no data", the number of its `rows`, and the range of the other values."""
+
+    value: float
+    rows: int
+    low: float
+    high: float
 
 
 class Markers:
@@ -49,19 +56,21 @@ class Markers:
         self._high = np.fmax.reduce(others, initial=self._high)
         return self
 
-    def apart(self) -> list[tuple[float, int, float, float]]:
-        """Return (marker, count, low, high) for each marker well outside the other values' range."""
+    def apart(self) -> list[Marker]:
+        """Return the markers that lie well outside the other values' range."""
         low, high = float(self._low), float(self._high)
         margin = (high - low) / 100 if low >= 0 else (high - low) / 4
         return [
-            (float(f"{marker:.10g}" if marker == round(marker) else f"{marker:.7g}"), int(count), low, high)
+            Marker(
+                float(f"{marker:.10g}" if marker == round(marker) else f"{marker:.7g}"), int(count), low, high
+            )
             for marker, count in self._counts.items()
             if low <= high and (marker < low - margin or marker > high + (high - low) / 4)
         ]
 
 
-def find_nodata_markers(numbers: Floats) -> list[tuple[float, int, float, float]]:
-    """Return (marker, count, low, high) for each no-data marker well outside the other values' range."""
+def find_nodata_markers(numbers: Floats) -> list[Marker]:
+    """Return the no-data markers that lie well outside the other values' range."""
     return Markers().add(numbers).apart()
 
 

@@ -79,10 +79,10 @@ class ValueChecks:
         """Return the warnings for all chunks that were added."""
         name = self._name
         messages = [
-            f'"{name}" is {marker:.10g} in {count:,} of its rows, '
-            f"and otherwise runs from {low:g} to {high:g}. "
-            f"It was taken as a real value. If it means no data, give `missing={marker:.10g}`."
-            for marker, count, low, high in self._markers.apart()
+            f'"{name}" is {marker.value:.10g} in {marker.rows:,} of its rows, '
+            f"and otherwise runs from {marker.low:g} to {marker.high:g}. "
+            f"It was taken as a real value. If it means no data, give `missing={marker.value:.10g}`."
+            for marker in self._markers.apart()
         ]
         if cell := self._thousands:
             messages.append(
@@ -130,9 +130,9 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
     limits = limits_in(column) if rule else None
     ignored_marks = {}
     if (marks := limit_marks(table, name)) is not None:
-        marker, below, above = marks[0], marks[1] & ~is_recoded, marks[2] & ~is_recoded
+        below, above = marks.below & ~is_recoded, marks.above & ~is_recoded
         if limits is None:
-            ignored_marks = {marker: int((below | above).sum())}
+            ignored_marks = {marks.column: int((below | above).sum())}
         else:
             limits = limits._replace(below=limits.below | below, above=limits.above | above)
     try:
@@ -155,7 +155,7 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
         recoded=recoded,
         dropped_codes={code: int(matching(column, code, table.decimal).sum()) for code in low_codes},
         ignored_qualifiers=ignored_marks,
-        may_hold_codes=table.origin.form not in ("raster", "LiDAR"),
+        may_hold_codes=not table.origin.is_scan,
     )
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geosmooth.adapters.geometry.crs import Floats, reproject, wrap_longitudes
+from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.rasters.raster import Raster, apply_affine
 from geosmooth.adapters.tables.numbers import parse_numbers
 from geosmooth.errors import InputError
@@ -48,7 +48,8 @@ class Cells:
     @classmethod
     def scan(cls, raster: Raster, missing: Sequence[str | float]) -> Cells:
         """Read the raster once, strip by strip. The values in `missing` count as nodata."""
-        raster = _with_missing_as_nodata(raster, missing)
+        if missing:
+            raster = replace(raster, read=partial(_read_masked, raster.read, missing))
         size = raster.columns * raster.rows
         block = math.ceil(math.sqrt(size / _MOST_BLOCKS))
         stride = math.ceil(math.sqrt(size / _SKELETON_CELLS))
@@ -116,10 +117,7 @@ class Cells:
         return apply_affine(self.raster.transform, columns + 0.5, rows + 0.5)
 
     def positions(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
-        """Return the fractional column and row of each location, counted from the raster's first corner."""
-        x, y = reproject(x, y, crs, self.raster.crs)
-        x = wrap_longitudes(x, self.raster.extent.middle_x, self.raster.crs)
-        return apply_affine(~self.raster.transform, x, y)
+        return self.raster.positions(x, y, crs)
 
     @cached_property
     def nodata_reaches_edge(self) -> NDArray[np.bool_]:
@@ -128,10 +126,6 @@ class Cells:
 
         labels, _ = ndimage.label(np.pad(self.block_has_nodata, 1, constant_values=True))
         return labels[1:-1, 1:-1] == labels[0, 0]
-
-
-def _with_missing_as_nodata(raster: Raster, missing: Sequence[str | float]) -> Raster:
-    return replace(raster, read=partial(_read_masked, raster.read, missing)) if missing else raster
 
 
 def _read_masked(read: Callable[[Window], Floats], missing: Sequence[str | float], window: Window) -> Floats:

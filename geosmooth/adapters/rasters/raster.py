@@ -16,14 +16,14 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from geosmooth.adapters.files import PathLike, existing_path, path_and_variable
-from geosmooth.adapters.geometry.crs import Floats, declared_crs
+from geosmooth.adapters.geometry.crs import Floats, declared_crs, reproject_near
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rasters.arrays import array_transform, array_window, spatial_dimensions
 from geosmooth.adapters.rasters.band import BandReader, alpha_bands
 from geosmooth.adapters.rasters.band_dates import array_dates, dataset_dates
 from geosmooth.adapters.rasters.dated_bands import DatedBands
 from geosmooth.adapters.rasters.files import RasterFile, matching_variable
-from geosmooth.errors import InputError
+from geosmooth.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,6 +67,16 @@ class Raster:
     def extent(self) -> Extent:
         corners = np.array([0.0, 0, 1, 1]) * self.columns, np.array([0.0, 1, 0, 1]) * self.rows
         return Extent.of(*apply_affine(self.transform, *corners))
+
+    def positions(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
+        """Return the fractional column and row of each location, counted from the raster's first corner."""
+        return apply_affine(~self.transform, *reproject_near(x, y, crs, self.crs, self.extent.middle_x))
+
+    def band_warnings(self) -> list[DataWarning]:
+        """Return a warning if all bands but the first are ignored."""
+        if self.bands == 1 or self.dated is not None:
+            return []
+        return [DataWarning(f"Of the {self.bands} bands of {self.name}, the first was used.")]
 
     def centres(self) -> tuple[Floats, Floats]:
         """Return the x of each column and the y of each row, to the last digit as in (rio)xarray."""

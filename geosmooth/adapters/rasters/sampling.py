@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from geosmooth.adapters.geometry.crs import Floats, reproject, wrap_longitudes
-from geosmooth.adapters.rasters.raster import Raster, apply_affine
+from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.rasters.raster import Raster
 
 Indices = NDArray[np.intp]
 
@@ -27,13 +27,7 @@ def sample_raster(raster: Raster, x: Floats, y: Floats, crs: CRS | None, resampl
 
     The result is NaN exactly where a location lies outside the raster or in a nodata cell.
     """
-    return Sampler(x, y, crs).sample(raster, resampling)
-
-
-def cell_positions(raster: Raster, x: Floats, y: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
-    """Return `u` and `v` for each location."""
-    x, y = reproject(x, y, crs, raster.crs)
-    return apply_affine(~raster.transform, wrap_longitudes(x, raster.extent.middle_x, raster.crs), y)
+    return Places(x, y, crs).sample(raster, resampling)
 
 
 def by_block(raster: Raster, u: Floats, v: Floats, side: int = _BLOCK) -> Iterator[Indices]:
@@ -46,11 +40,12 @@ def by_block(raster: Raster, u: Floats, v: Floats, side: int = _BLOCK) -> Iterat
     return filter(len, np.split(inside[order], np.flatnonzero(np.diff(blocks[order])) + 1))
 
 
-class Sampler:
-    """Samples many rasters at the same locations. Rasters on one grid share the search for the cells."""
+class Places:
+    """Locations at which rasters are sampled. Rasters on one grid share the search for the cells."""
 
     def __init__(self, x: Floats, y: Floats, crs: CRS | None) -> None:
-        self._x, self._y, self._crs = x, y, crs
+        self.x, self.y, self.crs = x, y, crs
+        self.sampler = self
         self._grid: object = None
         self._blocks: list[tuple[Indices, _Block]] = []
 
@@ -58,10 +53,10 @@ class Sampler:
         """Return the raster's value at each location, with NaN outside it and on nodata."""
         grid = raster.transform, raster.columns, raster.rows, raster.crs and raster.crs.srs
         if grid != self._grid:
-            u, v = cell_positions(raster, self._x, self._y, self._crs)
+            u, v = raster.positions(self.x, self.y, self.crs)
             self._grid = grid
             self._blocks = [(rows, _Block.of(raster, u[rows], v[rows])) for rows in by_block(raster, u, v)]
-        values = np.full(len(self._x), np.nan)
+        values = np.full(len(self.x), np.nan)
         for rows, block in self._blocks:
             cells = raster.read(block.window).ravel()
             values[rows] = cells.take(block.nearest) if resampling == "nearest" else block.bilinear(cells)

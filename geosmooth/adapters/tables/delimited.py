@@ -230,12 +230,11 @@ class _BodyReader:
                 f"The header is repeated in {self._repeated_headers:,} further lines, which were passed over."
             )
         encoding = self._text.encoding.removesuffix("-sig")
-        form = layout.form
-        if decimal == ",":
-            form += ", with decimal commas"
+        oddities = ["with decimal commas"] if decimal == "," else []
         if encoding != "utf-8":
-            form += f", in {encoding}"
-        if form != "text, separated by commas":
+            oddities.append(f"in {encoding}")
+        form = ", ".join([layout.form, *oddities])
+        if oddities or not layout.is_csv:
             notes.insert(0, f"The file is {form}.")
         origin = Origin(
             form,

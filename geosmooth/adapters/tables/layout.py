@@ -50,6 +50,8 @@ class Layout:
     aliases: dict[str, str] = field(default_factory=dict)
     """Alternative column names, in lower case, and the full name that each stands for."""
     has_header: bool = True
+    is_csv: bool = False
+    """Whether the file is ordinary text separated by commas, which needs no remark."""
     rewrite: Callable[[str], str] | None = None
     """Turns a block of lines in another format into as many lines with the `separator`."""
 
@@ -80,10 +82,16 @@ def layout_of(text: Text) -> Layout:
     rules.check_columns(max(len(best.header.names), best.widest), name)
     notes, warnings = best.header.remarks(name, best.lines, "line")
     word = next(word for word, separator in SEPARATORS.items() if separator == best.separator)
-    form = f"text, separated by {word}s"
     header, start = best.header, best.lines[best.header.start]
     layout = Layout(
-        form, best.separator, header.names, start, notes, warnings, has_header=header.row is not None
+        f"text, separated by {word}s",
+        best.separator,
+        header.names,
+        start,
+        notes,
+        warnings,
+        has_header=header.row is not None,
+        is_csv=best.separator == ",",
     )
     if best.separator == " " and not header.has_row_names:
         names = None if header.row is None else head[best.lines[header.row] - 1]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -21,12 +23,19 @@ _MOST_UNITS_SHOWN = 5
 _UNITS_WITHOUT_SLASH = {"%", "ppm", "ppb", "mm", "cm", "m", "in", "ft"}
 
 
-def limit_marks(table: Table, value_name: str) -> tuple[str, NDArray[np.bool_], NDArray[np.bool_]] | None:
+class LimitMarks(NamedTuple):
+    """The `column` of qualifiers, and flags for the rows that it marks as `below` or `above` a limit."""
+
+    column: str
+    below: NDArray[np.bool_]
+    above: NDArray[np.bool_]
+
+
+def limit_marks(table: Table, value_name: str) -> LimitMarks | None:
     """Find a column next to the values that marks some of them as detection limits.
 
-    Return the column's name, and flags for the rows below a limit and above a limit; or None. If both
-    neighbours have such marks, as in a table of several analytes, the one named after the values is used, or
-    else the one before them.
+    If both neighbours have such marks, as in a table of several analytes, the one named after the values is
+    used, or else the one before them.
     """
     positions = table.matches(value_name)[:1]
     neighbours = [at + step for at in positions for step in (-1, 1) if 0 <= at + step < len(table.columns)]
@@ -40,7 +49,7 @@ def limit_marks(table: Table, value_name: str) -> tuple[str, NDArray[np.bool_], 
         below = _BELOW | _LETTERS_FOR_BELOW if _QUALIFIER_WORDS & set(words_of(name)) else _BELOW
         is_below, is_above = (np.isin(marks, list(side))[level] for side in (below, _ABOVE))
         if (is_below | is_above).any():
-            return name, is_below, is_above
+            return LimitMarks(name, is_below, is_above)
     return None
 
 

@@ -54,6 +54,8 @@ class Origin:
     has_header: bool = True
     not_selected: int = 0
     """The number of rows that `where` has left out, up to the end of this chunk."""
+    is_scan: bool = False
+    """Whether the rows are a raster's cells or LiDAR returns, which no person has typed or arranged."""
 
     @property
     def is_whole(self) -> bool:

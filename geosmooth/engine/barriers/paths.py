@@ -65,7 +65,7 @@ class Network:
         """
         chosen, rows = [int(np.argmax(is_used))], list[Floats]()
         nearest = np.where(is_used, np.inf, -1.0)
-        while len(rows) < min(count, is_used.sum()):
+        while len(rows) < min(count, int(is_used.sum())):
             straight = np.linalg.norm(self.nodes - self.nodes[chosen[-1]], axis=1)
             by_path = dijkstra(self.links, indices=chosen[-1]) / _ZIGZAG
             rows.append(np.clip(by_path, straight, straight + longest_detour))
