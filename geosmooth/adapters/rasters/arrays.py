@@ -1,4 +1,4 @@
-"""Finding where an xarray DataArray lies on the ground, and reading windows of it."""
+"""Finding where an xarray DataArray lies on the ground."""
 
 from __future__ import annotations
 
@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rasterio.transform import Affine
-from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.crs import Floats
-from geosmooth.adapters.rasters.band import true_values
 from geosmooth.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_USUAL_DIMENSIONS = (("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("northing", "easting"))
+USUAL_DIMENSIONS = (("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("northing", "easting"))
 _MOST_UNEVEN = 0.02  # As a share of a step. Coordinates stored as float32 are never quite even.
 
 
@@ -28,7 +26,7 @@ def spatial_dimensions(source: Any, name: str) -> tuple[Hashable, Hashable]:
     with suppress(RioXarrayError):
         return source.rio.y_dim, source.rio.x_dim
     dimensions = {str(dimension).lower(): dimension for dimension in source.dims}
-    for y, x in _USUAL_DIMENSIONS:
+    for y, x in USUAL_DIMENSIONS:
         if y in dimensions and x in dimensions:
             return dimensions[y], dimensions[x]
     raise InputError(
@@ -50,19 +48,24 @@ def array_transform(band: xr.DataArray, name: str) -> Affine:
         raise InputError(f"The x and y dimensions of {name} have no coordinates. Assign them.")
     if stored is not None:
         return stored
-    (west, width), (north, height) = (_edge_and_step(band, axis, name) for axis in "xy")
+    (west, width), (north, height) = (_axis_of(band, axis, name) for axis in "xy")
     return Affine(width, 0, west, 0, height, north)
 
 
-def _edge_and_step(band: xr.DataArray, axis: str, name: str) -> tuple[float, float]:
-    """Return the outer edge of the first cell, and the signed cell size, along one axis."""
+def _axis_of(band: xr.DataArray, axis: str, name: str) -> tuple[float, float]:
     from rioxarray.exceptions import RioXarrayError
 
     try:
         centres = band[axis].to_numpy().astype(np.float64)
-        steps = np.diff(centres) if len(centres) > 1 else np.array([band.rio.resolution()["xy".index(axis)]])
+        lone_step = band.rio.resolution()["xy".index(axis)] if len(centres) == 1 else np.nan
     except (RioXarrayError, ValueError, TypeError) as error:
         raise InputError(f"Cannot place {name} on the ground: {error}") from error
+    return edge_and_step(centres, lone_step, axis, name)
+
+
+def edge_and_step(centres: Floats, lone_step: float, axis: str, name: str) -> tuple[float, float]:
+    """Return the outer edge of the first cell and the signed cell size. That of one cell is `lone_step`."""
+    steps = np.diff(centres) if len(centres) > 1 else np.array([lone_step])
     if not np.ptp(steps) < _MOST_UNEVEN * np.abs(steps).max():
         raise InputError(f"The {axis} coordinates of {name} are not evenly spaced. Resample it first.")
     step = float((centres[-1] - centres[0]) / len(steps) or steps[0])
@@ -80,14 +83,3 @@ def _rotated_transform(band: xr.DataArray, name: str) -> Affine:
         raise InputError(f"The cells of {name} are not evenly spaced. Resample it first.")
     corner = first - (across + down) / 2
     return Affine(across[0], down[0], corner[0], across[1], down[1], corner[1])
-
-
-def array_window(bands: xr.Variable, nodata: float | None, band: int, window: Window) -> Floats:
-    """Read a window of a band in its true units, with NaN for nodata. The last dimensions are y and x."""
-    position = np.unravel_index(band - 1, bands.shape[:-2])
-    stored = bands[(*position, *window.toslices())].to_numpy()
-    cells = stored.astype(np.float64)
-    if nodata is not None:
-        cells[stored == nodata] = np.nan
-    # xarray moves these out of the attributes once it has applied them.
-    return true_values(cells, bands.attrs.get("scale_factor", 1.0), bands.attrs.get("add_offset", 0.0))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rasterio.enums import ColorInterp
@@ -14,6 +14,9 @@ from rasterio.windows import Window
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.rasters.files import RasterFile
 from geosmooth.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class BandReader:
@@ -60,7 +63,18 @@ class BandReader:
             cells[cells == nodata] = np.nan
         for opacity in opacities:
             cells[~(opacity > 0)] = np.nan
-        return true_values(cells, self._scales[band - 1], self._offsets[band - 1])
+        return _true_values(cells, self._scales[band - 1], self._offsets[band - 1])
+
+
+def array_window(bands: xr.Variable, nodata: float | None, band: int, window: Window) -> Floats:
+    """Read a window of a band in its true units, with NaN for nodata. The last dimensions are y and x."""
+    position = np.unravel_index(band - 1, bands.shape[:-2])
+    stored = bands[(*position, *window.toslices())].to_numpy()
+    cells = stored.astype(np.float64)
+    if nodata is not None:
+        cells[stored == nodata] = np.nan
+    # xarray moves these out of the attributes once it has applied them.
+    return _true_values(cells, bands.attrs.get("scale_factor", 1.0), bands.attrs.get("add_offset", 0.0))
 
 
 def alpha_bands(dataset: DatasetReader) -> list[int]:
@@ -68,7 +82,7 @@ def alpha_bands(dataset: DatasetReader) -> list[int]:
     return [band for band, kind in enumerate(dataset.colorinterp[1:], 2) if kind == ColorInterp.alpha]
 
 
-def true_values(stored: Floats, scale: float, offset: float) -> Floats:
+def _true_values(stored: Floats, scale: float, offset: float) -> Floats:
     """Apply the band's scale and offset to stored values, and turn huge values into NaN."""
     # The ends of float32's range mean nodata even where the file does not declare them.
     values = stored * scale

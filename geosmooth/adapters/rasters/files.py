@@ -13,7 +13,9 @@ from typing import Any
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
+from rasterio.transform import Affine
 
+from geosmooth.adapters.rasters.netcdf_axes import NetcdfAxes
 from geosmooth.errors import InputError
 from geosmooth.system.gdal_paths import readable_by_gdal
 
@@ -35,6 +37,26 @@ class RasterFile:
 
     def open(self) -> DatasetReader:
         """Open the raster, or the chosen variable if the file holds several."""
+        dataset = self._open_variable()
+        if (axes := self._netcdf_axes(dataset)) is None:
+            return dataset
+        dataset.close()
+        with rasterio.Env(GDAL_NETCDF_BOTTOMUP=axes.is_bottom_up):  # The first row is then the northern one.
+            return self._open_variable()
+
+    def transform_of(self, dataset: DatasetReader) -> Affine:
+        """Return the transform of a dataset that `open` gave."""
+        axes = self._netcdf_axes(dataset)
+        return dataset.transform if axes is None else axes.transform(dataset.transform, self.name)
+
+    def _netcdf_axes(self, dataset: DatasetReader) -> NetcdfAxes | None:
+        return NetcdfAxes.of(dataset, self._open_coordinate)
+
+    def _open_coordinate(self, name: str) -> DatasetReader:
+        with rasterio.Env(GDAL_NETCDF_CENTERLONG_180=False):  # Or GDAL takes 360 off every x above 180.
+            return self._open(f'NETCDF:"{readable_by_gdal(self.path)}":{name}')
+
+    def _open_variable(self) -> DatasetReader:
         whole = self.open_whole()
         variables = variables_of(whole)
         if whole.count and (self.variable is None or not variables):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,8 +19,8 @@ from rasterio.windows import Window
 from geosmooth.adapters.files import PathLike, existing_path, path_and_variable
 from geosmooth.adapters.geometry.crs import Floats, declared_crs, reproject_near
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.rasters.arrays import array_transform, array_window, spatial_dimensions
-from geosmooth.adapters.rasters.band import BandReader, alpha_bands
+from geosmooth.adapters.rasters.arrays import array_transform, spatial_dimensions
+from geosmooth.adapters.rasters.band import BandReader, alpha_bands, array_window
 from geosmooth.adapters.rasters.band_dates import array_dates, dataset_dates
 from geosmooth.adapters.rasters.dated_bands import DatedBands
 from geosmooth.adapters.rasters.files import RasterFile, matching_variable
@@ -114,7 +115,8 @@ def open_raster(
     if isinstance(source, rasterio.io.DatasetReaderBase):
         if source.closed:
             raise InputError(f"The {what} is a closed dataset. Pass it while it is open, or pass its path.")
-        return _from_dataset(source, Path(source.name).name, file_of(source), by_date)
+        with reopened_if_netcdf(source) as dataset:
+            return _from_dataset(dataset, Path(source.name).name, file_of(source), by_date)
     if type(source).__name__ == "Dataset":
         return _from_variables(source, f"the {what}", preferred, variable, by_date)
     if type(source).__name__ == "DataArray":
@@ -132,24 +134,28 @@ def file_of(dataset: rasterio.io.DatasetReaderBase) -> RasterFile | None:
     return RasterFile(Path(path), variable, {"driver": dataset.driver, **dataset.options})
 
 
+def reopened_if_netcdf(
+    dataset: rasterio.io.DatasetReader,
+) -> AbstractContextManager[rasterio.io.DatasetReader]:
+    """Open a user's NetCDF dataset again as `RasterFile` does, since GDAL may have it upside down."""
+    file = file_of(dataset) if dataset.driver == "netCDF" else None
+    return nullcontext(dataset) if file is None else file.open()
+
+
 def _from_dataset(
     dataset: rasterio.io.DatasetReader, name: str, file: RasterFile | None, by_date: bool
 ) -> Raster:
-    raster = band_of(dataset, name, file)
+    raster = first_band(dataset, name, file, may_keep=True)
     dates = dataset_dates(dataset, name) if by_date and raster.bands > 1 else None
     if dates is None:
         return raster
-    return replace(raster, dated=DatedBands.of(name, dates, _reader(dataset, name, file, dataset.indexes)))
+    return replace(raster, dated=DatedBands.of(name, dates, reader_of(dataset, name, file, dataset.indexes)))
 
 
-def band_of(
-    dataset: rasterio.io.DatasetReader,
-    name: str,
-    file: RasterFile | None,
-    band: int = 1,
-    may_keep: bool = True,
+def first_band(
+    dataset: rasterio.io.DatasetReader, name: str, file: RasterFile | None, may_keep: bool
 ) -> Raster:
-    """Return one band of an open dataset. If it is small and `may_keep` is set, it is read at once."""
+    """Return the first band of an open dataset. If it is small and `may_keep` is set, it is read at once."""
     if not dataset.count or dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise InputError(
             f"{name} has no band that is placed on the ground. Export it as a georeferenced GeoTIFF."
@@ -159,18 +165,18 @@ def band_of(
     )
     return Raster(
         name,
-        dataset.transform,
+        dataset.transform if file is None else file.transform_of(dataset),
         dataset.width,
         dataset.height,
         dataset.count - len(alpha_bands(dataset)),
         declared_crs(dataset.crs or (_LONGITUDE_LATITUDE if is_in_degrees else None)),
-        partial(_reader(dataset, name, file, [band], may_keep), band),
+        partial(reader_of(dataset, name, file, [1], may_keep), 1),
         path=None if file is None else file.path,
         variable=None if file is None else file.variable,
     )
 
 
-def _reader(
+def reader_of(
     dataset: rasterio.io.DatasetReader,
     name: str,
     file: RasterFile | None,

@@ -6,6 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,14 @@ from geosmooth.adapters.files import existing_path, path_and_variable
 from geosmooth.adapters.rasters.arrays import spatial_dimensions
 from geosmooth.adapters.rasters.band import alpha_bands
 from geosmooth.adapters.rasters.files import RASTER_SUFFIXES, RasterFile, variables_of
-from geosmooth.adapters.rasters.raster import Raster, band_of, file_of, open_raster
+from geosmooth.adapters.rasters.raster import (
+    Raster,
+    file_of,
+    first_band,
+    open_raster,
+    reader_of,
+    reopened_if_netcdf,
+)
 from geosmooth.errors import InputError
 
 _FOLDER_SUFFIXES = (*RASTER_SUFFIXES, ".vrt", ".nc", ".sdat", ".grd", ".rst")
@@ -54,7 +62,8 @@ class _Opener:
             for file in _files_at(existing_path(path, "covariate raster or folder")):
                 yield from self._of_file(RasterFile(file, variable))
         elif isinstance(source, rasterio.io.DatasetReaderBase) and not source.closed:
-            yield from self._of_dataset(source, Path(source.name).stem, file_of(source))
+            with reopened_if_netcdf(source) as dataset:
+                yield from self._of_dataset(dataset, Path(source.name).stem, file_of(source))
         elif type(source).__name__ == "DataArray":
             yield from _of_array(source)
         else:
@@ -78,15 +87,17 @@ class _Opener:
         name = Path(dataset.name).name if file is None else file.name
         if self._bands > _MOST_BANDS:
             raise InputError(f"With {name} there are over {_MOST_BANDS:,} covariates. Give fewer bands.")
+        first = first_band(dataset, name, file, may_keep=False)
         uses = Counter(dataset.descriptions)
         for number in numbers:
             self._cells += dataset.width * dataset.height
             label = name if len(numbers) == 1 else f"{name} (band {number})"
-            raster = band_of(dataset, label, file, number, may_keep=self._cells <= _MOST_CELLS_KEPT)
+            read = reader_of(dataset, label, file, [number], may_keep=self._cells <= _MOST_CELLS_KEPT)
+            raster = replace(first, name=label, bands=1, read=partial(read, number))
             description = dataset.descriptions[number - 1]
             own_name = description.strip() if description and uses[description] == 1 else f"{stem}_{number}"
             has_palette = dataset.colorinterp[number - 1] == ColorInterp.palette
-            yield Band(stem if len(numbers) == 1 else own_name, replace(raster, bands=1), has_palette)
+            yield Band(stem if len(numbers) == 1 else own_name, raster, has_palette)
 
 
 def _files_at(path: Path) -> list[Path]:
