@@ -1,10 +1,7 @@
 """Every error and warning that geosmooth raises on purpose.
 
-A message names options in backticks. Converting it to text spells them for the front end in use, such as the
-command line.
+A message names options in backticks, as `wording/mentions.py` describes.
 """
-
-from geosmooth.wording.mentions import worded
 
 
 class GeosmoothError(Exception):
@@ -19,9 +16,6 @@ class GeosmoothError(Exception):
     ...     print(error)
     This Mean is not fitted. Call fit(X, y) first.
     """
-
-    def __str__(self) -> str:
-        return worded(super().__str__())
 
 
 class InputError(GeosmoothError, ValueError):
@@ -55,9 +49,6 @@ class GeosmoothWarning(UserWarning):
     ...     warnings.simplefilter("ignore", geosmooth.GeosmoothWarning)
     ...     warnings.warn(geosmooth.DataWarning("This is not shown."))
     """
-
-    def __str__(self) -> str:
-        return worded(super().__str__())
 
 
 class DataWarning(GeosmoothWarning):

@@ -9,6 +9,8 @@ FOLDER = Path(__file__).resolve().parent
 ICON = FOLDER / "icon.svg"
 LIBRARY = FOLDER / "library"
 """The library's source, as pip installs it. Building the zip puts it there."""
+OPTIONS = FOLDER / "options.json"
+"""The facts of the library's options, which building the zip also writes."""
 MANUAL = FOLDER / "manual"
 """The README, docs and sample_data, laid out as in the repository so that their links hold."""
 SAMPLE_DATA = MANUAL / "sample_data"

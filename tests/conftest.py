@@ -1,14 +1,16 @@
 from types import SimpleNamespace
 
+import click
 import matplotlib
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, Phase, settings
 
+from geosmooth.cli.flags import with_flags
 from geosmooth.cli.main import main
-from geosmooth.options.commands import FLAGS
-from geosmooth.wording.mentions import worded_as_flags
+from geosmooth.errors import GeosmoothError, GeosmoothWarning
+from geosmooth.wording.mentions import worded_by
 from tests.support import SWISS_TEST, SWISS_TRAIN, stations
 
 matplotlib.use("agg")
@@ -24,13 +26,21 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def flags_in_messages(request):
+def flags_in_messages(request, monkeypatch):
     """Messages name options by their flags, so that one expected text serves Python and the command line."""
     if request.node.get_closest_marker("python_wording"):
         yield
-    else:
-        with worded_as_flags(FLAGS):
-            yield
+        return
+
+    def as_text(raised):
+        message = BaseException.__str__(raised)
+        is_in_a_command = click.get_current_context(silent=True) is not None  # Which must word it itself.
+        return message if is_in_a_command else with_flags(message)
+
+    for kind in (GeosmoothError, GeosmoothWarning):
+        monkeypatch.setattr(kind, "__str__", as_text)
+    with worded_by(with_flags):
+        yield
 
 
 @pytest.fixture(scope="session")

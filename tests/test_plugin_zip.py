@@ -10,6 +10,7 @@ from importlib.metadata import requires
 import pytest
 
 import geosmooth
+from geosmooth.options.commands import FLAGS
 from tests.support import ROOT
 from tools.build_plugin import build
 
@@ -56,3 +57,17 @@ def test_the_provider_is_python_39_and_imports_only_qgis_and_the_standard_librar
                 imported.add(node.module.split(".")[0])
 
     assert imported - sys.stdlib_module_names == {"qgis", "processing"}  # Both come with QGIS.
+
+
+def test_the_provider_spells_no_flag_of_geosmooth():
+    spelt = set()
+    for path in SOURCES:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+        texts = (
+            node.value for node in nodes if isinstance(node, ast.Constant) and id(node) not in docstrings
+        )
+        spelt.update(re.findall(r"--[a-z-]+", " ".join(map(str, texts))))
+
+    assert "--no-input" in spelt  # One of pip's.
+    assert spelt & set(FLAGS.values()) == set()

@@ -3,20 +3,48 @@
 from __future__ import annotations
 
 import argparse
-import re
+import json
+import sys
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT))  # The options come from this source, whether or not any geosmooth is installed.
+
+from geosmooth import __version__  # noqa: E402
+from geosmooth.options.commands import COMMAND_OPTIONS  # noqa: E402
+
 FOLDER = "geosmooth_qgis"  # Not "geosmooth", which would shadow the library.
 _SHIPPED = {".py", ".pyi", ".svg", ".typed", ".html", ".css"}
-_MANUAL = ("README.md", "docs/**/*.md", "docs/images/*.png", "sample_data/COPYING", "sample_data/**/*.*")
+_MANUAL = (
+    "README.md",
+    "CHANGELOG.md",
+    "docs/**/*.md",
+    "docs/images/*.png",
+    "sample_data/COPYING",
+    "sample_data/**/*.*",
+)
+ARCHIVE = ROOT / "dist" / f"geosmooth-{__version__}.zip"
 _LINKS = ("email", "repository", "tracker", "homepage")
 
 
-def version() -> str:
-    return re.findall(r'"(.+)"', (ROOT / "geosmooth" / "_version.py").read_text(encoding="utf-8"))[0]
+def option_facts() -> dict[str, dict[str, Any]]:
+    """Return the facts of each option, under COMMAND.NAME and, for its first command, NAME."""
+    facts = {}
+    for command, groups in COMMAND_OPTIONS.items():
+        for option in (each for group in groups.values() for each in group):
+            facts[f"{command}.{option.name}"] = own = {
+                "flag": option.flag,
+                "choices": option.declared.choices,
+                "default": option.default,
+                "lowest": option.declared.lowest,
+                "highest": option.declared.highest,
+                "is_whole": option.number_type is int,
+            }
+            facts.setdefault(option.name, own)
+    return facts
 
 
 def _contents(links: Mapping[str, str]) -> dict[str, bytes]:
@@ -28,14 +56,18 @@ def _contents(links: Mapping[str, str]) -> dict[str, bytes]:
     for pattern in _MANUAL:
         files |= {f"manual/{path.relative_to(ROOT).as_posix()}": path for path in ROOT.glob(pattern)}
     metadata = (ROOT / "qgis_plugin" / "metadata.txt").read_text(encoding="utf-8")
-    metadata += "".join(f"{key}={value}\n" for key, value in {"version": version(), **links}.items())
-    return {name: path.read_bytes() for name, path in files.items()} | {"metadata.txt": metadata.encode()}
+    metadata += "".join(f"{key}={value}\n" for key, value in {"version": __version__, **links}.items())
+    written = {
+        "metadata.txt": metadata.encode(),
+        "options.json": json.dumps(option_facts(), indent=1).encode(),
+    }
+    return {name: path.read_bytes() for name, path in files.items()} | written
 
 
 def build(folder: Path, links: Mapping[str, str]) -> Path:
     """The same source gives the same bytes."""
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"geosmooth-{version()}.zip"
+    path = folder / ARCHIVE.name
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in sorted(_contents(links).items()):
             entry = zipfile.ZipInfo(f"{FOLDER}/{name}")
@@ -46,7 +78,7 @@ def build(folder: Path, links: Mapping[str, str]) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=ROOT / "dist")
+    parser.add_argument("--out", type=Path, default=ARCHIVE.parent)
     for link in _LINKS:
         parser.add_argument(f"--{link}", help="For metadata.txt. The QGIS plugin repository requires it.")
     given = vars(parser.parse_args())

@@ -16,12 +16,12 @@ from typing import Any
 
 import click
 
-from geosmooth.cli.events import ProgressEvents, emit_closing_events
+from geosmooth.cli.events import emit_closing_events, reporting_events
+from geosmooth.cli.flags import with_flags
 from geosmooth.cli.terminal import Refusal, held_warnings, progress_bar, show_summary, show_warnings
 from geosmooth.options.commands import COMMAND_OPTIONS
 from geosmooth.options.declaration import Option
 from geosmooth.system.helper_process import helper_process
-from geosmooth.wording.mentions import worded
 from geosmooth.wording.shell import command_line
 
 # Keys in click's `Context.meta`: the arguments as typed, and whether --help-all was given.
@@ -84,7 +84,8 @@ class Command(click.Command):
         }
         words = ["geosmooth", self.name or "", *context.meta[_TYPED_ARGUMENTS]]
         typed_options.setdefault("repeat_as", command_line(words))
-        reporting = nullcontext(ProgressEvents()) if values["events"] else progress_bar(values["quiet"])
+        is_asked = values["ask_wording"]
+        reporting = reporting_events(is_asked) if values["events"] else progress_bar(values["quiet"])
         with held_warnings(), reporting as progress, _drawing_helper(values):
             summary = _load_workflow(f"run_{self.name}")(typed_options | {"progress": progress})
         if values["events"]:
@@ -133,7 +134,7 @@ def help_text(option: Option) -> str:
 
     A switch that is on by default has a --no- flag, so its sentence is negated.
     """
-    text = worded(option.help)
+    text = with_flags(option.help)
     if option.default is True:
         return f"Do not {text[0].lower()}{text[1:]}"
     return f"{text} Repeatable." if option.declared.repeatable else text
@@ -154,8 +155,7 @@ def _click_option(option: Option) -> click.Option:
     if not declared.placeholder:
         default = bool(option.default)
         return click.Option(names, is_flag=True, callback=lambda _, __, is_typed: is_typed != default)
-    number_type = re.fullmatch(r"(?:Sequence\[)?(int|float)(?: \| None|\])*", option.annotation)
-    kind: Any = {"int": int, "float": float}[number_type[1]] if number_type and not declared.parse else str
+    kind = str if declared.parse else option.number_type or str
     return click.Option(
         names,
         type=click.Choice(declared.choices) if declared.choices else kind,

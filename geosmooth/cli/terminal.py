@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from geosmooth.cli.flags import with_flags
 from geosmooth.errors import GeosmoothError, GeosmoothWarning
-from geosmooth.options.commands import FLAGS
-from geosmooth.wording.mentions import worded_as_flags
+from geosmooth.wording.mentions import worded_by
 
 if TYPE_CHECKING:
     from geosmooth.workflows.summary import Record
+
+OUT_OF_MEMORY = "Out of memory. Use fewer points, `draws` or `threads`."
 
 
 class Refusal(click.ClickException):
@@ -32,7 +34,7 @@ class Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         # On Windows click would replace any argument that looks like a pattern, such as --missing "*".
         options.setdefault("windows_expand_args", False)
-        with worded_as_flags(FLAGS):
+        with worded_by(with_flags):
             return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -40,9 +42,9 @@ class Commands(click.Group):
             with _exiting_on_sigterm():
                 return super().invoke(ctx)
         except GeosmoothError as error:
-            raise Refusal(_printable(str(error))) from error
+            raise Refusal(_printable(with_flags(str(error)))) from error
         except MemoryError as error:
-            raise click.ClickException("Out of memory. Use fewer points, --draws or --threads.") from error
+            raise click.ClickException(with_flags(OUT_OF_MEMORY)) from error
         except KeyboardInterrupt:
             click.echo("Stopped.", err=True)
             ctx.exit(128 + signal.SIGINT)
@@ -99,7 +101,7 @@ def held_warnings() -> Iterator[None]:
 def show_warnings(summary: Record) -> None:
     """Print the summary's warnings on standard error."""
     for warning in summary.warnings:
-        click.echo(f"Warning: {_printable(warning)}", err=True)
+        click.echo(f"Warning: {_printable(with_flags(warning))}", err=True)
 
 
 def show_summary(summary: Record, quiet: bool, as_json: bool) -> None:

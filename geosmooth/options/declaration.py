@@ -6,6 +6,7 @@ group, and its docstring is the group's title in the help and the manual.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
@@ -26,6 +27,8 @@ class Declaration:
         The help text, without the choices and the default.
     choices
         The allowed values, if they are limited to a list.
+    lowest, highest
+        The limits that a dialog sets on a number. None is no limit.
     repeatable
         Whether the flag may be given several times, to collect several values.
     once
@@ -44,6 +47,8 @@ class Declaration:
     placeholder: str
     help: str
     choices: tuple[str, ...] = ()
+    lowest: float | None = 0
+    highest: float | None = None
     repeatable: bool = False
     once: bool = False
     required: bool = False
@@ -66,6 +71,12 @@ class Option:
         """The command-line flag. A switch that is on by default has a --no- flag, which turns it off."""
         dashed = self.name.replace("_", "-")
         return self.declared.flag or (f"--no-{dashed}" if self.default is True else f"--{dashed}")
+
+    @property
+    def number_type(self) -> type | None:
+        """int or float, if the option takes such numbers and nothing else."""
+        found = re.fullmatch(r"(?:Sequence\[)?(int|float)(?: \| None|\])*", self.annotation)
+        return {"int": int, "float": float}[found[1]] if found else None
 
     @property
     def help(self) -> str:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from geosmooth.options.declaration import option
+from geosmooth.options.parameters import WEIGHTS
 
 
 @dataclass(frozen=True, eq=False)
 class SiteChoice:
     """Sites"""
 
-    add: int | None = option("N", "The number of new sites.", page="tutorials/sampling.md")
-    remove: int | None = option("N", "The number of stations to close, in place of adding any.")
+    add: int | None = option("N", "The number of new sites.", lowest=1, page="tutorials/sampling.md")
+    remove: int | None = option("N", "The number of stations to close, in place of adding any.", lowest=1)
     mask: Any = option(
         "POLYGONS", "The area in which the map should be good. By default, the sites' convex hull."
     )
@@ -51,8 +52,10 @@ class CriterionChoice:
         page="reference/uncertainty.md#sampling-design",
     )
     errors: str | None = option(
-        "NAME", "The errors that a local fit assumes: growing (with distance; the default) or equal."
+        "NAME",
+        "The errors that a local fit assumes. By default they grow with distance.",
+        choices=("growing", "equal"),
     )
     seed: int = option("N", "The seed of the random numbers. The same seed gives the same result.", 0)
     bandwidth: float | None = option("LENGTH", "A window's radius, or a kernel's standard deviation.")
-    weights: str | None = option("NAME", "The local weights: tricube, uniform, gaussian or mclain.")
+    weights: str | None = option("NAME", "The local weights, by default tricube.", choices=WEIGHTS)

@@ -29,7 +29,9 @@ class GridChoice:
     max_distance: float | None = option(
         "LENGTH", "Leave cells empty if no point is within this distance (in metres for lon/lat)."
     )
-    max_cells: int | None = option("N", "Lift the limit on cells.", page="guides/large-data.md#size-limits")
+    max_cells: int | None = option(
+        "N", "Lift the limit on cells.", lowest=1, page="guides/large-data.md#size-limits"
+    )
     fill: str | None = option(
         "WHICH",
         "Which nodata cells of an input raster to fill. The default, inner, fills those that values enclose.",
@@ -52,6 +54,7 @@ class ExtraLayers:
     threshold: float | None = option(
         "VALUE",
         "Also write the chance of exceeding this value.",
+        lowest=None,
         once=True,
         page="guides/areas-and-risk.md#the-chance-of-exceeding-a-limit",
     )
@@ -86,7 +89,7 @@ class FileChoice:
 class DrawChoice:
     """Simulation"""
 
-    draws: int = option("N", "The number of maps to draw.", 100)
+    draws: int = option("N", "The number of maps to draw.", 100, lowest=1, highest=65_535)
     method: str = option(
         "NAME",
         "The model to draw from. auto is that of the default map, unless you give a parameter of kriging.",
@@ -102,6 +105,7 @@ class ProductChoice:
     threshold: float | None = option(
         "VALUE",
         "Map the probability of exceeding this value.",
+        lowest=None,
         once=True,
         page="guides/areas-and-risk.md#questions-about-the-whole-map",
     )
@@ -109,6 +113,7 @@ class ProductChoice:
         "VALUE",
         "Trace this contour, and the zone in which the true contour may lie.",
         (),
+        lowest=None,
         repeatable=True,
         flag="--contour",
     )

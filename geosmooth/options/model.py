@@ -36,6 +36,7 @@ class KindChoice:
         "LOW HIGH",
         "The lowest and highest possible value, such as 0 100. Write inf or -inf for no limit. If no "
         "measurement is negative, the default method stops at zero unless the lowest is a negative number.",
+        lowest=None,
         page="guides/kinds.md#values-with-limits",
     )
 
@@ -57,7 +58,9 @@ class ModelChoice:
         choices=("none", "sqrt", "log"),
     )
     shift: float | None = option(
-        "VALUE", "A number to add before the transform, so that log can take zeros. Not for auto."
+        "VALUE",
+        "A number to add before the transform, so that log can take zeros. Not for auto.",
+        lowest=None,
     )
     covariate_degree: int | None = option(
         "N", "1 for a linear trend on the covariates, or 2 for a quadratic."
@@ -69,9 +72,13 @@ class ModelChoice:
         choices=INTERVALS,
         page="guides/reading-results.md#the-interval",
     )
-    level: float = option("SHARE", "How often the interval should hold: 0.95 is 95 times in 100.", 0.95)
-    draws: int = option("N", "The number of resamples for a bootstrap interval.", 1000)
-    max_draws: int | None = option("N", "Lift the limit on draws.", page="guides/large-data.md#size-limits")
+    level: float = option(
+        "SHARE", "How often the interval should hold: 0.95 is 95 times in 100.", 0.95, highest=1
+    )
+    draws: int = option("N", "The number of resamples for a bootstrap interval.", 1000, lowest=2)
+    max_draws: int | None = option(
+        "N", "Lift the limit on draws.", lowest=1, page="guides/large-data.md#size-limits"
+    )
     cv: str | None = option(
         "NAME",
         "How cross-validation leaves points out to score the map. A comparison takes kfold, block or line.",
@@ -79,7 +86,7 @@ class ModelChoice:
         page="reference/uncertainty.md#cross-validation",
     )
     folds: int | None = option(
-        "N", "The number of folds for kfold, block and line: by default 10, and 5 in a comparison."
+        "N", "The number of folds for kfold, block and line: by default 10, and 5 in a comparison.", lowest=2
     )
     cv_distance: float | None = option(
         "LENGTH", "The side of a left-out block, or the radius of a left-out buffer."

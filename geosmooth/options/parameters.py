@@ -8,6 +8,8 @@ from typing import Any
 from geosmooth.options import parsing
 from geosmooth.options.declaration import option, switch
 
+WEIGHTS = ("tricube", "uniform", "gaussian", "mclain")
+
 
 @dataclass(frozen=True)
 class SmootherParameters:
@@ -20,25 +22,25 @@ class SmootherParameters:
         "`angle`.",
         parse=parsing.lengths,
     )
-    steps: int | None = option("N", "The number of boosting steps.")
+    steps: int | None = option("N", "The number of boosting steps.", lowest=1, highest=1000)
     power: float | None = option("P", "IDW's power of the distance, by default 2.")
     criterion: str | None = option(
         "NAME",
-        "How local and robust choose their window: cv, or corrected if neighbours share their errors.",
+        "How local and robust choose their window. The default is cv. corrected suits shared errors.",
+        choices=("cv", "corrected"),
     )
     span: float | None = option(
         "SHARE", "The share of the points in a local window.", page="reference/methods.md#localregression"
     )
-    weights: str | None = option(
-        "NAME", "The local weights: tricube (the default), uniform, gaussian or mclain."
-    )
+    weights: str | None = option("NAME", "The local weights, by default tricube.", choices=WEIGHTS)
     interpolate: bool | None = switch("Make the local fit pass exactly through the points.", None)
     amplification: float | None = option(
         "FACTOR", "A local fit that would magnify the noise more than this takes a lower degree."
     )
     loss: str | None = option(
         "NAME",
-        "The robust loss: gaussian (the default) or trimmed, which keep edges; or huber or absolute.",
+        "The robust loss. Only gaussian (the default) and trimmed keep edges.",
+        choices=("gaussian", "trimmed", "huber", "absolute"),
         page="reference/methods.md#robustsmoother",
     )
     scale: Any = option(
@@ -46,10 +48,14 @@ class SmootherParameters:
         "The residual beyond which robust trusts a point less, or a rule: mad, constrained or graphical.",
         parse=parsing.number_or_word,
     )
-    start: str | None = option("NAME", "The robust fit's first guess: median (the default), mean or nearest.")
-    iterations: int | None = option("N", "The most iterations of the robust fit at a cell, by default 200.")
+    start: str | None = option(
+        "NAME", "The robust fit's first guess, by default median.", choices=("median", "mean", "nearest")
+    )
+    iterations: int | None = option(
+        "N", "The most iterations of the robust fit at a cell, by default 200.", lowest=1
+    )
     subsamples: int | None = option(
-        "N", "Split the points into this many subsamples, and add one at each robust step."
+        "N", "Split the points into this many subsamples, and add one at each robust step.", lowest=1
     )
 
 
@@ -58,7 +64,9 @@ class SharedParameters:
     """Parameters of several methods"""
 
     angle: float | None = option(
-        "DEGREES", "The direction of the first bandwidth or the longest range, clockwise from north."
+        "DEGREES",
+        "The direction of the first bandwidth or the longest range, clockwise from north.",
+        lowest=None,
     )
     anisotropy: str | None = option(
         "NAME",
@@ -66,10 +74,10 @@ class SharedParameters:
         choices=("none", "axes", "rotated"),
     )
     degree: int | None = option(
-        "N", "The polynomial's degree: 0 to 5 for a trend, 0 to 2 for local, 0 or 1 for robust."
+        "N", "The polynomial's degree: 0 to 5 for a trend, 0 to 2 for local, 0 or 1 for robust.", highest=5
     )
     neighbours: int | None = option(
-        "N", "How many nearest points kriging, local or IDW uses. IDW takes 12 by default."
+        "N", "How many nearest points kriging, local or IDW uses. IDW takes 12 by default.", lowest=1
     )
 
 
@@ -82,7 +90,7 @@ class KrigingParameters:
         "matern, exponential, spherical or gaussian; or two nested, as matern+spherical.",
         page="reference/kriging.md#the-model",
     )
-    smoothness: float | None = option("NU", "The Matern's smoothness. 0.5 gives the exponential.")
+    smoothness: float | None = option("NU", "The Matern's smoothness. 0.5 gives the exponential.", highest=50)
     range: Any = option(
         "LENGTH",
         "The covariance's distance scale, as in gstat: the a of exp(-distance / a). In metres for lon/lat.",
@@ -94,7 +102,7 @@ class KrigingParameters:
         parse=parsing.nested_values,
     )
     nugget: float | None = option("VARIANCE", "The variance of the noise in one measurement.")
-    ratio: float | None = option("SHARE", "The shortest range divided by the longest.")
+    ratio: float | None = option("SHARE", "The shortest range divided by the longest.", highest=1)
     fitting: str | None = option(
         "NAME",
         "Fit the covariance by likelihood (reml, the default), or to the variogram's dots.",

@@ -98,10 +98,11 @@ class TableRules:
     header_line: int | None = option("N", "The line that names the columns, or 0 if none does.")
     censored: str | None = option(
         "RULE",
-        "For values such as <0.5: take half of the limit (half) or all of it (limit), or drop the row.",
+        "For values such as <0.5: take half of the limit or all of it, or drop the row.",
+        choices=("half", "limit", "drop"),
     )
     max_rows: int | None = option(
-        "N", "Lift the limit on rows or points.", page="guides/large-data.md#size-limits"
+        "N", "Lift the limit on rows or points.", lowest=1, page="guides/large-data.md#size-limits"
     )
     max_columns: int = option("N", "Lift the limit on columns.", 10_000)
     max_line_length: int = option("N", "Lift the limit on the characters in a line.", 10_000_000)

@@ -12,7 +12,7 @@ from geosmooth.options.declaration import option, switch
 class Resources:
     """Resources"""
 
-    threads: int | None = option("N", "The most threads to use. By default, all cores.")
+    threads: int | None = option("N", "The most threads to use. By default, all cores.", lowest=1)
     scheduler: Any = option(
         "ADDRESS",
         "Work on this Dask cluster, such as tcp://127.0.0.1:8786.",
@@ -21,6 +21,7 @@ class Resources:
     in_memory: int | None = option(
         "N",
         "An input with more points than this (by default 2 million) is kept on disk and mapped in parts.",
+        lowest=2000,
         page="guides/large-data.md#inputs-larger-than-memory",
     )
 
@@ -53,3 +54,4 @@ class Printing:
     quiet: bool = switch("Print only warnings and errors.")
     json: bool = switch("Print the summary as JSON, and nothing else, on standard output.")
     events: bool = switch("Report progress, warnings and the summary as JSON lines, for programs.")
+    ask_wording: bool = switch("With `events`, let the calling program word the messages in the files.")

@@ -1,22 +1,34 @@
-"""Naming options in messages: as keyword arguments in Python, and as flags on the command line.
+"""Messages as data: plain text, and the options that they name, which each front end words in its own way.
 
-A message names an option in backticks, alone or with a Python literal: `cell_size`, `method='kriging'`.
+The source names an option in backticks, alone or with a Python literal: `cell_size`, `method='kriging'`. That
+is also how Python users read it. Users' own text goes in double quotes, or through `verbatim`.
 """
 
 from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
 
-from geosmooth.wording.shell import command_line
+# The first alternative passes over users' text, up to the quotation mark that ends a word.
+_MARKUP = re.compile(r'(?<!\w)".*?"(?![\w"`])|`(?P<option>[a-z_]+)(?:=(?P<literal>[^`]+))?`')
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
-# Text in double quotes comes from the user. The first alternative matches it, so that it stays unchanged.
-_MENTION = re.compile(r'"[^"\n]*"|`([a-z_]+)(?:=([^`]+))?`')
-# The flag of each option while the command line is running, and otherwise None.
-_flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
+
+@dataclass(frozen=True)
+class Mention:
+    """An option that a message names, with the value that it suggests, if any."""
+
+    option: str
+    value: Any = None
+
+
+class TableRow(str):
+    """A line of a printed summary that belongs to a table. It names no option, and its spaces matter."""
 
 
 def mention(name: str, value: object) -> str:
@@ -25,47 +37,43 @@ def mention(name: str, value: object) -> str:
     return f"`{name}={literal}`"
 
 
+def verbatim(text: object) -> str:
+    """Return a user's text, such as a column's name, for a message: in quotes if it could pass for markup."""
+    return '"'.join(f'"{piece}"' if "`" in piece else piece for piece in str(text).split('"'))
+
+
+def parts_of(message: str, options: Collection[str]) -> list[str | Mention]:
+    """Split a message into its text and its mentions of `options`.
+
+    >>> parts_of('No column "`value`". Give `missing=-9`.', {"value", "missing"})
+    ['No column "`value`". Give ', Mention(option='missing', value=-9), '.']
+    """
+    parts: list[str | Mention] = []
+    end = 0
+    for match in () if isinstance(message, TableRow) else _MARKUP.finditer(message):
+        if match["option"] in options:
+            parts += [message[end : match.start()], Mention(match["option"], _value_of(match["literal"]))]
+            end = match.end()
+    return [part for part in (*parts, message[end:]) if part]
+
+
+def _value_of(literal: str | None) -> Any:
+    try:
+        return literal and ast.literal_eval(literal)
+    except (ValueError, SyntaxError):  # Such as inf.
+        return literal
+
+
 @contextmanager
-def worded_as_flags(flags: Mapping[str, str]) -> Iterator[None]:
-    """Within the block, `worded` writes each option as its flag."""
-    token = _flags.set(flags)
+def worded_by(wording: Callable[[str], str]) -> Iterator[None]:
+    """Within the block, `worded` is this front end's function."""
+    token = _wording.set(wording)
     try:
         yield
     finally:
-        _flags.reset(token)
+        _wording.reset(token)
 
 
 def worded(message: str) -> str:
-    """Return the message in the words of the front end that is running.
-
-    >>> with worded_as_flags({"cell_size": "--cell-size", "recode": "--recode"}):
-    ...     print(worded("Raise `cell_size`, or give `recode={'T': 0, '<DL': 1}`."))
-    Raise --cell-size, or give --recode T=0 --recode '<DL=1'.
-    """
-    if (flags := _flags.get()) is None:
-        return message
-
-    def as_flag(match: re.Match[str]) -> str:
-        name, literal = match.groups()
-        if name not in flags:
-            return match.group()
-        if literal is None:
-            return flags[name]
-        if literal.startswith("("):  # Several values that follow one flag.
-            return command_line([flags[name], *map(str, ast.literal_eval(literal))])
-        return command_line(word for value in _command_line_values(literal) for word in (flags[name], value))
-
-    return _MENTION.sub(as_flag, message)
-
-
-def _command_line_values(literal: str) -> list[str]:
-    """Convert a Python literal into command-line values, one for each time that the flag is given."""
-    try:
-        value = ast.literal_eval(literal)
-    except (ValueError, SyntaxError):
-        return [literal]
-    if isinstance(value, dict):
-        return [f"{key}={'NUMBER' if item is ... else item}" for key, item in value.items()]
-    if isinstance(value, list):
-        return ["x".join(map(str, value))]
-    return [value if isinstance(value, str) else literal]
+    """Return the message in the words of the front end that is running. Call it only to print or to write."""
+    return _wording.get()(message)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Protocol
 
 from geosmooth._version import __version__
 from geosmooth.adapters.covariates.collection import some_of
-from geosmooth.wording.mentions import worded
+from geosmooth.wording.mentions import TableRow, verbatim, worded
 from geosmooth.wording.phrases import counted
 
 # The version of the layout of summary.json.
@@ -242,8 +242,11 @@ class Record(ABC):
             "format_version": FORMAT_VERSION,
             "geosmooth_version": __version__,
         } | asdict(self)
-        for key in content.keys() & {"warnings", "assumptions", "approximations", "problems"}:
-            content[key] = list(map(worded, content[key]))
+        for record in (content, *content.get("maps", ())):
+            for key in record.keys() & {"warnings", "assumptions", "approximations", "problems"}:
+                record[key] = list(map(worded, record[key]))
+            for key in record.keys() & {"explanation", "problem"}:
+                record[key] = record[key] and worded(record[key])
         return json.dumps(content, indent=2, allow_nan=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -358,7 +361,7 @@ class Summary(Record):
         dropped = self.points.read - self.points.used
         left_out = f" ({dropped:,} not used)" if dropped else ""
         lines = [
-            ("Value", f"{self.value}, at {self.measured_points:,} points{left_out}"),
+            ("Value", f"{verbatim(self.value)}, at {self.measured_points:,} points{left_out}"),
             *([("Secondary", str(self.secondary))] if self.secondary else []),
             *bounds_lines(self.bounds),
             *([("Classes", ", ".join(map(_class_in_words, self.classes)))] if self.classes else []),
@@ -489,4 +492,4 @@ def short(value: Any, between: str = " x ") -> str:
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Return the rows of a table as lines of text, with the columns padded to line up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return [TableRow("  ".join(map(str.ljust, row, widths)).rstrip()) for row in rows]

@@ -14,19 +14,20 @@ from ..base.fitting import FittingAlgorithm, ranked_scores
 from ..base.layer_options import Field, Points
 from ..base.options import Choice, Choices, Option, with_help
 from ..base.run import Run
+from ..declared import argument
 from ..layers.raster_output import moved_on_success
 from ..runtime.child import check_cancelled
 
 _TEST_POINTS = Points(
-    "TEST", "--test", "Test points", "Other measurements, in a field of the same name, to score on.", True
+    "TEST", "Test points", "Other measurements, in a field of the same name, to score on.", optional=True
 )
 _TABLE = "TABLE"
 _CV = Choice(
     "CV",
-    "--cv",
     "Cross-validation",
     "How points are left out. By default, by survey line if there are lines, and in blocks if clustered.",
-    {"": "The default", "kfold": "In random folds", "block": "In blocks", "line": "By survey line"},
+    labels={"": "The default", "kfold": "In random folds", "block": "In blocks", "line": "By survey line"},
+    without=("buffer",),
 )
 
 
@@ -39,13 +40,12 @@ class CompareMethods(FittingAlgorithm):
     interval_options = ()
     further_information = (covariates.TERRAIN, covariates.SECONDARY)
     settings = (
-        Choices("METHODS", "--method", "Methods", "Unset, all of them.", shared.METHODS),
+        Choices("METHODS", "Methods", "Unset, all of them.", labels=shared.METHODS),
         Choice(
             "RANK_BY",
-            "--rank-by",
             "Rank by",
             "The mean absolute error suits edges and outliers.",
-            {"": "RMSE", "mae": "Mean absolute error", "interval_score": "Interval score"},
+            labels={"": "RMSE", "mae": "Mean absolute error", "interval_score": "Interval score"},
         ),
     )
     manual_page = "guides/choosing-a-method.md#comparing-methods"
@@ -71,12 +71,12 @@ class CompareMethods(FittingAlgorithm):
         self.addParameter(with_help(table, "The scores of each method."))
 
     def work(self, run: Run) -> dict[str, Any]:
-        command = ["compare", self.export_points(run).path.name, "--out=out"]
+        command = ["compare", self.export_points(run).path.name, argument("out", "out")]
         if run.get("Source", _TEST_POINTS.key) is not None:
             # Look up the value field in the layer of test points, which must have it too.
-            value_field = "".join(Field("FIELD", "", "", "", _TEST_POINTS.key).values(run))
+            value_field = "".join(Field("FIELD", "", "", sets="", parent=_TEST_POINTS.key).values(run))
             fields = value_field, *covariates.covariate_fields(run, _TEST_POINTS)
-            command.append(f"--test={_TEST_POINTS.export(run, *fields, keep=False).path.name}")
+            command.append(argument("test", _TEST_POINTS.export(run, *fields, keep=False).path.name))
         summary = self.run_command(run, [*command, reports.repeat_as(run)])
         check_cancelled(run.feedback)
         files = {reports.KEY: reports.FILE, _TABLE: "comparison.csv"}

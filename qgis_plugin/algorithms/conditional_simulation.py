@@ -21,13 +21,16 @@ from ..base.layer_options import Polygons
 from ..base.options import Number, Numbers, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS, NEIGHBOURS
+from ..declared import argument
 from ..layers import styles
 from ..layers.loading import Presentation
 from ..layers.raster_output import moved_on_success
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
 
-_POLYGONS = Polygons("POLYGONS", "", "Polygons to average over", "Each gains its mean, with an interval.")
+_POLYGONS = Polygons(
+    "POLYGONS", "Polygons to average over", "Each gains its mean, with an interval.", sets=""
+)
 _TYPES = QgsProcessing.SourceType
 # The vector outputs (label, geometry type, help) and the raster outputs (label, help), in their order from
 # the top of the Layers panel down. An output's file is named after its id, in lower case.
@@ -74,9 +77,9 @@ class ConditionalSimulation(FittingAlgorithm):
     main_options = (
         shared.DEM,
         *shared.GRID,
-        Number("DRAWS", "--draws", "Number of draws", "More give steadier results.", 1, 65_535, 100, True),
+        Number("DRAWS", "Number of draws", "More give steadier results.", sets="simulate.draws"),
         shapes.THRESHOLD,
-        Numbers("CONTOUR_VALUES", "--contour", "Contour values", "Such as: 0; 5; 10"),
+        Numbers("CONTOUR_VALUES", "Contour values", "Such as: 0; 5; 10", sets="contours"),
         _POLYGONS,
     )
     level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")
@@ -110,12 +113,12 @@ class ConditionalSimulation(FittingAlgorithm):
 
     def work(self, run: Run) -> dict[str, Any]:
         points = self.export_points(run)
-        command = ["simulate", points.path.name, "--out=out"]
+        command = ["simulate", points.path.name, argument("out", "out")]
         if any(is_wanted(run, key) for key in _RASTERS if key.startswith("SLOPE")):
-            command.append("--slope")
+            command.append(argument("slope"))
         polygons = None if run.get("Source", _POLYGONS.key) is None else _POLYGONS.export(run)
         summary = self.run_command(
-            run, [*command, f"--polygons={polygons.path.name}"] if polygons else command
+            run, [*command, argument("polygons", polygons.path.name)] if polygons else command
         )
 
         files = {Path(name).stem.upper(): run.folder / "out" / name for name in summary["outputs"]}

@@ -14,7 +14,7 @@ from ..base.layer_options import Field
 from ..base.options import Option
 from ..base.run import Run
 
-_FIELD = Field("FIELD", "--value", "Value field", "The field to check, as a map would.")
+_FIELD = Field("FIELD", "Value field", "The field to check, as a map would.", sets="value")
 _LOCATION_OUTPUTS = {
     "POINT_COUNT": "Points with coordinates",
     "LOCATIONS": "Distinct locations",

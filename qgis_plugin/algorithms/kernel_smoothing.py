@@ -9,10 +9,10 @@ from ..base.settings import DIRECTION, KERNEL
 
 _BOOSTING = Switch(
     "BOOSTING",
-    "",
     "Boosting",
     "Restores the peaks and hollows that averaging flattens. Off is quicker.",
-    True,
+    sets="",
+    default=True,
 )
 
 

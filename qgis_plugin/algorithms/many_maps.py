@@ -35,7 +35,7 @@ class ManyMaps(MapAlgorithm):
         many.PATTERN,
         many.STATION,
         many.DATE_ORDER,
-        Choice("METHOD", "--method", "Method", "Only Automatic learns across the dates.", shared.METHODS),
+        Choice("METHOD", "Method", "Only Automatic learns across the dates.", labels=shared.METHODS),
     )
     manual_page = "tutorials/series.md"
     keywords = ("time", "series", "temporal", "daily", "weather", "stations", "netcdf", "batch")

@@ -12,6 +12,7 @@ from ..base.local_settings import CRITERION, LOCAL, ROBUST
 from ..base.options import Choice, Number, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KERNEL, KRIGING, LINE_ERRORS, NEIGHBOURS
+from ..declared import argument
 from ..layers import kind_styles
 from ..layers.loading import Presentation
 from ..layers.vector_output import write_joined
@@ -19,9 +20,9 @@ from ..layers.vector_output import write_joined
 _OUTPUT = "OUTPUT"
 _TARGETS = shapes.PointsOrPolygons(
     "TARGETS",
-    "",
     "Places to predict",
     "Points, or polygons to average over, in any CRS. They keep their attributes.",
+    sets="",
 )
 
 
@@ -31,13 +32,13 @@ class PredictAtPoints(FittingAlgorithm):
     main_options = (_TARGETS, shared.DEM)
     further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
     settings = (
-        Choice("METHOD", "--method", "Method", "Automatic is usually the best.", shared.METHODS),
+        Choice("METHOD", "Method", "Automatic is usually the best.", labels=shared.METHODS),
         *KERNEL,
         *KRIGING,
         *LINE_ERRORS,
         *DIRECTION,
         DEGREE,
-        Number("POWER", "--power", "IDW power", "Unset, it is 2."),
+        Number("POWER", "IDW power", "Unset, it is 2."),
         NEIGHBOURS,
         *LOCAL,
         *ROBUST,
@@ -70,7 +71,7 @@ class PredictAtPoints(FittingAlgorithm):
             run, *covariates.covariate_fields(run, _TARGETS), *many.target_fields(run, _TARGETS)
         )
         summary = self.run_command(
-            run, ["predict", points.path.name, f"--at={targets.path.name}", "--out=out.gpkg"]
+            run, ["predict", points.path.name, argument("at", targets.path.name), argument("out", "out.gpkg")]
         )
         destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")
         style = kind_styles.prediction_look(summary)

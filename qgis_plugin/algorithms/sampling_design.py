@@ -26,6 +26,7 @@ from ..base.local_settings import WEIGHTS, window
 from ..base.options import POINTS, Choice, Length, Number, Option, with_help
 from ..base.run import Run
 from ..base.settings import DIRECTION, KRIGING
+from ..declared import argument
 from ..layers import styles
 from ..layers.loading import Presentation
 from ..layers.raster_output import moved_on_success
@@ -52,67 +53,74 @@ class _ImportanceLayer(Points):
 
 
 _STATIONS = Points(
-    POINTS, "", "Stations", "The present network. For a new one, leave it unset and give the area.", True
+    POINTS,
+    "Stations",
+    "The present network. For a new one, leave it unset and give the area.",
+    sets="",
+    optional=True,
 )
 _FIELD = Field(
     "FIELD",
-    "--value",
     "Value field",
     "Measured values, from which it learns how quickly they change with distance.",
+    sets="value",
 )
 _JOB = Choice(
-    "JOB", "", "Job", "To grow the network, or to thin it.", {"add": "Add sites", "remove": "Close stations"}
+    "JOB",
+    "Job",
+    "To grow the network, or to thin it.",
+    sets="",
+    labels={"add": "Add sites", "remove": "Close stations"},
 )
-_COUNT = Number("SITES", "", "Number of sites", "To add or to close.", lowest=1, default=10, whole=True)
-_CANDIDATES = Points("CANDIDATES", "--candidates", "Possible sites", "Unset, a grid over the area.", True)
+_COUNT = Number("SITES", "Number of sites", "To add or to close.", sets="", like="add", default=10)
+_CANDIDATES = Points("CANDIDATES", "Possible sites", "Unset, a grid over the area.", optional=True)
 _IMPORTANCE_RASTER = Raster(
-    "IMPORTANCE_RASTER", "--importance", "Importance", "A raster of how much each place matters."
+    "IMPORTANCE_RASTER", "Importance", "A raster of how much each place matters.", sets="importance"
 )
 _IMPORTANCE_FIELD = Field(
-    "IMPORTANCE_FIELD", "--importance-field", "Importance field", "That layer's weights.", "IMPORTANCE_LAYER"
+    "IMPORTANCE_FIELD", "Importance field", "That layer's weights.", parent="IMPORTANCE_LAYER"
 )
 _MAIN = (
     _STATIONS,
     _FIELD,
     _JOB,
     _COUNT,
-    Polygons("MASK", "--mask", "Area", "Where the map should be good. Unset, the convex hull of the sites."),
+    Polygons("MASK", "Area", "Where the map should be good. Unset, the convex hull of the sites."),
     _CANDIDATES,
-    Polygons("FORBIDDEN", "--forbidden", "Forbidden area", "No site is added or closed here."),
-    Number(
-        "MIN_SPACING",
-        "--min-spacing",
-        "Least spacing (CRS units; metres for lon/lat)",
-        "From a new site to any other.",
-    ),
+    Polygons("FORBIDDEN", "Forbidden area", "No site is added or closed here."),
+    Number("MIN_SPACING", "Least spacing (CRS units; metres for lon/lat)", "From a new site to any other."),
 )
 _ADVANCED = (
-    Polygons("ALLOWED", "--allowed", "Allowed area", "Sites are added or closed only here."),
-    Length("CELL_SIZE", "--cell-size", "Spacing of the possible sites", "Unset, the grid has about 4,000."),
+    Polygons("ALLOWED", "Allowed area", "Sites are added or closed only here."),
+    Length("CELL_SIZE", "Spacing of the possible sites", "Unset, the grid has about 4,000."),
     _IMPORTANCE_RASTER,
     _ImportanceLayer(
         "IMPORTANCE_LAYER",
-        "--importance",
         "Importance layer",
         "Polygons that weigh the area, or the only points that matter.",
+        sets="importance",
     ),
     _IMPORTANCE_FIELD,
     replace(shared.DEM, help="For kriging: elevation, for values that depend on it."),
     Choice(
         "DESIGN_METHOD",
-        "--method",
         "Method of the map",
         "Automatic is kriging if there is a field or a range, and else local regression.",
-        {"": "Automatic", "kriging": "Kriging", "local": "Local regression", "kernel": "Kernel smoothing"},
+        sets="design.method",
+        labels={
+            "": "Automatic",
+            "kriging": "Kriging",
+            "local": "Local regression",
+            "kernel": "Kernel smoothing",
+        },
     ),
     *window("The radius of a local regression's window.", 2, "Of the local fit, or of kriging's trend."),
     WEIGHTS,
     Choice(
         "ERRORS",
-        "--errors",
         "Errors of a local fit",
         "Growing errors allow for a plane fitting less well far away.",
-        {"": "Growing with the distance", "equal": "Equal"},
+        labels={"": "Growing with the distance", "equal": "Equal"},
     ),
     *KRIGING,
     *DIRECTION,
@@ -169,13 +177,13 @@ class SamplingDesign(CommandAlgorithm):
         wanted = [key for key in (*_RASTERS, _PLOT) if is_wanted(run, key)]
         command = [
             "design",
-            f"--{job}={_COUNT.values(run)[0]}",
-            "--out=sites.gpkg",
-            *(["--maps=maps"] if wanted else []),
+            argument(job, _COUNT.values(run)[0]),
+            argument("out", "sites.gpkg"),
+            *([argument("maps", "maps")] if wanted else []),
         ]
         command += [stations.path.name] if stations else []
         summary = self.run_command(
-            run, [*command, f"--candidates={candidates.path.name}"] if candidates else command
+            run, [*command, argument("candidates", candidates.path.name)] if candidates else command
         )
 
         files = {

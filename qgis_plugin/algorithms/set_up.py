@@ -77,19 +77,19 @@ def _path(run: Run, key: str) -> Path | None:
 
 
 def _check_named_python(run: Run, installer: Installer, python: Path) -> Path:
-    """Check that the user's Python runs geosmooth, and warn if its version is not the plugin's."""
+    """Check that the user's Python runs the plugin's version of geosmooth."""
     remedy = f'Install the plugin\'s own into it with: "{python}" -m pip install "{about.LIBRARY}"'
     try:
-        version = installer.trial(python)
+        if (version := installer.version_in(python)) != about.version():
+            raise QgsProcessingException(
+                f"{python} has geosmooth {version}, and the plugin is {about.version()}. {remedy}"
+            )
+        installer.trial(python)
     except Unusable as error:
         raise QgsProcessingException(
             f"{python} cannot run geosmooth. Choose another {run.label('PYTHON')}, or clear that box. "
             f"If it only lacks geosmooth: {remedy}\n{error}"
         ) from None
-    if version != about.version():
-        run.feedback.pushWarning(
-            f"{python} has geosmooth {version}, and the plugin is {about.version()}. {remedy}"
-        )
     return python
 
 

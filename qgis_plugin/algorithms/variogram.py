@@ -19,6 +19,7 @@ from ..base.fitting import FittingAlgorithm, scores
 from ..base.options import Choice, Option, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS
+from ..declared import argument
 from ..layers.raster_output import moved_on_success
 from ..offers import OFFERS, Offer
 from ..runtime.child import check_cancelled
@@ -70,7 +71,9 @@ class Variogram(FittingAlgorithm):
             self.addOutput(QgsProcessingOutputNumber(f"FITTED_{key}", f"Fitted: {_SETTINGS[key].label}"))
 
     def work(self, run: Run) -> dict[str, Any]:
-        summary = self.run_command(run, ["variogram", self.export_points(run).path.name, "--out=out"])
+        summary = self.run_command(
+            run, ["variogram", self.export_points(run).path.name, argument("out", "out")]
+        )
         check_cancelled(run.feedback)
         fitted, folder = _kriging_parameters(summary["parameters"]), run.folder / "out"
         picture = (folder / _FILES["PLOT"]).read_bytes()

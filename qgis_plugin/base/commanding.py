@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingException
 
+from ..declared import argument
 from ..offers import OFFERS, set_up_offer
 from ..runtime.command import Failed, Refused, run_geosmooth
 from ..runtime.environment import SET_UP, python_in_use, why_not_ready
@@ -71,7 +72,7 @@ class CommandAlgorithm(Algorithm):
 
     def arguments(self, run: Run) -> list[str]:
         """Return the command-line arguments for the method and the active parameters."""
-        method = [f"--method={name}"] if (name := self.method_name(run)) else []
+        method = [argument("method", name)] if (name := self.method_name(run)) else []
         return [*method, *(word for option in self.active_options(run) for word in option.arguments(run))]
 
     def run_command(self, run: Run, command: Sequence[str]) -> dict[str, Any]:
@@ -83,22 +84,20 @@ class CommandAlgorithm(Algorithm):
         in_dialog_words = Wording(self.active_options(run), run.layer_names)
         run.feedback.setProgress(5)
         try:
-            report = run_geosmooth(python_in_use(), arguments, run.folder, run.feedback)
+            report = run_geosmooth(python_in_use(), arguments, run.folder, run.feedback, in_dialog_words)
         except Refused as error:
-            raise QgsProcessingException(in_dialog_words(str(error))) from None
+            raise QgsProcessingException(str(error)) from None
         except Failed as error:
             offer = set_up_offer("geosmooth stopped unexpectedly. Set up checks and repairs it.")
             OFFERS.made.emit(offer, self.id())
             raise QgsProcessingException(
                 f"geosmooth stopped unexpectedly. To check and repair it, run {SET_UP}. It said:\n{error}"
             ) from None
-        if reports.FILE in report.summary.get("outputs", ()):
-            reports.reword(run, run.folder / "out" / reports.FILE, in_dialog_words)
         if self.parameterDefinition(reports.KEY) and is_wanted(run, reports.KEY):
             path, title = run.get("FileOutput", reports.KEY), run.title(report.summary["value"])
             run.parameters[reports.KEY] = path  # A temporary output would get a new path each time.
             run.closing_steps.append(partial(reports.name_in_results_viewer, path, title))
-        run.closing_steps.append(partial(log_summary, run.feedback, report.text, in_dialog_words))
-        for warning in report.summary["warnings"]:
-            run.closing_steps.append(partial(run.feedback.pushWarning, in_dialog_words(warning)))
-        return report.summary
+        run.closing_steps.append(partial(log_summary, run.feedback, report.lines))
+        for warning in report.warnings:
+            run.closing_steps.append(partial(run.feedback.pushWarning, warning))
+        return report.summary | {"warnings": report.warnings}

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingParameterFile,
 )
 
+from ..declared import argument
 from ..layers.raster_input import data_bands, plain_file, write_raster
 from ..layers.vector_input import column_name
 from .layer_options import Field, Fields, NamedRasters, Points, Polygons, Raster
@@ -39,14 +40,14 @@ class _Stack(Raster):
         if layer is None:
             return []
         if path := plain_file(layer):
-            return [f"{self.flag}={path}"]
+            return [argument(self.name, path)]
         arguments = []
         for band in data_bands(layer):
             copy = run.scratch_path(f"layer_{self.key}_{band}.tif", layer.name())
             write_raster(layer, copy, run.context, run.feedback, band)
             # QGIS calls a band "Band 1", followed by any description.
             name = layer.bandName(band).partition(": ")[2] or f"{layer.name()}_{band}"
-            arguments.append(f"--covariate={name.replace('=', ' ')}={copy.name}")
+            arguments.append(argument("covariate", f"{name.replace('=', ' ')}={copy.name}"))
         return arguments
 
 
@@ -75,52 +76,50 @@ class _ClassPolygons(Polygons):
 
 
 def _as_categories(name: str, file: str) -> list[str]:
-    return [f"--covariate={name}={file}", f"--categorical={name}"]
+    return [argument("covariate", f"{name}={file}"), argument("categorical", name)]
 
 
 _CLASS_FIELD = Field(
     "CLASS_FIELD",
-    "",
     "Field of those polygons",
     "The field that names each polygon's class.",
-    "CLASS_POLYGONS",
+    sets="",
+    parent="CLASS_POLYGONS",
 )
 _FIELDS = Fields(
     "COVARIATE_FIELDS",
-    "--covariate",
     "Explanatory fields",
     "Fields that the points and the places to predict both have. Text is taken as classes. "
     "A map also needs a raster of the same name.",
+    sets="covariate",
 )
 _CATEGORICAL = Words(
     "CATEGORICAL",
-    "--categorical",
     "Names of bands or fields that are classes",
     "For numbers that are codes, in the folder, the bands or the fields above. Such as: geology; land_use",
 )
 _ELEVATION = Field(
     "ELEVATION",
-    "--elevation",
     "Field with the points' own heights",
     "The fit uses these in place of the DEM's, which may be far off for a station in a narrow valley. "
     "Predict at points needs no DEM if the places have this field too.",
 )
 SOURCES = (
     _Folder(
-        "COVARIATE_FOLDER", "--covariates", "Folder of explanatory rasters", "Every band of each is used."
+        "COVARIATE_FOLDER", "Folder of explanatory rasters", "Every band of each is used.", sets="covariates"
     ),
-    _Stack("COVARIATE_BANDS", "--covariates", "Explanatory raster with many bands", "Every band is used."),
+    _Stack("COVARIATE_BANDS", "Explanatory raster with many bands", "Every band is used.", sets="covariates"),
     _ClassRasters(
         "CLASS_RASTERS",
-        "--covariate",
         "Rasters of classes",
         "Such as geology or land cover, stored as codes.",
+        sets="covariate",
     ),
     _ClassPolygons(
         "CLASS_POLYGONS",
-        "--covariate",
         "Polygons of classes",
         "Such as soil units. There is no result outside the polygons.",
+        sets="covariate",
     ),
     _CLASS_FIELD,
     _FIELDS,
@@ -129,14 +128,12 @@ SOURCES = (
 )
 TERRAIN = Choice(
     "TERRAIN",
-    "--terrain",
     "Terrain from the DEM",
     "Whether the automatic method also tries position on the slope, exposure and height above the valley.",
-    {"": "Try it", "none": "Use the height alone"},
+    labels={"": "Try it", "none": "Use the height alone"},
 )
 SECONDARY = Field(
     "SECONDARY",
-    "--secondary",
     "Secondary field, for cokriging",
     "A related value that was measured at more or other points. Points that have only this one then count.",
 )

@@ -62,7 +62,7 @@ class _ValueField(Field):
 
 
 FIELD = _ValueField(
-    "FIELD", "--value", "Value field", "The measured quantity. Numbers stored as text are read too."
+    "FIELD", "Value field", "The measured quantity. Numbers stored as text are read too.", sets="value"
 )
 
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from .options import Choice, Number
 from .run import Run
 
-_ANY_NUMBER = -1e300
-
 
 @dataclass(frozen=True)
 class _Bounds(Number):
@@ -21,11 +19,10 @@ class _Bounds(Number):
 
 KIND = Choice(
     "KIND",
-    "--kind",
     "Kind of value",
     "Directions are in degrees. Presence is 1 or 0, and gives a map of chances. Classes are text or codes. "
     "Unset, the values are numbers, with a warning if they look like another kind.",
-    {
+    labels={
         "": "Not stated",
         "number": "Number",
         "direction": "Direction",
@@ -33,15 +30,16 @@ KIND = Choice(
         "class": "Class",
     },
 )
-_HIGHEST = Number("HIGHEST", "", "Highest possible value", "Such as 100 for a percentage.", _ANY_NUMBER)
+_HIGHEST = Number(
+    "HIGHEST", "Highest possible value", "Such as 100 for a percentage.", sets="", like="bounds"
+)
 BOUNDS = (
     _Bounds(
         "LOWEST",
-        "--bounds",
         "Lowest possible value",
         "No result lies below it. If no measurement is negative, the automatic method stops at zero unless "
         "you enter a negative number here.",
-        _ANY_NUMBER,
+        sets="bounds",
     ),
     _HIGHEST,
 )

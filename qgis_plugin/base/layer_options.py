@@ -18,6 +18,7 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
+from ..declared import argument
 from ..layers.raster_input import plain_file, write_raster
 from ..layers.vector_input import Export, column_name, places_repeat, plain_fields, write_features
 from .options import POINTS, Option
@@ -136,7 +137,7 @@ class Field(Option):
         return str(source.fields().at(position).name())
 
     def arguments(self, run: Run) -> list[str]:
-        return [f"{self.flag}={column_name(name)}" for name in self.values(run) if self.flag]
+        return [argument(self.name, column_name(name)) for name in self.values(run) if self.name]
 
 
 @dataclass(frozen=True)

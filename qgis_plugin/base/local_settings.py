@@ -11,30 +11,22 @@ from .run import Run
 
 CRITERION = Choice(
     "CRITERION",
-    "--criterion",
     "How the window is chosen",
     "Where neighbouring errors are alike, as in many DEMs, cross-validation smooths too little.",
-    {"": "Cross-validation", "corrected": "Corrected for correlated errors"},
+    labels={"": "Cross-validation", "corrected": "Corrected for correlated errors"},
 )
 WEIGHTS = Choice(
     "WEIGHTS",
-    "--weights",
     "Weights",
     "How a point's weight falls with its distance.",
-    {"": "Tricube", "uniform": "Uniform", "gaussian": "Gaussian", "mclain": "McLain"},
+    labels={"": "Tricube", "uniform": "Uniform", "gaussian": "Gaussian", "mclain": "McLain"},
 )
 LOCAL = (
-    Number(
-        "SPAN",
-        "--span",
-        "Span",
-        "The share of the points in each window, as in R's loess. Unset, it is chosen.",
-    ),
+    Number("SPAN", "Span", "The share of the points in each window, as in R's loess. Unset, it is chosen."),
     WEIGHTS,
-    Switch("INTERPOLATE", "--interpolate", "Pass through the points", "For measurements without noise."),
+    Switch("INTERPOLATE", "Pass through the points", "For measurements without noise."),
     Number(
         "AMPLIFICATION",
-        "--amplification",
         "Most amplification of noise",
         "A fit that multiplies the noise by more falls back to a lower degree. Unset, it is 6 in a window "
         "that you set, and otherwise 1.",
@@ -43,10 +35,10 @@ LOCAL = (
 
 _SCALE_RULE = Choice(
     "SCALE_RULE",
-    "",
     "Rule for the scale",
     "Used while the scale is unset. The diagnostics plot shows what the graphical rule reads.",
-    {"": "Twice the noise", "constrained": "Tied to the bandwidth", "graphical": "Graphical"},
+    sets="",
+    labels={"": "Twice the noise", "constrained": "Tied to the bandwidth", "graphical": "Graphical"},
 )
 
 
@@ -66,33 +58,27 @@ class _Scale(Number):
 ROBUST = (
     _Scale(
         "SCALE",
-        "--scale",
         "Scale (unit of the values)",
         "Steps of more than about three times this are kept, and lower ones smoothed. Unset, it is chosen.",
     ),
     _SCALE_RULE,
     Choice(
         "LOSS",
-        "--loss",
         "Loss",
         "The first two keep edges. The others only resist outliers.",
-        {"": "Gaussian", "trimmed": "Trimmed", "huber": "Huber", "absolute": "Absolute"},
+        labels={"": "Gaussian", "trimmed": "Trimmed", "huber": "Huber", "absolute": "Absolute"},
     ),
     Choice(
         "START",
-        "--start",
         "First guess",
         "The nearest point, with degree 0 and one iteration, gives the sigma filter.",
-        {"": "Weighted median", "mean": "Weighted mean", "nearest": "Nearest point"},
+        labels={"": "Weighted median", "mean": "Weighted mean", "nearest": "Nearest point"},
     ),
-    Number("ITERATIONS", "--iterations", "Most iterations", "Unset, it is 200.", lowest=1, whole=True),
+    Number("ITERATIONS", "Most iterations", "Unset, it is 200."),
     Number(
         "SUBSAMPLES",
-        "--subsamples",
         "Subsamples",
         "Takes the points in this many parts, one at each step. It is quicker, and a little rougher.",
-        lowest=1,
-        whole=True,
     ),
 )
 
@@ -100,6 +86,6 @@ ROBUST = (
 def window(bandwidth_help: str, highest_degree: int, degree_help: str) -> tuple[Number, Number]:
     """Return the bandwidth and degree parameters of a local fit, with the given help texts."""
     return (
-        Number("BANDWIDTH", "--bandwidth", "Bandwidth (CRS units; metres for lon/lat)", bandwidth_help),
-        Number("DEGREE", "--degree", "Degree", degree_help, highest=highest_degree, whole=True),
+        Number("BANDWIDTH", "Bandwidth (CRS units; metres for lon/lat)", bandwidth_help),
+        Number("DEGREE", "Degree", degree_help, highest=highest_degree),
     )

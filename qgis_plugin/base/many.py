@@ -33,38 +33,34 @@ class _Pattern(Text):
 
 TIME = Field(
     "TIME",
-    "--time",
     "Date field",
     "For a layer with a feature for each station and date. Choose the measured quantity as the value field.",
 )
 VALUES = Fields(
     "VALUES",
-    "--values",
     "Or several fields to map",
     "Each gets a map. Fields that are named as dates, such as 2008-01-31, form a series.",
 )
 PATTERN = _Pattern(
-    "VALUES_PATTERN", "--values", "Or a pattern for those fields", "With * for any text, such as: 2008-*"
+    "VALUES_PATTERN", "Or a pattern for those fields", "With * for any text, such as: 2008-*", sets="values"
 )
 STATION = Field(
     "STATION",
-    "--station",
     "Station field",
     "The field that names each station, if a station's coordinates vary between features.",
 )
 DATE_ORDER = Choice(
     "DATE_ORDER",
-    "--date-order",
     "Order within a date",
     "For dates as text, such as 01/02/2008, that could be read in several ways.",
-    {"": "Tell from the dates", "dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},
+    labels={"": "Tell from the dates", "dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},
 )
 TARGET_TIME = Field(
     "TARGET_TIME",
-    "--at-time",
     "Date field of the places",
     "Unset, one named like the date field, or date or time. Without one, each place gets every date.",
-    "TARGETS",
+    sets="at_time",
+    parent="TARGETS",
 )
 OPTIONS = (TIME, VALUES, PATTERN, STATION, DATE_ORDER)
 

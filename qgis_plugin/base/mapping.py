@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
+from ..declared import argument
 from ..layers import kind_styles, styles
 from ..layers.loading import Presentation
 from ..layers.raster_output import moved_on_success
@@ -138,16 +139,22 @@ class MapAlgorithm(FittingAlgorithm):
         with_residuals = is_wanted(run, RESIDUALS)
         file, points = self.source(run, keep=with_residuals)
         extras = [extra for extra in self.extras if is_wanted(run, extra.key)]
-        command = ["map", file, "--out=out", "--no-preview", *(f"--{extra.key.lower()}" for extra in extras)]
+        command = [
+            "map",
+            file,
+            argument("out", "out"),
+            argument("preview"),
+            *(argument(extra.key.lower()) for extra in extras),
+        ]
         files = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
-        command += [f"--{Path(name).stem}" for name in files.values()]
+        command += [argument(Path(name).stem) for name in files.values()]
         if is_wanted(run, _NETCDF):
             files[_NETCDF] = "maps.nc"
-            command.append("--netcdf")
+            command.append(argument("netcdf"))
         if is_wanted(run, reports.KEY):
             files[reports.KEY] = reports.FILE
-        command.append(reports.repeat_as(run) if reports.KEY in files else "--no-report")
-        summary = self.run_command(run, command if with_residuals else [*command, "--no-residuals"])
+        command.append(reports.repeat_as(run) if reports.KEY in files else argument("report"))
+        summary = self.run_command(run, command if with_residuals else [*command, argument("residuals")])
 
         # `made` holds the scratch file of each output that the command wrote, and `looks` its style.
         made = {

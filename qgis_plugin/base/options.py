@@ -19,24 +19,34 @@ from qgis.core import (
     QgsReferencedRectangle,
 )
 
+from ..declared import Declared, argument, declared
 from ..layers.crs import with_definition
 from .run import Run
 
 POINTS = "INPUT"  # The id of the parameter that holds the input points.
+_ANY_NUMBER = -1e30  # The minimum of a number that has no lower limit.
 
 
 @dataclass(frozen=True)
 class Option:
-    """A parameter of an algorithm, and the command-line flag that it sets.
+    """A parameter of an algorithm, and the option of geosmooth that it sets.
 
-    `key` is the parameter's id, which scripts and models store. With an empty `flag` the parameter adds no
-    arguments, and only holds a value for other code to read.
+    `key` is the parameter's id, which scripts and models store. `sets` names the option, if it is not the key
+    in lower case. If it is empty, the parameter adds no arguments, and only holds a value for other code.
     """
 
     key: str
-    flag: str
     label: str
     help: str
+    sets: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.key.lower() if self.sets is None else self.sets
+
+    @property
+    def flag(self) -> str:
+        return self.name and declared(self.name).flag
 
     def definition(self) -> QgsProcessingParameterDefinition:
         """Return the QGIS parameter for the dialog."""
@@ -48,8 +58,7 @@ class Option:
 
     def arguments(self, run: Run) -> list[str]:
         """Return the command-line arguments for this parameter."""
-        # Joined by "=", so that a value which begins with a dash is not taken for a flag.
-        return [f"{self.flag}={value}" for value in self.values(run)] if self.flag else []
+        return [argument(self.name, value) for value in self.values(run)] if self.name else []
 
 
 def with_help(
@@ -64,26 +73,31 @@ def with_help(
 
 @dataclass(frozen=True)
 class Number(Option):
-    """A number. Without a default it may be left unset, for geosmooth to choose.
+    """A number, with its option's limits and default. Without a default, geosmooth chooses if it is unset.
 
-    `whole` makes it an integer parameter. `decimals` is the number of decimal places that the dialog shows;
-    with 0, the value is rounded to a whole number.
+    A parameter that sets no option takes them from the option `like`. `highest` and `default` override them.
+    `decimals` is the number of decimal places that the dialog shows. Give 0 for a count that may be too large
+    for one of QGIS's integers.
     """
 
-    lowest: float = 0
+    like: str = ""
     highest: float | None = None
     default: float | None = None
-    whole: bool = False
     decimals: int | None = None
 
+    @property
+    def _facts(self) -> Declared:
+        return declared(self.like or self.name)
+
     def definition(self) -> QgsProcessingParameterDefinition:
-        kinds = QgsProcessingParameterNumber.Type
-        kind = kinds.Integer if self.whole else kinds.Double
-        number = QgsProcessingParameterNumber(
-            self.key, self.label, kind, self.default, self.default is None, self.lowest
-        )
-        if self.highest is not None:
-            number.setMaximum(self.highest)
+        facts, kinds = self._facts, QgsProcessingParameterNumber.Type
+        kind = kinds.Integer if facts.is_whole and self.decimals is None else kinds.Double
+        default = facts.default if self.default is None else self.default
+        number = QgsProcessingParameterNumber(self.key, self.label, kind, default, default is None)
+        # The dialog shows "Not set" just below the minimum, so it needs one.
+        number.setMinimum(_ANY_NUMBER if facts.lowest is None else facts.lowest)
+        if highest := self.highest or facts.highest:
+            number.setMaximum(highest)
         if self.decimals is not None:
             number.setMetadata({"widget_wrapper": {"decimals": self.decimals}})
         return number
@@ -92,7 +106,7 @@ class Number(Option):
         if not run.get("String", self.key):
             return []
         number = run.get("Double", self.key)
-        return [str(round(number) if self.whole or self.decimals == 0 else number)]
+        return [str(round(number) if self._facts.is_whole else number)]
 
 
 @dataclass(frozen=True)
@@ -100,18 +114,31 @@ class Length(Number):
     """A distance in the unit of the points' CRS, which the dialog shows and converts."""
 
     def definition(self) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterDistance(self.key, self.label, None, POINTS, True, self.lowest)
+        return QgsProcessingParameterDistance(self.key, self.label, None, POINTS, True, self._facts.lowest)
 
 
 @dataclass(frozen=True)
 class Choice(Option):
     """One choice from a list.
 
-    `choices` maps the command line's word to the dialog's label; an empty word gives no flag. The first
-    choice is the default. Scripts and models store the position, so new choices go at the end.
+    `labels` maps the command line's word to the dialog's label. An empty word gives no flag, and stands for
+    the option's first choice. The first label is the default. Scripts and models store the position, so new
+    labels go at the end. The option's other choices follow them, except those in `without`.
     """
 
-    choices: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    without: tuple[str, ...] = ()
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """The label of each word, in the order of the dialog."""
+        words = declared(self.name).choices if self.name else []
+        covered = {*self.labels, *self.without, *(words[:1] if "" in self.labels else [])}
+        return {**self.labels, **{word: word.capitalize() for word in words if word not in covered}}
+
+    def label_of(self, word: str) -> str:
+        is_default = word not in self.labels and word in declared(self.name).choices[:1]
+        return self.choices.get("" if is_default else word, word)
 
     def definition(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterEnum(self.key, self.label, list(self.choices.values()), False, 0)
@@ -188,7 +215,11 @@ class Extent(Option):
         value = run.parameters.get(self.key)
         bare = isinstance(value, QgsRectangle) and not isinstance(value, QgsReferencedRectangle)
         bare = bare or (isinstance(value, str) and bool(re.fullmatch(r"[-+.,\deE\s]+", value)))
-        crs = [f"--extent-crs={box_crs.toWkt()}"] if points is None and box_crs.isValid() and not bare else []
+        crs = (
+            [argument("extent_crs", box_crs.toWkt())]
+            if points is None and box_crs.isValid() and not bare
+            else []
+        )
         sides = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
         return [] if box.isNull() else [self.flag, *map(repr, sides), *crs]
 

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import html
-import re
-from collections.abc import Callable
-from pathlib import Path
-
 from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFileDestination,
     QgsReferencedRectangle,
 )
 
+from ..declared import argument
 from .options import with_help
 from .run import Run
 
 KEY, FILE = "REPORT", "report.html"
-_WARNING = re.compile(r"(?<=<li>)[^<]*")  # The warnings are the report's only list.
 
 
 def definition() -> QgsProcessingParameterDefinition:
@@ -37,7 +32,7 @@ def repeat_as(run: Run) -> str:
         if run.parameters.get(parameter.name()) is not None
     ]
     items = ", ".join(f"{parameter.name()!r}: {_as_python_text(run, parameter)}" for parameter in parameters)
-    return f"--repeat-as=processing.run({run.algorithm.id()!r}, {{{items}}})"
+    return argument("repeat_as", f"processing.run({run.algorithm.id()!r}, {{{items}}})")
 
 
 def _as_python_text(run: Run, parameter: QgsProcessingParameterDefinition) -> str:
@@ -64,17 +59,6 @@ def _resolved(run: Run, key: str, kind: str) -> object:
     """Return the value of an extent or CRS parameter as a rectangle or CRS, even if a layer was given."""
     value = run.get(kind, key)
     return QgsReferencedRectangle(value, run.get("ExtentCrs", key)) if kind == "Extent" else value
-
-
-def reword(run: Run, report: Path, in_dialog_words: Callable[[str], str]) -> None:
-    """Word the report's warnings as the log does, and name layers in place of their scratch files."""
-    page = _WARNING.sub(
-        lambda warning: html.escape(in_dialog_words(html.unescape(warning.group()))),
-        report.read_text(encoding="utf-8"),
-    )
-    for copy, layer in run.layer_names.items():
-        page = page.replace(copy, html.escape(f"the layer “{layer}”"))
-    report.write_text(page, encoding="utf-8")
 
 
 def name_in_results_viewer(path: str, title: str) -> None:

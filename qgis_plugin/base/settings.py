@@ -14,10 +14,11 @@ _FITTED = "Unset, it is fitted to the data."
 
 _ACROSS = Number(
     "BANDWIDTH_ACROSS",
-    "",
     "Second bandwidth",
     "For a stretched kernel: the bandwidth at right angles to the first. Without a direction, the first "
     "runs east and this one north.",
+    sets="",
+    like="bandwidth",
 )
 
 
@@ -35,22 +36,18 @@ class _Bandwidth(Number):
 KERNEL = (
     _Bandwidth(
         "BANDWIDTH",
-        "--bandwidth",
         "Bandwidth (CRS units; metres for lon/lat)",
         f"How far a point's influence reaches: larger is smoother. {_CHOSEN}",
     ),
-    Number(
-        "STEPS", "--steps", "Boosting steps", f"More steps give more detail. {_CHOSEN}", 1, 1000, whole=True
-    ),
+    Number("STEPS", "Boosting steps", f"More steps give more detail. {_CHOSEN}"),
     _ACROSS,
 )
 DIRECTION = (
     Choice(
         "ANISOTROPY",
-        "--anisotropy",
         "Shape to search for",
         "For values that follow a valley or a wind. By default a kernel is circular, and kriging chooses.",
-        {
+        labels={
             "": "The method's default",
             "none": "Circular",
             "axes": "Stretched east or north",
@@ -58,38 +55,31 @@ DIRECTION = (
         },
     ),
     Number(
-        "ANGLE",
-        "--angle",
-        "Direction",
-        "Of the first bandwidth or the longest range, in degrees clockwise from north.",
-        -360,
-        360,
+        "ANGLE", "Direction", "Of the first bandwidth or the longest range, in degrees clockwise from north."
     ),
 )
 DEGREE = Number(
     "DEGREE",
-    "--degree",
     "Degree of the trend",
     f"0 is level, 1 a tilted plane, 2 a dome or bowl, and so on up to 5. {_CHOSEN}",
-    highest=5,
-    whole=True,
 )
 NEIGHBOURS = Number(
     "NEIGHBOURS",
-    "--neighbours",
     "Nearest points to use",
     "Unset, IDW takes 12, and kriging all of up to 2,500 and a neighbourhood of more.",
-    lowest=1,
-    whole=True,
 )
 
 _MODELS = {"matern": "Matern", "exponential": "Exponential", "spherical": "Spherical", "gaussian": "Gaussian"}
 _MODEL_2 = Choice(
-    "COVARIANCE_2", "", "Second variogram model", "For variation on two scales.", {"": "None", **_MODELS}
+    "COVARIANCE_2",
+    "Second variogram model",
+    "For variation on two scales.",
+    sets="",
+    labels={"": "None", **_MODELS},
 )
 _SECOND_VALUES = {
-    "RANGE": Number("RANGE_2", "", "Second range", _FITTED),
-    "SILL": Number("SILL_2", "", "Second partial sill", _FITTED),
+    "RANGE": Number("RANGE_2", "Second range", _FITTED, sets="", like="range"),
+    "SILL": Number("SILL_2", "Second partial sill", _FITTED, sets="", like="sill"),
 }
 
 
@@ -119,49 +109,36 @@ class _NestedNumber(Number):
 KRIGING = (
     _VariogramModel(
         "COVARIANCE",
-        "--covariance",
         "Variogram model",
         "The default is a Matern whose smoothness is chosen.",
-        {"": "Choose from the data", **_MODELS},
+        labels={"": "Choose from the data", **_MODELS},
     ),
-    Number(
-        "SMOOTHNESS",
-        "--smoothness",
-        "Matern smoothness",
-        "0.5 is the exponential, and more is smoother.",
-        highest=50,
-    ),
+    Number("SMOOTHNESS", "Matern smoothness", "0.5 is the exponential, and more is smoother."),
     _NestedNumber(
         "RANGE",
-        "--range",
         "Range (CRS units; metres for lon/lat)",
         f"As in gstat: an exponential model levels off at three times this. {_FITTED}",
     ),
-    _NestedNumber(
-        "SILL", "--sill", "Partial sill", f"The variance of the surface, without the nugget. {_FITTED}"
-    ),
-    Number("NUGGET", "--nugget", "Nugget", f"The variance of the noise in one measurement. {_FITTED}"),
-    Number("RATIO", "--ratio", "Shortest range over the longest", _FITTED, highest=1),
+    _NestedNumber("SILL", "Partial sill", f"The variance of the surface, without the nugget. {_FITTED}"),
+    Number("NUGGET", "Nugget", f"The variance of the noise in one measurement. {_FITTED}"),
+    Number("RATIO", "Shortest range over the longest", _FITTED),
     _MODEL_2,
     *_SECOND_VALUES.values(),
     Choice(
         "FITTING",
-        "--fitting",
         "Variogram fitting",
         "Likelihood is the more accurate.",
-        {"": "Likelihood (REML)", "least-squares": "Least squares"},
+        labels={"": "Likelihood (REML)", "least-squares": "Least squares"},
     ),
 )
 LINE_ERRORS = (
     Number(
         "LINE_SILL",
-        "--line-sill",
         "Variance of a survey line's error",
         f"The error that the points of one pass or track share. 0 takes the points as scattered. {_FITTED}",
     ),
     Number(
         "LINE_RANGE",
-        "--line-range",
         "Range of a survey line's error (CRS units; metres for lon/lat)",
         f"The distance along a line over which its error changes. {_FITTED}",
     ),

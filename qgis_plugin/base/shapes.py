@@ -31,16 +31,14 @@ class PointsOrPolygons(Points):
 OBSTACLES = (
     Polygons(
         "WITHIN",
-        "--within",
         "Stay within",
         "A lake, estuary or valley floor. Distances run inside it, and the map ends at its edge.",
     ),
-    _LinesOrPolygons("BARRIERS", "--barriers", "Barriers", "Faults, dams or land, which distances go round."),
+    _LinesOrPolygons("BARRIERS", "Barriers", "Faults, dams or land, which distances go round."),
 )
 BLOCK = Number(
     "BLOCK",
-    "--block",
     "Block size",
     "Maps the mean over a square of this side around each cell. For longitude and latitude it is in metres.",
 )
-THRESHOLD = Number("THRESHOLD", "--threshold", "Threshold", "Maps the probability of exceeding it.", -1e30)
+THRESHOLD = Number("THRESHOLD", "Threshold", "Maps the probability of exceeding it.")

@@ -7,23 +7,21 @@ from .layer_options import Field, Measurements, NamedRasters, Polygons, Raster
 from .options import POINTS, Choice, Extent, Length, Number, Switch, Text, Words
 
 MEASUREMENTS = Measurements(
-    POINTS, "", "Points", "The measurements. Those without a value are left out and counted."
+    POINTS, "Points", "The measurements. Those without a value are left out and counted.", sets=""
 )
-USE_Z = Switch("USE_Z", "", "Map the Z coordinate instead of a field", "For 3D points, such as spot heights.")
+USE_Z = Switch(
+    "USE_Z", "Map the Z coordinate instead of a field", "For 3D points, such as spot heights.", sets=""
+)
 DEM = Raster(
     "DEM",
-    "--dem",
     "DEM",
     "Existing elevation, for values that depend on it, such as temperature. It may be in any CRS. "
     "There is no result where it has no data.",
 )
 LEVEL = Number(
     "LEVEL",
-    "--level",
     "Interval level",
     "The share of new measurements that should fall between the bounds: 0.95 is 95%.",
-    highest=1,
-    default=0.95,
     decimals=3,
 )
 
@@ -43,65 +41,55 @@ METHODS = {
 GRID = (
     Length(
         "CELL_SIZE",
-        "--cell-size",
         "Cell size",
         "In the unit of the points' CRS, so in degrees for longitude and latitude. "
         "Unset, the map takes the cells of an input raster or of a DEM in the points' CRS, or else a round "
         "size that gives 500 cells or more along its longer side.",
     ),
-    Extent("EXTENT", "--extent", "Extent", "The area to map. Unset, it spans the mask, or else the points."),
-    Polygons(
-        "MASK", "--mask", "Mask", "Cells outside these polygons stay empty. Points outside still count."
-    ),
+    Extent("EXTENT", "Extent", "The area to map. Unset, it spans the mask, or else the points."),
+    Polygons("MASK", "Mask", "Cells outside these polygons stay empty. Points outside still count."),
 )
 GRID_ADVANCED = (
-    Switch("HULL", "--hull", "Keep to the points' convex hull", "Cells outside it stay empty."),
+    Switch("HULL", "Keep to the points' convex hull", "Cells outside it stay empty."),
     Number(
         "MAX_DISTANCE",
-        "--max-distance",
         "Greatest distance to a point (CRS units; metres for lon/lat)",
         "Cells farther from any point stay empty. It suits points along a road or a river.",
     ),
     Raster(
         "LIKE",
-        "--like",
         "Raster to align with",
         "The map takes its cells, extent and CRS. Leave the cell size and the extent unset.",
     ),
     Number(
         "MAX_CELLS",
-        "--max-cells",
         "Most cells allowed",
         "Unset, a map of over 1,000 million cells, or a simulation of over 25 million, "
         "is refused as a likely mistake.",
-        lowest=1,
         decimals=0,
     ),
 )
 
 RUNNING = (
-    Number("SEED", "--seed", "Random seed", "The same seed gives the same result.", default=0, whole=True),
-    Number("THREADS", "--threads", "Most threads", "Unset, all cores are used.", lowest=1, whole=True),
+    Number("SEED", "Random seed", "The same seed gives the same result."),
+    Number("THREADS", "Most threads", "Unset, all cores are used."),
 )
 READING = (
     Words(
         "MISSING",
-        "--missing",
         "Values that mean no data",
         "Points with these values are left out. Such as: -9999; not measured",
     ),
     Words(
         "RECODE",
-        "--recode",
         "Codes and their amounts",
         "For traces and values below a limit of detection. Such as: T=0; ND=0.5; -1=0",
     ),
     Choice(
         "CENSORED",
-        "--censored",
         "Limits of detection",
         "What to do with values in a text field such as <0.5.",
-        {
+        labels={
             "": "Refuse them",
             "half": "Take half the limit",
             "limit": "Take the limit",
@@ -110,31 +98,15 @@ READING = (
     ),
     Choice(
         "DECIMAL",
-        "--decimal",
         "Decimal mark",
         "For values in a text field such as 1,234, which could be read in two ways.",
-        {"": "Tell from the values", "point": "Point", "comma": "Comma"},
+        labels={"": "Tell from the values", "point": "Point", "comma": "Comma"},
     ),
-    Number(
-        "MAX_ROWS",
-        "--max-rows",
-        "Most points allowed",
-        "Unset, 100 million, or 2,000 million of LiDAR.",
-        1,
-        decimals=0,
-    ),
+    Number("MAX_ROWS", "Most points allowed", "Unset, 100 million, or 2,000 million of LiDAR.", decimals=0),
 )
-MAX_DRAWS = Number(
-    "MAX_DRAWS",
-    "--max-draws",
-    "Most draws allowed",
-    "Unset, 10,000, or fewer for a large job.",
-    1,
-    whole=True,
-)
+MAX_DRAWS = Number("MAX_DRAWS", "Most draws allowed", "Unset, 10,000, or fewer for a large job.")
 LINE = Field(
     "LINE",
-    "--line",
     "Survey line field",
     "The field that names each point's pass, track or transect. Unset, lines are found by position.",
 )
@@ -142,43 +114,39 @@ MODEL_ADVANCED = (
     LINE,
     Choice(
         "TRANSFORM",
-        "--transform",
         "Transform",
         "For skewed values that cannot be negative, such as rainfall or concentrations. "
         "The results stay in the unit of the values. The automatic method chooses, and the others take none.",
-        {"": "The method's default", "none": "None", "sqrt": "Square root", "log": "Logarithm"},
+        labels={"": "The method's default", "none": "None", "sqrt": "Square root", "log": "Logarithm"},
     ),
-    Number("SHIFT", "--shift", "Shift before the transform", "So that a logarithm can take zeros.", -1e300),
+    Number("SHIFT", "Shift before the transform", "So that a logarithm can take zeros."),
     *READING,
     NamedRasters(
         "COVARIATES",
-        "--covariate",
         "Other explanatory rasters",
         "Covariates: rasters of amounts that help to explain the values, such as wetness or slope.",
+        sets="covariate",
     ),
     *covariates.SOURCES,
     Choice(
         "COVARIATE_DEGREE",
-        "--covariate-degree",
         "Effect of the DEM and other rasters",
         "A straight line or a parabola in each. Left to the data, the automatic method also finds other "
         "curves, and interactions.",
-        {"": "Choose from the data", "1": "Linear", "2": "Quadratic"},
+        labels={"": "Choose from the data", "1": "Linear", "2": "Quadratic"},
     ),
     Choice(
         "RESAMPLING",
-        "--resampling",
         "Raster sampling",
         "How the DEM and other rasters are read between cell centres.",
-        {"bilinear": "Bilinear", "nearest": "Nearest cell"},
+        labels={"bilinear": "Bilinear", "nearest": "Nearest cell"},
     ),
     Choice(
         "CV",
-        "--cv",
         "Cross-validation",
         "How points are left out for the scores and the residuals. Blocks or a buffer give a "
         "truer error for clustered points.",
-        {
+        labels={
             "": "The default",
             "kfold": "In random folds",
             "block": "In blocks",
@@ -187,17 +155,9 @@ MODEL_ADVANCED = (
             "line": "By survey line",
         },
     ),
-    Number(
-        "FOLDS",
-        "--folds",
-        "Folds",
-        "For random folds and blocks. Unset, 10, or 5 in a comparison.",
-        2,
-        whole=True,
-    ),
+    Number("FOLDS", "Folds", "For random folds and blocks. Unset, 10, or 5 in a comparison."),
     Number(
         "CV_DISTANCE",
-        "--cv-distance",
         "Block side or buffer radius (CRS units; metres for lon/lat)",
         "Unset, a block is a tenth of the points' diagonal.",
     ),
@@ -206,21 +166,17 @@ MODEL_ADVANCED = (
 
 SCHEDULER = Text(
     "SCHEDULER",
-    "--scheduler",
     "Dask scheduler",
     "The address of a cluster to map on, such as tcp://192.0.2.1:8786. Its workers need this same geosmooth.",
 )
 IN_MEMORY = Number(
     "IN_MEMORY",
-    "--in-memory",
     "Most points in memory",
     "A larger input is kept on disk, and mapped in parts. Unset, 2 million.",
-    2000,
     decimals=0,
 )
 ALL_RESIDUALS = Switch(
     "ALL_RESIDUALS",
-    "--all-residuals",
     "Residuals of every point",
     "Unticked, an input of over a million points gets residuals for a sample only.",
 )
@@ -228,12 +184,11 @@ ALL_RESIDUALS = Switch(
 INTERVALS = (
     Choice(
         "INTERVAL",
-        "--interval",
         "Kind of interval",
         "A prediction interval should hold a new measurement. A confidence interval should hold the true "
         "surface; it is narrower, and too narrow at sharp peaks. "
         "Calibrated scales kriging's to the errors nearby. The others are for comparison.",
-        {
+        labels={
             "prediction": "Prediction (a new measurement)",
             "confidence": "Confidence (the true surface)",
             "none": "None",
@@ -244,7 +199,7 @@ INTERVALS = (
             "calibrated": "Calibrated prediction",
         },
     ),
-    Number("DRAWS", "--draws", "Bootstrap draws", "For the bootstraps alone.", 2, default=1000, whole=True),
+    Number("DRAWS", "Bootstrap draws", "For the bootstraps alone."),
     MAX_DRAWS,
     SCHEDULER,
     IN_MEMORY,

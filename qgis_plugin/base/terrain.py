@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterFile,
 )
 
+from ..declared import argument
 from ..layers import styles
 from ..layers.crs import with_definition
 from ..layers.vector_input import Export
@@ -59,46 +60,43 @@ class _UsualPoints(Measurements):
         return UsualSource(self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint])
 
 
-_POINTS = _UsualPoints(POINTS, "", "Points", "The measurements, unless you give LiDAR or a raster below.")
+_POINTS = _UsualPoints(
+    POINTS, "Points", "The measurements, unless you give LiDAR or a raster below.", sets=""
+)
 _FILE = _Lidar(
     "LIDAR",
-    "",
     "Or a LiDAR file, in place of points",
     "LAS or LAZ. Its heights are mapped, without the withheld points.",
+    sets="",
 )
-_FOLDER = _Lidar("LIDAR_FOLDER", "", "Or a folder of LiDAR tiles", "All of them make one map.", True)
+_FOLDER = _Lidar(
+    "LIDAR_FOLDER", "Or a folder of LiDAR tiles", "All of them make one map.", sets="", is_folder=True
+)
 _RASTER = Raster(
     "RASTER",
-    "",
     "Or a raster, in place of points",
     "A DEM to smooth, fill or resample. Its first band is used.",
+    sets="",
 )
-_CLASSES = Text("CLASSES", "--classes", "LiDAR classes", "Such as 2,6 for ground and buildings. Unset, all.")
-_CRS = _Crs("LIDAR_CRS", "--crs", "CRS of the LiDAR", "For files that do not state theirs.")
+_CLASSES = Text("CLASSES", "LiDAR classes", "Such as 2,6 for ground and buildings. Unset, all.")
+_CRS = _Crs("LIDAR_CRS", "CRS of the LiDAR", "For files that do not state theirs.", sets="crs")
 _ADVANCED = (
     _FOLDER,
     _CLASSES,
     Choice(
         "RETURNS",
-        "--returns",
         "LiDAR returns",
         "First returns show the canopy and roofs, and last ones what lies beneath.",
-        {"": "All", "first": "First", "last": "Last", "single": "Single"},
+        labels={"": "All", "first": "First", "last": "Last", "single": "Single"},
     ),
     _CRS,
     Choice(
         "FILL",
-        "--fill",
         "Voids of the raster to fill",
         "Nodata that joins the raster's rim, such as the sea, is not enclosed.",
-        {"": "Enclosed ones", "all": "All", "none": "None"},
+        labels={"": "Enclosed ones", "all": "All", "none": "None"},
     ),
-    Switch(
-        "KEEP_MEASURED",
-        "--keep-measured",
-        "Only fill the voids",
-        "The raster's other cells keep their values.",
-    ),
+    Switch("KEEP_MEASURED", "Only fill the voids", "The raster's other cells keep their values."),
 )
 
 
@@ -129,7 +127,7 @@ class AnySourceAlgorithm(MapAlgorithm):
 
     def arguments(self, run: Run) -> list[str]:
         layer = run.get("RasterLayer", _RASTER.key)
-        return [*super().arguments(run), *([] if layer is None else [f"--value={layer.name()}"])]
+        return [*super().arguments(run), *([] if layer is None else [argument("value", layer.name())])]
 
     def active_options(self, run: Run) -> list[Option]:
         unused: list[Option] = [] if run.is_given(POINTS) else [FIELD]

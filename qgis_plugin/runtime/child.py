@@ -59,20 +59,22 @@ def run_child(
     command: Sequence[str | Path],
     folder: Path,
     feedback: QgsFeedback,
-    listener: Callable[[str], bool] = lambda line: False,
+    listener: Callable[[str], bool | str] = lambda line: False,
     *,
     variables: Mapping[str, str] | None = None,
     tick: Callable[[], None] = lambda: None,
+    is_answered: bool = False,
 ) -> ChildResult:
     """Run `command` in `folder`, and wait until it ends or the user cancels.
 
     `listener` is called on this thread with each line of output, and returns whether it handled the line.
+    With `is_answered` it may instead return a line for the child's standard input.
     `variables` are environment variables to add, unless they are inherited already. `tick` is called many
     times a second while the child runs.
     """
     check_cancelled(feedback)
     try:
-        child = _start(command, folder, variables or {})
+        child = _start(command, folder, variables or {}, is_answered)
     except OSError as error:
         return ChildResult(_NOT_STARTED, [f"Cannot start {command[0]}: {error.strerror or error}."])
     # A thread reads, so that Cancel is noticed while the child is silent.
@@ -87,7 +89,11 @@ def run_child(
                 line = pending.get(timeout=_POLL_SECONDS)
                 if line is None:
                     break
-                if not listener(line):
+                answer = listener(line)
+                if isinstance(answer, str):
+                    with suppress(OSError):  # The child has ended, and its status will say why.
+                        print(answer, file=child.stdin, flush=True)
+                elif not answer:
                     lines.append(line)
         while True:
             with suppress(subprocess.TimeoutExpired):
@@ -98,7 +104,7 @@ def run_child(
 
 
 def _start(
-    command: Sequence[str | Path], folder: Path, variables: Mapping[str, str]
+    command: Sequence[str | Path], folder: Path, variables: Mapping[str, str], is_answered: bool
 ) -> subprocess.Popen[str]:
     inherited = {
         name: value
@@ -110,7 +116,7 @@ def _start(
         [str(word) for word in command],
         cwd=folder,
         env={**variables, **inherited, "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"},
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE if is_answered else subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",
@@ -142,3 +148,6 @@ def _kill(child: subprocess.Popen[str]) -> None:
             else:
                 os.killpg(child.pid, signal.SIGKILL)
         child.wait()
+    if child.stdin is not None:
+        with suppress(OSError):
+            child.stdin.close()

@@ -14,6 +14,7 @@ from qgis.core import QgsApplication, QgsSettings
 from .. import about
 
 _NAMED_PYTHON = "geosmooth/python"  # A key in QGIS's settings.
+_NAMED_VERSION = "geosmooth/python_version"  # The key for the version of geosmooth that Set up found there.
 SET_UP = "“Set up geosmooth”, in the Processing Toolbox or under Plugins > geosmooth"
 
 
@@ -31,9 +32,10 @@ def named_python() -> str:
 
 
 def name_python(path: str) -> None:
-    """Remember a Python that has geosmooth. An empty path goes back to the plugin's own."""
+    """Remember a Python that has this geosmooth. An empty path goes back to the plugin's own."""
     settings = QgsSettings()
     settings.setValue(_NAMED_PYTHON, path)
+    settings.setValue(_NAMED_VERSION, about.version())
     settings.sync()
 
 
@@ -148,8 +150,10 @@ def _library_fingerprint() -> str:
 def why_not_ready(measure_files: bool = False) -> str:
     """Return a sentence on why geosmooth needs its set-up, or an empty string if it is ready."""
     if named := named_python():
-        is_there = Path(named).is_file()
-        return "" if is_there else f"The Python that was named for geosmooth, {named}, no longer exists."
+        if not Path(named).is_file():
+            return f"The Python that was named for geosmooth, {named}, no longer exists."
+        is_current = QgsSettings().value(_NAMED_VERSION, "") == about.version()
+        return "" if is_current else f"{named} was named for another version of the plugin."
     environment = Environment.of_profile()
     if not environment.is_stamped:
         return "geosmooth is not set up yet."

@@ -7,13 +7,15 @@ import random
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 
 from qgis.core import QgsProcessingFeedback
 
+from ..declared import argument
 from . import interpreters, standalone
 from .child import run_child
-from .command import Failed, Refused, run_geosmooth
+from .command import Failed, Refused, run_geosmooth, with_flags
 from .environment import Environment
 from .packages import PackageInstaller
 from .progress import TimedStep
@@ -21,7 +23,8 @@ from .progress import TimedStep
 _MOST_BUILDS = 3  # The most Pythons from which an environment is attempted.
 # With so many points, and a map that reaches beyond them, the trial compiles the default's loops for data of
 # any size. The user's first run then need not.
-_TRIAL_POINTS, _TRIAL_GRID = 2600, "--extent 10 50 11.3 51 --cell-size 0.04"
+_TRIAL_POINTS, _TRIAL_EXTENT, _TRIAL_CELL = 2600, ("10", "50", "11.3", "51"), 0.04
+_PRINT_VERSION = "import geosmooth; print(geosmooth.__version__)"
 
 
 class Unusable(Exception):
@@ -39,8 +42,8 @@ class Installer:
     folder: Path
     feedback: QgsProcessingFeedback
 
-    def trial(self, python: Path, method: str = "auto") -> str:
-        """Map a made-up survey, and return the version of geosmooth that did it."""
+    def trial(self, python: Path, method: str = "auto") -> None:
+        """Map a made-up survey, or raise `Unusable`."""
         is_default = method == "auto"
         text = f"Trying geosmooth in {python}" if is_default else f"Preparing the {method} method"
         step = TimedStep(self.feedback, text, 90 if is_default else 99, 10)
@@ -48,12 +51,31 @@ class Installer:
         places = [(generator.random(), generator.random()) for _ in range(_TRIAL_POINTS)]
         rows = (f"{10 + x},{50 + y},{math.sin(9 * x) + generator.gauss(0, 0.2)}\n" for x, y in places)
         (self.folder / "trial.csv").write_text("lon,lat,v\n" + "".join(rows), encoding="utf-8")
-        arguments = f"map trial.csv --value v --method {method} {_TRIAL_GRID} --out trial --overwrite"
+        options = {
+            "value": "v",
+            "method": method,
+            "cell_size": _TRIAL_CELL,
+            "out": "trial",
+            "overwrite": None,
+        }
+        arguments = [
+            "map",
+            "trial.csv",
+            *starmap(argument, options.items()),
+            argument("extent"),
+            *_TRIAL_EXTENT,
+        ]
         try:
-            report = run_geosmooth(python, arguments.split(), self.folder, self.feedback, step)
+            run_geosmooth(python, arguments, self.folder, self.feedback, with_flags, step)
         except (Failed, Refused) as error:
             raise Unusable(str(error)) from error
-        return str(report.summary["geosmooth_version"])
+
+    def version_in(self, python: Path) -> str:
+        """Return the version of the geosmooth that a Python has, or raise `Unusable`."""
+        result = run_child([python, "-c", _PRINT_VERSION], self.folder, self.feedback)
+        if result.status:
+            raise Unusable(result.tail(1))
+        return result.tail(1)
 
     def keep_or_update(self, environment: Environment) -> bool:
         """Make an existing environment work without rebuilding it, and return whether that succeeded.

@@ -20,7 +20,11 @@ if sys.version_info < (3, 10):
     sys.exit("It is Python %d.%d, and geosmooth needs 3.10 or later." % sys.version_info[:2])
 if sys.maxsize < 2**32:
     sys.exit("It is a 32-bit Python, and geosmooth needs a 64-bit one.")
-import ensurepip, ssl, venv
+try:
+    import ensurepip
+except ImportError:
+    sys.exit("It cannot make environments. On Debian or Ubuntu, install the package python3-venv.")
+import ssl, venv
 print("usable")
 """
 
@@ -66,6 +70,4 @@ def why_unusable(python: Path, folder: Path, feedback: QgsFeedback) -> str:
     result = run_child([python, "-c", _PROBE], folder, feedback)
     if result.status == 0 and "usable" in result.lines:
         return ""
-    if "No module named 'ensurepip'" in result.tail(1):
-        return "It cannot make environments. On Debian or Ubuntu, install the package python3-venv."
     return result.tail(1)

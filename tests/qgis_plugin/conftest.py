@@ -6,7 +6,8 @@ import sys
 import pytest
 from qgis.core import QgsProject
 
-from tests.qgis_plugin.support import ARCHIVE, OTHER_PYTHON, run
+from tests.qgis_plugin.support import OTHER_PYTHON, run
+from tools.build_plugin import ARCHIVE
 from tools.qgis_profile import Profile
 
 _alive = []

@@ -8,18 +8,19 @@ from pathlib import Path
 
 from qgis.core import QgsApplication
 
+from geosmooth import __version__
 from tests.qgis_plugin.interface import described
 from tests.qgis_plugin.model import model_of_every_algorithm
-from tools.build_plugin import ROOT, version
+from tools.build_plugin import ARCHIVE
 from tools.qgis_profile import Profile
 
 RELEASED = Path(__file__).parent / "released"
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        application = Profile.with_plugin(Path(folder), ROOT / "dist" / f"geosmooth-{version()}.zip").start()
+        application = Profile.with_plugin(Path(folder), ARCHIVE).start()
         ids = described(QgsApplication.processingRegistry().providerById("geosmooth"))
         (RELEASED / "ids.json").write_text(json.dumps(ids, indent=1) + "\n")
-        is_saved = model_of_every_algorithm().toFile(str(RELEASED / f"{version()}.model3"))
+        is_saved = model_of_every_algorithm().toFile(str(RELEASED / f"{__version__}.model3"))
     sys.stdout.flush()
     os._exit(0 if is_saved else 1)  # PyQGIS may crash while Python shuts down.

@@ -10,9 +10,8 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsFeature, QgsGeometry, QgsProcessingFeedback, QgsVectorLayer
 
-from tools.build_plugin import ROOT, version
+from tools.build_plugin import ROOT
 
-ARCHIVE = ROOT / "dist" / f"geosmooth-{version()}.zip"
 DATA = ROOT / "sample_data"
 COLORADO, DEM = DATA / "colorado_temperature.csv", DATA / "colorado_dem.tif"
 TEMPORARY = "TEMPORARY_OUTPUT"

@@ -1,4 +1,6 @@
-"""The plugin cannot import geosmooth, so this holds its parameters to the options that geosmooth declares."""
+"""The parameters are the options that geosmooth declares, with their choices, defaults and limits."""
+
+from importlib import import_module
 
 from qgis.core import QgsApplication
 
@@ -10,7 +12,7 @@ READ_BY_QGIS = """--x --y --layer --where --encoding --separator --header-line -
     --candidates-layer --mask-layer --polygons-layer --test-crs --test-layer --extent-crs"""
 SET_BY_THE_ALGORITHMS = """--at --polygons --add --remove --out --maps --overwrite --slope --aspect --edges
     --variogram --diagnostics --netcdf --no-preview --no-report --no-residuals --events
-    --json --quiet --repeat-as"""
+    --ask-wording --json --quiet --repeat-as"""
 
 
 def options_of_the_plugin():
@@ -32,3 +34,22 @@ def test_each_declared_option_is_a_parameter_unless_qgis_has_its_own_way():
     lacking = {each.flag for each in DECLARED} - {each.flag for each in options_of_the_plugin()}
 
     assert lacking == {*READ_BY_QGIS.split(), *SET_BY_THE_ALGORITHMS.split()}
+
+
+def test_a_dialog_has_the_default_and_the_limits_of_its_own_command():
+    registry = QgsApplication.processingRegistry()
+    draws = (
+        registry.algorithmById(f"geosmooth:{name}").parameterDefinition("DRAWS")
+        for name in ("kriging", "conditionalsimulation")
+    )
+    resamples, maps = draws
+
+    assert (resamples.defaultValue(), resamples.minimum()) == (1000, 2)
+    assert (maps.defaultValue(), maps.minimum(), maps.maximum()) == (100, 1, 65_535)
+
+
+def test_a_declared_choice_without_a_label_comes_last():
+    choice = import_module("geosmooth_qgis.base.options").Choice
+    parameter = choice("TRANSFORM", "Transform", "", labels={"log": "Logarithm", "none": "Leave as it is"})
+
+    assert parameter.definition().options() == ["Logarithm", "Leave as it is", "Sqrt"]

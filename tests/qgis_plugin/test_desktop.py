@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.qgis_plugin.support import ARCHIVE
+from tools.build_plugin import ARCHIVE
 from tools.qgis_profile import Profile
 
 LAYERS = [

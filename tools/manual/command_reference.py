@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import re
+
 from geosmooth.cli.command import Command, help_text, usage
 from geosmooth.cli.commands import COMMANDS
-from geosmooth.options.commands import COMMAND_OPTIONS, FLAGS
+from geosmooth.options.commands import COMMAND_OPTIONS
 from geosmooth.options.declaration import Option, options_of
-from geosmooth.wording.mentions import worded_as_flags
 from tools.manual.generated import as_code, escaped, table
 
 
 def command_reference() -> str:
     groups = dict.fromkeys(group for own in COMMAND_OPTIONS.values() for group in own)
-    with worded_as_flags({name: f"`{flag}`" for name, flag in FLAGS.items()}):
-        return "\n".join(["## Commands\n", *map(_command, COMMANDS), "## Options\n", *map(_group, groups)])
+    return "\n".join(["## Commands\n", *map(_command, COMMANDS), "## Options\n", *map(_group, groups)])
 
 
 def _command(command: Command) -> str:
@@ -28,7 +28,7 @@ def _group(group: type) -> str:
 
 
 def _row(option: Option, group: type, commands: list[str]) -> tuple[str, str]:
-    text = escaped(help_text(option))
+    text = escaped(re.sub(r"--[a-z-]+", r"`\g<0>`", help_text(option)))
     if (own := [name for name in commands if option in COMMAND_OPTIONS[name][group]]) != commands:
         text += f" Only for {as_code(own)}."
     if option.declared.page:

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+import shutil
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
-from qgis_plugin.provider import Provider
+from tools.build_plugin import FOLDER, build
 from tools.manual.generated import as_code, escaped, table, write_page
 
 
@@ -71,9 +76,12 @@ def _output_rows(algorithm: Any) -> Iterator[tuple[str, str, str]]:
 def main() -> None:
     application = QgsApplication([], False)
     application.initQgis()
-    provider = Provider()
-    provider.refreshAlgorithms()
-    write_page("qgis.md", qgis_reference(provider.algorithms()))
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.unpack_archive(build(Path(folder), {}), folder)
+        sys.path.append(folder)
+        provider = import_module(f"{FOLDER}.provider").Provider()
+        provider.refreshAlgorithms()
+        write_page("qgis.md", qgis_reference(provider.algorithms()))
 
 
 if __name__ == "__main__":

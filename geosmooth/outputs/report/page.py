@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+from geosmooth.wording.mentions import worded
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -91,6 +93,7 @@ class Report:
         from jinja2 import Environment, StrictUndefined
 
         environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+        environment.filters["worded"] = worded
         template_text = (files("geosmooth.outputs.report") / "template.html").read_text("utf-8")
         template = environment.from_string(template_text)
         path.write_text(template.render(vars(self)), encoding="utf-8", errors="replace")

@@ -17,7 +17,6 @@ from geosmooth.outputs.figures.preview import Preview
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Opening, Picture, Report, ReportTable
 from geosmooth.system.helper_process import soon
-from geosmooth.wording.mentions import worded
 from geosmooth.wording.phrases import counted
 from geosmooth.workflows.assess.assessment import OUTLYING_Z, interval_coverage
 from geosmooth.workflows.assess.covariates import effect_pictures, ranking_table
@@ -89,8 +88,7 @@ def report_with(
 def detail_lines(summary: Record, notes: Sequence[str], without: Collection[str]) -> list[tuple[str, str]]:
     """Return the printed summary's lines, `without` some labels, and the `notes` that it does not print."""
     lines = [(label, text) for label, text in summary.labelled_lines() if label not in without]
-    lines += [("Technical", note) for note in notes if isinstance(note, TechnicalNote)]
-    return [(label, worded(text)) for label, text in lines]
+    return lines + [("Technical", note) for note in notes if isinstance(note, TechnicalNote)]
 
 
 def residual_picture(

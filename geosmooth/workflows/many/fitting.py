@@ -15,7 +15,6 @@ from geosmooth.adapters.points.sources import Source
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.limits import Limits
 from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning, InputError, ParameterError
-from geosmooth.wording.mentions import worded
 from geosmooth.workflows.assess.assessment import coordinates_of, cv_scores
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.fit.barriers import with_barriers
@@ -71,7 +70,7 @@ def _without_impossible_maps(survey: ManySurvey, limits: Limits) -> ManySurvey:
     readings, problems = survey.readings, dict(survey.readings.problems)
     for position in np.unique(readings.maps[limits.clip(readings.values) != readings.values]).tolist():
         values = readings.values[survey.by_map[position]]
-        problems[position] = worded(limits.breach("It", values.min(), values.max()))
+        problems[position] = limits.breach("It", values.min(), values.max())
     return replace(survey, readings=replace(readings, problems=problems))
 
 
@@ -85,7 +84,7 @@ def fit_many(survey: ManySurvey, model: ModelOptions) -> FittedMany:
     if not survey.axis.is_time:
         models = fit_separately(survey, model, "Each field has a model of its own.")
     elif obstacle := obstacle_to_sharing(survey, model):
-        models = fit_separately(survey, model, worded(f"Each date was fitted on its own, since {obstacle}."))
+        models = fit_separately(survey, model, f"Each date was fitted on its own, since {obstacle}.")
     else:
         warnings += issue_warnings(hints_on_kind(model, survey.readings.name, survey.readings.values))
         models = fit_shared(survey, model)

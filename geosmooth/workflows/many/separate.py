@@ -10,7 +10,6 @@ import numpy as np
 from geosmooth.adapters.many.survey import ManySurvey
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.errors import GeosmoothError, GeosmoothWarning
-from geosmooth.wording.mentions import worded
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.run import fit_survey
 from geosmooth.workflows.many.fitted import AtReadings, Models
@@ -53,8 +52,8 @@ def fit_separately(survey: ManySurvey, model: ModelOptions, explanation: str) ->
                     cv=summary.cv,
                     method=summary.method,
                     parameters=summary.parameters,
-                    explanation=worded(summary.explanation),
-                    warnings=tuple(map(worded, summary.warnings)),
+                    explanation=summary.explanation,
+                    warnings=summary.warnings,
                 )
             report("Fitting the maps", done / len(positions))
     if not maps:
