@@ -9,18 +9,23 @@ QGIS_PYTHON ?= tools/qgis_python.sh $(QGIS_HOME)
 # The Python that Debian's QGIS and GDAL belong to.
 DEBIAN_PYTHON ?= /usr/bin/python3
 QGIS_TESTS := -m pytest -q -c tests/qgis_plugin/pytest.ini --confcutdir tests/qgis_plugin tests/qgis_plugin
+# The tests that tests/slow.txt lists are left out, except by test-all.
+SELECTED ?= not slow
 
 # The folder of public data sets that docs/development.md lists.
 DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
 
-.PHONY: demo test lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz docs reference figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-shapes benchmark-speed peers benchmark-qgis qgis oldest-qgis install-for-ci clean
+.PHONY: demo test test-all lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz docs reference figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-shapes benchmark-speed peers benchmark-qgis qgis oldest-qgis install-for-ci clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
 		--dem sample_data/colorado_dem.tif --out demo_output --overwrite
 
 test: $(VENV)/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup $(PYTEST_OPTIONS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m "$(SELECTED)" $(PYTEST_OPTIONS)
+
+test-all:
+	$(MAKE) --keep-going SELECTED= test test-qgis test-oldest-qgis test-browser test-gdal test-lowest
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -39,7 +44,7 @@ oldest-qgis:
 	tools/install_oldest_qgis.sh
 
 test-qgis: qgis plugin $(VENV)/installed-test
-	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) $(QGIS_TESTS) $(PYTEST_OPTIONS)
+	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(QGIS_PYTHON) $(QGIS_TESTS) -m "$(SELECTED)" $(PYTEST_OPTIONS)
 
 test-oldest-qgis: oldest-qgis plugin $(VENV)/installed-test
 	GEOSMOOTH_PYTHON=$(abspath $(BIN)/python) $(DEBIAN_PYTHON) $(QGIS_TESTS) --named-python -m smoke $(PYTEST_OPTIONS)
@@ -68,6 +73,7 @@ docs: $(VENV)/installed-docs
 	@echo "The manual is in site/index.html."
 
 reference: qgis $(VENV)/installed-test
+	$(BIN)/python -m tools.keyword_types
 	$(BIN)/python -m tools.manual.reference
 	QT_QPA_PLATFORM=offscreen $(QGIS_PYTHON) -m tools.manual.qgis_reference
 
@@ -121,14 +127,15 @@ benchmark-kinds: $(VENV)/installed
 benchmark-shapes: $(VENV)/installed
 	$(BIN)/python -m benchmarks.shapes $(DATA) $(PARTS)
 
-# One run of pip, which compiles no bytecode in advance, is much quicker than one for each extra.
+# One run of uv is much quicker than a run of pip for each extra.
 install-for-ci:
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[test,lint,browser,docs]"
+	$(PYTHON) -m venv --clear $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --system-certs --python $(VENV) --editable ".[test,lint,browser,docs]"
 	touch $(VENV)/installed $(addprefix $(VENV)/installed-,test lint browser docs)
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest demo_output dist gallery site build
+	rm -rf $(VENV) $(VENV)-lowest $(VENV)-ci demo_output dist gallery site build
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -11,6 +11,7 @@ from geosmooth.cli.flags import with_flags
 from geosmooth.cli.main import main
 from geosmooth.errors import GeosmoothError, GeosmoothWarning
 from geosmooth.wording.mentions import worded_by
+from tests.slow import mark_slow
 from tests.support import SWISS_TEST, SWISS_TRAIN, stations
 
 matplotlib.use("agg")
@@ -23,6 +24,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    mark_slow(items)
 
 
 @pytest.fixture(autouse=True)

@@ -33,8 +33,8 @@ def git_url(tmp_path):
 def test_the_wheel_is_typed_and_holds_no_data(tmp_path):
     names = zipfile.ZipFile(wheel(tmp_path)).namelist()
 
-    assert "geosmooth/py.typed" in names
-    assert all(name.endswith((".py", "py.typed", ".html")) or ".dist-info/" in name for name in names)
+    assert {"geosmooth/py.typed", "geosmooth/options/keyword_types.pyi"} <= set(names)
+    assert all(name.endswith((".py", ".pyi", "py.typed", ".html")) or ".dist-info/" in name for name in names)
 
 
 @pytest.mark.parametrize("source", [wheel, git_url])

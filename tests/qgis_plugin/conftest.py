@@ -7,6 +7,7 @@ import pytest
 from qgis.core import QgsProject
 
 from tests.qgis_plugin.support import OTHER_PYTHON, run
+from tests.slow import mark_slow
 from tools.build_plugin import ARCHIVE
 from tools.qgis_profile import Profile
 
@@ -19,6 +20,11 @@ def pytest_addoption(parser):
         action="store_true",
         help="Use the project's own Python, and skip the tests of Set up. It starts a minute sooner.",
     )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    mark_slow(items)
 
 
 @pytest.fixture(scope="session")
