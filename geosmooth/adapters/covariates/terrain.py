@@ -54,10 +54,8 @@ class _CoarseCopy:
         ):
             rows = slice(max(row, top), min(row + side, bottom))
             columns = slice(max(column, left), min(column + side, right))
-            block = self._block(row, column)
-            cells[_shifted(rows, top), _shifted(columns, left)] = block[
-                _shifted(rows, row), _shifted(columns, column)
-            ]
+            part = self._block(row, column)[_shifted(rows, row), _shifted(columns, column)]
+            cells[_shifted(rows, top), _shifted(columns, left)] = part
         return cells
 
     def _block(self, row: int, column: int) -> Floats:
@@ -176,13 +174,8 @@ class Terrain:
             smooth, across, down, *valley = scale.at(dem, u, v)
             east, north = to_ground @ [across, down]
             east *= self._narrowing(u, v)
-            columns += [
-                heights - smooth,
-                east,
-                north,
-                np.hypot(east, north),
-                *(heights - each for each in valley),
-            ]
+            columns += [heights - smooth, east, north, np.hypot(east, north)]
+            columns += [heights - floor for floor in valley]
         return np.where(np.isnan(heights)[:, None], 0, np.nan_to_num(np.column_stack(columns)))
 
     def _narrowing(self, u: Floats, v: Floats) -> Floats | float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -96,6 +97,12 @@ def _transformer(source: str, target: str) -> Transformer | None:
     return None if transformer.name == "noop" else transformer
 
 
+def on_arrays(function: Callable[..., Any], *arrays: Floats) -> list[Floats]:
+    """Call one of pyproj's functions on arrays of any length. It would take one element for a scalar."""
+    arguments = [array.tolist() for array in arrays] if arrays[0].size == 1 else arrays
+    return list(map(np.asarray, function(*arguments)))
+
+
 def reproject(x: Floats, y: Floats, source: CRS | None, target: CRS | None) -> tuple[Floats, Floats]:
     """Return the east and north coordinates in `target`, whatever its axis order.
 
@@ -104,10 +111,7 @@ def reproject(x: Floats, y: Floats, source: CRS | None, target: CRS | None) -> t
     transformer = _transformer(source.srs, target.srs) if source and target else None
     if transformer is None:
         return x, y
-    # pyproj takes an array of one element for a scalar, so a single point is passed as lists.
-    reprojected = np.array(
-        transformer.transform(x.tolist(), y.tolist()) if x.size == 1 else transformer.transform(x, y)
-    )
+    reprojected = np.array(on_arrays(transformer.transform, x, y))
     reprojected[:, ~np.isfinite(reprojected).all(axis=0)] = np.nan
     return reprojected[0], reprojected[1]
 

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pyproj import CRS, Transformer
 
-from geosmooth.adapters.geometry.crs import Floats, degrees_per_unit
+from geosmooth.adapters.geometry.crs import Floats, degrees_per_unit, on_arrays
 
 # Within this radius, in metres, a balanced stereographic projection keeps distances to 0.2%.
 _LARGEST_LOCAL_RADIUS = 800e3
@@ -72,11 +73,8 @@ class DistanceFrame:
         """Return the x and y of rows of frame coordinates. This undoes `place`."""
         if self.projection is None:
             return coordinates[:, 0], coordinates[:, 1]
-        # As in `place`, a dummy point is added and removed.
-        first, second, *third = np.vstack([coordinates[:1], coordinates]).T
-        heights = third[0] if third else np.zeros(len(first))
-        x, y, _ = self.projection.transform(first, second, heights, direction="INVERSE")
-        return x[1:] / self.degrees, y[1:] / self.degrees
+        x, y, *_ = on_arrays(partial(self.projection.transform, direction="INVERSE"), *coordinates.T)
+        return x / self.degrees, y / self.degrees
 
     def place(self, x: Floats, y: Floats) -> Floats:
         """Return a row of frame coordinates for each point. A point off the earth is not finite."""
@@ -85,5 +83,4 @@ class DistanceFrame:
         if self.projection is None:
             return np.column_stack([x, y])
         axes = [x * self.degrees, y * self.degrees, np.zeros(len(x))][: self.dimensions]
-        # pyproj takes an array of one element for a scalar, so a dummy point is added and removed.
-        return np.column_stack(self.projection.transform(*(np.r_[0.0, axis] for axis in axes)))[1:]
+        return np.column_stack(on_arrays(self.projection.transform, *axes))

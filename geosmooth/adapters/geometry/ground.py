@@ -10,6 +10,7 @@ from geosmooth.adapters.geometry.crs import (
     Floats,
     degrees_per_unit,
     metres_per_distance_unit,
+    on_arrays,
     reproject,
 )
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
@@ -34,9 +35,7 @@ def ground_jacobian(x: Floats, y: Floats, crs: CRS | None) -> Floats:
         for place in ((x, y), (x + step, y), (x, y + step))
     )
     for axis, end in enumerate(ends):
-        # pyproj takes an array of one element for a scalar, so a dummy point is added and removed.
-        padded = (np.r_[0.0, row] for row in (*start, *end))
-        azimuth, _, metres = (result[1:] for result in ellipsoid.inv(*padded))
+        azimuth, _, metres = on_arrays(ellipsoid.inv, *start, *end)
         distance = metres / metres_per_distance_unit(crs) / step
         jacobian[:, 0, axis] = distance * np.sin(np.radians(azimuth))
         jacobian[:, 1, axis] = distance * np.cos(np.radians(azimuth))

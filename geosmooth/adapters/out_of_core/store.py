@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,7 +72,7 @@ class Store:
         """Return up to `most` places whose value differs from `value`, each from another leaf."""
         groups = (group[group[:, VALUE] != value, :VALUE] for group in self.partition.groups(1))
         places = np.array([group[np.lexsort(group.T)[len(group) // 2]] for group in groups if len(group)])
-        return places[:: (len(places) + most - 1) // most]
+        return places[:: math.ceil(len(places) / most)]
 
     def attributes(self, points: Points) -> pd.DataFrame:
         """Return the attributes of some points, with column types that suit the whole input."""

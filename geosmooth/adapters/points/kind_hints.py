@@ -27,22 +27,17 @@ def kind_hints(name: str, values: Floats) -> list[DataWarning]:
         return any(word in whole_words or word.endswith(endings) for word in words)
 
     top = 1 if high <= 1 else 100
+    spans_degrees = -180 <= low < high <= 360 and high - low > 2 * np.pi
     if (low, high) == (0, 1) and not (values % 1).any():
         guess, advice = "is only 0 and 1", "For a map of the chance of 1, give `kind='presence'`."
-    elif (
-        is_named(_DIRECTION_WORDS, _DIRECTION_ENDINGS)
-        and -180 <= low < high <= 360
-        and high - low > 2 * np.pi
-    ):
+    elif is_named(_DIRECTION_WORDS, _DIRECTION_ENDINGS) and spans_degrees:
         guess = "looks like a direction, for which the mean of 350 and 10 is not 180"
         advice = "For a map of directions, give `kind='direction'`."
     elif is_named(_CLASS_WORDS, _CLASS_ENDINGS) and _are_codes(values):
         guess, advice = "looks like the codes of classes", "For a map of the classes, give `kind='class'`."
     elif (is_named(_SHARE_WORDS) or "%" in name) and low >= 0 and _NEAR_THE_TOP * top <= high <= top:
-        guess, advice = (
-            f"looks like a share, which cannot exceed {top}",
-            f"To keep to that, give {mention('bounds', (0, top))}.",
-        )
+        guess = f"looks like a share, which cannot exceed {top}"
+        advice = f"To keep to that, give {mention('bounds', (0, top))}."
     else:
         return []
     return [
@@ -54,6 +49,5 @@ def kind_hints(name: str, values: Floats) -> list[DataWarning]:
 
 
 def _are_codes(values: Floats) -> bool:
-    return not (values % 1).any() and 1 < len(np.unique(values)) <= min(
-        _MOST_CODES, len(values) / _POINTS_PER_CODE
-    )
+    most_codes = min(_MOST_CODES, len(values) / _POINTS_PER_CODE)
+    return not (values % 1).any() and 1 < len(np.unique(values)) <= most_codes

@@ -106,10 +106,8 @@ def _repeated_places(points: Points, rows: Indices) -> Indices | None:
             dx, dy = (axis - (np.bincount(site, axis) / np.bincount(site))[site] for axis in (x, y))
             scatter = np.hypot(dx, dy)
             spacing = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(_n_groups(site))
-            if (
-                len(rows) >= _MIN_ROWS_PER_PLACE * _n_groups(site)
-                and scatter.mean() < _MOST_SCATTER * spacing
-            ):
+            are_revisited = len(rows) >= _MIN_ROWS_PER_PLACE * _n_groups(site)
+            if are_revisited and scatter.mean() < _MOST_SCATTER * spacing:
                 return site
     return None
 

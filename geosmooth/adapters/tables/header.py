@@ -60,14 +60,13 @@ class Header:
         if position is None and (logger := _logger_header(rows)) is not None:
             return logger
         usual_width = max(widths, key=lambda width: (widths[width] if width > 1 else 0, width))
-        coordinate_row = None if position is not None else _row_naming_coordinates(rows, usual_width)
-        row, start = (
-            (coordinate_row, coordinate_row + 1)
-            if coordinate_row is not None
-            else _header_by_width(rows, usual_width)
-        )
+        coordinate_row = None
         if position is not None:
             row, start = None if position < 0 else position, position + 1
+        elif (coordinate_row := _row_naming_coordinates(rows, usual_width)) is not None:
+            row, start = coordinate_row, coordinate_row + 1
+        else:
+            row, start = _header_by_width(rows, usual_width)
         title = rows[: start if row is None else row]
         title_has_numbers = position is None and any(
             numbers_in(each) >= 2 for each in title if not is_comment(each)

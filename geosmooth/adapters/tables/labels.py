@@ -52,10 +52,8 @@ def loose_spelling(name: str) -> str:
 
 
 def _label(cell: object) -> str:
-    text = (
-        ""
-        if pd.api.types.is_scalar(cell) and pd.isna(cell)
-        else " ".join(unicodedata.normalize("NFKC", str(cell)).split())
-    )
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return ""
+    text = " ".join(unicodedata.normalize("NFKC", str(cell)).split())
     whole = _WHOLE_NUMBER.fullmatch(text) if len(text) < 30 else None
     return str(int(whole[1])) if whole else text

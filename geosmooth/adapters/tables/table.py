@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -89,13 +89,10 @@ class Table:
     def matches(self, wanted: str) -> list[int]:
         """Return the positions of the columns called `wanted`: exactly, else in any case, else by alias."""
         columns = self.columns
-        exact = [position for position, name in enumerate(columns) if name == wanted]
-        loose = exact or [
-            at for at, name in enumerate(columns) if _normalized_name(name) == _normalized_name(wanted)
-        ]
-        return loose or [
-            at for at, name in enumerate(columns) if name == self.origin.aliases.get(wanted.casefold())
-        ]
+        if wanted in columns:
+            return _positions_of(wanted, columns)
+        loose = _positions_of(_normalized_name(wanted), map(_normalized_name, columns))
+        return loose or _positions_of(self.origin.aliases.get(wanted.casefold()), columns)
 
     def position(self, wanted: str, option: str, of_numbers: bool = True) -> int:
         """Return the position of the one column called `wanted`, or raise an InputError.
@@ -133,9 +130,8 @@ class Table:
         ]
         names = [name[:60] for name in numeric or self.columns]
         separator = "; " if any("," in name for name in names) else ", "
-        shown = separator.join(names[:_MOST_NAMES_SHOWN]) + (
-            ", ..." if len(names) > _MOST_NAMES_SHOWN else ""
-        )
+        ellipsis = ", ..." if len(names) > _MOST_NAMES_SHOWN else ""
+        shown = separator.join(names[:_MOST_NAMES_SHOWN]) + ellipsis
         return f"{'Numeric columns' if numeric else 'Columns'}: {shown or 'none'}."
 
     def where(self, row: int) -> str:
@@ -176,6 +172,10 @@ class Table:
             frame = pd.concat([typed(column, self.decimal) for _, column in frame.items()], axis=1)
         rows = rows if self.positions is None else self.positions[rows]
         return frame.set_axis(rows) if self.origin.numbered else frame
+
+
+def _positions_of(wanted: str | None, names: Iterable[str]) -> list[int]:
+    return [position for position, name in enumerate(names) if name == wanted]
 
 
 def _normalized_name(name: str) -> str:

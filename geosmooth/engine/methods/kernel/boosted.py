@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -126,7 +127,7 @@ class BoostedSmoother(KernelSmoother):
         locations, means = self.sample.locations, self.sample.location_means
         fold_count = self._fold_count(_MOST_FOR_EXACT_SEARCH)
         fold_of = assign_folds(locations, fold_count)
-        folds = range(min(fold_count, -(-_FEWEST_SCORED * fold_count // len(locations))))
+        folds = range(min(fold_count, math.ceil(_FEWEST_SCORED * fold_count / len(locations))))
         scored = fold_of < len(folds)
         shares = locations.counts[scored] / locations.counts[scored].sum()
         exact = fold_count == len(locations)
@@ -182,7 +183,7 @@ class BoostedSmoother(KernelSmoother):
             return lambda sites: factor * plain_variance(sites)
         # The prediction is the kernel average of A y, so its variance is the sum of the squared
         # averages of the columns of A diag(noise)^(1/2), with A = I + (I - S) + (I - S)^2 + ...
-        smoother = floored_exp(kernel_exponents(self._kernel)) * locations.counts
+        smoother = floored_exp(kernel_exponents(self._kernel.points, self._kernel.points)) * locations.counts
         smoother /= smoother.sum(axis=1, keepdims=True)
         term = total = np.diag(np.sqrt(self.sample.by_location(noise) / locations.counts))
         for _ in range(self.steps_ - 1):

@@ -38,9 +38,9 @@ def held_out_steps(kernel: Kernel, means: Floats, fold_of: Indices, folds: range
         yield prediction
 
 
-def kernel_exponents(kernel: Kernel) -> Floats:
-    """Return the logarithm of the kernel weight between every two locations."""
-    return -cdist(kernel.points, kernel.points, "sqeuclidean") / 2
+def kernel_exponents(first: Floats, second: Floats) -> Floats:
+    """Return the logarithm of the kernel weight between every two whitened points."""
+    return cdist(first, second, "sqeuclidean") / -2
 
 
 def floored_exp(exponents: Floats) -> Floats:
@@ -70,7 +70,7 @@ def _blocks(kernel: Kernel, fold_of: Indices) -> Iterator[_Block]:
         groups = np.array_split(order, 2 ** round(np.log2(len(order) / _ROWS_PER_BLOCK)))
         spans = [(rows, _within_reach(kernel.points, rows, fold_of[rows])) for rows in groups]
     for rows, columns in spans:
-        exponents = cdist(kernel.points[rows], kernel.points[columns], "sqeuclidean") / -2
+        exponents = kernel_exponents(kernel.points[rows], kernel.points[columns])
         weights = floored_exp(exponents) * counts[columns]
         in_other_fold = fold_of[rows, None] != fold_of[columns]
         held_out_weights = weights * in_other_fold

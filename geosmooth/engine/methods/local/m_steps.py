@@ -29,9 +29,8 @@ from geosmooth.engine.methods.local.point_cloud import Around
 from geosmooth.engine.numerics.compiled import ZERO, inner
 
 _TOLERANCE = 1e-3  # The iteration has converged once the plane moves by at most this many scales.
-_CLEAR_MAJORITY = (
-    0.65  # The share of the kernel's weight that a retried fit needs, to change the value by much.
-)
+# The share of the kernel's weight that a retried fit needs, to change the value by much.
+_CLEAR_MAJORITY = 0.65
 
 
 @inner

@@ -50,6 +50,10 @@ class Window(NamedTuple):
     span: float = 0.0
     neighbours: int = 0
 
+    def size_among(self, count: int) -> int:
+        """Return how many of `count` points lie in a window that `span` or `neighbours` sets."""
+        return self.neighbours or max(int(count * self.span + 1e-5), 1)
+
 
 @compiled_or_python
 def term_count(axes: int, degree: int) -> int:

@@ -383,7 +383,7 @@ class LocalRegression(LocalEstimator):
     @property
     def window_neighbours(self) -> int:
         """The number of points in a window that `span` or `neighbours` sets."""
-        return self._window.neighbours or max(int(len(self.sample) * self._window.span + 1e-5), 1)
+        return self._window.size_among(len(self.sample))
 
     def _window_radius(self) -> float:
         """Return the usual radius, or infinity for a fixed window, which has its own rule for voids."""

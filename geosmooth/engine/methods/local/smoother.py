@@ -58,8 +58,7 @@ class Smoother:
             if settings.span >= 1:
                 return None
             if settings.span:
-                neighbours = max(int(len(self.cloud.values) * settings.span + 1e-5), 1)
-                settings = settings._replace(span=0.0, neighbours=neighbours)
+                settings = settings._replace(span=0.0, neighbours=settings.size_among(len(self.cloud.values)))
             to_last = region.neighbour_distance_bound(self.locations.tree, settings.neighbours or 1)
             reaches = polynomial_fit.reach(settings, to_last)
         else:

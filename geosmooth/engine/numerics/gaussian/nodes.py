@@ -12,6 +12,8 @@ separable: Ky' N Kx, for the matrix N of node values. Coordinates are whitened.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
@@ -46,7 +48,7 @@ class NodeSums:
         self._shape[[[2], [0, 2], [0, 1, 2]][len(low) - 1]] = _shape(low, high)
         self._nodes = np.zeros((columns.shape[1], int(self._shape.prod())))
         rows = int(self._shape[0])
-        share = -(-rows // thread_count()) if len(points) > 20_000 else rows
+        share = math.ceil(rows / thread_count()) if len(points) > 20_000 else rows
 
         def spread(part: slice) -> None:
             # A thread owns whole rows of nodes, so each node adds its points in one order.
