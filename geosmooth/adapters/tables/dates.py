@@ -36,6 +36,10 @@ _CLOCK = re.compile(
 _PACKED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)?(\d\d)?z?)?")
 # A quarter, a week or a day of the year.
 _NUMBERED = re.compile(r"(\d{4})[-_ ]?(?:q([1-4])|w(\d\d?)|(\d{3}))")
+# What adds nothing to a date: the "st" of "31st", "of", "de", and the Russian mark after a year.
+_FILLERS = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|\u0433\.?$")
+# The Chinese, Japanese and Korean signs for year, month and day, which come in that order.
+_EAST_ASIAN = re.compile(r"^(\d{4}) ?[\u5e74\ub144] ?(\d\d?) ?[\u6708\uc6d4](?: ?(\d\d?) ?[\u65e5\uc77c])?")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -145,18 +149,16 @@ def _ambiguity(
 
 
 def _plain(text: str) -> str:
-    return (
-        unicodedata.normalize("NFKD", text.strip().casefold())
-        .encode("ascii", "replace")
-        .decode()
-        .replace("?", "")
-    )
+    """Return the text in lower case and without accents. Letters of other scripts stay."""
+    unaccented = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.strip().casefold()))
+    return unicodedata.normalize("NFC", unaccented)
 
 
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
     """Return the text's date in plain lower case, and its time of day if it has one."""
     plain = _WEEKDAY.sub("", _plain(text[:100].replace("\u2013", "-"))).strip()
     plain = re.sub(r"^(\d+)\.0$", r"\1", plain)  # A whole number from a column of floats.
+    plain = _EAST_ASIAN.sub(r"\1-\2-\3", plain)
     clock = _CLOCK.search(plain)
     return (plain[: clock.start()], clock) if clock else (plain, None)
 
@@ -191,7 +193,7 @@ def _calendar_date(text: str, order: str) -> Moment | None:
         return _numbered_in_year(*(None if part is None else int(part) for part in numbered.groups()))
     if re.fullmatch(r"\d{4}m?\d\d", text):
         return Moment(datetime(int(text[:4]), int(text[-2:]), 1), "M")
-    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", "", text))
+    parts = re.findall(r"\d+|[^\W\d_]+", _FILLERS.sub("", text))
     numbers = [part for part in parts if part.isdigit()]
     months = [month_number(part) for part in parts if not part.isdigit()]
     if not months:
