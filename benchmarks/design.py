@@ -95,7 +95,7 @@ def swiss() -> None:
         errors = model.fit(known[["x", "y"]], known.rainfall).predict(rest[["x", "y"]]) - rest.rainfall
         network = Sites.scattered(known[["x", "y"]].to_numpy(float))
         return [
-            *(each._criterion.value(network) ** 0.5 for each in designs.values()),
+            *(each._outcome.criterion.value(network) ** 0.5 for each in designs.values()),
             np.sqrt(np.mean(errors**2)),
         ]
 

@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,11 @@ def soils(data: Path) -> None:
         table[path.stem] = np.ma.filled(cells.astype(float), np.nan)
     columns = ["x", "y", *(path.stem for path in rasters)]
     table = table[[*columns, "TAXGRSC"]].dropna(ignore_index=True)
-    options = {"crs": 31467, "covariates": folder / "rasters", "categorical": ["PRMGEO6", "LNCCOR6"]}
+    options: dict[str, Any] = {
+        "crs": 31467,
+        "covariates": folder / "rasters",
+        "categorical": ["PRMGEO6", "LNCCOR6"],
+    }
     for first in range(4):
         fitted, new = table[table.index % 4 == first], table[table.index % 4 != first]
         predicted = geosmooth.fit(fitted, "TAXGRSC", kind="class", **options).predict(new)

@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -52,7 +53,8 @@ def waters(data: Path) -> None:
         folder = data / "barriers" / name
         table = pd.read_csv(folder / "points.csv")[["x", "y", value]].dropna(ignore_index=True)
         fold_of = np.random.default_rng(1).permutation(len(table)) % 10
-        for label, options in (("plain", {}), (option, {option: folder / f"{layer}.geojson"})):
+        trials: dict[str, dict[str, Any]] = {"plain": {}, option: {option: folder / f"{layer}.geojson"}}
+        for label, options in trials.items():
             errors = []
             for fold in range(10):
                 fit = geosmooth.fit(table[fold_of != fold], value, crs=crs, **options)
@@ -145,7 +147,7 @@ def polygons(_: Path) -> None:
                 factor @ generator.standard_normal(len(places)),
                 len(cells) + generator.permutation(1000)[:count],
             )
-            measured, options = field[rows] + generator.normal(0, noise, count), {}
+            measured, options = field[rows] + generator.normal(0, noise, count), dict[str, Any]()
             if name == "skewed":
                 field, measured = np.exp(field + noise**2 / 2), np.exp(measured)
             table = pd.DataFrame({"x": places[rows, 0], "y": places[rows, 1], "v": measured})

@@ -45,11 +45,10 @@ if TYPE_CHECKING:
     from geosmooth.workflows.design.result import Design
     from geosmooth.workflows.design.run import design
     from geosmooth.workflows.design.summary import DesignSummary
-    from geosmooth.workflows.fit.result import Fit
     from geosmooth.workflows.inspect.result import Inspection
     from geosmooth.workflows.inspect.run import inspect
-    from geosmooth.workflows.many.result import ManyFits
-    from geosmooth.workflows.many.summary import ManySummary
+    from geosmooth.workflows.many_summary import ManySummary
+    from geosmooth.workflows.result import Fit, ManyFits
     from geosmooth.workflows.simulate.contours import Contours
     from geosmooth.workflows.simulate.result import Simulation
     from geosmooth.workflows.summary import Summary
@@ -122,14 +121,14 @@ _HOMES = {
     "Ensemble": "engine.simulation.ensemble",
     "Estimate": "engine.core.intervals",
     "Estimator": "engine.estimator",
-    "Fit": "workflows.fit.result",
+    "Fit": "workflows.result",
     "Inspection": "workflows.inspect.result",
     "InverseDistance": "engine.methods.baselines.neighbours",
     "KernelSmoother": "engine.methods.kernel.smoother",
     "Kriging": "engine.methods.kriging.estimator",
     "LocalRegression": "engine.methods.local.regression",
-    "ManyFits": "workflows.many.result",
-    "ManySummary": "workflows.many.summary",
+    "ManyFits": "workflows.result",
+    "ManySummary": "workflows.many_summary",
     "Maximum": "engine.simulation.ensemble",
     "Mean": "engine.methods.baselines.trend",
     "NearestNeighbour": "engine.methods.baselines.neighbours",

@@ -85,7 +85,7 @@ def _automatic(count: str) -> Work:
 def _reading(path: str) -> Work:
     from geosmooth.adapters.covariates.collection import NO_COVARIATES
     from geosmooth.adapters.points.points import PointOptions
-    from geosmooth.adapters.surveys.survey import read_survey
+    from geosmooth.adapters.surveys.reading import read_survey
 
     return lambda: read_survey(path, "value", PointOptions(), NO_COVARIATES).count
 

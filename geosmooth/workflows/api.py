@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
-from geosmooth.adapters.covariates.opening import open_covariates
-from geosmooth.adapters.many.survey import ManyOptions
-from geosmooth.adapters.points.points import point_options
 from geosmooth.adapters.points.sources import Source
 from geosmooth.engine.core.execution import Progress
 from geosmooth.options.commands import READING_GROUPS
@@ -16,28 +13,56 @@ from geosmooth.options.keywords import takes_options
 from geosmooth.options.model import KindChoice, ModelChoice
 from geosmooth.options.reading import CovariateChoice, ManyChoice, ShapeChoice
 from geosmooth.options.running import Resources
-from geosmooth.workflows.execution.cluster import connected
-from geosmooth.workflows.execution.resources import using_resources
-from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.result import Fit
-from geosmooth.workflows.kinds.fitting import Measured
-from geosmooth.workflows.many.fitting import fit_many, many_survey_for
-from geosmooth.workflows.many.result import ManyFits
+from geosmooth.workflows.fit.run import Input, Run, model_options
+from geosmooth.workflows.result import Fit, ManyFits
+
+if TYPE_CHECKING:
+    from geosmooth.options.keyword_types import FitKeywords, Unpack
 
 
 @overload
 def fit(
-    points: Source, value: str | None = None, *, values: Sequence[str] | str, **options: Any
+    points: Source,
+    value: str | None = None,
+    *,
+    values: Sequence[str] | str,
+    time: str | None = None,
+    progress: Progress | None = None,
+    lazy: bool = False,
+    **options: Unpack[FitKeywords],
 ) -> ManyFits: ...
 @overload
-def fit(points: Source, value: str | None = None, *, time: str, **options: Any) -> ManyFits: ...
+def fit(
+    points: Source,
+    value: str | None = None,
+    *,
+    values: None = None,
+    time: str,
+    progress: Progress | None = None,
+    lazy: bool = False,
+    **options: Unpack[FitKeywords],
+) -> ManyFits: ...
 @overload
-def fit(points: Source, value: str | None = None, **options: Any) -> Fit: ...
+def fit(
+    points: Source,
+    value: str | None = None,
+    *,
+    values: None = None,
+    time: None = None,
+    progress: Progress | None = None,
+    lazy: bool = False,
+    **options: Unpack[FitKeywords],
+) -> Fit: ...
 
 
 @takes_options(ModelChoice, KindChoice, CovariateChoice, ManyChoice, ShapeChoice, *READING_GROUPS, Resources)
 def fit(
-    points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any
+    points: Source,
+    value: str | None = None,
+    *,
+    progress: Progress | None = None,
+    lazy: bool = False,
+    **options: Any,
 ) -> Fit | ManyFits:
     """Fit a surface to point measurements, or one for each of several fields or dates.
 
@@ -51,8 +76,8 @@ def fit(
       dictionary. In both, the name "elevation" stands for `dem`.
     - `recode` and `where` are dictionaries, such as `{"T": 0}` and `{"date": "2021-07-15", "depth": [0,
       10]}`, where a list means any of its values.
-    - `missing`, `classes`, `categorical` and `values` may be lists, and `bounds` is a pair such as `(0, 100)`
-      or `(0, None)`.
+    - `missing`, `classes`, `categorical`, `secondary` and `values` may be lists, and `bounds` is a pair
+      such as `(0, 100)` or `(0, None)`.
     - `within` and `barriers` may be GeoDataFrames, or shapely geometries in the points' CRS.
     - `scheduler` may be a Dask `Client`.
 
@@ -65,6 +90,9 @@ def fit(
         The column to map. "z", or None, takes the height of 3D points. For a raster it is only a name.
     progress
         A function that is called with the name of a stage and the share of it that is done.
+    lazy
+        Whether to put off reading and fitting until a result is asked for. Then `write` refuses a bad option
+        or an existing file without a wait, as the command line does.
 
     Returns
     -------
@@ -80,16 +108,9 @@ def fit(
     >>> result.predict(pd.DataFrame({"x": [50], "y": [50]}))["prediction"].tolist()
     [7.0]
     """
-    model, resources = from_options(ModelOptions, options), from_options(Resources, options)
-    reading, many = point_options(**options), from_options(ManyOptions, options)
-    with using_resources(resources.threads, progress), connected(resources.scheduler):
-        choice = from_options(CovariateChoice, options)
-        model.check(choice.has_covariates, choice.secondary is not None)
-        covariates = open_covariates(choice, reading.rules)
-        if many.is_given:
-            many_survey = many_survey_for(model, points, value, many, reading, covariates, choice.secondary)
-            return ManyFits(fit_many(many_survey, model), resources)
-        measured = Measured.read(
-            model, points, value, reading, covariates, choice.secondary, resources.in_memory
-        )
-        return Fit(measured.fitted(), model, resources)
+    model = model_options(options)
+    model.check()
+    run = Run(Input.of(points, value, options), model, from_options(Resources, options), progress)
+    if not lazy:
+        run.complete()
+    return ManyFits(run) if run.makes_many else Fit(run)

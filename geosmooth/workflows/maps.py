@@ -1,4 +1,4 @@
-"""Turning a fitted surface into a map: an xarray dataset, a folder of files, or a preview picture."""
+"""Turning the fitted models into maps: an xarray dataset, a folder of files, or a picture."""
 
 from __future__ import annotations
 
@@ -6,104 +6,88 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import geopandas as gpd
 import numpy as np
-from pyproj import CRS
 
 from geosmooth._version import __version__
 from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea, MapSubject, choose_area
 from geosmooth.adapters.files import PathLike
-from geosmooth.adapters.geometry.crs import Floats, crs_label, is_geographic, reproject, wrap_longitudes
+from geosmooth.adapters.geometry.crs import crs_label, is_geographic
 from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import report, thread_count
+from geosmooth.engine.core.locations import Locations
 from geosmooth.errors import GeosmoothWarning, ParameterError
 from geosmooth.options.maps import ExtraLayers, FileChoice
 from geosmooth.outputs.atomic.destination import Destination
-from geosmooth.outputs.figures.preview import MOST_POINTS, Preview, Thumbnail
-from geosmooth.outputs.formats.geotiff import RasterLabels, writing_rasters
-from geosmooth.outputs.formats.netcdf import NETCDF_FILE, passing_into_netcdf
+from geosmooth.outputs.figures.preview import Preview
+from geosmooth.outputs.formats.geotiff import writing_rasters
 from geosmooth.outputs.formats.vector import write_layers
-from geosmooth.outputs.report.page import Picture, Report
+from geosmooth.outputs.layers import Layer, Layers
+from geosmooth.outputs.report.page import Report
 from geosmooth.system.helper_process import soon
-from geosmooth.workflows.assess import residuals
+from geosmooth.workflows import residuals
 from geosmooth.workflows.assess.diagnostics import DIAGNOSTICS_FILE, diagnostics_chart
-from geosmooth.workflows.assess.opening import MapPictures, accuracy_sentence, map_pictures
-from geosmooth.workflows.assess.report import REPORT_FILE, REPORT_STAGE, check_pictures, report_of
 from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogram
 from geosmooth.workflows.execution.resources import issue_warnings
+from geosmooth.workflows.fit.fitted import Fitted
+from geosmooth.workflows.kinds.classes import PROBABILITY, UNCERTAINTY
+from geosmooth.workflows.kinds.kind import LAYERS
 from geosmooth.workflows.predict.blocks import small_block_warnings
-from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAS
+from geosmooth.workflows.predict.extra_layers import EXTRAS
+from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
-from geosmooth.workflows.predict.plausibility import Extremes, MapCheck, precision_warnings
-from geosmooth.workflows.predict.predictor import LAYERS, Predictor
-from geosmooth.workflows.predict.targets import predicted_columns, target_layer
-from geosmooth.workflows.predict.threshold_check import threshold_warnings
+from geosmooth.workflows.predict.plausibility import Extremes, FarCells
 from geosmooth.workflows.predict.tiling import map_tiles
-from geosmooth.workflows.summary import Described, GridUsed, IntervalUsed, Summary
+from geosmooth.workflows.report.checks import check_pictures
+from geosmooth.workflows.report.page import REPORT_FILE, REPORT_STAGE, opening_of, report_of
+from geosmooth.workflows.report.previews import Previews, shown_maps
+from geosmooth.workflows.summary import GridUsed, Summary
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# Every file that `geosmooth map` can write, in the order in which the summary lists them.
-_FILES = (
-    *(f"{layer}.tif" for layer in (*LAYERS, *EXTRAS)),
-    NETCDF_FILE,
-    "residuals.gpkg",
-    "preview.png",
-    REPORT_FILE,
-    *VARIOGRAM_FILES,
-    DIAGNOSTICS_FILE,
-    "summary.json",
-)
 MOST_CELLS_ON_DISK = 1_000_000_000
-MOST_CELLS_IN_MEMORY = 100_000_000
+_RASTERS = (*LAYERS, PROBABILITY, UNCERTAINTY, *EXTRAS)
+# The files that each switch of `FileChoice` adds, in the order in which the summary lists them.
+_OPTIONAL_FILES = {
+    "netcdf": ("maps.nc",),
+    "residuals": ("residuals.gpkg",),
+    "preview": ("preview.png",),
+    "report": (REPORT_FILE,),
+    "variogram": VARIOGRAM_FILES,
+    "diagnostics": (DIAGNOSTICS_FILE,),
+}
 
 
 @dataclass(frozen=True)
 class MapFiles(FileChoice):
-    """The choice of files to write beside the rasters and the summary.
+    """The choice of files to write beside the rasters and the summary."""
 
-    `command` is the command line that the report shows for repeating the run.
+    def destination(
+        self, folder: PathLike, layers: Sequence[str], overwrite: bool, inputs: Sequence[Path]
+    ) -> Destination:
+        """Check that the `layers` and these files can be written without replacing any of the `inputs`."""
+        chosen = [
+            name for switch, names in _OPTIONAL_FILES.items() if getattr(self, switch) for name in names
+        ]
+        names = (*(f"{layer}.tif" for layer in layers), *chosen, "summary.json")
+        every = (
+            *(f"{layer}.tif" for layer in _RASTERS),
+            *(name for own in _OPTIONAL_FILES.values() for name in own),
+        )
+        return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=every)
+
+
+def map_area(
+    survey: Survey, options: GridOptions, most_cells: float = MOST_CELLS_ON_DISK, maps: int = 1
+) -> MapArea:
+    """Choose the grid and the cells of it that get a value, and issue any warnings about them.
+
+    The limit `most_cells` counts the cells of so many `maps` together.
     """
-
-    command: str | None = None
-
-    def refuse_charts(self, what: str) -> None:
-        """Refuse the files that describe one fit to plain numbers, for the run that `what` names."""
-        for name in ("variogram", "diagnostics"):
-            if getattr(self, name):
-                raise ParameterError(
-                    f"`{name}` describes one map of plain numbers, and cannot go with {what}."
-                )
-
-    def names(self, has_interval: bool, extras: Sequence[str]) -> tuple[str, ...]:
-        """Return the names of all the files that the run writes, with the summary last."""
-        layers = (*(LAYERS if has_interval else LAYERS[:1]), *extras)
-        wanted = {f"{layer}.tif": layer in layers for layer in (*LAYERS, *EXTRAS)} | {
-            NETCDF_FILE: self.netcdf,
-            "residuals.gpkg": self.residuals,
-            "preview.png": self.preview,
-            REPORT_FILE: self.report,
-            **dict.fromkeys(VARIOGRAM_FILES, self.variogram),
-            DIAGNOSTICS_FILE: self.diagnostics,
-        }
-        return tuple(name for name in _FILES if wanted.get(name, True))
-
-
-def map_destination(
-    folder: PathLike, names: Sequence[str], overwrite: bool, inputs: Sequence[Path]
-) -> Destination:
-    """Check that the files `names` can be written to `folder` without replacing any of the `inputs`."""
-    return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=_FILES)
-
-
-def map_area(survey: Survey, options: GridOptions, most_cells: int = MOST_CELLS_ON_DISK) -> MapArea:
-    """Choose the map's grid and the cells of it that get a value, and issue any warnings about them."""
     survey.covariates.require_layers()
     points, rows = survey.points, survey.all_rows
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
@@ -111,256 +95,190 @@ def map_area(survey: Survey, options: GridOptions, most_cells: int = MOST_CELLS_
     site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
     if survey.obstacles is not None:
         site = replace(site, outline=survey.obstacles.outline, land=survey.obstacles.land)
-    area = choose_area(options, site, most_cells)
+    area = choose_area(options, site, int(min(most_cells, MOST_CELLS_ON_DISK)))
+    if (count := maps * area.grid.cells) > (limit := options.max_cells or most_cells):
+        raise ParameterError(
+            f"{maps:,} maps of {area.grid.columns:,} x {area.grid.rows:,} cells would have {count:,} in all, "
+            f"over the limit of {limit:,.0f}. Raise `cell_size`, now {area.grid.cell_width:g}, or lift the "
+            "limit with `max_cells`."
+        )
     issue_warnings(area.warnings)
     return area
 
 
-@dataclass(frozen=True, eq=False)
+def check_kept_cells(area: MapArea, wanted: ExtraLayers, kind: str | None) -> None:
+    """Refuse `keep_measured` with the layers that a measured cell cannot give."""
+    names = [name for name in ("slope", "aspect", "edges", "block") if getattr(wanted, name)]
+    names += ["kind='class'"] if kind == "class" else []
+    if names and area.voids is not None and area.voids.keep_measured:
+        raise ParameterError(f"`keep_measured` fits only the voids, so it cannot go with `{names[0]}`.")
+
+
 class Maps:
-    """A fitted surface with its measurements and summary, from which maps of any area can be made."""
+    """One making of the maps of an `area`, with the `wanted` further layers, block and threshold."""
 
-    survey: Survey
-    predictor: Predictor
-    summary: Summary
-
-    def for_run(self, area: MapArea, extras: tuple[str, ...] = (), wanted: ExtraLayers | None = None) -> Maps:
-        """Return a copy for making one map, with the optional layers `extras` and fresh fallback counts.
-
-        `wanted` holds any block size and threshold.
-        """
-        block, threshold = (None, None) if wanted is None else (wanted.block, wanted.threshold)
-        added = extras if block is None else ("block",)
-        if added and area.voids is not None and area.voids.keep_measured:
-            raise ParameterError(
-                "`keep_measured` fits only the voids, so it cannot go with "
-                f"`{added[0].replace(EXCEEDANCE, 'threshold')}`."
-            )
-        predictor, notes = self.predictor.for_run("cells", extras), self.summary.approximations
-        warnings: list[GeosmoothWarning] = []
-        if block is not None:
+    def __init__(
+        self, fitted: Fitted, summary: Summary, area: MapArea, wanted: ExtraLayers | None = None
+    ) -> None:
+        wanted, survey = wanted or ExtraLayers(), fitted.survey
+        predictor = replace(fitted.predictor, extras=fitted.options.extras(wanted))
+        notes, warnings = list[str](), list[GeosmoothWarning]()
+        if (block := wanted.block) is not None:
             predictor = replace(predictor.for_means("`block`"), block=float(block))
             side = f"{block:g} m" if is_geographic(area.grid.crs) else f"{block:g}"
-            notes += (
+            notes.append(
                 f"Each cell holds the mean over a block of side {side}, with a confidence interval for that "
-                "mean. The accuracy and the interval above describe single points, which are less sure.",
+                "mean. The accuracy and the interval above describe single points, which are less sure."
             )
             warnings += small_block_warnings(block, area.grid)
-        if threshold is not None:
-            predictor = predictor.with_threshold(float(threshold))
-            is_of_surface = predictor.intervals is not None and predictor.intervals.kind == "confidence"
+        self._interval = predictor.models[0].kind.interval  # With blocks, it is not that of the summary.
+        if (threshold := wanted.threshold) is not None:
+            predictor = replace(predictor, threshold=float(threshold))
+            is_of_surface = self._interval is not None and self._interval.kind == "confidence"
             subject = "the true value" if is_of_surface else "a new measurement"
-            notes += (f"The exceedance is the chance that {subject} is above {threshold:.10g}.",)
-            warnings += threshold_warnings(predictor)
-        summary = replace(
-            self.summary, approximations=notes, warnings=self.summary.warnings + issue_warnings(warnings)
-        )
-        return replace(self, predictor=predictor, summary=summary)
+            notes.append(f"The exceedance is the chance that {subject} is above {threshold:.10g}.")
+            warnings += fitted.threshold_warnings(threshold)
+        self._fitted, self._area, self._predictor = fitted, area, predictor
+        self._summary = summary_on(area, summary).adding(notes, issue_warnings(warnings))
+        self._fallbacks = FallbackCounts("cells of all maps" if len(predictor.models) > 1 else "cells")
+        self._extremes = Extremes(survey, fitted.options.limits(), fitted.options.is_of_numbers)
+        self._far_cells = FarCells(survey, _locations(fitted), area.grid)
 
-    @property
-    def _mapped_interval(self) -> IntervalUsed | None:
-        """The interval in the rasters. With blocks it is not the one that the summary scores."""
-        return self.summary.interval if self.predictor.block is None else _interval_of(self.predictor)
-
-    def dataset(self, area: MapArea) -> xr.Dataset:
-        """Compute the whole map in memory, and issue any warnings about it."""
+    def dataset(self) -> xr.Dataset:
+        """Compute all maps in memory, and issue any warnings about them."""
         # Imported here because xarray is slow to load, and writing files does not need it.
         from geosmooth.outputs.formats.dataset import gather_dataset
 
-        check = self._map_check(area)
-        dataset = gather_dataset(area.grid, self._labels(), map(check.add, self._tiles(area)))
-        issue_warnings(check.warnings() + self.predictor.fallbacks.warnings())
-        return dataset.assign_attrs(self.predictor.fallbacks.counts())
+        dataset = gather_dataset(self._layers(), self._tiles())
+        issue_warnings(self._warnings())
+        return dataset.assign_attrs(self._fallbacks.counts())
 
-    def lazy_dataset(self, area: MapArea, chunks: Chunks) -> xr.Dataset:
-        """Return the map as Dask arrays, without computing any cell."""
+    def lazy_dataset(self, chunks: Chunks) -> xr.Dataset:
+        """Return the maps as Dask arrays, without computing any cell."""
         from geosmooth.outputs.formats.dataset import labelled_dataset
 
-        return labelled_dataset(area.grid, self._labels(), self._lazy_layers(area, chunks))
+        return labelled_dataset(self._layers(), lazy_layers(self._predictor, self._area, chunks))
 
-    def preview(self, area: MapArea) -> Preview:
-        """Compute the map tile by tile, and keep only a reduced copy for pictures."""
-        thumbnail = Thumbnail(area.grid)
-        for tile in self._tiles(area):
-            thumbnail.add(self._shown(tile))
-        return self._preview(thumbnail, area.grid)
+    def preview(self, position: int) -> Preview:
+        """Compute one map tile by tile, and return its picture."""
+        return self._drawn(position).of(position)
 
-    def report_without_files(self, area: MapArea, command: str | None) -> Report:
-        """Compute the map for its pictures alone, and return its report."""
-        preview, far_cells = self.preview(area), self._map_check(area).far_cells
-        maps = map_pictures(preview, far_cells, self._colours_show)
-        return self._report(self.summary, maps, self._check_pictures(self.summary, preview), command)
-
-    def write(self, area: MapArea, destination: Destination, files: MapFiles) -> Summary:
-        """Write the rasters tile by tile, then the other `files`, and return the summary that lists them."""
-        if files.residuals and files.all_residuals:
-            residuals.check_all_residuals(self.survey, self.summary.cv.scheme, self.predictor)
-        thumbnail, check = Thumbnail(area.grid), self._map_check(area)
-        warnings = (
-            self.summary.warnings
-            + tuple(map(str, area.warnings))
-            + issue_warnings([*destination.leftover_warnings(), *precision_warnings(self.survey.value_range)])
+    def report(self, command: str | None, has_cells: bool) -> Report:
+        """Return the report of a single map, which is computed for its pictures alone, if it `has_cells`."""
+        previews = self._drawn(0) if has_cells else self._previews([0])
+        opening = opening_of(self._fitted, self._summary, previews, self._far_cells if has_cells else None)
+        checks = check_pictures(self._fitted, previews.of(0))
+        return report_of(
+            self._fitted, self._summary, previews, opening, checks[0 if has_cells else 1 :], command
         )
-        summary = replace(self.summary, grid=described_grid(area.grid))
-        preview = self._preview(thumbnail, area.grid)
-        checks = self._check_pictures(summary, preview) if files.report else []
 
-        def inspected(tile: Tile) -> Tile:
-            thumbnail.add(self._shown(tile))
-            return check.add(tile)
+    def write(self, destination: Destination, files: MapFiles, command: str | None) -> Summary:
+        """Write the rasters tile by tile, then the other `files`, and return the summary that lists them.
 
+        Pictures are started as early as they can be, since another process draws them meanwhile.
+        """
+        fitted, layers = self._fitted, self._layers()
+        warnings = [*destination.leftover_warnings(), *self._extremes.precision_warnings()]
+        previews = self._previews(shown_maps(fitted) if files.report or files.preview else [])
+        checks = check_pictures(fitted, previews.of(previews.positions[0])) if files.report else []
         with destination.staged() as stage:
-            tiles: Iterable[Tile] = map(inspected, self._tiles(area))
+            tiles: Iterable[Tile] = map(previews.add, self._tiles())
             if files.netcdf:
-                tiles = passing_into_netcdf(stage / NETCDF_FILE, area.grid, self._labels(), tiles)
-            with writing_rasters(stage, area.grid, self._labels(), tiles, thread_count()):
-                preview_png = soon(preview.png) if files.preview else None
-                maps = map_pictures(preview, check.far_cells, self._colours_show) if files.report else None
-                warnings += issue_warnings(check.warnings() + self.predictor.fallbacks.warnings())
-                summary = replace(summary, warnings=warnings)
+                from geosmooth.outputs.formats.netcdf import passing_into_netcdf  # It loads xarray.
+
+                tiles = passing_into_netcdf(stage / "maps.nc", layers, tiles)
+            with writing_rasters(stage, layers, tiles, thread_count()):
+                preview_png = soon(previews.of(previews.positions[0]).png) if files.preview else None
+                opening = (
+                    opening_of(fitted, self._summary, previews, self._far_cells) if files.report else None
+                )
+                summary = self._summary.adding((), issue_warnings([*warnings, *self._warnings()]))
                 if files.residuals:
                     summary = self._write_residuals(stage / "residuals.gpkg", files.all_residuals, summary)
-                summary = self.predictor.fallbacks.added_to(summary)
-                outputs = files.names(self.predictor.intervals is not None, self.predictor.extras)
-                summary = replace(summary, outputs=outputs)
-                self._write_charts(stage, files)
-                if maps is not None:
+                summary = self._fallbacks.added_to(replace(summary, outputs=tuple(destination.names)))
+                if files.variogram:
+                    write_variogram(stage, fitted.estimator, summary)
+                if files.diagnostics:
+                    diagnostics_chart(fitted.estimator, summary).save(stage / DIAGNOSTICS_FILE)
+                if opening is not None:
                     report(REPORT_STAGE, 0.0)
-                    self._report(summary, maps, checks, files.command).save(stage / REPORT_FILE)
+                    report_of(fitted, summary, previews, opening, checks, command).save(stage / REPORT_FILE)
                     report(REPORT_STAGE, 1.0)
                 if preview_png:
                     (stage / "preview.png").write_bytes(preview_png())
-                (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+                summary.save(stage / "summary.json")
                 return summary
 
     def _write_residuals(self, path: Path, all_residuals: bool, summary: Summary) -> Summary:
         """Write the residual layer, and return the summary with any warnings and notes about it."""
         report(residuals.STAGE, 0.0)
-        layers = self.residual_layers(all_residuals)
-        warnings = summary.warnings + issue_warnings(write_layers(layers, path))
+        warnings = issue_warnings(write_layers(residuals.residual_layers(self._fitted, all_residuals), path))
         report(residuals.STAGE, 1.0)
-        notes = () if all_residuals else residuals.sampling_note(self.survey)
-        return replace(summary, warnings=warnings, approximations=summary.approximations + notes)
+        return summary.adding(() if all_residuals else residuals.sampling_note(self._fitted.survey), warnings)
 
-    def _write_charts(self, stage: Path, files: MapFiles) -> None:
-        if files.variogram:
-            write_variogram(stage, self.predictor.estimator, self.summary)
-        if files.diagnostics:
-            diagnostics_chart(self.predictor.estimator, self.summary).save(stage / DIAGNOSTICS_FILE)
+    def _tiles(self) -> Iterator[Tile]:
+        """Yield the tiles of all maps, and inspect each for the `_warnings`."""
+        first = self._fitted.mapped[0]
+        for tile in map_tiles(self._predictor, self._area, self._predictor.maps, self._fallbacks):
+            maps, window = range(tile.bands.start, tile.bands.stop), tile.window
+            predictions = tile.layers["prediction"].reshape(len(maps), window.height, window.width)
+            self._extremes.add(maps, predictions)
+            if first in maps:
+                self._far_cells.add(window, predictions[first - maps.start])
+            yield tile
 
-    def _map_check(self, area: MapArea) -> MapCheck:
-        locations, is_number = self.predictor.estimator.sample.locations, self.summary.kind == "number"
-        return MapCheck(self.survey, locations, area.grid, self.predictor.limits, is_number)
+    def _warnings(self) -> list[GeosmoothWarning]:
+        return [*self._extremes.warnings(), *self._far_cells.warnings(), *self._fallbacks.warnings()]
 
-    # The members from here on are those that differ for other kinds of value.
+    def _previews(self, positions: Sequence[int]) -> Previews:
+        return Previews(self._fitted, self._summary, self._predictor, self._area.grid, positions)
 
-    def residual_layers(self, all_residuals: bool) -> Iterator[gpd.GeoDataFrame]:
-        return residuals.residual_layers(self.survey, self.predictor, all_residuals)
+    def _drawn(self, position: int) -> Previews:
+        previews = self._previews([position])
+        for tile in map_tiles(self._predictor, self._area, range(position, position + 1), self._fallbacks):
+            previews.add(tile)
+        return previews
 
-    def predicted(
-        self, targets: Points, predictor: Predictor
-    ) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
-        """Return the targets with the results of this run's `predictor`, and the warnings to issue."""
-        columns, warnings = predicted_columns(targets, self.survey, predictor)
-        extremes = Extremes.of(self.survey, predictor.limits)
-        extremes.add(columns["prediction"])
-        return target_layer(targets, columns), [*warnings, *extremes.warnings()]
-
-    def _tiles(self, area: MapArea) -> Iterator[Tile]:
-        return map_tiles(self.predictor, area)
-
-    def _lazy_layers(self, area: MapArea, chunks: Chunks) -> dict[str, Any]:
-        return lazy_layers(self.predictor, area, chunks)
-
-    def _shown(self, tile: Tile) -> Tile:
-        """Return the tile as the thumbnail takes it."""
-        return tile
-
-    @property
-    def _colours_show(self) -> str:
-        """What the colours of the map stand for, for its caption."""
-        return f"the predicted {self.summary.value}"
-
-    def _check_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
-        return check_pictures(self.predictor, summary, preview)
-
-    def _report(
-        self, summary: Summary, maps: MapPictures, checks: Sequence[Picture], command: str | None
-    ) -> Report:
-        return report_of(self.survey, self.predictor, summary, maps, checks, command)
-
-    def _labels(self) -> RasterLabels:
-        summary = self.summary
-        descriptions = layer_descriptions(self.predictor.layers, self._mapped_interval)
-        settings = {"block": self.predictor.block, "threshold": self.predictor.threshold}
-        tags = {name: str(setting) for name, setting in settings.items() if setting is not None}
-        named = {layer: f"{summary.value}: {text}" for layer, text in descriptions.items()}
-        return RasterLabels(named, model_tags(summary) | interval_tags(self._mapped_interval) | tags)
-
-    def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
-        summary = self.summary
-        verdict = accuracy_sentence(summary.cv, summary.interval)
-        return self._plain_preview(thumbnail, grid, self.predictor.cv_errors, verdict)
-
-    def _plain_preview(self, thumbnail: Thumbnail, grid: Grid, errors: Floats, verdict: str) -> Preview:
-        places = self.survey.x, self.survey.y, self.survey.points.crs
-        return preview_of(thumbnail, grid, places, errors, self.summary.value, self._mapped_interval, verdict)
+    def _layers(self) -> Layers:
+        predictor, interval = self._predictor, self._interval
+        settings = {"block": predictor.block, "threshold": predictor.threshold}
+        if legend := predictor.layers[0].legend:
+            tags = {"classes": json.dumps(dict(zip(legend.codes, legend.names, strict=True)))}
+        elif interval is None:
+            tags = {"interval": "none"}
+        else:
+            tags = {"interval": interval.name, "interval_kind": interval.kind, "level": str(interval.level)}
+        tags |= {name: str(setting) for name, setting in settings.items() if setting is not None}
+        return labelled(predictor.layers, self._area.grid, self._fitted.survey, self._summary, tags)
 
 
-def _interval_of(predictor: Predictor) -> IntervalUsed | None:
-    model = predictor.intervals
-    return None if model is None else IntervalUsed(model.options.name, model.kind, model.options.level)
+def _locations(fitted: Fitted) -> Locations:
+    """Return the distinct places of the measurements, in the coordinates of the models."""
+    if fitted.survey.readings is None:
+        return fitted.estimator.sample.locations
+    stations = fitted.survey.station_coordinates
+    return Locations(stations, np.ones(len(stations)))
 
 
-def preview_of(
-    thumbnail: Thumbnail,
-    grid: Grid,
-    places: tuple[Floats, Floats, CRS | None],
-    errors: Floats,
-    title: str,
-    interval: IntervalUsed | None,
-    verdict: str,
-) -> Preview:
-    """Return the picture of a map, with the `errors` at the points. `places` holds their x, y and CRS."""
-    x, y, crs = places
-    shown = np.flatnonzero(np.isfinite(errors))
-    shown = shown[np.sort(np.random.default_rng(0).permutation(len(shown))[:MOST_POINTS])]
-    x, y = reproject(x[shown], y[shown], crs, grid.crs)
-    x = wrap_longitudes(x, grid.extent.middle_x, grid.crs)
-    return Preview(
-        thumbnail, x, y, errors[shown], title, None if interval is None else str(interval), verdict
-    )
-
-
-def described_grid(grid: Grid) -> GridUsed:
-    """Return the grid as the summary records it."""
-    crs = None if grid.crs is None else crs_label(grid.crs)
-    return GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)
-
-
-def layer_descriptions(layers: Sequence[str], interval: IntervalUsed | None) -> dict[str, str]:
-    """Return what each of the layers holds, for the rasters' metadata."""
-    descriptions = EXTRAS | {
-        "prediction": "prediction",
-        "lower": f"lower bound of the {interval}",
-        "upper": f"upper bound of the {interval}",
-        "std_error": f"standard error of the {interval}",
-    }
-    return {layer: descriptions[layer] for layer in layers}
-
-
-def interval_tags(interval: IntervalUsed | None) -> dict[str, str]:
-    """Return the raster metadata tags that record the interval."""
-    if interval is None:
-        return {"interval": "none"}
-    return {"interval": interval.name, "interval_kind": interval.kind, "level": str(interval.level)}
-
-
-def model_tags(summary: Described) -> dict[str, str]:
-    """Return the raster metadata tags that record the software, the value and the fitted method."""
-    return {
+def labelled(
+    members: Sequence[Layer], grid: Grid, survey: Survey, summary: Summary, tags: dict[str, str]
+) -> Layers:
+    """Return the layers with the value's name in their descriptions, and tags that record the fit."""
+    subject = "" if survey.has_fields else f"{summary.value}: "  # Each field names its own band.
+    of_fit = {
         "software": f"geosmooth {__version__}",
         "value": summary.value,
         "method": summary.method,
         "parameters": json.dumps(summary.parameters),
     }
+    return Layers(
+        grid, [replace(each, description=subject + each.description) for each in members], of_fit | tags
+    )
+
+
+def summary_on(area: MapArea, summary: Summary) -> Summary:
+    """Return the summary with the area's grid, and with the warnings about the area."""
+    grid = area.grid
+    crs = None if grid.crs is None else crs_label(grid.crs)
+    used = GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)
+    return replace(summary, grid=used).adding((), map(str, area.warnings))

@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar, Protocol
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar
 
 from geosmooth._version import __version__
 from geosmooth.adapters.covariates.collection import some_of
@@ -210,18 +211,17 @@ class SimulationUsed:
     allowance: float
     maximum: dict[str, Range]
 
-
-class Described(Protocol):
-    """What the summaries of one map and of many both say about the model."""
-
-    @property
-    def value(self) -> str: ...
-
-    @property
-    def method(self) -> str: ...
-
-    @property
-    def parameters(self) -> dict[str, Any]: ...
+    def labelled_lines(self) -> list[tuple[str, str]]:
+        peak, level = self.maximum["value"], f"{100 * self.level:g}%"
+        if peak.lower is None or peak.upper is None:
+            return [("Draws", "1 possible map"), ("Maximum", short(peak.median))]
+        band = f"the surface ± {self.factor * self.allowance:.2f} standard errors"
+        spread = f"in {level} of the draws, {short(peak.lower)} to {short(peak.upper)}"
+        return [
+            ("Draws", f"{self.draws:,} equally likely maps"),
+            ("Band", f"{band}, to hold the whole true surface with {level} confidence"),
+            ("Maximum", f"{short(peak.median)} ({spread})"),
+        ]
 
 
 class Record(ABC):
@@ -259,6 +259,9 @@ class Record(ABC):
         """
         return dict(json.loads(self.to_json()))
 
+    def save(self, path: Path) -> None:
+        path.write_text(self.to_json() + "\n", encoding="utf-8")
+
     def __repr__(self) -> str:
         return "\n".join(f"{label:<12} {worded(text)}" for label, text in self.labelled_lines())
 
@@ -290,8 +293,11 @@ class Summary(Record):
     covariate_ranking
         The `name` and the `gain` of each covariate, and of each measure of the terrain, highest gain first.
         The leading ones have their effects, as `values` and mean `predictions`.
-    secondary
-        The secondary value's `name`, its `points` and its `correlation` with the main value, or None.
+    secondaries, secondary
+        Each secondary value's `name`, its `points` and its `correlation` with the main value. `secondary` is
+        the first of them, or None.
+    secondary_only
+        The number of used points that have only a secondary value.
     explanation
         Why the automatic method chose this model.
     candidates
@@ -351,41 +357,56 @@ class Summary(Record):
     kind: str = "number"
     bounds: list[float | None] | None = None
     classes: tuple[ClassUsed, ...] = ()
+    secondaries: tuple[SecondaryUsed, ...] = ()
+    secondary_only: int = 0
 
     @property
     def measured_points(self) -> int:
         """The number of used points that have the main value."""
-        return self.points.used - (self.secondary.alone if self.secondary else 0)
+        return self.points.used - self.secondary_only
+
+    def adding(self, notes: Iterable[str], warnings: Iterable[str]) -> Summary:
+        return replace(
+            self, approximations=(*self.approximations, *notes), warnings=(*self.warnings, *warnings)
+        )
 
     def labelled_lines(self) -> list[tuple[str, str]]:
-        dropped = self.points.read - self.points.used
-        left_out = f" ({dropped:,} not used)" if dropped else ""
-        lines = [
-            ("Value", f"{verbatim(self.value)}, at {self.measured_points:,} points{left_out}"),
-            *([("Secondary", str(self.secondary))] if self.secondary else []),
-            *bounds_lines(self.bounds),
-            *([("Classes", ", ".join(map(_class_in_words, self.classes)))] if self.classes else []),
+        return [
+            self._subject_line(),
+            *(("Secondary", str(each)) for each in self.secondaries),
+            *_bounds_lines(self.bounds),
+            *([("Classes", verbatim(", ".join(map(_class_in_words, self.classes))))] if self.classes else []),
             *recoded_lines(self.recoded),
             ("Coordinates", str(self.coordinates)),
             *(("Assumed", each) for each in self.assumptions),
-            ("Method", self._method_in_words()),
-            *([("Why", self.explanation)] if self.explanation else []),
-            *self._covariate_lines(),
-            *self.cv.labelled_lines(),
+            *self._method_lines(),
+            *self._accuracy_lines(),
+            *self._interval_lines(),
+            *([("Grid", str(self.grid))] if self.grid else []),
+            *self._simulation_lines(),
+            *(("Note", note) for note in self.approximations if not isinstance(note, TechnicalNote)),
+            *([("Files", ", ".join(self.outputs))] if self.outputs else []),
         ]
-        if self.interval is not None:
-            held = (
-                "" if self.cv.coverage is None else f"; it held {self.cv.coverage:.0%} of the left-out points"
-            )
-            lines.append(("Interval", f"{self.interval}{held}"))
-        if self.grid is not None:
-            lines.append(("Grid", str(self.grid)))
-        if self.simulation is not None:
-            lines += _simulation_lines(self.simulation)
-        lines += note_lines(self.approximations)
-        if self.outputs:
-            lines.append(("Files", ", ".join(self.outputs)))
-        return lines
+
+    def _subject_line(self) -> tuple[str, str]:
+        dropped = self.points.read - self.points.used
+        left_out = f" ({dropped:,} not used)" if dropped else ""
+        return "Value", f"{verbatim(self.value)}, at {self.measured_points:,} points{left_out}"
+
+    def _method_lines(self) -> list[tuple[str, str]]:
+        why = [("Why", self.explanation)] if self.explanation else []
+        return [("Method", self._method_in_words()), *why, *self._covariate_lines()]
+
+    def _accuracy_lines(self) -> list[tuple[str, str]]:
+        return self.cv.labelled_lines()
+
+    def _interval_lines(self, noun: str = "points") -> list[tuple[str, str]]:
+        coverage = self.cv and self.cv.coverage
+        held = "" if coverage is None else f"; it held {coverage:.0%} of the left-out {noun}"
+        return [("Interval", f"{self.interval}{held}")] if self.interval else []
+
+    def _simulation_lines(self) -> list[tuple[str, str]]:
+        return self.simulation.labelled_lines() if self.simulation else []
 
     def _method_in_words(self) -> str:
         if self.kind != "number":
@@ -426,31 +447,11 @@ class Summary(Record):
         return f"{name} from {self.covariates[name]}: {effect}"
 
 
-def _simulation_lines(simulation: SimulationUsed) -> list[tuple[str, str]]:
-    peak, level = simulation.maximum["value"], f"{100 * simulation.level:g}%"
-    if peak.lower is None or peak.upper is None:
-        return [("Draws", "1 possible map"), ("Maximum", short(peak.median))]
-    band = f"the kriged surface ± {simulation.factor * simulation.allowance:.2f} standard errors"
-    return [
-        ("Draws", f"{simulation.draws:,} equally likely maps"),
-        ("Band", f"{band}, to hold the whole true surface with {level} confidence"),
-        (
-            "Maximum",
-            f"{short(peak.median)} (in {level} of the draws, {short(peak.lower)} to {short(peak.upper)})",
-        ),
-    ]
-
-
 def _class_in_words(each: ClassUsed) -> str:
     return each.name if each.name == str(each.code) else f"{each.code} {each.name}"
 
 
-def note_lines(notes: Sequence[str]) -> list[tuple[str, str]]:
-    """Return the summary's line for each of the notes that bear on how to use the result."""
-    return [("Note", note) for note in notes if not isinstance(note, TechnicalNote)]
-
-
-def bounds_lines(bounds: Sequence[float | None] | None) -> list[tuple[str, str]]:
+def _bounds_lines(bounds: Sequence[float | None] | None) -> list[tuple[str, str]]:
     """Return the summary's line about the limits of the values, or no line if there are none."""
     limits = (
         f"{words} {end:g}"

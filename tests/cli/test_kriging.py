@@ -93,6 +93,7 @@ def test_simulate_writes_a_band_for_each_draw_and_what_is_asked_of_them(cli, tmp
         tmp_path / "county.gpkg",
     ]
     given = [COLORADO, "--value", "temperature", "--dem", COLORADO_DEM, "--draws", 30, "--seed", 2]
+    given += ["--method", "kriging"]
     summary = json.loads(cli("simulate", *given, *asked, "--out", tmp_path / "out", "--json").stdout)
     with rasterio.open(tmp_path / "out/draws.tif") as raster, rasterio.open(COLORADO_DEM) as dem:
         draws = raster.read()
@@ -131,8 +132,8 @@ def test_points_on_a_line_and_one_draw_work_and_repeat_with_any_threads(cli, tmp
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        ("--draws 0", "--draws must be a whole number from 1"),
-        ("--threshold 1 --threshold 2", "a run maps one"),
+        ("--draws 0", "--draws must be a whole number of 1 or more"),
+        ("--threshold 1 --threshold 2", "a run takes one"),
         ("--threshold nan", "--threshold must be a finite"),
         ("--range 5,000", "as two for nested structures"),
         ("--cell-size 0.01", "over the limit of 25,000,000"),

@@ -12,8 +12,9 @@ import geosmooth
 from geosmooth import BoostedSmoother, KernelSmoother
 from geosmooth.adapters.areas.grid_choice import GridOptions
 from geosmooth.engine.numerics.gaussian.tree import BoxTree
+from geosmooth.workflows.kinds.kind import LAYERS
 from geosmooth.workflows.maps import map_area
-from geosmooth.workflows.predict.predictor import LAYERS
+from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.tiling import map_tiles
 from tests.support import COLORADO, COLORADO_DEM, UTM, read_band, stations, write_raster
 
@@ -86,9 +87,9 @@ def test_boosting_and_its_intervals_take_the_separable_route(monkeypatch, count,
 def test_the_tile_size_and_the_thread_count_change_nothing(count):
     def mapped(threads, size):
         fit = geosmooth.fit(stations(count), "v", crs=UTM, method="kernel", threads=threads)
-        area = map_area(fit._survey, GridOptions(5, EXTENT))
+        area = map_area(fit._run.survey, GridOptions(5, EXTENT))
         cells = np.empty((4, area.grid.rows, area.grid.columns))
-        for tile in map_tiles(fit._predictor, area, size):
+        for tile in map_tiles(fit._run.fitted.predictor, area, range(1), FallbackCounts(), size):
             cells[(slice(None), *tile.window.toslices())] = [tile.layers[name] for name in LAYERS]
         assert_allclose(fit.grid(5, extent=EXTENT).to_array(), cells, atol=1e-7)
         return cells

@@ -17,7 +17,8 @@ from geosmooth.adapters.geometry.crs import Floats, parse_crs, wrap_longitudes
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import PointOptions, Points, read_points
 from geosmooth.adapters.points.suspect_values import place_warnings
-from geosmooth.adapters.surveys.survey import Survey, read_survey, with_resolved_crs
+from geosmooth.adapters.surveys.reading import read_survey
+from geosmooth.adapters.surveys.survey import Survey, with_resolved_crs
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
 

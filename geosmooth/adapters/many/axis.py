@@ -53,6 +53,15 @@ class MapAxis:
             return [None] * len(self)
         return list(np.datetime_as_string(self.coordinates, "s").tolist())
 
+    def date(self, position: int) -> np.datetime64:
+        """Return one map's date, with the precision that the dates were written in."""
+        return np.datetime64(self.coordinates[position].astype(f"datetime64[{self.unit}]"))
+
+    def column(self, maps: Indices) -> NDArray[Any]:
+        """Return the dates or the names of the `maps`, as a column for a vector layer."""
+        coordinates = self.coordinates[maps]
+        return coordinates.astype("datetime64[ms]") if coordinates.dtype.kind == "M" else coordinates
+
     @classmethod
     def of_fields(cls, names: Sequence[str]) -> MapAxis:
         return cls("field", tuple(names), np.array(names, dtype=object))

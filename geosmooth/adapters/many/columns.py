@@ -10,9 +10,9 @@ import numpy as np
 
 from geosmooth.adapters.covariates.collection import matching_names, some_of
 from geosmooth.adapters.many.axis import NO_MAP, MapAxis
-from geosmooth.adapters.many.readings import Readings, Recorder
-from geosmooth.adapters.points.points import PointOptions, Points
-from geosmooth.adapters.points.values import read_values
+from geosmooth.adapters.many.readings import ManyOptions, ManyValues, Recorder
+from geosmooth.adapters.many.value_reader import ValueReader
+from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.tables.dates import ParsedDates, month_number, parse_dates
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
@@ -44,13 +44,13 @@ def value_columns(table: Table, wanted: Sequence[str], reserved: Sequence[str]) 
 
 
 def read_columns(
-    points: Points, columns: Sequence[str], name: str | None, date_order: str | None, options: PointOptions
-) -> Readings:
+    points: Points, columns: Sequence[str], name: str | None, many: ManyOptions, reader: ValueReader
+) -> ManyValues:
     """Read the columns as dates, if most are named as such, and otherwise as fields.
 
     `name` is the user's name for the quantity of a series.
     """
-    dates, prefix, suffix = _dates_in(columns, date_order, points.table.name)
+    dates, prefix, suffix = _dates_in(columns, many.date_order, points.table.name)
     if len(columns) > 1 and 2 * dates.count > len(columns):
         days = {each.local.date() for each in dates.moments if each}
         by_day = len(days) == len({each for each in dates.moments if each})
@@ -72,14 +72,15 @@ def read_columns(
         points = points.with_warnings(DataWarning(message))
     # A single letter names no quantity: R puts X before a name that starts with a digit.
     quantity = f"{prefix} {suffix}".strip(" _-.:/") if len(prefix + suffix) > 1 else ""
-    recorder = Recorder(axis, name or quantity or "value", options)
+    name = (name or quantity or "value") if axis.is_time else None
+    recorder = Recorder(axis, many)
     for column, position in zip(columns, positions.tolist(), strict=True):
         if position != NO_MAP:
             try:
-                recorder.add(np.arange(len(points)), position, read_values(points, column, options))
+                recorder.add(np.arange(len(points)), position, reader.read(points, column, name).numbers)
             except InputError as error:
-                recorder.refuse(np.arange(0), position, error)
-    return recorder.readings(points, tuple(columns))
+                recorder.problems[position] = str(error)
+    return recorder.finished(points, name or some_of(columns), value_columns=tuple(columns))
 
 
 def _dates_in(columns: Sequence[str], date_order: str | None, table: str) -> tuple[ParsedDates, str, str]:

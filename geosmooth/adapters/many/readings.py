@@ -2,105 +2,123 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.many.axis import Indices, MapAxis
-from geosmooth.adapters.points.points import PointOptions, Points
-from geosmooth.adapters.points.values import ValueChecks, Values
-from geosmooth.errors import DataWarning, InputError
+from geosmooth.adapters.points.points import Points
+from geosmooth.errors import InputError, ParameterError
+from geosmooth.options.reading import DATE_ORDERS, ManyChoice
 
 _MOST_MAPS = 65_535  # The most bands that a GeoTIFF holds.
 
 
+@dataclass(frozen=True)
+class ManyOptions(ManyChoice):
+    """The options for many maps, checked for conflicts."""
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise ParameterError(
+                f"`date_order` must be one of {', '.join(DATE_ORDERS)}, not {self.date_order!r}."
+            )
+        if self.wanted and self.time is not None:
+            raise ParameterError(
+                "A run maps one quantity over time. Give `time` with one `value`, or `values` without `time`."
+            )
+        for name in ("station", "date_order"):
+            if getattr(self, name) is not None and not self.is_given:
+                raise ParameterError(f"`{name}` goes with `time` or `values`. Give one, or leave it out.")
+
+    @property
+    def wanted(self) -> list[str]:
+        """The names and patterns of the value columns."""
+        if self.values is None:
+            return []
+        return [self.values] if isinstance(self.values, str) else list(map(str, self.values))
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the run makes many maps."""
+        return self.values is not None or self.time is not None
+
+
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """The measurements for many maps.
+    """Where each measurement of many maps belongs.
 
     Attributes
     ----------
-    points
-        The table's rows, with the warnings about its values.
-    axis, name
-        The maps, and the name of the quantity if they are dates.
-    rows, maps, values
-        For each measurement: its row, its position on the axis, and its value.
-    problems, unread_rows
-        Why a map's values could not be read, by its position, and the rows of such dates in a long table.
-    value_columns, time_column
-        The columns of the values in a wide table, or else that of the dates in a long one.
-    recoded
-        The number of values of each code that was given a number.
+    axis, options
+        The maps, and the options that made them.
+    rows, maps
+        For each measurement: its row of the table, and its position on the axis.
+    problems
+        Why a map cannot be made, by its position.
+    value_columns
+        The columns of the values, in a wide table.
+    time_column, map_of_row
+        The column of the dates in a long table, and each row's position on the axis.
     """
 
-    points: Points
     axis: MapAxis
-    name: str
+    options: ManyOptions
     rows: Indices
     maps: Indices
-    values: Floats
     problems: dict[int, str]
-    unread_rows: Indices
-    value_columns: tuple[str, ...]
-    time_column: str | None
-    recoded: dict[str, int]
+    value_columns: tuple[str, ...] = ()
+    time_column: str | None = None
+    map_of_row: Indices | None = None
+
+    @cached_property
+    def by_map(self) -> list[Indices]:
+        """The positions of each map's measurements."""
+        order = np.argsort(self.maps, kind="stable")
+        return np.split(order, np.searchsorted(self.maps[order], np.arange(1, len(self.axis))))
+
+    def only(self, kept: Indices) -> Readings:
+        return replace(self, rows=self.rows[kept], maps=self.maps[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class ManyValues:
+    """A table's `points`, with the `name`, the `values` and the `readings` of its measurements."""
+
+    points: Points
+    name: str
+    values: Floats
+    readings: Readings
 
 
 class Recorder:
-    """Collects the values of many maps, their warnings, and the problems of those that cannot be read."""
+    """Collects the values of many maps, and the problems of those that cannot be read."""
 
-    def __init__(self, axis: MapAxis, name: str, options: PointOptions) -> None:
+    def __init__(self, axis: MapAxis, options: ManyOptions) -> None:
         if len(axis) > _MOST_MAPS:
             raise InputError(
                 f"There are {len(axis):,} {axis.noun}s, and a run makes at most {_MOST_MAPS:,} maps. "
                 "Check `time`, or choose some of the rows with `where`."
             )
-        self._axis, self._name, self._options = axis, name, options
-        self._checks: dict[str, ValueChecks] = {}
+        self._axis, self._options = axis, options
         self._parts: list[tuple[Indices, Indices, Floats]] = []
-        self._problems: dict[int, str] = {}
-        self._unread: list[Indices] = [np.arange(0)]
+        self.problems: dict[int, str] = {}
 
-    def add(self, rows: Indices, maps: Indices | int, values: Values) -> None:
-        """Add the values of some rows. All dates are checked together, and each field on its own."""
-        name = self._name if self._axis.is_time else values.name
-        self._checks.setdefault(name, ValueChecks(self._options)).add(replace(values, name=name))
-        known = np.isfinite(values.numbers)
-        self._parts.append((rows[known], np.broadcast_to(maps, rows.shape)[known], values.numbers[known]))
+    def add(self, rows: Indices, maps: Indices | int, numbers: Floats) -> None:
+        known = np.isfinite(numbers)
+        self._parts.append((rows[known], np.broadcast_to(maps, rows.shape)[known], numbers[known]))
 
-    def refuse(self, rows: Indices, position: int, error: InputError) -> None:
-        """Record that the map at this position cannot be read, and the `rows` that belong to it alone."""
-        self._problems[position] = str(error)
-        self._unread.append(rows)
-
-    def readings(
-        self, points: Points, value_columns: tuple[str, ...], time_column: str | None = None
-    ) -> Readings:
-        """Return all that was added.
+    def finished(self, points: Points, name: str, **layout: Any) -> ManyValues:
+        """Return all that was added. `layout` holds the `Readings` that describe a wide or a long table.
 
         If most dates cannot be read, the cause is common to them, such as T for a trace, and is raised.
         """
-        if not self._parts or (self._axis.is_time and 2 * len(self._problems) > len(self._axis)):
-            raise InputError(next(iter(self._problems.values())))
+        if not self._parts or (self._axis.is_time and 2 * len(self.problems) > len(self._axis)):
+            raise InputError(next(iter(self.problems.values())))
         rows, maps, values = map(np.concatenate, zip(*self._parts, strict=True))
-        warnings: list[DataWarning] = [each for checks in self._checks.values() for each in checks.warnings()]
-        recoded: Counter[str] = Counter()
-        for checks in self._checks.values():
-            recoded.update(checks.recoded)
-        points = points.with_warnings(*warnings)
-        return Readings(
-            points,
-            self._axis,
-            self._name,
-            rows,
-            maps,
-            values,
-            self._problems,
-            np.concatenate(self._unread),
-            value_columns,
-            time_column,
-            dict(recoded),
+        return ManyValues(
+            points, name, values, Readings(self._axis, self._options, rows, maps, self.problems, **layout)
         )

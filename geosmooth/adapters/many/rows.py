@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from geosmooth.adapters.many.axis import NO_MAP, Indices, MapAxis, times_of
-from geosmooth.adapters.many.readings import Readings, Recorder
+from geosmooth.adapters.many.readings import ManyOptions, ManyValues, Recorder
 from geosmooth.adapters.many.stations import place_numbers
-from geosmooth.adapters.points.points import PointOptions, Points
-from geosmooth.adapters.points.values import read_values
+from geosmooth.adapters.many.value_reader import ValueReader
+from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.tables.dates import Moment, ParsedDates, parse_dates
 from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import MISSING_WORDS, cell_texts, typed_number
@@ -49,18 +49,16 @@ def time_texts(table: Table, time: str, option: str) -> tuple[Indices, list[str]
     return level, texts
 
 
-def read_rows(
-    points: Points, value: str | None, time: str, date_order: str | None, options: PointOptions
-) -> Readings:
-    """Read the `value` of each row, for the date in its column `time`."""
-    table = points.table
+def read_rows(points: Points, value: str | None, many: ManyOptions, reader: ValueReader) -> ManyValues:
+    """Read the `value` of each row, for the date in its column `time`. A bad cell costs only its own date."""
+    table, time = points.table, str(many.time)
     if value is not None and table.matches(value) and table.matches(value) == table.matches(time):
         raise ParameterError(
             f'`value` and `time` both name "{time}". Give the column of the dates as `time`.'
         )
     time = ",".join(time_columns(table, time, "`time`"))
     level, texts = time_texts(table, time, "`time`")
-    points, axis, positions = _axis_of(points, time, texts, level, date_order)
+    points, axis, positions = _axis_of(points, time, texts, level, many.date_order)
     maps = positions[level]
     is_dated = maps != NO_MAP
     if not is_dated.any():
@@ -78,7 +76,22 @@ def read_rows(
             DataWarning(message)
         )
         maps = maps[is_dated]
-    return _values_by_date(points, value, axis, maps, options, time)
+    recorder = Recorder(axis, many)
+    try:
+        values = reader.read(points, value)
+    except InputError:
+        if value is None or len(table.matches(value)) != 1:
+            raise
+        name = table.columns[table.matches(value)[0]]
+        for position, rows in pd.Series(maps).groupby(maps).indices.items():
+            try:
+                recorder.add(rows, position, reader.read(points.only(rows), value).numbers)
+            except InputError as error:
+                recorder.problems[int(position)] = str(error)
+    else:
+        name = values.name
+        recorder.add(np.arange(len(points)), maps, values.numbers)
+    return recorder.finished(points, name, time_column=time, map_of_row=maps)
 
 
 def _axis_of(
@@ -141,24 +154,3 @@ def _spreadsheet_dates(texts: Sequence[str], filled: Sequence[str]) -> ParsedDat
         None if day is None else _SPREADSHEET_EPOCH + timedelta(seconds=round(day * 86_400)) for day in days
     ]
     return ParsedDates([None if time is None else Moment(time, "s") for time in times], None)
-
-
-def _values_by_date(
-    points: Points, value: str | None, axis: MapAxis, maps: Indices, options: PointOptions, time: str
-) -> Readings:
-    """Read the values. A cell that is no number costs only its own date."""
-    try:
-        values = read_values(points, value, options)
-    except InputError:
-        if value is None or len(points.table.matches(value)) != 1:
-            raise
-        recorder = Recorder(axis, points.table.columns[points.table.matches(value)[0]], options)
-        for position, rows in pd.Series(maps).groupby(maps).indices.items():
-            try:
-                recorder.add(rows, position, read_values(points.only(rows), value, options))
-            except InputError as error:
-                recorder.refuse(rows, int(position), error)
-    else:
-        recorder = Recorder(axis, values.name, options)
-        recorder.add(np.arange(len(points)), maps, values)
-    return recorder.readings(points, (), time)

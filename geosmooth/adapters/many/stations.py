@@ -102,8 +102,8 @@ def _usual_spacing(places: Floats) -> float:
 class Stations:
     """The distinct places of some rows.
 
-    `of_row` is each row's station, and `first_rows` is the first row of each station. `names` come from the
-    `column` of the table that names the stations, or else from the coordinates.
+    `of_row` is the station of each row of the table, and `first_rows` is the first row of each station.
+    `names` come from the `column` of the table that names the stations, or else from the coordinates.
     """
 
     of_row: Indices
@@ -117,14 +117,14 @@ class Stations:
     @classmethod
     def of(cls, points: Points, rows: Indices, column: str | None) -> Stations:
         """Number the places of the `rows`. Without a `column`, one named like "station" labels them."""
-        of_row = place_numbers(points.x[rows], points.y[rows])
-        first_rows = np.unique(of_row, return_index=True)[1]
-        shown = rows[first_rows]
+        of_row = np.full(len(points), -1)
+        of_row[rows] = place_numbers(points.x[rows], points.y[rows])
+        shown = rows[np.unique(of_row[rows], return_index=True)[1]]
         names = [f"{x:.8g}, {y:.8g}" for x, y in zip(points.x[shown], points.y[shown], strict=True)]
         if labelling := column or naming_column(points.table.only(shown)):
             labels = station_names(points.table.only(shown), labelling)
             names = [label or place for label, place in zip(labels, names, strict=True)]
-        return cls(of_row, first_rows, tuple(names), labelling)
+        return cls(of_row, shown, tuple(names), labelling)
 
 
 def naming_column(table: Table, most_names: int | None = None) -> str | None:

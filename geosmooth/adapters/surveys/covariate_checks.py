@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.covariates.categories import FEWEST_IN_CATEGORY
 from geosmooth.adapters.covariates.collection import ELEVATION, Covariates, OwnValues, some_of
-from geosmooth.adapters.covariates.covariate import Covariate, Places, is_blank
+from geosmooth.adapters.covariates.covariate import Covariate, is_blank
 from geosmooth.adapters.geometry.crs import Floats, crs_label
 from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.points.suspect_values import find_nodata_markers
 from geosmooth.adapters.rasters.raster import Raster
+from geosmooth.adapters.rasters.sampling import Places
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 
 # A raster looks like classes if it has at most so many whole numbers at the points, each at so many points.
@@ -103,7 +104,7 @@ def _about_raster(covariate: Covariate, places: Places, own: OwnValues) -> Itera
     raster = covariate.layer
     if not isinstance(raster, Raster) or covariate.is_categorical:
         return
-    values = places.sampler.sample(raster, "nearest")
+    values = places.sample(raster, "nearest")
     has_data = np.isfinite(values)
     for marker, count, low, high in find_nodata_markers(values[has_data]):
         yield (

@@ -1,8 +1,9 @@
-"""The secondary value of a survey: a related measurement, of which cokriging makes use."""
+"""The secondary values of a survey: related measurements, of which cokriging makes use."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +15,14 @@ from geosmooth.adapters.points.values import Values, read_values
 from geosmooth.errors import InputError, ParameterError
 
 
-def read_secondary(points: Points, column: str, value_name: str, options: PointOptions) -> Values:
-    """Read the column of the secondary value, by the same rules as the main value."""
+def read_secondary(points: Points, column: str, mapped: Collection[str], options: PointOptions) -> Values:
+    """Read the column of a secondary value, by the same rules as the main value in the columns `mapped`."""
     if points.cells is not None:
         raise ParameterError(f"`secondary` is a column of points, and {points.table.name} is a raster.")
     points.table.position(column, "`secondary`")  # This raises an error that names the right option.
     values = read_values(points, column, options)
-    if values.name == value_name:
-        raise ParameterError(f'"{value_name}" is the value to map. Give another column as `secondary`.')
+    if values.name in mapped:
+        raise ParameterError(f'"{values.name}" is the value to map. Give another column as `secondary`.')
     return values
 
 
@@ -35,13 +36,20 @@ class Secondary:
     covariate_values: Floats
 
     @classmethod
-    def of(cls, points: Points, values: Values, covariates: Covariates, own: OwnValues) -> Secondary:
+    def of(cls, points: Points, values: Values) -> Secondary:
         rows = np.flatnonzero(points.located & np.isfinite(values.numbers))
-        matrix = covariates.at(points.x[rows], points.y[rows], points.crs, own.rows(rows))
-        is_covered = np.isfinite(matrix).all(axis=1)
-        if not is_covered.any():
+        if not len(rows):
             raise InputError(f'No usable row of {points.table.name} has "{values.name}". Check `secondary`.')
-        return cls(values.name, rows[is_covered], values.numbers[rows[is_covered]], matrix[is_covered])
+        return cls(values.name, rows, values.numbers[rows], np.empty((len(rows), 0)))
+
+    def only(self, kept: NDArray[np.bool_]) -> Secondary:
+        return Secondary(self.name, self.rows[kept], self.values[kept], self.covariate_values[kept])
+
+    def with_covariates(self, points: Points, covariates: Covariates, own: OwnValues) -> Secondary:
+        matrix = covariates.at(points.x[self.rows], points.y[self.rows], points.crs, own.rows(self.rows))
+        if not (is_covered := np.isfinite(matrix).all(axis=1)).any():
+            raise InputError(f'No row with "{self.name}" has every covariate. Check `secondary`.')
+        return replace(self, covariate_values=matrix).only(is_covered)
 
     def shared_with(self, main_rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Return where the rows with both values stand among these `rows`, and among the `main_rows`."""

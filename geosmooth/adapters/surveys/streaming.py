@@ -24,11 +24,12 @@ from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.out_of_core.partition import Partition
 from geosmooth.adapters.out_of_core.spool import Spool
 from geosmooth.adapters.out_of_core.store import Store
-from geosmooth.adapters.points.long_tables import PooledRowsWarning
+from geosmooth.adapters.points.long_tables import pooling_warnings
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import Source, read_source_chunks
 from geosmooth.adapters.points.suspect_values import place_warnings
 from geosmooth.adapters.points.values import ValueChecks, Values, read_values
+from geosmooth.adapters.surveys.reading import Subject, survey_from
 from geosmooth.adapters.surveys.survey import (
     Survey,
     left_out_warnings,
@@ -62,7 +63,7 @@ def read_large_survey(
     chunks = read_source_chunks(source, value, options, in_memory)
     first = next(chunks)
     if first.table.origin.is_whole:
-        return survey_of(first, read_values(first, value, options), options, covariates)
+        return survey_from(first, value, options, covariates, Subject())
     collector = _ChunkCollector(value, options, covariates)
     collector.take(chain([first], chunks), progress)
     return collector.survey(in_memory, progress)
@@ -149,11 +150,10 @@ class _ChunkCollector:
             self._dropped.update(survey.dropped)
             location_warnings = place_warnings(points, rows)
         dropped = dict(+self._dropped)
-        pooled = [warning for warning in survey.warnings if isinstance(warning, PooledRowsWarning)]
         warnings = (
             *template.warnings,
             *self._checks.warnings(),
-            *pooled,
+            *pooling_warnings(survey.points, survey.used, self._value_name),
             *unit_warnings(points.table, np.arange(len(points))),
             *location_warnings,
             *left_out_warnings(dropped, self._rows_read),

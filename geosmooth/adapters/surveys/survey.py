@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,25 +13,27 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.barriers.obstacles import Obstacles
 from geosmooth.adapters.covariates.collection import Covariates, OwnValues
-from geosmooth.adapters.covariates.covariate import Places, is_blank, rows_of
+from geosmooth.adapters.covariates.covariate import is_blank, rows_of
 from geosmooth.adapters.geometry.crs import Floats, crs_label
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
+from geosmooth.adapters.many.readings import Readings
+from geosmooth.adapters.many.stations import Stations
 from geosmooth.adapters.out_of_core.store import Store
-from geosmooth.adapters.points.long_tables import PooledRowsWarning, pooling_warnings
+from geosmooth.adapters.points.long_tables import PooledRowsWarning
 from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees
-from geosmooth.adapters.points.sources import Source, read_source
 from geosmooth.adapters.points.suspect_values import place_warnings
-from geosmooth.adapters.points.values import ValueChecks, Values, read_values
+from geosmooth.adapters.points.values import Values
+from geosmooth.adapters.rasters.sampling import Places
 from geosmooth.adapters.surveys.covariate_checks import (
     covariate_warnings,
     missed_points_error,
     own_column_hints,
 )
-from geosmooth.adapters.surveys.secondary import Secondary, read_secondary
+from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.tables.qualifiers import unit_warnings
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
-_FEWEST_LOCATIONS = 3
+FEWEST_LOCATIONS = 3
 _FIRST_ROWS = 100  # Distinct locations are first sought among this many rows.
 # The words for each reason to leave out a row.
 REASONS = {
@@ -49,17 +52,31 @@ REASONS = {
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The measurements that a model is fitted to.
+    """The measurements that the models of one map or of many are fitted to.
 
-    `points` holds every row that was read, and `used` the indices of the usable rows. The other arrays have
-    an entry for each used row. If the survey `is_sampled`, the points are a sample of a raster's cells, or of
-    the points in `store`.
-
-    `dropped` counts the unusable rows by reason. `files` are the input files, and `reading` the options with
-    which they were read. `line_labels` name each used point's survey line, if the user gave a column for
-    that. `recoded` counts the rows of each code that was given a number. `secondary` is the related value
-    for cokriging, if there is one. `covariate_warnings` are those of the `warnings` that concern covariates.
-    `obstacles` are any outline and barriers.
+    Attributes
+    ----------
+    points, used
+        Every row that was read, and the indices of the usable rows. If the survey `is_sampled`, the points
+        are a sample of a raster's cells, or of the points in `store`.
+    value_name, values, readings
+        The measurements. For one map there is one in each used row. For many, `readings` says which row and
+        which map each belongs to.
+    covariates, covariate_values
+        The covariates, with a row of values for each used row. Those that change with the date are read only
+        by `of_map`.
+    dropped, recoded
+        The number of unusable rows by reason, and of the rows of each code that was given a number.
+    files, reading
+        The input files, and the options with which they were read.
+    secondaries
+        The related values for cokriging.
+    covariate_warnings
+        Those of the `warnings` that concern covariates.
+    obstacles
+        Any outline and barriers.
+    classes
+        The names of the classes, if the values are positions among them.
     """
 
     points: Points
@@ -74,22 +91,27 @@ class Survey:
     files: tuple[Path, ...]
     reading: PointOptions
     store: Store | None = None
-    line_labels: NDArray[np.str_] | None = None
     recoded: dict[str, int] = field(default_factory=dict)
-    secondary: Secondary | None = None
+    secondaries: tuple[Secondary, ...] = ()
     covariate_warnings: tuple[GeosmoothWarning, ...] = ()
     obstacles: Obstacles | None = None
+    classes: tuple[str, ...] = ()
+    readings: Readings | None = None
 
     def only(self, kept: NDArray[np.intp], reason: str) -> Survey:
         """Return the survey of these positions among the used rows. Others are dropped for the `reason`."""
-        return replace(
-            self,
-            used=self.used[kept],
-            values=self.values[kept],
-            covariate_values=self.covariate_values[kept],
-            dropped=dict(Counter(self.dropped) + Counter({reason: len(self.used) - len(kept)})),
-            line_labels=None if self.line_labels is None else self.line_labels[kept],
-        )
+        used = self.used[kept]
+        dropped = dict(Counter(self.dropped) + Counter({reason: len(self.used) - len(kept)}))
+        fewer = self.measurements(kept if self.readings is None else np.flatnonzero(np.isin(self.rows, used)))
+        return replace(fewer, used=used, covariate_values=self.covariate_values[kept], dropped=dropped)
+
+    def measurements(self, kept: NDArray[np.intp]) -> Survey:
+        return replace(self, values=self.values[kept], readings=self.readings and self.readings.only(kept))
+
+    @property
+    def rows(self) -> NDArray[np.intp]:
+        """The row of each measurement."""
+        return self.used if self.readings is None else self.readings.rows
 
     @property
     def count(self) -> int:
@@ -101,13 +123,13 @@ class Survey:
 
     @property
     def all_rows(self) -> NDArray[np.intp]:
-        """The rows that are `used`, with those that hold only the secondary value."""
-        return self.used if self.secondary is None else np.union1d(self.used, self.secondary.rows)
+        """The rows that are `used`, with those that hold only a secondary value."""
+        return reduce(np.union1d, (each.rows for each in self.secondaries), self.used)
 
-    def without_secondary(self) -> Survey:
-        """Return the survey for a method that cannot use the rows with only the secondary value."""
+    def without_secondaries(self) -> Survey:
+        """Return the survey for a method that cannot use the rows with only a secondary value."""
         dropped = Counter(self.dropped) + Counter(missing_value=len(self.all_rows) - len(self.used))
-        return replace(self, secondary=None, dropped=dict(dropped))
+        return replace(self, secondaries=(), dropped=dict(dropped))
 
     @property
     def is_sampled(self) -> bool:
@@ -124,7 +146,7 @@ class Survey:
 
         The rows of a raster and the sweeps of a laser scanner share no errors worth modelling.
         """
-        return self.points.table.origin.form not in ("raster", "LiDAR")
+        return not self.points.table.origin.is_scan
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -145,19 +167,92 @@ class Survey:
     def y(self) -> Floats:
         return self.points.y[self.used]
 
+    def line_labels(self, rows: NDArray[np.intp]) -> NDArray[np.str_] | None:
+        """Return the survey line of each of the rows, or "" where it is blank. None without `line`."""
+        if self.reading.line is None:
+            return None
+        table = self.points.table
+        labels = table.frame.iloc[rows, table.position(self.reading.line, "`line`", of_numbers=False)]
+        return np.asarray(labels.astype(str).str.strip().mask(labels.isna(), "").to_numpy(dtype=str))
 
-def read_survey(
-    source: Source,
-    value: str | None,
-    options: PointOptions,
-    covariates: Covariates,
-    secondary: str | None = None,
-) -> Survey:
-    """Read all the points into memory, and return the usable measurements. `secondary` names a column."""
-    points = read_source(source, value, options)
-    values = read_values(points, value, options)
-    related = None if secondary is None else read_secondary(points, secondary, values.name, options)
-    return survey_of(points, values, options, covariates, related)
+    def with_covariates(self, covariates: Covariates) -> Survey:
+        """Return the survey with the covariates learnt and read at its rows, less the rows that lack one."""
+        points = self.points
+        own = covariates.own_values(points.table, self.reading.missing)
+        covariates, covered = _learnt_at(covariates, points, self.used, own)
+        survey = self.only(covered, "missing_covariate")
+        _require_enough(points, survey.used, survey.dropped)
+        places, own_at_points = Places(survey.x, survey.y, points.crs), own.rows(survey.used)
+        distinct = survey.used if self.readings is None else survey.stations.first_rows
+        covariates = covariates.with_terrain(points.x[distinct], points.y[distinct], points.crs)
+        matrix = covariates.at(places.x, places.y, points.crs, own_at_points)
+        return replace(
+            survey,
+            covariates=covariates,
+            covariate_values=matrix,
+            secondaries=tuple(each.with_covariates(points, covariates, own) for each in self.secondaries),
+            covariate_warnings=tuple(covariate_warnings(covariates, places, own_at_points, matrix)),
+        )
+
+    # The members from here on tell the maps apart. A survey without `readings` has one map.
+
+    @property
+    def has_fields(self) -> bool:
+        return self.readings is not None and not self.readings.axis.is_time
+
+    @property
+    def has_dates(self) -> bool:
+        return self.readings is not None and self.readings.axis.is_time
+
+    @property
+    def by_map(self) -> list[NDArray[np.intp]]:
+        """The positions of each map's measurements."""
+        return [np.arange(len(self.values))] if self.readings is None else self.readings.by_map
+
+    def name_of(self, position: int) -> str:
+        """Return the name of the quantity that one map shows."""
+        return self.readings.axis.names[position] if self.readings and self.has_fields else self.value_name
+
+    @property
+    def value_ranges(self) -> dict[str, tuple[float, float]]:
+        """The lowest and highest value of each quantity: each field is one, and so are all dates together."""
+        if not self.has_fields:
+            return {self.value_name: self.value_range}
+        by_name = {self.name_of(position): self.values[own] for position, own in enumerate(self.by_map)}
+        return {name: (values.min(), values.max()) for name, values in by_name.items() if len(values)}
+
+    @cached_property
+    def stations(self) -> Stations:
+        return Stations.of(self.points, self.used, self.readings.options.station if self.readings else None)
+
+    @property
+    def station_coordinates(self) -> Floats:
+        """The place of each station in the `frame`."""
+        rows = self.stations.first_rows
+        return self.frame.place(self.points.x[rows], self.points.y[rows])
+
+    def of_map(self, position: int) -> Survey:
+        """Return the survey of one map, without the warnings that all maps share."""
+        if (readings := self.readings) is None:
+            return replace(self, warnings=())
+        chosen, secondaries = readings.by_map[position], self.secondaries
+        if readings.map_of_row is not None:
+            secondaries = tuple(each.only(readings.map_of_row[each.rows] == position) for each in secondaries)
+        own = replace(
+            self,
+            used=readings.rows[chosen],
+            value_name=self.name_of(position),
+            values=self.values[chosen],
+            covariate_values=self.covariate_values[np.searchsorted(self.used, readings.rows[chosen])],
+            secondaries=tuple(each for each in secondaries if len(each.rows)),
+            dropped={},
+            warnings=(),
+            readings=None,
+        )
+        if not self.covariates.changes_with_date:
+            return own
+        own = own.with_covariates(self.covariates.on_date(readings.axis.date(position)))
+        return replace(own, warnings=(*own.covariate_warnings, *left_out_warnings(own.dropped, len(chosen))))
 
 
 def measured_rows(points: Points, values: Values) -> tuple[NDArray[np.intp], dict[str, int]]:
@@ -182,117 +277,80 @@ def survey_of(
     values: Values,
     options: PointOptions,
     covariates: Covariates,
-    related: Values | None = None,
-) -> Survey:
-    """Select the usable points, read the covariates at them, and collect warnings about the data.
-
-    `related` is the secondary value, if there is one.
-    """
-    survey = placed_survey(points, values, options, covariates, related=related)
-    of_values = (
-        *ValueChecks(options).add(values).warnings(),
-        *(ValueChecks(options).add(replace(related, recoded={})).warnings() if related else ()),
-        *pooling_warnings(survey.points, survey.used, values.name),
-    )
-    of_reading, others = survey.points.warnings, survey.warnings[len(survey.points.warnings) :]
-    return replace(survey, warnings=(*of_reading, *of_values, *others))
-
-
-def placed_survey(
-    points: Points,
-    values: Values,
-    options: PointOptions,
-    covariates: Covariates,
+    related: Sequence[Values] = (),
     own_columns: Sequence[str] = (),
-    related: Values | None = None,
+    has_dates: bool = False,
 ) -> Survey:
-    """Return the survey as `survey_of` does, but without the warnings about the values themselves.
+    """Select the usable points, read the covariates at them, and collect the warnings about their places.
 
-    `own_columns` are further columns that cannot be covariates, since they hold the values or their dates.
+    `related` are any secondary values. `own_columns` are further columns that cannot be covariates, since
+    they hold the values or their dates. Only one that `has_dates` takes covariates that change with them.
     """
     points = with_resolved_crs(points, covariates)
     covariates, layer_warnings = covariates.assuming(points.crs)
     rows, dropped = measured_rows(points, values)
     _require_enough(points, rows, dropped)
-    reserved = [*(points.columns or ()), *([related.name] if related else [])]
+    reserved = [*(points.columns or ()), *(each.name for each in related)]
     covariates = covariates.with_columns_of(
         points.table, [values.name, *own_columns], reserved, options.missing
     )
-    own = covariates.own_values(points.table, options.missing)
-    covariates, covered = _learnt_at(covariates, points, rows, own)
-    dropped["missing_covariate"] = len(rows) - len(covered)
-    rows = covered
-    _require_enough(points, rows, dropped)
-    x, y, own_at_points = points.x[rows], points.y[rows], own.rows(rows)
-    covariates = covariates.with_terrain(x, y, points.crs)
-    matrix = covariates.at(x, y, points.crs, own_at_points)
-    secondary = None if related is None else Secondary.of(points, related, covariates, own)
-    if secondary is not None:
-        dropped["missing_value"] -= len(np.setdiff1d(secondary.rows, rows))
-    dropped = {reason: count for reason, count in dropped.items() if count}
-    if covariates:
-        layer_warnings += covariate_warnings(covariates, Places(x, y, points.crs), own_at_points, matrix)
-    warnings = (
-        *points.warnings,
-        *unit_warnings(points.table, rows),
-        *layer_warnings,
-        *place_warnings(points, rows),
-        *left_out_warnings(dropped, len(points)),
-        *(own_column_hints(covariates, points) if "missing_covariate" in dropped else ()),
-    )
-    return Survey(
+    survey = Survey(
         points,
         rows,
         values.name,
         values.numbers[rows],
         covariates,
-        matrix,
-        DistanceFrame.around(x, y, points.crs),
+        np.empty((len(rows), 0)),
+        DistanceFrame.around(points.x[rows], points.y[rows], points.crs),
         dropped,
-        warnings,
+        (),
         points.files + covariates.files,
         options,
-        line_labels=None if options.line is None else _line_labels(points, rows, options.line),
         recoded=values.recoded,
-        secondary=secondary,
-        covariate_warnings=tuple(layer_warnings),
+        secondaries=tuple(Secondary.of(points, each) for each in related),
     )
+    if covariates and not (has_dates and covariates.changes_with_date):
+        survey = survey.with_covariates(covariates)
+        survey = replace(survey, frame=DistanceFrame.around(survey.x, survey.y, points.crs))
+    if (labels := survey.line_labels(survey.used)) is not None and (is_blank_label := labels == "").any():
+        raise InputError(
+            f'Column "{options.line}" of {points.table.name} is empty in '
+            f"{points.table.where(survey.used[is_blank_label.argmax()])}. "
+            "Give every point its survey line, or leave `line` out."
+        )
+    dropped = dict(Counter(survey.dropped) - Counter(missing_value=len(survey.all_rows) - len(survey.used)))
+    of_covariates = (*layer_warnings, *survey.covariate_warnings)
+    are_gaps = has_dates and dropped.keys() == {"missing_value"}  # Stations often miss days.
+    warnings = (
+        *points.warnings,
+        *unit_warnings(points.table, survey.used),
+        *of_covariates,
+        *place_warnings(points, survey.used),
+        *([] if are_gaps else left_out_warnings(dropped, len(points))),
+        *(own_column_hints(covariates, points) if "missing_covariate" in dropped else ()),
+    )
+    return replace(survey, dropped=dropped, warnings=warnings, covariate_warnings=of_covariates)
 
 
 def _learnt_at(
     covariates: Covariates, points: Points, rows: NDArray[np.intp], own: OwnValues
 ) -> tuple[Covariates, NDArray[np.intp]]:
-    """Return the covariates with their categories and ranges, and those `rows` that lie on every layer."""
-    if not covariates:
-        return covariates, rows
+    """Return the covariates with their categories and ranges, and which of the `rows` lie on every layer."""
     raws = covariates.raw(Places(points.x[rows], points.y[rows], points.crs), own.rows(rows))
     pairs = list(zip(covariates.members, raws, strict=True))
     is_covered = np.ones(len(rows), dtype=bool)
     # The layers come first, so a column is checked at the points that they leave.
     for covariate, raw in sorted(pairs, key=lambda pair: pair[0].layer is None):
         has_value = ~is_blank(raw) & (is_covered | (covariate.layer is not None))
-        if _count_locations(points, rows[has_value]) < _FEWEST_LOCATIONS <= is_covered.sum():
+        if _count_locations(points, rows[has_value]) < FEWEST_LOCATIONS <= is_covered.sum():
             raise missed_points_error(covariate, points, rows, int(has_value.sum()))
         if covariate.layer is not None:
             is_covered &= has_value
     covered = np.flatnonzero(is_covered)
-    if len(covered) < _FEWEST_LOCATIONS:
-        return covariates, rows[covered]
+    if len(covered) < FEWEST_LOCATIONS:
+        return covariates, covered
     members = tuple(covariate.learnt_from(rows_of(raw, covered)) for covariate, raw in pairs)
-    return replace(covariates, members=members), rows[covered]
-
-
-def _line_labels(points: Points, rows: NDArray[np.intp], column: str) -> NDArray[np.str_]:
-    table = points.table
-    labels = table.frame.iloc[rows, table.position(column, "`line`", of_numbers=False)]
-    texts = labels.astype(str).str.strip()
-    blank = (labels.isna() | (texts == "")).to_numpy()
-    if blank.any():
-        raise InputError(
-            f'Column "{column}" of {table.name} is empty in {table.where(rows[blank.argmax()])}. '
-            "Give every point its survey line, or leave `line` out."
-        )
-    return texts.to_numpy(dtype=str)
+    return replace(covariates, members=members), covered
 
 
 def describe_dropped(dropped: dict[str, int]) -> str:
@@ -323,26 +381,26 @@ def with_resolved_crs(points: Points, covariates: Covariates) -> Points:
 
 def _count_locations(points: Points, rows: NDArray[np.intp]) -> int:
     """Return the number of distinct locations, counted no further than the fewest that a map needs."""
-    if len(rows) > _FIRST_ROWS and _count_locations(points, rows[:_FIRST_ROWS]) == _FEWEST_LOCATIONS:
-        return _FEWEST_LOCATIONS
+    if len(rows) > _FIRST_ROWS and _count_locations(points, rows[:_FIRST_ROWS]) == FEWEST_LOCATIONS:
+        return FEWEST_LOCATIONS
     x, y = points.x[rows], points.y[rows]
-    for location_count in range(_FEWEST_LOCATIONS):
+    for location_count in range(FEWEST_LOCATIONS):
         if not len(x):
             return location_count
         elsewhere = (x != x[0]) | (y != y[0])
         x, y = x[elsewhere], y[elsewhere]
-    return _FEWEST_LOCATIONS
+    return FEWEST_LOCATIONS
 
 
 def _require_enough(points: Points, rows: NDArray[np.intp], dropped: dict[str, int]) -> None:
     location_count = _count_locations(points, rows)
-    if location_count < _FEWEST_LOCATIONS:
+    if location_count < FEWEST_LOCATIONS:
         reasons = f" ({describe_dropped(dropped)})" if any(dropped.values()) else ""
         options = "`value`, `x` and `y`" if points.columns else "`value`"
         if "not_selected" in points.skipped:
             options = "`where`"
         raise InputError(
-            f"Too few points: a map needs values at {_FEWEST_LOCATIONS} or more locations, and "
+            f"Too few points: a map needs values at {FEWEST_LOCATIONS} or more locations, and "
             f"{points.table.name} has them at {location_count}. Rows read: {len(points):,}{reasons}. "
             f"Add points, or check {options}."
         )

@@ -1,19 +1,33 @@
-"""Reading the target points at which the user asks for predictions."""
+"""Reading the targets at which the user asks for predictions, with their covariates and any dates."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from geosmooth.adapters.covariates.collection import OwnValues
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
 from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.many.axis import NO_MAP, Indices, MapAxis
+from geosmooth.adapters.many.readings import Readings
+from geosmooth.adapters.many.rows import time_texts
+from geosmooth.adapters.many.stations import station_names
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import read_source
 from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.adapters.tables.numbers import cell_texts
 from geosmooth.adapters.tables.reading import TableSource
-from geosmooth.errors import CRSWarning, DataWarning, InputError
+from geosmooth.errors import CRSWarning, DataWarning, InputError, ParameterError
+from geosmooth.options.reading import DATE_ORDERS
+from geosmooth.wording.mentions import mention
+
+_USUAL_TIME_COLUMNS = ("date", "time", "datetime")
+_SAME_PLACE = 1e-5  # A target is a station if it lies within this share of the network's diagonal.
+_ROWS_SEARCHED, _COLUMNS_SEARCHED = 10, 100
+_MOST_RESULT_ROWS = 20_000_000
 
 
 def read_targets(
@@ -49,3 +63,91 @@ def far_warnings(x: Floats, y: Floats, extent: Extent, what: str, advice: str) -
     far = int((distances > 2 * np.hypot(extent.width, extent.height)).sum())
     message = f"{far:,} of the {len(x):,} {what} lie far outside the measured points ({extent}). {advice}"
     return [DataWarning(message)] if far else []
+
+
+@dataclass(frozen=True, eq=False)
+class TargetTable:
+    """Target `points` with their `own` covariates. `maps` gives each one's date, if they have dates."""
+
+    points: Points
+    own: OwnValues
+    maps: Indices | None = None
+
+    @classmethod
+    def of(cls, points: Points, time: str | None, survey: Survey) -> TargetTable:
+        """Read the targets' dates, from the column `time`, or else from one that is named like a date."""
+        table, readings = points.table, survey.readings
+        own = survey.covariates.own_values(table, survey.reading.missing)
+        if readings is None or not readings.axis.is_time:
+            if time is not None:
+                raise ParameterError(
+                    "`at_time` needs a series of dates, from `time` or `values`. Leave it out."
+                )
+            return cls(points, own)
+        usual = (readings.time_column or "", *_USUAL_TIME_COLUMNS)
+        time = time or next(
+            (name for name in usual if table.matches(name) or all(map(table.matches, name.split(",")))), None
+        )
+        if time is not None:
+            maps, warnings = _maps_of(points, time, readings)
+            return cls(points.with_warnings(*warnings), own, maps)
+        what = f"With {len(readings.axis):,} dates for each of its targets, the result for {table.name}"
+        survey.reading.rules.check_rows(len(points) * len(readings.axis), what, _MOST_RESULT_ROWS)
+        return cls(points.with_warnings(*_unused_date_warnings(points, readings.axis)), own)
+
+    def reachable_places(self, survey: Survey) -> tuple[Floats, Floats]:
+        """Return the targets' x and y, with NaN for those far outside `within` or inside `barriers`."""
+        x, y = self.points.x, self.points.y
+        if survey.obstacles is None:
+            return x, y
+        ashore = survey.obstacles.distances_ashore(*reproject(x, y, self.points.crs, survey.points.crs))
+        return np.where(np.isfinite(ashore), x, np.nan), np.where(np.isfinite(ashore), y, np.nan)
+
+    def stations(self, survey: Survey, coordinates: Floats) -> Indices | None:
+        """Return the station that each target is, or -1: the nearest, if it has the same place or name.
+
+        `coordinates` are the targets' places in the survey's frame.
+        """
+        if survey.readings is None or not survey.has_dates:
+            return None
+        network = survey.station_coordinates
+        distances, nearest = KDTree(network).query(
+            np.where(np.isfinite(coordinates), coordinates, network[0])
+        )
+        is_station = distances <= _SAME_PLACE * np.linalg.norm(np.ptp(network, axis=0))
+        if (column := survey.readings.options.station) is not None and self.points.table.matches(column):
+            names = np.array(survey.stations.names, dtype=object)
+            is_station |= station_names(self.points.table, column) == names[nearest]
+        return np.where(is_station, nearest, -1)
+
+
+def _maps_of(targets: Points, time: str, readings: Readings) -> tuple[Indices, list[DataWarning]]:
+    """Return the map that each target's date names, and a warning if the series lacks some of the dates."""
+    axis, (level, texts) = readings.axis, time_texts(targets.table, time, "`at_time`")
+    what = f'The dates in "{time}" of {targets.table.name}'
+    maps = axis.positions(texts, readings.options.date_order, what)[level]
+    if not (is_unknown := maps == NO_MAP).any():
+        return maps, []
+    example = f'such as "{texts[level[is_unknown.argmax()]][:40]}"'
+    span = f"The series runs from {axis.names[0]} to {axis.names[-1]}."
+    if is_unknown.all():
+        raise InputError(
+            f'No target has one of the series\' dates in "{time}", which holds values {example}. '
+            f"{span} Name the targets' dates with `at_time`, or remove that column to predict for all dates."
+        )
+    message = f"{is_unknown.sum():,} targets have no prediction, as the series lacks their dates, {example}."
+    return maps, [DataWarning(f"{message} {span}")]
+
+
+def _unused_date_warnings(targets: Points, axis: MapAxis) -> list[DataWarning]:
+    """Warn if a column of the targets, which was not taken for their dates, holds dates of the series."""
+    if axis.unit is None:
+        return []
+    for name, cells in targets.table.frame.iloc[:_ROWS_SEARCHED, :_COLUMNS_SEARCHED].items():
+        texts = cell_texts(cells).to_pylist()
+        if any((axis.positions(texts, order, "") != NO_MAP).mean() > 0.5 for order in DATE_ORDERS):
+            advice = f"To predict each on its own date, give {mention('at_time', str(name))}."
+            return [
+                DataWarning(f'Every target got every date, though "{name}" seems to hold dates. {advice}')
+            ]
+    return []

@@ -15,7 +15,8 @@ import numpy as np
 from scipy.special import expit, ndtri, softmax
 
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.core.intervals import Estimate
+from geosmooth.engine.core.distribution import Distribution
+from geosmooth.engine.core.limits import Limits
 
 _BENDS = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0)  # The width of the bend, as a share of the class's frequency.
 _SHARPNESSES = tuple(np.geomspace(0.5, 2.5, 15).tolist())
@@ -66,14 +67,20 @@ class Calibration:
             best = replace(best, log_weights=best.log_weights + shortfall)
         return best
 
+    @classmethod
+    def even(cls, count: int) -> Calibration:
+        """Return the conversion for so many classes of which nothing has been learnt."""
+        return cls(np.full(count, 1 / count), np.zeros(count), _BENDS[-1], 1.0)
+
     def chances(self, interpolated: Floats) -> Floats:
-        """Return the chance of each class, by row, from its interpolated indicator."""
+        """Return the chance of each class, along the first axis, from its interpolated indicator."""
+        shape, interpolated = interpolated.shape, interpolated.reshape(len(interpolated), -1)
         with np.errstate(invalid="ignore"):  # A point that was not scored stays NaN.
             bent = np.logaddexp(0, np.maximum(interpolated / (self.bend * self.shares[:, None]), -50))
         at_share = np.logaddexp(0, 1 / self.bend)
         power = self.sharpness * self.bend * at_share / expit(1 / self.bend)
         chances = softmax(self.log_weights[:, None] + power * np.log(bent), axis=0)
-        return np.asarray(LEAST_CHANCE + (1 - len(chances) * LEAST_CHANCE) * chances)
+        return np.asarray(LEAST_CHANCE + (1 - len(chances) * LEAST_CHANCE) * chances).reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -91,17 +98,23 @@ class ChanceInterval:
     reach: float
 
     @classmethod
-    def of(cls, presences: Floats, brier: float, level: float) -> ChanceInterval:
-        """Return the interval for observations of 0 and 1, whose left-out chances have this Brier score."""
+    def of(cls, presences: Floats, brier: float, level: float, maps: int) -> ChanceInterval:
+        """Return the interval for the 0s and 1s of so many `maps`, whose left-out chances have this score."""
         variance = float(presences.var())
         noise = float(np.clip(brier, variance / 100, variance))
-        return cls(noise, _UNSEEN_PATTERN * variance / len(presences), float(ndtri((1 + level) / 2)))
+        return cls(noise, _UNSEEN_PATTERN * variance * maps / len(presences), float(ndtri((1 + level) / 2)))
 
-    def around(self, chances: Floats, std_errors: Floats) -> Estimate:
-        angles = np.arcsin(np.sqrt(chances))
-        margins = self.reach * np.sqrt((std_errors**2 + self.unseen) / self.noise) / 2
-        lower, upper = (np.sin(np.clip(angles + step, 0, np.pi / 2)) ** 2 for step in (-margins, margins))
-        return Estimate(chances, lower, upper, (upper - lower) / (2 * self.reach))
+    def around(self, chances: Floats, std_errors: Floats) -> Distribution:
+        angles, angle_errors = (
+            np.arcsin(np.sqrt(chances)),
+            np.sqrt((std_errors**2 + self.unseen) / self.noise) / 2,
+        )
+
+        def at_score(score: float) -> Floats:
+            return np.asarray(np.sin(np.clip(angles + score * angle_errors, 0, np.pi / 2)) ** 2)
+
+        std_error = (at_score(self.reach) - at_score(-self.reach)) / (2 * self.reach)
+        return Distribution(chances, std_error, at_score, Limits(0, 1))
 
 
 def chances_of(classes: Indices, chances: Floats) -> Floats:

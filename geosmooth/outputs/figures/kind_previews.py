@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geosmooth.outputs.figures.preview import Flags, Preview
-from geosmooth.outputs.formats.legend import Legend
+from geosmooth.outputs.layers import Style
+from geosmooth.outputs.legend import Legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,14 +21,13 @@ _ARROWS_ALONG = 16
 _LONGEST_LABEL = 16
 
 
-@dataclass(frozen=True, eq=False)
 class DirectionPreview(Preview):
     """Directions in colours that close into a circle, with arrows that point to them."""
 
     def draw_surface(self, panel: Axes) -> ScalarMappable:
         degrees = self.thumbnail.layers["prediction"]
         image = self._image(panel, degrees, "twilight", vmin=0, vmax=360, interpolation="nearest")
-        step = -(-max(degrees.shape) // _ARROWS_ALONG)
+        step = math.ceil(max(degrees.shape) / _ARROWS_ALONG)
         rows, columns = (np.arange(min(step, size) // 2, size, step) for size in degrees.shape)
         arrows = np.ix_(rows, columns)
         x, y = (each[arrows] for each in self.thumbnail.centres(degrees.shape))
@@ -46,7 +46,6 @@ class DirectionPreview(Preview):
         bar.set_ticks([0, 90, 180, 270, 360], labels=["N", "E", "S", "W", "N"])
 
 
-@dataclass(frozen=True, eq=False)
 class ChancePreview(Preview):
     """Chances, on a scale that runs from 0 to 1."""
 
@@ -54,7 +53,6 @@ class ChancePreview(Preview):
         return self._image(panel, self.thumbnail.layers["prediction"], "viridis", vmin=0, vmax=1)
 
 
-@dataclass(frozen=True, eq=False)
 class ClassPreview(Preview):
     """The likeliest classes in their colours. The second panel shows the chance that the class is wrong."""
 
@@ -99,3 +97,11 @@ class ClassPreview(Preview):
         """Return the positions of the classes that are the likeliest somewhere."""
         is_shown = np.isin(self.legend.codes, self.thumbnail.layers["prediction"])
         return list(np.flatnonzero(is_shown).tolist()) or [0]
+
+
+PREVIEWS: dict[Style, type[Preview]] = {
+    Style.AMOUNT: Preview,
+    Style.CHANCE: ChancePreview,
+    Style.DIRECTION: DirectionPreview,
+    Style.CLASS: ClassPreview,
+}

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosmooth.outputs.figures.chart import Chart, fix_label_places, true_aspect
+from geosmooth.outputs.layers import Style
+from geosmooth.outputs.legend import Legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +25,6 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 _MOST_PIXELS = 900  # Along the longer side of a thumbnail.
-_KEPT_LAYERS = ("prediction", "width", "extrapolation")
 _HATCHING = "#ff5a5a"  # A red that stands out from all of viridis.
 _MOST_POINTS_MARKED = 2000  # More would hide a map that fills its panel.
 MOST_POINTS = 20_000  # A preview needs no more than a random sample of this many points.
@@ -34,11 +35,13 @@ _PANEL_WIDTH, _GAP, _LEFT, _BELOW, _ABOVE = 4.35, 0.4, 0.75, 0.95, 0.8
 class Thumbnail:
     """A reduced copy of a map, which keeps every `stride`-th row and column of the tiles added to it.
 
-    Its `layers` are the "prediction", the "width" of any interval, and any "extrapolation". They are in
-    single precision, so that rounding noise in a constant layer is not stretched over a whole colour ramp.
+    Its `layers` are the "prediction", any "extrapolation", and the "width" of any interval, or for classes
+    their uncertainty. They are in single precision, so that rounding noise in a constant layer is not
+    stretched over a whole colour ramp.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, style: Style = Style.AMOUNT) -> None:
+        self.style = style
         self.stride = step = math.ceil(max(grid.columns, grid.rows) / _MOST_PIXELS)
         self.shape = rows, columns = math.ceil(grid.rows / step), math.ceil(grid.columns / step)
         # Plain numbers are kept in place of the grid, so that a helper process needs no GIS library.
@@ -51,20 +54,23 @@ class Thumbnail:
         self.image_extent = grid.west, east, south, grid.north
         self.layers: dict[str, NDArray[np.float32]] = {}
 
-    def add(self, tile: Tile) -> Tile:
-        """Copy a tile's share of the thumbnail, and return the tile unchanged."""
+    def add(self, tile: Tile) -> None:
+        """Copy a tile's share of the thumbnail."""
         step = self.stride
         window = tile.window
         top, left = math.ceil(window.row_off / step), math.ceil(window.col_off / step)
         kept = np.s_[-window.row_off % step :: step, -window.col_off % step :: step]
-        shown = {name: tile.layers[name][kept] for name in _KEPT_LAYERS if name in tile.layers}
-        if "width" not in shown and "upper" in tile.layers:
-            shown["width"] = tile.layers["upper"][kept] - tile.layers["lower"][kept]
+        cells = {name: layer[kept] for name, layer in tile.layers.items() if layer.ndim == 2}
+        shown = {name: layer for name, layer in cells.items() if name in ("prediction", "extrapolation")}
+        if "uncertainty" in cells:
+            shown["width"] = cells["uncertainty"]
+        elif "upper" in cells:
+            widths = cells["upper"] - cells["lower"]
+            shown["width"] = widths % 360 if self.style is Style.DIRECTION else widths
         for name, picked in shown.items():
             if name not in self.layers:
                 self.layers[name] = np.full(self.shape, np.nan, dtype=np.float32)
             self.layers[name][top : top + picked.shape[0], left : left + picked.shape[1]] = picked
-        return tile
 
     def centres(self, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
         """Return the x and the y of each cell, if the image is divided into `shape` rows and columns."""
@@ -96,9 +102,11 @@ class Preview(Chart):
     value_name
         The title of the map.
     interval
-        A label such as "95% prediction interval". None leaves out the panel of widths.
+        A label such as "95% prediction interval", or None if the map has no interval.
     verdict
         The line of text above the panels.
+    legend
+        The classes, for a map of classes.
     """
 
     thumbnail: Thumbnail
@@ -108,6 +116,7 @@ class Preview(Chart):
     value_name: str
     interval: str | None
     verdict: str
+    legend: Legend | None = None
     width_in_report: ClassVar[float] = 0.69
     """The map's share of its picture's width. The rest is for the labels."""
     very_uncertain_means: ClassVar[str] = "the interval is over twice its average width"
@@ -117,12 +126,12 @@ class Preview(Chart):
         return widths > 2 * np.nanmean(widths, dtype=np.float64)
 
     def draw(self, figure: Figure) -> Figure:
-        count = 3 if self.interval else 2
+        count = 3 if self.has_widths else 2
         panels, colour_bars = _lay_out(figure, count, self.thumbnail.height_over_width)
         verdict_at = 1 - _ABOVE / 4 / figure.get_figheight()
         figure.text(0.5, verdict_at, self.verdict, parse_math=False, fontsize=11, ha="center", va="center")
         drawn = [(self.draw_surface(panels[0]), self.value_name)]
-        if self.interval:
+        if self.has_widths:
             drawn.append((self.draw_widths(panels[1]), self.titles[0]))
         drawn.append((self.draw_residuals(panels[-1]), self.titles[1]))
         for panel, colour_bar, (colours, title) in zip(panels, colour_bars, drawn, strict=True):
@@ -134,6 +143,10 @@ class Preview(Chart):
             fix_label_places(colour_bar)
             self.frame(panel)
         return figure
+
+    @property
+    def has_widths(self) -> bool:
+        return "width" in self.thumbnail.layers
 
     @property
     def titles(self) -> tuple[str, str]:

@@ -11,50 +11,52 @@ import rioxarray  # noqa: F401  The import adds `.rio`.
 import xarray as xr
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.outputs.formats.geotiff import GRID_MAPPING, RasterLabels
+from geosmooth.outputs.layers import Layers
+
+GRID_MAPPING = "spatial_ref"  # The name of the variable that carries the CRS, in xarray and NetCDF.
 
 
-def gather_dataset(grid: Grid, labels: RasterLabels, tiles: Iterable[Tile]) -> xr.Dataset:
+def gather_dataset(layers: Layers, tiles: Iterable[Tile]) -> xr.Dataset:
     """Assemble the tiles into whole layers, and return them as a Dataset."""
-    shape = grid.rows, grid.columns
-    layers = {
-        name: np.empty((len(labels.band_names(name)), *shape), np.float32)
-        if labels.is_stack(name)
-        else np.empty(shape)
-        for name in labels.descriptions
-    }
+    shape = layers.grid.rows, layers.grid.columns
+    arrays = {layer.name: np.empty((*layer.lengths, *shape), layer.dtype) for layer in layers}
     for tile in tiles:
-        for name in layers.keys() & tile.layers.keys():
-            layers[name][tile.index(name)] = tile.layers[name]
-    return labelled_dataset(grid, labels, layers)
+        for layer in layers.within(tile):
+            arrays[layer.name][layer.index(tile)] = tile.layers[layer.name]
+    return labelled_dataset(layers, arrays)
 
 
-def labelled_dataset(grid: Grid, labels: RasterLabels, layers: Mapping[str, Any]) -> xr.Dataset:
-    """Return the layers, which are NumPy or Dask arrays, as a Dataset with coordinates and a CRS."""
-    x, y = grid.coordinates()
-    crs_attributes, x_attributes, y_attributes = grid_attributes(grid)
-    bands, variables = labels.bands, {}
-    for name, cells in layers.items():
-        attributes = {"long_name": labels.descriptions[name], "_FillValue": np.nan}
-        if legend := labels.legends.get(name):
-            attributes |= legend.flag_attributes()
-        leading = (bands.dimension,) if bands and labels.is_stack(name) else ()
-        variables[name] = ((*leading, "y", "x"), cells, attributes, {"grid_mapping": GRID_MAPPING})
+def labelled_dataset(layers: Layers, arrays: Mapping[str, Any]) -> xr.Dataset:
+    """Return the layers' NumPy or Dask arrays as a Dataset with coordinates and a CRS."""
+    x, y = layers.grid.coordinates()
+    crs_attributes, x_attributes, y_attributes = grid_attributes(layers.grid)
+    variables = {
+        layer.name: (
+            (*(axis.dimension for axis in layer.axes), "y", "x"),
+            arrays[layer.name],
+            layer.attributes | {"_FillValue": np.nan},
+            {"grid_mapping": GRID_MAPPING},
+        )
+        for layer in layers
+    }
     no_nodata = {"_FillValue": None}
     coordinates: dict[str, Any] = {
         "x": ("x", x, x_attributes, no_nodata),
         "y": ("y", y, y_attributes, no_nodata),
         GRID_MAPPING: ((), 0, crs_attributes),
     }
-    if bands is not None:
-        coordinates[bands.dimension] = bands.coordinates
-    return xr.Dataset(variables, coordinates, dict(labels.tags))
+    coordinates |= {axis.dimension: axis.coordinates for layer in layers for axis in layer.axes}
+    return xr.Dataset(variables, coordinates, dict(layers.tags))
 
 
 def grid_attributes(grid: Grid) -> tuple[dict[str, Any], ...]:
     """Return the attributes of the variable that carries the CRS, and those of x and y."""
     of_crs, of_x, of_y = _crs_attributes(None if grid.crs is None else grid.crs.srs)
-    return of_crs | {"GeoTransform": " ".join(map(str, grid.transform.to_gdal()))}, of_x, of_y
+    # GDAL prefers a GeoTransform to x and y, even once a selection has outdated it. So it is given only
+    # where the coordinates cannot tell the size of a cell.
+    if min(grid.rows, grid.columns) == 1:
+        of_crs = of_crs | {"GeoTransform": " ".join(map(str, grid.transform.to_gdal()))}
+    return of_crs, of_x, of_y
 
 
 @lru_cache(maxsize=16)

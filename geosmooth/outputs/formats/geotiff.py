@@ -6,11 +6,11 @@ which GDAL then copies into the final layout.
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
@@ -22,11 +22,11 @@ from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.outputs.formats.legend import Legend
+from geosmooth.outputs.layers import Layer, Layers
+from geosmooth.outputs.legend import Legend
 
 BLOCK = 256  # The side of a GeoTIFF block, in cells.
 STACK_BLOCK = 128  # The same for many maps, whose tiles hold many bands at once.
-GRID_MAPPING = "spatial_ref"  # The name of the variable that carries the CRS, in xarray and NetCDF.
 _LARGEST_WITHOUT_OVERVIEWS = 512  # In cells along the longer side.
 _CACHE_BYTES = 64 * 2**20  # GDAL would otherwise fill 5% of the machine's memory with finished blocks.
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -41,81 +41,31 @@ _LAYOUT = {
 _COMPRESSION = {"compress": "deflate", "predictor": 3, "zlevel": 1}
 
 
-@dataclass(frozen=True)
-class Bands:
-    """The maps of a run that makes many: their `names`, and their `coordinates` along the `dimension`.
-
-    The `shared_layers` are the same for all maps, and have only one band.
-    """
-
-    dimension: str
-    names: Sequence[str]
-    coordinates: np.ndarray
-    shared_layers: Collection[str] = ()
-
-
-@dataclass(frozen=True)
-class RasterLabels:
-    """The description of each layer, by name, the tags that all of them carry, and any `bands`.
-
-    The overviews of the layers that are `never_averaged` pick cells, since the mean of two classes, or of two
-    directions either side of north, is neither. A layer of classes has one of the `legends`.
-    """
-
-    descriptions: Mapping[str, str]
-    tags: Mapping[str, str]
-    bands: Bands | None = None
-    never_averaged: Collection[str] = ("aspect",)
-    legends: Mapping[str, Legend] = field(default_factory=dict)
-
-    def is_stack(self, layer: str) -> bool:
-        """Return whether the layer has a band for each of many maps."""
-        return self.bands is not None and layer not in self.bands.shared_layers
-
-    def band_names(self, layer: str) -> Sequence[str]:
-        return self.bands.names if self.bands and self.is_stack(layer) else [self.descriptions[layer]]
-
-
-def write_rasters(
-    folder: Path, grid: Grid, labels: RasterLabels, tiles: Iterable[Tile], threads: int
-) -> None:
+def write_rasters(folder: Path, layers: Layers, tiles: Iterable[Tile], threads: int) -> None:
     """Write NAME.tif for each layer. A failure to write is an OSError."""
-    with writing_rasters(folder, grid, labels, tiles, threads):
+    with writing_rasters(folder, layers, tiles, threads):
         pass
 
 
 @contextmanager
-def writing_rasters(
-    folder: Path, grid: Grid, labels: RasterLabels, tiles: Iterable[Tile], threads: int
-) -> Iterator[None]:
+def writing_rasters(folder: Path, layers: Layers, tiles: Iterable[Tile], threads: int) -> Iterator[None]:
     """Write the same files as `write_rasters`, while the caller does other work.
 
     The `with` block runs once all tiles have been consumed, while other threads compress the files.
     """
-    paths = {name: folder / f"{name}.tif" for name in labels.descriptions}
-    block = BLOCK if labels.bands is None else STACK_BLOCK
+    paths = {layer: folder / f"{layer.name}.tif" for layer in layers}
     with _gdal_session():
         with ExitStack() as stack:
-            files = {
-                name: stack.enter_context(
-                    _open_draft(path, grid, len(labels.band_names(name)), block, labels.legends.get(name))
-                )
-                for name, path in paths.items()
-            }
-            for name, file in files.items():
-                file.descriptions = labels.band_names(name)
-                file.update_tags(**labels.tags, layer=name)
-                if labels.is_stack(name):
-                    file.update_tags(description=labels.descriptions[name])
+            files = {layer: stack.enter_context(_open_draft(paths[layer], layer, layers)) for layer in layers}
             for tile in tiles:
-                for name in files.keys() & tile.layers.keys():
-                    cells = _as_stored(tile.layers[name], labels.legends.get(name))
-                    numbers = 1 if cells.ndim == 2 else list(range(tile.bands.start + 1, tile.bands.stop + 1))
-                    files[name].write(cells, numbers, window=tile.window)
+                for layer in layers.within(tile):
+                    bands, cells = layer.bands(tile)
+                    numbers = [band + 1 for band in bands]
+                    files[layer].write(_as_stored(cells, layer.legend), numbers, window=tile.window)
         workers = min(threads, len(paths))
         with ThreadPoolExecutor(workers) as pool:
             finishing = [
-                pool.submit(_finish, path, grid, labels, threads // workers) for path in paths.values()
+                pool.submit(_finish, paths[layer], layer, layers.grid, threads // workers) for layer in layers
             ]
             try:
                 if threads == 1:
@@ -125,20 +75,6 @@ def writing_rasters(
                     future.result()
             finally:
                 pool.shutdown(cancel_futures=True)
-
-
-def write_bands(
-    path: Path, grid: Grid, labels: RasterLabels, bands: Iterable[np.ndarray], threads: int
-) -> None:
-    """Write one file with a band for each of the labels' descriptions, a band at a time."""
-    with _gdal_session():
-        with _open_draft(path, grid, len(labels.descriptions)) as file:
-            file.update_tags(**labels.tags)
-            for band, description in enumerate(labels.descriptions.values(), 1):
-                file.set_band_description(band, description)
-            for band, cells in enumerate(bands, 1):
-                file.write(as_float32(cells), band)
-        _finish(path, grid, labels, threads)
 
 
 @contextmanager
@@ -168,22 +104,28 @@ def _draft_path(path: Path) -> Path:
 
 
 @contextmanager
-def _open_draft(
-    path: Path, grid: Grid, bands: int, block: int = BLOCK, legend: Legend | None = None
-) -> Iterator[rasterio.io.DatasetWriter]:
+def _open_draft(path: Path, layer: Layer, layers: Layers) -> Iterator[rasterio.io.DatasetWriter]:
+    grid, names, legend = layers.grid, layer.band_names, layer.legend
     georeference = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform}
-    size = {"width": grid.columns, "height": grid.rows, "count": bands}
+    size = {"width": grid.columns, "height": grid.rows, "count": len(names)}
+    block = STACK_BLOCK if any(each.axes for each in layers) else BLOCK
     # A block is stored whole, however little of it a small map fills. Its sides are multiples of 16.
     blocks = {
-        "blockxsize": min(block, 16 * -(-grid.columns // 16)),
-        "blockysize": min(block, 16 * -(-grid.rows // 16)),
+        "blockxsize": min(block, 16 * math.ceil(grid.columns / 16)),
+        "blockysize": min(block, 16 * math.ceil(grid.rows / 16)),
     }
     dtype, nodata = ("float32", np.nan) if legend is None else legend.storage
     storage = {"driver": "GTiff", "dtype": dtype, "nodata": nodata}
     profile = storage | size | georeference | _LAYOUT | blocks
     with rasterio.open(_draft_path(path), "w", **profile) as file:
         try:
-            if legend is not None:
+            file.descriptions = names
+            file.update_tags(**layers.tags, layer=layer.name)
+            if layer.axes:
+                file.update_tags(description=layer.description)
+            if layer.unit is not None:
+                file.units = [layer.unit] * len(names)
+            if legend is not None and len(names) == 1:  # A GeoTIFF of several bands holds no colours.
                 file.write_colormap(1, legend.colour_table())
             yield file
         except BaseException:
@@ -191,7 +133,7 @@ def _open_draft(
             raise
 
 
-def _finish(path: Path, grid: Grid, labels: RasterLabels, threads: int) -> None:
+def _finish(path: Path, layer: Layer, grid: Grid, threads: int) -> None:
     """Add overviews to the draft, copy it to `path` with compression, and delete the draft."""
     draft = _draft_path(path)
     factors = _overview_factors(grid)
@@ -199,18 +141,18 @@ def _finish(path: Path, grid: Grid, labels: RasterLabels, threads: int) -> None:
         if factors:
             with rasterio.open(draft, "r+") as file:
                 file.build_overviews(
-                    factors, Resampling["nearest" if path.stem in labels.never_averaged else "average"]
+                    factors, Resampling["average" if layer.style.can_be_averaged else "nearest"]
                 )
         _check_complete(draft, len(factors))
         options = _LAYOUT | _COMPRESSION | {"copy_src_overviews": True, "num_threads": threads}
-        if legend := labels.legends.get(path.stem):
+        if layer.legend is not None:
             options["predictor"] = 1  # The other is for floating-point numbers.
         rasterio.shutil.copy(draft, path, driver="GTiff", **options)
         for file in draft.parent.glob(f"{draft.name}*"):
             file.unlink()
         _check_complete(path, len(factors))
-        if legend is not None:
-            legend.write_names(path)
+        if layer.legend is not None:
+            layer.legend.write_side_file(path, len(layer.band_names))
 
 
 def _overview_factors(grid: Grid) -> list[int]:

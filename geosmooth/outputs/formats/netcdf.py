@@ -2,38 +2,72 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.outputs.formats.geotiff import GRID_MAPPING, STACK_BLOCK, Bands, RasterLabels, as_float32
+from geosmooth.outputs.formats.dataset import GRID_MAPPING, grid_attributes
+from geosmooth.outputs.formats.geotiff import STACK_BLOCK, as_float32
 from geosmooth.outputs.formats.layer import unused_name
+from geosmooth.outputs.layers import Axis, Layer, Layers
 
-NETCDF_FILE = "maps.nc"
 _COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 
 
-def passing_into_netcdf(
-    path: Path, grid: Grid, labels: RasterLabels, tiles: Iterable[Tile]
-) -> Iterator[Tile]:
+def passing_into_netcdf(path: Path, layers: Layers, tiles: Iterable[Tile]) -> Iterator[Tile]:
     """Yield the tiles again, each after it has been written to the file. A failure to write is an OSError.
 
-    Dates become the dimension `time`. Fields have different units, so each gets variables of its own, such as
-    `clay_prediction`.
+    Dates become the dimension `time`. Each field or class gets variables of its own, such as
+    `clay_prediction`, since fields have different units and GDAL reads only numbers as an axis.
     """
     import h5netcdf
 
-    try:
-        with h5netcdf.File(path, "w") as file:
-            _describe(file, {"Conventions": "CF-1.8", **labels.tags})
-            _add_grid(file, grid)
-            yield from map(_Layers(file, grid, labels).write, tiles)
-    except RuntimeError as error:  # How HDF5 reports a failure to close a file.
-        raise OSError(f"{path.name} could not be written in full") from error
+    with _ShieldedFile(path, "w+") as stream, h5netcdf.File(stream, "w") as file:
+        _describe(file, {"Conventions": "CF-1.8", **layers.tags})
+        _add_grid(file, layers.grid)
+        variables = {layer: _add_variables(file, layer, layers.grid) for layer in layers}
+        for tile in tiles:
+            for layer in layers.within(tile):
+                _write(variables[layer], layer, tile)
+            stream.raise_any_failure()
+            yield tile
+    stream.raise_any_failure()
+
+
+class _ShieldedFile(io.FileIO):
+    """A file that hides a failure to write from HDF5, which cannot close after one, and later crashes."""
+
+    _failure: OSError | None = None
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error.with_traceback(None)
+
+    def write(self, data: Any) -> int:
+        with self._noting_failure():
+            unwritten = memoryview(data)
+            while unwritten:  # The system may take only a part.
+                unwritten = unwritten[super().write(unwritten) :]
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_failure():
+            super().truncate(size)
+        return size or 0
+
+    def raise_any_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
 
 
 def _describe(item: Any, attributes: Mapping[str, Any]) -> None:
@@ -45,9 +79,6 @@ def _describe(item: Any, attributes: Mapping[str, Any]) -> None:
 
 
 def _add_grid(file: Any, grid: Grid) -> None:
-    # Imported here because xarray is slow to load, and most runs write no NetCDF.
-    from geosmooth.outputs.formats.dataset import grid_attributes
-
     of_crs, of_x, of_y = grid_attributes(grid)
     for name, centres, attributes in zip("xy", grid.coordinates(), (of_x, of_y), strict=True):
         file.dimensions[name] = len(centres)
@@ -55,8 +86,8 @@ def _add_grid(file: Any, grid: Grid) -> None:
     _describe(file.create_variable(GRID_MAPPING, (), data=np.int32(0)), of_crs)
 
 
-def _add_time(file: Any, bands: Bands) -> None:
-    times, attributes = bands.coordinates, {"axis": "T", "long_name": "time"}
+def _add_time(file: Any, axis: Axis) -> None:
+    times, attributes = axis.coordinates, {"axis": "T", "long_name": "time"}
     file.dimensions["time"] = len(times)
     if times.dtype.kind == "M":
         start = times[0].astype("datetime64[D]")
@@ -74,54 +105,42 @@ def _add_time(file: Any, bands: Bands) -> None:
         }
     elif times.dtype == object:  # GDAL reads only numbers as an axis.
         times = np.arange(1.0, len(times) + 1)
-        attributes["comment"] = f"The steps are: {', '.join(bands.names)}."
+        attributes["comment"] = f"The steps are: {', '.join(axis.names)}."
     _describe(file.create_variable("time", ("time",), data=times.astype(np.float64)), attributes)
 
 
-class _Layers:
-    """The file's variables for the layers."""
+def _has_time(layer: Layer) -> bool:
+    return bool(layer.axes) and layer.axes[0].dimension == "time"
 
-    def __init__(self, file: Any, grid: Grid, labels: RasterLabels) -> None:
-        self._file, self._labels = file, labels
-        self._chunk = min(STACK_BLOCK, grid.rows), min(STACK_BLOCK, grid.columns)
-        bands = labels.bands
-        if bands is not None and bands.dimension == "time":
-            _add_time(file, bands)
-        # For each layer its one variable, or a list with a variable for each field.
-        self._variables: dict[str, Any] = {}
-        for layer, description in labels.descriptions.items():
-            if bands is None or not labels.is_stack(layer):
-                self._variables[layer] = self._add(layer, description, ())
-                if legend := labels.legends.get(layer):
-                    _describe(self._variables[layer], legend.flag_attributes())
-            elif bands.dimension == "time":
-                self._variables[layer] = self._add(layer, description, ("time",))
-            else:
-                self._variables[layer] = [
-                    self._add(f"{name}_{layer}", f"{name}: {description}", ()) for name in bands.names
-                ]
 
-    def _add(self, name: str, description: str, leading: tuple[str, ...]) -> Any:
-        plain_name = re.sub(r"^(?![A-Za-z])", "v", re.sub(r"[^A-Za-z0-9]+", "_", name)[-200:])
-        variable = self._file.create_variable(
-            unused_name(plain_name, self._file.variables),
+def _add_variables(file: Any, layer: Layer, grid: Grid) -> list[Any]:
+    """Add the layer's variable, or one for each of its fields or classes, in the order of its bands."""
+    leading = ("time",) if _has_time(layer) else ()
+    if leading and "time" not in file.dimensions:
+        _add_time(file, layer.axes[0])
+    variables = []
+    for steps in product(*(axis.names for axis in layer.axes[len(leading) :])):
+        plain_name = re.sub(r"[^A-Za-z0-9]+", "_", "_".join([*steps, layer.name]))[-200:]
+        variable = file.create_variable(
+            unused_name(re.sub(r"^(?![A-Za-z])", "v", plain_name), file.variables),
             (*leading, "y", "x"),
             np.float32,
             fillvalue=np.float32(np.nan),
-            chunks=(1,) * len(leading) + self._chunk,
+            chunks=(1,) * len(leading) + (min(STACK_BLOCK, grid.rows), min(STACK_BLOCK, grid.columns)),
             **_COMPRESSION,
         )
-        _describe(variable, {"long_name": description, "grid_mapping": GRID_MAPPING})
-        return variable
+        own = {"long_name": ": ".join([*steps, layer.description]), "grid_mapping": GRID_MAPPING}
+        _describe(variable, layer.attributes | own)
+        variables.append(variable)
+    return variables
 
-    def write(self, tile: Tile) -> Tile:
-        """Write the tile's layers, and return the tile."""
-        window = tile.window.toslices()
-        for layer, cells in tile.layers.items():
-            target = self._variables[layer]
-            if isinstance(target, list):
-                for variable, band in zip(target[tile.bands], cells, strict=True):
-                    variable[window] = as_float32(band)
-            else:
-                target[tile.index(layer)] = as_float32(cells)
-        return tile
+
+def _write(variables: list[Any], layer: Layer, tile: Tile) -> None:
+    bands, cells = layer.bands(tile)
+    window = tile.window.toslices()
+    if _has_time(layer):
+        for step, variable in enumerate(variables):
+            variable[(layer.index(tile)[0], *window)] = as_float32(cells[step :: len(variables)])
+    else:
+        for band, values in zip(bands, cells, strict=True):
+            variables[band][window] = as_float32(values)

@@ -13,19 +13,19 @@ from geosmooth.errors import OutputError
 
 
 class ScratchRows:
-    """Rows of `length` numbers, stored on disk in single precision. `count` is the number of rows.
+    """Rows of numbers, stored on disk in single precision.
 
     The file has no name, so it disappears with the process, however that ends.
     """
 
-    def __init__(self, length: int) -> None:
-        self._length = length
-        self.count = 0
+    def __init__(self) -> None:
+        self._starts = [0]  # The position of each row's first number, and of the next row's.
         self._file = tempfile.TemporaryFile(prefix="geosmooth-")  # noqa: SIM115
         self._lock = threading.Lock()
         self.close = weakref.finalize(self, self._file.close)
 
-    def append(self, row: NDArray[np.float64]) -> None:
+    def append(self, row: NDArray[np.float64]) -> int:
+        """Store a row, and return its number."""
         try:
             self._file.write(row.astype(np.float32).data)
             self._file.flush()
@@ -34,14 +34,16 @@ class ScratchRows:
                 f"The draws do not fit into {tempfile.gettempdir()}: {error.strerror}. Lower `draws`, "
                 "raise `cell_size`, or set TMPDIR to a folder with more room."
             ) from error
-        self.count += 1
+        self._starts.append(self._starts[-1] + len(row))
+        return len(self._starts) - 2
 
     def read(self, row: int, start: int = 0, stop: int | None = None) -> NDArray[np.float64]:
         """Return the entries from `start` to `stop` of one row, in double precision."""
         if self._file.closed:
             raise OutputError("This simulation was closed, and its draws are gone. Simulate again.")
-        values = np.empty((self._length if stop is None else stop) - start, dtype=np.float32)
+        stop = self._starts[row + 1] - self._starts[row] if stop is None else stop
+        values = np.empty(stop - start, dtype=np.float32)
         with self._lock:
-            self._file.seek(4 * (row * self._length + start))
+            self._file.seek(4 * (self._starts[row] + start))
             self._file.readinto(values.view(np.uint8).data)
         return values.astype(np.float64)

@@ -40,13 +40,15 @@ class Section:
 class Opening:
     """What a reader sees first: three sentences and a large map.
 
-    The sentences say what was mapped, how wrong it typically is, and where not to trust it.
+    The sentences say what was mapped, how wrong it typically is, and where not to trust it. The map of any
+    `uncertainty` is shown further down.
     """
 
     subject: str
     accuracy: str
     doubts: str
     map: Picture
+    uncertainty: Sequence[Picture] = ()
 
 
 @dataclass(frozen=True)

@@ -1,94 +1,106 @@
-"""Building the summary of a fit, with its cross-validation scores and its warnings."""
+"""What a fit found: the model that it chose, its scores and its warnings."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.surveys.covariate_checks import covariate_notes
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.intervals import Estimate
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.core.scores import rmse
-from geosmooth.engine.validation.cross_validation import Validation
-from geosmooth.errors import FitWarning
+from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.validation.cross_validation import HeldOut
+from geosmooth.errors import FitWarning, GeosmoothWarning
 from geosmooth.workflows.assess.covariates import ranked_covariates
 from geosmooth.workflows.assess.fit_warnings import lack_of_structure, misleading_map_warnings
-from geosmooth.workflows.execution.resources import issue_warnings
-from geosmooth.workflows.predict.predictor import Predictor
-from geosmooth.workflows.summary import (
-    Coordinates,
-    IntervalUsed,
-    PointCounts,
-    Scores,
-    SecondaryUsed,
-    Summary,
-    TechnicalNote,
-)
+from geosmooth.workflows.kinds.kind import Checked, Kind
+from geosmooth.workflows.summary import CovariateGain, Scores, TechnicalNote
 
-OUTLYING_Z = 3.0  # A point is an outlier if its cross-validation error exceeds this many standard errors.
 _NOT_NESTED_NOTE = "The models were chosen on all the points, so the true error may be larger than reported."
 
 
-def summarise(survey: Survey, sample: Sample, predictor: Predictor, validation: Validation) -> Summary:
-    """Return the summary of a fit, and issue the fit's warnings. The survey's warnings are not included."""
-    estimator, intervals, points = predictor.estimator, predictor.intervals, survey.points
-    description = estimator.describe()
-    covariates = survey.covariates
+@dataclass(frozen=True)
+class Findings:
+    """The part of a summary that describes one model. The attributes are those of `Summary`.
+
+    The `cv` scores were raised by the factor `optimism`, for having guided the choice of the model.
+    """
+
+    method: str
+    parameters: dict[str, Any]
+    cv: Scores
+    explanation: str = ""
+    candidates: dict[str, float] = field(default_factory=dict)
+    statistics: dict[str, float] = field(default_factory=dict)
+    covariate_ranking: tuple[CovariateGain, ...] = ()
+    approximations: tuple[str, ...] = ()
+    warnings: tuple[GeosmoothWarning, ...] = ()
+    optimism: float = 1.0
+
+
+def findings_of(
+    survey: Survey, sample: Sample, estimator: Estimator, held_out: HeldOut, scheme: str
+) -> Findings:
+    """Describe an estimator that was given the `sample`, and was cross-validated by this `scheme`."""
+    description, covariates = estimator.describe(), survey.covariates
     column_names = [name for each in covariates.members for name in each.column_names]
-    parameters = _with_covariate_names(description.parameters, column_names)
-    used = survey.count + len(survey.all_rows) - len(survey.used)
-    cv = cv_scores(
-        predictor.held_out.estimate, estimator.sample.values, validation.scheme, description.optimism
-    )
+    checked = Checked(estimator.sample.values, vars(held_out.estimate))
+    cv = Kind(None).scores(checked, scheme, description.optimism)
     # Pooled dates hide any spatial structure, and the warning about them names the true cause.
     no_structure = [] if survey.is_pooled else lack_of_structure(estimator, survey.value_name)
     misleading = misleading_map_warnings(estimator, sample, survey.value_name, cv)
-    cautions = [*description.cautions, *no_structure, *misleading]
-    interval = None
-    if intervals is not None:
-        interval = IntervalUsed(intervals.options.name, intervals.kind, float(intervals.options.level))
-    is_not_nested = description.explanation and validation.scheme != estimator.cv_scheme
-    return Summary(
-        value=survey.value_name,
+    is_not_nested = description.explanation and scheme != estimator.cv_scheme
+    return Findings(
         method=description.method,
-        parameters=parameters,
-        points=PointCounts(used + sum(survey.left_out.values()), used, survey.left_out),
+        parameters=_with_covariate_names(description.parameters, column_names),
         cv=cv,
-        interval=interval,
-        coordinates=coordinates_of(survey),
-        covariates={each.name: each.source for each in covariates.members},
-        covariate_ranking=ranked_covariates(estimator, covariates),
-        secondary=_secondary_used(survey),
-        assumptions=points.table.origin.notes,
         explanation=description.explanation,
         candidates=description.candidates,
         statistics=description.statistics,
+        covariate_ranking=ranked_covariates(estimator, covariates),
         approximations=(
             *map(TechnicalNote, description.approximations),
             *covariate_notes(covariates.members, survey.count),
-            *(intervals.approximations if intervals else ()),
-            *map(TechnicalNote, predictor.held_out.approximations),
+            *map(TechnicalNote, held_out.approximations),
             *([_NOT_NESTED_NOTE] if is_not_nested else []),
         ),
-        warnings=issue_warnings(map(FitWarning, cautions)),
-        recoded=survey.recoded,
-        bounds=predictor.limits.as_list(),
+        warnings=tuple(map(FitWarning, [*description.cautions, *no_structure, *misleading])),
+        optimism=description.optimism,
     )
 
 
-def _secondary_used(survey: Survey) -> SecondaryUsed | None:
-    if (secondary := survey.secondary) is None:
-        return None
-    in_secondary, in_main = secondary.shared_with(survey.used)
-    pairs = np.array([secondary.values[in_secondary], survey.values[in_main]])
-    correlation = None
-    if len(in_main) > 2 and np.ptp(pairs, axis=1).all():
-        correlation = float(np.corrcoef(pairs)[0, 1])
-    return SecondaryUsed(secondary.name, len(secondary.rows), len(secondary.rows) - len(in_main), correlation)
+def joint_findings(kind: Kind, name: str, checked: Checked, components: Mapping[str, Findings]) -> Findings:
+    """Describe a value of another kind than numbers, from the findings on its components."""
+    first, methods = next(iter(components.values())), {each.method for each in components.values()}
+    models = {key: {"method": each.method, "parameters": each.parameters} for key, each in components.items()}
+    return Findings(
+        method=first.method if len(methods) == 1 else "average",
+        parameters={"components": models},
+        cv=kind.scores(checked, first.cv.scheme),
+        explanation=kind.explanation,
+        covariate_ranking=_pooled_ranking(list(components.values())),
+        approximations=first.approximations,
+        warnings=tuple(kind.cautions(name, checked)),
+    )
+
+
+def _pooled_ranking(components: Sequence[Findings]) -> tuple[CovariateGain, ...]:
+    """Return by how much shuffling each covariate raises the error of all components together."""
+    if len(components) == 1:  # This is presence, whose effects are on a share from 0 to 1.
+        return tuple(
+            replace(each, predictions=tuple(np.clip(each.predictions, 0, 1).tolist()))
+            for each in components[0].covariate_ranking
+        )
+    total = sum(each.cv.rmse**2 for each in components) or 1
+    rises: dict[str, float] = {}
+    for component in components:
+        for each in component.covariate_ranking:
+            rises[each.name] = rises.get(each.name, 0) + component.cv.rmse**2 * ((1 + each.gain) ** 2 - 1)
+    gains = (CovariateGain(name, round((1 + rise / total) ** 0.5 - 1, 4)) for name, rise in rises.items())
+    return tuple(sorted(gains, key=lambda each: -each.gain))
 
 
 def _with_covariate_names(parameters: dict[str, Any], names: list[str]) -> dict[str, Any]:
@@ -104,26 +116,3 @@ def _with_covariate_names(parameters: dict[str, Any], names: list[str]) -> dict[
         return dict(parameters)
     by_name = dict(zip(names, parameters["covariate_coefficients"], strict=True))
     return parameters | {"covariate_coefficients": by_name}
-
-
-def interval_coverage(bounds: Estimate, values: Floats) -> float:
-    """Return the share of the values that lie within their bounds, among the points with a prediction."""
-    rounding = 1e-12 * np.abs(values).max()
-    is_covered = (bounds.lower - rounding <= values) & (values <= bounds.upper + rounding)
-    return float(is_covered[np.isfinite(bounds.prediction)].mean())
-
-
-def cv_scores(bounds: Estimate, values: Floats, scheme: str, optimism: float = 1.0) -> Scores:
-    """Return the scores of left-out predictions. A search for parameters flatters them by `optimism`."""
-    errors = (bounds.prediction - values)[np.isfinite(bounds.prediction)]
-    coverage = interval_coverage(bounds, values) if np.isfinite(bounds.lower).any() else None
-    sizes = np.abs(errors) * optimism
-    bias = 0.0 + float(errors.mean())  # Adding zero turns -0.0 into 0.0.
-    mae, median_error = float(sizes.mean()), float(np.median(sizes))
-    return Scores(rmse(sizes), mae, bias, coverage, scheme, median_error)
-
-
-def coordinates_of(survey: Survey) -> Coordinates:
-    """Return the summary's record of the points' coordinates."""
-    crs = None if survey.points.crs is None else crs_label(survey.points.crs)
-    return Coordinates(crs, survey.points.columns, survey.frame.description, survey.frame.unit)

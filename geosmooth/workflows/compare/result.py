@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,27 +10,24 @@ from pathlib import Path
 import pandas as pd
 
 from geosmooth.adapters.areas.grid_choice import GridOptions
+from geosmooth.adapters.covariates.collection import NO_COVARIATES
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.rasters.files import with_vrt_sources
-from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import Progress
-from geosmooth.options.running import Resources
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.formats.csv_table import write_table
-from geosmooth.outputs.report.page import ReportTable
+from geosmooth.outputs.report.page import Report, ReportTable
 from geosmooth.wording.phrases import counted
-from geosmooth.workflows.assess.opening import accuracy_sentence
-from geosmooth.workflows.assess.report import REPORT_FILE
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
-from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.result import Fit
-from geosmooth.workflows.fit.run import fit_survey
+from geosmooth.workflows.fit.run import Run
 from geosmooth.workflows.maps import Maps, map_area
+from geosmooth.workflows.report.page import REPORT_FILE
+from geosmooth.workflows.result import Fit
 from geosmooth.workflows.summary import Record, Scores, aligned, recoded_lines, short
 
 _FILES = ("comparison.csv", REPORT_FILE, "summary.json")
 _HEADINGS = ("Rank", "Method", "RMSE", "MAE", "Bias", "Held", "Interval score", "Seconds", "Verdict")
-_MEASURE_NAMES = {"rmse": "RMSE", "mae": "mean absolute error", "interval_score": "interval score"}
+MEASURES = {"rmse": "RMSE", "mae": "mean absolute error", "interval_score": "interval score"}
 
 
 @dataclass(frozen=True)
@@ -43,8 +40,8 @@ class Standing:
     mae: float
     median_error: float
     bias: float
-    coverage: float
-    interval_score: float
+    coverage: float | None
+    interval_score: float | None
     seconds: float
     p_value: float
     verdict: str
@@ -52,7 +49,7 @@ class Standing:
     def cells(self) -> tuple[str, ...]:
         """Return the text for each column of `_HEADINGS`."""
         errors = map(short, (self.rmse, self.mae, self.bias))
-        interval = f"{self.coverage:.0%}", short(self.interval_score)
+        interval = ("", "") if self.coverage is None else (f"{self.coverage:.0%}", short(self.interval_score))
         verdict = "not clearly worse" if self.verdict == "as good" else self.verdict
         return str(self.rank), self.method, *errors, *interval, f"{self.seconds:.2f}", verdict
 
@@ -77,7 +74,8 @@ class ComparisonSummary(Record):
         A row for each method, the best first. It has the method's `rank`, its label in `method`, the scores
         `rmse`, `mae`, `median_error`, `bias`, `coverage` and `interval_score`, and the median `seconds` for
         a fold. `p_value` is the chance of so large a difference from the best method, if the two were
-        equally good. `verdict` is "best", "as good" or "worse".
+        equally good. `verdict` is "best", "as good" or "worse". Presence and classes have the scores of
+        `Summary.cv`, and None for `coverage` and `interval_score`.
     assumptions, approximations, warnings, outputs, recoded
         As in `Summary`.
 
@@ -130,7 +128,7 @@ def _scoring_in_words(summary: ComparisonSummary) -> str:
 
 
 def _verdict(summary: ComparisonSummary) -> str:
-    winner = f"{summary.ranking[0].method} has the lowest {_MEASURE_NAMES[summary.rank_by]}."
+    winner = f"{summary.ranking[0].method} has the lowest {MEASURES[summary.rank_by]}."
     if len(summary.ranking) == 1:
         return winner
     if as_good := [each.method for each in summary.ranking if each.verdict == "as good"]:
@@ -138,9 +136,13 @@ def _verdict(summary: ComparisonSummary) -> str:
     return f"{winner} All others are worse by more than chance."
 
 
-def comparison_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
-    """Check that a comparison's files can be written to `folder` without replacing any of the `inputs`."""
-    return Destination.checked(folder, _FILES, overwrite, with_vrt_sources(inputs), optional=_FILES)
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The `summary` of a comparison, with the winner's `scores` and its `run` on all the points."""
+
+    summary: ComparisonSummary
+    scores: Scores
+    run: Run
 
 
 class Comparison:
@@ -164,18 +166,18 @@ class Comparison:
     'idw'
     """
 
-    def __init__(
-        self,
-        survey: Survey,
-        summary: ComparisonSummary,
-        best: ModelOptions,
-        files: Sequence[Path],
-        threads: int | None,
-        command: str | None,
-    ) -> None:
-        self.summary, self._survey, self._best_model = summary, survey, best
-        self._threads, self._command = threads, command
-        self._inputs = (*survey.files, *files)
+    def __init__(self, contest: Callable[[], Outcome], inputs: Sequence[Path], lazy: bool) -> None:
+        self._contest, self._inputs = contest, inputs
+        self._found = None if lazy else contest()
+
+    @property
+    def _outcome(self) -> Outcome:
+        self._found = self._found or self._contest()
+        return self._found
+
+    @property
+    def summary(self) -> ComparisonSummary:
+        return self._outcome.summary
 
     def __repr__(self) -> str:
         return repr(self.summary)
@@ -191,15 +193,16 @@ class Comparison:
     @cached_property
     def best(self) -> Fit:
         """The best method, fitted to all the points. It is fitted on first use."""
-        return Fit(self._best_maps, self._best_model, Resources(self._threads))
-
-    @cached_property
-    def _best_maps(self) -> Maps:
-        with using_resources(self._threads, None):
-            return fit_survey(self._survey, self._best_model)
+        self._outcome.run.complete()
+        return Fit(self._outcome.run)
 
     def write(
-        self, folder: PathLike, *, overwrite: bool = False, progress: Progress | None = None
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        repeat_as: str | None = None,
+        progress: Progress | None = None,
     ) -> ComparisonSummary:
         """Write the files of `geosmooth compare`: the ranking as CSV, a report and the summary.
 
@@ -207,46 +210,51 @@ class Comparison:
         ----------
         folder
             The folder for the files.
-        overwrite
-            Whether to replace the results of an earlier run.
-        progress
-            As for `fit`.
+        overwrite, repeat_as, progress
+            As for `Fit.write`.
 
         Returns
         -------
         ComparisonSummary
             The summary, with the names of the files.
         """
-        destination = comparison_destination(folder, overwrite, self._inputs)
-        with using_resources(self._threads, progress):
-            return self._write(destination)
-
-    def _write(self, destination: Destination) -> ComparisonSummary:
+        destination = Destination.checked(
+            folder, _FILES, overwrite, with_vrt_sources(self._inputs), optional=_FILES
+        )
         warnings = self.summary.warnings + issue_warnings(destination.leftover_warnings())
         summary = replace(self.summary, warnings=warnings, outputs=_FILES)
-        maps, best = self._best_maps, summary.ranking[0]
-        area = map_area(self._survey, GridOptions())
-        with using_resources(self._threads, None, by_tile=True):
-            page = maps.report_without_files(area, self._command)
-        scores = Scores(best.rmse, best.mae, best.bias, best.coverage, summary.scheme, best.median_error)
-        caption = (
-            f"{_verdict(summary)} The methods were scored {_scoring_in_words(summary)}. Lower scores are "
-            f"better, and the intervals should hold {summary.level:.0%}. The interval score adds a penalty "
-            f"for misses to their width. The pictures below are of {best.method} alone, and come from a test "
-            "that leaves out fewer points at a time, so their figures differ a little."
-        )
-        page = replace(
-            page,
-            opening=replace(
-                page.opening,
-                subject=f"This is a map of {summary.value} by {best.method}, which ranked first below.",
-                accuracy=accuracy_sentence(scores, maps.summary.interval),
-            ),
-            ranking=ReportTable(caption, _HEADINGS, [each.cells() for each in summary.ranking]),
-            warnings=tuple(dict.fromkeys(summary.warnings + page.warnings)),
-        )
+        with using_resources(None, progress):
+            page = self._report(summary, repeat_as)
         with destination.staged() as stage:
             write_table(self.table, stage / _FILES[0])
             page.save(stage / REPORT_FILE)
-            (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+            summary.save(stage / "summary.json")
         return summary
+
+    def _report(self, summary: ComparisonSummary, command: str | None) -> Report:
+        """Return the winner's report, with the ranking. A covariate from a column leaves it no map."""
+        run, winner = self._outcome.run, summary.ranking[0].method
+        survey = run.survey
+        has_cells = all(each.layer is not None for each in survey.covariates.members)
+        area = map_area(survey if has_cells else replace(survey, covariates=NO_COVARIATES), GridOptions())
+        with run.mapping(None) as fitted:
+            page = Maps(fitted, run.summary, area).report(command, has_cells)
+        intervals = (
+            f" The intervals should hold {summary.level:.0%}, and their score adds a penalty for misses to "
+            "their width."
+        )
+        caption = (
+            f"{_verdict(summary)} The methods were scored {_scoring_in_words(summary)}. Lower scores are "
+            f"better.{'' if run.options.has_chances else intervals} The pictures below are of {winner} "
+            "alone, and come from a test that leaves out fewer points at a time, so their figures differ a "
+            "little."
+        )
+        shown = "a map" if has_cells else "the fit"
+        subject = f"This is {shown} of {summary.value} by {winner}, which ranked first below."
+        accuracy = fitted.kind.verdict(self._outcome.scores, survey.values)
+        return replace(
+            page,
+            opening=replace(page.opening, subject=subject, accuracy=accuracy),
+            ranking=ReportTable(caption, _HEADINGS, [each.cells() for each in summary.ranking]),
+            warnings=tuple(dict.fromkeys(summary.warnings + page.warnings)),
+        )

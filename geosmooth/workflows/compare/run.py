@@ -6,51 +6,54 @@ than the best by more than chance. It works on groups of nearby points, whose er
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geosmooth.adapters.covariates.collection import Covariates
-from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.files import source_paths
-from geosmooth.adapters.points.points import PointOptions, point_options
 from geosmooth.adapters.points.sources import Source
-from geosmooth.adapters.points.values import ValueChecks, read_values
-from geosmooth.adapters.surveys.survey import Survey, read_survey
-from geosmooth.adapters.surveys.targets import read_targets
-from geosmooth.engine.automatic.clustering import cluster_blocks
-from geosmooth.engine.core.arrays import Indices
-from geosmooth.engine.core.execution import Progress, report
-from geosmooth.engine.core.intervals import IntervalOptions
-from geosmooth.engine.core.sample import Sample
+from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.execution import Progress, in_parallel, report, silent
 from geosmooth.engine.registry import METHODS
-from geosmooth.engine.validation.comparison import MEASURES, MethodResult, Split, p_value
-from geosmooth.engine.validation.cross_validation import Validation, blocks, splits
-from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning, InputError, ParameterError
+from geosmooth.engine.validation.comparison import p_value
+from geosmooth.engine.validation.cross_validation import validate
+from geosmooth.errors import FitWarning, InputError, ParameterError
 from geosmooth.options.commands import READING_GROUPS
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.methods import AUTO
 from geosmooth.options.model import ComparisonChoice, KindChoice, ModelChoice
-from geosmooth.options.reading import CovariateChoice
+from geosmooth.options.reading import CovariateChoice, ShapeChoice
 from geosmooth.options.running import Resources
-from geosmooth.workflows.compare.result import Comparison, ComparisonSummary, Standing
+from geosmooth.workflows.compare.holdout import Holdout, Split, holdout_by_folds, holdout_by_test_layer
+from geosmooth.workflows.compare.result import MEASURES, Comparison, ComparisonSummary, Outcome, Standing
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
+from geosmooth.workflows.fit.fitted import hints_on_kind
 from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.fit.run import hints_on_kind, sample_of
-from geosmooth.workflows.predict.sites import sites_at
+from geosmooth.workflows.fit.run import Input, Run, model_options
+from geosmooth.workflows.fit.surfaces import sample_of
+from geosmooth.workflows.kinds.kind import Checked, Results
+from geosmooth.workflows.predict.surfaces import EstimatorSurface, Model
+from geosmooth.workflows.summary import Scores
 
-_MOST_FOR_ALL_FOLDS = 20_000  # With more locations than this, only the first fold is scored.
-_DEFAULT_FOLDS = 5
+if TYPE_CHECKING:
+    from geosmooth.options.keyword_types import CompareKeywords, Unpack
+
 _COVARIATES_SHARED = (
     "Every method was given the covariates. To see what they add, run again without them, and set the two "
     "tables side by side."
 )
+_OF_CHANCES = (
+    "The RMSE is the root of the Brier score, and the MAE the mean of 1 minus the chance of the truth."
+)
 _SIGNIFICANCE_LEVEL = 0.05
-# By default the t-test groups points in blocks, of which this many span the diagonal of the points' extent.
-_GROUPS_ALONG_DIAGONAL = 20
+_SITES_AT_ONCE = 2**14  # The number of test points in one task for a thread.
 
 
 @takes_options(
@@ -58,22 +61,28 @@ _GROUPS_ALONG_DIAGONAL = 20
     KindChoice,
     ModelChoice,
     CovariateChoice,
+    ShapeChoice,
     *READING_GROUPS,
     Resources,
     without=["method", "interval", "draws", "max_draws", "scheduler", "in_memory"],
 )
 def compare(
-    points: Source, value: str | None = None, *, progress: Progress | None = None, **options: Any
+    points: Source,
+    value: str | None = None,
+    *,
+    progress: Progress | None = None,
+    lazy: bool = False,
+    **options: Unpack[CompareKeywords],
 ) -> Comparison:
     """Rank methods by how well they predict points that they never saw.
 
     `methods` may be names, or a dictionary of estimators by labels of your own. By default, whole survey
-    lines are left out if there are any, and blocks if the points are clustered. Only the automatic method
-    and `Cokriging` use a `secondary` value.
+    lines are left out if there are any, and blocks if the points are clustered. By default the methods are
+    all that suit the other options. "auto", "kriging" and `Cokriging` use a `secondary` value.
 
     Parameters
     ----------
-    points, value, progress
+    points, value, progress, lazy
         As for `fit`.
 
     Returns
@@ -88,213 +97,165 @@ def compare(
     >>> compare(wells, "depth", methods=["mean", "idw"], crs="EPSG:32613").table["method"].tolist()
     ['idw', 'mean']
     """
-    compare_options = from_options(CompareOptions, options, model=from_options(ModelOptions, options))
-    threads = options.get("threads")
-    with using_resources(threads, progress):
-        choice, reading = from_options(CovariateChoice, options), point_options(**options)
-        compare_options.check(choice.has_covariates)
-        covariates = open_covariates(choice, reading.rules)
-        survey = compare_options.survey(points, value, reading, covariates, choice.secondary)
-        return compare_survey(survey, compare_options, threads)
+    choice, shared = from_options(ComparisonChoice, options), model_options(options)
+    _check(choice, shared)
+    models = _models(choice.methods, shared)
+    # The points are read with measures of the terrain, if any of the methods can use them.
+    reader = max(models.values(), key=lambda model: model.estimator().learns_effects)
+    source = Input.of(points, value, {**options, "in_memory": sys.maxsize})
+    run = Run(source, reader, Resources(options.get("threads")), progress)
+    return Comparison(partial(_contest, run, models, choice), run.files + source_paths(choice.test), lazy)
+
+
+def _check(choice: ComparisonChoice, model: ModelOptions) -> None:
+    if choice.rank_by not in MEASURES:
+        raise ParameterError(f"`rank_by` must be one of {', '.join(MEASURES)}, not {choice.rank_by!r}.")
+    if choice.rank_by == "interval_score" and model.has_chances:
+        raise ParameterError(
+            f"`kind={model.kind!r}` has no prediction interval to score. Leave `rank_by` out."
+        )
+    if model.cv not in (None, "kfold", "block", "line"):
+        raise ParameterError(
+            "A comparison fits every method anew for each fold, which would take too long for every "
+            "single point. Use `cv='kfold'`, block or line."
+        )
+    if choice.test is not None and model.cv is not None:
+        raise ParameterError("`test` takes the place of folds, so it cannot go with `cv`.")
+
+
+def _models(
+    methods: Sequence[str] | Mapping[str, Any] | None, shared: ModelOptions
+) -> dict[str, ModelOptions]:
+    """Return the checked options of each method to compare, by the method's label."""
+    if not methods:
+        methods = [AUTO, "kriging"] if shared.has_obstacles else [AUTO, *METHODS]
+        methods = [each for each in methods if not (each == "robust" and shared.has_chances)]
+    methods = [methods] if isinstance(methods, str) else methods
+    models = {}
+    for label, method in (
+        methods.items() if isinstance(methods, Mapping) else ((str(each), each) for each in methods)
+    ):
+        # The automatic method chooses its shift itself.
+        plain = replace(
+            shared, method=method, shift=None if method == AUTO else shared.shift, has_secondary=False
+        )
+        plain.check()
+        uses_secondary = method == "kriging" or plain.estimator().takes_secondary
+        models[label] = replace(plain, has_secondary=shared.has_secondary and uses_secondary)
+    return models
 
 
 @dataclass(frozen=True, eq=False)
-class CompareOptions(ComparisonChoice):
-    """The options of a comparison. `model` holds the model options that all the methods share."""
+class _Entry:
+    """One method's `scores` over all rounds, each point's `losses`, and the median `seconds` for a round."""
 
-    model: ModelOptions = field(default_factory=ModelOptions)
+    scores: Scores
+    losses: dict[str, Floats]
+    seconds: float
 
-    def models(self) -> dict[str, ModelOptions]:
-        """Return the model options of each method to compare, by the method's label."""
-        methods = self.methods or [AUTO, *METHODS]
-        if isinstance(methods, str):
-            methods = [methods]
-        by_label = methods if isinstance(methods, Mapping) else {str(each): each for each in methods}
-        unshifted = replace(self.model, shift=None)  # The automatic method chooses its shift itself.
-        return {
-            label: replace(unshifted if method == AUTO else self.model, method=method)
-            for label, method in by_label.items()
-        }
-
-    def check(self, has_covariates: bool) -> None:
-        """Refuse options that contradict each other, before any data are read."""
-        self.model.require_numbers("A comparison")
-        if self.rank_by not in MEASURES:
-            raise ParameterError(f"`rank_by` must be one of {', '.join(MEASURES)}, not {self.rank_by!r}.")
-        if self.model.cv not in (None, "kfold", "block", "line"):
-            raise ParameterError(
-                "A comparison fits every method anew for each fold, which would take too long for every "
-                "single point. Use `cv='kfold'`, block or line."
-            )
-        if self.test is not None and self.model.cv is not None:
-            raise ParameterError("`test` takes the place of folds, so it cannot go with `cv`.")
-        for model in self.models().values():
-            model.check(has_covariates)
-
-    def survey(
-        self,
-        source: Source,
-        value: str | None,
-        reading: PointOptions,
-        covariates: Covariates,
-        secondary: str | None,
-    ) -> Survey:
-        """Read all the points, with measures of the terrain only if one of the methods can use them."""
-        learns = any(model.estimator(bool(covariates)).learns_effects for model in self.models().values())
-        covariates = replace(covariates, wants_terrain=covariates.wants_terrain and learns)
-        return read_survey(source, value, reading, covariates, secondary)
+    @classmethod
+    def of(cls, survey: Survey, options: ModelOptions, holdout: Holdout) -> _Entry:
+        """Fit the method anew in each round, and score it at that round's test points."""
+        parts, seconds = [], []
+        for split in holdout.rounds:
+            start = perf_counter()
+            with silent(), threads_for_fitting(len(survey.used)):
+                parts += _predicted(survey, options, split)
+            seconds.append(perf_counter() - start)
+        results = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+        checked = Checked(np.concatenate([split.values for split in holdout.rounds]), results)
+        kind = options.kind_of_value(survey.classes)
+        return cls(kind.scores(checked, holdout.scheme), kind.losses(checked), float(np.median(seconds)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Holdout:
-    """The points on which all methods are fitted and scored.
+def _predicted(survey: Survey, options: ModelOptions, split: Split) -> list[Results]:
+    """Return the results at one round's test points, in pieces. A kind is calibrated without those points."""
+    sample = split.sample if options.has_secondary else replace(split.sample, secondaries=())
+    options = replace(
+        options,
+        cv=None,
+        cv_distance=None,
+        folds=None,
+        interval="none" if options.has_chances else "prediction",
+    )
+    kind = options.kind_of_value(survey.classes).for_values(survey.value_name, sample.values)
+    numbers = options.for_components()
+    intervals, components = numbers.intervals(), kind.components(sample.values).values()
+    fits = [numbers.estimator().fit_sample(replace(sample, values=each)) for each in components]
+    kind = kind.learnt(
+        sample.values, lambda: [validate(fit, numbers.validation(fit), intervals).estimate for fit in fits], 1
+    )
+    surfaces = tuple(EstimatorSurface(fit, intervals, options.limits()) for fit in fits)
+    model = Model(range(1), kind, surfaces, survey.covariates).prepared()
+    return list(
+        in_parallel(
+            lambda sites: kind.results(model.at(sites, model.maps)), split.sites.pieces(_SITES_AT_ONCE)
+        )
+    )
 
-    `rounds` has one entry for each fold. `groups` numbers the group of each scored point for the t-test.
-    """
 
-    rounds: list[Split]
-    groups: Indices
-    scheme: str
-    notes: tuple[str, ...] = ()
-    warnings: tuple[GeosmoothWarning, ...] = ()
-
-
-def compare_survey(
-    survey: Survey, options: CompareOptions, threads: int | None, command: str | None = None
-) -> Comparison:
-    """Score and rank the methods. One that cannot be fitted is left out with a warning, unless all fail.
-
-    `command` is the command line that the report shows for repeating the run.
-    """
-    limits = options.model.limits()
-    limits.check(survey.value_name, *survey.value_range)
-    sample, notes = sample_of(survey)
-    if options.test is None:
-        holdout = _holdout_by_folds(sample, options.model)
-    else:
-        holdout = _holdout_by_test_layer(survey, sample, options)
-    models, results = options.models(), {}
-    warnings = [
-        *survey.warnings,
-        *hints_on_kind(options.model, survey.value_name, survey.values),
-        *holdout.warnings,
-    ]
-    intervals = IntervalOptions(level=options.model.level)
-    for done, (label, model) in enumerate(models.items()):
-        report("Comparing the methods", done / len(models))
-        try:
-            with threads_for_fitting(len(sample)):
-                estimator = model.estimator(bool(survey.covariates))
-                results[label] = MethodResult.of(estimator, holdout.rounds, intervals, limits)
-        except InputError as error:
-            if done == len(models) - 1 and not results:
-                raise
-            warnings.append(FitWarning(f"{label} was left out: {error}"))
-    report("Comparing the methods", 1.0)
-    ranking = _ranking(results, options.rank_by, holdout.groups)
+def _contest(run: Run, models: Mapping[str, ModelOptions], choice: ComparisonChoice) -> Outcome:
+    """Score and rank the methods. One that cannot be fitted is left out with a warning, unless all fail."""
+    survey, shared, entries = run.survey, run.options, {}
+    shared.limits().check(survey.value_name, *survey.value_range)
+    with using_resources(run.resources.threads, run.progress):
+        sample, notes = sample_of(survey)
+        if choice.test is None:
+            holdout = holdout_by_folds(sample, shared)
+        else:
+            holdout = holdout_by_test_layer(survey, sample, choice, shared.kind)
+        warnings = [
+            *survey.warnings,
+            *hints_on_kind(shared, survey.value_name, survey.values),
+            *holdout.warnings,
+        ]
+        for done, (label, model) in enumerate(models.items()):
+            report("Comparing the methods", done / len(models))
+            try:
+                entries[label] = _Entry.of(survey, model, holdout)
+            except InputError as error:
+                if done == len(models) - 1 and not entries:
+                    raise
+                warnings.append(FitWarning(f"{label} was left out: {error}"))
+        report("Comparing the methods", 1.0)
     if survey.covariates:
         notes += (_COVARIATES_SHARED,)
+    if survey.secondaries:
+        users = ", ".join(label for label in entries if models[label].has_secondary) or "none"
+        notes += (f"The methods that used `secondary`: {users}.",)
+    ranking = _ranking(entries, choice.rank_by, holdout.groups)
     summary = ComparisonSummary(
         value=survey.value_name,
         scheme=holdout.scheme,
         folds=len(holdout.rounds),
         scored=len(holdout.groups),
-        rank_by=options.rank_by,
-        level=options.model.level,
+        rank_by=choice.rank_by,
+        level=shared.level,
         ranking=ranking,
         assumptions=survey.points.table.origin.notes,
-        approximations=notes + holdout.notes,
+        approximations=(*notes, *holdout.notes, *([_OF_CHANCES] if shared.has_chances else [])),
         warnings=issue_warnings(warnings),
         recoded=survey.recoded,
     )
     # The winner's own checks leave out one point at a time, but on survey lines a whole line.
-    cv = None if holdout.scheme == "line" else "loo"
-    best = replace(models[ranking[0].method], cv=cv, cv_distance=None, folds=None)
-    if not best.estimator(bool(survey.covariates)).takes_secondary:
-        survey = survey.without_secondary()
-    return Comparison(survey, summary, best, source_paths(options.test), threads, command)
+    winner, cv = ranking[0].method, None if holdout.scheme == "line" else "loo"
+    best = replace(models[winner], cv=cv, cv_distance=None, folds=None)
+    points = survey if best.has_secondary else survey.without_secondaries()
+    return Outcome(summary, entries[winner].scores, Run(points, best, run.resources))
 
 
-def _ranking(results: Mapping[str, MethodResult], measure: str, groups: Indices) -> tuple[Standing, ...]:
-    order = sorted(results, key=lambda label: results[label].scores()[measure])
-    best_losses, ranking = results[order[0]].losses(measure), []
+def _ranking(entries: Mapping[str, _Entry], measure: str, groups: Indices) -> tuple[Standing, ...]:
+    order = sorted(entries, key=lambda label: entries[label].losses[measure].mean())
+    ranking = []
     for rank, label in enumerate(order, 1):
-        chance = p_value(results[label].losses(measure), best_losses, groups)
+        scores, losses = entries[label].scores, entries[label].losses
+        chance = p_value(losses[measure], entries[order[0]].losses[measure], groups)
         verdict = "best" if rank == 1 else "worse" if chance < _SIGNIFICANCE_LEVEL else "as good"
-        ranking.append(Standing(rank, label, **results[label].scores(), p_value=chance, verdict=verdict))
-    return tuple(ranking)
-
-
-def _holdout_by_folds(sample: Sample, model: ModelOptions) -> _Holdout:
-    """Split the sample into folds, by default of whole survey lines or clusters if there are any."""
-    locations, sites = sample.locations, sample.sites
-    scheme = model.cv
-    if scheme is None and model.cv_distance:
-        scheme = "block"
-    elif scheme is None and sample.lines is not None:
-        scheme = "line"
-    # Unless the user gave a size for the blocks, they are the clusters of the points, if there are any.
-    clusters = cluster_blocks(locations) if scheme in (None, "block") and not model.cv_distance else None
-    scheme = scheme or ("kfold" if clusters is None else "block")
-    validation = Validation(scheme, model.folds or _DEFAULT_FOLDS, model.cv_distance, model.seed)
-    rounds, scored = [], []
-    for held_out, _, _ in splits(replace(sample, blocks=clusters), validation):
-        rows = held_out[sample.location_of]
-        if (~held_out).sum() < 3:
-            raise InputError(
-                "A fold leaves fewer than 3 locations to fit. "
-                "Add points, raise `folds`, or lower `cv_distance`."
+        errors = scores.rmse, scores.mae, scores.median_error, scores.bias
+        interval_score = float(losses["interval_score"].mean()) if "interval_score" in losses else None
+        ranking.append(
+            Standing(
+                rank, label, *errors, scores.coverage, interval_score, entries[label].seconds, chance, verdict
             )
-        rounds.append(Split(sample.rows(np.flatnonzero(~rows)), sites.rows(rows), sample.values[rows]))
-        scored.append(sample.location_of[rows])
-        if len(locations) > _MOST_FOR_ALL_FOLDS:
-            break
-    groups = sample.lines if scheme == "line" else clusters
-    if groups is None:
-        groups = blocks(locations, model.cv_distance or locations.diameter / _GROUPS_ALONG_DIAGONAL)
-    notes = ("With so many points, only the first fold was scored.",) if len(rounds) == 1 else ()
-    return _Holdout(rounds, groups[np.concatenate(scored)], validation.scheme, notes)
-
-
-def _holdout_by_test_layer(survey: Survey, sample: Sample, options: CompareOptions) -> _Holdout:
-    """Read the `test` layer, and return one round that fits the whole sample and predicts the test points."""
-    reading = survey.reading
-    test_reading = reading.for_other_file(
-        "test points",
-        "test_",
-        crs=options.test_crs,
-        layer=options.test_layer,
-        lidar=reading.lidar,
-        recode=reading.recode,
-        where=reading.where,
-    )
-    points = read_targets(options.test, test_reading, survey, survey.value_name)
-    values = read_values(points, survey.value_name, test_reading)
-    fitted_crs = survey.points.crs
-    own = survey.covariates.own_values(points.table, test_reading.missing)
-    known, sites = sites_at(points.x, points.y, points.crs, fitted_crs, survey.frame, survey.covariates, own)
-    measured = np.isfinite(values.numbers[known])
-    if not measured.any():
-        raise InputError(
-            f"No point of {points.table.name} has coordinates, a value and every covariate. Check `test`."
         )
-    sites, truth = sites.rows(measured), values.numbers[known][measured]
-    # A code that only the training points hold is no fault of the test points, so it gets no warning.
-    warnings = [*points.warnings, *ValueChecks(test_reading).add(replace(values, recoded={})).warnings()]
-    if lost := len(points) - len(truth):
-        message = (
-            f"Left out {lost:,} of the {len(points):,} test points, for lack of a place, a value or a "
-            "covariate."
-        )
-        warnings.append(DataWarning(message))
-    distances = sample.locations.tree.query(sites.coordinates - sample.locations.centre)[0]
-    if coincident := int((distances == 0).sum()):
-        message = (
-            f"{coincident:,} test points lie exactly on fitted ones, which flatters methods that pass "
-            "through them."
-        )
-        warnings.append(DataWarning(message))
-    scored = Sample.of(sites.coordinates, truth, sites.covariates)
-    block_size = scored.locations.diameter / _GROUPS_ALONG_DIAGONAL or 1
-    groups = blocks(scored.locations, block_size)[scored.location_of]
-    return _Holdout([Split(sample, sites, truth)], groups, "test", warnings=tuple(warnings))
+    return tuple(ranking)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +15,8 @@ import pandas as pd
 from pyproj import CRS
 
 from geosmooth._version import __version__
-from geosmooth.adapters.areas.regions import covers, grid_over
+from geosmooth.adapters.areas.regions import grid_over
+from geosmooth.adapters.areas.shapes import covers
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.geometry.crs import same_crs, wrap_longitudes
 from geosmooth.adapters.geometry.grid import Grid, Tile
@@ -27,12 +28,13 @@ from geosmooth.engine.design.search import Plan
 from geosmooth.errors import OutputError
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.figures.design_chart import DesignChart
-from geosmooth.outputs.formats.geotiff import RasterLabels, write_rasters
+from geosmooth.outputs.formats.geotiff import write_rasters
 from geosmooth.outputs.formats.gpx import write_waypoints
 from geosmooth.outputs.formats.layer import result_layer
 from geosmooth.outputs.formats.vector import file_names, write_layer
+from geosmooth.outputs.layers import Layer, Layers
 from geosmooth.system.user_paths import user_path
-from geosmooth.workflows.design.study_area import StudyArea
+from geosmooth.workflows.design.study_area import CandidateSites, StudyArea
 from geosmooth.workflows.design.summary import DesignSummary
 from geosmooth.workflows.execution.resources import issue_warnings
 
@@ -79,6 +81,16 @@ class DesignFiles:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What the search for a design found."""
+
+    study: StudyArea
+    criterion: DesignCriterion
+    plan: Plan
+    summary: DesignSummary
+
+
 class Design:
     """The sites to add or to close, as `geosmooth.design` returns them.
 
@@ -99,16 +111,23 @@ class Design:
     """
 
     def __init__(
-        self,
-        study: StudyArea,
-        criterion: DesignCriterion,
-        plan: Plan,
-        summary: DesignSummary,
-        files: Sequence[Path],
+        self, search: Callable[[DesignFiles | None], Outcome], inputs: Sequence[Path], lazy: bool
     ) -> None:
-        self.summary = summary
-        self._study, self._criterion, self._plan, self._files = study, criterion, plan, files
-        self._picked = study.candidates.only(plan.picks)
+        self._search, self._inputs = search, inputs
+        self._found = None if lazy else search(None)
+
+    @property
+    def _outcome(self) -> Outcome:
+        self._found = self._found or self._search(None)
+        return self._found
+
+    @property
+    def summary(self) -> DesignSummary:
+        return self._outcome.summary
+
+    @cached_property
+    def _picked(self) -> CandidateSites:
+        return self._outcome.study.candidates.only(self._outcome.plan.picks)
 
     def __repr__(self) -> str:
         return repr(self.summary)
@@ -125,7 +144,7 @@ class Design:
         geopandas.GeoDataFrame
             One point for each site, in the CRS of the stations.
         """
-        picked, values, crs = self._picked, self._plan.values, self._study.crs
+        picked, values, crs = self._picked, self._outcome.plan.values, self._outcome.study.crs
         attributes = pd.DataFrame(index=range(len(picked.x)))
         if picked.points is not None:
             attributes = picked.points.table.attributes(picked.rows)
@@ -134,13 +153,15 @@ class Design:
         return result_layer(attributes, columns, geometry)
 
     @cached_property
-    def _rasters(self) -> tuple[RasterLabels, Tile]:
+    def _rasters(self) -> tuple[Layers, Tile]:
         """The labels and the values of the three raster layers, in the order of `_LAYERS`."""
-        study, criterion, grid = self._study, self._criterion, self._grid
+        study, criterion, grid = self._outcome.study, self._outcome.criterion, self._grid
         x, y = Sites.lattice(*grid.centres(grid.whole)).coordinates.T
         inside = np.flatnonzero(covers(study.area, x, y))
         usable, sites = study.sites(x[inside], y[inside])
-        before, after = (study.problem.network(picks) for picks in (self._plan.picks[:0], self._plan.picks))
+        before, after = (
+            study.problem.network(picks) for picks in (self._outcome.plan.picks[:0], self._outcome.plan.picks)
+        )
         layers = np.full((3, grid.cells), np.nan)
         for index, network in enumerate((before, after)):
             report(_STAGE, index / 4)
@@ -148,12 +169,12 @@ class Design:
         layers[2, inside[usable]] = criterion.sensitivity(after, sites)
         report(_STAGE, 1.0)
         tags = {"software": f"geosmooth {__version__}", "method": self.summary.method}
-        labels = RasterLabels(_LAYERS, tags)
+        labels = Layers(grid, [Layer(name, description) for name, description in _LAYERS.items()], tags)
         return labels, Tile(grid.whole, dict(zip(_LAYERS, layers.reshape(3, grid.rows, -1), strict=True)))
 
     @cached_property
     def _grid(self) -> Grid:
-        return grid_over(self._study.area, self._study.crs, _CELLS)
+        return grid_over(self._outcome.study.area, self._outcome.study.crs, _CELLS)
 
     def grid(self) -> xr.Dataset:
         """Map the standard error before and after the design, and where a further site would help.
@@ -166,12 +187,14 @@ class Design:
         from geosmooth.outputs.formats.dataset import gather_dataset
 
         labels, tile = self._rasters
-        return gather_dataset(self._grid, labels, [tile])
+        return gather_dataset(labels, [tile])
 
     def _chart(self) -> DesignChart:
-        stations, picked = (np.array([each.x, each.y]) for each in (self._study.stations, self._picked))
+        stations, picked = (
+            np.array([each.x, each.y]) for each in (self._outcome.study.stations, self._picked)
+        )
         return DesignChart(
-            self._grid, self._rasters[1].layers, stations, picked, self._plan.values, self.summary.job
+            self._grid, self._rasters[1].layers, stations, picked, self._outcome.plan.values, self.summary.job
         )
 
     def plot(self) -> Figure:
@@ -212,23 +235,27 @@ class Design:
         DesignSummary
             The summary, with the names of the written files in `outputs`.
         """
+        files = DesignFiles.checked(path, maps, overwrite, self._inputs)
+        self._found = self._found or self._search(files)
         with running(progress=progress):
-            return self._write(DesignFiles.checked(path, maps, overwrite, self._files))
+            return self._write(files)
 
     def _write(self, files: DesignFiles) -> DesignSummary:
-        files.check_crs(self._study.crs)
+        files.check_crs(self._outcome.study.crs)
         name = files.layer.names[-1]
         source, warnings = self._picked.points, self.summary.warnings
         with files.maps.staged() if files.maps else nullcontext() as folder, files.layer.staged() as stage:
             if files.is_gpx:
                 write_waypoints(self.sites, stage / name, "Close" if self.summary.job == "remove" else "Site")
             else:
-                has_columns = bool(source and source.columns and same_crs(source.crs, self._study.crs))
+                has_columns = bool(
+                    source and source.columns and same_crs(source.crs, self._outcome.study.crs)
+                )
                 warnings += issue_warnings(write_layer(self.sites, stage / name, has_columns))
             outputs = (name, *_MAP_FILES) if folder else (name,)
             summary = replace(self.summary, warnings=warnings, outputs=outputs)
             if folder:
-                write_rasters(folder, self._grid, self._rasters[0], [self._rasters[1]], 1)
+                write_rasters(folder, self._rasters[0], [self._rasters[1]], 1)
                 self._chart().save(folder / "design.png")
-                (folder / "design.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+                summary.save(folder / "design.json")
         return summary

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.covariates.opening import open_covariates
@@ -29,11 +28,14 @@ from geosmooth.options.methods import AUTO
 from geosmooth.options.reading import CovariateChoice, PointReading, TableRules
 from geosmooth.options.running import Resources
 from geosmooth.workflows.assess.fit_warnings import lack_of_structure
-from geosmooth.workflows.design.result import Design, DesignFiles
+from geosmooth.workflows.design.result import Design, DesignFiles, Outcome
 from geosmooth.workflows.design.study_area import DesignOptions, StudyArea
 from geosmooth.workflows.design.summary import CriterionValues, DesignSummary
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.summary import Coordinates
+
+if TYPE_CHECKING:
+    from geosmooth.options.keyword_types import DesignKeywords, Unpack
 
 _NEGLIGIBLE_GAIN = 1e-6  # A smaller relative fall in the criterion gives a warning.
 
@@ -48,7 +50,12 @@ _NEGLIGIBLE_GAIN = 1e-6  # A smaller relative fall in the criterion gives a warn
     without=["bandwidth", "weights", *NOT_FOR_DESIGN, "line", "scheduler", "in_memory"],
 )
 def design(
-    points: Any = None, value: str | None = None, *, progress: Progress | None = None, **options: Any
+    points: Any = None,
+    value: str | None = None,
+    *,
+    progress: Progress | None = None,
+    lazy: bool = False,
+    **options: Unpack[DesignKeywords],
 ) -> Design:
     """Choose sites to add to a network or to close, so that the map's mean variance is lowest.
 
@@ -64,6 +71,8 @@ def design(
         The column of measured values, to which the method's parameters are fitted.
     progress
         A function that is called with the name of a stage and the share of it that is done, from 0 to 1.
+    lazy
+        As for `fit`.
 
     Returns
     -------
@@ -82,9 +91,27 @@ def design(
     >>> plan.sites.geometry[0].wkt
     'POINT (45 45)'
     """
-    job = DesignJob.of(options | {"points": points, "value": value}, {})
-    with using_resources(options.get("threads"), progress):
-        return job.run()
+    criterion, reading = from_options(CriterionChoice, options), point_options(**options)
+    covariates = _raster_covariates(from_options(CovariateChoice, options), reading)
+    sites, threads = from_options(DesignOptions, options), options.get("threads")
+    job = _Job(points, value, reading, covariates, sites, criterion, threads, progress)
+    return Design(job.run, source_paths(points) + covariates.files + sites.files, lazy)
+
+
+def design_estimator(criterion: CriterionChoice, has_data: bool, parameters: Mapping[str, Any]) -> Estimator:
+    """Return the method's estimator. "auto" means the first preferred method that takes all the parameters.
+
+    Kriging is preferred if the design `has_data`, in the form of values or covariates.
+    """
+    if not isinstance(name := criterion.method, str):
+        return checked_estimator(name)
+    if name == AUTO:
+        preferred = ("kriging", "local") if has_data and criterion.errors is None else ("local", "kriging")
+        suitable = (
+            method for method in preferred if parameters.keys() <= METHODS[method]().get_params().keys()
+        )
+        name = next(suitable, AUTO)
+    return named_estimator(name, parameters, criterion.seed)
 
 
 def _raster_covariates(choice: CovariateChoice, reading: PointOptions) -> Covariates:
@@ -98,61 +125,28 @@ def _raster_covariates(choice: CovariateChoice, reading: PointOptions) -> Covari
 
 
 @dataclass(frozen=True, eq=False)
-class DesignJob:
-    """The inputs and options of one design, from Python or from the command line.
-
-    `parameters` are those of a method that is given by name.
-    """
+class _Job:
+    """The inputs and options of one design."""
 
     points: Any
     value: str | None
     reading: PointOptions
     covariates: Covariates
     options: DesignOptions
-    method: str | Estimator
-    errors: str | None
-    seed: int
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    criterion: CriterionChoice
+    threads: int | None
+    progress: Progress | None
 
-    @classmethod
-    def of(cls, settings: Mapping[str, Any], parameters: Mapping[str, Any]) -> DesignJob:
-        """Build the job from option values by name, and from the method's parameters."""
-        criterion, reading = from_options(CriterionChoice, settings), point_options(**settings)
-        return cls(
-            settings.get("points"),
-            settings.get("value"),
-            reading,
-            _raster_covariates(from_options(CovariateChoice, settings), reading),
-            from_options(DesignOptions, settings),
-            criterion.method,
-            criterion.errors,
-            criterion.seed,
-            parameters,
-        )
+    def run(self, files: DesignFiles | None) -> Outcome:
+        """Read the inputs and search for the best sites. Any `files` are checked against the CRS first."""
+        with using_resources(self.threads, self.progress):
+            return self._search(files)
 
-    @property
-    def files(self) -> tuple[Path, ...]:
-        """The input files, which no output may overwrite."""
-        return source_paths(self.points) + self.covariates.files + self.options.files
-
-    def _estimator(self) -> Estimator:
-        """Return the estimator. "auto" means the first preferred method that takes all the parameters."""
-        if not isinstance(self.method, str):
-            return checked_estimator(self.method)
-        name = self.method
-        if name == AUTO:
-            prefers_kriging = (self.value is not None or self.covariates) and self.errors is None
-            preferred = ("kriging", "local") if prefers_kriging else ("local", "kriging")
-            names = self.parameters.keys()
-            suitable = (method for method in preferred if names <= METHODS[method]().get_params().keys())
-            name = next(suitable, AUTO)
-        return named_estimator(name, self.parameters, self.seed)
-
-    def run(self, files: DesignFiles | None = None) -> Design:
-        """Read the inputs and search for the best sites. `files` are checked against the CRS first."""
-        estimator, options = self._estimator(), self.options
-        seed = whole_number(self.seed, "`seed`", 0)
-        check_designable(estimator, bool(self.covariates), self.errors)
+    def _search(self, files: DesignFiles | None) -> Outcome:
+        options, errors = self.options, self.criterion.errors
+        estimator = design_estimator(self.criterion, self.value is not None or bool(self.covariates), {})
+        seed = whole_number(self.criterion.seed, "`seed`", 0)
+        check_designable(estimator, bool(self.covariates), errors)
         other_inputs = [
             (options.mask, options.mask_layer, "`mask_layer`"),
             (options.allowed, None, "a file of its own"),
@@ -167,12 +161,12 @@ class DesignJob:
             sample = Sample.of(study.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
         problem = study.problem
         current_network = problem.network(study.candidates.rows[:0])
-        setting = DesignSetting(study.targets, study.importance, current_network, study.window(), self.errors)
+        setting = DesignSetting(study.targets, study.importance, current_network, study.window(), errors)
         chosen = criterion_for(estimator, sample, setting)
         if survey is not None:
             study.warnings += map(FitWarning, lack_of_structure(estimator, survey.value_name))
         plan = best_plan(chosen.criterion, problem, options.count, options.min_spacing or 0, seed)
-        return Design(study, chosen.criterion, plan, _summary(study, chosen, plan), self.files)
+        return Outcome(study, chosen.criterion, plan, _summary(study, chosen, plan))
 
 
 def _summary(study: StudyArea, chosen: ChosenCriterion, plan: Plan) -> DesignSummary:

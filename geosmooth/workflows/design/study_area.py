@@ -13,7 +13,8 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geosmooth.adapters.areas.grid_choice import GridOptions
-from geosmooth.adapters.areas.regions import centres_within, covers, grid_over, hull
+from geosmooth.adapters.areas.regions import centres_within, grid_over, hull
+from geosmooth.adapters.areas.shapes import covers
 from geosmooth.adapters.design.importance import read_importance
 from geosmooth.adapters.design.network import Network, distinct_rows, rectangle
 from geosmooth.adapters.files import source_paths

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
+from geosmooth.adapters.points.kinds import Classes
 from geosmooth.engine.automatic.estimator import Automatic, AutomaticMean
+from geosmooth.engine.capabilities import HasEdges, HasGradient
 from geosmooth.engine.core.arrays import finite, positive
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.limits import Limits
@@ -24,7 +24,12 @@ from geosmooth.options.declaration import options_of
 from geosmooth.options.maps import ExtraLayers
 from geosmooth.options.model import KINDS, KindChoice, ModelChoice
 from geosmooth.options.reading import ShapeChoice
-from geosmooth.workflows.predict.extra_layers import checked_extras
+from geosmooth.workflows.kinds.chances import Presence
+from geosmooth.workflows.kinds.classes import Categories
+from geosmooth.workflows.kinds.directions import Directions
+from geosmooth.workflows.kinds.kind import Kind
+from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION, EXTRAS
+from geosmooth.workflows.summary import IntervalUsed
 
 # The most points for which blocks or survey lines are left out by default, where each fold needs a refit.
 _MOST_FOR_BLOCKS, _MOST_FOR_LINES = 50_000, 200_000
@@ -42,86 +47,109 @@ def is_kriging_or_default(estimator: Estimator) -> bool:
 
 @dataclass(frozen=True)
 class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
-    """The options that describe a model. `parameters` apply only to a method that is given by name."""
+    """The options that describe a model, and whether the run has covariates or secondary values."""
 
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    has_covariates: bool = False
+    has_secondary: bool = False
 
-    def check(self, has_covariates: bool, has_secondary: bool = False) -> None:
+    def check(self) -> None:
         """Refuse options that contradict each other, before any data are read."""
-        self._check_kind(has_secondary)
+        self._check_kind()
         self.limits()
         self.intervals()
         self.validation()
-        estimator = self.estimator(has_covariates, has_secondary)
-        if self.has_obstacles and not is_kriging_or_default(estimator):
+        if not is_kriging_or_default(self.estimator()) and self.has_obstacles:
             raise ParameterError("`within` and `barriers` need `method='auto'` or `method='kriging'`.")
 
     @property
     def is_of_numbers(self) -> bool:
         return self.kind in (None, "number")
 
-    def require_numbers(self, what: str) -> None:
-        """Refuse any other kind of value, for the work that `what` names."""
-        if not self.is_of_numbers:
-            raise ParameterError(f"{what} takes only plain numbers, and not `kind={self.kind!r}`.")
+    @property
+    def has_chances(self) -> bool:
+        return self.kind in ("presence", "class")
 
-    def _check_kind(self, has_secondary: bool) -> None:
+    def require_order(self, what: str) -> None:
+        """Refuse directions and classes, for the work that `what` names."""
+        if self.kind in ("direction", "class"):
+            raise ParameterError(
+                f"{what} needs values that are higher or lower than others, so it cannot go with "
+                f"`kind={self.kind!r}`."
+            )
+
+    def _check_kind(self) -> None:
         if self.kind not in (None, *KINDS):
             raise ParameterError(f"`kind` must be one of {', '.join(KINDS)}, not {self.kind!r}.")
         if self.is_of_numbers:
             return
-        estimator = self.estimator(False) if self.covariate_degree is None else self.estimator(True)
-        has_chances = self.kind != "direction"
+        estimator = self._named_estimator()
         is_given = {
             "`bounds`": self.bounds is not None,
             "`transform`": self.transform not in (None, "none") or isinstance(estimator, Transformed),
-            "`secondary`": has_secondary,
-            "`method='robust'`, which follows no mean,": has_chances
+            "`method='robust'`, which follows no mean,": self.has_chances
             and isinstance(estimator, RobustSmoother),
-            f"`interval={self.interval!r}`": has_chances and self.interval not in _INTERVALS_OF_CHANCES,
+            f"`interval={self.interval!r}`": self.has_chances and self.interval not in _INTERVALS_OF_CHANCES,
         }
         if option := next((name for name, given in is_given.items() if given), None):
             raise ParameterError(f"{option} cannot go with `kind={self.kind!r}`. Leave it out.")
 
+    def kind_of_value(self, classes: tuple[str, ...] = ()) -> Kind:
+        """Return the kind, of which nothing has been learnt yet. `classes` are the names of any classes."""
+        options = self.intervals()
+        interval = IntervalUsed(options.name, options.kind, float(options.level)) if options else None
+        if self.kind == "class":
+            return Categories(interval, classes=Classes.of(classes))
+        return {"direction": Directions, "presence": Presence}.get(str(self.kind), Kind)(interval)
+
     def for_components(self) -> ModelOptions:
-        """Return the options for the numbers through which another kind is mapped."""
+        """Return the options for the numbers through which the kind is mapped."""
+        if self.is_of_numbers:
+            return self
         options, method = self.intervals(), self.method
-        if isinstance(automatic := self.estimator(self.covariate_degree is not None), Automatic):
+        if isinstance(automatic := self._named_estimator(), Automatic):
             method = AutomaticMean(**automatic.get_params())
         return replace(
-            self,
-            kind="number",
-            method=method,
-            transform="none",
-            interval=None if options is None else options.name,
+            self, kind="number", method=method, transform="none", interval=options.name if options else None
         )
 
-    def check_means(self, what: str, estimator: Estimator) -> None:
+    def check_means(self, what: str) -> None:
         """Refuse a model that cannot give the means over areas, which `what` names."""
-        self.require_numbers(what)
-        if not is_kriging_or_default(estimator):
+        if not is_kriging_or_default(self.estimator()):
             raise ParameterError(f"{what} needs `method='auto'` or `method='kriging'`.")
 
-    def extras(
-        self, estimator: Estimator, has_covariates: bool, wanted: ExtraLayers, are_many: bool = False
-    ) -> tuple[str, ...]:
+    def extras(self, wanted: ExtraLayers) -> tuple[str, ...]:
         """Return the names of the map's optional layers, and refuse what the model cannot give."""
-        for name in ("block", "threshold"):
-            if are_many and getattr(wanted, name) is not None:
-                raise ParameterError(
-                    f"`{name}` goes with one map. Choose a date with `where`, or one `value`."
-                )
+        names = tuple(name for name in EXTRAS if getattr(wanted, name, False))
+        for name in names:
+            self._check_shape_layer(name)
         if wanted.block is not None:
             positive(wanted.block, "`block`")
-            self.check_means("`block`", estimator)
+            self.check_means("`block`")
         if wanted.threshold is not None:
             finite(wanted.threshold, "`threshold`")
-            self.require_numbers("`threshold`")
+            self.require_order("`threshold`")
             if self.intervals() is None:
                 raise ParameterError(
                     "`threshold` takes its chances from the interval, so it cannot go with `interval='none'`."
                 )
-        return checked_extras(estimator, has_covariates, wanted, self.kind)
+            names += (EXCEEDANCE,)
+        return (*names, EXTRAPOLATION) if self.has_covariates else names
+
+    def _check_shape_layer(self, name: str) -> None:
+        """Refuse the slope, the aspect or the edges, unless the method computes them."""
+        estimator = self.estimator()
+        if not self.is_of_numbers:
+            raise ParameterError(f"`{name}` cannot go with `kind={self.kind!r}`. Leave it out.")
+        if name == "edges":
+            if not isinstance(estimator, HasEdges):
+                raise ParameterError("`edges` needs `method='robust'`, without `transform`.")
+        elif self.has_covariates or not isinstance(estimator, HasGradient):
+            raise ParameterError(
+                f"`{name}` is that of a local fit. It needs `method='local'` or robust, without covariates "
+                "or `transform`."
+            )
+        elif estimator.get_params().get("degree") == 0:
+            raise ParameterError(f"A fit of degree 0 is level, and has no {name}. Give `degree=1`.")
 
     def limits(self) -> Limits:
         return Limits.of(self.bounds)
@@ -165,19 +193,21 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         interval_class(options.name)  # Refuses an unknown name.
         return options
 
-    def estimator(self, has_covariates: bool, has_secondary: bool = False) -> Estimator:
-        """Return the unfitted estimator, with any transform outermost and the covariate trend within it."""
-        if self.covariate_degree is not None and not has_covariates:
-            raise ParameterError("`covariate_degree` needs a covariate. Add `dem` or `covariate`.")
+    def _named_estimator(self) -> Estimator:
         if isinstance(self.method, str):
-            estimator = named_estimator(self.method, self.parameters, self.seed)
-        else:
-            estimator = checked_estimator(self.method)
+            return named_estimator(self.method, {}, self.seed)
+        return checked_estimator(self.method)
+
+    def estimator(self) -> Estimator:
+        """Return the unfitted estimator, with any transform outermost and the covariate trend within it."""
+        if self.covariate_degree is not None and not self.has_covariates:
+            raise ParameterError("`covariate_degree` needs a covariate. Add `dem` or `covariate`.")
+        estimator = self._named_estimator()
         if self.has_obstacles and isinstance(estimator, Automatic):  # The robust smoother needs a flat map.
             estimator = AutomaticMean(**estimator.get_params())
-        if has_secondary:
+        if self.has_secondary:
             estimator = self._with_secondary(estimator)
-        if has_covariates:
+        if self.has_covariates:
             estimator = self._with_covariates(estimator)
         if self.shift is not None and (self.transform in (None, "none") or isinstance(estimator, Automatic)):
             raise ParameterError(

@@ -1,131 +1,205 @@
-"""Reading the points, fitting the estimator, and cross-validating it."""
+"""One run: its checked options, and the points and the fit, which are read and made when first needed."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from geosmooth.adapters.covariates.collection import Covariates
-from geosmooth.adapters.points.kind_hints import kind_hints
-from geosmooth.adapters.points.points import PointOptions
+from geosmooth.adapters.covariates.opening import open_covariates
+from geosmooth.adapters.files import source_paths
+from geosmooth.adapters.many.readings import ManyOptions, Readings
+from geosmooth.adapters.points.points import PointOptions, point_options
 from geosmooth.adapters.points.sources import Source
-from geosmooth.adapters.surveys.streaming import read_large_survey, spread_sample
-from geosmooth.adapters.surveys.survey import Survey, read_survey
+from geosmooth.adapters.surveys.reading import Subject, read_survey, with_used_classes
+from geosmooth.adapters.surveys.streaming import read_large_survey
+from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
 from geosmooth.engine.automatic.estimator import Automatic
-from geosmooth.engine.core.arrays import Floats, whole_number
-from geosmooth.engine.core.execution import report
-from geosmooth.engine.core.near_repeats import merge_near_repeats
-from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.core.survey_lines import numbered_lines
-from geosmooth.engine.validation.cross_validation import validate
-from geosmooth.errors import DataWarning
-from geosmooth.workflows.assess.assessment import summarise
-from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting
+from geosmooth.engine.core.arrays import whole_number
+from geosmooth.engine.core.execution import Progress, report
+from geosmooth.engine.core.limits import Limits
+from geosmooth.errors import InputError, ParameterError
+from geosmooth.options.declaration import from_options
+from geosmooth.options.reading import CovariateChoice
+from geosmooth.options.running import Resources
+from geosmooth.workflows.execution.cluster import address_of, connected
+from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.barriers import with_barriers
+from geosmooth.workflows.fit.fitted import Fitted, fit_models
 from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.maps import Maps
-from geosmooth.workflows.predict.patches import Patches, check_by_parts, has_span, sampling_notes
-from geosmooth.workflows.predict.predictor import Predictor
+from geosmooth.workflows.fit.series import obstacle_to_sharing
+from geosmooth.workflows.fit.summarise import summarise
+from geosmooth.workflows.predict.patches import has_span
+from geosmooth.workflows.summary import Summary
 
 # The default and the lowest value of `in_memory`, the number of points beyond which an input is kept on disk.
 _DEFAULT_IN_MEMORY, _FEWEST_IN_MEMORY = 2_000_000, 2000
-READING_STAGE = "Reading the points"
+_READING_STAGE = "Reading the points"
 
 
-def survey_for(
-    model: ModelOptions,
-    source: Source,
-    value: str | None,
-    reading: PointOptions,
-    covariates: Covariates,
-    secondary: str | None,
-    in_memory: int | None,
-) -> Survey:
-    """Read the measurements. A large input is kept on disk, unless the run needs all of it at once."""
-    limit = (
-        _DEFAULT_IN_MEMORY if in_memory is None else whole_number(in_memory, "`in_memory`", _FEWEST_IN_MEMORY)
+def model_options(options: Mapping[str, Any]) -> ModelOptions:
+    """Return those of a run's options that describe its model."""
+    choice = from_options(CovariateChoice, options)
+    return from_options(
+        ModelOptions, options, has_covariates=choice.has_covariates, has_secondary=bool(choice.secondary)
     )
-    report(READING_STAGE, 0.0)
-    estimator = model.estimator(bool(covariates), secondary is not None)
-    covariates = replace(covariates, wants_terrain=covariates.wants_terrain and estimator.learns_effects)
-    needs_columns = covariates.needs_table or secondary is not None or reading.line is not None
-    if (
-        needs_columns
-        or model.has_obstacles
-        or has_span(estimator)
-        or (covariates and not isinstance(estimator, Automatic))
-    ):
-        survey = read_survey(source, value, reading, covariates, secondary)
-    else:
-        survey = read_large_survey(source, value, reading, covariates, limit, partial(report, READING_STAGE))
-    report(READING_STAGE, 1.0)
-    return with_barriers(survey, model)
 
 
-def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
-    """Return the survey as the engine's `Sample`, and a note if nearly coincident points were merged."""
-    places = survey.frame.place(survey.x, survey.y)
-    sample = Sample.of(places, survey.values, survey.covariate_values)
-    if survey.line_labels is not None:
-        option = f'`line` "{survey.reading.line}"'
-        sample = sample.on_lines(numbered_lines(survey.line_labels, len(sample), option))
-    elif not survey.may_have_lines:
-        sample = sample.on_lines(None)
-    sample, notes = merge_near_repeats(sample)
-    whole_extremes = survey.value_range if survey.is_sampled else None
-    derived, secondary = survey.covariates.derived_count, _secondary_sample(survey, sample)
-    sample = replace(sample, whole_extremes=whole_extremes, derived_covariates=derived, secondary=secondary)
-    return sample, notes
+@dataclass(frozen=True, eq=False)
+class Input:
+    """Where a run's points come from, and how they are to be read."""
+
+    source: Source
+    value: str | None
+    reading: PointOptions
+    covariates: Covariates
+    subject: Subject
+    in_memory: int
+
+    @classmethod
+    def of(cls, source: Source, value: str | None, options: Mapping[str, Any]) -> Input:
+        """Check the options for reading, and open the covariates."""
+        reading, choice = point_options(**options), from_options(CovariateChoice, options)
+        secondaries = [choice.secondary] if isinstance(choice.secondary, str) else choice.secondary or ()
+        subject = Subject(options.get("kind"), secondaries, from_options(ManyOptions, options))
+        limit = options.get("in_memory")
+        limit = _DEFAULT_IN_MEMORY if limit is None else whole_number(limit, "`in_memory`", _FEWEST_IN_MEMORY)
+        return cls(source, value, reading, open_covariates(choice, reading.rules), subject, limit)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        sources = self.source if isinstance(self.source, list | tuple) else [self.source]
+        return source_paths(*sources) + self.covariates.files
+
+    def survey(self, options: ModelOptions) -> Survey:
+        """Read the measurements. A large input is kept on disk, unless the run needs all of it at once."""
+        report(_READING_STAGE, 0.0)
+        estimator, subject = options.estimator(), self.subject
+        wants_terrain = self.covariates.wants_terrain and estimator.learns_effects
+        covariates = replace(self.covariates, wants_terrain=wants_terrain and not subject.many.is_given)
+        needs_columns = (
+            covariates.needs_table or subject.secondaries or subject.many.is_given or self.reading.line
+        )
+        needs_all_points = (
+            options.has_obstacles
+            or not options.is_of_numbers
+            or has_span(estimator)
+            or (covariates and not isinstance(estimator, Automatic))
+        )
+        if needs_columns or needs_all_points:
+            survey = read_survey(self.source, self.value, self.reading, covariates, subject)
+        else:
+            progress = partial(report, _READING_STAGE)
+            survey = read_large_survey(
+                self.source, self.value, self.reading, covariates, self.in_memory, progress
+            )
+        report(_READING_STAGE, 1.0)
+        survey = with_used_classes(with_barriers(survey, options))
+        if survey.readings is None:
+            return survey
+        readings = _with_problems(survey, survey.readings, options.limits())
+        survey = replace(survey, readings=readings)
+        if not wants_terrain or (survey.has_dates and not obstacle_to_sharing(survey, readings, options)):
+            return survey  # A shared model has no use for the terrain.
+        covariates = replace(survey.covariates, wants_terrain=True)
+        return (
+            replace(survey, covariates=covariates)
+            if covariates.changes_with_date
+            else survey.with_covariates(covariates)
+        )
 
 
-def _secondary_sample(survey: Survey, main: Sample) -> Sample | None:
-    """Return the survey's secondary value. A row with both values lies where `main` has put it."""
-    if (secondary := survey.secondary) is None:
-        return None
-    places = survey.frame.place(survey.points.x[secondary.rows], survey.points.y[secondary.rows])
-    in_secondary, in_main = secondary.shared_with(survey.used)
-    places[in_secondary] = main.sites.coordinates[in_main]
-    sample = Sample.of(places, secondary.values, secondary.covariate_values)
-    return replace(sample, derived_covariates=survey.covariates.derived_count)
+def _with_problems(survey: Survey, readings: Readings, limits: Limits) -> Readings:
+    """Return the readings with a problem for each map with too few places, or values beyond the limits."""
+    problems, axis = {}, readings.axis
+    for position, own in enumerate(readings.by_map):
+        values, count = survey.values[own], len(np.unique(survey.stations.of_row[readings.rows[own]]))
+        if (limits.clip(values) != values).any():
+            problems[position] = limits.breach("It", values.min(), values.max())
+        elif count < FEWEST_LOCATIONS:
+            problems[position] = (
+                f"A map needs values at {FEWEST_LOCATIONS} or more places, and it has {count}."
+            )
+    problems |= readings.problems
+    if len(problems) == len(axis):
+        advice = " Check that `time` names the column of the dates." if readings.time_column else ""
+        raise InputError(f'No {axis.noun} can be mapped. For "{axis.names[0]}": {problems[0]}{advice}')
+    return replace(readings, problems=problems)
 
 
-def fit_survey(survey: Survey, model: ModelOptions) -> Maps:
-    """Fit the model to the survey, cross-validate it, and issue the warnings of both."""
-    with threads_for_fitting(len(survey.used)):
-        return _fit_and_validate(survey, model)
+class Run:
+    """Holds a run's options, and does each step of the work on first use.
 
+    So whoever asks for a result can first refuse a bad request, without waiting for the fit. `points` may
+    have been read already. A pickle holds a Dask cluster only by its address.
+    """
 
-def hints_on_kind(model: ModelOptions, name: str, values: Floats) -> list[DataWarning]:
-    """Return a warning if the values look like another kind, unless the user has said what they are."""
-    return kind_hints(name, values) if model.kind is None and model.bounds is None else []
+    def __init__(
+        self,
+        points: Input | Survey,
+        options: ModelOptions,
+        resources: Resources,
+        progress: Progress | None = None,
+    ) -> None:
+        self._points, self.options, self.resources, self.progress = points, options, resources, progress
+        self._outcome: tuple[Fitted, Summary] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        resources = replace(self.resources, scheduler=address_of(self.resources.scheduler))
+        return vars(self) | {"resources": resources, "progress": None}
 
-def _fit_and_validate(survey: Survey, model: ModelOptions) -> Maps:
-    estimator = model.estimator(bool(survey.covariates), survey.secondary is not None)
-    check_by_parts(survey, estimator)
-    limits = model.limits()
-    limits.check(survey.value_name, *survey.value_range)
-    survey_warnings = issue_warnings(
-        [*survey.warnings, *hints_on_kind(model, survey.value_name, survey.values)]
-    )
-    sample, merge_notes = sample_of(survey)
-    estimator.fit_sample(sample)
-    if survey.store is not None and math.isinf(estimator.reach()):
-        # Every point counts everywhere, so the surface cannot be mapped by parts. Refit to a spread sample.
-        survey = spread_sample(survey, survey.store)
-        sample, merge_notes = sample_of(survey)
-        estimator.fit_sample(sample)
-    options, validation = model.intervals(), model.validation(estimator)
-    intervals = None if options is None else estimator.interval_model(options)
-    held_out = validate(estimator, validation, options)
-    held_out = replace(held_out, estimate=limits.clip_estimate(held_out.estimate))
-    predictor = Predictor(estimator, intervals, survey.points.crs, survey.frame, survey.covariates, held_out)
-    predictor = replace(predictor, may_interpolate=estimator.may_interpolate_maps, limits=limits)
-    if survey.is_sampled:
-        predictor.warm_up()
-        predictor = replace(predictor, patches=Patches.of(survey, estimator))
-    summary = summarise(survey, sample, predictor, validation)
-    notes = sampling_notes(survey, predictor.patches) + merge_notes + summary.approximations
-    summary = replace(summary, warnings=survey_warnings + summary.warnings, approximations=notes)
-    return Maps(survey, predictor, summary)
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The input files, which no output may overwrite."""
+        return self._points.files + source_paths(self.options.within, self.options.barriers)
+
+    @property
+    def makes_many(self) -> bool:
+        points = self._points
+        return points.subject.many.is_given if isinstance(points, Input) else points.readings is not None
+
+    def require_one_model(self, what: str) -> None:
+        """Refuse the work that `what` names, unless the run fits a single estimator."""
+        if self.makes_many or self.options.kind in ("direction", "class"):
+            cause = "many maps" if self.makes_many else f"`kind={self.options.kind!r}`, which has several"
+            raise ParameterError(f"{what} describes one map's single model, and cannot go with {cause}.")
+
+    @property
+    def survey(self) -> Survey:
+        if isinstance(self._points, Input):
+            with using_resources(self.resources.threads, self.progress):
+                self._points = self._points.survey(self.options)
+        return self._points
+
+    def complete(self) -> tuple[Fitted, Summary]:
+        """Fit the models, unless that has been done, and issue the warnings."""
+        if self._outcome is None:
+            with connected(self.resources.scheduler), using_resources(self.resources.threads, self.progress):
+                issue_warnings(self.survey.warnings)
+                fitted = fit_models(self.survey, self.options)
+                self._points, self._outcome = fitted.survey, (fitted, summarise(fitted))
+        return self._outcome
+
+    @property
+    def fitted(self) -> Fitted:
+        return self.complete()[0]
+
+    @property
+    def summary(self) -> Summary:
+        return self.complete()[1]
+
+    @contextmanager
+    def mapping(self, progress: Progress | None) -> Iterator[Fitted]:
+        """Yield the fit, and apply the run's threads and Dask cluster to the predictions within the block."""
+        fitted = self.fitted
+        with (
+            using_resources(self.resources.threads, progress, by_tile=True),
+            connected(self.resources.scheduler),
+        ):
+            yield fitted

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import NoCoordinatesError, PointOptions, Points, point_options
 from geosmooth.adapters.points.sources import Source, read_source_chunks
 from geosmooth.adapters.points.suspect_values import find_nodata_markers, place_warnings
-from geosmooth.adapters.points.values import read_values
-from geosmooth.adapters.surveys.survey import survey_of, with_resolved_crs
+from geosmooth.adapters.surveys.reading import Subject, survey_from
+from geosmooth.adapters.surveys.survey import with_resolved_crs
 from geosmooth.adapters.tables.numbers import NotANumber, flag_text_cells, parse_numbers
 from geosmooth.adapters.tables.table import Table
 from geosmooth.engine.core.sample import Sample
@@ -27,11 +27,14 @@ from geosmooth.options.keywords import takes_options
 from geosmooth.workflows.inspect.result import Column, Inspection, Places
 from geosmooth.workflows.summary import Coordinates
 
+if TYPE_CHECKING:
+    from geosmooth.options.keyword_types import InspectKeywords, Unpack
+
 _MOST_INSPECTED = 2_000_000  # A larger file is read in chunks, and described mainly from the first.
 
 
 @takes_options(*READING_GROUPS)
-def inspect(points: Source, value: str | None = None, **reading: Any) -> Inspection:
+def inspect(points: Source, value: str | None = None, **reading: Unpack[InspectKeywords]) -> Inspection:
     """Show how an input is read, without fitting anything.
 
     The report covers the columns, CRS, extent, point spacing and suspect values.
@@ -54,25 +57,21 @@ def inspect(points: Source, value: str | None = None, **reading: Any) -> Inspect
     >>> inspect(pd.DataFrame({"x": [0, 3, 3], "y": [0, 4, 4], "depth": [1, 2, -9999]})).places
     Places(points=3, locations=2, repeats=1, spacing=5.0, extent=(0.0, 0.0, 3.0, 4.0))
     """
-    return inspect_source(points, value, point_options(**reading))
-
-
-def inspect_source(source: Source, value: str | None, options: PointOptions) -> Inspection:
-    """Do the work of `inspect`, with reading options that are already parsed."""
+    options = point_options(**reading)
     try:
-        chunks = read_source_chunks(source, value, options, _MOST_INSPECTED)
-        points = next(chunks)
-        totals = _Totals.of(points, chunks)
+        chunks = read_source_chunks(points, value, options, _MOST_INSPECTED)
+        first = next(chunks)
+        totals = _Totals.of(first, chunks)
     except NoCoordinatesError as error:
         inspection = _inspect_table(error.table, options)
         return replace(inspection, problems=(str(error),), warnings=tuple(map(str, error.table.warnings)))
-    inspection = _inspect_table(points.table, options)
-    inspection = _with_places(inspection, with_resolved_crs(points, NO_COVARIATES), options)
+    inspection = _inspect_table(first.table, options)
+    inspection = _with_places(inspection, with_resolved_crs(first, NO_COVARIATES), options)
     inspection = totals.added_to(inspection)
-    if value is None and points.third_column is None:
+    if value is None and first.third_column is None:
         return inspection
     try:
-        survey = survey_of(points, read_values(points, value, options), options, NO_COVARIATES)
+        survey = survey_from(first, value, options, NO_COVARIATES, Subject())
     except InputError as error:
         return replace(inspection, problems=(str(error),))
     return replace(

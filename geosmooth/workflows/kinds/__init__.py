@@ -1,1 +1,1 @@
-"""Maps of directions, presence and classes, made from fits to their numeric components."""
+"""The kinds of value: how each becomes numbers to fit, and how the fitted numbers become layers."""

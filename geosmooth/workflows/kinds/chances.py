@@ -1,16 +1,19 @@
-"""Maps of the chance of presence, and the scores that they share with maps of classes."""
+"""Presence, and what it shares with classes: indicators of 0 and 1, whose maps are calibrated as chances."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
-from geosmooth.adapters.geometry.grid import Grid
-from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.distribution import Distribution, Estimate
 from geosmooth.engine.core.scores import clearly_lower
 from geosmooth.engine.kinds.chances import (
+    LEAST_CHANCE,
     Calibration,
     ChanceInterval,
     Reliability,
@@ -18,65 +21,80 @@ from geosmooth.engine.kinds.chances import (
     indicators,
     surprises,
 )
-from geosmooth.errors import FitWarning, InputError
-from geosmooth.outputs.figures.kind_previews import ChancePreview
-from geosmooth.outputs.figures.preview import Preview, Thumbnail
-from geosmooth.outputs.formats.geotiff import RasterLabels
+from geosmooth.errors import FitWarning, GeosmoothWarning, InputError
+from geosmooth.outputs.figures.preview import Preview
+from geosmooth.outputs.layers import Layer, Style
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Picture
 from geosmooth.system.helper_process import soon
-from geosmooth.workflows.assess.report import residual_picture
-from geosmooth.workflows.assess.residuals import residual_columns
-from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.kinds.components import Components
-from geosmooth.workflows.kinds.maps import KindMaps
-from geosmooth.workflows.kinds.predictor import KindPredictor, Presence, chance_of_presence
-from geosmooth.workflows.summary import ChanceScores, Summary
-
-_EXPLANATION = "Presence was mapped as 1 and absence as 0, and the result was calibrated to give chances."
+from geosmooth.workflows.kinds.kind import Checked, Kind, residual_picture
+from geosmooth.workflows.summary import ChanceScores, Scores
 
 
 @dataclass(frozen=True, eq=False)
-class LeftOutChances:
-    """The `classes` of the points that cross-validation scored, and the `chances` of all classes there."""
+class Outcomes:
+    """The `classes` that occurred at some points, and a row for each class with its `chances` there."""
 
     classes: Indices
     chances: Floats
 
-    @classmethod
-    def of(cls, classes: Indices, chances: Floats) -> LeftOutChances:
-        scored = np.isfinite(chances).all(axis=0)
-        return cls(classes[scored], chances[:, scored])
+    def scored(self) -> Outcomes:
+        """Return the outcomes at the points that have chances."""
+        is_scored = np.isfinite(self.chances).all(axis=0)
+        return Outcomes(self.classes[is_scored], self.chances[:, is_scored])
 
     @property
-    def outcomes(self) -> Floats:
+    def occurred(self) -> Floats:
         return indicators(self.classes, len(self.chances))
 
-    def _squared_errors(self, events: slice) -> tuple[Floats, Floats]:
-        """Return each point's Brier score over the classes `events`, and that of the overall shares."""
-        outcomes = self.outcomes[events]
-        by_shares = outcomes - outcomes.mean(axis=1, keepdims=True)
-        return ((outcomes - self.chances[events]) ** 2).sum(axis=0), (by_shares**2).sum(axis=0)
+    @property
+    def own_chances(self) -> Floats:
+        """The chance that was given to what occurred at each point."""
+        return np.maximum(chances_of(self.classes, self.chances), LEAST_CHANCE)
 
-    def scores(self, scheme: str, events: slice) -> ChanceScores:
-        """Return the scores. Presence has one event, and otherwise each class is one."""
-        squares, of_shares = self._squared_errors(events)
-        own = chances_of(self.classes, self.chances)
+    def squared_errors(self, events: slice) -> tuple[Floats, Floats]:
+        """Return each point's Brier score over the classes `events`, and that of the overall shares."""
+        occurred = self.occurred[events]
+        by_shares = occurred - occurred.mean(axis=1, keepdims=True)
+        return ((occurred - self.chances[events]) ** 2).sum(axis=0), (by_shares**2).sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Chances(Kind, ABC):
+    """A kind whose maps hold chances. `events` are the classes whose chances are scored."""
+
+    calibration: Calibration = field(default_factory=lambda: Calibration.even(2))
+    events: ClassVar[slice]
+    likeliest_words: ClassVar[tuple[str, str]]
+
+    @abstractmethod
+    def outcomes(self, checked: Checked) -> Outcomes: ...
+
+    def z_scores(self, checked: Checked, of_component: Callable[[], Floats]) -> Floats:
+        return np.asarray(np.sign(self.errors(checked)) * surprises(self.outcomes(checked).own_chances))
+
+    def scores(self, checked: Checked, scheme: str, optimism: float = 1.0) -> ChanceScores:
+        outcomes = self.outcomes(checked).scored()
+        (squares, of_shares), own = outcomes.squared_errors(self.events), outcomes.own_chances
         return ChanceScores(
             rmse=float(np.sqrt(squares.mean())),
             mae=float(np.mean(1 - own)),
-            bias=float(np.mean(self.chances[events] - self.outcomes[events])),
+            bias=float(np.mean((outcomes.chances - outcomes.occurred)[self.events])),
             coverage=None,
             scheme=scheme,
             median_error=float(np.median(1 - own)),
             brier=float(squares.mean()),
             brier_of_shares=float(of_shares.mean()),
             log_loss=float(-np.log(own).mean()),
-            accuracy=float(np.mean(self.chances.argmax(axis=0) == self.classes)),
+            accuracy=float(np.mean(outcomes.chances.argmax(axis=0) == outcomes.classes)),
         )
 
-    def cautions(self, name: str) -> list[FitWarning]:
-        if clearly_lower(*self._squared_errors(slice(None))):
+    def losses(self, checked: Checked) -> dict[str, Floats]:
+        outcomes = self.outcomes(checked)
+        return {"rmse": outcomes.squared_errors(self.events)[0], "mae": 1 - outcomes.own_chances}
+
+    def cautions(self, name: str, checked: Checked) -> list[GeosmoothWarning]:
+        if clearly_lower(*self.outcomes(checked).scored().squared_errors(slice(None))):
             return []
         message = (
             f'The fit found no spatial structure in "{name}": its chances at left-out points are no better '
@@ -84,78 +102,78 @@ class LeftOutChances:
         )
         return [FitWarning(message)]
 
-    def reliability_picture(self, events: slice) -> Picture:
-        found = Reliability.of(self.chances[events].ravel(), self.outcomes[events].ravel())
+    def verdict(self, scores: Scores, values: Floats, against_mean: bool = False) -> str:
+        likeliest, commonest = self.likeliest_words
+        share = np.unique(values, return_counts=True)[1].max() / len(values)
+        return (
+            f"The {likeliest} was right at {vars(scores)['accuracy']:.0%} of left-out points, where always "
+            f"guessing the {commonest} one would give {share:.0%}."
+        )
+
+    def check_picture(self, checked: Checked) -> Picture:
+        outcomes = self.outcomes(checked).scored()
+        found = Reliability.of(outcomes.chances[self.events].ravel(), outcomes.occurred[self.events].ravel())
         caption = (
             "How often an outcome came true at left-out points, against the chance that it was given. On "
-            "the line, the chances can be taken at their word. The bars "
-            "show how far luck alone could move a dot."
+            "the line, the chances can be taken at their word. The bars show how far luck alone could move "
+            "a dot."
         )
         return Picture(caption, soon(figures.reliability, found.chances, found.shares, found.counts))
 
 
-_PRESENT = slice(1, 2)
-
-
-def fit_presence(survey: Survey, model: ModelOptions) -> PresenceMaps:
-    """Fit the indicator of presence, and calibrate its chances on the left-out points."""
-    measured = survey.values
-    if not np.ptp(measured):
-        raise InputError(
-            f'"{survey.value_name}" is {"present" if measured[0] else "absent"} at every point, and a map of '
-            "chances needs both presences and absences. If they have codes, give 1 and 0 for them with "
-            "`recode`."
-        )
-    components, classes = (
-        Components.fitted(survey, model, ["presence"], measured[None]),
-        measured.astype(np.intp),
-    )
-    (indicator,) = components.left_out()
-    calibration = Calibration.of(classes, np.array([1 - indicator, indicator]))
-    chance = chance_of_presence(calibration, indicator)
-    both = np.array([1 - chance, chance])
-    left_out = LeftOutChances.of(classes, both)
-    z_scores = np.sign(measured - chance) * surprises(chances_of(classes, both))
-    at_points = residual_columns(
-        measured, chance_of_presence(calibration, components.fitted_values()[0]), chance, z_scores
-    )
-    scores = left_out.scores(components.scheme, _PRESENT)
-    summary = components.summary("presence", scores, _EXPLANATION, left_out.cautions(survey.value_name))
-    options = model.intervals()
-    interval = None if options is None else ChanceInterval.of(measured, scores.brier, options.level)
-    predictor = KindPredictor.of(components.predictors, Presence(calibration, interval))
-    return PresenceMaps(survey, predictor, summary, at_points, model, left_out, scores)
-
-
 @dataclass(frozen=True, eq=False)
-class PresenceMaps(KindMaps):
-    left_out: LeftOutChances
-    scores: ChanceScores
+class Presence(Chances):
+    """Presence as 1 and absence as 0. `spread` gives the chance its distribution, once it has been learnt."""
 
-    @property
-    def _colours_show(self) -> str:
-        return f"the chance of presence, by the column {self.summary.value}"
+    spread: ChanceInterval | None = None
+    name = "presence"
+    explanation = "Presence was mapped as 1 and absence as 0, and the result was calibrated to give chances."
+    style, unit = Style.CHANCE, "1"
+    events, likeliest_words = slice(1, 2), ("likelier outcome", "commoner")
 
-    def _verdict(self) -> str:
-        present = self.survey.values.mean()
-        return (
-            f"The likelier outcome was right at {self.scores.accuracy:.0%} of left-out points, where always "
-            f"guessing the commoner one would give {max(present, 1 - present):.0%}."
-        )
+    def for_values(self, name: str, values: Floats) -> Presence:
+        if not np.ptp(values):
+            raise InputError(
+                f'"{name}" is {"present" if values[0] else "absent"} at every point, and a map of chances '
+                "needs both presences and absences. If they have codes, give 1 and 0 for them with `recode`."
+            )
+        return self
 
-    def _labels(self) -> RasterLabels:
-        labels = super()._labels()
-        return replace(
-            labels,
-            descriptions={**labels.descriptions, "prediction": f"{self.summary.value}: chance of presence"},
-        )
+    def components(self, values: Floats) -> dict[str, Floats]:
+        return {"presence": values}
 
-    def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
-        plain = self._plain_preview(thumbnail, grid, self._errors, self._verdict())
-        return ChancePreview(**vars(replace(plain, value_name=f"{plain.value_name}: chance of presence")))
+    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Presence:
+        indicator = _both(left_out()[0].prediction)
+        calibration = Calibration.of(values.astype(np.intp), indicator)
+        spread = None
+        if self.interval is not None:
+            brier = float(np.nanmean((values - calibration.chances(indicator)[1]) ** 2))
+            spread = ChanceInterval.of(values, brier, self.interval.level, maps)
+        return replace(self, calibration=calibration, spread=spread)
 
-    def _check_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
-        return [
-            self.left_out.reliability_picture(_PRESENT),
-            residual_picture(preview, "are surprising presences", "surprising absences"),
-        ]
+    def layers(self) -> list[Layer]:
+        prediction, *others = super().layers()
+        return [replace(prediction, description="chance of presence"), *others]
+
+    def quantities(self, components: Sequence[Distribution]) -> list[Distribution]:
+        (indicator,) = components
+        chances = self.calibration.chances(_both(indicator.prediction))[1]
+        if self.spread is None:
+            return [Distribution.around(chances, indicator.std_error)]
+        return [self.spread.around(chances, indicator.std_error)]
+
+    def outcomes(self, checked: Checked) -> Outcomes:
+        return Outcomes(checked.values.astype(np.intp), _both(checked.results["prediction"]))
+
+    def title(self, name: str) -> str:
+        return f"{name}: chance of presence"
+
+    def subject(self, name: str) -> str:
+        return f"the chance of presence, by the column {name}"
+
+    def residual_picture(self, preview: Preview) -> Picture:
+        return residual_picture(preview, "are surprising presences", "surprising absences")
+
+
+def _both(present: Floats) -> Floats:
+    return np.array([1 - present, present])

@@ -1,179 +1,123 @@
-"""Maps of classes: the likeliest class, the chance of each, and how uncertain the choice is."""
+"""Classes: the likeliest class, the chance of each, and how uncertain the choice is."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.adapters.areas.grid_choice import MapArea
-from geosmooth.adapters.covariates.collection import some_of
-from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.adapters.points.kinds import Classes
-from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.kinds.chances import Calibration, chances_of, indicators, surprises
-from geosmooth.errors import InputError
-from geosmooth.outputs.figures.kind_previews import ClassPreview
-from geosmooth.outputs.figures.preview import Preview, Thumbnail
-from geosmooth.outputs.formats.geotiff import Bands, RasterLabels
-from geosmooth.outputs.formats.legend import Legend, class_colours
+from geosmooth.engine.core.distribution import Distribution, Estimate
+from geosmooth.engine.kinds.chances import Calibration
+from geosmooth.errors import GeosmoothWarning, InputError
+from geosmooth.outputs.figures.preview import Preview
+from geosmooth.outputs.layers import Axis, Layer, Style
+from geosmooth.outputs.legend import Legend, class_colours
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Picture, ReportTable, Section
 from geosmooth.system.helper_process import soon
-from geosmooth.workflows.assess.assessment import OUTLYING_Z
-from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.kinds.chances import LeftOutChances
-from geosmooth.workflows.kinds.components import Components
-from geosmooth.workflows.kinds.maps import KindMaps
-from geosmooth.workflows.kinds.predictor import KindPredictor, LikeliestClass
-from geosmooth.workflows.maps import layer_descriptions, model_tags
-from geosmooth.workflows.predict.extra_layers import EXTRAPOLATION, PROBABILITY, UNCERTAINTY
-from geosmooth.workflows.predict.lazy import Chunks
-from geosmooth.workflows.summary import ChanceScores, ClassUsed, Summary
+from geosmooth.workflows.kinds.chances import Chances, Outcomes
+from geosmooth.workflows.kinds.kind import Checked, Results
+from geosmooth.workflows.summary import ClassUsed
 
-_EXPLANATION = (
-    "Each class was mapped as 1 against the others as 0, and the results were calibrated to give chances."
-)
-_FEWEST_IN_A_CLASS = 5  # A class with fewer points gets a note.
-_EVERY_CLASS = slice(None)
+PROBABILITY, UNCERTAINTY = "probability", "uncertainty"
 
 
-def fit_classes(survey: Survey, names: Sequence[str], model: ModelOptions) -> ClassMaps:
-    """Fit the indicator of each class. The survey's values are positions among the `names`."""
-    used, positions = np.unique(survey.values.astype(np.intp), return_inverse=True)
-    classes = Classes.of(tuple(names[at] for at in used))
-    if len(used) < 2:
-        raise InputError(
-            f'"{survey.value_name}" is "{classes.names[0]}" at every point, so there is nothing to map.'
-        )
-    components = Components.fitted(survey, model, classes.names, indicators(positions, len(used)))
-    calibration = Calibration.of(positions, components.left_out())
-    chances = calibration.chances(components.left_out())
-    left_out, own = LeftOutChances.of(positions, chances), chances_of(positions, chances)
-    at_points = {
-        "observed": classes.labels(positions),
-        "fitted": classes.labels(_likeliest(calibration.chances(components.fitted_values()))),
-        "cv_prediction": classes.labels(_likeliest(chances)),
-        "cv_residual": 1 - own,
-        "cv_zscore": surprises(own),
-        "outlier": surprises(own) > OUTLYING_Z,
-    }
-    described = _described(classes, np.bincount(positions), left_out)
-    cautions = [*classes.spelling_warnings(), *left_out.cautions(survey.value_name)]
-    scores = left_out.scores(components.scheme, _EVERY_CLASS)
-    summary = components.summary("class", scores, _EXPLANATION, cautions, classes=described)
-    if rare := [each.name for each in described if each.points < _FEWEST_IN_A_CLASS]:
-        note = (
-            f"With fewer than {_FEWEST_IN_A_CLASS} points, the chances of {some_of(rare, quoted=True)} are "
-            "rough."
-        )
-        summary = replace(summary, approximations=(*summary.approximations, note))
-    predictor = KindPredictor.of(components.predictors, LikeliestClass(calibration, classes.codes))
-    return ClassMaps(survey, predictor, summary, at_points, model, classes, left_out, scores)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Categories(Chances):
+    """Values that are positions among the `classes`.
 
+    `present` are the positions that one model's points have. That model gives the others no chance.
+    """
 
-def _likeliest(chances: Floats) -> Indices:
-    """Return the position of the likeliest class at each place, or -1 where there are no chances."""
-    return np.where(np.isnan(chances[0]), -1, chances.argmax(axis=0))
-
-
-def _described(classes: Classes, counts: Indices, left_out: LeftOutChances) -> tuple[ClassUsed, ...]:
-    confusion = np.zeros((len(counts), len(counts)), dtype=np.intp)
-    np.add.at(confusion, (left_out.classes, _likeliest(left_out.chances)), 1)
-    columns = (
-        classes.names,
-        classes.codes,
-        class_colours(len(counts)),
-        counts.tolist(),
-        map(tuple, confusion.tolist()),
-    )
-    return tuple(map(ClassUsed, *columns))
-
-
-@dataclass(frozen=True, eq=False)
-class ClassMaps(KindMaps):
     classes: Classes
-    left_out: LeftOutChances
-    scores: ChanceScores
+    present: tuple[int, ...] = ()
+    name = "class"
+    explanation = (
+        "Each class was mapped as 1 against the others as 0, and the results were calibrated to give chances."
+    )
+    style = Style.CLASS
+    events, likeliest_words = slice(None), ("likeliest class", "commonest")
 
-    @property
-    def _legend(self) -> Legend:
-        return Legend(self.classes.codes, self.classes.names, [each.colour for each in self.summary.classes])
+    def for_values(self, name: str, values: Floats) -> Categories:
+        present = tuple(np.unique(values).astype(int).tolist())
+        if len(present) < 2:
+            only = self.classes.names[present[0]]
+            raise InputError(f'"{name}" is "{only}" at every point, so there is nothing to map.')
+        return replace(self, present=present)
 
-    @property
-    def _colours_show(self) -> str:
-        return f"the likeliest class of {self.summary.value}"
+    def components(self, values: Floats) -> dict[str, Floats]:
+        return {self.classes.names[each]: (values == each).astype(np.float64) for each in self.present}
 
-    def _verdict(self) -> str:
-        commonest = max(each.points for each in self.summary.classes) / len(self.survey.values)
-        return (
-            f"The likeliest class was right at {self.scores.accuracy:.0%} of left-out points, where always "
-            f"guessing the commonest one would give {commonest:.0%}."
-        )
+    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Categories:
+        interpolated = np.array([each.prediction for each in left_out()])
+        return replace(self, calibration=Calibration.of(np.searchsorted(self.present, values), interpolated))
 
-    def _split(self, layers: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
-        """Return the predictor's layers without the chances, and the chance of each class."""
-        chances = [cells for name, cells in layers.items() if name.startswith(PROBABILITY)]
-        return {name: cells for name, cells in layers.items() if not name.startswith(PROBABILITY)}, chances
+    def layers(self) -> list[Layer]:
+        names = self.classes.names
+        legend = Legend(self.classes.codes, names, class_colours(len(names)))
+        return [
+            Layer("prediction", "likeliest class", self.style, legend=legend),
+            Layer(PROBABILITY, "chance of the class", Style.CHANCE, "1", (Axis.of_names("class", names),)),
+            Layer(UNCERTAINTY, "chance that the likeliest class is wrong", Style.CHANCE, "1"),
+        ]
 
-    def _stacked(self, layers: Mapping[str, Any]) -> dict[str, Any]:
-        others, chances = self._split(layers)
-        return others | {PROBABILITY: np.stack(chances)}
+    def quantities(self, components: Sequence[Distribution]) -> list[Distribution]:
+        chances = self.calibration.chances(np.array([each.prediction for each in components]))
+        return [Distribution.around(each, components[0].std_error) for each in chances]
 
-    def _tiles(self, area: MapArea) -> Iterator[Tile]:
-        for tile in super()._tiles(area):
-            yield Tile(tile.window, self._stacked(tile.layers), slice(0, len(self.classes.names)))
+    def results(self, quantities: Sequence[Distribution]) -> Results:
+        of_present = np.array([each.prediction for each in quantities])
+        chances = np.repeat(0 * of_present[:1], len(self.classes.names), axis=0)  # It keeps any NaN.
+        chances[list(self.present)] = of_present
+        return {
+            "prediction": np.array([*self.classes.codes, np.nan])[_likeliest(chances)],
+            PROBABILITY: np.moveaxis(chances, 0, -2),
+            UNCERTAINTY: 1 - chances.max(axis=0),
+        }
 
-    def _lazy_layers(self, area: MapArea, chunks: Chunks) -> dict[str, Any]:
-        return self._stacked(super()._lazy_layers(area, chunks))
-
-    def _result_columns(self, layers: dict[str, Floats]) -> Mapping[str, ArrayLike]:
-        others, chances = self._split(layers)
+    def columns(self, results: Results) -> dict[str, ArrayLike]:
+        chances = results[PROBABILITY]
         by_class = {
-            f"{PROBABILITY}_{name}": each for name, each in zip(self.classes.names, chances, strict=True)
+            f"{PROBABILITY}_{name}": row for name, row in zip(self.classes.names, chances, strict=True)
         }
-        return others | {"prediction": self.classes.labels(_likeliest(np.array(chances)))} | by_class
+        likeliest = self.classes.labels(_likeliest(chances))
+        return {"prediction": likeliest, UNCERTAINTY: results[UNCERTAINTY], **by_class}
 
-    def _labels(self) -> RasterLabels:
-        summary, classes = self.summary, self.classes
-        descriptions = {"prediction": "likeliest class"} | layer_descriptions(self.predictor.extras, None)
-        tags = model_tags(summary) | {
-            "classes": json.dumps(dict(zip(classes.codes, classes.names, strict=True)))
-        }
-        bands = Bands(
-            "class",
-            classes.names,
-            np.array(classes.names, dtype=object),
-            ("prediction", UNCERTAINTY, EXTRAPOLATION),
-        )
-        named = {layer: f"{summary.value}: {text}" for layer, text in descriptions.items()}
-        return RasterLabels(
-            named, tags, bands, never_averaged=("prediction",), legends={"prediction": self._legend}
-        )
+    def observed(self, values: Floats) -> ArrayLike:
+        return self.classes.labels(np.nan_to_num(values, nan=-1).astype(np.intp))
 
-    def _shown(self, tile: Tile) -> Tile:
-        return Tile(tile.window, {**tile.layers, "width": tile.layers[UNCERTAINTY]})
+    def outcomes(self, checked: Checked) -> Outcomes:
+        return Outcomes(checked.values.astype(np.intp), checked.results[PROBABILITY])
 
-    def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
-        plain = self._plain_preview(thumbnail, grid, self._errors, self._verdict())
-        return ClassPreview(**vars(replace(plain, interval=UNCERTAINTY)), legend=self._legend)
+    def errors(self, checked: Checked) -> Floats:
+        return 1 - self.outcomes(checked).own_chances
 
-    def _check_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
+    def cautions(self, name: str, checked: Checked) -> list[GeosmoothWarning]:
+        return [*self.classes.spelling_warnings(), *super().cautions(name, checked)]
+
+    def classes_used(self, checked: Checked) -> tuple[ClassUsed, ...]:
+        outcomes, count = self.outcomes(checked), len(self.classes.names)
+        scored, confusion = outcomes.scored(), np.zeros((count, count), dtype=np.intp)
+        np.add.at(confusion, (scored.classes, _likeliest(scored.chances)), 1)
+        points = np.bincount(outcomes.classes, minlength=count).tolist()
+        names, codes, predicted_as = self.classes.names, self.classes.codes, map(tuple, confusion.tolist())
+        return tuple(map(ClassUsed, names, codes, class_colours(count), points, predicted_as))
+
+    def subject(self, name: str) -> str:
+        return f"the likeliest class of {name}"
+
+    def residual_picture(self, preview: Preview) -> Picture:
         caption = (
             "Where the choice is hard. The redder a point, the lower was the chance given to its own class."
         )
-        return [
-            self.left_out.reliability_picture(_EVERY_CLASS),
-            Picture(caption, soon(figures.residuals, preview)),
-        ]
+        return Picture(caption, soon(figures.residuals, preview))
 
-    def _sections(self) -> list[Section]:
-        classes = self.summary.classes
+    def sections(self, checked: Checked) -> list[Section]:
+        classes = self.classes_used(checked)
         rows = [
             (
                 each.name,
@@ -190,3 +134,8 @@ class ClassMaps(KindMaps):
         )
         headings = ("Class", "Code", "Right", *(str(each.code) for each in classes))
         return [Section("Which classes are confused", table=ReportTable(caption, headings, rows))]
+
+
+def _likeliest(chances: Floats) -> Indices:
+    """Return the position of the likeliest class at each place, or -1 where there are no chances."""
+    return np.where(np.isnan(chances[0]), -1, chances.argmax(axis=0))

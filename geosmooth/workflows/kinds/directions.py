@@ -1,99 +1,109 @@
-"""Maps of directions, with an arc as the interval."""
+"""Directions, which are mapped through the two components of their unit vectors, with an arc as interval."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geosmooth.adapters.geometry.grid import Grid, Tile
-from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.intervals import Estimate
+from geosmooth.engine.core.distribution import Distribution, Estimate
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.kinds.directions import Compass, mean_direction, turn
 from geosmooth.errors import FitWarning
-from geosmooth.outputs.figures.kind_previews import DirectionPreview
-from geosmooth.outputs.figures.preview import Preview, Thumbnail
-from geosmooth.outputs.formats.geotiff import RasterLabels
+from geosmooth.outputs.figures.preview import Preview
+from geosmooth.outputs.layers import Style
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Picture
 from geosmooth.system.helper_process import soon
-from geosmooth.workflows.assess.assessment import cv_scores
-from geosmooth.workflows.assess.opening import accuracy_sentence
-from geosmooth.workflows.assess.report import residual_picture
-from geosmooth.workflows.assess.residuals import residual_columns
-from geosmooth.workflows.fit.model import ModelOptions
-from geosmooth.workflows.kinds.components import Components
-from geosmooth.workflows.kinds.maps import KindMaps
-from geosmooth.workflows.kinds.predictor import Directions, KindPredictor
-from geosmooth.workflows.summary import Summary
+from geosmooth.workflows.kinds.kind import Checked, Kind, Results, residual_picture
+from geosmooth.workflows.summary import Scores
 
-_EXPLANATION = "The two components of the directions were mapped, so 359 degrees lies next to 1."
 _ALMOST_RANDOM = 80.0  # Degrees. Guessing gives an RMSE of 104.
 
 
-def fit_directions(survey: Survey, model: ModelOptions) -> DirectionMaps:
-    """Fit the components of the directions, and calibrate the arcs on the left-out points."""
-    measured, options = survey.values, model.intervals()
-    compass = Compass(mean_direction(measured))
-    components = Components.fitted(survey, model, ("along", "across"), compass.components(measured))
-    vectors, std_errors = components.left_out(), components.left_out("std_error")
-    has_arcs = bool(np.isfinite(std_errors).any())
-    if options is not None and has_arcs:
-        compass = compass.calibrated(measured, vectors, std_errors, options.level)
-    elif options is not None:
-        compass = compass.for_surface(options.level)
-    left_out = compass.estimate(vectors, std_errors)
-    errors = turn(left_out.prediction, measured)
-    # Seen from each measurement as zero, the circle's scores are those of plain numbers.
-    half_arcs = (left_out.upper - left_out.lower) % 360 / 2
-    seen = Estimate(-errors, -errors - half_arcs - 1e-9, -errors + half_arcs + 1e-9, left_out.std_error)
-    scores = cv_scores(seen, np.zeros(len(errors)), components.scheme)
-    expected = left_out.std_error if has_arcs else np.full(len(errors), rmse(errors[np.isfinite(errors)]))
-    fitted = compass.directions(components.fitted_values())
-    at_points = residual_columns(measured, fitted, left_out.prediction, errors / np.maximum(expected, 1e-6))
-    message = (
-        f'The directions of "{survey.value_name}" at left-out points are missed by {scores.rmse:.0f} '
-        "degrees, where guessing would give 104. If they are axes, as "
-        "the strike of a fault is, double them first."
-    )
-    summary = components.summary(
-        "direction", scores, _EXPLANATION, [FitWarning(message)] if scores.rmse > _ALMOST_RANDOM else []
-    )
-    predictor = KindPredictor.of(components.predictors, Directions(compass, components.predictors[0].layers))
-    return DirectionMaps(survey, predictor, summary, at_points | {"cv_residual": errors}, model)
-
-
 @dataclass(frozen=True, eq=False)
-class DirectionMaps(KindMaps):
-    @property
-    def _colours_show(self) -> str:
-        return f"the direction {self.summary.value}"
+class Directions(Kind):
+    compass: Compass = field(default_factory=lambda: Compass(0.0))
+    name = "direction"
+    explanation = "The two components of the directions were mapped, so 359 degrees lies next to 1."
+    style, unit = Style.DIRECTION, "degree"
 
-    def _verdict(self) -> str:
-        return accuracy_sentence(self.summary.cv, self.summary.interval, " degrees")
+    def for_values(self, name: str, values: Floats) -> Directions:
+        return replace(self, compass=Compass(mean_direction(values)))
 
-    def _labels(self) -> RasterLabels:
-        return replace(super()._labels(), never_averaged=("prediction", "lower", "upper"))
+    def components(self, values: Floats) -> dict[str, Floats]:
+        return dict(zip(("along", "across"), self.compass.components(values), strict=True))
 
-    def _shown(self, tile: Tile) -> Tile:
-        layers = tile.layers
-        if "upper" not in layers:
-            return tile
-        return Tile(tile.window, {**layers, "width": (layers["upper"] - layers["lower"]) % 360})
+    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Directions:
+        if self.interval is None:
+            return self
+        vectors, std_errors = _vectors_and_errors(left_out())
+        if not np.isfinite(std_errors).any():
+            return replace(self, compass=self.compass.for_surface(self.interval.level))
+        return replace(
+            self, compass=self.compass.calibrated(values, vectors, std_errors, self.interval.level)
+        )
 
-    def _preview(self, thumbnail: Thumbnail, grid: Grid) -> Preview:
-        return DirectionPreview(**vars(self._plain_preview(thumbnail, grid, self._errors, self._verdict())))
+    def for_means(self) -> Kind:
+        compass = self.compass.for_surface(self.interval.level) if self.interval else self.compass
+        return Kind.for_means(replace(self, compass=compass))
 
-    def _check_pictures(self, summary: Summary, preview: Preview) -> list[Picture]:
-        predicted: Floats = np.asarray(self.at_points["cv_prediction"])
-        # Both axes are cut open opposite the mean direction, and a measurement lies beside its prediction.
-        centre = mean_direction(self.survey.values)
-        unrolled = centre + turn(centre, predicted)
-        scatter = soon(figures.observed_against_predicted, unrolled + self._errors, unrolled)
-        caption = "Each direction against its prediction from the others. Past north, 370 stands for 10."
-        return [
-            Picture(caption, scatter),
-            residual_picture(preview, "lie clockwise of their prediction", "anticlockwise"),
-        ]
+    def results(self, quantities: Sequence[Distribution]) -> Results:
+        vectors, std_errors = _vectors_and_errors(quantities)
+        if self.interval is None:
+            return {"prediction": self.compass.directions(vectors)}
+        return dict(vars(self.compass.estimate(vectors, std_errors)))
+
+    def errors(self, checked: Checked) -> Floats:
+        return turn(checked.results["prediction"], checked.values)
+
+    def z_scores(self, checked: Checked, of_component: Callable[[], Floats]) -> Floats:
+        errors, expected = self.errors(checked), checked.results.get("std_error", np.empty(0))
+        if not np.isfinite(expected).any():
+            expected = np.full(len(errors), rmse(errors[np.isfinite(errors)]))
+        return np.asarray(errors / np.maximum(expected, 1e-6))
+
+    def scores(self, checked: Checked, scheme: str, optimism: float = 1.0) -> Scores:
+        return super().scores(self._unrolled(checked), scheme)
+
+    def losses(self, checked: Checked) -> dict[str, Floats]:
+        return super().losses(self._unrolled(checked))
+
+    def _unrolled(self, checked: Checked) -> Checked:
+        """Return plain numbers with the same errors and arcs: the circle cut opposite each prediction."""
+        centre, results = mean_direction(checked.values), checked.results
+        prediction = centre + turn(centre, results["prediction"])
+        unrolled = {"prediction": prediction}
+        if "lower" in results:
+            half_arcs = (results["upper"] - results["lower"]) % 360 / 2 + 1e-9
+            unrolled |= {"lower": prediction - half_arcs, "upper": prediction + half_arcs}
+        return Checked(np.nan_to_num(prediction + self.errors(checked), nan=centre), unrolled)
+
+    def cautions(self, name: str, checked: Checked) -> list[FitWarning]:
+        error = self.scores(checked, "").rmse
+        message = (
+            f'The directions of "{name}" at left-out points are missed by {error:.0f} degrees, where '
+            "guessing would give 104. If they are axes, as the strike of a fault is, double them first."
+        )
+        return [FitWarning(message)] if error > _ALMOST_RANDOM else []
+
+    def subject(self, name: str) -> str:
+        return f"the direction {name}"
+
+    def residual_picture(self, preview: Preview) -> Picture:
+        return residual_picture(preview, "lie clockwise of their prediction", "anticlockwise")
+
+    def check_picture(self, checked: Checked) -> Picture:
+        unrolled = self._unrolled(checked)
+        return Picture(
+            "Each direction against its prediction from the others. Past north, 370 stands for 10.",
+            soon(figures.observed_against_predicted, unrolled.values, unrolled.results["prediction"]),
+        )
+
+
+def _vectors_and_errors(components: Sequence[Estimate | Distribution]) -> tuple[Floats, Floats]:
+    return np.array([each.prediction for each in components]), np.array(
+        [each.std_error for each in components]
+    )

@@ -3,48 +3,86 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
-from geosmooth.adapters.areas.mask import area_in_crs
 from geosmooth.adapters.areas.nodes import nodes_of
-from geosmooth.adapters.covariates.collection import OwnValues
+from geosmooth.adapters.areas.shapes import area_in_crs
+from geosmooth.adapters.covariates.collection import Covariates, OwnValues
 from geosmooth.adapters.geometry.crs import is_geographic
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.execution import map_by_region, report
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.distribution import Distribution
+from geosmooth.engine.core.targets import Targets
 from geosmooth.errors import DataWarning
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
-from geosmooth.workflows.predict.predictor import Predictor
-from geosmooth.workflows.predict.sites import sites_at
+from geosmooth.workflows.predict.sites import Locator, Support
+from geosmooth.workflows.predict.surfaces import Model
 
 POLYGON_MEAN = "A mean over a polygon"
 POLYGON_NOTE = (
     "Each polygon has its mean, with a confidence interval for that mean. The accuracy "
     "and the interval above describe single points, which are less sure."
 )
-STAGE = "Averaging over the polygons"
 _NODES_FOR_EACH_POINT, _FEWEST_NODES, _MOST_NODES = 100, 256, 2000
 _LEAST_COVERED = 0.99  # A smaller share of a polygon with results gets a warning.
 _MOST_NAMED = 5
 
 
-@dataclass(frozen=True, eq=False)
-class AreaNodes:
-    """The `sites` that stand for one polygon, or for its share `covered`, with `weights` that add up to 1."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Area(Support):
+    """One polygon, whose nodes are the `sites`. Their `weights` add up to 1."""
 
-    sites: Sites
     weights: Floats
-    covered: float
+
+    def part(self, places: Indices) -> Area:
+        return self
+
+    def distributions(self, model: Model, maps: range, counts: FallbackCounts) -> list[Distribution]:
+        area, everywhere = Targets(self.sites, self.weights[None]), np.ones(len(self.sites), dtype=bool)
+        at_nodes = FallbackCounts()
+        quantities = Support(self.sites, everywhere, everywhere).distributions(model, maps, at_nodes)
+        counts.merge(at_nodes.as_one_place())
+        return [
+            area.distribution(quantity, surface.error_ratios(area, maps))
+            for quantity, surface in zip(quantities, model.surfaces, strict=True)
+        ]
 
 
-def area_nodes(targets: Points, survey: Survey, own: OwnValues) -> Iterator[AreaNodes]:
-    """Yield the nodes of each target polygon, without the parts that are ashore or lack a covariate."""
+@dataclass(frozen=True, eq=False)
+class Polygon:
+    """The nodes of one polygon, in the CRS of the measured points.
+
+    `shares` are the parts of the polygon that they stand for, and leave out what lies ashore. `own` holds the
+    covariates in the polygon's own columns.
+    """
+
+    x: Floats
+    y: Floats
+    shares: Floats
+    own: OwnValues
+
+    def __len__(self) -> int:
+        return 1
+
+    def support(self, locator: Locator, covariates: Covariates) -> Area:
+        """Return the polygon without the nodes that lack a covariate."""
+        nodes = locator.points(self.x, self.y, locator.crs, covariates, self.own)
+        shares, is_covered = self.shares[nodes.inside], nodes.inside.any(keepdims=True)
+        return Area(nodes.sites, is_covered, is_covered, weights=shares / shares.sum())
+
+    def covered(self, locator: Locator, covariates: Covariates) -> float:
+        """Return the share of the polygon that has results."""
+        return float(
+            self.shares[locator.points(self.x, self.y, locator.crs, covariates, self.own).inside].sum()
+        )
+
+
+def polygons_of(targets: Points, survey: Survey, own: OwnValues) -> Iterator[Polygon]:
+    """Yield the nodes of each target polygon."""
     crs = survey.points.crs
     extent = Extent.of(survey.x, survey.y, crs)
     area_for_each_point = extent.width * extent.height / survey.count or np.inf
@@ -53,12 +91,8 @@ def area_nodes(targets: Points, survey: Survey, own: OwnValues) -> Iterator[Area
         area = whole if survey.obstacles is None else survey.obstacles.water_within(whole)
         wanted = _MOST_NODES if survey.covariates else _NODES_FOR_EACH_POINT * area.area / area_for_each_point
         x, y, sizes = nodes_of(area, int(np.clip(wanted, _FEWEST_NODES, _MOST_NODES)), is_geographic(crs))
-        known, sites = sites_at(
-            x, y, crs, crs, survey.frame, survey.covariates, own.rows(np.full(len(x), row))
-        )
-        total = sizes[known].sum()
-        covered = total / sizes.sum() * area.area / whole.area if total else 0.0
-        yield AreaNodes(sites, sizes[known] / total, covered)
+        shares = sizes / sizes.sum() * area.area / whole.area if len(sizes) else sizes
+        yield Polygon(x, y, shares, own.rows(np.full(len(x), row)))
 
 
 def part_warnings(targets: Points, covered: Floats) -> list[DataWarning]:
@@ -71,29 +105,3 @@ def part_warnings(targets: Points, covered: Floats) -> list[DataWarning]:
         f"raster. Their means are those of the remaining part, such as {named}."
     )
     return [DataWarning(message)] if len(rows) else []
-
-
-@dataclass(frozen=True, eq=False)
-class _AreaWork:
-    """A function that gives the mean over one polygon, on a thread or on a Dask worker."""
-
-    predictor: Predictor
-
-    def __call__(self, nodes: AreaNodes) -> tuple[Floats, float, FallbackCounts]:
-        predictor = self.predictor.for_run("nodes")
-        means = predictor.mean_over(nodes.sites, nodes.weights)
-        return means, nodes.covered, predictor.fallbacks.as_one_place()
-
-
-def polygon_means(
-    targets: Points, survey: Survey, predictor: Predictor, own: OwnValues
-) -> tuple[dict[str, Floats], list[DataWarning]]:
-    """Return each layer's values for the polygons, with NaN for one that cannot be used, and any warnings."""
-    work = _AreaWork(predictor.for_means(POLYGON_MEAN))
-    means, covered = np.empty((len(predictor.layers), len(targets))), np.empty(len(targets))
-    with closing(map_by_region(work, area_nodes(targets, survey, own), None)) as results:
-        for row, (layers, share, fallbacks) in enumerate(results):
-            means[:, row], covered[row] = layers, share
-            predictor.fallbacks.merge(fallbacks)
-            report(STAGE, (row + 1) / len(targets))
-    return dict(zip(predictor.layers, means, strict=True)), part_warnings(targets, covered)

@@ -28,6 +28,10 @@ class FallbackCounts:
         self._total += int(counted.sum())
         self._counts.update({fallback: int((sites & counted).sum()) for fallback, sites in marks.items()})
 
+    def mark(self, fallback: Fallback, count: int) -> None:
+        """Record a fallback at so many of the places that have been counted."""
+        self._counts[fallback] += count
+
     def merge(self, other: FallbackCounts) -> None:
         self._total += other._total
         self._counts.update(other._counts)
@@ -46,10 +50,7 @@ class FallbackCounts:
 
     def added_to(self, summary: Summary) -> Summary:
         """Return the summary with the counts, and a note for each fallback that is not worth a warning."""
-        return replace(summary, fallbacks=self.counts(), approximations=summary.approximations + self.notes())
-
-    def notes(self) -> tuple[str, ...]:
-        return self._sentences(serious=False)
+        return replace(summary, fallbacks=self.counts()).adding(self._sentences(serious=False), ())
 
     def warnings(self) -> list[FitWarning]:
         return list(map(FitWarning, self._sentences(serious=True)))

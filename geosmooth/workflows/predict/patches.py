@@ -23,6 +23,8 @@ from geosmooth.adapters.rasters.cells import Cells
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.automatic.estimator import Automatic
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.near_repeats import merge_near_repeats
 from geosmooth.engine.core.region import Recipe, Region
 from geosmooth.engine.core.sample import Sample
@@ -99,7 +101,8 @@ class Patches:
 
     `estimator` is unfitted, and has the parameters that were chosen on a sample. `merged_within` is the
     distance within which nearly coincident points were merged in that sample; each part merges them likewise.
-    The `covariates` are read at each part's points, which `frame` takes back to their `crs`.
+    The `covariates` are read at each part's points, which `frame` takes back to their `crs`. `intervals`
+    and `limits` are those of the whole.
     """
 
     source: PartSource
@@ -107,15 +110,19 @@ class Patches:
     covariates: Covariates
     frame: DistanceFrame
     crs: CRS | None
+    intervals: IntervalOptions | None
+    limits: Limits
     merged_within: float | None = None
 
     @classmethod
-    def of(cls, survey: Survey, fitted: Estimator) -> Patches | None:
+    def of(
+        cls, survey: Survey, fitted: Estimator, intervals: IntervalOptions | None, limits: Limits
+    ) -> Patches | None:
         """Return the patches, or None if the fit holds all the data or is one formula for the whole area."""
         if not survey.is_sampled or math.isinf(reach := fitted.reach()):
             return None
         reach += _LEVEL_REACH * fitted.main_member().unwrapped().shared_constants.get(LEVEL_LENGTH, 0)
-        reading = survey.covariates, survey.frame, survey.points.crs
+        reading = survey.covariates, survey.frame, survey.points.crs, intervals, limits
         if (cells := survey.points.cells) is not None:
             halo = min(_LEAST_HALO + reach / fitted.sample.locations.spacing(), _MOST_HALO)
             return cls(_RasterSource(cells, survey.frame, int(halo)), fitted.for_part(), *reading)
@@ -197,7 +204,7 @@ class _RasterSource:
     def _corners(self, places: Places) -> tuple[Indices, Indices]:
         """Return the start and the stop, each as (column, row), of the box of cells around the places."""
         last_cell = [[self.cells.raster.columns - 1], [self.cells.raster.rows - 1]]
-        positions = np.array(self.cells.positions(places.x, places.y, places.crs))
+        positions = np.array(self.cells.raster.positions(places.x, places.y, places.crs))
         positions = np.clip(positions[:, np.isfinite(positions[0])], 0, last_cell)
         positions = positions if positions.size else np.zeros((2, 1))
         return positions.min(axis=1).astype(np.intp), positions.max(axis=1).astype(np.intp) + 1

@@ -9,12 +9,12 @@ import numpy as np
 from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.crs import reproject
-from geosmooth.adapters.geometry.grid import Grid, Tile
+from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.locations import Locations
-from geosmooth.errors import DataWarning, FitWarning
+from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning
 
 # How far predictions may lie beyond the measurements, as a multiple of the range of the measurements.
 _RANGES_BEYOND = 0.5
@@ -28,7 +28,7 @@ _MOST_NEGATIVE_SHARE = 0.01
 _ROUNDING = 1e-9  # A prediction below zero by less than this share of the highest value counts as zero.
 
 
-class Extremes:
+class _Extremes:
     """Tracks the extreme, negative and zero predictions over batches, and warns of implausible ones."""
 
     def __init__(
@@ -39,10 +39,6 @@ class Extremes:
         self._low, self._high = np.inf, -np.inf
         self._count = self._negative = self._zero = 0
         self._has_lower_limit = math.isfinite(limits.low)
-
-    @classmethod
-    def of(cls, survey: Survey, limits: Limits) -> Extremes:
-        return cls(survey.value_name, survey.value_range, bool(survey.covariates), limits)
 
     def add(self, predictions: Floats) -> None:
         self._low = np.fmin.reduce(predictions, axis=None, initial=self._low)
@@ -99,25 +95,37 @@ class Extremes:
         return [FitWarning(message)]
 
 
-class MapCheck:
-    """Inspects each tile of a map as it is computed, and then gives the warnings for the whole map."""
+class Extremes:
+    """Tracks the extreme predictions of one map, of all dates together, or of each field on its own.
 
-    def __init__(
-        self, survey: Survey, locations: Locations, grid: Grid, limits: Limits, is_number: bool
-    ) -> None:
-        """Start with no tiles. Only the extremes of a plain number can be implausible."""
-        self._extremes, self.far_cells = Extremes.of(survey, limits), FarCells(survey, locations, grid)
-        self._is_number = is_number
+    Only those of plain numbers can be implausible.
+    """
 
-    def add(self, tile: Tile) -> Tile:
-        """Record the tile's extremes and a lattice of its cells, and return the tile unchanged."""
-        if self._is_number:
-            self._extremes.add(tile.layers["prediction"])
-        self.far_cells.add(tile.window, tile.layers["prediction"])
-        return tile
+    def __init__(self, survey: Survey, limits: Limits, is_number: bool) -> None:
+        self._fields = survey.readings.axis.names if survey.readings and survey.has_fields else None
+        self._ranges = survey.value_ranges if is_number else {}
+        has_covariates = bool(survey.covariates)
+        self._by_name = {
+            name: _Extremes(name, ends, has_covariates, limits) for name, ends in self._ranges.items()
+        }
 
-    def warnings(self) -> list[FitWarning]:
-        return self._extremes.warnings() + self.far_cells.warnings()
+    def add(self, maps: range, predictions: Floats) -> None:
+        """Add the predictions of some maps. Those of fields run along the first axis."""
+        for name, extremes in self._by_name.items():
+            if self._fields is None:
+                extremes.add(predictions)
+            elif (position := self._fields.index(name)) in maps:
+                extremes.add(predictions[position - maps.start])
+
+    def warnings(self) -> list[GeosmoothWarning]:
+        return [self._named(name, each) for name, own in self._by_name.items() for each in own.warnings()]
+
+    def precision_warnings(self) -> list[GeosmoothWarning]:
+        """Return warnings for the values that the single precision of a raster is too coarse for."""
+        return [self._named(name, each) for name, ends in self._ranges.items() for each in _too_coarse(*ends)]
+
+    def _named(self, name: str, warning: GeosmoothWarning) -> GeosmoothWarning:
+        return warning if self._fields is None else type(warning)(f'For "{name}": {warning}')
 
 
 class FarCells:
@@ -181,12 +189,11 @@ class FarCells:
         return Locations(store.probe_coordinates, np.ones(len(store.probe_coordinates)))
 
 
-def precision_warnings(value_range: tuple[float, float]) -> list[DataWarning]:
+def _too_coarse(low: float, high: float) -> list[DataWarning]:
     """Return a warning if float32 rasters are too coarse for the range of the values.
 
     A float32 holds about seven digits, and no magnitude under 1e-38.
     """
-    low, high = value_range
     step = float(np.spacing(np.float32(max(-low, high))))
     if low == high or step < (high - low) / 1000:
         return []

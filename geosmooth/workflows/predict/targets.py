@@ -1,59 +1,173 @@
-"""Predicting at target points, and returning the result as a point layer."""
+"""Predicting at target points or polygons, and returning the result as a layer."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import tee
+from operator import attrgetter
 
 import geopandas as gpd
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.adapters.geometry.crs import reproject
-from geosmooth.adapters.points.points import Points
+from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.many.axis import NO_MAP
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.adapters.surveys.targets import TargetTable
+from geosmooth.engine.core.arrays import Floats, Indices, members_of
+from geosmooth.engine.core.execution import has_cluster, map_by_region, report
+from geosmooth.engine.core.region import Region
 from geosmooth.errors import DataWarning, GeosmoothWarning
 from geosmooth.outputs.formats.layer import result_layer
-from geosmooth.workflows.predict.area_means import polygon_means
+from geosmooth.workflows.kinds.kind import Kind, Results
+from geosmooth.workflows.predict.area_means import POLYGON_MEAN, Polygon, part_warnings, polygons_of
+from geosmooth.workflows.predict.fallbacks import FallbackCounts
+from geosmooth.workflows.predict.patches import Places
+from geosmooth.workflows.predict.plausibility import Extremes
 from geosmooth.workflows.predict.predictor import Predictor
-from geosmooth.workflows.predict.tiling import predict_at
+from geosmooth.workflows.predict.sites import Locator, Support
+from geosmooth.workflows.predict.tiling import runs_of
+
+_TARGETS_AT_ONCE, _RESULTS_AT_ONCE = 2**15, 2**18
+_MAPS_AT_ONCE_OVER_A_POLYGON = 256
 
 
-def predicted_columns(
-    targets: Points, survey: Survey, predictor: Predictor
-) -> tuple[dict[str, Floats], list[GeosmoothWarning]]:
-    """Return the predictor's layers at the targets, and the warnings for the caller to issue."""
-    own = survey.covariates.own_values(targets.table, survey.reading.missing)
-    warnings = [*targets.warnings, *survey.covariates.gap_warnings(own, "targets")]
-    if targets.polygons is None:
-        columns = predict_at(predictor, *reachable_places(targets, survey), targets.crs, own)
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """Target points that lie close together, and the station that each is, or -1."""
+
+    places: Places
+    stations: Indices | None
+
+    def __len__(self) -> int:
+        return len(self.places.x)
+
+    def support(self, locator: Locator, covariates: Covariates) -> Support:
+        places = self.places
+        support = locator.points(places.x, places.y, places.crs, covariates, places.own)
+        return support if self.stations is None else replace(support, stations=self.stations[support.inside])
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """The targets in some `rows`, and the `maps` to predict there."""
+
+    rows: Indices
+    maps: range
+    wanted: _Points | Polygon
+
+
+@dataclass(frozen=True, eq=False)
+class _TargetWork:
+    """A function that predicts one batch, on a thread or on a Dask worker."""
+
+    predictor: Predictor
+
+    def __call__(self, batch: _Batch) -> tuple[Results, FallbackCounts]:
+        predictor, counts = self.predictor, FallbackCounts()
+        if isinstance(batch.wanted, _Points):
+            predictor = predictor.around(batch.wanted.places)
+        return predictor.predict(batch.wanted, batch.maps, counts, exact=True), counts
+
+
+def predict_targets(
+    targets: TargetTable, survey: Survey, predictor: Predictor, extremes: Extremes, counts: FallbackCounts
+) -> tuple[gpd.GeoDataFrame, list[GeosmoothWarning]]:
+    """Return the targets with their predictions, and the warnings to issue. Add any fallbacks to `counts`."""
+    points, covered = targets.points, np.ones(len(targets.points))
+    predictor = (predictor if points.polygons is None else predictor.for_means(POLYGON_MEAN)).prepared()
+    region_of = None
+    if points.polygons is None:
+        stage, batches = "Predicting", _point_batches(targets, survey, predictor)
+        if has_cluster() and predictor.is_worth_restricting:
+            predictor.warm_up()
+            region_of = attrgetter("wanted.places.region")
     else:
-        columns, of_parts = polygon_means(targets, survey, predictor, own)
-        warnings += of_parts
-    warnings += predictor.fallbacks.warnings()
-    warnings += unpredicted_warnings(
-        int(np.isnan(columns["prediction"]).sum()), len(targets), survey.obstacles is not None
-    )
-    return columns, warnings
+        stage, batches = "Averaging over the polygons", _polygon_batches(targets, survey, predictor, covered)
+    # Targets with dates of their own have one result each.
+    maps = predictor.maps if targets.maps is None else range(1)
+    shapes = {each.name: (*predictor.lengths(each, maps), len(points)) for each in predictor.layers}
+    results, done = {name: np.full(shape, np.nan) for name, shape in shapes.items()}, 0
+    sent, awaited = tee(batches)
+    with closing(map_by_region(_TargetWork(predictor), sent, region_of)) as outcomes:
+        for (own, own_counts), batch in zip(outcomes, awaited, strict=True):
+            is_part = predictor.axis is not None and targets.maps is None
+            for name, cells in own.items():
+                whole = results[name][batch.maps.start : batch.maps.stop] if is_part else results[name]
+                whole[..., batch.rows] = cells
+            extremes.add(batch.maps, own["prediction"])
+            counts.merge(own_counts)
+            done += own["prediction"].size
+            report(stage, done / results["prediction"].size)
+    is_unknown = np.isnan(results["prediction"]).reshape(len(maps), -1).all(axis=0)
+    if targets.maps is not None:  # A target without a map has had its own warning.
+        is_unknown &= ~np.isin(targets.maps, [NO_MAP, *predictor.failed])
+    warnings = [
+        *points.warnings,
+        *survey.covariates.gap_warnings(targets.own, "targets"),
+        *part_warnings(points, covered),
+        *counts.warnings(),
+        *_unpredicted_warnings(int(is_unknown.sum()), len(points), survey.obstacles is not None),
+        *extremes.warnings(),
+    ]
+    return _layer(targets, survey, predictor.models[0].kind, results), warnings
 
 
-def reachable_places(targets: Points, survey: Survey) -> tuple[Floats, Floats]:
-    """Return the targets' x and y, with NaN for those far outside `within` or inside `barriers`."""
-    if survey.obstacles is None:
-        return targets.x, targets.y
-    is_near = np.isfinite(
-        survey.obstacles.distances_ashore(*reproject(targets.x, targets.y, targets.crs, survey.points.crs))
-    )
-    return np.where(is_near, targets.x, np.nan), np.where(is_near, targets.y, np.nan)
+def _point_batches(targets: TargetTable, survey: Survey, predictor: Predictor) -> Iterator[_Batch]:
+    (x, y), crs = targets.reachable_places(survey), targets.points.crs
+    coordinates = predictor.locator.place(x, y, crs)
+    rows = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+    stations = targets.stations(survey, coordinates)
+    groups = [(predictor.maps, rows)]
+    if targets.maps is not None:
+        rows = rows[targets.maps[rows] != NO_MAP]
+        dates, date_of = np.unique(targets.maps[rows], return_inverse=True)
+        on_dates = zip(dates.tolist(), members_of(date_of) if len(rows) else (), strict=True)
+        groups = [(range(date, date + 1), rows[members]) for date, members in on_dates]
+
+    def places(rows: Indices) -> Places:
+        return Places(x[rows], y[rows], crs, Region.around(coordinates[rows]), targets.own.rows(rows))
+
+    def is_small(rows: Indices) -> bool:
+        if predictor.patches is not None:
+            return predictor.patches.source.is_one_part(places(rows))
+        return len(rows) <= min(_TARGETS_AT_ONCE, _RESULTS_AT_ONCE // len(groups[0][0]))
+
+    for maps, members in groups:
+        for group in _compact_groups(members, coordinates, is_small):
+            yield _Batch(group, maps, _Points(places(group), None if stations is None else stations[group]))
 
 
-def target_layer(targets: Points, columns: Mapping[str, ArrayLike]) -> gpd.GeoDataFrame:
-    """Return the targets with their attributes, followed by these columns."""
-    rows = np.arange(len(targets))
-    return result_layer(targets.table.attributes(rows), columns, targets.geometry(rows))
+def _compact_groups(
+    rows: Indices, coordinates: Floats, is_small: Callable[[Indices], bool]
+) -> Iterator[Indices]:
+    """Yield the rows in groups, halved along their longest side until they are small."""
+    waiting = [rows] if len(rows) else []
+    while waiting:
+        rows = waiting.pop()
+        sides = np.ptp(coordinates[rows], axis=0)
+        if not sides.any() or is_small(rows):
+            yield rows
+        else:
+            waiting += np.array_split(rows[np.argsort(coordinates[rows, sides.argmax()], kind="stable")], 2)
 
 
-def unpredicted_warnings(unknown: int, count: int, has_obstacles: bool) -> list[DataWarning]:
+def _polygon_batches(
+    targets: TargetTable, survey: Survey, predictor: Predictor, covered: Floats
+) -> Iterator[_Batch]:
+    """Yield the work for each polygon, and note in `covered` the share of it that has results."""
+    for row, polygon in enumerate(polygons_of(targets.points, survey, targets.own)):
+        covered[row] = polygon.covered(predictor.locator, predictor.models[0].covariates)
+        maps = predictor.maps if targets.maps is None else range(targets.maps[row], targets.maps[row] + 1)
+        if maps.start != NO_MAP:
+            yield from (
+                _Batch(np.array([row]), run, polygon) for run in runs_of(maps, _MAPS_AT_ONCE_OVER_A_POLYGON)
+            )
+
+
+def _unpredicted_warnings(unknown: int, count: int, has_obstacles: bool) -> list[DataWarning]:
     """Return a warning if `unknown` of the `count` targets could not be placed."""
     message = (
         f"{unknown:,} of the {count:,} targets have no prediction, because they have no "
@@ -61,3 +175,29 @@ def unpredicted_warnings(unknown: int, count: int, has_obstacles: bool) -> list[
     )
     message += ", or are cut off by `within` or `barriers`." if has_obstacles else "."
     return [DataWarning(message)] if unknown else []
+
+
+def _layer(targets: TargetTable, survey: Survey, kind: Kind, results: Results) -> gpd.GeoDataFrame:
+    """Return the targets with the results: columns for each field, or a row for each target and date."""
+    points, readings, rows = targets.points, survey.readings, np.arange(len(targets.points))
+    attributes = points.table.attributes(rows)
+    columns: dict[str, ArrayLike] = {}
+    if readings is None:
+        columns = kind.columns(results)
+    elif not readings.axis.is_time:
+        for position, field in enumerate(readings.axis.names):
+            own = kind.columns({name: cells[position] for name, cells in results.items()})
+            columns |= {f"{field}_{name}": column for name, column in own.items()}
+    else:
+        if targets.maps is None:
+            rows = np.repeat(rows, len(readings.axis))
+            attributes = attributes.iloc[rows].reset_index(drop=not any(attributes.index.names))
+            name = (
+                readings.time_column if readings.time_column and "," not in readings.time_column else "time"
+            )
+            columns[name] = readings.axis.column(np.tile(np.arange(len(readings.axis)), len(points)))
+        by_row = {
+            name: np.moveaxis(cells, 0, -1).reshape(*cells.shape[1:-1], -1) for name, cells in results.items()
+        }
+        columns |= kind.columns(by_row)
+    return result_layer(attributes, columns, points.geometry(rows))

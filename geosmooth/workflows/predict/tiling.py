@@ -1,29 +1,37 @@
-"""Cutting a map, or a list of targets, into pieces of work for the threads or the cluster."""
+"""Cutting the maps into pieces of work for the threads or the cluster."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
-from pyproj import CRS
+from numpy.typing import ArrayLike
 from rasterio.windows import Window
 
 from geosmooth.adapters.areas.grid_choice import MapArea
-from geosmooth.adapters.covariates.collection import NO_OWN_VALUES, OwnValues
-from geosmooth.adapters.geometry.crs import reproject
-from geosmooth.adapters.geometry.grid import Tile, cut
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.geometry.grid import Grid, Tile, cut
+from geosmooth.engine.core.arrays import Flags, Floats
+from geosmooth.engine.core.distribution import outline_scores, score_of
 from geosmooth.engine.core.execution import has_cluster, map_by_region, report
 from geosmooth.engine.core.region import Region
+from geosmooth.engine.core.sites import Lattice
 from geosmooth.engine.methods.kriging.exact import FEWEST_TO_SPLIT
+from geosmooth.errors import InputError
+from geosmooth.outputs.formats.geotiff import STACK_BLOCK
+from geosmooth.outputs.layers import Style
+from geosmooth.workflows.kinds.kind import Results
+from geosmooth.workflows.predict.blocks import Blocks, node_lattices
+from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Places
-from geosmooth.workflows.predict.predictor import Predictor, empty_map
+from geosmooth.workflows.predict.predictor import Predictor
+from geosmooth.workflows.predict.sites import Locator, Support
 
-TILE_SIZE = 256  # The side of a tile, in cells.
+TILE_SIZE = 256  # The side of a tile of a single map, in cells.
+_BANDS_AT_ONCE = 512  # Of all layers of many maps. Such a tile takes 34 MB.
 _FEWEST_TILES = 16  # A map with fewer tiles than this gets tiles of half the side.
 _TILES_FOR_LARGE_TASKS = 256  # With more tiles than this, each task on a cluster takes several.
 # The side, in tiles, of such a large task, and of a window that is fitted as one part of a large input.
@@ -31,12 +39,45 @@ _TILES_ALONG_A_TASK, _TILES_ALONG_A_PART = 2, 4
 # The nodes along each side of the mesh that outlines a window. A finer mesh sends fewer points to a worker,
 # but costs the client more.
 _NODES_ALONG_A_TASK, _NODES_ALONG_A_PART = 17, 33
-_TARGETS_AT_ONCE = 2**15
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One `window` of some of the `maps`."""
+
+    window: Window
+    maps: range = range(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells of one window, of which those `inside` the map get a value.
+
+    With a `block`, each is the mean over a square of that side, with quantiles at the normal `scores`.
+    """
+
+    grid: Grid
+    window: Window
+    inside: Flags
+    block: float | None = None
+    scores: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.inside)
+
+    def support(self, locator: Locator, covariates: Covariates) -> Support:
+        grid, lattice = self.grid, Lattice(*self.grid.centres(self.window))
+        centres = locator.cells(lattice, self.inside, grid, covariates)
+        if self.block is None or self.scores is None or not centres.inside.any():
+            return centres
+        shifted = node_lattices(lattice, self.block, grid)
+        nodes = [locator.cells(each, centres.inside, grid, covariates) for each in shifted]
+        return Blocks.around(centres, nodes, self.window.width, self.scores)
 
 
 @dataclass(frozen=True, eq=False)
 class MapWork:
-    """A function that computes the tiles of any window of a map, on a thread or on a Dask worker.
+    """A function that computes the tiles of any piece of the maps, on a thread or on a Dask worker.
 
     `size` is the side of a tile, in cells.
     """
@@ -47,22 +88,61 @@ class MapWork:
 
     @classmethod
     def of(cls, predictor: Predictor, area: MapArea, size: int | None = None) -> MapWork:
+        predictor = predictor.prepared()
+        if predictor.axis is not None:
+            return cls(predictor, area, size or STACK_BLOCK)
         # Too few tiles would leave threads idle, unless a whole tile takes less time than starting a thread.
-        estimator = predictor.estimator
+        (model,) = predictor.models
+        estimator = model.estimators[0]
         is_quick = estimator.is_fast_on_grids or (
-            predictor.may_interpolate and len(estimator.sample) < FEWEST_TO_SPLIT
+            model.may_interpolate and len(estimator.sample) < FEWEST_TO_SPLIT
         )
         few = area.grid.cells < _FEWEST_TILES * TILE_SIZE**2 and not is_quick
         return cls(predictor, area, size or (TILE_SIZE // 2 if few else TILE_SIZE))
 
-    def __call__(self, window: Window) -> tuple[list[Tile], FallbackCounts]:
-        predictor, tiles = self.predictor.for_run("cells", self.predictor.extras), []
-        for tile_window in cut(window, self.size):
-            inside = self.area.covers(tile_window)
+    def __call__(self, piece: Piece) -> tuple[list[Tile], FallbackCounts]:
+        predictor, maps, tiles, counts = self.predictor, piece.maps, [], FallbackCounts()
+        for window in cut(piece.window, self.size):
+            inside = self.area.covers(window)
             if predictor.patches is not None and inside.any():
-                predictor = predictor.around(self._places(window))
-            tiles.append(predictor.tile(self.area, tile_window, inside))
-        return tiles, predictor.fallbacks
+                predictor = predictor.around(self._places(piece.window))
+            results = self._predict(predictor, window, inside, maps, counts)
+            shaped = {
+                name: cells.reshape(*cells.shape[:-1], window.height, -1) for name, cells in results.items()
+            }
+            tiles.append(Tile(window, shaped, slice(maps.start, maps.stop)))
+        is_counted = len(predictor.models) > 1 or not maps.start  # A series counts each cell once.
+        return tiles, counts if is_counted else FallbackCounts()
+
+    def _predict(
+        self, predictor: Predictor, window: Window, inside: Flags, maps: range, counts: FallbackCounts
+    ) -> Results:
+        grid, voids = self.area.grid, self.area.voids
+        if voids is None or not voids.keep_measured:
+            return predictor.predict(
+                Cells(grid, window, inside, predictor.block, self._scores()), maps, counts
+            )
+        measured = voids.measured(grid, window)
+        kept = inside & np.isfinite(measured)
+        results = predictor.predict(Cells(grid, window, inside & ~kept), maps, counts)
+        # A measured cell keeps its value as the prediction and both bounds, and has no error.
+        values = np.sign(measured[kept]) if predictor.layers[0].style is Style.CHANCE else measured[kept]
+        certain: dict[str, ArrayLike] = {
+            "std_error": 0,
+            EXTRAPOLATION: 0,
+            EXCEEDANCE: values > (predictor.threshold or 0),
+        }
+        for name, cells in results.items():
+            cells[kept] = certain.get(name, values)
+        return results
+
+    def _scores(self) -> Floats:
+        """Return the normal scores of the quantiles that the layers are made from."""
+        if (interval := self.predictor.models[0].kind.interval) is None:
+            return np.empty(0)
+        if self.predictor.threshold is None:
+            return score_of(interval.level) * np.array([-1.0, 1.0])
+        return outline_scores(interval.level)
 
     def _places(self, window: Window) -> Places:
         """Return a coarse mesh of places that outlines the window's cells."""
@@ -70,21 +150,21 @@ class MapWork:
         most_nodes = _NODES_ALONG_A_PART if self.predictor.patches else _NODES_ALONG_A_TASK
         axes = (np.linspace(axis[0], axis[-1], min(len(axis), most_nodes)) for axis in grid.centres(window))
         x, y = np.meshgrid(*axes)
-        nodes = self.predictor.frame.place(*reproject(x.ravel(), y.ravel(), grid.crs, self.predictor.crs))
+        nodes = self.predictor.locator.place(x.ravel(), y.ravel(), grid.crs)
         region = Region.of_mesh(nodes.reshape(*x.shape, -1))
         if x.shape == (window.height, window.width):  # Every cell is a node.
             region = Region(region.centres, 0.0)
         return Places(x.ravel(), y.ravel(), grid.crs, region)
 
-    def region_finder(self) -> Callable[[Window], Region] | None:
-        """Return a function that gives each window's region, or None if Dask workers take the fit whole.
+    def region_finder(self) -> Callable[[Piece], Region] | None:
+        """Return a function that gives each piece's region, or None if Dask workers take the fit whole.
 
         The fit is warmed up first, so that all it computes on first use exists before it is cut to a region.
         """
         if not self.predictor.is_worth_restricting:
             return None
         self.predictor.warm_up()
-        return lambda window: self._places(window).region
+        return lambda piece: self._places(piece.window).region
 
     def parts(self, window: Window) -> Iterator[Window]:
         """Yield the window, quartered as often as it takes for each piece to be fitted as one part."""
@@ -97,76 +177,42 @@ class MapWork:
                 yield from self.parts(quarter)
 
 
-def map_tiles(predictor: Predictor, area: MapArea, size: int | None = None) -> Iterator[Tile]:
-    """Compute the map in parallel and yield its tiles. Raise an error at the end if no cell has a value."""
-    work = MapWork.of(predictor, area, size)
-    done, empty = 0, True
+def runs_of(maps: range, length: int) -> list[range]:
+    """Cut the maps into consecutive runs of at most this length."""
+    return [maps[start : start + length] for start in range(0, len(maps), length)]
+
+
+def maps_at_once(predictor: Predictor) -> int:
+    bands = sum(int(np.prod(layer.lengths[1:])) for layer in predictor.layers if predictor.is_by_map(layer))
+    return max(_BANDS_AT_ONCE // max(bands, 4), 1)
+
+
+def map_tiles(
+    predictor: Predictor, area: MapArea, maps: range, counts: FallbackCounts, size: int | None = None
+) -> Iterator[Tile]:
+    """Compute the maps in parallel and yield their tiles. Raise an error at last if no cell has a value."""
+    work, runs = MapWork.of(predictor, area, size), runs_of(maps, maps_at_once(predictor))
+    done, is_empty = 0, True
     # Larger tasks cost the client less, but leave workers idle at the end unless there are many.
-    many = has_cluster() and area.grid.cells > _TILES_FOR_LARGE_TASKS * work.size**2
-    along = _TILES_ALONG_A_PART if predictor.patches else _TILES_ALONG_A_TASK if many else 1
+    are_many = has_cluster() and len(maps) == 1 and area.grid.cells > _TILES_FOR_LARGE_TASKS * work.size**2
+    along = _TILES_ALONG_A_PART if predictor.patches else _TILES_ALONG_A_TASK if are_many else 1
     windows = (part for window in area.grid.tiles(along * work.size) for part in work.parts(window))
-    with closing(map_by_region(work, windows, work.region_finder() if has_cluster() else None)) as results:
-        for tiles, fallbacks in results:
-            predictor.fallbacks.merge(fallbacks)
+    pieces = (Piece(window, run) for window in windows for run in runs)
+    with closing(map_by_region(work, pieces, work.region_finder() if has_cluster() else None)) as results:
+        for tiles, own_counts in results:
+            counts.merge(own_counts)
             for tile in tiles:
                 yield tile
-                empty = empty and bool(np.isnan(tile.layers["prediction"]).all())
-                done += tile.window.width * tile.window.height
-            report("Mapping", done / area.grid.cells)
-    if empty:
+                is_empty = is_empty and bool(np.isnan(tile.layers["prediction"]).all())
+                done += tile.layers["prediction"].size
+            report("Mapping", done / (len(maps) * area.grid.cells))
+    if is_empty:
         raise empty_map(area)
 
 
-@dataclass(frozen=True, eq=False)
-class _TargetWork:
-    """A function that predicts at one group of targets, on a thread or on a Dask worker."""
-
-    predictor: Predictor
-
-    def __call__(self, places: Places) -> tuple[Floats, FallbackCounts]:
-        predictor = self.predictor.for_run("targets").around(places)
-        return predictor.scattered(places.x, places.y, places.crs, places.own), predictor.fallbacks
-
-
-def predict_at(
-    predictor: Predictor, x: Floats, y: Floats, crs: CRS | None, own: OwnValues = NO_OWN_VALUES
-) -> dict[str, Floats]:
-    """Predict at points in parallel, and return each layer by name.
-
-    The result is NaN where a point has no coordinates or lacks a covariate.
-    """
-    result = np.full((len(predictor.layers), len(x)), np.nan)
-    coordinates = predictor.frame.place(*reproject(x, y, crs, predictor.crs))
-
-    def places(rows: Indices) -> Places:
-        return Places(x[rows], y[rows], crs, Region.around(coordinates[rows]), own.rows(rows))
-
-    def is_small(rows: Indices) -> bool:
-        patches = predictor.patches
-        return len(rows) <= _TARGETS_AT_ONCE if patches is None else patches.source.is_one_part(places(rows))
-
-    groups = list(_compact_groups(coordinates, is_small))
-    region_of = None
-    if has_cluster() and predictor.is_worth_restricting:
-        predictor.warm_up()
-        region_of = attrgetter("region")
-    with closing(map_by_region(_TargetWork(predictor), map(places, groups), region_of)) as results:
-        for done, (rows, (values, fallbacks)) in enumerate(zip(groups, results, strict=True), 1):
-            predictor.fallbacks.merge(fallbacks)
-            result[:, rows] = values
-            report("Predicting", done / len(groups))
-    return dict(zip(predictor.layers, result, strict=True))
-
-
-def _compact_groups(coordinates: Floats, is_small: Callable[[Indices], bool]) -> Iterator[Indices]:
-    """Yield groups of the rows with finite coordinates, halved along their longest side until small."""
-    waiting = [np.flatnonzero(np.isfinite(coordinates).all(axis=1))]
-    while waiting:
-        rows = waiting.pop()
-        if not len(rows):
-            continue
-        sides = np.ptp(coordinates[rows], axis=0)
-        if not sides.any() or is_small(rows):
-            yield rows
-        else:
-            waiting += np.array_split(rows[np.argsort(coordinates[rows, sides.argmax()], kind="stable")], 2)
+def empty_map(area: MapArea) -> InputError:
+    """Return the error to raise for a map in which no cell gets a value."""
+    return InputError(
+        f"The map would be empty: no cell centre of the grid ({area.grid.extent}) lies within the "
+        "mask and on the data of every raster. Check `extent`, `mask`, `max_distance` and `cell_size`."
+    )

@@ -13,7 +13,7 @@ from geosmooth.engine.core.arrays import finite
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.errors import DataWarning, ParameterError
 from geosmooth.outputs.formats.contours import contour_line, zone_between
-from geosmooth.workflows.simulate.draws import Draws, Warnings
+from geosmooth.workflows.simulate.draws import Draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Contours:
     Attributes
     ----------
     lines : geopandas.GeoDataFrame
-        The contour of the prediction for each `value`.
+        The contour of the prediction for each `value`. Those of many maps have a `time` or a `field`.
     zones : geopandas.GeoDataFrame
         Two zones for each `value`. The zone whose `kind` is "pointwise" covers the places where the true
         contour may pass. The "simultaneous" zone holds the whole of the true contour.
@@ -43,11 +43,11 @@ class Contours:
     zones: gpd.GeoDataFrame
 
 
-def contours(draws: Draws, values: Sequence[float], level: float) -> tuple[Contours, Warnings]:
+def contours(draws: Draws, values: Sequence[float], level: float) -> Contours:
     """Trace the prediction's contour at each value, and the zones where the value lies within the bounds."""
     if min(draws.known.shape) < 2:
         raise ParameterError("Contours need two rows and two columns of cells. Lower `cell_size`.")
-    band, warnings = draws.band(level)
+    band = draws.band(level)
     pointwise = draws.pointwise(-ndtri(IntervalOptions(level=level).tail))
     centre = draws.prediction()
     values = [finite(value, "`contours`") for value in values]
@@ -65,9 +65,8 @@ def contours(draws: Draws, values: Sequence[float], level: float) -> tuple[Conto
             f"The prediction runs from {np.nanmin(centre):.4g} to {np.nanmax(centre):.4g}, "
             f"so it has no contour at {', '.join(missing)}."
         )
-        warnings.append(DataWarning(message))
-    traced = Contours(
+        draws.warnings.append(DataWarning(message))
+    return Contours(
         gpd.GeoDataFrame({"value": values, "geometry": lines}, crs=draws.grid.crs),
         gpd.GeoDataFrame(zones, columns=["value", "kind", "geometry"], crs=draws.grid.crs),
     )
-    return traced, warnings

@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import shapely
 
 from geosmooth.adapters.areas.polygons import Polygons
 from geosmooth.adapters.files import PathLike
 from geosmooth.adapters.geometry.grid import Tile
 from geosmooth.adapters.rasters.files import with_vrt_sources
-from geosmooth.engine.core.arrays import Floats, finite, whole_number
+from geosmooth.engine.core.arrays import Floats, finite
 from geosmooth.engine.core.execution import report, thread_count
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.options.maps import ProductChoice
 from geosmooth.outputs.atomic.destination import Destination
-from geosmooth.outputs.formats.geotiff import RasterLabels, write_bands, write_rasters
+from geosmooth.outputs.formats.geotiff import write_rasters
 from geosmooth.outputs.formats.vector import write_layer
+from geosmooth.outputs.layers import Axis, Layer
 from geosmooth.workflows.execution.resources import issue_warnings
-from geosmooth.workflows.maps import described_grid, model_tags
-from geosmooth.workflows.predict.plausibility import precision_warnings
+from geosmooth.workflows.predict.plausibility import Extremes
 from geosmooth.workflows.simulate.contours import contours
-from geosmooth.workflows.simulate.draws import Draws, Warnings
+from geosmooth.workflows.simulate.draws import Draws
 from geosmooth.workflows.simulate.polygon_means import polygon_means
+from geosmooth.workflows.simulate.simulated import Simulated
 from geosmooth.workflows.simulate.slopes import slope
-from geosmooth.workflows.summary import Range, SimulationUsed, Summary, TechnicalNote
+from geosmooth.workflows.summary import Summary
 
-_MOST_BANDS = 65_535  # The limit of a GeoTIFF. draws.tif has one band for each draw.
+MOST_BANDS = 65_535  # The limit of a GeoTIFF. draws.tif has one band for each draw of each map.
 _RASTER_DESCRIPTIONS = {
     "surface": "the surface that the draws vary around",
     "band_lower": "lower bound of the {level} simultaneous confidence band",
@@ -60,95 +63,89 @@ class Products(ProductChoice):
         for value in self.contours:
             finite(value, "`contours`")
 
-    def file_names(self) -> tuple[str, ...]:
-        """Return the names of all the files that the run writes, with the summary last."""
+    def destination(self, folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
+        """Check that the files can be written to `folder` without replacing any of the `inputs`."""
         wanted = {
             "exceedance.tif": self.threshold is not None,
             **dict.fromkeys(["slope_median.tif", "slope_lower.tif", "slope_upper.tif"], self.slope),
             **dict.fromkeys(["contours.gpkg", "contour_zones.gpkg"], len(self.contours) > 0),
             "polygon_means.gpkg": self.polygons is not None,
         }
-        return tuple(name for name in _FILES if wanted.get(name, True))
-
-
-def simulation_destination(
-    folder: PathLike, overwrite: bool, inputs: Sequence[Path], draws: int, products: Products
-) -> Destination:
-    """Check that a simulation's files can be written to `folder` without replacing any of the `inputs`."""
-    whole_number(draws, "`draws`", 1, _MOST_BANDS)
-    names = products.file_names()
-    return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=_FILES)
-
-
-def simulation_summary(draws: Draws, level: float) -> Summary:
-    """Return the fit's summary, with the grid, the confidence band and the maximum added."""
-    summary, peak = draws.maps.summary, draws.maximum(level)
-    maximum = {"value": Range.of(peak.value.median, peak.value.lower, peak.value.upper)}
-    for axis, name in enumerate("xy"):
-        maximum[name] = Range.of(peak.place.median[axis], peak.place.lower[axis], peak.place.upper[axis])
-    route = "cholesky" if draws.is_exact else "sequential"
-    band = draws.band(level)[0]
-    simulation = SimulationUsed(draws.count, draws.seed, route, level, band.factor, band.allowance, maximum)
-    return replace(
-        summary,
-        approximations=summary.approximations + tuple(map(TechnicalNote, draws.approximations)),
-        warnings=summary.warnings + tuple(map(str, draws.area.warnings)),
-        grid=described_grid(draws.grid),
-        simulation=simulation,
-    )
+        names = tuple(name for name in _FILES if wanted.get(name, True))
+        return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=_FILES)
 
 
 def write_simulation(
-    draws: Draws, destination: Destination, products: Products, polygons: Polygons | None
+    simulated: Simulated, destination: Destination, products: Products, polygons: Polygons | None
 ) -> Summary:
     """Write the draws and the products that were asked for, and return the summary that lists the files."""
-    summary = simulation_summary(draws, products.level)
-    tags = model_tags(summary) | {"draws": str(draws.count), "seed": str(draws.seed)}
-    rasters, layers, warnings = _compute_products(draws, products, polygons)
-    warnings += [*destination.leftover_warnings(), *precision_warnings(draws.maps.survey.value_range)]
+    summary, fitted = simulated.summary(products.level), simulated.fitted
+    tags = {"draws": str(simulated.count), "seed": str(simulated.seed)}
+    of_products = tags | {"level": str(products.level), "interval_kind": "confidence"}
+    if products.threshold is not None:
+        of_products["threshold"] = str(products.threshold)
+    words = {"level": f"{100 * products.level:g}%", "threshold": products.threshold}
+    wanted = {
+        name: text.format(**words)
+        for name, text in _RASTER_DESCRIPTIONS.items()
+        if f"{name}.tif" in destination.names
+    }
+    layers = simulated.layers(wanted, of_products)
+    tables = [_tables(draws, products, polygons) for draws in simulated.by_map.values()]
+    extremes = Extremes(fitted.survey, fitted.options.limits(), fitted.options.is_of_numbers)
+    warnings = [*destination.leftover_warnings(), *extremes.precision_warnings()]
     with destination.staged() as stage:
-        bands = {str(draw): f"{summary.value}: draw {draw + 1}" for draw in range(draws.count)}
-        draw_labels = RasterLabels(bands, tags)
-        write_bands(stage / "draws.tif", draws.grid, draw_labels, _draw_rasters(draws), thread_count())
-        words = {"level": f"{100 * products.level:g}%", "threshold": products.threshold}
-        labels = {name: f"{summary.value}: {_RASTER_DESCRIPTIONS[name].format(**words)}" for name in rasters}
-        tags |= {"level": str(products.level), "interval_kind": "confidence"}
-        if products.threshold is not None:
-            tags["threshold"] = str(products.threshold)
-        tiles = [Tile(draws.grid.whole, rasters)]
-        write_rasters(stage, draws.grid, RasterLabels(labels, tags), tiles, thread_count())
-        for name, layer in layers.items():
-            warnings += write_layer(layer, stage / f"{name}.gpkg")
-        issued = issue_warnings({str(warning): warning for warning in warnings}.values())  # Each text once.
-        summary = replace(summary, warnings=summary.warnings + issued, outputs=products.file_names())
-        (stage / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
+        _write_draws(stage, simulated, tags)
+        write_rasters(
+            stage, layers, simulated.tiles(layers, lambda draws: _rasters(draws, products)), thread_count()
+        )
+        for name in tables[0]:
+            warnings += write_layer(simulated.joined([each[name] for each in tables]), stage / f"{name}.gpkg")
+        issued = (*simulated.issue_warnings(), *issue_warnings(warnings))
+        summary = replace(summary, outputs=tuple(destination.names)).adding((), issued)
+        summary.save(stage / "summary.json")
     return summary
 
 
-def _draw_rasters(draws: Draws) -> Iterator[Floats]:
-    for draw in range(draws.count):
-        yield draws.raster(draw)
-        report("Writing the draws", (draw + 1) / draws.count)
+def _write_draws(folder: Path, simulated: Simulated, tags: dict[str, str]) -> None:
+    """Write draws.tif, with a band for each draw of each map that was made."""
+    value, axis, grid = simulated.fitted.survey.value_name, simulated.axis, simulated.grid
+    bands = [(position, draw) for position in simulated.by_map for draw in range(simulated.count)]
+    names = [
+        f"{value if axis is None else axis.names[position]}: draw {draw + 1}" for position, draw in bands
+    ]
+    members = [Layer("draws", f"{value}: equally likely maps", axes=(Axis.of_names("draw", names),))]
+
+    def tiles() -> Iterator[Tile]:
+        for band, (position, draw) in enumerate(bands):
+            yield Tile(
+                grid.whole, {"draws": simulated.by_map[position].raster(draw)[None]}, slice(band, band + 1)
+            )
+            report("Writing the draws", (band + 1) / len(bands))
+
+    write_rasters(folder, replace(simulated.layers({}, tags), members=members), tiles(), thread_count())
 
 
-def _compute_products(
-    draws: Draws, products: Products, polygons: Polygons | None
-) -> tuple[dict[str, Floats], Mapping[str, gpd.GeoDataFrame], Warnings]:
-    """Return the rasters and the vector layers by the stems of their file names, and the warnings."""
-    band, warnings = draws.band(products.level)
+def _rasters(draws: Draws, products: Products) -> dict[str, Floats]:
+    """Return one map's rasters, by the stems of their file names."""
+    band = draws.band(products.level)
     rasters = {"surface": draws.prediction(), "band_lower": band.lower, "band_upper": band.upper}
-    layers = {"maximum": draws.peaks_layer()}
     if products.threshold is not None:
         rasters["exceedance"] = draws.exceedance(products.threshold)
     if products.slope:
-        slopes, new_warnings = slope(draws, products.level)
-        rasters |= {f"slope_{name}": cells for name, cells in slopes.items()}
-        warnings += new_warnings
+        rasters |= {f"slope_{name}": cells for name, cells in slope(draws, products.level).items()}
+    return rasters
+
+
+def _tables(draws: Draws, products: Products, polygons: Polygons | None) -> dict[str, gpd.GeoDataFrame]:
+    """Return one map's vector layers, by the stems of their file names."""
+    columns = {"draw": np.arange(1, draws.count + 1), "maximum": draws.peaks[:, 0]}
+    tables = {
+        "maximum": gpd.GeoDataFrame(columns, geometry=shapely.points(draws.peaks[:, 1:]), crs=draws.grid.crs)
+    }
     if len(products.contours):
-        traced, new_warnings = contours(draws, products.contours, products.level)
-        layers |= {"contours": traced.lines, "contour_zones": traced.zones}
-        warnings += new_warnings
+        traced = contours(draws, products.contours, products.level)
+        tables |= {"contours": traced.lines, "contour_zones": traced.zones}
     if polygons is not None:
-        layers["polygon_means"], new_warnings = polygon_means(draws, polygons, products.level)
-        warnings += new_warnings
-    return rasters, layers, warnings
+        tables["polygon_means"] = polygon_means(draws, polygons, products.level)
+    return tables

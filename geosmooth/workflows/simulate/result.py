@@ -4,37 +4,34 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea
 from geosmooth.adapters.areas.polygons import Polygons, read_polygons
 from geosmooth.adapters.files import PathLike, source_paths
-from geosmooth.adapters.geometry.grid import Tile
+from geosmooth.adapters.rasters.cells import MOST_CELLS_WHOLE
 from geosmooth.adapters.tables.reading import TableSource
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, whole_number
 from geosmooth.engine.core.execution import Progress
 from geosmooth.engine.core.intervals import check_draws
 from geosmooth.engine.simulation.band import Band
 from geosmooth.engine.simulation.ensemble import Maximum, Spread, spread_of
+from geosmooth.errors import ParameterError
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.maps import ProductChoice
-from geosmooth.outputs.formats.geotiff import RasterLabels
-from geosmooth.workflows.execution.resources import issue_warnings, using_resources
-from geosmooth.workflows.maps import Maps, model_tags
+from geosmooth.workflows.execution.resources import using_resources
+from geosmooth.workflows.fit.run import Run
+from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.simulate.contours import Contours, contours
 from geosmooth.workflows.simulate.draws import Draws
-from geosmooth.workflows.simulate.files import (
-    Products,
-    simulation_destination,
-    simulation_summary,
-    write_simulation,
-)
+from geosmooth.workflows.simulate.files import MOST_BANDS, Products, write_simulation
 from geosmooth.workflows.simulate.polygon_means import polygon_means
+from geosmooth.workflows.simulate.simulated import Simulated
 from geosmooth.workflows.simulate.slopes import slope
 from geosmooth.workflows.summary import Summary
 
@@ -42,13 +39,10 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import xarray as xr
 
-MOST_CELLS_SIMULATED = 25_000_000
+    from geosmooth.options.keyword_types import SimulationWriteKeywords, Unpack
+
+_MOST_CELLS = 25_000_000  # Of all maps together.
 _MOST_VALUES = 10_000_000_000  # The cells times the draws, which sets the size of the temporary file.
-
-
-def check_size(area: MapArea, draws: int, max_draws: int | None) -> None:
-    """Refuse more draws than `max_draws` allows, or than suit a grid of this size."""
-    check_draws(draws, max_draws, _MOST_VALUES / area.grid.cells, f" for {area.grid.cells:,} cells")
 
 
 class Simulation:
@@ -57,6 +51,9 @@ class Simulation:
     `Fit.simulate` returns it. It is a sequence of xarray DataArrays, which are read from a temporary file one
     at a time. The file is deleted when the simulation is closed or garbage-collected, or at the end of a
     `with` block.
+
+    For many maps, each array has a first dimension `time` or `field`, and each table such a column. The maps
+    are drawn independently of each other, so a sum over dates that have much in common varies too little.
 
     Examples
     --------
@@ -71,23 +68,56 @@ class Simulation:
 
     def __init__(
         self,
-        maps: Maps,
-        area: MapArea,
+        run: Run,
+        grid: GridOptions,
         draws: int,
         seed: int,
-        level: float,
-        threads: int | None,
-        inputs: Sequence[Path] = (),
+        max_draws: int | None,
+        progress: Progress | None,
+        lazy: bool,
     ) -> None:
-        self._draws = Draws(maps, area, draws, seed)
-        self._default_level, self._threads = level, threads
-        self._inputs = (*maps.survey.files, *inputs)
+        run.options.require_order("A simulation")
+        check_draws(draws, max_draws)
+        self._run, self._grid, self._progress = run, grid, progress
+        self._count, self._seed, self._max_draws = draws, whole_number(seed, "`seed`", 0), max_draws
+        self._drawn = None if lazy else self._draw()
+
+    @cached_property
+    def _area(self) -> MapArea:
+        """The cells to draw, once the points have been read and the size of the work has been checked."""
+        survey = self._run.survey
+        if survey.store is not None:
+            raise ParameterError(
+                "Simulation needs all the points in memory. Fit them with a higher `in_memory`."
+            )
+        if survey.is_sampled:
+            raise ParameterError(
+                f"Simulation takes a raster of up to {MOST_CELLS_WHOLE:,} values. Cut it smaller."
+            )
+        area = map_area(survey, self._grid, _MOST_CELLS, len(survey.by_map))
+        if area.voids is not None and area.voids.keep_measured:
+            raise ParameterError(
+                "The draws are of the surface, not of the measurements. Leave `keep_measured` out."
+            )
+        cells = area.grid.cells * len(survey.by_map)
+        check_draws(self._count, self._max_draws, _MOST_VALUES / cells, f" for {cells:,} cells")
+        return area
+
+    def _draw(self) -> Simulated:
+        area = self._area
+        with self._run.mapping(self._progress) as fitted:
+            return Simulated(fitted, self._run.summary, area, self._count, self._seed)
+
+    @property
+    def _simulated(self) -> Simulated:
+        self._drawn = self._drawn or self._draw()
+        return self._drawn
 
     def __repr__(self) -> str:
-        return repr(simulation_summary(self._draws, self._default_level))
+        return repr(self._simulated.summary(self._level(None)))
 
     def _level(self, level: float | None) -> float:
-        return self._default_level if level is None else level
+        return self._run.options.level if level is None else level
 
     def __enter__(self) -> Simulation:
         return self
@@ -97,28 +127,31 @@ class Simulation:
 
     def close(self) -> None:
         """Delete the temporary file. The draws cannot be read afterwards."""
-        self._draws.store.close()
+        if self._drawn is not None:
+            self._drawn.store.close()
 
     def __len__(self) -> int:
-        return self._draws.count
+        return self._count
 
     def __getitem__(self, draw: int) -> xr.DataArray:
         index = range(len(self))[operator.index(draw)]  # Resolves a negative index, or raises IndexError.
-        return self._dataset(draw=self._draws.raster(index))["draw"]
+        return self._dataset(["draw"], lambda draws: {"draw": draws.raster(index)})["draw"]
 
     def __iter__(self) -> Iterator[xr.DataArray]:
         return (self[draw] for draw in range(len(self)))
 
-    def _dataset(self, **layers: Floats) -> xr.Dataset:
+    def _dataset(self, names: Sequence[str], rasters: Callable[[Draws], dict[str, Floats]]) -> xr.Dataset:
+        """Gather the `rasters` of each map, which have these `names`, and issue any warnings about them."""
         # Imported here because xarray is slow to load, and writing files does not need it.
         from geosmooth.outputs.formats.dataset import gather_dataset
 
-        summary, grid = self._draws.maps.summary, self._draws.grid
-        labels = RasterLabels({name: f"{summary.value}: {name}" for name in layers}, model_tags(summary))
-        return gather_dataset(grid, labels, [Tile(grid.whole, layers)])
+        layers = self._simulated.layers({name: name for name in names}, {})
+        dataset = gather_dataset(layers, self._simulated.tiles(layers, rasters))
+        self._simulated.issue_warnings()
+        return dataset
 
     def _polygons(self, source: TableSource, layer: str | None) -> Polygons:
-        return read_polygons(source, layer, self._draws.grid, self._draws.maps.survey.reading.rules)
+        return read_polygons(source, layer, self._area.grid, self._run.survey.reading.rules)
 
     def band(self, level: float | None = None) -> Band:
         """Return the simultaneous confidence band, which holds the surface at every cell at once.
@@ -131,12 +164,16 @@ class Simulation:
         Returns
         -------
         Band
-            The band, whose `lower` and `upper` are xarray DataArrays.
+            The band, whose `lower` and `upper` are xarray DataArrays. Its `factor` and `allowance` have an
+            entry for each of many maps.
         """
-        band, warnings = self._draws.band(self._level(level))
-        issue_warnings(warnings)
-        bounds = self._dataset(lower=band.lower, upper=band.upper)
-        return Band(band.factor, bounds["lower"], bounds["upper"], band.allowance)
+        simulated = self._simulated
+        bands = {draws: draws.band(self._level(level)) for draws in simulated.by_map.values()}
+        bounds = self._dataset(["lower", "upper"], lambda draws: vars(bands[draws]))
+        factors: Any = simulated.stacked(
+            lambda draws: np.array([bands[draws].factor, bands[draws].allowance])
+        ).T
+        return Band(factors[0], bounds["lower"], bounds["upper"], factors[1])
 
     def exceedance(self, threshold: float) -> xr.DataArray:
         """Return the probability, at each cell, that the surface lies above a threshold.
@@ -151,7 +188,9 @@ class Simulation:
         xarray.DataArray
             The share of the draws that lie above the threshold.
         """
-        return self._dataset(exceedance=self._draws.exceedance(threshold))["exceedance"]
+        return self._dataset(["exceedance"], lambda draws: {"exceedance": draws.exceedance(threshold)})[
+            "exceedance"
+        ]
 
     def contours(self, values: float | Sequence[float], level: float | None = None) -> Contours:
         """Trace contours of the prediction, and the zones within which the true contours may run.
@@ -167,9 +206,13 @@ class Simulation:
         -------
         Contours
         """
-        traced, warnings = contours(self._draws, np.atleast_1d(values).tolist(), self._level(level))
-        issue_warnings(warnings)
-        return traced
+        simulated, wanted = self._simulated, np.atleast_1d(values).tolist()
+        traced = [contours(draws, wanted, self._level(level)) for draws in simulated.by_map.values()]
+        simulated.issue_warnings()
+        return Contours(
+            simulated.joined([each.lines for each in traced]),
+            simulated.joined([each.zones for each in traced]),
+        )
 
     def maximum(self, level: float | None = None) -> Maximum:
         """Return the surface's highest value and its place.
@@ -184,7 +227,12 @@ class Simulation:
         Maximum
             The spread over the draws of the highest value, and of its x and y in the grid's CRS.
         """
-        return self._draws.maximum(self._level(level))
+        peaks = np.moveaxis(
+            self._simulated.stacked(lambda draws: draws.peaks), -2, 0
+        )  # The draws come first.
+        return Maximum(
+            spread_of(peaks[..., 0], self._level(level)), spread_of(peaks[..., 1:], self._level(level))
+        )
 
     def slope(self, level: float | None = None) -> xr.Dataset:
         """Return the steepness of the surface, with its confidence interval.
@@ -199,9 +247,7 @@ class Simulation:
         xarray.Dataset
             The `median`, `lower` and `upper` slope, in the values' unit for each unit of distance.
         """
-        layers, warnings = slope(self._draws, self._level(level))
-        issue_warnings(warnings)
-        return self._dataset(**layers)
+        return self._dataset(["median", "lower", "upper"], lambda draws: slope(draws, self._level(level)))
 
     def polygon_means(
         self, polygons: TableSource, level: float | None = None, *, layer: str | None = None
@@ -223,9 +269,10 @@ class Simulation:
             The polygons, with the `mean` over each, its `lower`, `upper` and `std_error`, and the number of
             `cells` that were averaged.
         """
-        means, warnings = polygon_means(self._draws, self._polygons(polygons, layer), self._level(level))
-        issue_warnings(warnings)
-        return means
+        areas, simulated = self._polygons(polygons, layer), self._simulated
+        means = [polygon_means(draws, areas, self._level(level)) for draws in simulated.by_map.values()]
+        simulated.issue_warnings()
+        return simulated.joined(means)
 
     def apply(self, function: Callable[[xr.DataArray], ArrayLike], level: float | None = None) -> Spread:
         """Apply a function to each draw, and return the spread of the results.
@@ -233,7 +280,9 @@ class Simulation:
         Parameters
         ----------
         function
-            A function that takes one draw as an xarray DataArray, and returns a number or an array.
+            A function that takes one draw as an xarray DataArray, and returns a number or an array. Empty
+            cells are NaN, which a comparison takes for false, so the share of the map above 30 is
+            `(draw > 30).sum() / draw.count()`.
         level
             The level of the interval. The default is the level of the fit.
 
@@ -252,7 +301,7 @@ class Simulation:
         overwrite: bool = False,
         level: float | None = None,
         progress: Progress | None = None,
-        **options: Any,
+        **options: Unpack[SimulationWriteKeywords],
     ) -> Summary:
         """Write the files of `geosmooth simulate` to a folder.
 
@@ -274,10 +323,12 @@ class Simulation:
         """
         values = np.atleast_1d(options.get("contours", ())).tolist()
         products = from_options(Products, options, level=self._level(level), contours=values)
-        inputs = self._inputs + source_paths(products.polygons)
-        destination = simulation_destination(folder, overwrite, inputs, len(self), products)
-        polygons = None
-        if products.polygons is not None:
-            polygons = self._polygons(products.polygons, products.polygons_layer)
-        with using_resources(self._threads, progress, by_tile=True):
-            return write_simulation(self._draws, destination, products, polygons)
+        inputs = self._run.files + self._grid.files + source_paths(products.polygons)
+        destination = products.destination(folder, overwrite, inputs)
+        whole_number(len(self), "`draws`", 1, MOST_BANDS // len(self._run.survey.by_map))
+        polygons = (
+            None if products.polygons is None else self._polygons(products.polygons, products.polygons_layer)
+        )
+        simulated = self._simulated
+        with using_resources(self._run.resources.threads, progress, by_tile=True):
+            return write_simulation(simulated, destination, products, polygons)

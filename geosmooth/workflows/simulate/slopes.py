@@ -9,13 +9,13 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.simulation.ensemble import spread_of
 from geosmooth.errors import FitWarning
-from geosmooth.workflows.simulate.draws import Draws, Warnings
+from geosmooth.workflows.simulate.draws import Draws
 
 _VALUES_AT_ONCE = 2**23  # The cells of a strip times the number of draws, which are in memory together.
 
 
-def slope(draws: Draws, level: float) -> tuple[dict[str, Floats], Warnings]:
-    """Return rasters of the `median`, `lower` and `upper` slope over the draws, and warnings.
+def slope(draws: Draws, level: float) -> dict[str, Floats]:
+    """Return rasters of the `median`, `lower` and `upper` slope over the draws.
 
     The slope comes from central differences, in the values' unit for each unit of distance on the ground.
     """
@@ -30,22 +30,21 @@ def slope(draws: Draws, level: float) -> tuple[dict[str, Floats], Warnings]:
         cells = np.full((bottom - top, draws.grid.columns), np.nan)
         slopes = np.empty((draws.count, window.height, window.width))
         for draw in range(draws.count):
-            errors = draws.store.read(draw, starts[top], starts[bottom])
-            centre = draws.centre[starts[top] : starts[bottom]]
-            cells[draws.known[top:bottom]] = draws.back_transform(centre + errors)
+            cells[draws.known[top:bottom]] = draws.at_known(draw, slice(starts[top], starts[bottom]))
             along_x = _row_differences(cells.T).T[strip_rows]
             along_y = -_row_differences(cells)[strip_rows]  # Rows run against y.
             slopes[draw] = np.hypot(*ground_gradient(along_x, along_y, sides))
         spread = spread_of(slopes, level)
         layers[(slice(None), *window.toslices())] = spread.median, spread.lower, spread.upper
         report("Measuring slopes", (window.row_off + window.height) / draws.grid.rows)
-    model = draws.model
+    model = draws.surfaces.simulator.field.model
     rough = any(form != "gaussian" and (form != "matern" or model.smoothness <= 1) for form in model.forms)
     warning = FitWarning(
         "This covariance model is rough at every scale, so its slope grows as the cells shrink. "
         "For a slope with a limit, give a `smoothness` above 1."
     )
-    return dict(zip(("median", "lower", "upper"), layers, strict=True)), [warning] if rough else []
+    draws.warnings += [warning] if rough else []
+    return dict(zip(("median", "lower", "upper"), layers, strict=True))
 
 
 def _row_differences(cells: Floats) -> Floats:

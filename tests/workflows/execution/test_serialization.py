@@ -19,7 +19,7 @@ from geosmooth import (
 from geosmooth.adapters.areas.grid_choice import GridOptions
 from geosmooth.workflows.execution.serialization import Packer, Shared, run_packed_task
 from geosmooth.workflows.maps import map_area
-from geosmooth.workflows.predict.tiling import MapWork
+from geosmooth.workflows.predict.tiling import MapWork, Piece
 from tests.support import UTM, stations, write_raster
 
 KRIGING = {"covariance": "exponential", "range": 200, "sill": 1, "nugget": 0.01}
@@ -60,12 +60,14 @@ def test_a_parcel_maps_its_window_as_the_whole_fit_does_and_lacks_the_far_points
             "covariates": {"z": write_raster(tmp_path / "z.tif", np.random.default_rng(0).random((100, 100)))}
         }
     fit = geosmooth.fit(table, "v", crs=UTM, **options)
-    area = map_area(fit._survey, GridOptions(2, (500_000, 4_000_000, 501_040, 4_001_000), max_distance=30))
-    work = MapWork.of(fit._predictor, area)
+    area = map_area(
+        fit._run.survey, GridOptions(2, (500_000, 4_000_000, 501_040, 4_001_000), max_distance=30)
+    )
+    work = MapWork.of(fit._run.fitted.predictor, area)
     packer, region_of = Packer(work, Shared), work.region_finder()
-    for window in WINDOWS:
-        parcel = packer.pack(window, region_of(window))
-        (found,), (expected,) = run_packed_task(parcel.payload, *parcel.shared)[0], work(window)[0]
+    for piece in map(Piece, WINDOWS):
+        parcel = packer.pack(piece, region_of(piece))
+        (found,), (expected,) = run_packed_task(parcel.payload, *parcel.shared)[0], work(piece)[0]
 
         assert_allclose(list(found.layers.values()), list(expected.layers.values()), atol=1e-7)
         assert np.isfinite(found.layers["prediction"]).any()

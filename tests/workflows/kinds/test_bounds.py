@@ -80,7 +80,7 @@ def test_a_series_keeps_to_the_bounds_and_loses_only_a_date_that_breaks_them():
     fit = geosmooth.fit(table, "v", time="date", bounds=(-2, 2), crs=UTM)
     maps = fit.grid(**GRID)
 
-    assert "beyond the --bounds of -2 and 2" in fit.summary.maps[0].problem
+    assert "beyond the --bounds of -2 and 2" in fit.summary.to_dict()["maps"][0]["problem"]
     assert (maps.lower.min(), maps.upper.max()) == (-2, 2)
 
 

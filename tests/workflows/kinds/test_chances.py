@@ -204,14 +204,14 @@ def test_plain_numbers_get_no_hint_and_a_stated_kind_silences_one():
         ("map --value v --kind class --transform log", "--transform cannot go"),
         ("map --value v --kind class --bounds 0 1", "--bounds cannot go"),
         ("map --value v --kind class --variogram", "cannot go with --kind"),
-        ("map --value v --kind class --time x", "many maps takes only plain numbers"),
+        ("map --value v --kind class --threshold 1", "higher or lower than others"),
         ("map --value v --kind class --where v=sand", '"sand" at every point'),
         ("map --value x --kind class", "90 different values"),
         ("map --value x --kind presence", "present at every point"),
         ("map --value x --kind presence --interval bootstrap", "--interval bootstrap cannot go"),
         ("map --value x --kind direction --method local --slope", "--slope cannot go"),
-        ("simulate --value v --kind class", "simulation takes only plain numbers"),
-        ("compare --value v --kind class", "comparison takes only plain numbers"),
+        ("simulate --value v --kind class", "simulation needs values that are higher or lower"),
+        ("compare --value v --kind class --rank-by interval_score", "no prediction interval"),
     ],
 )
 def test_what_is_not_offered_is_refused(cli, tmp_path, words, message):
@@ -223,7 +223,7 @@ def test_what_is_not_offered_is_refused(cli, tmp_path, words, message):
 
 def test_a_fit_of_classes_has_no_variogram_or_simulation(fit):
     for work in (fit.variogram, fit.simulate, fit.plot_diagnostics):
-        with pytest.raises(geosmooth.ParameterError, match="only plain numbers"):
+        with pytest.raises(geosmooth.ParameterError, match="cannot go with --kind class"):
             work()
 
 

@@ -247,7 +247,10 @@ def test_a_named_method_fits_each_date_alone_with_all_its_layers():
 
     assert_allclose(maps.prediction, [plane_cells(day) for day in range(3)], atol=1e-4)
     assert_allclose(maps.slope, np.degrees(np.arctan(0.01)), rtol=0.01)
-    assert fit.summary.explanation == "Each date was fitted on its own, since --method names the method."
+    assert (
+        fit.summary.to_dict()["explanation"]
+        == "Each date was fitted on its own, since --method names the method."
+    )
 
 
 def test_a_covariate_that_changes_with_the_date_is_used_on_each_date():
@@ -323,7 +326,7 @@ def test_the_reports_script_repeats_the_fit_and_a_date_can_be_plotted(table, tmp
         ("--value v --time x", "No date can be mapped"),
         ("--values 2008-*", 'matches "2008-*"'),
         ("--value v --time date --variogram", "describes one map"),
-        ("--value v --time date --secondary x", "goes with one map"),
+        ("--value v --time date --secondary v", "is the value to map"),
         ("--value v --time date --max-cells 250", "3 maps of 10 x 10 cells"),
     ],
 )

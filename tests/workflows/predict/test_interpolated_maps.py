@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from shapely import Point
 
 import geosmooth
-from geosmooth.workflows.predict.predictor import LAYERS
+from geosmooth.workflows.kinds.kind import LAYERS
 from tests.support import COLORADO, COLORADO_DEM, SWISS_TRAIN, UTM, read_band, stations
 
 EXTENT = (499_900, 3_999_900, 501_100, 4_001_100)

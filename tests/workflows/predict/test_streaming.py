@@ -57,7 +57,7 @@ def test_the_surface_is_that_of_the_whole_fit(table, file, method, tolerance):
         to_points = KDTree(table.dropna()[["x", "y"]]).query(np.dstack([x, y]))[0]
         compared = (to_points < 10) & (np.hypot(x - 500_300, y - 4_000_600) >= 65)
 
-    assert parts._survey.store is not None
+    assert parts._run.survey.store is not None
     assert parts.summary.points == whole.summary.points and parts.summary.warnings == whole.summary.warnings
     assert_array_equal(found.x, expected.x)
     assert_allclose(found.prediction.where(compared), expected.prediction.where(compared), atol=tolerance)
@@ -158,7 +158,7 @@ def test_the_residuals_are_a_stated_sample_unless_all_are_asked_for(cli, table, 
 
 
 def test_many_points_in_memory_have_a_sample_of_residuals_too(monkeypatch):
-    monkeypatch.setattr("geosmooth.workflows.assess.residuals.MOST_RESIDUALS", 40)
+    monkeypatch.setattr("geosmooth.workflows.residuals.MOST_RESIDUALS", 40)
     fit = geosmooth.fit(stations(), "v", method="idw")
     some, every = fit.residuals(), fit.residuals(all_residuals=True)
 
@@ -190,7 +190,7 @@ def test_lidar_tiles_and_lon_lat_across_the_antimeridian(table, tmp_path):
             for each in (None, 2000)
         )
 
-        assert parts._survey.store is not None and parts.summary.points == whole.summary.points
+        assert parts._run.survey.store is not None and parts.summary.points == whole.summary.points
         assert_allclose(parts.grid(hull=True).prediction, whole.grid(hull=True).prediction, atol=1e-4)
     assert parts.summary.points.used == 8 * (COUNT - WITHHELD.sum())
 

@@ -1,4 +1,4 @@
-"""The summary of a run that makes many maps."""
+"""What the summary of many maps adds to that of one: the scores of each map, and of each station."""
 
 from __future__ import annotations
 
@@ -6,20 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from geosmooth.adapters.covariates.collection import some_of
+from geosmooth.wording.mentions import verbatim
 from geosmooth.wording.phrases import counted
-from geosmooth.workflows.summary import (
-    Coordinates,
-    GridUsed,
-    IntervalUsed,
-    PointCounts,
-    Record,
-    Scores,
-    aligned,
-    bounds_lines,
-    note_lines,
-    recoded_lines,
-    short,
-)
+from geosmooth.workflows.summary import Scores, SimulationUsed, Summary, aligned, short
 
 _MOST_FIELDS_SHOWN = 30
 
@@ -29,7 +18,7 @@ class MapSummary:
     """One of the maps: its `name`, the start of its date as `time`, its number of `points`, and its scores.
 
     A map that could not be made has a `problem`, and no scores. A map that was fitted on its own has its own
-    `method`, `parameters`, `explanation` and `warnings`.
+    `method`, `parameters`, `explanation` and `warnings`. A simulation adds each map's `simulation`.
     """
 
     name: str
@@ -41,6 +30,7 @@ class MapSummary:
     parameters: dict[str, Any] = field(default_factory=dict)
     explanation: str = ""
     warnings: tuple[str, ...] = ()
+    simulation: SimulationUsed | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +50,7 @@ class StationSummary:
 
 
 @dataclass(frozen=True, repr=False)
-class ManySummary(Record):
+class ManySummary(Summary):
     """What a fit of many maps chose and how well it predicts. This is the content of `summary.json`.
 
     The attributes that are not listed here are those of `Summary`.
@@ -77,6 +67,7 @@ class ManySummary(Record):
         The scores over all dates. It is None for fields, whose units differ.
     maps
         For each map in the order of the bands: its `name`, `time`, `points` and `cv`, or its `problem`.
+        After a simulation, each has its `simulation`.
     stations
         For each station of a series: its `name`, `x`, `y`, `dates`, `rmse`, `offset`, and whether it
         `is_off`.
@@ -90,64 +81,44 @@ class ManySummary(Record):
     [('clay', 4), ('ph', 4)]
     """
 
-    value: str
-    dimension: str
-    method: str
-    parameters: dict[str, Any]
-    points: PointCounts
-    cv: Scores | None
-    interval: IntervalUsed | None
-    coordinates: Coordinates
-    covariates: dict[str, str]
-    explanation: str
-    candidates: dict[str, float]
-    assumptions: tuple[str, ...]
-    approximations: tuple[str, ...]
-    warnings: tuple[str, ...]
-    recoded: dict[str, int]
-    maps: tuple[MapSummary, ...]
-    stations: tuple[StationSummary, ...]
-    fallbacks: dict[str, int] = field(default_factory=dict)
-    bounds: list[float | None] | None = None
-    grid: GridUsed | None = None
-    outputs: tuple[str, ...] = ()
-
-    def labelled_lines(self) -> list[tuple[str, str]]:
-        lines = [
-            self._subject_line(),
-            *bounds_lines(self.bounds),
-            *recoded_lines(self.recoded),
-            ("Coordinates", str(self.coordinates)),
-            *(("Assumed", each) for each in self.assumptions),
-            ("Method", self.explanation),
-        ]
-        if self.covariates:
-            sources = [f"{name} from {source}" for name, source in self.covariates.items()]
-            lines.append(("Covariates", some_of(sources)))
-        lines += self._field_lines() if self.cv is None else self._series_lines(self.cv)
-        if self.interval is not None:
-            coverage = None if self.cv is None else self.cv.coverage
-            held = "" if coverage is None else f"; it held {coverage:.0%} of the left-out values"
-            lines.append(("Interval", f"{self.interval}{held}"))
-        if self.grid is not None:
-            lines.append(("Grid", str(self.grid)))
-        lines += note_lines(self.approximations)
-        if self.outputs:
-            lines.append(("Files", ", ".join(self.outputs)))
-        return lines
+    cv: Scores | None  # type: ignore[assignment]
+    dimension: str = "time"
+    maps: tuple[MapSummary, ...] = ()
+    stations: tuple[StationSummary, ...] = ()
 
     def _subject_line(self) -> tuple[str, str]:
         dropped = self.points.read - self.points.used
         left_out = f" ({counted(dropped, 'row')} not used)" if dropped else ""
         if self.dimension == "field":
-            return "Values", f"{counted(len(self.maps), 'field')}, at {self.points.used:,} points{left_out}"
+            return (
+                "Values",
+                f"{counted(len(self.maps), 'field')}, at {self.measured_points:,} points{left_out}",
+            )
         dates = f"{counted(len(self.maps), 'date')} from {self.maps[0].name} to {self.maps[-1].name}"
-        return "Value", f"{self.value}, at {len(self.stations):,} stations on {dates}{left_out}"
+        return "Value", f"{verbatim(self.value)}, at {len(self.stations):,} stations on {dates}{left_out}"
 
-    def _series_lines(self, cv: Scores) -> list[tuple[str, str]]:
+    def _method_lines(self) -> list[tuple[str, str]]:
+        sources = [f"{name} from {source}" for name, source in self.covariates.items()]
+        return [
+            ("Method", self.explanation),
+            *([("Covariates", verbatim(some_of(sources)))] if sources else []),
+        ]
+
+    def _accuracy_lines(self) -> list[tuple[str, str]]:
+        if self.cv is None:
+            return self._field_lines()
         off = [f"{each.name} ({each.offset:+.3g})" for each in self.stations_off]
-        stations = f"Persistently higher (+) or lower (-) than predicted: {some_of(off) or 'none'}"
-        return [*cv.labelled_lines(), ("Stations", stations)]
+        stations = f"Persistently higher (+) or lower (-) than predicted: {verbatim(some_of(off)) or 'none'}"
+        return [*self.cv.labelled_lines(), *([] if self.classes else [("Stations", stations)])]
+
+    def _interval_lines(self, noun: str = "values") -> list[tuple[str, str]]:
+        return super()._interval_lines(noun)
+
+    def _simulation_lines(self) -> list[tuple[str, str]]:
+        draws = {each.simulation.draws for each in self.maps if each.simulation}
+        return [
+            ("Draws", f"{count:,} of each map, independent of those of the other maps") for count in draws
+        ]
 
     @property
     def stations_off(self) -> list[StationSummary]:

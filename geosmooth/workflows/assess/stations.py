@@ -8,13 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.adapters.covariates.collection import some_of
-from geosmooth.adapters.many.survey import ManySurvey
+from geosmooth.adapters.many.readings import Readings
+from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.errors import DataWarning
 from geosmooth.wording.mentions import mention
-from geosmooth.workflows.many.fitted import AtReadings
-from geosmooth.workflows.many.shared import station_sites
-from geosmooth.workflows.many.summary import StationSummary
+from geosmooth.workflows.many_summary import StationSummary
 
 _LARGEST_Z = 3.0  # No date counts for more than this, so that a few blunders do not make a station off.
 # A station is off if its mean z-score lies beyond so many standard deviations, both of the other stations'
@@ -26,11 +25,11 @@ _NEIGHBOURS = 8  # A station's error shows in the predictions at about so many o
 _DEVIATION_PER_MEDIAN = 1.4826  # For a normal distribution, over the median of the absolute values.
 
 
-def station_summaries(survey: ManySurvey, at_readings: AtReadings) -> tuple[StationSummary, ...]:
-    """Return the summary of each station that has a value on a mapped date."""
-    readings, stations = survey.readings, survey.stations
-    errors = readings.values - at_readings.held_out.prediction
-    scored = np.isfinite(errors)
+def station_summaries(
+    survey: Survey, readings: Readings, errors: Floats, z_scores: Floats
+) -> tuple[StationSummary, ...]:
+    """Return the summary of each station that has a value on a mapped date, from its readings' errors."""
+    stations, scored = survey.stations, np.isfinite(errors)
 
     def by_station(values: Floats, counted: Flags) -> tuple[Floats, Indices]:
         """Return each station's mean of the counted values, and their number."""
@@ -41,11 +40,11 @@ def station_summaries(survey: ManySurvey, at_readings: AtReadings) -> tuple[Stat
     offsets, counts = by_station(errors, scored)
     squares, _ = by_station(errors**2, scored)
     # A date without any error, such as a dry day, cannot tell a good gauge from a blocked one.
-    has_error = np.bincount(readings.maps[scored], errors[scored] ** 2, len(survey.axis)) > 0
-    telling = np.isfinite(at_readings.z_scores) & has_error[readings.maps]
-    stands_out = _stand_out(*by_station(np.clip(at_readings.z_scores, -_LARGEST_Z, _LARGEST_Z), telling))
-    is_off = _without_echoes(stands_out, offsets, station_sites(survey).coordinates)
-    x, y = survey.shared.x[stations.first_rows], survey.shared.y[stations.first_rows]
+    has_error = np.bincount(readings.maps[scored], errors[scored] ** 2, len(readings.axis)) > 0
+    telling = np.isfinite(z_scores) & has_error[readings.maps]
+    stands_out = _stand_out(*by_station(np.clip(z_scores, -_LARGEST_Z, _LARGEST_Z), telling))
+    is_off = _without_echoes(stands_out, offsets, survey.station_coordinates)
+    x, y = survey.points.x[stations.first_rows], survey.points.y[stations.first_rows]
     return tuple(
         StationSummary(
             stations.names[at],

@@ -1,0 +1,238 @@
+"""Fitting the models of a run: one for each map or one for all dates, with a surface for each component."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from geosmooth.adapters.many.readings import Readings
+from geosmooth.adapters.points.kind_hints import kind_hints
+from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.distribution import Estimate
+from geosmooth.engine.core.execution import Item, Result, in_parallel, report
+from geosmooth.engine.estimator import Estimator
+from geosmooth.errors import DataWarning, FitWarning, GeosmoothError
+from geosmooth.outputs.layers import Axis
+from geosmooth.workflows.assess.assessment import Findings, joint_findings
+from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.series import fit_shared, obstacle_to_sharing
+from geosmooth.workflows.fit.surfaces import SurfaceFit, fit_estimator
+from geosmooth.workflows.kinds.kind import Checked, Kind, Results
+from geosmooth.workflows.predict.patches import Patches
+from geosmooth.workflows.predict.predictor import Predictor
+from geosmooth.workflows.predict.sites import Locator
+from geosmooth.workflows.predict.surfaces import Model
+
+# A gap between the mean chance and the share of exceeding points is reported if it passes both of these.
+_NOTABLE_GAP, _STANDARD_ERRORS = 0.1, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    """A `model`, with the fit to each of its `components`, and what the fit found.
+
+    `checked` holds its measurements with their left-out results. In a run with many maps, `measurements` are
+    their positions among all.
+    """
+
+    model: Model
+    components: tuple[SurfaceFit, ...]
+    checked: Checked
+    findings: Findings
+    measurements: Indices | None = None
+
+    def z_scores(self) -> Results:
+        return {"z": self.model.kind.z_scores(self.checked, self.components[0].z_scores)}
+
+    def fitted_results(self) -> Results:
+        """Return the map at each measurement. Its bounds are not computed."""
+        unknown = [np.full(len(self.checked.values), np.nan)] * 3
+        return self.model.kind.results_of(
+            [Estimate(each.fitted_values(), *unknown) for each in self.components]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The fitted models of a run, with their measurements.
+
+    `problems` says why some of many maps could not be made, by their positions. `reason` says why the others
+    were fitted one by one, and is None for a single map or a series with one model.
+    """
+
+    survey: Survey
+    options: ModelOptions
+    fits: tuple[ModelFit, ...]
+    problems: dict[int, str]
+    reason: str | None = None
+    patches: Patches | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return self.fits[0].model.kind
+
+    @property
+    def estimator(self) -> Estimator:
+        """The estimator of a run that has only one."""
+        return self.fits[0].model.estimators[0]
+
+    @property
+    def mapped(self) -> list[int]:
+        """The positions of the maps that were made."""
+        return [position for position in self.predictor.maps if position not in self.problems]
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        readings, locator = self.survey.readings, Locator(self.survey.points.crs, self.survey.frame)
+        steps = None if readings is None else readings.axis
+        axis = None if steps is None else Axis(steps.dimension, steps.names, steps.coordinates)
+        models = tuple(each.model for each in self.fits)
+        return Predictor(models, axis, frozenset(self.problems), locator, self.patches)
+
+    @cached_property
+    def checked(self) -> Checked:
+        """All measurements, with their left-out results. Those of a map that failed are NaN."""
+        return Checked(self.survey.values, self._gathered(each.checked.results for each in self.fits))
+
+    @cached_property
+    def z_scores(self) -> Floats:
+        return self._gathered(in_parallel(ModelFit.z_scores, self.fits))["z"]
+
+    def fitted_results(self) -> Results:
+        return self._gathered(in_parallel(ModelFit.fitted_results, self.fits))
+
+    def _gathered(self, of_fits: Iterable[Results]) -> Results:
+        """Join the results at each model's measurements into those at all measurements."""
+        whole: Results = {}
+        for fit, results in zip(self.fits, of_fits, strict=True):
+            if fit.measurements is None:
+                return results
+            for name, cells in results.items():
+                if name not in whole:
+                    whole[name] = np.full((*cells.shape[:-1], len(self.survey.values)), np.nan)
+                whole[name][..., fit.measurements] = cells
+        return whole
+
+    def threshold_warnings(self, threshold: float) -> list[FitWarning]:
+        """Warn if the chances at left-out points do not add up to the share that exceeds the threshold."""
+        by_quantity: dict[str, list[Floats]] = {}
+        for fit in self.fits if self.options.is_of_numbers else ():
+            if (found := fit.components[0].chances_above(threshold)) is not None:
+                pairs = np.array([found.results["prediction"], found.values > threshold])
+                by_quantity.setdefault(self.survey.name_of(fit.model.maps.start), []).append(pairs)
+        warnings = []
+        for name, parts in by_quantity.items():
+            pairs = np.hstack(parts)
+            expected, observed = np.nanmean(pairs, axis=1)
+            std_error = np.sqrt(expected * (1 - expected) / pairs.shape[1])
+            if abs(expected - observed) > max(_NOTABLE_GAP, _STANDARD_ERRORS * std_error):
+                field = f' for "{name}"' if self.survey.has_fields else ""
+                message = (
+                    f"Do not trust the chances of exceeding {threshold:.10g}{field}: at left-out points they "
+                    f"average {expected:.0%}, but {observed:.0%} of the points exceed it. That happens where "
+                    "many values are equal, as with zeros. Add a column that says whether each point exceeds "
+                    "it, and map that with `kind='presence'`."
+                )
+                warnings.append(FitWarning(message))
+        return warnings
+
+
+def fit_models(survey: Survey, options: ModelOptions) -> Fitted:
+    """Fit and cross-validate the survey's one map, or all of its maps."""
+    if (readings := survey.readings) is None:
+        return _fit_single(survey, options)
+    if not readings.axis.is_time:
+        return _fit_separately(survey, readings, options, "Each field has a model of its own.")
+    if obstacle := obstacle_to_sharing(survey, readings, options):
+        return _fit_separately(
+            survey, readings, options, f"Each date was fitted on its own, since {obstacle}."
+        )
+    kept = np.flatnonzero(~np.isin(readings.maps, list(readings.problems)))
+    fit_surface = partial(fit_shared, readings=readings.only(kept))
+    own = survey if len(kept) == len(survey.values) else survey.measurements(kept)
+    fit = _fit_model(own, options, range(len(readings.axis)), fit_surface)
+    return Fitted(survey, options, (replace(fit, measurements=kept),), readings.problems)
+
+
+def _fit_single(survey: Survey, options: ModelOptions) -> Fitted:
+    fit = _fit_model(survey, options, range(1), fit_estimator)
+    if not survey.is_sampled:
+        return Fitted(survey, options, (fit,), {})
+    fitted = Fitted(fit.components[0].survey, options, (fit,), {})  # The fit may have drawn another sample.
+    fitted.predictor.prepared().warm_up()
+    patches = Patches.of(fitted.survey, fitted.estimator, options.intervals(), options.limits())
+    return replace(fitted, patches=patches)
+
+
+def _fit_separately(survey: Survey, readings: Readings, options: ModelOptions, reason: str) -> Fitted:
+    """Fit a model to each map, as a single run would. If every fit fails, raise the first error."""
+
+    def fit_one(position: int) -> ModelFit | GeosmoothError:
+        try:
+            own = survey.of_map(position)
+            fit = _fit_model(own, options, range(position, position + 1), fit_estimator)
+        except GeosmoothError as error:
+            return error
+        chosen = readings.by_map[position]
+        findings = replace(fit.findings, warnings=(*own.warnings, *fit.findings.warnings))
+        return replace(fit, findings=findings, measurements=chosen[np.isin(readings.rows[chosen], own.used)])
+
+    positions = [position for position in range(len(readings.axis)) if position not in readings.problems]
+    outcomes = dict(zip(positions, _each_in_parallel(fit_one, positions, "Fitting the maps"), strict=True))
+    errors = {position: each for position, each in outcomes.items() if isinstance(each, GeosmoothError)}
+    if len(errors) == len(outcomes):
+        raise errors[positions[0]]
+    fits = tuple(each for each in outcomes.values() if isinstance(each, ModelFit))
+    problems = readings.problems | {position: str(error) for position, error in errors.items()}
+    return Fitted(survey, options, fits, problems, reason)
+
+
+def _fit_model(
+    survey: Survey,
+    options: ModelOptions,
+    maps: range,
+    fit_surface: Callable[[Survey, ModelOptions], SurfaceFit],
+) -> ModelFit:
+    """Fit a surface to each component of the values, and calibrate the kind on the left-out points."""
+    name, values = survey.value_name, survey.values
+    options.limits().check(name, *survey.value_range)
+    kind, of_numbers = (
+        options.kind_of_value(survey.classes).for_values(name, values),
+        options.for_components(),
+    )
+    components = kind.components(values)
+    surveys = [survey if own is values else replace(survey, values=own) for own in components.values()]
+    if len(surveys) == 1:  # A single fit reports its own stages.
+        fits = [fit_surface(surveys[0], of_numbers)]
+        values = fits[0].survey.values
+    else:
+        fits = _each_in_parallel(lambda own: fit_surface(own, of_numbers), surveys, "Fitting the models")
+    left_out = [each.left_out for each in fits]
+    kind = kind.learnt(values, lambda: left_out, len(maps))
+    checked, findings = Checked(values, kind.results_of(left_out)), fits[0].findings
+    if not options.is_of_numbers:
+        by_name = dict(zip(components, (each.findings for each in fits), strict=True))
+        findings = joint_findings(kind, name, checked, by_name)
+    findings = replace(findings, warnings=(*hints_on_kind(options, name, values), *findings.warnings))
+    model = Model(maps, kind, tuple(each.surface for each in fits), survey.covariates)
+    return ModelFit(model, tuple(fits), checked, findings)
+
+
+def hints_on_kind(options: ModelOptions, name: str, values: Floats) -> list[DataWarning]:
+    """Return a warning if the values look like another kind, unless the user has said what they are."""
+    return kind_hints(name, values) if options.kind is None and options.bounds is None else []
+
+
+def _each_in_parallel(work: Callable[[Item], Result], items: Sequence[Item], stage: str) -> list[Result]:
+    results = []
+    report(stage, 0.0)
+    with closing(in_parallel(work, items)) as outcomes:
+        for outcome in outcomes:
+            results.append(outcome)
+            report(stage, len(results) / len(items))
+    return results

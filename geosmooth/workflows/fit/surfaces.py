@@ -1,0 +1,122 @@
+"""Fitting one estimator to the plain numbers of a survey, and cross-validating it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from geosmooth.adapters.surveys.secondary import Secondary
+from geosmooth.adapters.surveys.streaming import spread_sample
+from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.distribution import Estimate
+from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.core.near_repeats import merge_near_repeats
+from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.core.survey_lines import numbered_lines
+from geosmooth.engine.validation.cross_validation import validate
+from geosmooth.workflows.assess.assessment import Findings, findings_of
+from geosmooth.workflows.execution.resources import threads_for_fitting
+from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.kinds.kind import Checked
+from geosmooth.workflows.predict.patches import check_by_parts
+from geosmooth.workflows.predict.surfaces import EstimatorSurface, Surface
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceFit(ABC):
+    """A `surface`, the `survey` that it was fitted to, and its `left_out` estimates there."""
+
+    survey: Survey
+    surface: Surface
+    left_out: Estimate
+    findings: Findings
+
+    @abstractmethod
+    def z_scores(self) -> Floats:
+        """Return each left-out error, in units of the expected error."""
+
+    @abstractmethod
+    def fitted_values(self) -> Floats:
+        """Return the map at each measurement."""
+
+    @abstractmethod
+    def chances_above(self, threshold: float) -> Checked | None:
+        """Return measurements, with the left-out chance that each exceeds the threshold as its prediction."""
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatorFit(SurfaceFit):
+    surface: EstimatorSurface
+    compute_z_scores: Callable[[], Floats]
+
+    def z_scores(self) -> Floats:
+        return self.compute_z_scores()
+
+    def fitted_values(self) -> Floats:
+        return self.surface.limits.clip(self.surface.estimator.fitted_values())
+
+    def chances_above(self, threshold: float) -> Checked | None:
+        estimator, options = self.surface.estimator, self.surface.options
+        if options is None or options.kind != "prediction":  # Measurements can check only their own chances.
+            options = IntervalOptions()
+        if (left_out := estimator.interval_model(options).left_out()) is None:
+            return None
+        chances = left_out.within(self.surface.limits).chance_above(threshold)
+        return Checked(estimator.sample.values, {"prediction": chances})
+
+
+def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
+    """Fit the estimator that the options describe, and cross-validate it."""
+    estimator = replace(options, has_secondary=bool(survey.secondaries)).estimator()
+    intervals, limits = options.intervals(), options.limits()
+    check_by_parts(survey, estimator)
+    with threads_for_fitting(len(survey.used)):
+        sample, notes = sample_of(survey)
+        estimator.fit_sample(sample)
+        if survey.store is not None and math.isinf(estimator.reach()):
+            # Every point counts everywhere, so there can be no parts. Refit to a sample from all over.
+            survey = spread_sample(survey, survey.store)
+            sample, notes = sample_of(survey)
+            estimator.fit_sample(sample)
+        of_intervals = () if intervals is None else estimator.interval_model(intervals).approximations
+        validation = options.validation(estimator)
+        held_out = validate(estimator, validation, intervals)
+        held_out = replace(held_out, estimate=held_out.estimate.within(limits))
+        findings = findings_of(survey, sample, estimator, held_out, validation.scheme)
+    findings = replace(findings, approximations=(*notes, *findings.approximations, *of_intervals))
+    surface = EstimatorSurface(estimator, intervals, limits)
+    return EstimatorFit(survey, surface, held_out.estimate, findings, held_out.z_scores)
+
+
+def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
+    """Return the survey as the engine's `Sample`, and a note if nearly coincident points were merged."""
+    sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
+    sample, notes = merge_near_repeats(_on_lines(sample, survey, survey.used))
+    return replace(
+        sample,
+        whole_extremes=survey.value_range if survey.is_sampled else None,
+        derived_covariates=survey.covariates.derived_count,
+        secondaries=tuple(_secondary_sample(survey, each, sample) for each in survey.secondaries),
+    ), notes
+
+
+def _on_lines(sample: Sample, survey: Survey, rows: Indices) -> Sample:
+    """Return the sample of these rows with the survey lines that the user gave, if each row has one."""
+    labels = survey.line_labels(rows)
+    if labels is not None and (labels != "").all():
+        return sample.on_lines(numbered_lines(labels, len(sample), f'`line` "{survey.reading.line}"'))
+    return sample if survey.may_have_lines else sample.on_lines(None)
+
+
+def _secondary_sample(survey: Survey, secondary: Secondary, main: Sample) -> Sample:
+    """Return one secondary value. A row with both values lies where `main` has put it."""
+    places = survey.frame.place(survey.points.x[secondary.rows], survey.points.y[secondary.rows])
+    in_secondary, in_main = secondary.shared_with(survey.used)
+    places[in_secondary] = main.sites.coordinates[in_main]
+    sample = _on_lines(
+        Sample.of(places, secondary.values, secondary.covariate_values), survey, secondary.rows
+    )
+    return replace(sample, derived_covariates=survey.covariates.derived_count)

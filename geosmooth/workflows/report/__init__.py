@@ -1,0 +1,1 @@
+"""Choosing the text, tables and pictures of the HTML report."""

@@ -1,0 +1,174 @@
+"""Assembling the report on one map or on many."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geosmooth._version import __version__
+from geosmooth.adapters.surveys.reading import points_without_values
+from geosmooth.adapters.surveys.survey import REASONS
+from geosmooth.outputs.report import figures
+from geosmooth.outputs.report.page import Opening, Picture, Report, ReportTable
+from geosmooth.system.helper_process import soon
+from geosmooth.wording.phrases import counted
+from geosmooth.workflows.fit.fitted import Fitted
+from geosmooth.workflows.many_summary import ManySummary
+from geosmooth.workflows.predict.plausibility import FarCells
+from geosmooth.workflows.report.covariates import effect_pictures, ranking_table
+from geosmooth.workflows.report.doubtful_area import doubtful_area
+from geosmooth.workflows.report.many_maps import many_sections, uncertainty_pictures
+from geosmooth.workflows.report.previews import Previews
+from geosmooth.workflows.residuals import OUTLYING_Z
+from geosmooth.workflows.summary import Summary, TechnicalNote, short
+
+REPORT_FILE, REPORT_STAGE = "report.html", "Writing the report"
+_MOST_OUTLIERS = 15  # The rows in the table of outliers.
+
+
+def opening_of(fitted: Fitted, summary: Summary, previews: Previews, far_cells: FarCells | None) -> Opening:
+    """Start drawing the large map, and return it with the sentences on how far to trust it.
+
+    Without `far_cells` no cells were computed, and the residuals take the place of the map.
+    """
+    survey, kind, first = fitted.survey, fitted.kind, previews.positions[0]
+    preview, name = previews.of(first), survey.name_of(first)
+    low, high = (short(float(end)) for end in survey.value_range)
+    spread = f" with values from {low} to {high}" if fitted.options.is_of_numbers else ""
+    shown, topic = kind.subject(name), name if fitted.options.is_of_numbers else kind.subject(name)
+    if not isinstance(summary, ManySummary):
+        subject = f"This is a map of {topic}, made from {counted(summary.measured_points, 'point')}{spread}."
+        accuracy = kind.verdict(summary.cv, survey.values, against_mean=True)
+    elif summary.cv is None:
+        subject = (
+            f"This is a map of {topic}, the first of {counted(len(fitted.mapped), 'field')} on one grid."
+        )
+        accuracy = preview.verdict
+    else:
+        date, stations = summary.maps[first].name, counted(len(summary.stations), "station")
+        dates = counted(len(fitted.mapped), "date")
+        subject = f"This is the map of {topic} for {date}, one of {dates} from {stations}{spread}."
+        verdict = kind.verdict(summary.cv, survey.values)
+        accuracy = f"Over all dates, {verdict[0].lower()}{verdict[1:]}"
+        shown += f" for {date}" + (", the date with the highest mean" if kind.style.can_be_averaged else "")
+    if far_cells is None:
+        doubts = (
+            "Only the points are shown, since a covariate is a column of theirs, and unknown between them."
+        )
+        return Opening(subject, accuracy, doubts, kind.residual_picture(preview))
+    doubtful = doubtful_area(preview, far_cells)
+    dots = " The dots are the measured points." if preview.marks_points else ""
+    main = Picture(f"The colours show {shown}.{dots}", soon(figures.main_map, preview, doubtful.cells))
+    return Opening(
+        subject, accuracy, doubtful.sentence, main, [] if survey.has_fields else uncertainty_pictures(preview)
+    )
+
+
+def report_of(
+    fitted: Fitted,
+    summary: Summary,
+    previews: Previews,
+    opening: Opening,
+    checks: Sequence[Picture],
+    command: str | None,
+) -> Report:
+    """Assemble the report. It shows `command` for repeating the run, or Python code if that is None."""
+    sections, shown_above = fitted.kind.sections(fitted.checked), {"Files", "Mattered", "Stations"}
+    if isinstance(summary, ManySummary):
+        sections = [*many_sections(fitted, summary, previews), *sections]
+        shown_above |= {"Accuracy", ""} if summary.cv is None else set()
+    details = [(label, text) for label, text in summary.labelled_lines() if label not in shown_above]
+    details += [("Technical", note) for note in summary.approximations if isinstance(note, TechnicalNote)]
+    points = summary.points
+    return Report(
+        title=summary.value,
+        opening=opening,
+        sections=sections,
+        checks=[*opening.uncertainty, *checks],
+        covariates=ranking_table(summary),
+        effects=list(effect_pictures(summary)),
+        outliers=_outliers(fitted),
+        warnings=summary.warnings,
+        dropped=ReportTable(
+            f"{points.read:,} rows were read, and {points.used:,} were used.",
+            ("Rows", "Why they were not used"),
+            [(f"{count:,}", REASONS[reason]) for reason, count in points.dropped.items()],
+        ),
+        details=details,
+        command=command or _python_script(fitted),
+        software=f"geosmooth {__version__}",
+    )
+
+
+def _outliers(fitted: Fitted) -> ReportTable:
+    """Return the table of the worst outliers. The station or the first text column identifies them."""
+    survey, kind, readings = fitted.survey, fitted.kind, fitted.survey.readings
+    sizes = np.nan_to_num(np.abs(fitted.z_scores))
+    outlying = np.flatnonzero(sizes > OUTLYING_Z)
+    if survey.has_dates:  # A lone shower has a huge z-score however light it is, so the error itself ranks.
+        sizes = np.abs(kind.errors(fitted.checked))
+    worst = outlying[np.argsort(-sizes[outlying], kind="stable")[:_MOST_OUTLIERS]]
+    points, rows, checked = points_without_values(survey), survey.rows[worst], fitted.checked.only(worst)
+    texts = points.table.attributes(rows).select_dtypes(include=["object", "string"]).iloc[:, :1]
+    columns = [
+        ("In the input", list(map(points.table.where, rows))),
+        *(
+            (str(name), [str(cell)[:80] for cell in cells])
+            for name, cells in texts.items()
+            if not survey.has_dates
+        ),
+        ("x", [f"{x:.8g}" for x in points.x[rows]]),
+        ("y", [f"{y:.8g}" for y in points.y[rows]]),
+        ("Measured", list(map(short, np.asarray(kind.observed(checked.values), dtype=object)))),
+        (
+            "Predicted",
+            list(map(short, np.asarray(kind.columns(checked.results)["prediction"], dtype=object))),
+        ),
+    ]
+    if survey.has_dates:
+        columns.insert(
+            1, ("Station", [survey.stations.names[at][:80] for at in survey.stations.of_row[rows]])
+        )
+    if readings is not None:
+        columns.insert(
+            0, (readings.axis.noun.capitalize(), [readings.axis.names[at] for at in readings.maps[worst]])
+        )
+    headings, cells = zip(*columns, strict=True)
+    caption = _outliers_caption(len(outlying), len(worst), "point" if readings is None else "value")
+    return ReportTable(caption, headings, list(zip(*cells, strict=True)))
+
+
+def _outliers_caption(count: int, shown: int, noun: str) -> str:
+    """Return the caption of a table that shows the worst of `count` outliers, each of which is a `noun`."""
+    if not count:
+        return f"No {noun} has an error far beyond what was expected at its place."
+    listed = f" The table lists the worst {shown}." if count > shown else ""
+    return (
+        f"The other {noun}s predict {counted(count, noun)} badly, by more than chance explains.{listed} "
+        "An outlier may be real, or a mistake in its value or coordinates. All were kept in the fit."
+    )
+
+
+def _python_script(fitted: Fitted) -> str:
+    """Return Python code that repeats the fit. A single estimator is spelt out, for later releases."""
+    survey, options, interval = fitted.survey, fitted.options, fitted.kind.interval
+    keywords: dict[str, object] = {} if survey.has_fields else {"value": survey.value_name}
+    secondaries, model = [each.name for each in survey.secondaries], options.as_arguments()
+    if survey.readings is not None:
+        keywords |= vars(survey.readings.options) | {"values": survey.readings.options.wanted or None}
+    elif options.is_of_numbers:
+        method = fitted.estimator.with_chosen_parameters()
+        keywords |= {"method": method, "bounds": options.limits().as_list()}
+        secondaries, model = secondaries if method.takes_secondary else [], options.shape_arguments()
+    keywords["secondary"] = secondaries[0] if len(secondaries) == 1 else secondaries or None
+    keywords = {name: setting for name, setting in keywords.items() if setting is not None}
+    keywords |= {**survey.reading.as_keywords(), **(survey.covariates.keywords if survey.covariates else {})}
+    if interval is not None:
+        keywords |= {"interval": interval.name, "level": interval.level}
+    files = [str(path) for path in survey.points.files]
+    source = repr(files if len(files) > 1 else files[0]) if files else "points"
+    settings = (f"{name}={setting!r}" for name, setting in keywords.items())
+    arguments = "".join(f"    {each},\n" for each in (source, *settings, *model))
+    then = "# For the files, call result.write(folder) with your options for the cells and layers."
+    return f"from geosmooth import *\n\nresult = fit(\n{arguments})\n{then}"

@@ -1,0 +1,89 @@
+"""Reduced copies of the maps that the report and the preview show."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from geosmooth.adapters.geometry.crs import reproject, wrap_longitudes
+from geosmooth.adapters.geometry.grid import Grid, Tile
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.outputs.figures.kind_previews import PREVIEWS
+from geosmooth.outputs.figures.preview import MOST_POINTS, Preview, Thumbnail
+from geosmooth.workflows.fit.fitted import Fitted
+from geosmooth.workflows.many_summary import ManySummary
+from geosmooth.workflows.predict.predictor import Predictor
+from geosmooth.workflows.summary import Summary
+
+_MOST_FIELDS_SHOWN = 20
+
+
+def shown_maps(fitted: Fitted) -> list[int]:
+    """Return the positions of the maps that the report shows.
+
+    Those are the first fields, or two dates among those whose values differ: the date with the highest mean,
+    and one with a middling mean. Directions and classes show the first date, and one in the middle.
+    """
+    survey, mapped = fitted.survey, fitted.mapped
+    if not survey.has_dates:
+        return mapped[:_MOST_FIELDS_SHOWN]
+    values = {position: survey.values[survey.by_map[position]] for position in mapped}
+    varying = [position for position in mapped if np.ptp(values[position])] or mapped
+    ranked = varying[::-1]
+    if fitted.kind.style.can_be_averaged:
+        ranked = sorted(varying, key=lambda position: values[position].mean())
+    return list(dict.fromkeys([ranked[-1], ranked[(len(ranked) - 1) // 2]]))
+
+
+class Previews:
+    """Collects a thumbnail of each of the maps at these `positions`, from the tiles of the `predictor`."""
+
+    def __init__(
+        self, fitted: Fitted, summary: Summary, predictor: Predictor, grid: Grid, positions: Sequence[int]
+    ) -> None:
+        self._fitted, self._summary, self._predictor, self._grid = fitted, summary, predictor, grid
+        self.positions = positions
+        self._thumbnails = {position: Thumbnail(grid, fitted.kind.style) for position in positions}
+
+    def add(self, tile: Tile) -> Tile:
+        """Copy the tile's share of the thumbnails, and return the tile unchanged."""
+        by_map = {layer.name for layer in self._predictor.layers if self._predictor.is_by_map(layer)}
+        shared = {name: cells for name, cells in tile.layers.items() if name not in by_map}
+        for position, thumbnail in self._thumbnails.items():
+            is_held = tile.bands.start <= position < tile.bands.stop
+            own = {name: tile.layers[name][position - tile.bands.start] for name in by_map if is_held}
+            thumbnail.add(Tile(tile.window, shared | own))
+        return tile
+
+    def of(self, position: int) -> Preview:
+        """Return the picture of one map, with its residuals. It shows the cells that are added later, too."""
+        survey, kind, summary = self._fitted.survey, self._fitted.kind, self._summary
+        own, title = survey.by_map[position], kind.title(survey.name_of(position))
+        scores = summary.maps[position].cv if isinstance(summary, ManySummary) else summary.cv
+        if survey.readings is not None and survey.has_dates:
+            title += f", {survey.readings.axis.names[position]}"
+        x, y, errors = self._dots(survey.rows[own], kind.errors(self._fitted.checked.only(own)))
+        verdict = "" if scores is None else kind.verdict(scores, survey.values[own])
+        interval, legend = self._predictor.models[0].kind.interval, self._predictor.layers[0].legend
+        thumbnail = self._thumbnails[position]
+        return PREVIEWS[kind.style](
+            thumbnail, x, y, errors, title, str(interval) if interval else None, verdict, legend
+        )
+
+    def of_stations(self, x: Floats, y: Floats, errors: Floats) -> Preview:
+        """Return a picture of these errors at places in the CRS of the measured points."""
+        x, y = self._on_grid(x, y)
+        return replace(self.of(self.positions[0]), x=x, y=y, residuals=errors)
+
+    def _dots(self, rows: Indices, errors: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return x and y on the grid, and the error, of a sample of those rows that have an error."""
+        points, shown = self._fitted.survey.points, np.flatnonzero(np.isfinite(errors))
+        shown = shown[np.sort(np.random.default_rng(0).permutation(len(shown))[:MOST_POINTS])]
+        return *self._on_grid(points.x[rows[shown]], points.y[rows[shown]]), errors[shown]
+
+    def _on_grid(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        grid = self._grid
+        x, y = reproject(x, y, self._fitted.survey.points.crs, grid.crs)
+        return wrap_longitudes(x, grid.extent.middle_x, grid.crs), y

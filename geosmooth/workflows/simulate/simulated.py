@@ -1,0 +1,110 @@
+"""The draws of all the maps of a run, and how their statistics are joined."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.adapters.geometry.grid import Tile
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.execution import report, silent
+from geosmooth.engine.methods.kriging.simulation import NEIGHBOURS
+from geosmooth.engine.simulation.ensemble import spread_of
+from geosmooth.errors import DataWarning
+from geosmooth.outputs.formats.layer import unused_name
+from geosmooth.outputs.formats.scratch import ScratchRows
+from geosmooth.outputs.layers import Layer, Layers
+from geosmooth.workflows.execution.resources import issue_warnings
+from geosmooth.workflows.fit.fitted import Fitted
+from geosmooth.workflows.fit.summarise import grouped
+from geosmooth.workflows.many_summary import ManySummary
+from geosmooth.workflows.maps import labelled, summary_on
+from geosmooth.workflows.simulate.draws import Draws
+from geosmooth.workflows.summary import Range, SimulationUsed, Summary, TechnicalNote
+
+
+class Simulated:
+    """So many draws of each map, in one temporary `store`. `by_map` holds them by the map's position."""
+
+    def __init__(self, fitted: Fitted, summary: Summary, area: MapArea, count: int, seed: int) -> None:
+        self.fitted, self.grid, self.count, self.seed = fitted, area.grid, count, seed
+        self._summary, self.store = summary_on(area, summary), ScratchRows()
+        self.axis, self.by_map = fitted.predictor.axis, dict[int, Draws]()
+        for position in fitted.mapped:
+            ((model, _),) = fitted.predictor.models_of(range(position, position + 1))
+            with nullcontext() if self.axis is None else silent():  # A single map reports its own progress.
+                draws = Draws(model, position, fitted.predictor.locator, area, self.store)
+                self.by_map[position] = draws.drawn(count, seed)
+            if self.axis is not None:
+                report("Drawing the maps", len(self.by_map) / len(fitted.mapped))
+
+    def layers(self, descriptions: Mapping[str, str], tags: dict[str, str]) -> Layers:
+        """Return layers with these descriptions, by name, that have a band for each of many maps."""
+        axes = () if self.axis is None else (self.axis,)
+        members = [Layer(name, text, axes=axes) for name, text in descriptions.items()]
+        return labelled(members, self.grid, self.fitted.survey, self._summary, tags)
+
+    def tiles(self, layers: Layers, rasters: Callable[[Draws], dict[str, Floats]]) -> Iterator[Tile]:
+        """Yield the `rasters` of each map in turn. Those of a map that failed are empty."""
+        for position in self.fitted.predictor.maps:
+            if position in self.by_map:
+                own = rasters(self.by_map[position])
+            else:
+                own = {layer.name: np.full((self.grid.rows, self.grid.columns), np.nan) for layer in layers}
+            bands = own if self.axis is None else {name: cells[None] for name, cells in own.items()}
+            yield Tile(self.grid.whole, bands, slice(position, position + 1))
+
+    def stacked(self, numbers: Callable[[Draws], Floats | float]) -> Floats:
+        """Return each map's `numbers` along a first axis, with NaN if it failed, or a single map's."""
+        found = {position: np.asarray(numbers(draws)) for position, draws in self.by_map.items()}
+        blank = np.nan * next(iter(found.values()))
+        return (
+            found[0]
+            if self.axis is None
+            else np.array([found.get(at, blank) for at in range(len(self.axis))])
+        )
+
+    def joined(self, tables: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
+        """Join a table for each map that was made, with a first column `time` or `field` for many."""
+        if (readings := self.fitted.survey.readings) is None:
+            return tables[0]
+        table = pd.concat(tables, ignore_index=True)
+        maps = np.repeat(list(self.by_map), list(map(len, tables)))
+        table.insert(0, unused_name(readings.axis.dimension, table.columns), readings.axis.column(maps))
+        return table
+
+    def issue_warnings(self) -> tuple[str, ...]:
+        """Issue the warnings about the statistics that were computed since the last call, each text once."""
+        by_text = {at: {str(each): each for each in draws.warnings} for at, draws in self.by_map.items()}
+        for draws in self.by_map.values():
+            draws.warnings.clear()
+        if (axis := self.axis) is None:
+            return issue_warnings(by_text[0].values())
+        texts = ((axis.names[position], text) for position, own in by_text.items() for text in own)
+        return issue_warnings(grouped(texts, "For {}:", DataWarning))
+
+    def summary(self, level: float) -> Summary:
+        """Return the fit's summary, with the grid, and with each map's confidence band and maximum."""
+        summary, used = self._summary, {at: self._used(draws, level) for at, draws in self.by_map.items()}
+        if not all(draws.is_exact for draws in self.by_map.values()):
+            note = TechnicalNote(f"Each cell was drawn from its {NEIGHBOURS} nearest earlier ones.")
+            summary = summary.adding([note], ())
+        if not isinstance(summary, ManySummary):
+            return replace(summary, simulation=used[0])
+        return replace(
+            summary,
+            maps=tuple(replace(each, simulation=used.get(at)) for at, each in enumerate(summary.maps)),
+        )
+
+    def _used(self, draws: Draws, level: float) -> SimulationUsed:
+        peak, band = spread_of(draws.peaks, level), draws.band(level)
+        ranges = map(Range.of, peak.median, peak.lower, peak.upper)
+        maximum = dict(zip(("value", "x", "y"), ranges, strict=True))
+        route = "cholesky" if draws.is_exact else "sequential"
+        return SimulationUsed(self.count, self.seed, route, level, band.factor, band.allowance, maximum)
