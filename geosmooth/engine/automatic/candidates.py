@@ -7,7 +7,7 @@ The other shapes are then fitted under each transform that is not far behind.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,15 +16,16 @@ from geosmooth.engine.core.execution import report, silent
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import clearly_lower, first_lowest
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.covariance.specification import Specification
+from geosmooth.engine.covariance.priors import Prior
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.kriging import reml
 from geosmooth.engine.methods.kriging.estimator import Kriging
-from geosmooth.engine.methods.kriging.exact import ExactLikelihood, ExactSolver
+from geosmooth.engine.methods.kriging.exact import ExactSolver
+from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood
 from geosmooth.engine.methods.kriging.model_choice import ModelChooser
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
-from geosmooth.engine.methods.kriging.parameters import Parameters
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.transformed import TRANSFORMS, Transformed
 
 MOST_FOR_EXACT_FITS = 300  # Up to this many locations, the search for parameters uses the exact likelihood.
@@ -132,7 +133,7 @@ class ModelCandidate:
     """
 
     scale: ValueScale
-    shape: Specification
+    shape: CovarianceModel
     model: CovarianceModel
     trend: Trend
     loss: float
@@ -148,36 +149,40 @@ class ModelCandidate:
     def shifts_without(self, folds: Sequence[Indices]) -> Floats:
         """Return how each left-out prediction moves if the covariance is fitted without the point's fold."""
         sample = self.scale.sample
-        whole, nested = Observations(sample, 0), np.empty(len(sample))
+        whole, nested = Observations.of(sample), np.empty(len(sample))
 
         def held_out(model: CovarianceModel) -> Floats:
-            predictions = ExactSolver(whole, model, self.trend).held_out(whole.groups).mean + whole.level
+            predictions = ExactSolver.of(whole, model, self.trend).held_out(whole.groups).mean + whole.level
             return self.scale.back(predictions)[sample.location_of]
 
         for fold in folds:
-            training = Observations(sample.rows(np.setdiff1d(np.arange(len(sample)), fold)), 0)
-            trend = Trend(training, self.trend.degree, self.trend.covariate_degree)
-            parameters = Parameters(self.shape, training, float(np.var(whole.values)))
+            training = Observations.of(sample.rows(np.setdiff1d(np.arange(len(sample)), fold)))
+            trend = self.trend.refitted(training.sites)
+            parameters = reml.parameters_of(self.shape, training, float(np.var(whole.values)))
             refit = reml.maximise(parameters, ExactLikelihood(training), trend, self.model, 0.05)
             nested[fold] = held_out(refit.model)[fold]
         return nested - held_out(self.model)
 
 
-def _shapes(dimensions: int) -> list[Specification]:
+def _shapes(dimensions: int) -> list[CovarianceModel]:
     """Return the Matern covariances to try, simplest first. Only two dimensions get anisotropic shapes."""
 
-    def matern(smoothness: float, anisotropy: str, structures: int = 1) -> Specification:
-        unset = (None,) * structures
-        shape = Specification(("matern",) * structures, smoothness, unset, unset, None, anisotropy)
-        return replace(shape, nugget_power=NUGGET_POWER, sill_limit=SILL_LIMIT)
+    def matern(smoothness: float, is_anisotropic: bool, structures: int = 1) -> CovarianceModel:
+        shape = _shape(("matern",) * structures, smoothness, (None,) * structures)
+        return shape.with_anisotropy(None, None) if is_anisotropic else shape
 
     if dimensions != 2:
-        return [matern(0.5, "none"), matern(1.5, "none"), matern(2.5, "none"), matern(1.5, "none", 2)]
-    rotated = [matern(smoothness, "rotated") for smoothness in (0.5, 1.5, 2.5)]
-    return [matern(0.5, "none"), rotated[0], matern(1.5, "none"), *rotated[1:], matern(1.5, "rotated", 2)]
+        return [matern(0.5, False), matern(1.5, False), matern(2.5, False), matern(1.5, False, 2)]
+    rotated = [matern(smoothness, True) for smoothness in (0.5, 1.5, 2.5)]
+    return [matern(0.5, False), rotated[0], matern(1.5, False), *rotated[1:], matern(1.5, True, 2)]
 
 
-def _regional_trend_shapes(sample: Sample) -> list[Specification]:
+def _shape(forms: Sequence[str], smoothness: float, ranges: Sequence[float | None]) -> CovarianceModel:
+    sills = [Prior(highest=SILL_LIMIT)] * len(forms)
+    return CovarianceModel.nested(forms, smoothness, sills, ranges, Prior(power=NUGGET_POWER))
+
+
+def _regional_trend_shapes(sample: Sample) -> list[CovarianceModel]:
     """Return shapes with a second, smooth structure whose range is the width of the surveyed area.
 
     Among the points that structure does the work of a tilted plane. Unlike a plane, it fades away beyond
@@ -188,9 +193,7 @@ def _regional_trend_shapes(sample: Sample) -> list[Specification]:
     width = float(np.sqrt(12 * abs(variances[-2:][0])))  # Of a rectangle with the same variances.
     if sample.blocks is not None or width < _NARROWEST_AREA * locations.diameter:
         return []
-    isotropic = [shape for shape in _shapes(2) if shape.anisotropy == "none"]
-    forms = ("matern", "gaussian")
-    return [replace(shape, forms=forms, sills=(None, None), ranges=(None, width)) for shape in isotropic]
+    return [_shape(("matern", "gaussian"), smoothness, (None, width)) for smoothness in (0.5, 1.5)]
 
 
 def fit_candidates(
@@ -202,11 +205,11 @@ def fit_candidates(
     """
     shapes = _shapes(scales[0].sample.locations.dimensions)
     choosers = [
-        ModelChooser(Observations(each.sample, seed), True, False, MOST_FOR_EXACT_FITS) for each in scales
+        ModelChooser(Observations.of(each.sample, seed), True, False, MOST_FOR_EXACT_FITS) for each in scales
     ]
     count = len(choosers[0].observations)
 
-    def candidate(index: int, shape: Specification, trend: Trend, optimum: reml.Optimum) -> ModelCandidate:
+    def candidate(index: int, shape: CovarianceModel, trend: Trend, optimum: reml.Optimum) -> ModelCandidate:
         size = len(choosers[index].parameters(shape, trend))
         loss = optimum.loss - (len(scales[index].sample) - trend.size) * scales[index].log_jacobian + size
         return ModelCandidate(scales[index], shape, optimum.model, trend, loss, size)
@@ -218,7 +221,7 @@ def fit_candidates(
 
     report(_STAGE, 0.0)
     with silent():
-        trend = Trend(choosers[0].observations, 0, 1 if covariate_degree is None else covariate_degree)
+        trend = Trend(choosers[0].observations.sites, 0, 1 if covariate_degree is None else covariate_degree)
         starts = fit_simplest(trend)
         best = choosers[first_lowest(np.array([loss for _, loss in starts]))]
         chosen = _best_trend(best, shapes[0], trend, covariate_degree)
@@ -255,14 +258,14 @@ def without_clear_losers(candidates: Sequence[ModelCandidate]) -> list[ModelCand
     return list(filter(is_close, candidates))
 
 
-def _is_tilted(chooser: ModelChooser, shape: Specification, trend: Trend) -> bool:
+def _is_tilted(chooser: ModelChooser, shape: CovarianceModel, trend: Trend) -> bool:
     """Return whether a plane in the coordinates would improve on the trend."""
-    with_plane = Trend(chooser.observations, 1, trend.covariate_degree)
+    with_plane = Trend(chooser.observations.sites, 1, trend.covariate_degree)
     return chooser.trend(shape, [trend, with_plane])[0] is not trend
 
 
 def _best_trend(
-    chooser: ModelChooser, shape: Specification, linear: Trend, covariate_degree: int | None
+    chooser: ModelChooser, shape: CovarianceModel, linear: Trend, covariate_degree: int | None
 ) -> Trend:
     """Return the trend that predicts best: linear in the covariates, quadratic in them, or without them.
 
@@ -271,7 +274,7 @@ def _best_trend(
     observations = chooser.observations
     if covariate_degree is not None or not observations.sites.covariates.size:
         return linear
-    trend, optimum = chooser.trend(shape, [linear, Trend(observations, 0, 2)])
-    without = Trend(observations, 0, 0)
+    trend, optimum = chooser.trend(shape, [linear, Trend(observations.sites, 0, 2)])
+    without = Trend(observations.sites, 0, 0)
     losses_without = chooser.losses(chooser.fit(shape, without).model, without)
     return trend if clearly_lower(chooser.losses(optimum.model, trend), losses_without, 0) else without

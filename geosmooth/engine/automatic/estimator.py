@@ -47,8 +47,9 @@ from geosmooth.engine.methods.baselines.neighbours import InverseDistance
 from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.effects.scaling import suits_linear_trend
 from geosmooth.engine.methods.kriging.estimator import Kriging, exact_trend
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.robust.estimator import RobustSmoother
 from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.methods.wrappers.wrapper import Selector
@@ -249,14 +250,14 @@ class Automatic(Selector):
 
     def _select(self, scales: Sequence[ValueScale]) -> Selection:
         """Return the models that suit the number and the layout of the points."""
-        observations, count = Observations(scales[0].sample, 0), len(self.sample.locations)
+        observations, count = Observations.of(scales[0].sample), len(self.sample.locations)
         covariate_degree = 1 if self._degree is None else self._degree
-        trends = [Trend(observations, degree, covariate_degree) for degree in (0, 1)]
+        trends = [Trend(observations.sites, degree, covariate_degree) for degree in (0, 1)]
         if count < _FEWEST_FOR_KRIGING + trends[0].size - 1:
             return Selection.of_one(self._fit_and_score(InverseDistance()), explanation.FEW, is_plain=True)
         # A formula in many covariates is recognised too, if the points are enough to rule out chance.
         if self._degree == 0 and 2 * self.sample.trend_covariates.shape[1] < count:
-            trends += [Trend(observations, degree, 1) for degree in (0, 1)]
+            trends += [Trend(observations.sites, degree, 1) for degree in (0, 1)]
         if exact := exact_trend(observations, trends):
             degree = exact.covariate_degree if self._degree == 0 else self._degree
             kriging = Kriging(covariate_degree=degree, seed=self._seed)
@@ -287,8 +288,8 @@ class Automatic(Selector):
     def _select_on_patches(self, scales: Sequence[ValueScale]) -> Selection:
         """Select for many points or survey lines, where a few patches decide which models to fit to all."""
         patches = _patches_of(self.sample)
-        observations = Observations(patches, 0)
-        if exact_trend(observations, [Trend(observations, 1, int(self._degree != 0))]):
+        observations = Observations.of(patches)
+        if exact_trend(observations, [Trend(observations.sites, 1, int(self._degree != 0))]):
             return Selection.of_one(self._krige_all(scales[0]), explanation.ONE_MODEL)
         on_patches = [ValueScale.of(patches, scale.name, scale.shift) for scale in scales]
         candidates = fit_candidates(on_patches, self._degree, self._seed, plain=True)

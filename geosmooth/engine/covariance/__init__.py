@@ -1,1 +1,1 @@
-"""Covariance models, their matrices, and the empirical variogram."""
+"""Covariances as parts that compose, their likelihood and its optimiser, and the empirical variogram."""

@@ -16,8 +16,8 @@ from scipy.special import gammaln, kve
 
 from geosmooth.engine.core.arrays import Floats
 
-# For these smoothnesses the Matern is a polynomial, with these coefficients, times the exponential.
-_HALF_INTEGERS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
+_HALF_INTEGERS = (0.5, 1.5, 2.5)  # For these smoothnesses the Matern is a polynomial times the exponential.
+_LOG_STEP = 1e-5  # The step in log h of the central differences.
 
 
 def is_quick(form: str, smoothness: float) -> bool:
@@ -27,7 +27,8 @@ def is_quick(form: str, smoothness: float) -> bool:
 
 def _decay(exponent: Floats) -> Floats:
     """Return exp(-exponent), kept above the subnormal numbers, with which arithmetic is slow."""
-    return np.exp(-np.minimum(exponent, 200))
+    decay = np.minimum(exponent, 200.0)
+    return np.exp(np.negative(decay, out=decay), out=decay)
 
 
 def exponential(h: Floats, _: float) -> Floats:
@@ -48,11 +49,10 @@ def gaussian(h: Floats, _: float) -> Floats:
 def matern(h: Floats, smoothness: float) -> Floats:
     """Return h^v K_v(h) / (2^(v - 1) Gamma(v)) for the smoothness v. At v = 0.5 this is the exponential."""
     if smoothness in _HALF_INTEGERS:
-        first, *others = _HALF_INTEGERS[smoothness]
-        factor: Floats | float = first
-        for coefficient in others:
-            factor = factor * h + coefficient
-        return factor * _decay(h) if others else _decay(h)
+        decay = _decay(h)
+        if smoothness > 0.5:
+            decay *= 1 + h if smoothness == 1.5 else (h / 3 + 1) * h + 1
+        return decay
     v = smoothness
     # Near zero the Bessel function overflows, so the start of a series is used there.
     near_zero = h < (1e-200 if v < 1.5 else 10 ** (-250 / v) * v)
@@ -64,6 +64,25 @@ def matern(h: Floats, smoothness: float) -> Floats:
 FORMS: dict[str, Callable[[Floats, float], Floats]] = {
     form.__name__: form for form in (matern, exponential, spherical, gaussian)
 }
+
+
+def with_slope(form: str, smoothness: float, h: Floats, sill: float) -> tuple[Floats, Floats]:
+    """Return a structure's covariances at h, and their derivatives by the logarithm of its range."""
+    if form == "exponential" or (form == "matern" and smoothness in _HALF_INTEGERS):
+        decay = _decay(h)
+        decay *= sill
+        by_h = h * decay
+        if form == "exponential" or smoothness == 0.5:
+            return decay, by_h
+        by_square = h * by_h
+        if smoothness == 1.5:
+            return decay + by_h, by_square
+        by_square /= 3
+        return decay + by_h + by_square, (1 + h) * by_square
+    lower, upper = (FORMS[form](h * np.exp(step), smoothness) for step in (-_LOG_STEP, _LOG_STEP))
+    return (lower + upper) * (sill / 2), (lower - upper) * (sill / (2 * _LOG_STEP))
+
+
 MOST_SMOOTHNESS = 50  # The largest Matern smoothness that a user may give.
 CELLS = 4096  # The number of cubic pieces in a correlation table.
 _NODES = np.array([0, 0.25, 0.75, 1])  # Where, within its cell, a cubic meets the correlation exactly.

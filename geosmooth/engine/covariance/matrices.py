@@ -1,20 +1,32 @@
-"""Covariance matrices and their derivatives, in compiled loops.
+"""A `Field`'s covariance matrices and their derivatives, in compiled loops.
 
-Points are whitened (see `CovarianceModel.whiten`), and stored by axis: `points[axis, i]`.
-
-Derivatives come in this order: the log sill and log range of each structure, the log nugget, and two
-area-preserving stretches of the plane, which stand for the anisotropy. A model with line errors has two more
-derivatives, which `line_errors.py` adds.
+Points are whitened (see `Anisotropic.whiten`), and stored by axis: `points[axis, i]`. Derivatives come in the
+order of the field's `gradients`: the log sill and log range of each structure, and then the two stretches.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.covariance.correlations import CELLS
-from geosmooth.engine.covariance.model import Lookup
 from geosmooth.engine.numerics.compiled import compiled, inner
+
+JITTER = 1e-10
+"""The share of the sill that is added to a matrix's diagonal, lest very close points make it singular."""
+
+
+class Lookup(NamedTuple):
+    """A covariance model as plain arrays and numbers, which compiled code can read."""
+
+    cubics: Floats  # Each structure's correlation table, times its sill.
+    scales: Floats  # Structure k's table is read at `scales[k] * sqrt(distance)`.
+    sills: Floats
+    sill: float  # Their sum.
+    line_sill: float
+    line_range: float
 
 
 @inner
@@ -61,18 +73,12 @@ def cross_covariance(model: Lookup, points: Floats, targets: Floats) -> Floats:
 
 
 @compiled
-def slopes_times(
-    model: Lookup, points: Floats, nuggets: Floats, vector: Floats, weights: Floats, out: Floats
-) -> Floats:
-    """Set `out[p]` to dC/dp times `vector`, and return trace(W dC/dp) for each parameter p.
-
-    `weights` holds the lower triangle of the symmetric matrix W.
-    """
+def slopes_times(model: Lookup, points: Floats, vector: Floats, weights: Floats, out: Floats) -> Floats:
+    """Add the products of the `Slopes` to `out`, and return their traces."""
     structures, count = len(model.scales), len(vector)
-    traces = np.zeros(2 * structures + 3)
+    traces = np.zeros(2 * structures + 2)
     scratch = np.empty((len(traces) + 3, count))
     roots, cosines, sines = scratch[-1], scratch[-2], scratch[-3]
-    out[:] = 0.0
     for i in range(count):
         # Row p of `scratch` takes the entries of dC/dp that lie left of the diagonal in row i.
         for j in range(i):
@@ -80,7 +86,7 @@ def slopes_times(
             squared = east**2 + north**2 + (points[2, j] - points[2, i]) ** 2 + 1e-300
             roots[j] = np.sqrt(np.sqrt(squared))
             cosines[j], sines[j] = (east**2 - north**2) / squared, 2 * east * north / squared
-        stretch_a, stretch_b = scratch[2 * structures + 1], scratch[2 * structures + 2]
+        stretch_a, stretch_b = scratch[2 * structures], scratch[2 * structures + 1]
         stretch_a[:i], stretch_b[:i] = 0.0, 0.0
         for k in range(structures):
             cubics, scale = model.cubics[k], model.scales[k]
@@ -94,18 +100,14 @@ def slopes_times(
                 stretch_a[j] += slope * cosines[j]
                 stretch_b[j] += slope * sines[j]
         for p in range(len(traces)):
-            diagonal = nuggets[i] if p == 2 * structures else 0.0
-            if p != 2 * structures:
-                diagonal = model.sills[p // 2] if p < 2 * structures and p % 2 == 0 else 0.0
-                row, target, entry, total = scratch[p], out[p], vector[i], 0.0
-                for j in range(i):
-                    total += row[j] * vector[j]
-                    target[j] += row[j] * entry
-                target[i] += total
-                total = 0.0
-                for j in range(i):
-                    total += row[j] * weights[i, j]
-                traces[p] += 2 * total
-            out[p, i] += diagonal * vector[i]
-            traces[p] += diagonal * weights[i, i]
+            diagonal = model.sills[p // 2] if p < 2 * structures and p % 2 == 0 else 0.0
+            row, target, entry, total = scratch[p], out[p], vector[i], 0.0
+            for j in range(i):
+                total += row[j] * vector[j]
+                target[j] += row[j] * entry
+            target[i] += total + diagonal * entry
+            total = 0.0
+            for j in range(i):
+                total += row[j] * weights[i, j]
+            traces[p] += total + diagonal * weights[i, i]
     return traces

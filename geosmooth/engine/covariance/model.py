@@ -1,142 +1,235 @@
-"""A covariance model in which every parameter has a value."""
+"""The covariance of a survey's measurements: that of the surface, plus those of the measurements' errors."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from dataclasses import field as dataclass_field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.covariance.correlations import CELLS, FORMS, CorrelationTable, table
+from geosmooth.engine.core.sites import COUNT, Sites
+from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
+from geosmooth.engine.covariance.field import Field
+from geosmooth.engine.covariance.interface import Covariance, Sum
+from geosmooth.engine.covariance.matrices import JITTER, Lookup
+from geosmooth.engine.covariance.measurement_errors import LineError, Nugget
+from geosmooth.engine.covariance.priors import Parameter
+from geosmooth.engine.covariance.structures import Structure
+from geosmooth.errors import ParameterError
 
-JITTER = 1e-10
-"""The share of the sill that is added to a matrix's diagonal, lest very close points make it singular."""
+Part = TypeVar("Part", bound=Covariance)
 
-
-class Lookup(NamedTuple):
-    """A covariance model as plain arrays and numbers, which compiled code can read."""
-
-    cubics: Floats  # Each structure's correlation table, times its sill.
-    scales: Floats  # Structure k's table is read at `scales[k] * sqrt(distance)`.
-    sills: Floats
-    sill: float  # Their sum.
-    line_sill: float
-    line_range: float
+_ORIGIN = Sites.scattered(np.zeros((1, 2)))
 
 
-@dataclass(frozen=True)
-class CovarianceModel:
-    """One or two nested covariance structures, and a nugget that is the noise in each measurement.
+@dataclass(frozen=True, repr=False)
+class CovarianceModel(Sum):
+    """A sum whose first part is the `surface`, and whose other parts are the measurements' errors.
 
-    Each structure has a form, a partial sill and a range. `smoothness` applies to the Matern form only.
-    The ranges hold in the direction `angle`, in degrees clockwise from north. At right angles to that
-    direction they are multiplied by `ratio`. Measurements on one survey line may share a further error, with
-    the covariance `line_sill` exp(-distance / `line_range`). That error is not mapped.
+    Figures that describe the whole model, such as the `sill`, are those at the one `typical` site.
     """
 
-    forms: tuple[str, ...]
-    smoothness: float
-    sills: tuple[float, ...]
-    ranges: tuple[float, ...]
-    nugget: float
-    angle: float = 0.0
-    ratio: float = 1.0
-    line_sill: float = 0.0
-    line_range: float = 1.0
+    typical: Sites = dataclass_field(default=_ORIGIN, compare=False)
+
+    @classmethod
+    def of(cls, covariance: Covariance, sites: Sites) -> CovarianceModel:
+        """Sort the terms of a covariance into the surface and the errors, for measurements at these sites."""
+        of_surface = tuple(term for term in covariance.terms if not term.is_error)
+        if not of_surface or any(part.is_error for term in of_surface for part in term.walk()):
+            raise ParameterError(
+                "`covariance` must be a surface plus any errors of the measurements, as in "
+                f"Matern() * Linear() + Nugget(), not {covariance!r}."
+            )
+        surface = Field.in_place_of(of_surface[0] if len(of_surface) == 1 else Sum(of_surface))
+        errors = sorted(
+            (term for term in covariance.terms if term.is_error),
+            key=lambda each: not isinstance(each, Nugget),
+        )
+        middle = (columns.mean(axis=0, keepdims=True) for columns in (sites.coordinates, sites.covariates))
+        typical = Sites.scattered(*middle).with_columns({**sites.rows([0]).columns, COUNT: np.ones(1)})
+        return cls((surface, *errors), typical)
+
+    @classmethod
+    def nested(
+        cls,
+        forms: Sequence[str],
+        smoothness: float,
+        sills: Sequence[Parameter],
+        ranges: Sequence[Parameter],
+        nugget: Parameter,
+    ) -> CovarianceModel:
+        """Return the model of a nugget and isotropic structures, each with a form, a sill and a range."""
+        parts = zip(forms, sills, ranges, strict=True)
+        structures = tuple(Structure(form, smoothness, sill, length) for form, sill, length in parts)
+        return cls((Field(structures, 0.0, 1.0), Nugget(nugget)))
+
+    def with_anisotropy(
+        self, angle: Parameter, ratio: Parameter, along_axes: bool = False
+    ) -> CovarianceModel:
+        """Return the model whose `Field` has this anisotropy."""
+        return replace(
+            self,
+            parts=(replace(self.field, angle=angle, ratio=ratio, along_axes=along_axes), *self.parts[1:]),
+        )
+
+    def with_nugget(self, variance: float) -> CovarianceModel:
+        """Return the model with this nugget."""
+        return self.with_each(Nugget, lambda _: Nugget(variance))
+
+    def with_line_error(self, error: LineError | None) -> CovarianceModel:
+        """Return the model with this error along survey lines, or with none."""
+        others = (part for part in self.parts if not isinstance(part, LineError))
+        return replace(self, parts=(*others, error) if error else tuple(others))
+
+    def among(self, sites: Sites) -> Floats:
+        matrix = super().among(sites)
+        np.fill_diagonal(matrix, matrix.diagonal() + JITTER * self.surface.diagonal(sites))
+        return matrix
 
     @property
-    def measurement_variance(self) -> float:
-        """The variance of the error in one measurement on a new survey line."""
-        return self.nugget + self.line_sill
+    def surface(self) -> Covariance:
+        return self.parts[0]
 
     @property
-    def gradient_size(self) -> int:
-        """The number of derivatives, in the order that `matrices.py` gives."""
-        return 2 * len(self.forms) + (5 if self.line_sill else 3)
+    def errors(self) -> Covariance:
+        return Sum(self.parts[1:])
+
+    def _error(self, kind: type[Part]) -> Part | None:
+        return next((part for part in self.parts if isinstance(part, kind)), None)
 
     @property
+    def line_error(self) -> LineError | None:
+        return self._error(LineError)
+
+    @property
+    def nugget(self) -> float:
+        """The variance of the independent noise in one measurement."""
+        part = self._error(Nugget)
+        return part.variance if part else 0.0
+
+    @cached_property
     def sill(self) -> float:
-        """The variance of the field, without the nugget: the sum of the partial sills."""
-        return float(sum(self.sills))
+        """The variance of the surface."""
+        return float(self.surface.diagonal(self.typical)[0])
+
+    @cached_property
+    def measurement_variance(self) -> float:
+        """The variance of the error in one new measurement, on a new survey line."""
+        return float(self.errors.diagonal(self.typical)[0])
 
     @property
-    def tables(self) -> list[CorrelationTable]:
-        """The correlation table of each structure."""
-        return [table(form, self.smoothness if form == "matern" else 0.0) for form in self.forms]
+    def has_variance(self) -> bool:
+        """False for the model of values that follow their trend exactly, whose predictions have no error."""
+        return self.sill + self.measurement_variance > 0
 
     @property
-    def is_smooth(self) -> bool:
-        """Whether the covariance is rounded at zero, so that a kriged surface has no pointed peaks."""
-        return all(form == "gaussian" or (form == "matern" and self.smoothness >= 1.5) for form in self.forms)
+    def metric(self) -> Anisotropic:
+        """The anisotropy of the whole surface, which says what is near."""
+        return self.surface if isinstance(self.surface, Anisotropic) else ISOTROPIC
+
+    @property
+    def angle(self) -> float:
+        return self.metric.angle
+
+    @property
+    def ratio(self) -> float:
+        return self.metric.ratio
+
+    @property
+    def structures(self) -> list[Structure]:
+        """The parts of the surface, at any depth, that fade with distance."""
+        return [part for part in self.surface.walk() if isinstance(part, Structure)]
+
+    @property
+    def correlations(self) -> tuple[tuple[str, float], ...]:
+        """The form and the smoothness of each of the `structures`."""
+        return tuple((each.form, each.smoothness) for each in self.structures)
 
     @property
     def reaches(self) -> Floats:
         """Each structure's practical range, at which its correlation is 0.05, in the longest direction."""
-        return np.multiply(self.ranges, [each.reach for each in self.tables])
+        return np.array([each.range * each.table.reach for each in self.structures])
+
+    def semivariance(self, offsets: Floats) -> Floats:
+        """Return the semivariance at each offset from the typical site, including the errors."""
+        here = self.typical
+        steps = np.pad(offsets, ((0, 0), (0, 1)))[:, : here.coordinates.shape[1]]
+        if steps.shape[1] == 1:
+            steps = np.linalg.norm(offsets, axis=1, keepdims=True)
+        there = replace(here.rows(np.zeros(len(offsets), dtype=np.intp)), layout=here.coordinates + steps)
+        variances = (self.sill + self.surface.diagonal(there)) / 2
+        return self.measurement_variance + variances - self.surface.matrix(there, here)[:, 0]
+
+    @property
+    def forms(self) -> list[str]:  # BRIDGE
+        return [form for form, _ in self.correlations]
+
+    @property
+    def smoothness(self) -> float:  # BRIDGE
+        return min(smoothness for _, smoothness in self.correlations)
+
+    # The fast path.
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether compiled code can read the whole model, as the solvers for many points need."""
+        errors = [type(part) for part in self.parts[1:]]
+        return isinstance(self.surface, Field) and errors in ([Nugget], [Nugget, LineError])
+
+    @property
+    def field(self) -> Field:
+        """The surface of a model that `is_compiled`."""
+        if not isinstance(self.surface, Field):
+            raise TypeError(f"Compiled code cannot evaluate {self.surface!r}.")
+        return self.surface
 
     @cached_property
     def lookup(self) -> Lookup:
-        """The model in the form that compiled code reads."""
-        ends = np.array([each.end for each in self.tables]) * self.ranges
-        cubics = np.array([sill * each.cubics for sill, each in zip(self.sills, self.tables, strict=True)])
-        sills = np.array(self.sills, dtype=np.float64)
-        return Lookup(
-            cubics, CELLS / np.sqrt(ends), sills, self.sill, float(self.line_sill), float(self.line_range)
+        """The model, but for its nugget, in the form that compiled code reads."""
+        lookup, along = self.field.lookup, self.line_error
+        return (
+            lookup._replace(line_sill=float(along.sill), line_range=float(along.range)) if along else lookup
         )
 
-    @property
-    def stretch(self) -> Floats:
-        """The symmetric 3 x 3 matrix that takes offsets to where the model is isotropic."""
-        radians = np.radians(self.angle)
-        across = np.array([np.cos(radians), -np.sin(radians), 0])
-        return np.eye(3) + (1 / self.ratio - 1) * np.outer(across, across)
-
-    def whiten(self, offsets: Floats) -> Floats:
-        """Return the offsets in coordinates in which the model is isotropic.
-
-        The result always has three columns, so that the compiled loops need handle only one shape.
-        """
-        points = np.zeros((len(offsets), 3))
-        points[:, : offsets.shape[1]] = offsets
-        return points if self.ratio == 1 else points @ self.stretch
+    def for_many_sites(self) -> Covariance:
+        """Return the surface, which if it is a `Field` uses compiled code however few the sites are."""
+        return (
+            replace(self.surface, is_always_compiled=True)
+            if isinstance(self.surface, Field)
+            else self.surface
+        )
 
     def noise(self, counts: Floats) -> Floats:
         """Return the variance of the noise in a mean of `counts` measurements, with the jitter added."""
         return self.nugget / counts + JITTER * self.sill
 
-    def semivariance(self, offsets: Floats) -> Floats:
-        """Return the semivariance at each offset, including the nugget and the line sill."""
-        distances = np.linalg.norm(self.whiten(offsets), axis=1)
-        parts = zip(self.forms, self.sills, self.ranges, strict=True)
-        shared = sum(sill * FORMS[form](distances / length, self.smoothness) for form, sill, length in parts)
-        return self.measurement_variance + self.sill - np.asarray(shared)
-
-    def scaled(self, factor: float) -> CovarianceModel:
-        """Return the model with all its variances multiplied by `factor`."""
-        sills = tuple(factor * sill for sill in self.sills)
-        return replace(self, sills=sills, nugget=factor * self.nugget, line_sill=factor * self.line_sill)
-
     def as_parameters(self) -> dict[str, Any]:
-        """Return the arguments of `Kriging` that give this model."""
+        """Return the arguments of `Kriging` that give this model.
 
-        def scalar_or_list(values: tuple[float, ...]) -> float | list[float]:
-            return float(values[0]) if len(values) == 1 else [float(value) for value in values]
-
-        stretched = self.ratio != 1
-        return {
-            "covariance": "+".join(self.forms),
-            "smoothness": float(self.smoothness) if "matern" in self.forms else None,
-            "range": scalar_or_list(self.ranges),
-            "sill": scalar_or_list(self.sills),
+        `covariance` names the forms if the other arguments can say the rest, and is otherwise the surface.
+        """
+        along = self.line_error
+        others = [part for part in self.parts[1:] if part not in (self._error(Nugget), along)]
+        parameters: dict[str, Any] = dict.fromkeys(
+            ("covariance", "smoothness", "range", "sill", "nugget", "angle", "ratio")
+        )
+        parameters |= {
+            "covariance": Sum((*self.surface.terms, *others)),
             "nugget": float(self.nugget),
-            "angle": float(self.angle) if stretched else None,
-            "ratio": float(self.ratio) if stretched else None,
-            "line_sill": float(self.line_sill) if self.line_sill else None,
-            "line_range": float(self.line_range) if self.line_sill else None,
+            "line_sill": float(along.sill) if along else None,
+            "line_range": float(along.range) if along else None,
         }
-
-
-ISOTROPIC = CovarianceModel(("exponential",), 0.5, (1.0,), (1.0,), 0.0)
-"""A placeholder model for code that needs only distances, without anisotropy."""
+        materns = {smoothness for form, smoothness in self.correlations if form == "matern"}
+        if not self.is_compiled or len(self.correlations) > 2 or len(materns) > 1:
+            return parameters
+        for name in ("range", "sill"):
+            values = [float(getattr(each, name)) for each in self.structures]
+            parameters[name] = values if len(values) > 1 else values[0]
+        if self.ratio != 1:
+            parameters |= {"angle": float(self.angle), "ratio": float(self.ratio)}
+        parameters["smoothness"] = float(materns.pop()) if materns else None
+        return parameters | {"covariance": "+".join(form for form, _ in self.correlations)}

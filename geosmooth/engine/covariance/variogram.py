@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from geosmooth.engine.core.arrays import Floats, Indices, positive, whole_number
 from geosmooth.engine.core.locations import Locations
-from geosmooth.engine.covariance.model import ISOTROPIC, CovarianceModel
+from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
 from geosmooth.errors import ParameterError
 
 _ROWS_AT_ONCE = 32  # Limits the size of the distance matrix that is held at one time.
@@ -34,7 +34,7 @@ def variogram_of(
     lags: int = DEFAULT_LAGS,
     max_lag: float | None = None,
     directions: int = 1,
-    metric: CovarianceModel = ISOTROPIC,
+    metric: Anisotropic = ISOTROPIC,
     most_locations: int = MOST_LOCATIONS,
 ) -> Variogram:
     """Return the empirical variogram of one value at each location.

@@ -52,7 +52,7 @@ class Moves(ABC):
 
     def set_picks(self, picks: Indices) -> None:
         """Pick and unpick candidates until exactly the `picks` are picked."""
-        for candidate in np.setdiff1d(np.flatnonzero(self.picked), picks):
+        for candidate in np.setdiff1d(np.flatnonzero(self.picked), picks).tolist():
             self.unpick(candidate)
         for candidate in picks[~self.picked[picks]]:
             self.pick(candidate)

@@ -5,25 +5,26 @@ The trend enters the covariance as coefficients with a vague prior, so that any 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.covariance.matrices import cross_covariance
+from geosmooth.engine.covariance.dense_system import DenseSystem, Explained
+from geosmooth.engine.covariance.measurement_errors import Nugget
 from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.covariance.structures import Linear
 from geosmooth.engine.design.criterion import WORST, DesignCriterion, Moves, Problem
 from geosmooth.engine.design.trace_moves import Columns, TraceMoves
-from geosmooth.engine.methods.kriging.exact import lower_factor
-from geosmooth.engine.methods.kriging.observations import Trend
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.errors import ParameterError
 
 MOST_STATIONS = 5000
 _VAGUE = 1e6  # The prior variance of the trend's coefficients, in variances of one measurement.
+_TREND = "trend"  # The column with the design matrix of the trend.
 _LEAST_NUGGET = 1e-6  # The least noise variance, as a share of the sill.
 _ENTRIES_AT_ONCE = 2**21  # The size of one block of a covariance matrix.
 _ENTRIES_KEPT = 40_000_000  # The most covariances of candidates with targets that stay in memory.
@@ -40,48 +41,38 @@ class KrigingCriterion(DesignCriterion):
         self, targets: Sites, importance: Floats, model: CovarianceModel, trend: Trend, stations: Sites
     ) -> None:
         super().__init__(targets, importance)
-        self._model, self._trend, self._centre = model, trend, targets.coordinates.mean(axis=0)
         fitted = len(stations) > trend.size and np.linalg.matrix_rank(trend.at(stations), 1e-3) == trend.size
-        self._prior = (_VAGUE if fitted else WORST) * (model.sill + model.nugget)
-        self.noise = max(model.nugget, _LEAST_NUGGET * model.sill)
+        prior = (_VAGUE if fitted else WORST) * (model.sill + model.measurement_variance)
+        self._trend, self._surface = trend, model.for_many_sites() + Linear(prior, on=_TREND)
+        self.noise = max(model.measurement_variance, _LEAST_NUGGET * model.sill)
+
+    def _with_trend(self, sites: Sites) -> Sites:
+        return sites.with_columns({_TREND: self._trend.at(sites)})
 
     def covariance(self, first: Sites, second: Sites) -> Floats:
         """Return the surface's covariance between two sets of sites, with the trend and without noise."""
-        rows, columns = (self._model.whiten(sites.coordinates - self._centre) for sites in (first, second))
-        matrix = cross_covariance(self._model.lookup, np.ascontiguousarray(columns.T), rows)
-        matrix += self._prior * self._trend.at(first) @ self._trend.at(second).T
-        return matrix
+        return self._surface.matrix(self._with_trend(first), self._with_trend(second))
 
     def prior_variance(self, sites: Sites) -> Floats:
         """Return the surface's variance at each site, before any measurement."""
-        return self._model.sill + self._prior * (self._trend.at(sites) ** 2).sum(axis=1)
+        return self._surface.diagonal(self._with_trend(sites))
 
-    def factor(self, network: Sites) -> Floats:
-        """Return the lower Cholesky factor L of the covariance of the network's measurements."""
+    def system(self, network: Sites) -> DenseSystem:
+        """Return the kriging equations of the network's measurements."""
         if len(network) > MOST_STATIONS:
             raise ParameterError(
                 f"A kriging design takes up to {MOST_STATIONS:,} sites, and there are {len(network):,}. "
                 "Use `method='local'`."
             )
-        matrix = self.covariance(network, network) + self.noise * np.eye(len(network))
-        return lower_factor(matrix, self._model.sill + self.noise) if len(network) else matrix
-
-    def whitener(self, network: Sites) -> Callable[[Sites], Floats]:
-        """Return a function that gives L^-1 c for each site, where c is its covariance with the network.
-
-        The products of those rows are the covariance that the network explains.
-        """
-        factor = self.factor(network)
-        if not len(network):
-            return lambda sites: np.empty((len(sites), 0))
-        return lambda sites: solve_triangular(factor, self.covariance(sites, network).T, lower=True).T
+        return DenseSystem.of(self._surface + Nugget(self.noise), self._with_trend(network), invert=False)
 
     def variance(self, network: Sites, at: Sites) -> Floats:
-        whiten = self.whitener(network)
-        pieces = at.pieces(_ENTRIES_AT_ONCE // (len(network) + 1) + 1)
-        return np.concatenate(
-            [self.prior_variance(piece) - (whiten(piece) ** 2).sum(axis=1) for piece in pieces]
-        ).clip(0)
+        system, variances = self.system(network), []
+        for piece in at.pieces(_ENTRIES_AT_ONCE // (len(network) + 1) + 1):
+            variances.append(
+                self.prior_variance(piece) - system.explained(self.covariance(piece, network)).variances()
+            )
+        return np.concatenate(variances).clip(0)
 
     def sensitivity(self, network: Sites, at: Sites) -> Floats:
         """Return the gain from one whole site, since without a nugget a fraction of one is worth as much."""
@@ -123,7 +114,7 @@ class KrigingCriterion(DesignCriterion):
             yield from (block @ vector for block in kept)
             rooted = errors.roots * vector
             for part in parts[len(kept) :]:
-                explained = whitened[part] @ (errors.whitened.T @ rooted)
+                explained = whitened[part] @ (errors.at_targets.by_data.T @ rooted)
                 yield self.covariance(candidates.rows(part), self.targets) @ rooted - explained
 
         def columns(candidate: int) -> Columns:
@@ -142,7 +133,7 @@ class KrigingCriterion(DesignCriterion):
         K is the inverse of the whole network's covariance. H is W W', for the network's kriging weights W.
         """
         network, first = problem.network(np.empty(0, dtype=np.intp)), len(problem.stations)
-        whitener = solve_triangular(self.factor(network), np.eye(len(network)), lower=True)
+        whitener = self.system(network).whitener
         inverse = whitener.T[first:] @ whitener
         weights = inverse @ self.covariance(network, self.targets) * np.sqrt(self.importance)
         k, h = inverse[:, first:], weights @ weights.T
@@ -154,8 +145,11 @@ class _KrigingErrors:
     """The covariances of a network's kriging errors."""
 
     def __init__(self, criterion: KrigingCriterion, network: Sites) -> None:
-        self._criterion, self._whiten = criterion, criterion.whitener(network)
-        self.whitened, self.roots = self._whiten(criterion.targets), np.sqrt(criterion.importance)
+        self._criterion, self._network, self._system = criterion, network, criterion.system(network)
+        self.at_targets, self.roots = self._explained(criterion.targets), np.sqrt(criterion.importance)
+
+    def _explained(self, sites: Sites) -> Explained:
+        return self._system.explained(self._criterion.covariance(sites, self._network))
 
     def at(self, sites: Sites) -> tuple[Floats, Floats, Floats]:
         """Return three arrays, each with a row for each site.
@@ -163,9 +157,8 @@ class _KrigingErrors:
         They are the whitened site, the error variance of a measurement there, and that error's covariance
         with the errors at the targets, times the square root of their importance.
         """
-        criterion, whitened = self._criterion, self._whiten(sites)
-        explained = (whitened**2).sum(axis=1)
-        variance = np.maximum(criterion.prior_variance(sites) - explained, 0) + criterion.noise
-        with_targets = criterion.covariance(sites, criterion.targets) - whitened @ self.whitened.T
+        criterion, explained = self._criterion, self._explained(sites)
+        variance = np.maximum(criterion.prior_variance(sites) - explained.variances(), 0) + criterion.noise
+        with_targets = criterion.covariance(sites, criterion.targets) - explained.covariances(self.at_targets)
         with_targets *= self.roots
-        return whitened, variance, with_targets
+        return explained.by_data, variance, with_targets

@@ -11,15 +11,18 @@ from numpy.typing import ArrayLike
 from geosmooth.engine.core.arrays import Floats, as_columns, choice_index, positive, whole_number
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.covariance.specification import candidates
+from geosmooth.engine.covariance.parameters import slots_of
+from geosmooth.engine.covariance.priors import Unit, is_free
 from geosmooth.engine.design.criterion import DesignCriterion, Problem, Relaxation
 from geosmooth.engine.design.kriging import KrigingCriterion
 from geosmooth.engine.design.local import ERRORS, LocalCriterion, LocalModel
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.kernel.smoother import KernelSmoother
 from geosmooth.engine.methods.kriging.estimator import Kriging
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.shapes import VariancePriors, shapes_for
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.local.polynomial_fit import WEIGHTS
 from geosmooth.engine.methods.local.regression import LocalRegression
 from geosmooth.engine.numerics.polynomials import HIGHEST_DEGREE
@@ -126,35 +129,42 @@ def _local_model(
 def _for_kriging(estimator: Kriging, is_fitted: bool, setting: DesignSetting) -> ChosenCriterion:
     params = estimator.get_params() | (estimator.chosen_parameters() if is_fitted else {})
     targets = setting.targets
-    if params["range"] is None:
+    if params["range"] is None and not isinstance(params["covariance"], Covariance):
         raise ParameterError("A kriging design needs `value` to fit its model, or else `range`.")
     if params["covariance"] is None and params["smoothness"] is None and not np.ndim(params["range"]):
         params["covariance"] = "exponential"
-    shape = candidates(params, targets.coordinates.shape[1], False)[0]
-    sills = tuple(1.0 if sill is None else sill for sill in shape.sills)
-    nugget = _NUGGET_SHARE * sum(sills) if shape.nugget is None else shape.nugget
-    nugget += shape.line_sill or 0.0  # A new site lies on none of the survey lines.
-    if None in shape.ranges or (shape.angle is None) != (shape.ratio is None):
-        raise ParameterError("Without `value`, give every `range`, and `angle` together with `ratio`.")
-    if not sum(sills):
+    shape = shapes_for(params, targets, VariancePriors())[0]
+    model = _with_default_variances(shape)
+    degree = whole_number(params["degree"] or 0, "`degree`", 0, HIGHEST_DEGREE)
+    trend = Trend(targets, degree, params["covariate_degree"] or 1)
+    criterion = KrigingCriterion(targets, setting.importance, model, trend, setting.stations)
+    parameters = {name: value for name, value in model.as_parameters().items() if value is not None}
+    parameters |= {"covariance": str(parameters["covariance"]), "degree": degree}
+    notes = ("The nugget was taken as a tenth of the sill.",) if is_free(shape.nugget) else ()
+    return ChosenCriterion(
+        criterion, estimator.name, parameters, notes, in_value_units=shape.surface.is_complete
+    )
+
+
+def _with_default_variances(shape: CovarianceModel) -> CovarianceModel:
+    """Return the model in which a sill that was not given is 1, and such a nugget a tenth of the sill."""
+    along = shape.line_error
+    model = shape.with_line_error(None)
+    model = model.with_values(
+        1.0 if is_free(slot.value) and slot.unit is Unit.VARIANCE else slot.value for slot in slots_of(model)
+    )
+    if not model.is_complete:
+        raise ParameterError(
+            "Without `value`, give every `range` or other length, and `angle` together with `ratio`."
+        )
+    if not model.sill:
         raise InputError(
             "The kriging model has no sill, as where the values are constant or follow a plain trend, so "
             "no site is better than another. Leave out `value` and `sill`, and give a `range`."
         )
-    ranges = tuple(float(length or 0) for length in shape.ranges)
-    model = CovarianceModel(
-        shape.forms, shape.smoothness, sills, ranges, nugget, shape.angle or 0.0, shape.ratio or 1.0
-    )
-    degree = whole_number(params["degree"] or 0, "`degree`", 0, HIGHEST_DEGREE)
-    blank = Observations(Sample.of(targets.coordinates, np.zeros(len(targets)), targets.covariates), 0)
-    trend = Trend(blank, degree, params["covariate_degree"] or 1)
-    criterion = KrigingCriterion(targets, setting.importance, model, trend, setting.stations)
-    parameters = {name: value for name, value in model.as_parameters().items() if value is not None}
-    parameters["degree"] = degree
-    notes = ("The nugget was taken as a tenth of the sill.",) if shape.nugget is None else ()
-    return ChosenCriterion(
-        criterion, estimator.name, parameters, notes, in_value_units=None not in shape.sills
-    )
+    nugget = _NUGGET_SHARE * model.sill if is_free(shape.nugget) else shape.nugget
+    # A new site lies on none of the survey lines, so their errors are noise to it.
+    return model.with_nugget(nugget + (along.sill if along and not is_free(along.sill) else 0.0))
 
 
 def design_weights(

@@ -72,8 +72,10 @@ class Variants:
 
     def __init__(self, covariance: SharedCovariance, stations: Sites, departures: Floats) -> None:
         self._solvers = [
-            NetworkSolver(covariance.with_nugget_times(noise).of_measurements(stations, reach))
-            for reach, noise in product(RANGE_FACTORS, _NUGGET_FACTORS)
+            NetworkSolver(of_surface + noise * covariance.nugget * np.eye(len(stations)))
+            for of_surface, noise in product(
+                covariance.between(stations, stations, RANGE_FACTORS), _NUGGET_FACTORS
+            )
         ]
         self._departures = departures
         self._networks = list(dates_by_network(np.isfinite(departures)))

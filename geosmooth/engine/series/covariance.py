@@ -1,6 +1,6 @@
 """The covariance that all dates share, apart from a scale for each date.
 
-For two places with the standard covariates x and x', it is the sum of
+For two places with the standard covariates x and x', it is by default the sum of
 
     a rough local part         exp(-h)
     a smooth regional part     (1 + h) exp(-h)
@@ -8,89 +8,89 @@ For two places with the standard covariates x and x', it is the sum of
     slopes that vary in space  x' V x (1 + h) exp(-h)
     each date's own mean       a large constant
 
-and of a nugget for a measurement with itself. Each part has its own distance h. In the first two, differences
-in the covariates add to that distance, so that a summit is far from the valley below it.
+and of a nugget. Each part has its own distance h. In the first two, which make the spatial part, differences
+in the covariates add to that distance. B and V are diagonal.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.interface import Covariance, Sum
+from geosmooth.engine.covariance.measurement_errors import Nugget
+from geosmooth.engine.covariance.priors import Prior
+from geosmooth.engine.covariance.structures import Constant, Linear, Matern, Structure
+from geosmooth.errors import ParameterError
 
 _VARIANCE_OF_MEAN = 100.0  # So large that the data alone decide each date's mean, as in ordinary kriging.
-_FARTHEST = 200.0  # Larger distances h would give subnormal numbers, with which arithmetic is slow.
+WIDEST_DEPARTURE = 3.5  # A parameter stays within so many standard deviations of its prior's median.
 
 
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """A Matern correlation of smoothness 1.5 if it `is_smooth`, and otherwise of 0.5.
-
-    The distance h is measured after dividing the coordinates by `range`, and multiplying each covariate by
-    its entry in `relevance`.
-    """
-
-    is_smooth: bool
-    range: float
-    relevance: Floats
-
-    def positions(self, sites: Sites) -> Floats:
-        """Return the sites as points in a space where h is the straight distance."""
-        return np.hstack([sites.coordinates / self.range, sites.covariates * self.relevance])
-
-    def distances(self, first: Sites, second: Sites) -> Floats:
-        return np.minimum(cdist(self.positions(first), self.positions(second)), _FARTHEST)
-
-    def correlation(self, h: Floats) -> Floats:
-        return (1 + h) * np.exp(-h) if self.is_smooth else np.exp(-h)
-
-    def slope_over_distance(self, h: Floats) -> Floats:
-        """Return the correlation's derivative divided by h."""
-        return -np.exp(-h) if self.is_smooth else -np.exp(-h) / np.maximum(h, 1e-9) * (h > 0)
+def _prior(median: float, spread: float) -> Prior:
+    return Prior(median, spread, WIDEST_DEPARTURE)
 
 
-@dataclass(frozen=True, eq=False)
-class SharedCovariance:
-    """The covariance of one date's values, in the standard units of `Standardiser`.
+@dataclass(frozen=True, repr=False)
+class SharedCovariance(Sum):
+    """The covariance of one date's standardised values: a spatial part, the date's trend and a nugget."""
 
-    `slope_variances` and `varying_variances` are the diagonals of B and V.
-    """
+    parts: tuple[Covariance, Covariance, Nugget]
 
-    local: Structure
-    local_sill: float
-    regional: Structure
-    regional_sill: float
-    slope_variances: Floats
-    varying: Structure
-    varying_variances: Floats
-    nugget: float
+    @classmethod
+    def to_fit(cls, stations: Sites, spatial: Covariance | None = None) -> SharedCovariance:
+        """Return the shape with its priors. A `spatial` covariance of the positions replaces the default."""
+        count, diagonal = (
+            stations.covariates.shape[1],
+            float(np.linalg.norm(np.ptp(stations.coordinates, axis=0))),
+        )
+        if spatial is not None and any(part.is_error for part in spatial.walk()):
+            raise ParameterError("A series has its own nugget. Give it a `covariance` of the surface alone.")
 
-    def between(self, first: Sites, second: Sites, range_factors: tuple[float, ...] = (1.0,)) -> list[Floats]:
-        """Return the covariances without the nugget: a matrix for each factor on the first two ranges."""
-        common = (first.covariates * self.slope_variances) @ second.covariates.T + _VARIANCE_OF_MEAN
-        if len(self.varying_variances):
-            correlation = self.varying.correlation(self.varying.distances(first, second))
-            common += (first.covariates * self.varying_variances) @ second.covariates.T * correlation
-        local, regional = self.local.distances(first, second), self.regional.distances(first, second)
-        return [
-            common
-            + self.local_sill * self.local.correlation(local / factor)
-            + self.regional_sill * self.regional.correlation(regional / factor)
-            for factor in range_factors
-        ]
+        def structure(smoothness: float, sill: float, length: float, relevance: float) -> Matern:
+            relevances = tuple(_prior(relevance / np.sqrt(count), 1.5) for _ in range(count))
+            return Matern(smoothness, _prior(sill, 2.0), _prior(length * diagonal, 1.5), relevances)
 
-    def of_measurements(self, stations: Sites, range_factor: float = 1.0) -> Floats:
-        """Return the covariance matrix of the stations' measurements, with the nugget."""
-        return self.between(stations, stations, (range_factor,))[0] + self.nugget * np.eye(len(stations))
+        spatial = spatial or structure(0.5, 0.3, 0.1, 0.3) + structure(1.5, 1.0, 0.3, 0.1)
+        trend: Covariance = Constant(_VARIANCE_OF_MEAN)
+        if count:
+            slopes = Linear((_prior(0.1 / count, 2.5),) * count)
+            trend = slopes + slopes * Matern(1.5, 1.0, _prior(0.3 * diagonal, 1.5)) + trend
+        return cls((spatial, trend, Nugget(_prior(0.1, 2.0))))
 
-    def variance(self, sites: Sites) -> Floats:
-        """Return the variance of the surface at each site, without the nugget."""
-        of_slopes = sites.covariates**2 @ (self.slope_variances + self.varying_variances)
-        return _VARIANCE_OF_MEAN + self.local_sill + self.regional_sill + of_slopes
+    @property
+    def spatial(self) -> Covariance:
+        return self.parts[0]
 
-    def with_nugget_times(self, factor: float) -> SharedCovariance:
-        return replace(self, nugget=factor * self.nugget)
+    @property
+    def surface(self) -> Covariance:
+        return Sum(self.parts[:2])
+
+    @property
+    def nugget(self) -> float:
+        return self.parts[2].variance
+
+    def __getattr__(self, name: str) -> Any:  # BRIDGE
+        if not name.startswith(("local", "regional")):
+            raise AttributeError(name)
+        part: Any = self.spatial.terms[name.startswith("regional")]
+        return part.sill if name.endswith("_sill") else part
+
+    def between(self, first: Sites, second: Sites, range_factors: Sequence[float]) -> Iterator[Floats]:
+        """Yield the surface's covariances, with the spatial part reaching each of these factors farther."""
+        of_trend = self.parts[1].matrix(first, second)
+        for factor in range_factors:
+            yield self._spatial_reaching(factor).matrix(first, second) + of_trend
+
+    def _spatial_reaching(self, factor: float) -> Covariance:
+        def longer(part: Structure) -> Structure:
+            return part.changed(
+                range=part.range * factor, relevance=tuple(each / factor for each in part.relevance)
+            )
+
+        return self.spatial.with_each(Structure, longer)

@@ -10,10 +10,11 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.distribution import Distribution, Estimate
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.series.adaptation import FREEDOMS, Variants
 from geosmooth.engine.series.bounds import ErrorShape, ValueScale
 from geosmooth.engine.series.error_scale import LOCAL_SHARES, LeftOutScales, error_scales
-from geosmooth.engine.series.likelihood import fit_shared_model
+from geosmooth.engine.series.likelihood import SeriesLikelihood
 from geosmooth.engine.series.model import SeriesModel
 from geosmooth.engine.series.panel import Panel, Readings, Standardiser
 
@@ -55,19 +56,21 @@ def fit_series(
     options: IntervalOptions,
     readings: Readings | None = None,
     may_be_negative: bool = False,
+    covariance: Covariance | None = None,
 ) -> SeriesFit:
     """Fit the model to the values themselves and to their square roots, and return the better fit.
 
     A `transform` of "none" or "sqrt" leaves no choice. Every date needs three values. The intervals are made
     to hold the `readings`, which by default are the panel's values. Results stop at zero, unless a reading is
-    negative or `may_be_negative` is set.
+    negative or `may_be_negative` is set. A `covariance` of the positions replaces the usual spatial part. Its
+    variances are in those of a usual date's values.
     """
     readings = readings or Readings.of(panel)
     stops_at_zero = transform == "sqrt" or (readings.values.min() >= 0 and not may_be_negative)
     lowest = 0.0 if stops_at_zero else -np.inf
     are_roots = [False, True] if stops_at_zero and not transform else [transform == "sqrt"]
     report(_STAGE, 0.0)
-    trials = list(in_parallel(lambda is_root: _Trial(panel, is_root, lowest), are_roots))
+    trials = list(in_parallel(lambda is_root: _Trial(panel, is_root, lowest, covariance), are_roots))
     report(_STAGE, 0.8)
     squares = np.concatenate([trial.date_squares for trial in trials])
     mean_squares = squares.min(axis=0) / np.isfinite(panel.values).sum(axis=0)
@@ -94,14 +97,14 @@ class _Trial:
     `date_squares` holds the sum of each date's squared errors, with a row for each of the `FREEDOMS`.
     """
 
-    def __init__(self, panel: Panel, is_root: bool, lowest: float) -> None:
+    def __init__(self, panel: Panel, is_root: bool, lowest: float, covariance: Covariance | None) -> None:
         self._panel, self._observed = panel, np.isfinite(panel.values)
         self._standardise, self.scale = (
             Standardiser.of(panel.stations),
             ValueScale.of(panel.values, is_root, lowest),
         )
         self._stations, self._values = self._standardise(panel.stations), self.scale.forward(panel.values)
-        self._shared = fit_shared_model(Panel(self._stations, self._values))
+        self._shared = SeriesLikelihood(Panel(self._stations, self._values), covariance).likeliest()
         # A date on which all stations agree gets a flat map, without the usual trend.
         self._varies = np.nanmax(self._values, axis=0) > np.nanmin(self._values, axis=0)
         detrended = self._values - np.outer(self._stations.covariates @ self._shared.slopes, self._varies)

@@ -8,22 +8,29 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.series.covariance import SharedCovariance, Structure
+from geosmooth.engine.covariance.dense_system import DenseSystem
+from geosmooth.engine.covariance.interface import Covariance
+from geosmooth.engine.covariance.parameters import Parameters
+from geosmooth.engine.covariance.priors import Scales
+from geosmooth.engine.covariance.starts import Guess, scanned
+from geosmooth.engine.series.covariance import WIDEST_DEPARTURE, SharedCovariance
 from geosmooth.engine.series.panel import Panel, dates_by_network
-from geosmooth.engine.series.solver import inverse_of
 
 _MOST_DATES, _MOST_VALUES = 150, 15_000  # The fit uses a sample of the dates, up to these limits.
 _MOST_IN_BLOCK = 250  # A larger network is cut into blocks, which count as independent.
 # Dates repeat the same stations' quirks, so against the priors they count as no more than this many.
 _MOST_INDEPENDENT_DATES = 5
 _MOST_STEPS = 60
-_WIDEST_DEPARTURE = 3.5  # A parameter stays within so many standard deviations of its prior's mean.
+_SPREAD_OF_SLOPES = 3.0  # The standard deviation of the normal prior of each usual slope.
+_GUESSED_REACH, _GUESSED_NOISE = 0.3, 0.1  # For parameters without a prior: in diagonals, and variances.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,139 +41,97 @@ class SharedModel:
     slopes: Floats
 
 
-class _Parameters:
-    """The layout of the parameter vector, and its normal priors.
-
-    Variances, ranges and relevances are held as logarithms.
-    """
-
-    def __init__(self, covariates: int) -> None:
-        def for_each_covariate(total: float) -> Floats:
-            return np.full(covariates, np.log(total / max(covariates, 1)))
-
-        priors = {  # The means, and their standard deviation.
-            "sills": (np.log([0.3, 1.0]), 2.0),
-            "nugget": (np.log([0.1]), 2.0),
-            "ranges": (np.log([0.1, 0.3, 0.3]), 1.5),
-            "local_relevance": (for_each_covariate(0.09) / 2, 1.5),
-            "regional_relevance": (for_each_covariate(0.01) / 2, 1.5),
-            "slope_variances": (for_each_covariate(0.1), 2.5),
-            "varying_variances": (for_each_covariate(0.1), 2.5),
-            "slopes": (np.zeros(covariates), 3.0),
-        }
-        ends = np.cumsum([len(means) for means, _ in priors.values()])
-        self.places = {
-            name: slice(end - len(means), end)
-            for (name, (means, _)), end in zip(priors.items(), ends, strict=True)
-        }
-        self.means = np.concatenate([means for means, _ in priors.values()])
-        self.deviations = np.concatenate([np.full(len(means), spread) for means, spread in priors.values()])
-
-    def model(self, vector: Floats) -> SharedModel:
-        sizes = {name: np.exp(vector[place]) for name, place in self.places.items()}
-        local, regional, varying = sizes["ranges"].tolist()
-        covariance = SharedCovariance(
-            local=Structure(False, local, sizes["local_relevance"]),
-            local_sill=float(sizes["sills"][0]),
-            regional=Structure(True, regional, sizes["regional_relevance"]),
-            regional_sill=float(sizes["sills"][1]),
-            slope_variances=sizes["slope_variances"],
-            varying=Structure(True, varying, 0 * sizes["local_relevance"]),
-            varying_variances=sizes["varying_variances"],
-            nugget=float(sizes["nugget"][0]),
-        )
-        return SharedModel(covariance, vector[self.places["slopes"]])
-
-    def gradient(self, vector: Floats, stations: Sites, by_entry: Floats, by_slopes: Floats) -> Floats:
-        """Return the loss's gradient, from its derivatives `by_entry` of the covariance matrix."""
-        covariance, x = self.model(vector).covariance, stations.covariates
-        structures = covariance.local, covariance.regional, covariance.varying
-        sills: tuple[float | Floats, ...] = (
-            covariance.local_sill,
-            covariance.regional_sill,
-            (x * covariance.varying_variances) @ x.T,
-        )
-        weighted, by_range, by_relevance = [], [], []
-        dimensions = stations.coordinates.shape[1]
-        for structure, sill in zip(structures, sills, strict=True):
-            h, positions = structure.distances(stations, stations), structure.positions(stations)
-            weighted.append(by_entry * structure.correlation(h))
-            pulls = by_entry * sill * structure.slope_over_distance(h)
-            by_position = 2 * (pulls.sum(axis=1)[:, None] * positions - pulls @ positions)
-            by_axis = (by_position * positions).sum(axis=0)  # By the logarithm of each axis's scale.
-            by_range.append(-by_axis[:dimensions].sum())
-            by_relevance.append(by_axis[dimensions:])
-        gradients = {
-            "sills": [
-                covariance.local_sill * weighted[0].sum(),
-                covariance.regional_sill * weighted[1].sum(),
-            ],
-            "nugget": [covariance.nugget * by_entry.trace()],
-            "ranges": by_range,
-            "local_relevance": by_relevance[0],
-            "regional_relevance": by_relevance[1],
-            "slope_variances": covariance.slope_variances * (x * (by_entry @ x)).sum(axis=0),
-            "varying_variances": covariance.varying_variances * (x * (weighted[2] @ x)).sum(axis=0),
-            "slopes": by_slopes,
-        }
-        return np.concatenate([np.asarray(gradients[name], dtype=np.float64) for name in self.places])
-
-
 class _Block:
     """Some neighbouring stations, and those of their dates on which the values vary."""
 
     def __init__(self, stations: Sites, values: Floats) -> None:
         varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
         reports = np.isfinite(values[:, varies]).any(axis=1)
-        self.stations, values = stations.rows(reports), values[np.ix_(reports, varies)]
+        self.stations, values = (
+            stations.rows(reports),
+            values[np.ix_(np.flatnonzero(reports), np.flatnonzero(varies))],
+        )
         self.networks = [
             (np.flatnonzero(observed), values[np.ix_(observed, dates)])
             for observed, dates in dates_by_network(np.isfinite(values))
         ]
 
-    def loss(self, model: SharedModel) -> tuple[float, Floats, Floats]:
-        """Return the loss, and its derivatives by each entry of the covariance matrix and by each slope."""
-        matrix = model.covariance.of_measurements(self.stations)
+    def evaluate(self, model: SharedModel) -> _Slopes:
+        matrix = model.covariance.among(self.stations)
         loss, by_entry, by_slopes = 0.0, np.zeros_like(matrix), np.zeros_like(model.slopes)
         for rows, values in self.networks:
-            entries, freedom, dates = np.ix_(rows, rows), len(rows) - 1, values.shape[1]
-            inverse, log_determinant = inverse_of(matrix[entries])
+            entries = np.ix_(rows, rows)
             covariates = self.stations.covariates[rows] - self.stations.covariates[rows].mean(axis=0)
             departures = values - values.mean(axis=0) - (covariates @ model.slopes)[:, None]
-            dual = inverse @ departures
-            misfits = (departures * dual).sum(axis=0) + 1e-10  # A date may lie exactly on the trend.
-            loss += (dates * log_determinant + freedom * np.log(misfits).sum()) / 2
-            by_entry[entries] += (dates * inverse - (dual * (freedom / misfits)) @ dual.T) / 2
-            by_slopes -= covariates.T @ (dual @ (freedom / misfits))
-        return loss, by_entry, by_slopes
+            found = DenseSystem.of_matrix(matrix[entries], departures).evaluate_with_free_scales(
+                len(rows) - 1
+            )
+            loss += found.loss
+            by_entry[entries] += found.by_entry
+            by_slopes -= covariates.T @ found.by_value.sum(axis=1)
+        # Folded into the lower triangle, as the covariance's traces take their weights.
+        weights = np.tril(by_entry) + np.tril(by_entry, -1)
+        return _Slopes(loss, model.covariance.traces(self.stations, weights), by_slopes)
 
 
-def fit_shared_model(panel: Panel) -> SharedModel:
-    """Return the model of the highest penalised likelihood. The panel is in standard units."""
-    stations, values = panel.stations, panel.values[:, _dates_to_fit(panel.values)]
-    parameters = _Parameters(stations.covariates.shape[1])
-    groups = _compact_groups(
-        np.arange(len(stations)), stations.coordinates, np.isfinite(values).astype(float)
-    )
-    blocks = [block for rows in groups if (block := _Block(stations.rows(rows), values[rows])).networks]
-    # The search runs on the loss per value, since its first step is as long as the gradient.
-    count = max(int(np.isfinite(values).sum()), 1)
-    worth = min(1.0, _MOST_INDEPENDENT_DATES / max(values.shape[1], 1))
+class _Slopes(NamedTuple):
+    """The loss, and its derivatives along the covariance's `gradients` and by each usual slope."""
 
-    def loss_and_gradient(vector: Floats) -> tuple[float, Floats]:
-        departures = (vector - parameters.means) / parameters.deviations
-        total, gradient = departures @ departures / 2, departures / parameters.deviations
-        for block in blocks:
-            loss, by_entry, by_slopes = block.loss(parameters.model(vector))
-            total += worth * loss
-            gradient += worth * parameters.gradient(vector, block.stations, by_entry, by_slopes)
-        return total / (worth * count), gradient / (worth * count)
+    loss: float
+    by_covariance: Floats
+    by_slopes: Floats
 
-    reach = _WIDEST_DEPARTURE * parameters.deviations
-    bounds = np.column_stack([parameters.means - reach, parameters.means + reach])
-    options = {"maxiter": _MOST_STEPS, "ftol": 1e-6, "maxcor": 30}
-    found = minimize(loss_and_gradient, parameters.means, jac=True, bounds=bounds, options=options)
-    return parameters.model(found.x)
+
+class SeriesLikelihood:
+    """The penalised loss of a panel, by the covariance's free parameters followed by the usual slopes."""
+
+    def __init__(self, panel: Panel, spatial: Covariance | None) -> None:
+        stations, values = panel.stations, panel.values[:, _dates_to_fit(panel.values)]
+        locations = Locations(stations.coordinates, np.ones(len(stations)))
+        self._diagonal, self._slopes = locations.diameter, np.zeros(stations.covariates.shape[1])
+        scales = Scales(1.0, locations.spacing() / 2, 10 * locations.diameter)
+        self.parameters = Parameters(SharedCovariance.to_fit(stations, spatial), scales)
+        groups = _compact_groups(
+            np.arange(len(stations)), stations.coordinates, np.isfinite(values).astype(float)
+        )
+        self._blocks = [
+            block for rows in groups if (block := _Block(stations.rows(rows), values[rows])).networks
+        ]
+        self._count = max(int(np.isfinite(values).sum()), 1)
+        self._worth = min(1.0, _MOST_INDEPENDENT_DATES / max(values.shape[1], 1))
+
+    def model(self, vector: Floats) -> SharedModel:
+        size = len(self.parameters)
+        return SharedModel(self.parameters.model(vector[:size]), vector[size:])
+
+    def loss_and_gradient(self, vector: Floats) -> tuple[float, Floats]:
+        """Return the loss per value, since the search's first step is as long as the gradient."""
+        model, entries = self.model(vector), vector[: len(self.parameters)]
+        loss, by_entries = self.parameters.penalty(entries)
+        by_slopes, jacobian = model.slopes / _SPREAD_OF_SLOPES**2, self.parameters.jacobian(entries)
+        loss += float(model.slopes @ by_slopes) / 2
+        for block in self._blocks:
+            found = block.evaluate(model)
+            loss += self._worth * found.loss
+            by_entries += self._worth * found.by_covariance @ jacobian
+            by_slopes += self._worth * found.by_slopes
+        return loss / (self._worth * self._count), np.r_[by_entries, by_slopes] / (self._worth * self._count)
+
+    def likeliest(self) -> SharedModel:
+        """Return the model of the lowest loss.
+
+        The search is by L-BFGS, since the information matrix of so many dates would cost more than it saves.
+        """
+        parameters, reach = self.parameters, self._slopes + WIDEST_DEPARTURE * _SPREAD_OF_SLOPES
+        bounds = np.column_stack([np.r_[parameters.low, -reach], np.r_[parameters.high, reach]])
+        guess = np.r_[Guess(_GUESSED_REACH * self._diagonal, _GUESSED_NOISE).vector(parameters), self._slopes]
+        starts = scanned(parameters, guess, self._diagonal, lambda vector: self.loss_and_gradient(vector)[0])
+        options = {"maxiter": _MOST_STEPS, "ftol": 1e-6, "maxcor": 30}
+        fits = [
+            minimize(self.loss_and_gradient, each, jac=True, bounds=bounds, options=options)
+            for each in starts
+        ]
+        return self.model(min(fits, key=lambda fit: fit.fun).x)
 
 
 def _dates_to_fit(values: Floats) -> Indices:

@@ -13,6 +13,7 @@ from geosmooth.engine.core.distribution import NORMAL, Distribution, Estimate
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.targets import Targets
+from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.series.adaptation import RANGE_FACTORS
 from geosmooth.engine.series.bounds import ErrorShape, ValueScale
@@ -91,6 +92,24 @@ class SeriesModel:
         """Whether each station, by row, reported on each date."""
         return np.isfinite(self.error_scales.squares)
 
+    def parameters(self) -> dict[str, Any]:
+        """Return the main parameters, for the summary. The sills and the nugget are shares of their sum."""
+        covariance = self.shared.covariance
+        terms, site = covariance.spatial.terms, self.stations.rows([0])
+        sills = [float(term.diagonal(site)[0]) for term in terms]
+        total, ranges = (
+            sum(sills) + covariance.nugget,
+            [term.range for term in terms if isinstance(term, Structure)],
+        )
+        return {
+            "transform": self.scale.name,
+            **({"range": ranges} if len(ranges) == len(terms) else {"covariance": str(covariance.spatial)}),
+            "sill": [sill / total for sill in sills],
+            "nugget": covariance.nugget / total,
+            "freedom": self.freedom,
+            "local_share": self.local_share,
+        }
+
     def with_offsets(self, errors: Floats, weights: Floats) -> SeriesModel:
         """Return the model in which an absent station counts as its kriged value plus its usual offset.
 
@@ -137,18 +156,13 @@ class SeriesModel:
         """Return a simulator of one date's surface.
 
         The draws follow that date's confidence intervals. Their errors are correlated as in kriging from the
-        date's stations with the shared covariance's local and regional parts.
+        date's stations with the shared covariance's spatial part.
         """
-        covariance, units, surface = self.shared.covariance, self.standardise, self.of_surface()
-        stations = self.stations.rows(self.observed[:, date])
-        places = stations.coordinates * units.diagonal + units.centre
-        kriging = Kriging(
-            "exponential+matern",
-            smoothness=1.5,
-            range=[covariance.local.range * units.diagonal, covariance.regional.range * units.diagonal],
-            sill=[covariance.local_sill, covariance.regional_sill],
-            nugget=covariance.nugget,
-        ).fit_sample(Sample.of(places, np.zeros(len(places)), np.empty((len(places), 0))))
+        covariance, surface = self.shared.covariance, self.of_surface()
+        places = self.stations.coordinates[self.observed[:, date]]
+        spatial = covariance.spatial.with_each(Structure, lambda part: part.changed(relevance=()))
+        blank = Sample.of(places, np.zeros(len(places)), np.empty((len(places), 0)))
+        kriging = Kriging(spatial, nugget=covariance.nugget).fit_sample(blank)
 
         def distribution(sites: Sites) -> Distribution:
             return surface.at(sites, np.array([date])).part(0)
@@ -160,12 +174,13 @@ class SeriesModel:
         """Return the error ratio of each area, with a row for each of the dates."""
         if old_dates is not None:  # BRIDGE
             return self.error_ratios(Targets(areas, dates[None]), old_dates)[:, 0]
-        covariance, nodes = self.shared.covariance, self.standardise(areas.nodes)
-        cross = covariance.between(self.stations, nodes)[0]
-        by_area = zip(nodes.pieces(areas.weights.shape[1]), areas.weights, strict=True)
-        within = [weights @ covariance.between(own, own)[0] @ weights for own, weights in by_area]
+        surface, nodes = self.shared.covariance.surface, self.standardise(areas.nodes)
+        cross, within = (
+            surface.matrix(self.stations, nodes),
+            surface.variances_of_means(Targets(nodes, areas.weights)),
+        )
         explained = self._explained(np.hstack([cross, areas.mean(cross)]), dates)
-        variances = np.append(covariance.variance(nodes), within) - explained
+        variances = np.append(surface.diagonal(nodes), within) - explained
         return areas.error_ratios(variances[:, : len(nodes)], variances[:, len(nodes) :])
 
     def _explained(self, covariances: Floats, dates: Indices) -> Floats:
@@ -179,10 +194,10 @@ class SeriesModel:
 
     def _kriged(self, sites: Sites, dates: Indices) -> _Kriged:
         covariance = self.shared.covariance
-        by_range = covariance.between(self.stations, sites, RANGE_FACTORS[: len(self.duals)])
+        by_range = list(covariance.between(self.stations, sites, RANGE_FACTORS[: len(self.duals)]))
         values = self.means[dates, None] + np.outer(self.varies[dates], sites.covariates @ self.shared.slopes)
         for duals, covariances in zip(self.duals, by_range, strict=True):
             values += duals[:, dates].T @ covariances
-        variances = np.maximum(covariance.variance(sites) - self._explained(by_range[0], dates), 0)
+        variances = np.maximum(covariance.surface.diagonal(sites) - self._explained(by_range[0], dates), 0)
         scales = self.error_scales.at(sites, dates, self.local_share) * ~self.is_dry[dates, None]
         return _Kriged(values, variances, scales)

@@ -48,19 +48,17 @@ def dates_by_network(observed: Flags) -> Iterator[tuple[Flags, Indices]]:
 
 @dataclass(frozen=True, eq=False)
 class Standardiser:
-    """Converts sites to standard units, in which the network's diagonal and each covariate's spread are 1.
+    """Converts the covariates of sites to standard ones, each with a spread of 1 over the stations.
 
     `loadings` turns the centred covariates into standard ones. It has no column for a constant covariate.
     """
 
-    centre: Floats
-    diagonal: float
     covariate_means: Floats
     loadings: Floats
+    diagonal: float = 1.0  # BRIDGE
 
     @classmethod
     def of(cls, stations: Sites) -> Standardiser:
-        low, high = stations.coordinates.min(axis=0), stations.coordinates.max(axis=0)
         means = stations.covariates.mean(axis=0)
         centred = stations.covariates - means
         varies = np.ptp(stations.covariates, axis=0) > 0
@@ -69,8 +67,7 @@ class Standardiser:
             axes = np.linalg.svd(centred @ loadings, full_matrices=False)[2][:_MOST_COVARIATES]
             loadings = loadings @ axes.T
             loadings /= (centred @ loadings).std()
-        return cls((low + high) / 2, float(np.linalg.norm(high - low)), means, loadings)
+        return cls(means, loadings)
 
     def __call__(self, sites: Sites) -> Sites:
-        coordinates = (sites.coordinates - self.centre) / self.diagonal
-        return Sites(coordinates, (sites.covariates - self.covariate_means) @ self.loadings)
+        return Sites(sites.coordinates, (sites.covariates - self.covariate_means) @ self.loadings)

@@ -10,29 +10,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
-
-
-def _inverse_factor(matrix: Floats) -> Floats:
-    """Return the lower triangular W for which W'W is the inverse of the matrix."""
-    if not len(matrix):
-        return matrix
-    factor, failure = lapack.dpotrf(matrix, lower=True)
-    if failure:
-        raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
-    return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
-
-
-def _log_determinant(inverse_factor: Floats) -> float:
-    return -2 * float(np.log(inverse_factor.diagonal()).sum())
-
-
-def inverse_of(matrix: Floats) -> tuple[Floats, float]:
-    """Return the inverse of a covariance matrix, and the logarithm of the matrix's determinant."""
-    factor = _inverse_factor(matrix)
-    return factor.T @ factor, _log_determinant(factor)
+from geosmooth.engine.covariance.dense_system import DenseSystem
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +45,18 @@ class NetworkSolver:
 
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
-        self.inverse, self._log_determinant = inverse_of(matrix)
+        system = DenseSystem.of_matrix(matrix)
+        self.inverse, self._log_determinant = system.inverse, system.log_determinant
 
     def precision(self, observed: Flags) -> Precision:
         """Return the inverse for the stations that are `observed`."""
-        rows, factor = self._smaller_part(observed)
+        rows, part = self._smaller_part(observed)
         if _most_report(observed):
-            log_determinant = self._log_determinant + _log_determinant(factor)
-            return Precision(self.inverse, factor @ self.inverse[rows], log_determinant)
+            log_determinant = self._log_determinant + part.log_determinant
+            return Precision(self.inverse, part.whiten(self.inverse[rows]), log_determinant)
         update = np.zeros((len(rows), len(observed)))
-        update[:, rows] = factor
-        return Precision(None, update, _log_determinant(factor))
+        update[:, rows] = part.whitener
+        return Precision(None, update, part.log_determinant)
 
     def explained_variances(self, covariances: Floats, networks: list[Flags]) -> Floats:
         """Return k'Pk for each column k of the `covariances`, with a row for each of the `networks`.
@@ -86,25 +67,19 @@ class NetworkSolver:
         by_all = np.einsum("ij,ij->j", weights, covariances)
         explained = np.empty((len(networks), len(by_all)))
         for result, observed in zip(explained, networks, strict=True):
-            rows, factor = self._smaller_part(observed)
+            rows, part = self._smaller_part(observed)
             if _most_report(observed):
-                result[:] = by_all - _squared_lengths(factor, weights[rows])
+                result[:] = by_all - part.explained(weights[rows].T).variances()
             else:
-                result[:] = _squared_lengths(factor, covariances[rows])
+                result[:] = part.explained(covariances[rows].T).variances()
         return explained
 
-    def _smaller_part(self, observed: Flags) -> tuple[Indices, Floats]:
-        """Return the absent stations or the reporting ones, whichever are fewer, and their inverse factor."""
+    def _smaller_part(self, observed: Flags) -> tuple[Indices, DenseSystem]:
+        """Return the absent stations or the reporting ones, whichever are fewer, and their system."""
         rows = np.flatnonzero(~observed if _most_report(observed) else observed)
         matrix = self.inverse if _most_report(observed) else self._matrix
-        return rows, _inverse_factor(matrix[np.ix_(rows, rows)])
+        return rows, DenseSystem.of_matrix(matrix[np.ix_(rows, rows)])
 
 
 def _most_report(observed: Flags) -> bool:
     return bool(2 * np.count_nonzero(observed) > len(observed))
-
-
-def _squared_lengths(factor: Floats, columns: Floats) -> Floats:
-    """Return the squared length of each column of the product `factor` @ `columns`."""
-    product = factor @ columns
-    return np.asarray(np.einsum("ij,ij->j", product, product))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from geosmooth import KernelSmoother, Kriging, LocalRegression
 from geosmooth.engine.core.fallbacks import recording_fallbacks
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.methods.kriging.exact import ExactLikelihood
+from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood
 from tests.support import COLORADO, COLORADO_DEM, scatter
 
 POINTS, VALUES = scatter(90)
@@ -66,17 +66,14 @@ def test_kriging_and_the_slopes_of_its_likelihood(monkeypatch, form, smoothness)
     def work():
         given = {"range": [60, 400], "sill": [0.2, 0.7], "nugget": 0.02, "angle": 30, "ratio": 0.6}
         fit = Kriging(form, smoothness=smoothness, **given).fit(POINTS, VALUES)
-        found = ExactLikelihood(fit._state.observations).evaluate(
-            fit._state.choice.model, fit._state.choice.trend
-        )
+        solver = fit.posterior.solver
+        found = ExactLikelihood(solver.observations).evaluate(solver.model, solver.trend)
         estimate = fit.predict_interval(targets_for(POINTS))
         return np.r_[
             estimate.prediction, estimate.std_error, found.loss, found.gradient, found.information.ravel()
         ]
 
-    assert_allclose(
-        *both_ways(monkeypatch, "covariance.dense_matrices._MOST_POINTS", work), rtol=1e-5, atol=1e-7
-    )
+    assert_allclose(*both_ways(monkeypatch, "covariance.field._MOST_FOR_NUMPY", work), rtol=1e-5, atol=1e-7)
 
 
 def test_the_first_map_of_the_readme_loads_no_compiler_and_nothing_else_it_does_not_use(tmp_path):

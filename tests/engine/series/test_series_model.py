@@ -7,10 +7,10 @@ from scipy.optimize import approx_fprime
 
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.series import likelihood
 from geosmooth.engine.series.adaptation import Variants
 from geosmooth.engine.series.error_scale import error_scales
 from geosmooth.engine.series.fitting import fit_series
+from geosmooth.engine.series.likelihood import SeriesLikelihood
 from geosmooth.engine.series.panel import Panel
 from geosmooth.engine.series.solver import NetworkSolver
 from tests.support import rmse
@@ -24,9 +24,9 @@ def small():
     stations = Sites(generator.uniform(-0.4, 0.4, (12, 2)), generator.normal(size=(12, 2)))
     values = generator.normal(size=(12, 4))
     values[:2, 1] = values[4:, 2] = np.nan
-    parameters = likelihood._Parameters(2)
-    vector = parameters.means + generator.normal(0, 0.3, len(parameters.means))
-    return stations, values, parameters, vector
+    likelihood = SeriesLikelihood(Panel(stations, values), None)
+    means = np.r_[likelihood.parameters.means, 0, 0]
+    return stations, values, likelihood, means + generator.normal(0, 0.3, len(means))
 
 
 def kriged(matrix, rows, values, target):
@@ -35,18 +35,17 @@ def kriged(matrix, rows, values, target):
 
 
 def test_the_gradient_is_that_of_the_loss(small):
-    stations, values, parameters, vector = small
-    block = likelihood._Block(stations, values)
-    gradient = parameters.gradient(vector, stations, *block.loss(parameters.model(vector))[1:])
-    differences = approx_fprime(vector, lambda at: block.loss(parameters.model(at))[0], 1e-6)
+    _, values, likelihood, vector = small
+    gradient = likelihood.loss_and_gradient(vector)[1]
+    differences = approx_fprime(vector, lambda at: likelihood.loss_and_gradient(at)[0], 1e-6)
 
-    assert_allclose(gradient, differences, atol=1e-4)
+    assert_allclose(gradient, differences, atol=1e-4 / np.isfinite(values).sum())  # The loss is per value.
 
 
 def test_left_out_errors_and_variances_are_those_of_solving_without_the_station(small):
-    stations, values, parameters, vector = small
-    covariance = parameters.model(vector).covariance
-    matrix, variants = covariance.of_measurements(stations), Variants(covariance, stations, values)
+    stations, values, likelihood, vector = small
+    covariance = likelihood.model(vector).covariance
+    matrix, variants = covariance.matrix(stations, stations), Variants(covariance, stations, values)
     errors, (_, left_out) = variants.left_out_errors()[0], error_scales(variants.shared, stations, values)
 
     for station, date in np.argwhere(np.isfinite(values)):
@@ -57,8 +56,8 @@ def test_left_out_errors_and_variances_are_those_of_solving_without_the_station(
 
 
 def test_a_stations_own_value_changes_neither_its_left_out_prediction_nor_its_nearby_scale(small):
-    stations, values, parameters, vector = small
-    covariance, changed = parameters.model(vector).covariance, values.copy()
+    stations, values, likelihood, vector = small
+    covariance, changed = likelihood.model(vector).covariance, values.copy()
     changed[3, 0] += 50
     results = []
     for each in (values, changed):
@@ -71,8 +70,8 @@ def test_a_stations_own_value_changes_neither_its_left_out_prediction_nor_its_ne
 
 
 def test_the_variance_at_a_new_place_follows_the_stations_that_reported(small):
-    stations, values, parameters, vector = small
-    matrix = parameters.model(vector).covariance.of_measurements(stations)
+    stations, values, likelihood, vector = small
+    matrix = likelihood.model(vector).covariance.matrix(stations, stations)
     networks = list(np.isfinite(values[:11].T))
     explained = NetworkSolver(matrix[:11, :11]).explained_variances(matrix[:11, 11:], networks)
     expected = [kriged(matrix, np.flatnonzero(each), np.zeros(12), 11)[1] for each in networks]

@@ -1,1 +1,1 @@
-"""Cokriging: kriging with the help of a second, related value."""
+"""Cokriging: kriging with the help of related values."""

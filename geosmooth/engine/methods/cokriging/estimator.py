@@ -1,11 +1,11 @@
-"""The `Cokriging` estimator, which checks the options, has a model fitted, and gives the intervals."""
+"""The `Cokriging` estimator, which checks the options, has a model fitted, and solves it as kriging does."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,38 +14,45 @@ from geosmooth.engine.core.arrays import Floats, Indices, choice_index, finite, 
 from geosmooth.engine.core.intervals import (
     ErrorModel,
     ErrorVariance,
-    IntervalModel,
-    IntervalOptions,
 )
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.survey_lines import trace_lines
 from geosmooth.engine.covariance.correlations import FORMS
-from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.methods.cokriging.measurements import Measurements, Variable
-from geosmooth.engine.methods.cokriging.model import Coregionalisation, ModelSearch
-from geosmooth.engine.methods.cokriging.solver import CokrigingSolver
-from geosmooth.engine.methods.kriging.interval import kriging_interval
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.covariance.interface import Covariance, Sum
+from geosmooth.engine.covariance.measurement_errors import LineError
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.covariance.structures import Structure
+from geosmooth.engine.methods.cokriging.fitting import fitted_covariance
+from geosmooth.engine.methods.cokriging.measurements import PLACE, Variable, joined, line_column, subset
+from geosmooth.engine.methods.cokriging.model import BetweenVariables, GivenSills, coregionalised
+from geosmooth.engine.methods.kriging.base import PosteriorEstimator
+from geosmooth.engine.methods.kriging.description import LINE_ERRORS_NOTE
+from geosmooth.engine.methods.kriging.exact import ExactSolver
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.posterior import Posterior
 from geosmooth.engine.methods.kriging.solver import Kriged
-from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
-from geosmooth.engine.simulation.simulator import Simulator
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.errors import InputError, ParameterError
 
 MOST_MAIN_LOCATIONS = 3000
 _MOST_UNPAIRED = 2000  # More secondary locations without a main value are averaged in squares.
-_MOST_FOR_FITTING = 700  # The rows of both values from which the model is fitted.
+_MOST_ROWS = 12_000  # The most measurements of all values that are kriged together.
+# The model is fitted to so many rows of all values, and to so many more for each further secondary value.
+_MOST_FOR_FITTING, _MORE_FOR_FITTING = 700, 150
 _FEWEST_LOCATIONS = 6
 _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {"none": np.asarray, "sqrt": np.sqrt, "log": np.log}
 _PSEUDO_POINTS = 5.0  # The weight, in points, that pulls the variance's scale towards 1.
 
 
-class Cokriging(Estimator):
-    """Interpolate with the help of a related value that was measured at more, or other, places.
+class Cokriging(PosteriorEstimator):
+    """Interpolate with the help of related values that were measured at more, or other, places.
 
-    Pass the related value to `fit` as `secondary`. Each value has its own mean, or trend on the covariates.
-    Their covariances follow a linear model of coregionalisation, as in gstat. Give all of `range`, `sill` and
-    `nugget`, or none of them to fit two nested structures by restricted maximum likelihood.
+    Pass one related value, or a list of them, to `fit` as `secondary`. Each value has its own mean, or trend
+    on the covariates. Their covariances follow a linear model of coregionalisation, as in gstat. Give all of
+    `range`, `sill` and `nugget`, or none of them to fit two nested structures by restricted maximum
+    likelihood.
 
     Parameters
     ----------
@@ -56,28 +63,33 @@ class Cokriging(Estimator):
     range : float or list of float, optional
         The distance scale of each structure, as in `Kriging`.
     sill : triple or list of triples, optional
-        For each structure: the main value's partial sill, the cross sill, and the secondary value's.
+        For each structure: the main value's partial sill, the cross sill, and the secondary value's. With
+        several secondary values, give the upper triangle of the matrix of sills instead, row by row.
     nugget : triple, optional
         The variance of the noise in the main value, its covariance with the noise in a secondary value at
-        the same place, and the variance of that noise.
+        the same place, and the variance of that noise. With several secondary values, it is as for `sill`.
     angle, ratio : float, optional
         The anisotropy of a given model, as in `Kriging`.
-    secondary_transform : {"none", "sqrt", "log"}, optional
-        The transform of the secondary value. A fitted model takes the one that leaves it least skewed.
+    secondary_transform : {"none", "sqrt", "log"} or list, optional
+        The transform of each secondary value. A fitted model takes the one that leaves it least skewed.
     covariate_degree : int, optional
-        The degree of both trends in each covariate, from 0 to 2. The default is 1.
+        The degree of every trend in each covariate, from 0 to 2. The default is 1.
+    line_sill, line_range : float or list of float, optional
+        The errors along survey lines, as in `Kriging`: of the main value, or in a list of every value. A
+        fitted model fits them if the points lie on lines. `line_sill=0` turns them off.
 
     Notes
     -----
-    The two values are kriged together. With a correlation function r_s and a 2 x 2 matrix of sills B_s for
+    The values are kriged together. With a correlation function r_s and a matrix of sills B_s for
     each structure s, and a matrix N of nuggets, their covariance at a distance h is:
 
         C(h) = sum B_s r_s(h),  plus N at h = 0
 
-    Cross-validation leaves out both values at a place, since most cells of a map have neither.
+    Cross-validation leaves out all values at a place, since most cells of a map have none.
 
-    Approximations: the model is fitted to at most 700 measurements. Over 2,000 locations that have only the
-    secondary value are averaged in squares. The main value may have up to 3,000 locations.
+    Approximations: the model is fitted to at most 700 measurements, and 150 more for each further secondary
+    value. Over 2,000 secondary measurements without a main value are averaged in squares. The main value may
+    have up to 3,000 locations, and all values together 12,000.
 
     References
     ----------
@@ -94,7 +106,6 @@ class Cokriging(Estimator):
     """
 
     name = "cokriging"
-    takes_covariates = True
 
     def __init__(
         self,
@@ -106,8 +117,10 @@ class Cokriging(Estimator):
         nugget: ArrayLike | None = None,
         angle: float | None = None,
         ratio: float | None = None,
-        secondary_transform: str | None = None,
+        secondary_transform: str | Sequence[str] | None = None,
         covariate_degree: int | None = None,
+        line_sill: float | Sequence[float] | None = None,
+        line_range: float | Sequence[float] | None = None,
     ) -> None:
         self.covariance = covariance
         self.smoothness = smoothness
@@ -118,177 +131,249 @@ class Cokriging(Estimator):
         self.ratio = ratio
         self.secondary_transform = secondary_transform
         self.covariate_degree = covariate_degree
+        self.line_sill = line_sill
+        self.line_range = line_range
 
     @property
     def takes_secondary(self) -> bool:
         return True
 
     def _fit(self) -> None:
-        sample, secondary = self.sample, self.sample.secondary
-        if secondary is None:
+        sample = self.sample
+        if not sample.secondaries:
             raise InputError("Cokriging needs a second, related value. Give it with `secondary`.")
         if len(sample.locations) > MOST_MAIN_LOCATIONS:
             raise InputError(
                 f"Cokriging takes the main value at up to {MOST_MAIN_LOCATIONS:,} locations, and it is at "
                 f"{len(sample.locations):,}. So many seldom need help: leave `secondary` out."
             )
-        model = self._given_model()
-        self._transform = self._transform_for(secondary.values, is_fitted=model is None)
-        self._all = self._measurements(secondary.with_values(_TRANSFORMS[self._transform](secondary.values)))
-        self.may_interpolate_maps = model is None
-        model = model or self._fitted_model(self._all.subset(_MOST_FOR_FITTING))
-        self._solver = CokrigingSolver(self._all.thinned(_MOST_UNPAIRED), model, sample.locations.centre)
+        covariance = self._given_covariance()
+        self.may_interpolate_maps = is_fitted = covariance is None
+        self._transforms = self._chosen_transforms(is_fitted)
+        line_errors = self._line_errors(is_fitted)
+        trend, variables = self._variables(line_errors)
+        main, *secondaries = variables
+        secondaries = [each.thinned(main, _MOST_UNPAIRED // len(secondaries)) for each in secondaries]
+        if (rows := len(main) + sum(map(len, secondaries))) > _MOST_ROWS:
+            raise InputError(
+                f"Cokriging takes up to {_MOST_ROWS:,} measurements of all values, and there are {rows:,}. "
+                "Give fewer values as `secondary`."
+            )
+        covariance = (
+            self._fitted_covariance(variables, line_errors)
+            if covariance is None
+            else Sum((*covariance.terms, *line_errors.values()))
+        )
+        data, trend = joined([main, *secondaries]), trend.beside(*(each.design for each in secondaries))
+        model = CovarianceModel.of(covariance, data.sites)
+        self.posterior = Posterior(model, ExactSolver.of(data, model, trend))
 
-    def _given_model(self) -> Coregionalisation | None:
+    def _given_covariance(self) -> Covariance | None:
         given = [each is not None for each in (self.range, self.sill, self.nugget)]
         if not any(given) and self.angle is None and self.ratio is None:
             return None
         if not all(given):
             raise ParameterError("Give cokriging all of `range`, `sill` and `nugget`, or none to fit them.")
-        ranges = np.array([positive(each, "`range`") for each in np.ravel(np.asarray(self.range)).tolist()])
-        sills, nugget = _matrices(self.sill, len(ranges), "`sill`"), _matrices(self.nugget, 1, "`nugget`")[0]
+        ranges = [positive(each, "`range`") for each in np.ravel(np.asarray(self.range)).tolist()]
+        size = 1 + len(self.sample.secondaries)
+        sills = [
+            *_matrices(self.sill, len(ranges), size, "`sill`"),
+            *_matrices(self.nugget, 1, size, "`nugget`"),
+        ]
+        structures = [self._unit_structures[0].changed(range=each) for each in ranges]
         angle, ratio = finite(self.angle or 0, "`angle`"), positive(self.ratio or 1, "`ratio`")
-        return Coregionalisation(self._form, self._smoothnesses[0], ranges, sills, nugget, angle, ratio)
+        return coregionalised([GivenSills(each) for each in sills], structures, angle, ratio)
 
     @property
-    def _form(self) -> str:
-        forms = tuple(FORMS)
-        return forms[choice_index(self.covariance or "matern", forms, "`covariance`")]
-
-    @property
-    def _smoothnesses(self) -> list[float]:
+    def _unit_structures(self) -> list[Structure]:
+        """The structures of unit sill that the options allow."""
+        form = tuple(FORMS)[choice_index(self.covariance or "matern", tuple(FORMS), "`covariance`")]
+        smoothnesses = [0.5, 1.5] if form == "matern" else [0.5]
         if self.smoothness is not None:
-            return [positive(self.smoothness, "`smoothness`")]
-        return [0.5, 1.5] if self._form == "matern" else [0.5]
+            smoothnesses = [positive(self.smoothness, "`smoothness`")]
+        return [Structure(form, each, sill=1.0) for each in smoothnesses]
 
-    def _fitted_model(self, data: Measurements) -> Coregionalisation:
-        fewest = _FEWEST_LOCATIONS + self._trend.size - 1
+    def _fitted_covariance(self, variables: list[Variable], line_errors: dict[int, LineError]) -> Covariance:
+        fewest = _FEWEST_LOCATIONS + variables[0].design.shape[1] - 1
         self._require(fewest, "Fitting a model for cokriging", "Add points, or use fewer covariates.")
-        if len(data.secondary) < fewest or not (np.ptp(data.main.values) and np.ptp(data.secondary.values)):
+        few = subset(variables, self._size_for_fitting)
+        if min(map(len, few[1:])) < fewest or not all(np.ptp(each.observations.values) for each in few):
             raise InputError(
-                f"Cokriging needs both values to vary, and each at {fewest} or more locations. "
-                "Check `secondary`, or leave it out."
+                f"Cokriging needs {'both' if len(few) == 2 else 'all'} values to vary, and each at "
+                f"{fewest} or more locations. Check `secondary`, or leave it out."
             )
-        # A subset may lack a rare category, so its trends are cut down to what it can determine.
-        main, secondary = (replace(each, design=_basis(each.design)) for each in (data.main, data.secondary))
-        data = Measurements(main, secondary)
-        fits = [ModelSearch(data, self._form, smoothness).likeliest() for smoothness in self._smoothnesses]
-        return min(fits, key=lambda fit: fit[1])[0]
+        return fitted_covariance(few, self._unit_structures, line_errors)
 
-    def _transform_for(self, values: Floats, is_fitted: bool) -> str:
-        names = tuple(_TRANSFORMS)
-        possible = names[: 1 + int(values.min() >= 0) + int(values.min() > 0)]
-        if self.secondary_transform is None and is_fitted and np.ptp(values):
-            return min(possible, key=lambda name: abs(_skewness(_TRANSFORMS[name](values))))
-        return possible[
-            choice_index(self.secondary_transform, possible, "For these values, secondary_transform")
+    @property
+    def _size_for_fitting(self) -> int:
+        return _MOST_FOR_FITTING + _MORE_FOR_FITTING * (len(self.sample.secondaries) - 1)
+
+    def _chosen_transforms(self, is_fitted: bool) -> list[str]:
+        secondaries, given = self.sample.secondaries, self.secondary_transform
+        names = list(given) if isinstance(given, list | tuple) else [given] * len(secondaries)
+        if len(names) != len(secondaries):
+            raise ParameterError("Give one `secondary_transform`, or one for each secondary value.")
+        return [
+            _transform_for(each.values, name, is_fitted)
+            for each, name in zip(secondaries, names, strict=True)
         ]
 
-    def _measurements(self, secondary: Sample) -> Measurements:
-        degree = 1 if self.covariate_degree is None else self.covariate_degree
-        self._degree = whole_number(degree, "`covariate_degree`", 0, 2)
-        main, other = (Observations(each.on_lines(None), 0) for each in (self.sample, secondary))
-        self._trend, self._level = Trend(main, 0, self._degree), main.level
-        places, centre = secondary.locations.coordinates, main.locations.centre
-        return Measurements(
-            Variable(main.locations.centred, main.values, main.counts, self._trend.design),
-            Variable(places - centre, other.values, other.counts, Trend(other, 0, self._degree).design),
+    def _line_errors(self, is_fitted: bool) -> dict[int, LineError]:
+        """Return the errors along survey lines that the options call for, by the number of their value."""
+        samples = [self.sample, *self.sample.secondaries]
+        sills = _for_each_value(self.line_sill, len(samples), "`line_sill`")
+        ranges = _for_each_value(self.line_range, len(samples), "`line_range`")
+        errors: dict[int, LineError] = {}
+        if not np.ndim(self.line_sill) and self.line_sill == 0:  # type: ignore[arg-type]
+            return errors
+        for number, (sample, sill, length) in enumerate(zip(samples, sills, ranges, strict=True)):
+            # A secondary value is searched for lines only if the main value has them.
+            may_have_lines = is_fitted and (not number or sample.has_given_lines or 0 in errors)
+            if sill == 0 or not (sill or length or (may_have_lines and self._lines_of(sample) is not None)):
+                continue
+            if not (is_fitted or (sill and length)):
+                raise ParameterError(
+                    "A given cokriging model needs both `line_sill` and `line_range`, or neither."
+                )
+            errors[number] = LineError(sill, length and positive(length, "`line_range`"), line_column(number))
+        return errors
+
+    def _lines_of(self, sample: Sample) -> Indices | None:
+        """Return the line of each of a value's locations: by default that of the main value there."""
+        if sample is self.sample or sample.has_given_lines or self.sample.lines is None:
+            return sample.lines
+        distances, nearest = self.sample.locations.tree.query(
+            sample.locations.coordinates - self.sample.locations.centre
         )
+        return sample.lines if distances.any() else self.sample.lines[nearest]
+
+    def _variables(self, line_errors: dict[int, LineError]) -> tuple[Trend, list[Variable]]:
+        """Return the main value's trend, and the main and the transformed secondary values."""
+        degree = whole_number(
+            1 if self.covariate_degree is None else self.covariate_degree, "`covariate_degree`", 0, 2
+        )
+        trends, variables = [], []
+        for number, sample in enumerate([self.sample, *self.sample.secondaries]):
+            lines = self._lines_of(sample) if number in line_errors else None
+            if number in line_errors and lines is None:
+                lines = trace_lines(sample.locations)
+            values = _TRANSFORMS[self._transforms[number - 1]](sample.values) if number else sample.values
+            data = Observations.of(replace(sample, values=values, line_source=lines))
+            trends.append(Trend(data.sites, 0, degree))
+            variables.append(
+                Variable(data if number else replace(data, groups=sample.groups), trends[-1].design)
+            )
+        return trends[0], variables
 
     def kriged(self, sites: Sites) -> Kriged:
-        """Return the prediction and the error variance of the surface. The sites remember the result."""
-        return sites.cached(self._solver, self._kriged)
+        return self.posterior.at(sites) if sites.mesh else sites.cached(self, self._kriged_in_samples)
 
-    def _kriged(self, sites: Sites) -> Kriged:
-        design, solver = self._trend.at(sites), self._solver
-        found = solver.on_mesh(sites.mesh, design) if sites.mesh else solver.at(sites.coordinates, design)
-        return Kriged(found.mean + self._level, found.variance)
+    def _kriged_in_samples(self, sites: Sites) -> Kriged:
+        """Krige at scattered sites, some of which may be samples that have only secondary values.
+
+        The error of a secondary value tells something of the error that the main value would have had in the
+        same sample. The variance there can be negative, down to minus the nugget.
+        """
+        kriged, solver = self.posterior.at(sites), self.posterior.solver
+        data, model = solver.observations, solver.model
+        distances, nearest = data.locations.tree.query(
+            sites.coordinates - data.locations.centre, distance_upper_bound=1e-100
+        )
+        rows = np.flatnonzero(distances == 0)
+        places = data.sites.column(PLACE)[nearest[rows]]
+        is_secondary = places >= len(self.sample.locations)
+        rows, mean, variance = rows[is_secondary], kriged.mean.copy(), kriged.variance.copy()
+        samples = sites.rows(rows).with_columns({PLACE: places[is_secondary]})
+        cross, design = model.matrix(samples, data.sites), solver.trend.at(samples)
+        system = cast(ExactSolver, solver).system
+        mean[rows] = system.mean(cross, design) + data.level
+        variance[rows] = model.sill - system.explained(cross, design).variances()
+        return Kriged(mean, variance)
 
     def predict_sites(self, sites: Sites) -> Floats:
         return self.kriged(sites).mean
 
-    @property
-    def cv_scheme(self) -> str:
-        return self.sample.group_scheme
-
-    @cached_property
-    def _held_out(self) -> Kriged:
-        found, rows = self._solver.held_out(self.sample.groups), self.sample.location_of
-        return Kriged(found.mean[rows] + self._level, found.variance[rows])
-
-    def _leave_out(self) -> Floats:
-        return self._held_out.mean
-
-    @property
-    def _coefficients(self) -> Floats:
-        """The coefficients of the main value's trend."""
-        return self._solver.system.coefficients[: self._trend.size]
-
-    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
-        return self._trend.change(self.sample.sites.rows(rows), covariates) @ self._coefficients
-
-    def detrended_values(self) -> Floats:
-        return self.sample.values - (self._trend.design @ self._coefficients)[self.sample.location_of]
-
     @cached_property
     def error_model(self) -> ErrorModel:
-        return _ScaledErrors(self, self._held_out.variance, self._solver.noise)
+        return _ScaledErrors(self)
 
-    def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
-        if options.name not in ("prediction", "confidence"):
-            return super()._new_intervals(options)
-        return kriging_interval(self, options, self.kriged, lambda: self._held_out, self._solver.noise)
-
-    def simulator(self) -> Simulator:
-        return simulator_of_distribution(self)
+    @property
+    def _sills(self) -> list[Floats]:
+        """The matrix of sills of each structure, and last that of the nugget."""
+        return [part.sills for part in self.posterior.model.walk() if isinstance(part, BetweenVariables)]
 
     def chosen_parameters(self) -> dict[str, Any]:
-        model, triple = self._solver.model, ([0, 0, 1], [0, 1, 1])
-        is_stretched = model.ratio != 1
+        model, size = self.posterior.model, 1 + len(self._transforms)
+        *sills, nugget = (each[np.triu_indices(size)].tolist() for each in self._sills)
+        form, smoothness = model.correlations[0]
+        on_lines = {part.on: part for part in model.parts if isinstance(part, LineError)}
+        line_errors = [on_lines.get(line_column(number), LineError(0.0, 0.0)) for number in range(size)]
         return {
-            "covariance": model.form,
-            "smoothness": model.smoothness if model.form == "matern" else None,
-            "range": model.ranges.tolist(),
-            "sill": [sill[triple].tolist() for sill in model.sills],
-            "nugget": model.nugget[triple].tolist(),
-            "angle": model.angle if is_stretched else None,
-            "ratio": model.ratio if is_stretched else None,
-            "secondary_transform": self._transform,
-            "covariate_degree": self._degree if self.sample.covariates.size else None,
+            "covariance": form,
+            "smoothness": smoothness if form == "matern" else None,
+            "range": [each.range for each in model.structures],
+            "sill": sills,
+            "nugget": nugget,
+            "angle": model.angle if model.ratio != 1 else None,
+            "ratio": model.ratio if model.ratio != 1 else None,
+            "secondary_transform": self._transforms if size > 2 else self._transforms[0],
+            "covariate_degree": self.posterior.solver.trend.covariate_degree
+            if self.sample.covariates.size
+            else None,
+            "line_sill": [each.sill for each in line_errors] if on_lines else None,
+            "line_range": [each.range for each in line_errors] if on_lines else None,
         }
 
     def describe(self) -> Description:
-        parameters, model, notes = super().describe().parameters, self._solver.model, []
-        if self.sample.covariates.size:
-            coefficients = self._trend.covariate_coefficients(self._coefficients)
-            parameters["covariate_coefficients"] = coefficients.T.tolist()
-        if self.may_interpolate_maps and len(self._all.values) > _MOST_FOR_FITTING:
-            notes.append(f"Cokriging's model was fitted to {_MOST_FOR_FITTING} of the measurements.")
-        given, kept = len(self._all.secondary), len(self._solver.data.secondary)
-        if kept < given:
-            notes.append(f"The secondary value's {given:,} locations were averaged into {kept:,}.")
-        total = model.sills.sum(axis=0) + model.nugget
-        correlation = float(total[0, 1] / (np.sqrt(total[0, 0] * total[1, 1]) or 1))
-        return Description(self.name, parameters, tuple(notes), statistics={"correlation": correlation})
+        notes, count = [], len(self.sample.locations)
+        given = sum(len(each.locations) for each in self.sample.secondaries)
+        if self.may_interpolate_maps and count + given > self._size_for_fitting:
+            notes.append(f"Cokriging's model was fitted to {self._size_for_fitting} of the measurements.")
+        if self.posterior.model.line_error:
+            notes.append(LINE_ERRORS_NOTE)
+        if (kept := len(self.posterior.observations) - count) < given:
+            whose = "value's" if len(self._transforms) == 1 else "values'"
+            notes.append(f"The secondary {whose} {given:,} locations were averaged into {kept:,}.")
+        total, statistics = np.sum(self._sills, axis=0), {}
+        for number in range(1, len(total)):
+            name = "correlation" if number == 1 else f"correlation_{number}"
+            statistics[name] = float(total[0, number] / (np.sqrt(total[0, 0] * total[number, number]) or 1))
+        parameters = super().describe().parameters | self._trend_parameters()
+        return Description(self.name, parameters, tuple(notes), statistics=statistics)
 
 
-def _matrices(triples: ArrayLike | None, count: int, option: str) -> Floats:
-    """Return `count` triples as symmetric 2 x 2 matrices, after checking that they are covariances."""
-    numbers = np.ravel(np.asarray(triples, dtype=np.float64))
-    if len(numbers) == 3 * count and np.isfinite(numbers).all():
-        main, cross, secondary = numbers.reshape(count, 3).T
-        if (main >= 0).all() and (secondary >= 0).all() and (cross**2 <= main * secondary * (1 + 1e-9)).all():
-            return np.array([[main, cross], [cross, secondary]]).T
-    raise ParameterError(
-        f"Cokriging's {option} needs {count} of the triples (main, cross, secondary), in which the square of "
-        f"cross is at most main times secondary, not {triples!r}."
-    )
+def _matrices(triangles: ArrayLike | None, count: int, size: int, option: str) -> Floats:
+    """Return `count` upper triangles as matrices of this size, after checking that they are covariances."""
+    numbers, (rows, columns) = np.ravel(np.asarray(triangles, dtype=np.float64)), np.triu_indices(size)
+    if len(numbers) == len(rows) * count and np.isfinite(numbers).all():
+        matrices = np.empty((count, size, size))
+        matrices[:, rows, columns] = matrices[:, columns, rows] = numbers.reshape(count, -1)
+        scales = np.sqrt(np.maximum(matrices.diagonal(axis1=1, axis2=2), 1e-100))
+        if (np.linalg.eigvalsh(matrices / scales[:, :, None] / scales[:, None, :]) > -1e-9).all():
+            return matrices
+    wanted = "triples (main, cross, secondary), with the square of cross at most main times secondary"
+    if size > 2:
+        wanted = (
+            f"lists of {len(rows)} numbers, each the upper triangle of a valid {size} x {size} covariance"
+        )
+    raise ParameterError(f"Cokriging's {option} needs {count} {wanted}, not {triangles!r}.")
 
 
-def _basis(design: Floats) -> Floats:
-    """Return orthonormal columns that span those of the design."""
-    columns, sizes, _ = np.linalg.svd(design, full_matrices=False)
-    return np.asarray(columns[:, sizes > 1e-6 * sizes[0]])
+def _for_each_value(given: Any, count: int, option: str) -> list[float | None]:
+    """Return an option's number for each of `count` values. A single number is the main value's."""
+    numbers = list(given) if np.ndim(given) else [given, *[None] * (count - 1)]
+    if len(numbers) != count or any(each is not None and finite(each, option) < 0 for each in numbers):
+        raise ParameterError(
+            f"{option} takes a number of zero or more, or one for each of the {count} values."
+        )
+    return numbers
+
+
+def _transform_for(values: Floats, given: object, is_fitted: bool) -> str:
+    possible = tuple(_TRANSFORMS)[: 1 + int(values.min() >= 0) + int(values.min() > 0)]
+    if given is None and is_fitted and np.ptp(values):
+        return min(possible, key=lambda name: abs(_skewness(_TRANSFORMS[name](values))))
+    return possible[choice_index(given, possible, "For these values, secondary_transform")]
 
 
 def _skewness(values: Floats) -> float:
@@ -298,13 +383,13 @@ def _skewness(values: Floats) -> float:
 class _ScaledErrors(ErrorModel):
     """The cokriging variance, scaled to the size of the cross-validation errors."""
 
-    def __init__(self, cokriging: Cokriging, held_out_variance: Floats, noise: float) -> None:
-        self._cokriging, self._noise = cokriging, noise
-        variance, errors = np.maximum(held_out_variance + noise, 1e-300), cokriging.cv_errors
+    def __init__(self, cokriging: Cokriging) -> None:
+        self._cokriging, self._noise = cokriging, cokriging.posterior.model.measurement_variance
+        variance, errors = np.maximum(cokriging.held_out.variance + self._noise, 1e-300), cokriging.cv_errors
         self._scale = (np.sum(errors**2 / variance) + _PSEUDO_POINTS) / (len(errors) + _PSEUDO_POINTS)
         self.held_out = ErrorVariance(self._scale * variance, np.zeros(len(errors)))
         self.z_scores = errors / np.sqrt(self.held_out.local)
 
     def at(self, sites: Sites) -> ErrorVariance:
-        variance = self._cokriging.kriged(sites).variance + self._noise
+        variance = np.maximum(self._cokriging.kriged(sites).variance + self._noise, 0)
         return ErrorVariance(self._scale * variance, np.zeros(len(sites)))

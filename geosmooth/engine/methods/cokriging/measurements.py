@@ -1,125 +1,62 @@
-"""The main and the secondary measurements as one list, and the parts of it that cokriging can afford."""
+"""The main and the secondary values as one set of observations, cut down to what cokriging can afford."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import reduce
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.sites import COUNT, LINE, VARIABLE, Sites
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.pooling import weighted_means
 
-_FEWEST_PAIRS = 5  # With fewer places that have both values, their correlation is not measured.
-_MOST_CORRELATION = 0.9  # The limit on the correlation from which the fit starts.
+PLACE = "place"
+"""The column with a number that the values from one place share. The main value's places come first."""
 _CELL_GROWTH = 1.2
+
+
+def line_column(variable: int) -> str:
+    """Return the name of the column with this value's survey lines. Each value has its own line errors."""
+    return f"{LINE} {variable}" if variable else LINE
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One value's mean at each of its distinct `places`, with the `counts` of measurements and the trend."""
+    """One value's `observations`, and the `design` of its own trend."""
 
-    places: Floats
-    values: Floats
-    counts: Floats
+    observations: Observations
     design: Floats
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.design)
+
+    @property
+    def places(self) -> Floats:
+        return self.observations.sites.coordinates
 
     def rows(self, index: Indices) -> Variable:
-        return Variable(self.places[index], self.values[index], self.counts[index], self.design[index])
+        return Variable(self.observations.only(index), self.design[index])
 
-    def averaged(self, labels: Indices) -> Variable:
-        """Return the mean of the places that share each label."""
-        counts = np.bincount(labels, self.counts).astype(np.float64)
+    def rows_at(self, places: Floats) -> Indices:
+        """Return the row at each of these places, or -1 where the value was not measured."""
+        distances, nearest = KDTree(self.places).query(places)
+        return np.where(distances == 0, nearest, -1)
 
-        def means(columns: Floats) -> Floats:
-            return np.column_stack([np.bincount(labels, each * self.counts) / counts for each in columns.T])
+    def residuals(self) -> Floats:
+        """Return the values less their trend, as fitted by ordinary least squares."""
+        values = self.observations.values
+        return values - self.design @ np.linalg.lstsq(self.design, values, rcond=None)[0]
 
-        places = means(self.places)
-        alone = np.bincount(labels)[labels] == 1
-        places[labels[alone]] = self.places[alone]  # To the last digit, so that pairs stay together.
-        return Variable(places, means(self.values[:, None])[:, 0], counts, means(self.design))
-
-
-@dataclass(frozen=True, eq=False)
-class Measurements:
-    """The `main` value's places, followed by the `secondary` value's. Each value has its own trend."""
-
-    main: Variable
-    secondary: Variable
-
-    @cached_property
-    def places(self) -> Floats:
-        return np.vstack([self.main.places, self.secondary.places])
-
-    @cached_property
-    def values(self) -> Floats:
-        return np.r_[self.main.values, self.secondary.values]
-
-    @cached_property
-    def kinds(self) -> Indices:
-        """0 for a row of the main value, and 1 for a row of the secondary."""
-        return np.repeat([0, 1], [len(self.main), len(self.secondary)])
-
-    @cached_property
-    def design(self) -> Floats:
-        return np.asarray(block_diag(self.main.design, self.secondary.design))
-
-    @cached_property
-    def pairs(self) -> tuple[Indices, Indices]:
-        """The rows of `main` and of `secondary` at the places where both were measured."""
-        distances, nearest = KDTree(self.secondary.places).query(self.main.places)
-        return np.flatnonzero(distances == 0), nearest[distances == 0]
-
-    def by_kinds(self, factors: Floats, matrix: Floats) -> Floats:
-        """Multiply each entry of the matrix by the entry of the 2 x 2 `factors` for its two kinds."""
-        split = len(self.main)
-        product = np.empty_like(matrix)
-        np.multiply(matrix[:split], factors[0, self.kinds], out=product[:split])
-        np.multiply(matrix[split:], factors[1, self.kinds], out=product[split:])
-        return product
-
-    def noise_covariance(self, nugget: Floats) -> Floats:
-        """Return the covariance matrix of the errors in the means."""
-        matrix = np.diag(np.r_[nugget[0, 0] / self.main.counts, nugget[1, 1] / self.secondary.counts])
-        main, secondary = self.pairs
-        shared = nugget[0, 1] / np.maximum(self.main.counts[main], self.secondary.counts[secondary])
-        matrix[main, len(self.main) + secondary] = matrix[len(self.main) + secondary, main] = shared
-        return matrix
-
-    def deviations_and_correlation(self) -> tuple[Floats, float]:
-        """Return the standard deviation of each value about its trend, and their correlation at the pairs."""
-        main, secondary = (
-            each.values - each.design @ np.linalg.lstsq(each.design, each.values, rcond=None)[0]
-            for each in (self.main, self.secondary)
-        )
-        deviations = np.maximum([main.std(), secondary.std()], 1e-100)
-        first, second = main[self.pairs[0]], secondary[self.pairs[1]]
-        if len(first) < _FEWEST_PAIRS or not (np.ptp(first) and np.ptp(second)):
-            return deviations, 0.0
-        correlation = np.corrcoef(first, second)[0, 1]
-        return deviations, float(np.clip(correlation, -_MOST_CORRELATION, _MOST_CORRELATION))
-
-    def subset(self, size: int) -> Measurements:
-        """Return about `size` rows: random main places, their nearest secondary places, and random others."""
-        generator = np.random.default_rng(0)
-        main = np.sort(
-            generator.permutation(len(self.main))[: max(size * 2 // 5, size - len(self.secondary))]
-        )
-        nearest = np.unique(KDTree(self.secondary.places).query(self.main.places[main])[1])
-        others = generator.permutation(np.setdiff1d(np.arange(len(self.secondary)), nearest))
-        secondary = np.union1d(nearest, others[: max(size - len(main) - len(nearest), 0)])
-        return Measurements(self.main.rows(main), self.secondary.rows(secondary))
-
-    def thinned(self, most: int) -> Measurements:
-        """Return the measurements with the unpaired secondary ones averaged in at most `most` squares."""
-        unpaired = np.setdiff1d(np.arange(len(self.secondary)), self.pairs[1])
-        if len(unpaired) <= most:
+    def thinned(self, main: Variable, most: int) -> Variable:
+        """Return the value with the places that lack the `main` value averaged in at most `most` squares."""
+        is_paired = main.rows_at(self.places) >= 0
+        places = self.places[~is_paired]
+        if len(places) <= most:
             return self
-        places = self.secondary.places[unpaired]
         side = np.ptp(places, axis=0).max() / most
         while True:
             squares = ((places - places.min(axis=0)) / side).astype(np.intp)
@@ -127,7 +64,62 @@ class Measurements:
             if len(numbers) <= most:
                 break
             side *= _CELL_GROWTH
-        labels = np.empty(len(self.secondary), dtype=np.intp)
-        labels[unpaired] = square_of
-        labels[self.pairs[1]] = len(numbers) + np.arange(len(self.pairs[1]))
-        return Measurements(self.main, self.secondary.averaged(labels))
+        labels = np.empty(len(self), dtype=np.intp)
+        labels[~is_paired], labels[is_paired] = square_of, len(numbers) + np.arange(is_paired.sum())
+        return self._averaged(labels)
+
+    def _averaged(self, labels: Indices) -> Variable:
+        """Return the mean of the places that share each label. It lies on a line if all of them do."""
+        data, first = self.observations, np.unique(labels, return_index=True)[1]
+        columns = (
+            self.places - self.places[first][labels],
+            data.sites.covariates,
+            data.values[:, None],
+            self.design,
+        )
+        offsets, covariates, values, design = (weighted_means(labels, each, data.counts) for each in columns)
+        # A place that is alone keeps its coordinates to the last digit, so that pairs stay together.
+        sites = Sites(
+            self.places[first] + offsets, covariates, columns={COUNT: np.bincount(labels, data.counts)}
+        )
+        if data.lines is not None:
+            is_mixed = np.bincount(labels, data.lines != data.lines[first][labels]) > 0
+            sites = sites.with_columns({LINE: np.where(is_mixed, -1, data.lines[first])})
+        return Variable(Observations.at(sites, values[:, 0]), design)
+
+
+def subset(variables: Sequence[Variable], size: int) -> list[Variable]:
+    """Return about `size` rows: random main places, their nearest secondary places, and random others."""
+    generator, (main, *secondaries) = np.random.default_rng(0), variables
+    count = max(size * 2 // (2 + 3 * len(secondaries)), size - sum(map(len, secondaries)))
+    kept = [main.rows(np.sort(generator.permutation(len(main))[:count]))]
+    for each in secondaries:
+        nearest = np.unique(KDTree(each.places).query(kept[0].places)[1])
+        others = generator.permutation(np.setdiff1d(np.arange(len(each)), nearest))
+        room = (size - len(kept[0])) // len(secondaries) - len(nearest)
+        kept.append(each.rows(np.union1d(nearest, others[: max(room, 0)])))
+    return kept
+
+
+def joined(variables: Sequence[Variable]) -> Observations:
+    """Return the rows of all the values, the main one first, with the columns `VARIABLE` and `PLACE`.
+
+    Cross-validation leaves out all the values at a place together, since most cells of a map have none.
+    """
+    main, parts = variables[0].observations, []
+    for number, each in enumerate(variables):
+        columns = {line_column(other): np.full(len(each), -1) for other in range(len(variables))}
+        if each.observations.lines is not None:
+            columns[line_column(number)] = each.observations.lines
+        columns |= {VARIABLE: np.full(len(each), number), COUNT: each.observations.counts}
+        parts.append(each.observations.sites.with_columns(columns))
+    sites = reduce(Sites.joined, parts)
+    _, first_rows, inverse = np.unique(sites.coordinates, axis=0, return_index=True, return_inverse=True)
+    places = first_rows[inverse.ravel()]
+    rows = np.arange(len(sites))
+    of_main = rows[: len(main)] if main.groups is None else main.groups
+    groups = np.r_[of_main, of_main.max() + 1 + rows[len(main) :]][np.where(places < len(main), places, rows)]
+    data = Observations.at(
+        sites.with_columns({PLACE: places}), np.concatenate([each.observations.values for each in variables])
+    )
+    return Observations(data.sites, data.locations, data.values, main.level, groups)

@@ -14,28 +14,25 @@ middle parts. Their sills are fitted by REML, so they shrink towards zero if the
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_solve
-from scipy.spatial.distance import cdist
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.dense_system import DenseSystem, Evaluation
+from geosmooth.engine.covariance.interface import Covariance
+from geosmooth.engine.covariance.measurement_errors import Nugget
+from geosmooth.engine.covariance.optimiser import maximise
+from geosmooth.engine.covariance.parameters import Parameters
+from geosmooth.engine.covariance.priors import Prior, Scales
+from geosmooth.engine.covariance.structures import Linear, Matern
 from geosmooth.engine.methods.effects.scaling import clipped
-from geosmooth.engine.methods.kriging.dense_likelihood import DenseSystem
-from geosmooth.engine.methods.kriging.exact import lower_factor
-from geosmooth.engine.methods.kriging.likelihood import Evaluation
-from geosmooth.engine.methods.kriging.reml import descend
 from geosmooth.engine.numerics.compiled import compiled
 
 Singles = NDArray[np.float32]
 
-# The parameters are the logarithms of the spatial sill, the range (in diameters of the points), the linear
-# sill, the curved sill, the length and the nugget. Each has a weak normal prior.
-PRIOR_MEANS = np.log([0.25, 0.15, 0.15, 0.3, 1.5, 0.2])
-_PRIOR_DEVIATIONS = np.array([2.0, 1.5, 2.0, 2.0, 0.7, 1.5])
-_WIDEST = 4.0  # No parameter goes farther than this many deviations from its prior's mean.
+_CLIPPED = "clipped covariates"  # The column in which the curved part measures its distances.
 _TOLERANCE = 0.25  # The gain in log likelihood at which the search stops.
 _MOST_FOR_NUMPY = 300  # An effect from more points is evaluated by compiled code.
 _ENTRIES_AT_ONCE = 2**17  # So many covariances fit the processor's cache.
@@ -99,64 +96,54 @@ def _sum_materns(squares: Singles, weights: Singles, out: Floats) -> None:
         out[row] = total
 
 
+def shape_of_process() -> Covariance:
+    """Return the covariance of the standardised values, with weak priors. The range is in diameters."""
+    return (
+        Matern(0.5, sill=Prior(0.25, 2.0), range=Prior(0.15, 1.5))
+        + Linear(Prior(0.15, 2.0))
+        + Matern(1.5, sill=Prior(0.3, 2.0), range=Prior(1.5, 0.7), on=_CLIPPED)
+        + Nugget(Prior(0.2, 1.5))
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Process:
-    """The Gaussian process at some points.
+    """The Gaussian process at some `sites`, whose covariates have been multiplied by `covariate_weights`."""
 
-    `places` are in diameters of the points. `covariates` and `values` are standardised.
-    """
-
-    places: Floats
-    covariates: Floats
+    sites: Sites
     values: Floats
     covariate_weights: Floats
 
+    @classmethod
+    def of(cls, places: Floats, covariates: Floats, values: Floats, weights: Floats) -> Process:
+        """Return the process. `places` are in diameters of the points, and the rest is standardised."""
+        return cls(
+            Sites(places, covariates * weights, columns={_CLIPPED: clipped(covariates) * weights}),
+            values,
+            weights,
+        )
+
     def rows(self, index: Indices | slice) -> Process:
-        return Process(self.places[index], self.covariates[index], self.values[index], self.covariate_weights)
+        return Process(self.sites.rows(index), self.values[index], self.covariate_weights)
 
-    @cached_property
-    def _weighted(self) -> Floats:
-        return clipped(self.covariates) * self.covariate_weights
+    def _system(self, covariance: Covariance, invert: bool) -> DenseSystem:
+        return DenseSystem.of(covariance, self.sites, np.ones((len(self.values), 1)), self.values, invert)
 
-    @cached_property
-    def _separations(self) -> tuple[Floats, Floats, Floats]:
-        """The distances between the points, the distances between their covariates, and their products."""
-        linear = self.covariates * self.covariate_weights
-        products = self._weighted @ self._weighted.T
-        norms = products.diagonal()
-        differences = np.sqrt(np.abs(norms[:, None] + norms - 2 * products))
-        return cdist(self.places, self.places), differences, linear @ linear.T
+    def likeliest_covariance(self, start: Covariance | None) -> Covariance:
+        def evaluate(covariance: Covariance) -> Evaluation:
+            return self._system(covariance, invert=True).evaluate(covariance, self.sites)
 
-    def _covariance(self, parameters: Floats) -> tuple[Floats, list[Floats]]:
-        """Return the covariance matrix, and its derivative with respect to each parameter."""
-        spatial_sill, spatial_range, linear_sill, curved_sill, length, nugget = np.exp(parameters)
-        distances, differences, products = self._separations
-        h, u = distances / spatial_range, differences / length
-        spatial = spatial_sill * np.exp(-np.minimum(h, 60))
-        decay = curved_sill * np.exp(-np.minimum(u, 60))
-        linear, curved, noise = linear_sill * products, (1 + u) * decay, np.diag(np.full(len(h), nugget))
-        return spatial + linear + curved + noise, [spatial, spatial * h, linear, curved, u * u * decay, noise]
+        return maximise(Parameters(shape_of_process(), Scales()), evaluate, start, _TOLERANCE).model
 
-    def likeliest_parameters(self, start: Floats) -> Floats:
-        constant = np.ones((len(self.values), 1))
-
-        def evaluate(parameters: Floats) -> Evaluation:
-            covariance, derivatives = self._covariance(parameters)
-            system = DenseSystem(covariance, constant, self.values)
-            return system.evaluation(derivatives, parameters - PRIOR_MEANS, _PRIOR_DEVIATIONS)
-
-        reach = _WIDEST * _PRIOR_DEVIATIONS
-        return descend(evaluate, start, PRIOR_MEANS - reach, PRIOR_MEANS + reach, _TOLERANCE)[0]
-
-    def effect(self, parameters: Floats) -> SmoothEffect:
+    def effect(self, covariance: Covariance) -> SmoothEffect:
         """Return the posterior mean of the covariates' effect, together with the mean level."""
-        _, _, linear_sill, curved_sill, length, _ = np.exp(parameters)
-        factor = lower_factor(self._covariance(parameters)[0], 1.0)
-        columns = np.column_stack([self.values, np.ones(len(self.values))])
-        of_values, of_ones = cho_solve((factor.T, False), columns, check_finite=False).T
-        level = of_values.sum() / of_ones.sum()
-        dual = of_values - level * of_ones
-        slopes = linear_sill * self.covariate_weights**2 * (dual @ self.covariates)
-        scales = self.covariate_weights / length
-        loss = float(np.log(factor.diagonal()).sum() + self.values @ dual / 2)
-        return SmoothEffect(float(level), slopes, scales, self._weighted / length, curved_sill * dual, loss)
+        _, _, linear_sill, curved_sill, length, _ = covariance.values()
+        system = self._system(covariance, invert=False)
+        return SmoothEffect(
+            level=float(system.regression.coefficients[0]),
+            slopes=linear_sill * self.covariate_weights * (system.weights @ self.sites.covariates),
+            scales=self.covariate_weights / length,
+            centres=self.sites.column(_CLIPPED) / length,
+            weights=curved_sill * system.weights,
+            loss=(system.log_determinant + system.regression.misfit) / 2,
+        )

@@ -18,8 +18,9 @@ from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.methods.effects.forest import Forest
-from geosmooth.engine.methods.effects.gaussian_process import PRIOR_MEANS, Process, SmoothEffect
+from geosmooth.engine.methods.effects.gaussian_process import Process, SmoothEffect
 from geosmooth.engine.methods.effects.scaling import Scaling, clipped
 from geosmooth.engine.numerics.thinning import Thinning
 
@@ -133,7 +134,7 @@ class Learner:
                 replace(self._whole_forest, trees=self._whole_forest.trees[::_TREE_STRIDE])
             )
         rows, weightings = np.arange(len(self._values)), [self.importances**power for power in _WEIGHT_POWERS]
-        effects = in_parallel(lambda weights: self._smooth(rows, weights, PRIOR_MEANS)[0], weightings)
+        effects = in_parallel(lambda weights: self._smooth(rows, weights, None)[0], weightings)
         return self._in_original_units(_Mean(list(effects)))
 
     def without_each_fold(self, model: str) -> FoldEffects:
@@ -163,21 +164,23 @@ class Learner:
         importances = [forest.importances() for forest in self._forests]
 
         def by_fold(power: float) -> list[SmoothEffect]:
-            effects, parameters = [], PRIOR_MEANS
+            effects, covariance = [], None
             for rows, shares in zip(self._training, importances, strict=True):
-                effect, parameters = self._smooth(rows, shares**power, parameters)
+                effect, covariance = self._smooth(rows, shares**power, covariance)
                 effects.append(effect)
             return effects
 
         return [_Mean(effects) for effects in zip(*in_parallel(by_fold, _WEIGHT_POWERS), strict=True)]
 
-    def _smooth(self, rows: Indices, weights: Floats, start: Floats) -> tuple[SmoothEffect, Floats]:
-        """Return the smooth effect under these weights of the covariates, and its parameters."""
-        process = Process(self._places, self._covariates, self._values, weights / np.linalg.norm(weights))
+    def _smooth(
+        self, rows: Indices, weights: Floats, start: Covariance | None
+    ) -> tuple[SmoothEffect, Covariance]:
+        """Return the smooth effect under these weights of the covariates, and its covariance."""
+        process = Process.of(self._places, self._covariates, self._values, weights / np.linalg.norm(weights))
         process = process.rows(rows[: MOST_POINTS["smooth"]])
         few = process if len(rows) <= _MOST_FOR_PARAMETERS else process.rows(slice(_MOST_FOR_PARAMETERS))
-        parameters = few.likeliest_parameters(start)
-        return process.effect(parameters), parameters
+        covariance = few.likeliest_covariance(start)
+        return process.effect(covariance), covariance
 
 
 def _learning_rows(sample: Sample, seed: int) -> Indices:

@@ -6,7 +6,8 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.sampled_ranges import SampledRanges
 
 _CLIP = 4.0  # In standard deviations. A few extreme values would otherwise set the scale of a covariate.
@@ -30,9 +31,9 @@ def covariate_limits(sample: Sample, covariate_degree: int) -> list[tuple[float,
     """
     margin = _LEAST_MARGIN
     if covariate_degree == 1:
-        observations = Observations(sample.on_lines(None), 0)
+        observations = Observations.of(sample.on_lines(None))
         total = observations.values.var()
-        unexplained = Trend(observations, 0, 1).remainder(observations.values).var()
+        unexplained = Trend(observations.sites, 0, 1).remainder(observations.values).var()
         ratio = (total - unexplained) / unexplained if unexplained else np.inf
         margin = float(np.clip(ratio, _LEAST_MARGIN, _MOST_MARGIN))
     low, high = sample.trend_covariates.min(axis=0), sample.trend_covariates.max(axis=0)

@@ -8,9 +8,8 @@ from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.intervals import ErrorModel, ErrorVariance
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.mesh import Texture
-from geosmooth.engine.core.method import Method
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.methods.kriging.fitted import KrigingFit
+from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.numerics.gaussian.average import Kernel, KernelAverage, WeightedMean
 from geosmooth.engine.numerics.gaussian.bandwidth import Bandwidth
@@ -29,17 +28,18 @@ class KrigingErrors(ErrorModel):
     points, as in a gap, the variance is therefore that of the covariance model.
     """
 
-    def __init__(self, kriging: Method, fit: KrigingFit) -> None:
-        self._fit, sample = fit, fit.sample
-        locations, groups = sample.locations, fit.observations.groups
-        self._noise = fit.choice.model.measurement_variance
-        length = kriging.shared_constant(LEVEL_LENGTH, lambda: _kernel_length(fit.observations))
+    def __init__(self, kriging: PosteriorEstimator) -> None:
+        self._posterior, sample = kriging.posterior, kriging.sample
+        observations = kriging.posterior.observations
+        locations, groups = sample.locations, observations.groups
+        self._noise = kriging.posterior.model.measurement_variance
+        length = kriging.shared_constant(LEVEL_LENGTH, lambda: _kernel_length(observations))
         self._bandwidth = Bandwidth.circular(length, locations.dimensions)
-        self._pseudo_points = kriging.shared_constant(
-            "pseudo-points", lambda: _pseudo_points(fit.observations)
-        )
+        self._pseudo_points = kriging.shared_constant("pseudo-points", lambda: _pseudo_points(observations))
         # A block's errors rise and fall together, so they say little about the roughness at one place.
-        z_scores = fit.z_scores(fit.without(None) if kriging.cv_scheme == "block" else fit.held_out)
+        z_scores = kriging.z_scores(
+            kriging.kriged_without(None) if kriging.cv_scheme == "block" else kriging.held_out
+        )
         squares = sample.by_location(z_scores**2)
         self._squares = self._average(locations, squares)
         if groups is None:
@@ -47,11 +47,11 @@ class KrigingErrors(ErrorModel):
         else:
             scale = self._scale_without_own_group(locations, squares, groups)
         scale = scale[sample.location_of]
-        self.held_out = ErrorVariance(scale * (fit.held_out.variance + self._noise), 0 * scale)
-        self.z_scores = fit.z_scores(fit.held_out) / np.sqrt(scale)
+        self.held_out = ErrorVariance(scale * (kriging.held_out.variance + self._noise), 0 * scale)
+        self.z_scores = kriging.z_scores(kriging.held_out) / np.sqrt(scale)
 
     def at(self, sites: Sites) -> ErrorVariance:
-        variance = self._fit.at(sites).variance + self._noise
+        variance = self._posterior.at(sites).variance + self._noise
         return ErrorVariance(sites.cached(self, self._scale) * variance, np.zeros(len(sites)))
 
     def _scale(self, sites: Sites) -> Floats:

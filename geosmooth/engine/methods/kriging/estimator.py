@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.core.arrays import Floats, Indices, as_columns, whole_number
-from geosmooth.engine.core.intervals import ErrorModel, IntervalModel, IntervalOptions, Surface
+from geosmooth.engine.core.arrays import Floats, as_columns, whole_number
+from geosmooth.engine.core.intervals import ErrorModel, Surface
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import trace_lines
+from geosmooth.engine.covariance.dense_system import Regression
+from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.covariance.specification import Specification, candidates
+from geosmooth.engine.covariance.priors import Prior
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.calibration import KrigingErrors
 from geosmooth.engine.methods.kriging.description import approximations, cautions
 from geosmooth.engine.methods.kriging.exact import ExactSolver
-from geosmooth.engine.methods.kriging.fitted import KrigingFit
 from geosmooth.engine.methods.kriging.gap_solver import Refit
-from geosmooth.engine.methods.kriging.interval import kriging_interval
-from geosmooth.engine.methods.kriging.likelihood import Regression
 from geosmooth.engine.methods.kriging.model_choice import (
     FINAL_NEIGHBOURS,
     MOST_FOR_EXACT_SEARCH,
@@ -35,13 +35,14 @@ from geosmooth.engine.methods.kriging.model_choice import (
     model_for_gaps,
 )
 from geosmooth.engine.methods.kriging.neighbourhood import NEAREST, LocalSolver
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.pooling import Pooling, Pools
-from geosmooth.engine.methods.kriging.simulation import KrigingErrorField
+from geosmooth.engine.methods.kriging.posterior import Posterior
+from geosmooth.engine.methods.kriging.shapes import VariancePriors, shapes_for, solvable, without_variance
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT, Solver
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.numerics.polynomials import HIGHEST_DEGREE
-from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.errors import ParameterError
 
 _MOST_NEIGHBOURS = 500  # The largest neighbourhood that a user may ask for.
@@ -73,7 +74,7 @@ class SmoothingCurve:
     rmse: Floats
 
 
-class Kriging(Estimator):
+class Kriging(PosteriorEstimator):
     """Interpolate by kriging, with a covariance model that is given or fitted to the data.
 
     Each value is modelled as a trend, plus a Gaussian field, plus measurement noise. Kriging gives the best
@@ -83,9 +84,10 @@ class Kriging(Estimator):
 
     Parameters
     ----------
-    covariance : str or pair of str, optional
+    covariance : str, pair of str or Covariance, optional
         "matern", "exponential", "spherical" or "gaussian", or two nested structures, such as
-        "matern+exponential". By default a Matern is used.
+        "matern+exponential". By default a Matern is used. Developers may give a sum or product of parts
+        instead, which holds its own sills and ranges: see "Adding a covariance" in the manual.
     smoothness : float, optional
         The smoothness of the Matern, from 0.05 to 50. By default it is chosen from 0.5, 1.5 and 2.5.
     range : float or pair, optional
@@ -121,7 +123,8 @@ class Kriging(Estimator):
     Attributes
     ----------
     covariance_ : str
-        The form of the covariance after `fit`, with "+" between nested structures.
+        The form of the covariance after `fit`, with "+" between nested structures. Parts that have no such
+        name are given as the fitted parts themselves, and then `range_` and `sill_` are None.
     smoothness_ : float or None
         The smoothness of the Matern, or None for other forms.
     range_, sill_ : float or list of float
@@ -165,8 +168,7 @@ class Kriging(Estimator):
     """
 
     name = "kriging"
-    takes_covariates = True
-    covariance_: str
+    covariance_: str | Covariance
     smoothness_: float | None
     range_: float | list[float]
     sill_: float | list[float]
@@ -180,7 +182,7 @@ class Kriging(Estimator):
 
     def __init__(
         self,
-        covariance: str | Sequence[str] | None = None,
+        covariance: str | Sequence[str] | Covariance | None = None,
         *,
         smoothness: float | None = None,
         range: float | Sequence[float | None] | None = None,
@@ -217,15 +219,11 @@ class Kriging(Estimator):
         if self.fitting not in FITTINGS:
             raise ParameterError(f"`fitting` must be {' or '.join(FITTINGS)}, not {self.fitting!r}.")
         self.sample = self._with_lines_to_suit_model(self.sample)
-        observations = Observations(self.sample, whole_number(self.seed, "`seed`", 0))
+        observations = Observations.of(self.sample, whole_number(self.seed, "`seed`", 0))
         if _WHOLE in self.inherited_constants:
-            self._state = self._fit_part(observations, self.inherited_constants[_WHOLE])
+            self._fit_part(observations, self.inherited_constants[_WHOLE])
         else:
-            self._state = self._fit_whole(observations)
-        # Given parameters, and exact kriging, promise exact results.
-        self.may_interpolate_maps = (
-            self._state.is_estimated and not self._state.is_exact and self.neighbours is None
-        )
+            self._fit_whole(observations)
         for name, value in self.chosen_parameters().items():
             if name != "anisotropy":
                 setattr(self, f"{name}_", value)
@@ -235,44 +233,58 @@ class Kriging(Estimator):
 
         If the user gave line errors and the sample has no lines, the lines are traced from the locations.
         """
-        if not self._shapes(sample, on_lines=True)[0].has_line_errors:
+        if not self._shapes(sample, on_lines=True)[0].line_error:
             return sample.on_lines(None)
-        if (self.line_sill or self.line_range) and sample.lines is None:
+        if self._shapes(sample, on_lines=False)[0].line_error and sample.lines is None:
             return sample.on_lines(trace_lines(sample.locations)[sample.location_of])
         return sample
 
-    def _shapes(self, sample: Sample, on_lines: bool) -> list[Specification]:
+    def _shapes(self, sample: Sample, on_lines: bool) -> list[CovarianceModel]:
         """Return the shapes of covariance model that the options allow, the simplest first."""
-        locations = sample.locations
-        nested_too = len(locations) > MOST_FOR_EXACT_SEARCH
-        shapes = candidates(self.get_params(), locations.dimensions, nested_too, on_lines)
-        return [replace(shape, **self.inherited_constants.get(_PRIORS, {})) for shape in shapes]
+        site = Sites.scattered(sample.locations.centre[None], sample.trend_covariates.mean(axis=0)[None])
+        nested_too = len(sample.locations) > MOST_FOR_EXACT_SEARCH
+        return shapes_for(self.get_params(), site, self._priors, nested_too, on_lines)
+
+    @property
+    def _priors(self) -> VariancePriors:
+        return self.inherited_constants.get(_PRIORS, VariancePriors())
 
     def with_sill_limit(self, sill_limit: float, nugget_power: float = 0.0) -> Kriging:
         """Return an unfitted copy that fits no sill above `sill_limit` times the values' variance.
 
         The copy also has a prior that keeps the line sill off zero, since a few lines often hide their
-        errors. `nugget_power` is that of `Specification`.
+        errors. `nugget_power` is the `power` of the nugget's prior.
         """
-        priors = {"sill_limit": sill_limit, "line_sill_power": 1.0, "nugget_power": nugget_power}
+        priors = VariancePriors(Prior(highest=sill_limit), Prior(power=nugget_power), Prior(power=1.0))
         limited = self.unfitted_copy()
         limited.inherited_constants = {_PRIORS: priors}
         return limited
 
-    def _fit_whole(self, observations: Observations) -> KrigingFit:
+    def _fit_whole(self, observations: Observations) -> None:
         """Choose the model, pool close points where that pays, and build the solver."""
         is_exact = self._is_exact(len(observations))
         shapes = self._shapes(self.sample, on_lines=observations.lines is not None)
-        choice = self._choose(observations, shapes, is_exact)
-        pools = None
-        if not is_exact and self.neighbours is None and choice.variance_scale:
-            pools = Pools.of(self.sample, observations, choice.working_model, choice.trend)
+        if not (is_exact or shapes[0].is_compiled):
+            raise ParameterError(
+                "This `covariance` can only be kriged from all the locations, and there are "
+                f"{len(observations):,}. Leave `neighbours` out for up to {MOST_FOR_EXACT:,} locations. "
+                f"For up to {_MOST_EXACT_ON_REQUEST:,}, set it to their number, which is slow."
+            )
+        self._choice = choice = self._choose(observations, shapes, is_exact)
+        model, pools = solvable(choice.model), None
+        if not is_exact and self.neighbours is None and choice.model.has_variance:
+            pools = Pools.of(self.sample, observations, model, choice.trend)
         data, trend = (pools.observations, pools.trend) if pools else (observations, choice.trend)
-        solver = self._solver_for(data, choice.working_model, trend, choice)
+        self.posterior = Posterior(
+            choice.model, self._solver_for(data, model, trend), pools, choice.candidates
+        )
         is_estimated = not shapes[0].is_complete
-        return KrigingFit(self.sample, observations, choice, solver, pools, is_exact, is_estimated)
+        knows_sill = self.sill is not None or shapes[0].surface.is_complete
+        self.freedom = np.inf if knows_sill else len(self.sample) - trend.size
+        # Given parameters, and exact kriging, promise exact results.
+        self.may_interpolate_maps = is_estimated and not is_exact and self.neighbours is None
 
-    def _choose(self, observations: Observations, shapes: list[Specification], is_exact: bool) -> Choice:
+    def _choose(self, observations: Observations, shapes: list[CovarianceModel], is_exact: bool) -> Choice:
         """Fit the covariance and the trend, unless a trend leaves nothing for a covariance to explain."""
         shape = shapes[0]
         trends = self._trends(observations, shape)
@@ -281,28 +293,28 @@ class Kriging(Estimator):
             fewest = max(FEWEST_TO_VALIDATE, trends[0].size + 2)
             self._require(fewest, "Fitting this kriging model", _TOO_FEW_ADVICE)
             perfect_trend = exact_trend(observations, trends)
-        if shape.nugget == 0 and set(shape.sills) == {0}:
+        if shape.nugget == 0 and {each.sill for each in shape.structures} == {0} and shape.is_compiled:
             perfect_trend = exact_trend(observations, trends[:1])
             if perfect_trend is None:
                 raise ParameterError(
                     "With `sill=0` and `nugget=0` the values cannot vary, but they do. Leave one out."
                 )
-        if perfect_trend is None:
-            exact_likelihood = is_exact and len(observations) <= MOST_FOR_EXACT
-            return ModelChooser(observations, exact_likelihood, self.fitting != "reml").choose(shapes, trends)
-        ranges = tuple(length or observations.locations.diameter for length in shape.ranges)
-        sills = tuple(sill or 0.0 for sill in shape.sills)
-        model = CovarianceModel(shape.forms, shape.smoothness, sills, ranges, shape.nugget or 0.0)
-        return Choice(model, perfect_trend)
+        if perfect_trend is not None:
+            return Choice(without_variance(shape, observations.locations.diameter), perfect_trend)
+        if not shape.is_compiled:  # Vecchia's likelihood cannot read it.
+            return ModelChooser(observations, True, False, len(observations)).choose(shapes, trends)
+        exact_likelihood = is_exact and len(observations) <= MOST_FOR_EXACT
+        return ModelChooser(observations, exact_likelihood, self.fitting != "reml").choose(shapes, trends)
 
-    def _fit_part(self, observations: Observations, whole: _WholeFit) -> KrigingFit:
+    def _fit_part(self, observations: Observations, whole: _WholeFit) -> None:
         """Fit to one part of a large input, with the model, trend and pooling rule of the whole."""
-        choice = Choice(whole.model, whole.trend.on(observations))
-        model, rule = choice.working_model, whole.pooling
-        pools = Pools.by_cell(self.sample, observations, model, choice.trend, rule) if rule else None
-        data, trend = (pools.observations, pools.trend) if pools else (observations, choice.trend)
-        solver = LocalSolver(data, model, trend, whole.regression, self.neighbours)
-        return KrigingFit(self.sample, observations, choice, solver, pools)
+        self._choice = Choice(whole.model, whole.trend.with_design(whole.trend.at(observations.sites)))
+        model, trend, rule = solvable(whole.model), self._choice.trend, whole.pooling
+        pools = Pools.by_cell(self.sample, observations, model, trend, rule) if rule else None
+        data, trend = (pools.observations, pools.trend) if pools else (observations, trend)
+        self.posterior = Posterior(
+            whole.model, LocalSolver.of(data, model, trend, whole.regression, self.neighbours), pools
+        )
 
     def _is_exact(self, count: int) -> bool:
         """Return whether all `count` locations go into each prediction, and check `neighbours`."""
@@ -316,43 +328,41 @@ class Kriging(Estimator):
             )
         return exact
 
-    def _trends(self, observations: Observations, shape: Specification) -> list[Trend]:
+    def _trends(self, observations: Observations, shape: CovarianceModel) -> list[Trend]:
         """Return the simplest trend, followed by each extension of it that may be chosen."""
         has_covariates = bool(self.sample.covariates.size)
         degree = 0 if self.degree is None else whole_number(self.degree, "`degree`", 0, HIGHEST_DEGREE)
         covariate_degree = 1
         if self.covariate_degree is not None:
             covariate_degree = whole_number(self.covariate_degree, "`covariate_degree`", 0, 2)
-        trends = [Trend(observations, degree, covariate_degree)]
+        trends = [Trend(observations.sites, degree, covariate_degree)]
         self._require(_fewest_locations(trends[0]), "This trend", _TOO_FEW_ADVICE)
         if not shape.is_complete and self.degree is None:
-            trends.append(Trend(observations, 1, covariate_degree))
+            trends.append(Trend(observations.sites, 1, covariate_degree))
         if not shape.is_complete and self.covariate_degree is None and has_covariates:
-            trends.append(Trend(observations, degree, 2))
+            trends.append(Trend(observations.sites, degree, 2))
         return trends
 
-    def _solver_for(
-        self, observations: Observations, model: CovarianceModel, trend: Trend, choice: Choice
-    ) -> Solver:
+    def _solver_for(self, observations: Observations, model: CovarianceModel, trend: Trend) -> Solver:
         if self._is_exact(len(observations)):
-            return ExactSolver(observations, model, trend)
+            return ExactSolver.of(observations, model, trend)
         regression = None
         if trend.size > 1:
-            likelihood = VecchiaLikelihood(observations, model, FINAL_NEIGHBOURS, _TERMS_FOR_TREND)
+            likelihood = VecchiaLikelihood(observations, model.metric, FINAL_NEIGHBOURS, _TERMS_FOR_TREND)
             regression = likelihood.regression(model, trend)
-        refit = self._refit_for_gaps(choice)
-        return LocalSolver(observations, model, trend, regression, self.neighbours, refit)
+        solver = LocalSolver.of(observations, model, trend, regression, self.neighbours)
+        return replace(solver, refit_for_gaps=self._refit_for_gaps())
 
-    def _refit_for_gaps(self, choice: Choice) -> Refit | None:
+    def _refit_for_gaps(self) -> Refit | None:
         """Return a function that fits a separate model for gaps, or None if gaps use the main model.
 
         Gaps get a separate model only if the whole covariance was fitted by REML, and has no line errors.
         """
         given = self.covariance, self.smoothness, self.range, self.sill, self.nugget
         all_fitted = all(each is None for each in given) and self.fitting == "reml"
-        if not (all_fitted and choice.candidates) or choice.model.line_sill:
+        if not (all_fitted and self._choice.candidates) or self._choice.model.line_error:
             return None
-        return partial(model_for_gaps, choice.candidates[0].parameters.shape.sill_limit)
+        return partial(model_for_gaps, self._priors.sill)
 
     @property
     def effective_parameters_(self) -> float | None:
@@ -364,7 +374,7 @@ class Kriging(Estimator):
             The trace of the hat matrix, or None if predictions are made from neighbourhoods.
         """
         self._fitted_sample()
-        solver = self._state.solver
+        solver = self.posterior.solver
         return solver.effective_parameters if isinstance(solver, ExactSolver) else None
 
     @property
@@ -376,7 +386,7 @@ class Kriging(Estimator):
         ndarray
             One z-score for each point. If the model suits the data, the z-scores are standard normal.
         """
-        return self._state.z_scores(self._state.held_out)
+        return self.z_scores(self.held_out)
 
     def smoothing_curve(self, smoothing: ArrayLike | None = None) -> SmoothingCurve:
         """Cross-validate the fit over values of the smoothing parameter, nugget / sill.
@@ -405,13 +415,13 @@ class Kriging(Estimator):
         ratios = np.logspace(-6, 2, 25) if smoothing is None else as_columns(smoothing, "smoothing")[:, 0]
         if (ratios < 0).any():
             raise ParameterError("The smoothing parameter, nugget / sill, cannot be negative.")
-        observations, model, sample = self._state.observations, self._state.solver.model, self.sample
+        observations, model, sample = self.posterior.observations, self.posterior.solver.model, self.sample
         rows = observations.locations.subset(_MOST_FOR_CURVE)
         groups = observations.groups
         scores = []
         for ratio in ratios:
-            smoothed = replace(model, nugget=ratio * model.sill if model.sill else 1.0)
-            solver = self._solver_for(observations, smoothed, self._state.choice.trend, self._state.choice)
+            smoothed = model.with_nugget(ratio * model.sill if model.sill else 1.0)
+            solver = self._solver_for(observations, smoothed, self._choice.trend)
             if isinstance(solver, LocalSolver):
                 kriged = solver.with_groups(groups).beyond(rows, np.zeros(len(rows)))
                 scores.append(rmse(observations.values[rows] - kriged.mean))
@@ -420,107 +430,75 @@ class Kriging(Estimator):
                 scores.append(rmse(sample.values - observations.level - predictions))
         return SmoothingCurve(ratios, np.array(scores))
 
-    def predict_sites(self, sites: Sites) -> Floats:
-        if sites.has_cached(self._state.solver):
-            return self._state.at(sites).mean
-        return self._state.solver.mean(sites) + self._state.solver.observations.level
-
     def fitted_values(self) -> Floats:
-        fit, solver = self._state, self._state.solver
+        fit, solver = self.posterior, self.posterior.solver
         if self.sample.covariates.size:  # They may differ between the points at one location.
             return super().fitted_values()
         if fit.pools:
-            means = fit.at_locations.mean
-        elif isinstance(solver, ExactSolver) and not solver.model.line_sill:
-            means = solver.observations.values - solver.noise * solver.weights
+            means = fit.at_observations.mean
+        elif isinstance(solver, ExactSolver) and solver.model.is_compiled and not solver.model.line_error:
+            means = (
+                solver.observations.values
+                - solver.model.noise(solver.observations.counts) * solver.system.weights
+            )
         else:
             return super().fitted_values()
         return means[self.sample.location_of] + solver.observations.level
 
-    @property
-    def cv_scheme(self) -> str:
-        return self.sample.group_scheme
-
-    def _leave_out(self) -> Floats:
-        return self._state.held_out.mean
-
-    def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
-        change = self._state.choice.trend.change(self.sample.sites.rows(rows), covariates)
-        return change @ self._state.solver.regression.coefficients
-
     @cached_property
     def error_model(self) -> ErrorModel:
-        return KrigingErrors(self, self._state)
+        return KrigingErrors(self)
 
     def standardised_errors(self) -> Floats:
         return self.cv_zscores_
 
     def sampling_variance(self, noise: Floats) -> Surface:
-        return lambda sites: self._state.at(sites).variance
+        return lambda sites: self.posterior.at(sites).variance
 
     def carried_values(self) -> Floats:
         return self.detrended_values()
 
-    def detrended_values(self) -> Floats:
-        trend = self._state.choice.trend.design @ self._state.solver.regression.coefficients
-        return self.sample.values - trend[self.sample.location_of]
-
-    def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
-        if options.name not in ("prediction", "confidence"):
-            return super()._new_intervals(options)
-        freedom = len(self.sample) - self._state.choice.trend.size if self.sill is None else np.inf
-        fit, noise = self._state, self._state.choice.model.measurement_variance
-        return kriging_interval(self, options, fit.at, lambda: fit.held_out, noise, freedom)
-
-    @property
-    def solver(self) -> Solver:
-        """The solver of this fit's kriging equations."""
-        return self._state.solver
-
-    def simulator(self) -> Simulator:
-        choice = self._state.choice
-        return Simulator(KrigingErrorField(self._state.solver, choice.variance_scale, choice.candidates))
-
     def reach(self) -> float:
         radius = self.sample.locations.spacing(min(self.neighbours or NEAREST, _MOST_NEIGHBOURS))
         cell = 0.0
-        if self._state.pools:  # A disc of twice the usual radius holds the nearest pools, even at a corner.
-            radius = 2 * self._state.pools.side * np.sqrt(NEAREST / np.pi)
-            cell = self._state.pools.rule.cell
-        return float(radius / np.sqrt(self._state.choice.model.ratio) + cell)
+        if (
+            self.posterior.pools
+        ):  # A disc of twice the usual radius holds the nearest pools, even at a corner.
+            radius = 2 * self.posterior.pools.side * np.sqrt(NEAREST / np.pi)
+            cell = self.posterior.pools.rule.cell
+        return float(radius / np.sqrt(self.posterior.model.ratio) + cell)
 
     def for_part(self) -> Estimator:
+        if not self.posterior.model.is_compiled:
+            raise ParameterError("This `covariance` cannot be kriged by parts. Choose a named covariance.")
         if (self.neighbours or 0) > _MOST_NEIGHBOURS:
             raise ParameterError(
                 f"Kriging by parts takes up to {_MOST_NEIGHBOURS} `neighbours`. Lower it, or leave it out."
             )
         part = super().for_part()
-        choice = self._state.choice
-        pooling = self._state.pools.rule if self._state.pools else None
-        whole = _WholeFit(choice.model, choice.trend, self._state.solver.regression, pooling)
+        choice = self._choice
+        pooling = self.posterior.pools.rule if self.posterior.pools else None
+        whole = _WholeFit(choice.model, choice.trend, self.posterior.solver.regression, pooling)
         part.inherited_constants = {**part.inherited_constants, _WHOLE: whole}
         return part
 
     def covariance_model(self) -> CovarianceModel:
         """Return the covariance model of this fit."""
-        return self._state.choice.model
+        return self.posterior.model
 
     def chosen_parameters(self) -> dict[str, Any]:
-        trend = self._state.choice.trend
+        trend = self._choice.trend
         covariate_degree = trend.covariate_degree if self.sample.covariates.size else None
         others = {"anisotropy": None, "degree": trend.degree, "covariate_degree": covariate_degree}
-        return self._state.choice.model.as_parameters() | others
+        return self.posterior.model.as_parameters() | others
 
     def describe(self) -> Description:
         parameters = super().describe().parameters
-        fit = self._state
+        parameters["covariance"] = str(parameters["covariance"])
         if self.neighbours is not None:
             parameters["neighbours"] = self.neighbours
-        if self.sample.covariates.size:
-            coefficients = fit.choice.trend.covariate_coefficients(fit.solver.regression.coefficients)
-            parameters["covariate_coefficients"] = coefficients.T.tolist()
-        given = self.get_params()
-        return Description(self.name, parameters, approximations(fit, given), cautions=cautions(fit, given))
+        notes = approximations(self, self._choice)
+        return Description(self.name, parameters | self._trend_parameters(), notes, cautions=cautions(self))
 
 
 def _fewest_locations(trend: Trend) -> int:

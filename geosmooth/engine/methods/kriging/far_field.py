@@ -19,6 +19,7 @@ from geosmooth.engine.covariance.model import CovarianceModel
 
 _SIDE = 10  # The number of Chebyshev nodes along each side of a block.
 _NODES = _SIDE**2
+FEWEST_TO_COMPRESS = 5 * _NODES  # With fewer data points, compression never pays.
 _HALF_SIDES_TO_FAR = 4.0  # A point is far from this many half sides away from the block's centre.
 _TOLERANCE = 1e-8  # The largest error allowed, as a share of the sill or of 100 nuggets if that is less.
 _PROBES = 16  # The number of targets at which the interpolation is checked.
@@ -49,7 +50,7 @@ def blocks(
     """
     count = points.shape[1]
     waiting = [np.arange(len(targets))]
-    if points[2].any() or count < 5 * _NODES:
+    if points[2].any():
         yield waiting.pop(), None
     while waiting:
         rows = waiting.pop()

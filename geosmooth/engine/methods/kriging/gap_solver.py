@@ -9,6 +9,7 @@ points are about as near as the nearest point of the whole data set.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,7 +19,8 @@ from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.exact import ExactSolver
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 
 # Fits a model to the subset, given the subset, its trend and the model of the whole data set.
 Refit = Callable[[Observations, Trend, CovarianceModel], CovarianceModel]
@@ -33,32 +35,42 @@ _NEAREST_TO_A_PROBE = 32  # So many locations count as facing each probe in a ga
 _TAKES_OVER_FROM, _TAKES_OVER_BY = 0.3, 0.8
 
 
+@dataclass(frozen=True, eq=False)
 class GapSolver:
     """Exact kriging from a subset of the locations, for use inside gaps.
 
-    A place is in a gap if it is `depth` or more from the nearest point. `refit` fits a separate model to the
-    subset. Without `refit`, the subset uses `model`.
+    `tree` holds the subset's points, whitened as those of the whole data set are.
     """
 
-    def __init__(
-        self,
+    solver: ExactSolver
+    tree: KDTree
+
+    @classmethod
+    def of(
+        cls,
         observations: Observations,
         model: CovarianceModel,
         trend: Trend,
         depth: float,
         refit: Refit | None,
-    ) -> None:
+    ) -> GapSolver:
+        """Return the solver for the places that are `depth` or more from the nearest point.
+
+        `refit` fits a separate model to the subset. Without `refit`, the subset uses `model`.
+        """
         subset = observations.only(_subset_along_gaps(observations, depth))
-        trend = Trend(subset, trend.degree, trend.covariate_degree)
-        self.solver = ExactSolver(subset, refit(subset, trend, model) if refit else model, trend)
-        self._tree = KDTree(model.whiten(subset.locations.coordinates - observations.locations.centre))
+        trend = trend.refitted(subset.sites)
+        solver = ExactSolver.of(subset, refit(subset, trend, model) if refit else model, trend)
+        return cls(
+            solver, KDTree(model.metric.whiten(subset.locations.coordinates - observations.locations.centre))
+        )
 
     def shares(self, targets: Floats, to_nearest: Floats) -> Floats:
         """Return this solver's weight at each whitened target.
 
         `to_nearest` is each target's distance to the nearest point of the whole data set.
         """
-        distances = self._tree.query(targets, np.arange(1, min(_NEAREST_IN_SUBSET, self._tree.n) + 1))[0]
+        distances = self.tree.query(targets, np.arange(1, min(_NEAREST_IN_SUBSET, self.tree.n) + 1))[0]
         to_subset = np.sqrt(np.mean(distances**2, axis=1))
         return smooth_step(to_nearest / to_subset, _TAKES_OVER_FROM, _TAKES_OVER_BY)
 

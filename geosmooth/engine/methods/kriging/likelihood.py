@@ -1,4 +1,4 @@
-"""The restricted likelihood (REML): what its exact form and Vecchia's approximation have in common.
+"""The restricted likelihood (REML): its exact form, and what that shares with Vecchia's approximation.
 
 In the formulas, C is the covariance of the data, X the trend's design matrix, and r the trend's residuals.
 """
@@ -6,44 +6,14 @@ In the formulas, C is the covariance of the data, X the trend's design matrix, a
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.covariance.anisotropy import Anisotropic
+from geosmooth.engine.covariance.dense_system import DenseSystem, Evaluation, Regression
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """The fit of the trend by generalised least squares."""
-
-    coefficients: Floats
-    covariance: Floats  # The covariance of the coefficients, (X' C^-1 X)^-1.
-    misfit: float  # r' C^-1 r
-    log_determinant: float  # log|X' C^-1 X|
-
-    @classmethod
-    def of(cls, design: Floats, values: Floats) -> Regression:
-        """Fit to columns and values that have been made uncorrelated, with unit variance."""
-        basis, upper = np.linalg.qr(design)
-        inverse = np.linalg.inv(upper)
-        coefficients = inverse @ (basis.T @ values)
-        misfit = float(np.sum((values - design @ coefficients) ** 2))
-        return cls(coefficients, inverse @ inverse.T, misfit, 2 * float(np.log(np.abs(np.diag(upper))).sum()))
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """Minus the log likelihood, with its gradient and its information matrix.
-
-    A `Likelihood` gives the derivatives in the order that `matrices.py` describes.
-    """
-
-    loss: float
-    gradient: Floats
-    information: Floats
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 
 
 class Likelihood(ABC):
@@ -68,17 +38,18 @@ class Likelihood(ABC):
         """Return the loss that `evaluate` gives, without the cost of its derivatives."""
         return self._loss_of_means(model, trend) + self._evaluate_repeats(model)[0]
 
-    def around(self, model: CovarianceModel) -> Likelihood:
-        """Return this likelihood with its neighbours, if it uses any, chosen under `model`'s anisotropy."""
+    def around(self, metric: Anisotropic) -> Likelihood:
+        """Return this likelihood with its neighbours, if it uses any, chosen under this anisotropy."""
         return self
 
     def evaluate(self, model: CovarianceModel, trend: Trend) -> Evaluation:
         """Return the loss and its derivatives, from the locations' means and any repeated measurements."""
         result = self._evaluate_means(model, trend)
         loss, slope, information = self._evaluate_repeats(model)
-        nugget_axis = 2 * len(model.forms)
-        result.gradient[nugget_axis] += slope
-        result.information[nugget_axis, nugget_axis] += information
+        if information:
+            row = len(model.surface.values())  # The nugget follows the surface.
+            result.gradient[row] += slope
+            result.information[row, row] += information
         return Evaluation(result.loss + loss, result.gradient, result.information)
 
     def _evaluate_repeats(self, model: CovarianceModel) -> tuple[float, float, float]:
@@ -92,3 +63,19 @@ class Likelihood(ABC):
             return 0.0, 0.0, 0.0
         ratio = scatter / model.nugget
         return float(repeats * np.log(model.nugget) + ratio) / 2, (repeats - ratio) / 2, repeats / 2
+
+
+class ExactLikelihood(Likelihood):
+    """The restricted likelihood from the whole covariance matrix."""
+
+    def _system(self, model: CovarianceModel, trend: Trend, invert: bool = False) -> DenseSystem:
+        return DenseSystem.of(model, self.observations.sites, trend.design, self.observations.values, invert)
+
+    def regression(self, model: CovarianceModel, trend: Trend) -> Regression:
+        return self._system(model, trend).regression
+
+    def _loss_of_means(self, model: CovarianceModel, trend: Trend) -> float:
+        return self._system(model, trend).loss
+
+    def _evaluate_means(self, model: CovarianceModel, trend: Trend) -> Evaluation:
+        return self._system(model, trend, invert=True).evaluate(model, self.observations.sites)

@@ -16,17 +16,19 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.scores import clearly_lower, first_lowest, group_losses
-from geosmooth.engine.covariance.model import ISOTROPIC, CovarianceModel
-from geosmooth.engine.covariance.specification import Specification
+from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.covariance.priors import Parameter, is_free
+from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.kriging import reml
-from geosmooth.engine.methods.kriging.exact import ExactLikelihood, ExactSolver
+from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.methods.kriging.gaps import GapTest
-from geosmooth.engine.methods.kriging.likelihood import Likelihood
+from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood, Likelihood
 from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.parameter_uncertainty import Candidate
-from geosmooth.engine.methods.kriging.parameters import Parameters
-from geosmooth.engine.methods.kriging.reml import Optimum
+from geosmooth.engine.methods.kriging.reml import ModelParameters, Optimum
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.variogram_fit import fit_least_squares
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 
@@ -39,7 +41,7 @@ _CHI_SQUARE_PER_COLUMN = 4.0  # Each added trend column must lower the misfit by
 _DECISIVE_GAIN = 20.0  # The gain in log likelihood at which anisotropy has won decisively.
 # A model without line errors must cut the squared errors to this share. A smaller gain may be luck, and real
 # line errors would then be missed.
-_GAIN_OF_EXACT_LINES = 0.7
+GAIN_OF_EXACT_LINES = 0.7
 _COST_OF_STRETCH = 0.07  # The share by which the squared errors must fall, for each e-fold of anisotropy.
 _STAGE = "Fitting the covariance"
 
@@ -52,20 +54,7 @@ class Choice:
     trend: Trend
     judged_in_gaps: bool = False  # Whether shapes were compared by cross-validation across gaps.
     candidates: tuple[Candidate, ...] = ()  # All the shapes that were fitted.
-
-    @property
-    def variance_scale(self) -> float:
-        """Zero for a model without any variance, whose predictions have no error; otherwise one."""
-        return float(self.model.sill + self.model.nugget > 0)
-
-    @property
-    def working_model(self) -> CovarianceModel:
-        """The model that the solver uses.
-
-        A model without variance defines no kriging weights, so it is given unit sills and a small nugget.
-        """
-        model = self.model
-        return model if self.variance_scale else replace(model, sills=(1.0,) * len(model.sills), nugget=0.1)
+    is_by_vecchia: bool = False  # Whether the final fit used Vecchia's likelihood.
 
 
 class ModelChooser:
@@ -93,7 +82,7 @@ class ModelChooser:
             return ExactLikelihood(self.observations)
         return VecchiaLikelihood(self.observations, ISOTROPIC, _SEARCH_NEIGHBOURS, _SEARCH_TERMS)
 
-    def _likelihood_around(self, metric: CovarianceModel) -> Likelihood:
+    def _likelihood_around(self, metric: Anisotropic) -> Likelihood:
         """Return the search likelihood with neighbours that suit this anisotropy, or nearly do."""
         for stretch, likelihood in self._by_stretch:
             if np.linalg.cond(np.linalg.solve(stretch, metric.stretch)[:2, :2]) < _SAME_STRETCH:
@@ -105,7 +94,7 @@ class ModelChooser:
     def _gap_test(self) -> GapTest:
         return GapTest(self.observations)
 
-    def choose(self, shapes: Sequence[Specification], trends: Sequence[Trend]) -> Choice:
+    def choose(self, shapes: Sequence[CovarianceModel], trends: Sequence[Trend]) -> Choice:
         """Return the best of the shapes and trends, fitted.
 
         The trends are nested, and both lists begin with the simplest.
@@ -116,7 +105,7 @@ class ModelChooser:
         max_size = len(self.observations) / _FEWEST_PER_PARAMETER
         affordable = [shape for shape in shapes[1:] if len(self.parameters(shape, trends[0])) <= max_size]
         shapes = [shapes[0], *affordable]
-        isotropic = [shape for shape in shapes if shape.anisotropy == "none"]
+        isotropic = [shape for shape in shapes if shape.ratio == 1]
         judged_across_lines = self.observations.lines is not None and 0 < len(isotropic) < len(shapes)
         if judged_across_lines:
             shapes = isotropic
@@ -131,35 +120,35 @@ class ModelChooser:
         if judged_across_lines:
             stretched = self._stretched_by_left_out_lines(models[best], trend)
             if stretched.ratio != 1:
-                angle, ratio = stretched.angle, stretched.ratio
-                shapes = [replace(each, anisotropy="rotated", angle=angle, ratio=ratio) for each in shapes]
-                models = [_with_anisotropy_of(each, stretched) for each in models]
+                shapes = [each.with_anisotropy(stretched.angle, stretched.ratio) for each in shapes]
+                models = [_with_anisotropy_of(each, stretched.metric) for each in models]
         model = models[best] if self._by_least_squares else self._refined(shapes[best], trend, models[best])
         report(_STAGE, 1.0)
-        likelihood = self._likelihood_around(model)
+        likelihood = self._likelihood_around(model.metric)
         fitted = tuple(
             Candidate(self.parameters(shape, trend), likelihood, trend, each)
             for shape, each in zip(shapes, models, strict=True)
         )
-        return Choice(model, trend, not self._is_small and len(shapes) > 1, fitted)
+        is_by_vecchia = not (self._exact or self._by_least_squares)
+        return Choice(model, trend, not self._is_small and len(shapes) > 1, fitted, is_by_vecchia)
 
     def _without_line_errors(
-        self, shapes: Sequence[Specification], model: CovarianceModel, trend: Trend
-    ) -> tuple[Specification, Optimum] | None:
+        self, shapes: Sequence[CovarianceModel], model: CovarianceModel, trend: Trend
+    ) -> tuple[CovarianceModel, Optimum] | None:
         """Return a shape without line errors and its fit, if it predicts far better than `model`.
 
         This is for digitised contours. The value is constant along a contour line, and the likelihood would
         take the whole line for an error.
         """
-        if shapes[0].line_sill is not None or shapes[0].line_range is not None:
+        along = shapes[0].line_error
+        if not (along and is_free(along.sill) and is_free(along.range)):
             return None
-        smooth = next((shape for shape in shapes if shape.smoothness > 1), shapes[0])
-        shape = replace(smooth, line_sill=0.0, line_range=1.0)
+        shape = next((each for each in shapes if _smoothness(each) > 1), shapes[0]).with_line_error(None)
         optimum = self.fit(shape, trend)
         losses, rival_losses = self.losses(optimum.model, trend), self.losses(model, trend)
-        return (shape, optimum) if clearly_lower(losses, _GAIN_OF_EXACT_LINES * rival_losses) else None
+        return (shape, optimum) if clearly_lower(losses, GAIN_OF_EXACT_LINES * rival_losses) else None
 
-    def _refined(self, shape: Specification, trend: Trend, model: CovarianceModel) -> CovarianceModel:
+    def _refined(self, shape: CovarianceModel, trend: Trend, model: CovarianceModel) -> CovarianceModel:
         """Return the model after the final fit.
 
         On survey lines, the refitted model is kept only if it predicts left-out lines at least as well.
@@ -170,8 +159,8 @@ class ModelChooser:
         return min(refitted, model, key=lambda each: self.losses(each, trend).mean())
 
     def fit_each(
-        self, shapes: Sequence[Specification], trend: Trend, first: Optimum
-    ) -> tuple[list[Specification], list[Optimum]]:
+        self, shapes: Sequence[CovarianceModel], trend: Trend, first: Optimum
+    ) -> tuple[list[CovarianceModel], list[Optimum]]:
         """Fit the shapes in turn, and return those that were fitted with their optima.
 
         `first` is the fit of the first shape. Once anisotropy has won decisively, the remaining isotropic
@@ -180,9 +169,9 @@ class ModelChooser:
         fitted, optima = [shapes[0]], [first]
         for done, shape in enumerate(shapes[1:], 1):
             report(_STAGE, 0.8 * done / len(shapes))
-            anisotropy_tried = done > 1 and fitted[1].anisotropy != fitted[0].anisotropy
+            anisotropy_tried = done > 1 and fitted[0].ratio == 1 != fitted[1].ratio
             anisotropy_won = anisotropy_tried and first.loss - optima[1].loss > _DECISIVE_GAIN
-            if not (anisotropy_won and shape.anisotropy == "none"):
+            if not (anisotropy_won and shape.ratio == 1):
                 fitted.append(shape)
                 optima.append(self.fit(shape, trend, optima))
         return fitted, optima
@@ -195,7 +184,7 @@ class ModelChooser:
         """
 
         def best_of(anisotropies: list[tuple[float, float]]) -> tuple[CovarianceModel, Floats]:
-            metrics = [replace(model, angle=angle % 180, ratio=ratio) for angle, ratio in anisotropies]
+            metrics = [Anisotropic((), angle % 180, ratio) for angle, ratio in anisotropies]
             models = [_with_anisotropy_of(model, metric) for metric in metrics]
             losses = [self.losses(each, trend) for each in models]
             penalties = 1 - _COST_OF_STRETCH * np.log([ratio for _, ratio in anisotropies])
@@ -210,14 +199,14 @@ class ModelChooser:
         steps = [(-15, 0.5), (0, 0.5), (15, 0.5), (-15, 0.3), (0, 0.3), (15, 0.3), (0, 0.7)]
         return best_of([(stretched.angle + step, ratio) for step, ratio in steps])[0]
 
-    def parameters(self, shape: Specification, trend: Trend) -> Parameters:
+    def parameters(self, shape: CovarianceModel, trend: Trend) -> ModelParameters:
         """Return the shape's free parameters, with bounds scaled to the variance that the trend leaves."""
         observations = self.observations
         variance = np.mean(trend.remainder(observations.values) ** 2)
         variance += observations.scatter / (len(observations) + observations.repeats)
-        return Parameters(shape, observations, float(variance) or 1.0)
+        return reml.parameters_of(shape, observations, float(variance) or 1.0)
 
-    def fit(self, shape: Specification, trend: Trend, earlier: Sequence[Optimum] = ()) -> Optimum:
+    def fit(self, shape: CovarianceModel, trend: Trend, earlier: Sequence[Optimum] = ()) -> Optimum:
         """Fit one shape with the search likelihood, or by least squares.
 
         The `earlier` fits supply starting values and the anisotropy.
@@ -225,14 +214,14 @@ class ModelChooser:
         parameters = self.parameters(shape, trend)
         if self._by_least_squares:
             return fit_least_squares(parameters, self.observations, trend)
-        stretched = [each.model for each in earlier if each.model.ratio != 1 and shape.anisotropy != "none"]
+        stretched = [each.model.metric for each in earlier if each.model.ratio != 1 and shape.ratio != 1]
         # Vecchia's neighbours depend on the anisotropy, so the first anisotropic fit is repeated with them.
         metric = stretched[-1] if stretched else ISOTROPIC
         likelihood = self._likelihood_around(metric)
         start = _warm_start(shape, earlier) or reml.cold_start(parameters, likelihood, trend)
-        start = _with_anisotropy_of(start, metric) if stretched else start
+        start = _with_anisotropy_of(start, metric) if stretched and shape.is_compiled else start
         optimum = reml.maximise(parameters, likelihood, trend, start, self._tolerance)
-        updated = likelihood if stretched else self._likelihood_around(optimum.model)
+        updated = likelihood if stretched else self._likelihood_around(optimum.model.metric)
         if updated is not likelihood:
             optimum = reml.maximise(parameters, updated, trend, optimum.model, self._tolerance)
         return optimum
@@ -242,15 +231,15 @@ class ModelChooser:
         """The gain in log likelihood below which a fit stops."""
         return max(1e-2, len(self.observations) * 1e-5)
 
-    def _final_fit(self, shape: Specification, trend: Trend, model: CovarianceModel) -> CovarianceModel:
+    def _final_fit(self, shape: CovarianceModel, trend: Trend, model: CovarianceModel) -> CovarianceModel:
         """Refit `model` with the exact likelihood, or with the larger form of Vecchia's."""
         likelihood: Likelihood = ExactLikelihood(self.observations)
         if not self._exact:
-            likelihood = VecchiaLikelihood(self.observations, model, FINAL_NEIGHBOURS, FINAL_TERMS)
+            likelihood = VecchiaLikelihood(self.observations, model.metric, FINAL_NEIGHBOURS, FINAL_TERMS)
         tolerance = 1e-7 if self._is_small else self._tolerance
         return reml.maximise(self.parameters(shape, trend), likelihood, trend, model, tolerance).model
 
-    def trend(self, shape: Specification, trends: Sequence[Trend]) -> tuple[Trend, Optimum]:
+    def trend(self, shape: CovarianceModel, trends: Sequence[Trend]) -> tuple[Trend, Optimum]:
         """Choose among the trends, and return the chosen one with the shape's fit under it.
 
         Restricted likelihoods of different trends cannot be compared. So columns are added if they are
@@ -261,7 +250,7 @@ class ModelChooser:
         optimum = self.fit(shape, trend)
         for offered in trends[1:]:
             degrees = max(trend.degree, offered.degree), max(trend.covariate_degree, offered.covariate_degree)
-            richer = Trend(self.observations, *degrees)
+            richer = Trend(self.observations.sites, *degrees)
             added = richer.size - trend.size
             if not added or len(self.observations) < _FEWEST_PER_PARAMETER * (richer.size + 1):
                 continue
@@ -282,13 +271,15 @@ class ModelChooser:
         With many locations, the errors are those of a `GapTest`, at the distances where the map predicts.
         """
         observations = self.observations
-        if self._is_small or (self._exact and observations.lines is not None):
-            kriged = ExactSolver(observations, model, trend).held_out(observations.groups)
+        if self._is_small or self._searched_exactly or (self._exact and observations.lines is not None):
+            kriged = ExactSolver.of(observations, model, trend).held_out(observations.groups)
             return group_losses((observations.values - kriged.mean) ** 2, observations.groups)
-        regression = self._likelihood_around(model).regression(model, trend) if trend.size > 1 else None
-        return self._gap_test.losses(LocalSolver(observations, model, trend, regression))
+        regression = (
+            self._likelihood_around(model.metric).regression(model, trend) if trend.size > 1 else None
+        )
+        return self._gap_test.losses(LocalSolver.of(observations, model, trend, regression))
 
-    def _best(self, shapes: Sequence[Specification], optima: Sequence[Optimum], trend: Trend) -> int:
+    def _best(self, shapes: Sequence[CovarianceModel], optima: Sequence[Optimum], trend: Trend) -> int:
         """Return the position of the best shape, by Akaike's criterion.
 
         With many points or on survey lines, a shape that cross-validates clearly better wins instead. Fits by
@@ -296,7 +287,7 @@ class ModelChooser:
         """
         # A smoothness other than the first shape's counts as one more estimated parameter.
         sizes = [
-            len(self.parameters(shape, trend)) + (shape.smoothness != shapes[0].smoothness)
+            len(self.parameters(shape, trend)) + (_smoothness(shape) != _smoothness(shapes[0]))
             for shape in shapes
         ]
         likeliest = first_lowest(np.array([optimum.loss for optimum in optima]) + sizes)
@@ -311,31 +302,39 @@ class ModelChooser:
 
 
 def model_for_gaps(
-    sill_limit: float, subset: Observations, trend: Trend, model: CovarianceModel
+    sill: Parameter, subset: Observations, trend: Trend, model: CovarianceModel
 ) -> CovarianceModel:
     """Fit two nested Materns with `model`'s anisotropy to the widely spaced points of `subset`.
 
     The likelihood of all the points is ruled by close neighbours, and says little about a wide gap. Both a
-    rough and a smooth pair of structures are tried.
+    rough and a smooth pair of structures are tried. `sill` is the prior of their sills.
     """
     chooser = ModelChooser(subset, exact=False, by_least_squares=False)
-    pair = Specification(("matern", "matern"), 0.5, (None, None), (None, None), None, sill_limit=sill_limit)
-    if model.ratio != 1:
-        pair = replace(pair, anisotropy="rotated", angle=model.angle, ratio=model.ratio)
-    rough, smooth = (chooser.fit(replace(pair, smoothness=each), trend).model for each in (0.5, 1.5))
+    pairs = (
+        CovarianceModel.nested(("matern", "matern"), each, (sill, sill), (None, None), None)
+        for each in (0.5, 1.5)
+    )
+    rough, smooth = (
+        chooser.fit(pair.with_anisotropy(model.angle, model.ratio), trend).model for pair in pairs
+    )
     # A smooth model carries the slopes at a gap's edge into the gap, and can overshoot. It must win clearly.
     return smooth if clearly_lower(chooser.losses(smooth, trend), chooser.losses(rough, trend), 2) else rough
 
 
-def _warm_start(shape: Specification, earlier: Sequence[Optimum]) -> CovarianceModel | None:
+def _warm_start(shape: CovarianceModel, earlier: Sequence[Optimum]) -> CovarianceModel | None:
     """Return the latest earlier fit with the same forms and smoothness, if there is one."""
     for optimum in reversed(earlier):
-        if optimum.model.forms == shape.forms and optimum.model.smoothness == shape.smoothness:
+        if optimum.model.correlations == shape.correlations:
             return optimum.model
     return None
 
 
-def _with_anisotropy_of(model: CovarianceModel, other: CovarianceModel) -> CovarianceModel:
-    """Return `model` with the anisotropy of `other`, keeping each range's geometric mean over directions."""
-    ranges = tuple(np.multiply(model.ranges, np.sqrt(model.ratio / other.ratio)))
-    return replace(model, ranges=ranges, angle=other.angle, ratio=other.ratio)
+def _smoothness(shape: CovarianceModel) -> float:
+    return max((each.smoothness for each in shape.structures), default=0.0)
+
+
+def _with_anisotropy_of(model: CovarianceModel, metric: Anisotropic) -> CovarianceModel:
+    """Return `model` with this anisotropy, keeping each range's geometric mean over directions."""
+    factor = np.sqrt(model.ratio / metric.ratio)
+    longer = model.with_each(Structure, lambda each: replace(each, range=float(each.range * factor)))
+    return longer.with_anisotropy(metric.angle, metric.ratio)

@@ -11,7 +11,7 @@ therefore has no weight left when it drops out, and the map is continuous.
 from __future__ import annotations
 
 from collections.abc import Callable
-from copy import copy
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from geosmooth.engine.core.arrays import Floats, Indices, smooth_step
 from geosmooth.engine.core.execution import in_slices, report
 from geosmooth.engine.core.region import Recipe, Region
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.dense_system import Regression
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.earlier_neighbours import (
     NO_BUFFER,
@@ -29,10 +30,10 @@ from geosmooth.engine.methods.kriging.earlier_neighbours import (
     earlier_neighbours,
 )
 from geosmooth.engine.methods.kriging.gap_solver import GapSolver, Refit
-from geosmooth.engine.methods.kriging.likelihood import Regression
 from geosmooth.engine.methods.kriging.neighbourhood_loop import Scratch, krige_targets
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.solver import Kriged, Solver
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.numerics.box_tree import tree_order
 
 NEAREST = 32  # The default number of nearest neighbours.
@@ -65,56 +66,93 @@ def _least_edge(observations: Observations, model: CovarianceModel) -> float:
     return float(_LINES_TO_REACH * observations.line_spacing / np.sqrt(model.ratio))
 
 
+@dataclass(frozen=True, eq=False)
 class LocalSolver(Solver):
-    """Kriging from a neighbourhood of each target.
+    """Kriging from a neighbourhood of each target, for a model that `is_compiled`.
 
-    `regression` is the fit of the trend, and may be None if the trend is a constant. `neighbours` fixes the
-    neighbourhood at that many nearest locations, with no special treatment of gaps. `refit_for_gaps` is
-    passed to the `GapSolver`. The arrays `noise`, `lines` and `columns` are in the order of `index`.
+    Attributes
+    ----------
+    centre, index
+        The origin of the whitened points, and their search tree.
+    noise, lines, columns
+        In the order of the index: each point's noise and survey line, and what is kriged. That is the values,
+        followed by the trend's columns.
+    levels, least_edge
+        The samples that give neighbours, and how far a neighbourhood must reach.
+    gap_depth
+        The distance from the nearest point at which a gap begins. It is infinite if gaps are not filled.
+    refit_for_gaps, known_gap_solver
+        What the `GapSolver` is made with when a target first needs it, or that solver ready made.
+    groups
+        The group of each observation, such as its survey line, that `beyond` leaves out too.
     """
 
-    def __init__(
-        self,
+    centre: Floats
+    index: Index
+    noise: Floats
+    lines: Indices
+    columns: Floats
+    levels: Indices
+    least_edge: float
+    gap_depth: float
+    refit_for_gaps: Refit | None = None
+    known_gap_solver: GapSolver | None = None
+    groups: Indices | None = None
+
+    @classmethod
+    def of(
+        cls,
         observations: Observations,
         model: CovarianceModel,
         trend: Trend,
         regression: Regression | None,
         neighbours: int | None = None,
-        refit_for_gaps: Refit | None = None,
-    ) -> None:
-        super().__init__(observations, model, trend)
-        self._refit_for_gaps = refit_for_gaps
+    ) -> LocalSolver:
+        """Return the solver. The `regression` may be None if the trend is a constant.
+
+        `neighbours` fixes the neighbourhood at that many nearest locations, and leaves gaps untreated.
+        """
         constant = Regression(np.array([observations.values.mean()]), np.zeros((1, 1)), np.nan, np.nan)
-        self.regression = regression or constant
-        self._levels = _levels(len(observations), neighbours)
-        self.index = observations.index(model, ranked=neighbours is None)
-        self.noise = model.noise(observations.counts)[self.index.rows]
-        self.lines = observations.line_numbers[self.index.rows]
-        self._fills_gaps = neighbours is None
-        self.groups: Indices | None = None
-        self._least_edge = _least_edge(observations, model)
+        index, least_edge = (
+            observations.index(model.metric, neighbours is None),
+            _least_edge(observations, model),
+        )
+        among_points = np.inf if neighbours else _GAP_IN_SPACINGS * observations.wider_spacing
+        return cls(
+            observations,
+            model,
+            trend,
+            regression or constant,
+            centre=observations.locations.centre,
+            index=index,
+            noise=model.noise(observations.counts)[index.rows],
+            lines=observations.line_numbers[index.rows],
+            columns=np.column_stack([observations.values, trend.design])[index.rows],
+            levels=_levels(len(observations), neighbours),
+            least_edge=least_edge,
+            gap_depth=float(max(among_points / np.sqrt(model.ratio), least_edge / _LINES_TO_REACH)),
+        )
+
+    @property
+    def _fills_gaps(self) -> bool:
+        return self.gap_depth < np.inf
+
+    def whitened(self, places: Floats) -> Floats:
+        """Return places in the coordinates of the index, in which the model is isotropic."""
+        return self.model.metric.whiten(places - self.centre)
 
     def with_groups(self, groups: Indices | None) -> LocalSolver:
-        """Return a copy whose `beyond` also leaves out each location's group, such as its survey line."""
+        """Return the solver whose `beyond` also leaves out each location's group."""
         if groups is None:
             return self
-        solver = copy(self)
-        solver.groups = groups
-        solver.index = self.observations.index(self.model, self._fills_gaps, groups)
-        return solver
-
-    @cached_property
-    def columns(self) -> Floats:
-        """The columns that are kriged: the values, followed by the trend's columns."""
-        return np.column_stack([self.observations.values, self.trend.design])[self.index.rows]
+        return replace(
+            self, groups=groups, index=self.observations.index(self.model.metric, self._fills_gaps, groups)
+        )
 
     def restricted_to(self, region: Region) -> Recipe:
-        """Return a recipe for a solver that holds only the points that predictions in `region` can use."""
-        index, centre = self.index, self.observations.locations.centre
-        most_stretch = max(1, 1 / self.model.ratio)
-        region = region.moved(lambda centres: self.model.whiten(centres - centre), most_stretch)
+        index, region = self.index, region.moved(self.whitened, max(1, 1 / self.model.ratio))
         reached = np.zeros(len(index.rows), dtype=bool)
-        for before, wanted in self._levels:
+        for before, wanted in self.levels:
             ranks = np.full(len(region.centres), before)
             last = earlier_neighbours(index, region.centres, ranks, wanted + 1)[:, -1]
             to_last = np.linalg.norm(self._points_by_row[last] - region.centres, axis=1)
@@ -122,12 +160,21 @@ class LocalSolver(Solver):
             reached |= region.reached(index.points, edge + region.radius) & (index.ranks < before)
         rows = np.flatnonzero(reached)
         rows = rows[tree_order(index.points[rows])]
-        part = Index.of(index.points[rows], np.arange(len(rows)), index.ranks[rows], self.model.stretch)
-        shared = ["observations", "model", "trend", "regression", "_levels", "_least_edge", "_gap_depth"]
-        if self._fills_gaps:
-            shared.append("_gap_solver")
-        state = {name: getattr(self, name) for name in shared}
-        return _part_of_solver, (state, part, self.noise[rows], self.lines[rows], self.columns[rows])
+        kept = index.rows[rows]
+        part = replace(
+            self,
+            observations=self.observations.only(kept),
+            trend=self.trend.with_design(self.trend.design[kept]),
+            index=Index.of(
+                index.points[rows], np.arange(len(rows)), index.ranks[rows], self.model.metric.stretch
+            ),
+            noise=self.noise[rows],
+            lines=self.lines[rows],
+            columns=self.columns[rows],
+            known_gap_solver=self._gap_solver if self._fills_gaps else None,
+            groups=None,
+        )
+        return LocalSolver, tuple(getattr(part, each.name) for each in fields(part))  # BRIDGE: return part
 
     def smooth(
         self, targets: Floats, buffers: Floats | None = None, left_out: Indices | None = None
@@ -139,14 +186,14 @@ class LocalSolver(Solver):
         """
         columns = self.columns
         smoothed, variance = np.zeros((len(targets), columns.shape[1])), np.empty(len(targets))
-        settings = self.model.lookup, self.index, self._levels, self._least_edge
+        settings = self.model.lookup, self.index, self.levels, self.least_edge
         data = self.noise, self.lines, columns
         radii = np.full(len(targets), NO_BUFFER) if buffers is None else buffers
         groups = np.full(len(targets), NO_GROUP, dtype=np.intp) if left_out is None else left_out
 
         def work(part: slice) -> None:
             inputs, outputs = (targets[part], radii[part], groups[part]), (smoothed[part], variance[part])
-            space = Search.of(self._levels[:, 1].max() + 1), Scratch.of(self._levels)
+            space = Search.of(int(self.levels[:, 1].max()) + 1), Scratch.of(self.levels)
             krige_targets(*settings, *data, *inputs, *outputs, *space)
 
         in_slices(work, len(targets), 1024)
@@ -160,27 +207,24 @@ class LocalSolver(Solver):
         values, design = smoothed[:, 0], smoothed[:, 1:]
         return np.vstack([values - design @ self.regression.coefficients, variance, design.T])
 
-    @cached_property
-    def _gap_depth(self) -> float:
-        """The distance from the nearest point at which a gap begins. It is infinite with `neighbours`."""
-        if not self._fills_gaps:
-            return np.inf
-        among_points = _GAP_IN_SPACINGS * self.observations.locations.spacing(4)
-        return float(max(among_points / np.sqrt(self.model.ratio), self._least_edge / _LINES_TO_REACH))
+    def _terms_at(self, sites: Sites) -> Floats:
+        return self._terms(self.whitened(sites.coordinates))
 
     @cached_property
     def _gap_solver(self) -> GapSolver:
-        depth = 2 * self._gap_depth * np.sqrt(self.model.ratio)
-        return GapSolver(self.observations, self.model, self.trend, depth, self._refit_for_gaps)
+        depth = 2 * self.gap_depth * np.sqrt(self.model.ratio)
+        return self.known_gap_solver or GapSolver.of(
+            self.observations, self.model, self.trend, depth, self.refit_for_gaps
+        )
 
     def _gap_shares(self, places: Floats) -> Floats:
         """Return the gap solver's weight at each place."""
-        if np.isinf(self._gap_depth):
+        if not self._fills_gaps:
             return np.zeros(len(places))
         targets = self.whitened(places)
-        nearest_rows = earlier_neighbours(self.index, targets, np.full(len(targets), self._levels[0, 0]), 1)
+        nearest_rows = earlier_neighbours(self.index, targets, np.full(len(targets), self.levels[0, 0]), 1)
         to_nearest = np.linalg.norm(self._points_by_row[nearest_rows[:, 0]] - targets, axis=1)
-        shares = smooth_step(to_nearest / self._gap_depth, 1, 2)
+        shares = smooth_step(to_nearest / self.gap_depth, 1, 2)
         deep = shares > 0
         if deep.any():
             shares[deep] *= self._gap_solver.shares(targets[deep], to_nearest[deep])
@@ -190,12 +234,12 @@ class LocalSolver(Solver):
         if sites.mesh is None:
             shares = self._gap_shares(sites.coordinates)
         else:
-            shares = sites.mesh.blend_weights(self._gap_shares, self._gap_depth * self.model.ratio)
+            shares = sites.mesh.blend_weights(self._gap_shares, self.gap_depth * self.model.ratio)
         if not shares.any():
-            return self._kriged_from(self._terms, sites)
+            return self._kriged_from(self._terms_at, sites)
         mean, variance = np.zeros((2, len(sites)))
         for weights, krige in (
-            (1 - shares, partial(self._kriged_from, self._terms)),
+            (1 - shares, partial(self._kriged_from, self._terms_at)),
             (shares, self._gap_solver.solver.at),
         ):
             rows = weights > 0
@@ -208,7 +252,7 @@ class LocalSolver(Solver):
 
     def outside_groups(self, sites: Sites, left_out: Indices) -> Kriged:
         """Krige each site without its group in `left_out`. The solver must come from `with_groups`."""
-        targets = self.observations.targets(self.model, sites)
+        targets = self.whitened(sites.coordinates)
         return self._kriged(self._terms(targets, left_out=left_out), self.trend.at(sites))
 
     def beyond(self, rows: Indices, buffers: Floats) -> Kriged:
@@ -238,24 +282,14 @@ class LocalSolver(Solver):
 
     def conditioner(self, data: np.ndarray, normals: Floats) -> Callable[[Sites], Floats]:
         size = self.trend.size
-        solver = copy(self)
-        solver.columns = np.hstack([self.trend.design.astype(data.dtype), data])[self.index.rows]
+        solver = replace(
+            self, columns=np.hstack([self.trend.design.astype(data.dtype), data])[self.index.rows]
+        )
         eigenvalues, eigenvectors = np.linalg.eigh(self.regression.covariance)
         trend_errors = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))) @ normals
 
         def kriged(sites: Sites) -> Floats:
-            targets = solver.observations.targets(solver.model, sites)
-            smoothed, _ = solver.smooth(targets)
+            smoothed, _ = solver.smooth(solver.whitened(sites.coordinates))
             return smoothed[:, size:] + (solver.trend.at(sites) - smoothed[:, :size]) @ trend_errors
 
         return kriged
-
-
-def _part_of_solver(
-    state: dict[str, object], index: Index, noise: Floats, lines: Indices, columns: Floats
-) -> LocalSolver:
-    """Build the solver that `LocalSolver.restricted_to` describes, without running `__init__`."""
-    part = LocalSolver.__new__(LocalSolver)
-    vars(part).update(state)
-    part.index, part.noise, part.lines, part.columns = index, noise, lines, columns
-    return part

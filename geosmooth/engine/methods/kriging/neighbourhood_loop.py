@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.covariance.line_errors import add_line_covariance
-from geosmooth.engine.covariance.matrices import covariance_row, fill_lower
-from geosmooth.engine.covariance.model import JITTER, Lookup
+from geosmooth.engine.covariance.matrices import JITTER, Lookup, covariance_row, fill_lower
 from geosmooth.engine.methods.kriging.earlier_neighbours import Index, Search, nearest
-from geosmooth.engine.numerics.compiled import ZERO, compiled
+from geosmooth.engine.numerics.compiled import ZERO, compiled, inner
 from geosmooth.engine.numerics.small_cholesky import dot, factorise, solve_backward
 
 _TAPER_FROM = 0.7  # A point starts to fade at this share of the way from the nearest point to the edge.
@@ -116,7 +114,7 @@ def krige_targets(
                 for axis in range(3):
                     row = index.unstretch[axis]
                     unwhitened[axis, j] = row[0] * local[0, j] + row[1] * local[1, j] + row[2] * local[2, j]
-            add_line_covariance(model, unwhitened, member_lines, count, matrix)
+            _add_line_errors(model, unwhitened, member_lines, count, matrix)
         weights, ones = matrix[count], matrix[count + 1]
         covariance_row(model, local, count, point[0], point[1], point[2], roots, weights)
         for j in range(count):
@@ -132,3 +130,15 @@ def krige_targets(
         for j in range(count):
             for column in range(columns.shape[1]):
                 smoothed[target, column] += weights[j] * columns[members[j], column]
+
+
+@inner
+def _add_line_errors(model: Lookup, points: Floats, lines: Indices, count: int, matrix: Floats) -> None:
+    """Add the `LineError` among the first `count` points, which are not whitened, to the lower triangle."""
+    for i in range(count):
+        for j in range(i + 1):
+            if lines[i] == lines[j]:
+                squared = 0.0
+                for axis in range(3):
+                    squared += (points[axis, i] - points[axis, j]) ** 2
+                matrix[i, j] += model.line_sill * np.exp(-np.sqrt(squared) / model.line_range)

@@ -16,13 +16,14 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.dense_system import lower_factor
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging import reml
-from geosmooth.engine.methods.kriging.exact import ExactLikelihood, ExactSolver, lower_factor
-from geosmooth.engine.methods.kriging.likelihood import Likelihood
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
-from geosmooth.engine.methods.kriging.parameters import Parameters
+from geosmooth.engine.methods.kriging.exact import ExactSolver
+from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood, Likelihood
+from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.solver import Solver
+from geosmooth.engine.methods.kriging.trend import Trend
 
 _PLAUSIBLE = 4.5  # A plausible shape is within this much log likelihood of the best, after Akaike's penalty.
 # The plain posterior gives the stated coverage on average over all fields, but too little for rough ones.
@@ -39,7 +40,7 @@ _PROBES, _MOST_LOCATIONS = 400, 500  # The most sites, and the most data locatio
 class Candidate:
     """A shape of model that was fitted, with its `likelihood` and the `model` that came out."""
 
-    parameters: Parameters
+    parameters: reml.ModelParameters
     likelihood: Likelihood
     trend: Trend
     model: CovarianceModel
@@ -68,14 +69,14 @@ class ParameterUncertainty:
         generator = np.random.default_rng(0)
         observations, sites = _small_area(solver.observations, sites)
         probes = sites.rows(generator.permutation(len(sites))[:_PROBES])
-        trend = Trend(observations, solver.trend.degree, solver.trend.covariate_degree)
-        fitted = ExactSolver(observations, solver.model, trend)
+        trend = solver.trend.refitted(observations.sites)
+        fitted = ExactSolver.of(observations, solver.model, trend)
         kriged = fitted.at(probes)
         std_error = np.maximum(np.sqrt(kriged.variance), least_error)
         normals = generator.standard_normal((len(probes), _MODELS_OF_A_SHAPE * _DRAWS_OF_A_MODEL))
 
         def largest_errors(model: CovarianceModel, model_normals: Floats) -> Floats:
-            alternative = ExactSolver(observations, model, trend)
+            alternative = ExactSolver.of(observations, model, trend)
             factor = lower_factor(alternative.error_covariance(probes), model.sill + model.nugget)
             errors = (alternative.mean(probes) - kriged.mean)[:, None] + factor @ model_normals
             return np.abs(errors / std_error[:, None]).max(axis=0)
@@ -106,19 +107,18 @@ def _plausible(candidates: Sequence[Candidate]) -> list[Candidate]:
         reml.maximise(each.parameters, each.likelihood, each.trend, each.model, 1e-2) for each in candidates
     ]
     losses = np.array([optimum.loss for optimum in optima]) + [len(each.parameters) for each in candidates]
-    best: dict[tuple[tuple[str, ...], float], Candidate] = {}
+    best: dict[object, Candidate] = {}
     for i in np.argsort(losses):
         if losses[i] <= losses.min() + _PLAUSIBLE:
             model = optima[i].model
-            best.setdefault((model.forms, model.smoothness), replace(candidates[i], model=model))
+            best.setdefault(model.correlations, replace(candidates[i], model=model))
     return list(best.values())
 
 
 def _posterior(candidate: Candidate, generator: np.random.Generator) -> list[CovarianceModel]:
     """Draw models from the posterior of the candidate's parameters.
 
-    With the exact likelihood this runs a short Metropolis chain. With many points, and so with Vecchia's
-    likelihood, it draws from the normal approximation.
+    With few points this runs a short Metropolis chain. With many, it draws from the normal approximation.
     """
     parameters, likelihood, trend = candidate.parameters, candidate.likelihood, candidate.trend
     vector = parameters.vector(candidate.model)
@@ -127,12 +127,13 @@ def _posterior(candidate: Candidate, generator: np.random.Generator) -> list[Cov
     widening = np.interp(len(likelihood.observations), [0, _WIDENED_IN_FULL_FROM], [1, _MOST_WIDENING])
     # A ridge limits the steps along parameters that the data leave open. A chain can reject a wild step,
     # but direct draws cannot, so they need a larger ridge.
-    ridge = 0.5 if isinstance(likelihood, ExactLikelihood) else 16.0
-    precision = information + np.diag(parameters.penalty + ridge)
+    by_chain = isinstance(likelihood, ExactLikelihood) and len(likelihood.observations) <= _MOST_LOCATIONS
+    ridge = 0.5 if by_chain else 16.0
+    precision = information + np.diag(parameters.precisions + ridge)
     spread = widening * np.linalg.cholesky(np.linalg.inv(precision))
-    if not isinstance(likelihood, ExactLikelihood):
+    if not by_chain:
         draws = vector + generator.standard_normal((_MODELS_OF_A_SHAPE, len(vector))) @ spread.T
-        return [parameters.model(draw) for draw in np.clip(draws, parameters.low, parameters.high)]
+        return [parameters.model(draw) for draw in parameters.within_bounds(draws)]
 
     def loss(entries: Floats) -> float:
         """Return minus the log of the widened posterior.
@@ -140,7 +141,9 @@ def _posterior(candidate: Candidate, generator: np.random.Generator) -> list[Cov
         The prior is flat in the logarithms, except for the nugget, whose draws would then pile up at zero.
         """
         model = parameters.model(entries)
-        prior = parameters.penalty @ entries**2 / 2 - (np.log(model.nugget) / 2 if model.nugget else 0)
+        prior = parameters.precisions @ (entries - parameters.means) ** 2 / 2 - (
+            np.log(model.nugget) / 2 if model.nugget else 0
+        )
         return (likelihood.loss(model, trend) + float(prior)) / float(widening) ** 2
 
     current_loss = loss(vector)

@@ -7,7 +7,6 @@ less than the noise in the box's mean.
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +14,12 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import in_slices
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.covariance.matrices import covariance_row
-from geosmooth.engine.covariance.model import CovarianceModel, Lookup
+from geosmooth.engine.covariance.matrices import Lookup, covariance_row
+from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.solver import Kriged, Solver
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.numerics.compiled import ZERO, compiled
 
 _SHARE_OF_NOISE = 0.3  # The semivariance within a pool stays under this share of the noise in its mean.
@@ -50,20 +50,21 @@ class Pools:
     def __init__(
         self, sample: Sample, unpooled: Observations, trend: Trend, labels: Indices, allowed: float
     ) -> None:
-        self._unpooled, self._allowed = unpooled, allowed
-        centroids = _means(labels, unpooled.locations.centred, unpooled.counts) + unpooled.locations.centre
+        self.unpooled, self._allowed = unpooled, allowed
+        centroids = (
+            weighted_means(labels, unpooled.locations.centred, unpooled.counts) + unpooled.locations.centre
+        )
         pooled = Sample.of(centroids[labels[sample.location_of]], sample.values, sample.trend_covariates)
         pooled = pooled.on_lines(None if unpooled.lines is None else unpooled.lines[sample.location_of])
         self._pool_of = np.empty(len(unpooled), dtype=np.intp)
         self._pool_of[sample.location_of] = pooled.location_of
-        self.observations, self.trend = Observations(pooled, unpooled.seed), copy(trend)
-        self.observations.set_level(unpooled.level)
-        self.trend.design = _means(self._pool_of, trend.design, unpooled.counts)
+        self.observations = Observations.of(pooled, unpooled.seed, unpooled.level)
+        self.trend = trend.with_design(weighted_means(self._pool_of, trend.design, unpooled.counts))
 
     @classmethod
     def of(cls, sample: Sample, unpooled: Observations, model: CovarianceModel, trend: Trend) -> Pools | None:
         """Pool the observations, or return None unless that leaves a quarter fewer locations."""
-        points = unpooled.points(model)
+        points = model.metric.whiten(unpooled.locations.centred)
         allowed = _SHARE_OF_NOISE * model.nugget
         for _ in range(_MOST_CUTS):
             labels = _pool(model.lookup, points, unpooled.counts, allowed, *_runs(_line_column(unpooled)))
@@ -81,14 +82,20 @@ class Pools:
     ) -> Pools:
         """Pool one part of a large input by the `rule` of the whole."""
         keys = np.hstack([np.floor(unpooled.locations.coordinates / rule.cell), _line_column(unpooled)])
-        labels = _pool(model.lookup, unpooled.points(model), unpooled.counts, rule.allowed, *_runs(keys))
+        labels = _pool(
+            model.lookup,
+            model.metric.whiten(unpooled.locations.centred),
+            unpooled.counts,
+            rule.allowed,
+            *_runs(keys),
+        )
         return cls(sample, unpooled, trend, labels, rule.allowed)
 
     @property
     def side(self) -> float:
         """The side of a square that holds the locations of an average pool."""
-        in_pool = len(self._unpooled) / len(self.observations)
-        return float(self._unpooled.locations.spacing(_NEIGHBOUR) * np.sqrt(np.pi * in_pool / _NEIGHBOUR))
+        in_pool = len(self.unpooled) / len(self.observations)
+        return float(self.unpooled.locations.spacing(_NEIGHBOUR) * np.sqrt(np.pi * in_pool / _NEIGHBOUR))
 
     @property
     def rule(self) -> Pooling:
@@ -101,7 +108,7 @@ class Pools:
         The location's pool is predicted from the other pools, and that prediction is updated with the pool's
         other points. The step from the pool's centroid to the location is taken from the fit to all the data.
         """
-        unpooled, pooled, rows = self._unpooled, self.observations, self._pool_of
+        unpooled, pooled, rows = self.unpooled, self.observations, self._pool_of
         at_centroids = kriged_at(solver, pooled)
         steps = at_locations.mean - at_centroids.mean[rows]
         from_other_pools = solver.held_out()
@@ -118,7 +125,7 @@ class Pools:
         pool_groups = np.empty(len(self.observations), dtype=np.intp)
         pool_groups[self._pool_of] = groups
         left_out = pool_groups[self._pool_of]
-        return solver.with_groups(pool_groups).outside_groups(self._unpooled.sites, left_out)
+        return solver.with_groups(pool_groups).outside_groups(self.unpooled.sites, left_out)
 
 
 def _line_column(data: Observations) -> Floats:
@@ -140,10 +147,11 @@ def kriged_at(solver: Solver, observations: Observations) -> Kriged:
     return Kriged(mean, variance)
 
 
-def _means(labels: Indices, columns: Floats, counts: Floats) -> Floats:
+def weighted_means(labels: Indices, columns: Floats, counts: Floats) -> Floats:
     """Return the mean of each column for each label, weighted by `counts`."""
     totals = np.bincount(labels, counts)
-    return np.column_stack([np.bincount(labels, column * counts) / totals for column in columns.T])
+    means = [np.bincount(labels, column * counts) / totals for column in columns.T]
+    return np.reshape(means, (len(means), len(totals))).T.copy()
 
 
 def _runs(keys: Floats) -> tuple[Indices, Indices]:

@@ -1,121 +1,93 @@
-"""Maximises the restricted likelihood (REML).
-
-The method is Newton's, with the information matrix in place of the Hessian. Steps are damped, as in
-Levenberg-Marquardt, and kept within the parameters' bounds.
-"""
+"""Fits one shape of covariance to the observations by restricted maximum likelihood (REML)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.scores import first_lowest
+from geosmooth.engine.covariance import optimiser
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.methods.kriging.likelihood import Evaluation, Likelihood
-from geosmooth.engine.methods.kriging.observations import Trend
-from geosmooth.engine.methods.kriging.parameters import Parameters
+from geosmooth.engine.covariance.parameters import Parameters
+from geosmooth.engine.covariance.priors import Scales, Unit, is_free
+from geosmooth.engine.covariance.starts import Guess, lengths_to_scan, scanned
+from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood, Likelihood
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 
-_MOST_EVALUATIONS = 60  # The most steps that one fit tries.
-_LONGEST_STEP = 2.0  # No entry of the parameter vector changes by more than this in one step.
+Optimum = optimiser.Optimum[CovarianceModel]
+ModelParameters = Parameters[CovarianceModel]
+
+_LONGEST_REACH = 10  # The longest practical range, as a multiple of the points' diagonal.
+LEAST_REACH_IN_LINES = 3  # The shortest practical range of a model with line errors, in line spacings.
 # Each start is a practical range as a share of the points' diagonal, and a nugget as a share of the variance.
 _STARTS = ((0.5, 0.1), (0.1, 0.1), (0.02, 0.1), (0.2, 0.8))
+_LINE_RANGE_IN_SPACINGS = 20  # The range with which errors along lines start.
+_MOST_FOR_SCAN, _TOLERANCE_OF_SCAN = 300, 0.1  # The locations, and the gain at which each trial fit stops.
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """A fitted model and its loss: minus the penalised log likelihood, or a variogram's sum of squares."""
-
-    model: CovarianceModel
-    loss: float
-
-
-def cold_start(parameters: Parameters, likelihood: Likelihood, trend: Trend) -> CovarianceModel:
-    """Return the likeliest of a few starting models. A short range alone could end at pure noise."""
-    trials = list(_guesses(parameters, likelihood, trend))
-    losses = [likelihood.loss(model, trend) for model in trials]
-    return trials[first_lowest(np.array(losses))]
-
-
-def _guesses(parameters: Parameters, likelihood: Likelihood, trend: Trend) -> Iterator[CovarianceModel]:
-    """Yield the starting models, each with its variances scaled to the data."""
-    shape, observations = parameters.shape, likelihood.observations
-    structures, variance = len(shape.forms), parameters.variance
-    angles = (0.0, 60.0, 120.0) if shape.ratio is not None and shape.angle is None else (0.0,)
-    for share, noise in _STARTS:
-        # The first of two nested structures starts as the shorter.
-        reach = share * observations.locations.diameter * np.array([0.1, 1.0])[-structures:]
-        ranges = tuple(reach / parameters.reaches)
-        sills = ((1 - noise) * variance / structures,) * structures
-        for angle in angles:
-            guess = CovarianceModel(shape.forms, shape.smoothness, sills, ranges, noise * variance, angle)
-            guess = replace(guess, line_sill=0.1 * variance, line_range=20 * observations.spacing)
-            guess = parameters.model(parameters.vector(guess))
-            scale = likelihood.regression(guess, trend).misfit / max(len(observations) - trend.size, 1)
-            yield parameters.model(parameters.vector(guess.scaled(scale)))
+def parameters_of(shape: CovarianceModel, observations: Observations, variance: float) -> ModelParameters:
+    """Return the shape's free parameters, within limits that suit the observations and their `variance`."""
+    shortest = observations.spacing / 2
+    longest = _LONGEST_REACH * max(observations.locations.diameter, shortest)
+    # Detail that does not reach the next survey line cannot be mapped. It counts as the line's own error.
+    finest = LEAST_REACH_IN_LINES * observations.line_spacing if shape.line_error else shortest
+    return Parameters(shape, Scales(variance, shortest, longest, finest))
 
 
 def maximise(
-    parameters: Parameters, likelihood: Likelihood, trend: Trend, start: CovarianceModel, tolerance: float
+    parameters: ModelParameters,
+    likelihood: Likelihood,
+    trend: Trend,
+    start: CovarianceModel,
+    tolerance: float,
 ) -> Optimum:
-    """Return the model of the highest penalised likelihood, searching from `start`.
-
-    The search stops when the next step promises to gain less than `tolerance` in log likelihood.
-    """
-
-    def evaluate(vector: Floats) -> Evaluation:
-        """Return the loss with the priors added, and its derivatives with respect to the vector."""
-        raw = likelihood.evaluate(parameters.model(vector), trend)
-        jacobian = parameters.jacobian(vector)
-        penalty_slope = parameters.penalty * vector
-        information = jacobian.T @ raw.information @ jacobian + np.diag(parameters.penalty)
-        gradient = jacobian.T @ raw.gradient + penalty_slope + parameters.tilt
-        return Evaluation(raw.loss + (penalty_slope / 2 + parameters.tilt) @ vector, gradient, information)
-
-    vector, loss = descend(evaluate, parameters.vector(start), parameters.low, parameters.high, tolerance)
-    return Optimum(parameters.model(vector), float(loss - parameters.tilt @ vector))
+    """Return the model of the highest penalised likelihood under this trend, searching from `start`."""
+    return optimiser.maximise(parameters, partial(likelihood.evaluate, trend=trend), start, tolerance)
 
 
-def descend(
-    evaluate: Callable[[Floats], Evaluation], vector: Floats, low: Floats, high: Floats, tolerance: float
-) -> tuple[Floats, float]:
-    """Return the vector between `low` and `high` with the lowest loss, and that loss, from this start."""
-    current = evaluate(vector)
-    damping = 1e-3
-    for _ in range(_MOST_EVALUATIONS if len(vector) else 0):
-        step = _step(current, damping, low - vector, high - vector)
-        promised = -step @ (current.gradient + current.information @ step / 2)
-        if promised < tolerance:
-            break
-        trial = evaluate(vector + step)
-        gain = current.loss - trial.loss
-        damping = damping / 4 if gain > promised / 3 else max(4 * damping, float(promised / (step @ step)))
-        if gain > 0:
-            vector, current = vector + step, trial
-    return vector, current.loss
+def cold_start(parameters: ModelParameters, likelihood: Likelihood, trend: Trend) -> CovarianceModel:
+    """Return the likeliest of a few starting models. A short range alone could end at pure noise."""
+    observations, metric = likelihood.observations, parameters.shape.metric
+    angles = (0.0, 60.0, 120.0) if is_free(metric.angle) and not is_free(metric.ratio) else (0.0,)
+    error_range = _LINE_RANGE_IN_SPACINGS * observations.spacing
+    guesses = [
+        Guess(share * observations.locations.diameter, noise, error_range, angle).vector(parameters)
+        for share, noise in _STARTS
+        for angle in angles
+    ]
+    if lengths_to_scan(parameters):
+        return _start_by_scanning(parameters, observations, trend, guesses[0])
+    trials = [_scaled_to_data(parameters, likelihood, trend, guess) for guess in guesses]
+    return trials[first_lowest(np.array([likelihood.loss(model, trend) for model in trials]))]
 
 
-def _step(current: Evaluation, damping: float, low: Floats, high: Floats) -> Floats:
-    """Return the damped Newton step within the bounds `low` and `high`.
+def _scaled_to_data(
+    parameters: ModelParameters, likelihood: Likelihood, trend: Trend, vector: Floats
+) -> CovarianceModel:
+    """Return the vector's model, with its free variances multiplied by the likeliest common factor."""
+    misfit = likelihood.regression(parameters.model(vector), trend).misfit
+    factor = max(misfit / max(len(likelihood.observations) - trend.size, 1), 1e-300)
+    scaled = vector.copy()
+    scaled[: len(parameters.slots)] += [
+        np.log(factor) * (slot.unit is Unit.VARIANCE) for slot in parameters.slots
+    ]
+    return parameters.model(parameters.within_bounds(scaled))
 
-    An entry that would pass its bound is held at the bound, and the step is solved again for the other
-    entries.
-    """
-    low, high = np.maximum(low, -_LONGEST_STEP), np.minimum(high, _LONGEST_STEP)
-    curvature = current.information + (damping + 1e-9) * np.eye(len(low))
-    step, free = np.zeros(len(low)), np.ones(len(low), dtype=bool)
-    while free.any():
-        newton = step.copy()
-        gradient = current.gradient[free] + curvature[free][:, ~free] @ step[~free]
-        newton[free] = -np.linalg.solve(curvature[free][:, free], gradient)
-        # Go as far towards the Newton step as the bounds allow, so that the promised gain only grows.
-        move = newton - step
-        room = np.divide(np.where(move > 0, high, low) - step, move, out=np.ones(len(low)), where=move != 0)
-        first = int(np.argmin(room))
-        if room[first] >= 1:
-            return newton
-        step += max(room[first], 0) * move
-        free[first] = False
-    return step
+
+def _start_by_scanning(
+    parameters: ModelParameters, observations: Observations, trend: Trend, guess: Floats
+) -> CovarianceModel:
+    """Return the best fit to some of the locations, from the starts that a scan of the lengths finds."""
+    few = observations.only(observations.locations.subset(_MOST_FOR_SCAN))
+    likelihood, trend = ExactLikelihood(few), trend.refitted(few.sites)
+
+    def loss(vector: Floats) -> float:
+        return likelihood.loss(_scaled_to_data(parameters, likelihood, trend, vector), trend)
+
+    starts = scanned(parameters, guess, observations.locations.diameter, loss)
+    models = [_scaled_to_data(parameters, likelihood, trend, start) for start in starts]
+    optima = [maximise(parameters, likelihood, trend, model, _TOLERANCE_OF_SCAN) for model in models]
+    return min(optima, key=lambda optimum: optimum.loss).model

@@ -1,8 +1,9 @@
 """Conditional simulation: draws of the kriging error, which added to the prediction give surfaces.
 
 For few sites, the errors are drawn with the Cholesky factor of their covariance. For many sites, an
-unconditional field is drawn site by site, each from its nearest earlier sites. Noisy data are simulated from
-that field and kriged, and the field less this prediction is a draw of the error.
+unconditional field is drawn: for a compiled model site by site, each from its nearest earlier sites, and for
+any other as a `BlockField`. Noisy data are simulated from that field and kriged, and the field less this
+prediction is a draw of the error.
 """
 
 from __future__ import annotations
@@ -18,11 +19,13 @@ from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import Result, in_slices, map_by_region, report
 from geosmooth.engine.core.region import FEW_POINTS, Region
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.covariance.line_errors import line_error_model, lines_apart
-from geosmooth.engine.covariance.matrices import covariance_row, fill_lower
-from geosmooth.engine.covariance.model import JITTER, CovarianceModel, Lookup
+from geosmooth.engine.covariance.dense_system import lower_factor
+from geosmooth.engine.covariance.field import Field
+from geosmooth.engine.covariance.matrices import JITTER, Lookup, covariance_row, fill_lower
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.methods.kriging.block_draws import BlockField, standard_normals
 from geosmooth.engine.methods.kriging.earlier_neighbours import Index, earlier_neighbours
-from geosmooth.engine.methods.kriging.exact import ExactSolver, lower_factor
+from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.methods.kriging.parameter_uncertainty import Candidate, ParameterUncertainty
 from geosmooth.engine.methods.kriging.solver import Solver
 from geosmooth.engine.numerics.compiled import compiled
@@ -83,7 +86,9 @@ class KrigingErrorField:
         if not (self.variance_scale and len(sites)):
             yield from (np.zeros(len(sites)) for _ in generators)
         elif isinstance(self.solver, ExactSolver) and self.is_exact(sites):
-            factor = lower_factor(self.solver.error_covariance(sites), model.sill + model.nugget)
+            factor = lower_factor(
+                self.solver.error_covariance(sites), model.sill + model.measurement_variance
+            )
             for done, generator in enumerate(generators):
                 yield factor @ generator.standard_normal(len(sites))
                 report(_STAGE, (done + 1) / draws)
@@ -94,11 +99,23 @@ class KrigingErrorField:
         self, sites: Sites, generators: Sequence[np.random.Generator], seed: int
     ) -> Iterator[Floats]:
         """Yield draws of the error from unconditional fields, in batches that fit into memory."""
-        solver, observations = self.solver, self.solver.observations
-        data_count = len(observations)
-        points = np.vstack([observations.points(solver.model), observations.targets(solver.model, sites)])
-        sequence = _SequentialField(solver.model, points, seed)
-        batch_size = max(1, _VALUES_AT_ONCE // (len(points) + 2 * data_count))
+        model, data = self.model, self.solver.observations
+        sequence: _SequentialField | BlockField
+        if model.is_compiled:
+            offsets = np.vstack([data.sites.coordinates, sites.coordinates]) - data.locations.centre
+            sequence = _SequentialField(model.field, model.field.whiten(offsets), seed)
+        else:
+            as_data = {
+                name: np.repeat(column, len(sites), axis=0) for name, column in model.typical.columns.items()
+            }
+            targets = Sites(
+                sites.coordinates,
+                sites.covariates[:, : data.sites.covariates.shape[1]],
+                None,
+                as_data | dict(sites.columns),
+            )
+            sequence = BlockField(model.surface, data.sites.joined(targets))
+        batch_size = max(1, _VALUES_AT_ONCE // (len(sites) + 3 * len(data)))
         for start in range(0, len(generators), batch_size):
             batch = generators[start : start + batch_size]
             span = start / len(generators), (start + len(batch)) / len(generators)
@@ -107,7 +124,7 @@ class KrigingErrorField:
     def _batch(
         self,
         sites: Sites,
-        sequence: _SequentialField,
+        sequence: _SequentialField | BlockField,
         batch: Sequence[np.random.Generator],
         span: tuple[float, float],
     ) -> Iterator[Floats]:
@@ -117,13 +134,8 @@ class KrigingErrorField:
         half = (span[1] - span[0]) / 2
         fields = sequence.draw(batch, lambda done: report(_STAGE, span[0] + half * done))
         data, errors = fields[:data_count], fields[data_count:]
-        noise = np.sqrt(solver.model.nugget / solver.observations.counts)
-        if solver.model.line_sill:
-            data += _line_error_field(solver).draw(batch, lambda _: None)
-        normals = np.empty((solver.trend.size, len(batch)))
-        for column, generator in enumerate(batch):
-            data[:, column] += noise * generator.standard_normal(data_count)
-            normals[:, column] = generator.standard_normal(solver.trend.size)
+        _add_measurement_errors(solver, batch, data)
+        normals = standard_normals(batch, solver.trend.size)
         done = 0
         for kriged in self._by_piece(solver.conditioner(data, normals), sites):
             errors[done : done + len(kriged)] -= kriged
@@ -133,17 +145,26 @@ class KrigingErrorField:
             yield errors[:, column].astype(np.float64)
 
 
-def _line_error_field(solver: Solver) -> _SequentialField:
-    """Return a sampler of the errors along survey lines, at the data's locations."""
-    observations, along_lines = solver.observations, line_error_model(solver.model)
-    points = lines_apart(solver.model, observations.points(along_lines), observations.line_numbers)
-    return _SequentialField(along_lines, points, observations.seed)
+def _add_measurement_errors(solver: Solver, generators: Sequence[np.random.Generator], data: Singles) -> None:
+    """Add a draw of the observations' errors to each column of `data`."""
+    model, observations = solver.model, solver.observations
+    if not model.is_compiled:
+        sites = observations.sites
+        factor = lower_factor(model.errors.among(sites), model.diagonal(sites))
+        data += factor @ standard_normals(generators, len(sites))
+        return
+    if model.line_error:
+        along_lines = model.line_error.as_field(observations.locations.centred, observations.line_numbers)
+        data += _SequentialField(*along_lines, observations.seed).draw(generators, lambda _: None)
+    noise = np.sqrt(model.nugget / observations.counts)
+    for column, generator in enumerate(generators):
+        data[:, column] += noise * generator.standard_normal(len(noise))
 
 
 class _SequentialField:
     """Draws an unconditional Gaussian field at whitened points, one by one from coarse to fine."""
 
-    def __init__(self, model: CovarianceModel, points: Floats, seed: int) -> None:
+    def __init__(self, model: Field, points: Floats, seed: int) -> None:
         self._model, self._points = model, points
         tree = KDTree(points, leafsize=16, compact_nodes=False)
         probes = points[:: max(1, len(points) // 2000)]

@@ -10,17 +10,19 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.mesh import AtCells, Mesh, Texture
+from geosmooth.engine.core.region import Recipe, Region
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.dense_system import Regression
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.methods.kriging.likelihood import Regression
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.numerics.least_squares import quadratic_form
 
 MOST_FOR_EXACT = 2500  # By default, up to this many locations are kriged exactly.
 _LATTICE_TOLERANCE = 0.008  # The error allowed at the probes of a `Mesh`, as a share of the standard error.
 
-KrigedTerms = Callable[[Floats], Floats]
-"""A function of whitened targets, which returns the terms of kriging that do not depend on covariates.
+KrigedTerms = Callable[[Sites], Floats]
+"""A function of the targets, which returns the terms of kriging that do not depend on the trend there.
 
 The first row is the kriged residual from the trend, and the second is its variance if the trend were known.
 The remaining rows are the kriged columns of the trend.
@@ -31,24 +33,22 @@ The remaining rows are the kriged columns of the trend.
 class Kriged:
     """Kriging predictions and their error variances."""
 
-    mean: Floats  # A solver gives it less `Observations.level`, which `KrigingFit` adds back.
+    mean: Floats  # A solver gives it less `Observations.level`, which `Posterior` adds back.
     variance: Floats  # The error variance for the surface, without measurement noise.
 
 
-def allowed_errors(variance: Floats, coefficient_covariance: Floats) -> Floats:
-    """Return how wrong each of the `KrigedTerms` may be, where the map shows this error variance."""
-    error = np.sqrt(variance)
-    coefficient_errors = np.sqrt(np.maximum(np.diag(coefficient_covariance), 1e-200))
-    return _LATTICE_TOLERANCE * np.array([error, variance, *(error / each for each in coefficient_errors)])
-
-
+@dataclass(frozen=True, eq=False)
 class Solver(ABC):
     """Solves the kriging equations for one covariance model and trend. `regression` is the trend's fit."""
 
+    observations: Observations
+    model: CovarianceModel
+    trend: Trend
     regression: Regression
 
-    def __init__(self, observations: Observations, model: CovarianceModel, trend: Trend) -> None:
-        self.observations, self.model, self.trend = observations, model, trend
+    @abstractmethod
+    def restricted_to(self, region: Region) -> Recipe | None:
+        """Return the solver with only the observations that predictions in the region can use."""
 
     @abstractmethod
     def at(self, sites: Sites) -> Kriged:
@@ -60,10 +60,6 @@ class Solver(ABC):
         mean = terms[0] + design @ self.regression.coefficients
         return Kriged(mean, np.maximum(terms[1] + trend_variance, 0))
 
-    def whitened(self, places: Floats) -> Floats:
-        """Return places in the coordinates in which the model is isotropic."""
-        return self.observations.targets(self.model, Sites.scattered(places))
-
     @property
     def texture(self) -> Texture:
         """The kriged surface's texture. Its longest step cannot miss the bump around a single point."""
@@ -73,9 +69,13 @@ class Solver(ABC):
         """Return the square of the standard error that the map of this mesh shows."""
         return np.maximum(surface_variance, 0) + (self.model.measurement_variance if mesh.counts_noise else 0)
 
-    def allowed_errors(self, variance: Floats) -> Floats:
+    def allowed_errors(self, variance: Floats | float) -> Floats:
         """Return how wrong each of the `KrigedTerms` may be, where the map has this `error_variance`."""
-        return allowed_errors(variance, self.regression.covariance)
+        error = np.sqrt(variance)
+        coefficient_errors = np.sqrt(np.maximum(np.diag(self.regression.covariance), 1e-200))
+        return _LATTICE_TOLERANCE * np.array(
+            [error, variance, *(error / each for each in coefficient_errors)]
+        )
 
     def _interpolated(self, terms: AtCells, mesh: Mesh) -> Floats:
         """Return the `KrigedTerms` at the mesh's wanted cells, interpolated where they are smooth."""
@@ -87,9 +87,9 @@ class Solver(ABC):
         """Krige at the sites. On a mesh the terms are interpolated, but the trend stays exact."""
         mesh = sites.mesh
         if mesh is None:
-            found = terms(self.observations.targets(self.model, sites))
+            found = terms(sites)
         else:
-            found = self._interpolated(lambda cells: terms(self.whitened(mesh.places[cells])), mesh)
+            found = self._interpolated(lambda cells: terms(Sites.scattered(mesh.places[cells])), mesh)
         return self._kriged(found, self.trend.at(sites))
 
     def mean(self, sites: Sites) -> Floats:

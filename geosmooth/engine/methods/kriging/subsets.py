@@ -11,9 +11,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geosmooth.engine.core.arrays import Flags, Floats
-from geosmooth.engine.covariance import dense_matrices as dense
-from geosmooth.engine.covariance.matrices import cross_covariance
-from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.interface import Covariance
 
 # A chunk of targets has about this many covariances, but at least this many targets.
 _ENTRIES_AT_ONCE, _FEWEST_TARGETS = 2**17, 512
@@ -28,47 +27,36 @@ class Subset:
 
     Attributes
     ----------
-    points
-        The whitened locations, stored by axis.
+    surface, sites
+        The covariance of the surface, and the observations' sites.
     columns
         Their rows of the dual weights P y and of C^-1 X, side by side.
     whitener
         L^-1 for the subset's own covariance matrix, or None if it is not to count towards the variance.
-    is_dense
-        Whether covariances come from numpy, so that a small job needs no compiled code.
     """
 
-    model: CovarianceModel
-    points: Floats
+    surface: Covariance
+    sites: Sites
     columns: Floats
     whitener: Floats | None
-    is_dense: bool = False
 
-    def only(self, kept: Flags, whitener: Floats | None) -> Subset:
-        points = np.ascontiguousarray(self.points[:, kept])
-        return Subset(self.model, points, self.columns[kept], whitener, self.is_dense)
-
-    def cross_covariance(self, targets: Floats) -> Floats:
-        """Return the covariances with the locations, with a row for each whitened target."""
-        if self.is_dense:
-            return dense.cross_covariance(self.model, self.points, targets)
-        return cross_covariance(self.model.lookup, self.points, targets)
-
-    def chunks(self, targets: Floats) -> Iterator[tuple[slice, Floats]]:
+    def chunks(self, targets: Sites) -> Iterator[tuple[slice, Floats]]:
         """Yield the rows and the covariances of chunks of targets, which fit the processor's cache."""
         size = max(_FEWEST_TARGETS, _ENTRIES_AT_ONCE // len(self.columns))
         for start in range(0, len(targets), size):
             rows = slice(start, start + size)
-            yield rows, self.cross_covariance(targets[rows])
+            yield rows, self.surface.matrix(targets.rows(rows), self.sites)
 
-    def terms(self, targets: Floats) -> Floats:
+    def terms(self, targets: Sites) -> Floats:
         """Return the subset's share of the `KrigedTerms`."""
         terms = np.zeros((1 + self.columns.shape[1], len(targets)))
+        if self.whitener is not None:
+            terms[1] = self.surface.diagonal(targets)
         for rows, cross in self.chunks(targets):
             products = (cross @ self.columns).T
             terms[0, rows], terms[2:, rows] = products[0], products[1:]
             if self.whitener is not None:
-                terms[1, rows] = self.model.sill - _explained(cross, self.whitener)
+                terms[1, rows] -= _explained(cross, self.whitener)
         return terms
 
 

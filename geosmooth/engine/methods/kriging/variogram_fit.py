@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.covariance.model import ISOTROPIC, CovarianceModel
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.covariance.optimiser import Optimum
+from geosmooth.engine.covariance.starts import Guess
 from geosmooth.engine.covariance.variogram import variogram_of
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
-from geosmooth.engine.methods.kriging.parameters import Parameters
-from geosmooth.engine.methods.kriging.reml import Optimum
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.reml import ModelParameters
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.errors import InputError
 
 
-def fit_least_squares(parameters: Parameters, observations: Observations, trend: Trend) -> Optimum:
+def fit_least_squares(
+    parameters: ModelParameters, observations: Observations, trend: Trend
+) -> Optimum[CovarianceModel]:
     """Fit the variogram of the trend's ordinary least-squares residuals, keeping the best of three starts.
 
     The weights are gstat's: the number of pairs over the squared distance.
     """
-    shape, structures = parameters.shape, len(parameters.shape.forms)
-    metric = replace(ISOTROPIC, angle=shape.angle or 0.0, ratio=shape.ratio or 1.0)
+    metric = parameters.shape.metric
     variogram = variogram_of(observations.locations, trend.remainder(observations.values), metric=metric)
     if len(variogram.pairs) < max(len(parameters), 1):
         raise InputError(
@@ -29,19 +30,15 @@ def fit_least_squares(parameters: Parameters, observations: Observations, trend:
             "`fitting='least-squares'`. Leave that out, or add points."
         )
     weights = np.sqrt(variogram.pairs) / variogram.distance
-    weights /= weights.max() * parameters.variance
-    radians = np.radians(shape.angle or 0)
+    weights /= weights.max() * parameters.scales.variance
+    radians = np.radians(metric.angle)
     offsets = np.outer(variogram.distance, [np.sin(radians), np.cos(radians)])
 
     def misfit(vector: Floats) -> Floats:
         return weights * (parameters.model(vector).semivariance(offsets) - variogram.semivariance)
 
-    def fit_from_reach(reach: float) -> Optimum:
-        ranges = tuple(reach * np.array([0.1, 1.0])[-structures:] / parameters.reaches)
-        sills = (0.8 * parameters.variance / structures,) * structures
-        vector = parameters.vector(
-            CovarianceModel(shape.forms, shape.smoothness, sills, ranges, 0.2 * parameters.variance)
-        )
+    def fit_from_reach(reach: float) -> Optimum[CovarianceModel]:
+        vector = Guess(reach, noise=0.2).vector(parameters)
         if len(vector):
             from scipy.optimize import least_squares  # It is slow to load.
 

@@ -11,10 +11,13 @@ from __future__ import annotations
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.covariance.anisotropy import Anisotropic
+from geosmooth.engine.covariance.dense_system import Evaluation, Regression
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.earlier_neighbours import earlier_neighbours
-from geosmooth.engine.methods.kriging.likelihood import Evaluation, Likelihood, Regression
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.likelihood import Likelihood
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia_terms import Neighbourhoods, Terms
 
 
@@ -38,12 +41,10 @@ def _sampled_terms(count: int, most: int, seed: int) -> tuple[Indices, Floats]:
 class VecchiaLikelihood(Likelihood):
     """The restricted likelihood from up to about `terms` locations, each given `neighbours` earlier ones.
 
-    `metric` is a model whose anisotropy decides which points are near.
+    The anisotropy `metric` decides which points are near.
     """
 
-    def __init__(
-        self, observations: Observations, metric: CovarianceModel, neighbours: int, terms: int
-    ) -> None:
+    def __init__(self, observations: Observations, metric: Anisotropic, neighbours: int, terms: int) -> None:
         super().__init__(observations)
         self._settings = neighbours, terms
         self._metric = metric.stretch
@@ -53,10 +54,10 @@ class VecchiaLikelihood(Likelihood):
         earlier = earlier_neighbours(index, targets, ranks, neighbours)
         self._neighbourhoods = Neighbourhoods(observations, rows, earlier)
 
-    def around(self, model: CovarianceModel) -> Likelihood:
-        if np.array_equal(model.stretch, self._metric):
+    def around(self, metric: Anisotropic) -> Likelihood:
+        if np.array_equal(metric.stretch, self._metric):
             return self
-        return VecchiaLikelihood(self.observations, model, *self._settings)
+        return VecchiaLikelihood(self.observations, metric, *self._settings)
 
     def _fit_trend(self, terms: Terms) -> Regression:
         errors = (terms.values[1:] * np.sqrt(self._weights)).T

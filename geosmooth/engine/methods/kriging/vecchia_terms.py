@@ -16,8 +16,8 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import in_slices
 from geosmooth.engine.covariance.correlations import CELLS
-from geosmooth.engine.covariance.line_errors import line_error_model, lines_apart
-from geosmooth.engine.covariance.model import ISOTROPIC, JITTER, CovarianceModel
+from geosmooth.engine.covariance.matrices import JITTER
+from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.numerics.compiled import ZERO, compiled, inner
 from geosmooth.engine.numerics.side_by_side import dot, eliminate, last_row_of_inverse, symmetric_times
@@ -70,11 +70,11 @@ class Neighbourhoods:
         observations, used = self._observations, self._used
         columns = np.column_stack([design[used], observations.values[used]])
         nuggets = model.nugget / observations.counts[used]
-        variances = nuggets + JITTER * model.sill + model.sill + model.line_sill
+        variances = nuggets + JITTER * model.sill + model.sill + model.lookup.line_sill
         variances[-1] *= _IGNORED
         structures, least = self._structures(model), JITTER * model.sill
         batches, size, _ = self._members.shape
-        axes, width = model.gradient_size if with_slopes else 0, columns.shape[1]
+        axes, width = len(model.values()) if with_slopes else 0, columns.shape[1]
         values = np.empty((batches, 1 + width, _LANES))
         slopes = np.empty((batches, axes, 1 + width, _LANES))
         shared = np.zeros((batches, axes, axes, _LANES))
@@ -96,17 +96,18 @@ class Neighbourhoods:
         return joined[..., : self._count]
 
     def _structures(self, model: CovarianceModel) -> _Structures:
-        lookups, points = [model.lookup], [model.whiten(self._centred)] * len(model.forms)
-        if model.line_sill:
+        lookups, points = [model.lookup], [model.metric.whiten(self._centred)] * len(model.correlations)
+        if model.line_error:
             lines = self._observations.line_numbers[self._used]
-            lookups.append(line_error_model(model).lookup)
-            points.append(lines_apart(model, ISOTROPIC.whiten(self._centred), lines))
+            along_lines, apart = model.line_error.as_field(self._centred, lines)
+            lookups.append(along_lines.lookup)
+            points.append(apart)
         return _Structures(
             cubics=np.concatenate([each.cubics for each in lookups]),
             scales=np.concatenate([each.scales for each in lookups]),
             sills=np.concatenate([each.sills for each in lookups]),
             points=np.array(points),
-            of_field=len(model.forms),
+            of_field=len(model.correlations),
         )
 
 
@@ -179,17 +180,17 @@ def _fill_terms(
         if not axes:
             continue
         last_row_of_inverse(matrix, b)
-        # The order of the parameters is that of `matrices.py`.
+        # The order of the parameters is the model's: the structures, the stretches, the nugget, the lines.
         for axis in range(axes):
             u = matrix[first_u + axis]
-            if axis == 2 * field:
+            if axis == 2 * field + 2:
                 for i in range(size):
                     for lane in range(lanes):
                         u[i, lane] = nuggets[rows[i, lane]] * b[i, lane]
                 continue
             structure, is_range = divmod(axis if axis < 2 * field else axis - 3, 2)
-            if 2 * field < axis < 2 * field + 3:
-                below, diagonal = scratch.by_stretch[axis - 2 * field - 1], 0.0
+            if 2 * field <= axis < 2 * field + 2:
+                below, diagonal = scratch.by_stretch[axis - 2 * field], 0.0
             elif is_range:
                 below, diagonal = scratch.by_log_range[structure], 0.0
             else:

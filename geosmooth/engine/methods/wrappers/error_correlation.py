@@ -7,17 +7,18 @@ from dataclasses import replace
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.trend import Mean
+from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.simulation.simulator import Simulator
 
 
-def main_kriging(fitted: Estimator) -> Kriging:
-    """Return the fit's main kriging model. If it has none, fit one to its values."""
+def main_kriging(fitted: Estimator) -> PosteriorEstimator:
+    """Return the fit's main kriging or cokriging model. If it has none, fit one to its values."""
     inner = fitted.main_member()
     while isinstance(inner, Wrapper):
         inner = inner.estimator_.main_member()
-    if isinstance(inner, Kriging):
+    if isinstance(inner, PosteriorEstimator):
         return inner
     kriging = Kriging(degree=0, covariate_degree=0)
     if isinstance(inner, Mean):  # A mean is kriging without a field, and has the same error everywhere.

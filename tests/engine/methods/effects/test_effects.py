@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 from geosmooth import Automatic, CovariateEffects, InputError, Kriging, Mean
 from geosmooth.engine.automatic import stacking
-from geosmooth.engine.methods.effects.gaussian_process import Process
+from geosmooth.engine.methods.effects.gaussian_process import Process, shape_of_process
 from geosmooth.engine.methods.effects.learning import Learner
 from tests.support import rmse, scatter
 
@@ -38,9 +38,11 @@ def test_the_smooth_effect_is_the_posterior_mean_of_its_formula(count):
 
     among = of_covariates(z, z) + spatial_sill * np.exp(-cdist(places, places) / spatial_range)
     expected = of_covariates(new, z) @ np.linalg.solve(among + nugget * np.eye(count), values)
-    parameters = np.log([spatial_sill, spatial_range, linear_sill, curved_sill, length, nugget])
+    model = shape_of_process().with_values(
+        iter([spatial_sill, spatial_range, linear_sill, curved_sill, length, nugget])
+    )
 
-    assert_allclose(Process(places, z, values, weights).effect(parameters).at(new), expected, atol=2e-4)
+    assert_allclose(Process.of(places, z, values, weights).effect(model).at(new), expected, atol=2e-4)
 
 
 def test_the_default_finds_curves_and_interactions_and_its_intervals_hold():

@@ -29,8 +29,9 @@ def test_a_fine_grid_has_the_textbook_predictions_and_variances(form, nugget, sh
     found = model.fit(points, values).predict_interval(CELLS.coordinates, interval="confidence")
     shape = {"form": form, "length": 400, "angle": 30, "ratio": 0.7}
     mean, errors = plain_kriging(points, values, CELLS.coordinates[::7], nugget, linear, **shape)
-    solver = model._state.solver
-    parts = blocks(solver.model, solver.points, solver.observations.targets(solver.model, CELLS))
+    fitted, centre = model.posterior.model, points.mean(axis=0)
+    by_axis = np.ascontiguousarray(fitted.metric.whiten(points - centre).T)
+    parts = blocks(fitted, by_axis, fitted.metric.whiten(CELLS.coordinates - centre))
 
     assert any(short is not None for _, short in parts) == shortened
     assert_allclose(found.prediction[::7], mean, atol=1e-6)

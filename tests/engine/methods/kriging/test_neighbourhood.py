@@ -12,15 +12,16 @@ from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.earlier_neighbours import earlier_neighbours
 from geosmooth.engine.methods.kriging.gaps import GapTest
 from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
 from tests.engine.methods.kriging.support import gaussian_field, plain_kriging
 from tests.support import rmse, scatter
 
-TURNED = CovarianceModel(("exponential",), 0.5, (1.0,), (200.0,), 0.05, 30.0, 0.3)
+TURNED = CovarianceModel.nested(("exponential",), 0.5, (1.0,), (200.0,), 0.05).with_anisotropy(30.0, 0.3)
 
 
 def observations_of(points, values):
-    return Observations(Sample.of(points, values, np.empty((len(points), 0))), 0)
+    return Observations.of(Sample.of(points, values, np.empty((len(points), 0))), 0)
 
 
 @pytest.fixture(scope="module")
@@ -34,11 +35,11 @@ def holed():
 
 def test_earlier_neighbours_are_those_of_a_search_by_brute_force():
     observations = observations_of(*scatter(700))
-    points, ranks = observations.points(TURNED), observations.ranks
+    points, ranks = TURNED.metric.whiten(observations.locations.centred), observations.ranks
     distances = np.where(ranks < ranks[:, None], cdist(points, points), np.inf)
     expected = np.where(np.sort(distances)[:, :9] < np.inf, np.argsort(distances)[:, :9], -1)
 
-    assert_array_equal(earlier_neighbours(observations.index(TURNED), points, ranks, 9), expected)
+    assert_array_equal(earlier_neighbours(observations.index(TURNED.metric), points, ranks, 9), expected)
 
 
 def test_the_order_begins_evenly_however_the_points_cluster():
@@ -51,7 +52,7 @@ def test_the_order_begins_evenly_however_the_points_cluster():
 def test_beyond_a_buffer_it_is_plain_kriging_of_the_rest():
     observations = observations_of(*scatter(80))
     points, values = observations.locations.coordinates, observations.values
-    found = LocalSolver(observations, TURNED, Trend(observations, 0, 1), None, 80).beyond(
+    found = LocalSolver.of(observations, TURNED, Trend(observations.sites, 0, 1), None, 80).beyond(
         np.arange(9), np.full(9, 250.0)
     )
 
@@ -104,10 +105,10 @@ def test_in_the_gaps_the_long_range_wins_though_the_nearest_neighbours_say_other
     )
     observations = observations_of(points, values)
     ripple, swell = (
-        LocalSolver(observations, model, Trend(observations, 0, 1), None)
+        LocalSolver.of(observations, model, Trend(observations.sites, 0, 1), None)
         for model in (
-            CovarianceModel(("matern",), 1.5, (2.0,), (2.0,), 0.0),
-            CovarianceModel(("exponential",), 0.5, (9.0,), (30.0,), 0.0),
+            CovarianceModel.nested(("matern",), 1.5, (2.0,), (2.0,), 0.0),
+            CovarianceModel.nested(("exponential",), 0.5, (9.0,), (30.0,), 0.0),
         )
     )
     gaps = GapTest(observations)

@@ -8,21 +8,29 @@ from scipy.optimize import minimize
 from geosmooth import Kriging
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.covariance.specification import Specification
-from geosmooth.engine.methods.kriging.exact import ExactLikelihood
-from geosmooth.engine.methods.kriging.observations import Observations, Trend
-from geosmooth.engine.methods.kriging.parameters import Parameters
+from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.reml import parameters_of
+from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 from tests.engine.methods.kriging.support import covariance, gaussian_field, linear, plain_reml
 from tests.support import scatter
 
-NESTED = CovarianceModel(("matern", "spherical"), 1.5, (0.4, 0.9), (60.0, 700.0), 0.05, 35.0, 0.5)
+FORMS = ("matern", "spherical")
+
+
+def nested(sills, ranges, nugget, angle, ratio):
+    return CovarianceModel.nested(FORMS, 1.5, sills, ranges, nugget).with_anisotropy(angle, ratio)
+
+
+SETTINGS = ((0.4, 0.9), (60.0, 700.0), 0.05, 35.0, 0.5), ((1.0, 0.2), (150.0, 300.0), 0.3, 100.0, 0.8)
+NESTED = nested(*SETTINGS[0])
 
 
 def observed(count):
     points, values = scatter(count)
     points[-5:] = points[:5]
-    return points, values, Observations(Sample.of(points, values, np.empty((count, 0))), 0)
+    return points, values, Observations.of(Sample.of(points, values, np.empty((count, 0))), 0)
 
 
 def exact(observations):
@@ -30,35 +38,37 @@ def exact(observations):
 
 
 def whole_vecchia(observations):
-    return VecchiaLikelihood(observations, NESTED, len(observations), 1000)
+    return VecchiaLikelihood(observations, NESTED.metric, len(observations), 1000)
 
 
 def sampled_vecchia(observations):
-    return VecchiaLikelihood(observations, NESTED, 8, 30)
+    return VecchiaLikelihood(observations, NESTED.metric, 8, 30)
 
 
 @pytest.mark.parametrize("kind", [exact, whole_vecchia])
 def test_the_likelihood_changes_as_the_plain_formula_does(kind):
     points, values, observations = observed(60)
-    models = NESTED, CovarianceModel(NESTED.forms, 1.5, (1.0, 0.2), (150.0, 300.0), 0.3, 100.0, 0.8)
 
-    def plain(model):
-        parts = zip(model.forms, model.ranges, model.sills, strict=True)
-        matrix = sum(covariance(points, points, *part, model.angle, model.ratio) for part in parts)
-        return plain_reml(matrix + model.nugget * np.eye(60), linear(points), values)
+    def plain(sills, ranges, nugget, angle, ratio):
+        parts = zip(FORMS, ranges, sills, strict=True)
+        matrix = sum(covariance(points, points, *part, angle, ratio) for part in parts)
+        return plain_reml(matrix + nugget * np.eye(60), linear(points), values)
 
-    first, second = (kind(observations).evaluate(model, Trend(observations, 1, 1)).loss for model in models)
+    models = [nested(*each) for each in SETTINGS]
+    first, second = (
+        kind(observations).evaluate(model, Trend(observations.sites, 1, 1)).loss for model in models
+    )
 
-    assert first - second == pytest.approx(plain(models[0]) - plain(models[1]), abs=1e-6)
+    assert first - second == pytest.approx(plain(*SETTINGS[0]) - plain(*SETTINGS[1]), abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", [exact, sampled_vecchia])
 @pytest.mark.parametrize("fixed", [{}, {"angle": 35.0}, {"ratio": 0.5}, {"ranges": (None, 700.0)}])
 def test_the_gradient_agrees_with_finite_differences(kind, fixed):
     observations = observed(80)[2]
-    free = {"sills": (None, None), "ranges": (None, None), "nugget": None, "anisotropy": "rotated"}
-    parameters = Parameters(Specification(NESTED.forms, 1.5, **free | fixed), observations, 1.0)
-    likelihood, trend, vector = kind(observations), Trend(observations, 1, 1), parameters.vector(NESTED)
+    free = {"sills": (None, None), "ranges": (None, None), "nugget": None, "angle": None, "ratio": None}
+    parameters = parameters_of(nested(**free | fixed), observations, 1.0)
+    likelihood, trend, vector = kind(observations), Trend(observations.sites, 1, 1), parameters.vector(NESTED)
 
     def loss(moved):
         return likelihood.evaluate(parameters.model(moved), trend).loss

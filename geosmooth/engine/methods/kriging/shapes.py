@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from geosmooth.engine.core.arrays import choice_index
+from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
 from geosmooth.engine.covariance.correlations import FORMS, MOST_SMOOTHNESS
+from geosmooth.engine.covariance.interface import Covariance
+from geosmooth.engine.covariance.measurement_errors import LineError, Nugget
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.covariance.parameters import slots_of
+from geosmooth.engine.covariance.priors import Parameter, Prior, Unit, is_free
 from geosmooth.engine.numerics.bandwidth_search import ANISOTROPIES
 from geosmooth.errors import ParameterError
 
@@ -20,50 +27,87 @@ Values = tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
-class Specification:
-    """The shape of a covariance model: its forms, and which parameters are fixed.
+class VariancePriors:
+    """The priors of the variances that `Kriging` fits. None is the plain likelihood."""
 
-    A parameter that is None is to be fitted. Fields without a comment are those of `CovarianceModel`.
-    """
-
-    forms: tuple[str, ...]
-    smoothness: float
-    sills: Values
-    ranges: Values
-    nugget: float | None
-    anisotropy: str = "none"  # Which anisotropy may be fitted: "none", "axes" or "rotated".
-    angle: float | None = None
-    ratio: float | None = None
-    # A fitted nugget has a prior in proportion to nugget ** nugget_power, which keeps it off zero.
-    nugget_power: float = 0.0
-    line_sill_power: float = 0.0  # The same power for the prior of a fitted line sill.
-    sill_limit: float = 1e6  # No fitted sill exceeds this multiple of the values' variance.
-    line_sill: float | None = 0.0
-    line_range: float | None = 1.0
-
-    @property
-    def has_line_errors(self) -> bool:
-        return self.line_sill != 0
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether every parameter is fixed, so that nothing is left to fit."""
-        anisotropy_is_fixed = self.anisotropy == "none" or None not in (self.angle, self.ratio)
-        values = (*self.sills, *self.ranges, self.nugget, self.line_sill, self.line_range)
-        return anisotropy_is_fixed and None not in values
+    sill: Prior | None = None
+    nugget: Prior | None = None
+    line_sill: Prior | None = None
 
 
-def candidates(
-    options: Mapping[str, Any], dimensions: int, nested_too: bool, on_lines: bool = False
-) -> list[Specification]:
+def shapes_for(
+    options: Mapping[str, Any],
+    site: Sites,
+    priors: VariancePriors,
+    nested_too: bool = False,
+    on_lines: bool = False,
+) -> list[CovarianceModel]:
     """Return the shapes of model to choose among, the simplest first.
 
-    `options` holds the arguments of `Kriging`. A given range is isotropic unless an anisotropy is given too.
-    `nested_too` adds a nested pair of Materns where the options leave the structures open. `on_lines` says
-    that the points lie on survey lines.
+    `options` holds the arguments of `Kriging`, and `site` is a typical site. `nested_too` adds a nested pair
+    of Materns where the options leave the structures open. `on_lines` says that there are survey lines.
     """
+    nugget = _given_or(priors.nugget, _valid_number(options["nugget"], "`nugget`", 0, np.inf, from_zero=True))
+    if isinstance(options["covariance"], Covariance):
+        shapes = [_shape_of_parts(options, site, nugget)]
+    else:
+        shapes = _named_shapes(options, site.coordinates.shape[1], priors.sill, nugget, nested_too)
+    return [_with_line_errors(shape, options, priors.line_sill, on_lines) for shape in shapes]
+
+
+def without_variance(shape: CovarianceModel, diameter: float) -> CovarianceModel:
+    """Return the model for values that follow their trend exactly: every variance that was left open is 0."""
+    shape, defaults = shape.with_line_error(None), {Unit.LENGTH: diameter, Unit.NUMBER: 1.0}
+    return shape.with_values(
+        defaults.get(slot.unit, 0.0) if is_free(slot.value) else slot.value for slot in slots_of(shape)
+    )
+
+
+def solvable(model: CovarianceModel) -> CovarianceModel:
+    """Return the model, or if it has no variance and so defines no weights, one with unit sills."""
+    if model.has_variance:
+        return model
+    return model.with_values(
+        (0.1 if slot.part.is_error else 1.0) if slot.unit is Unit.VARIANCE else slot.value
+        for slot in slots_of(model)
+    )
+
+
+def _given_or(prior: Prior | None, value: float | None) -> Parameter:
+    return prior if value is None else value
+
+
+def _shape_of_parts(options: Mapping[str, Any], site: Sites, nugget: Parameter) -> CovarianceModel:
+    """Check a `covariance` that is given as an object, and return it with a nugget."""
+    covariance = options["covariance"]
+    nuggets = sum(isinstance(term, Nugget) for term in covariance.terms)
+    has_lines = any(isinstance(term, LineError) for term in covariance.terms)
+    within = ["smoothness", "range", "sill", "angle", "ratio", "anisotropy"]
+    within += ["nugget"] * nuggets + ["line_sill", "line_range"] * has_lines
+    if given := next((name for name in within if options.get(name) is not None), None):
+        raise ParameterError(
+            f"This `covariance` holds its own parameters. Leave `{given}` out, and set it there."
+        )
+    if options["fitting"] != "reml":
+        raise ParameterError("`fitting='least-squares'` needs a `covariance` that is given by name.")
+    for slot in slots_of(covariance):
+        if not is_free(slot.value):
+            name, low = (
+                f"The {slot.name} of {type(slot.part).__name__}",
+                -np.inf if slot.unit is Unit.SIGNED else 0,
+            )
+            _valid_number(slot.value, name, low, np.inf, from_zero=slot.unit is Unit.VARIANCE)
+    for part in covariance.walk():
+        if isinstance(part, Anisotropic) and part.ratio != 1:
+            _require_a_plane(site.coordinates.shape[1])
+    return CovarianceModel.of(covariance if nuggets else covariance + Nugget(nugget), site)
+
+
+def _named_shapes(
+    options: Mapping[str, Any], dimensions: int, prior: Prior | None, nugget: Parameter, nested_too: bool
+) -> list[CovarianceModel]:
+    """Return the shapes of named forms. A given range is isotropic unless an anisotropy is given too."""
     sills, ranges = (_valid_values(options[name], f"`{name}`") for name in ("sill", "range"))
-    nugget = _valid_number(options["nugget"], "`nugget`", 0, np.inf, from_zero=True)
     smoothness = _valid_number(options["smoothness"], "`smoothness`", 0, MOST_SMOOTHNESS)
     if smoothness is not None and smoothness < _LEAST_SMOOTHNESS:
         raise ParameterError(f"`smoothness` must be {_LEAST_SMOOTHNESS} or more. Below that, use `nugget`.")
@@ -81,21 +125,27 @@ def candidates(
                 "Give one for each."
             )
     unset = (None,) * len(families[0])
+    sills = tuple(_given_or(prior, sill) for sill in sills or unset)
     shapes = [
-        Specification(forms, value, sills or unset, ranges or unset, nugget)
+        CovarianceModel.nested(forms, value, sills, ranges or unset, nugget)
         for forms in families
         for value in ((smoothness or 0.5,) if smoothness or "matern" not in forms else _SMOOTHNESSES)
     ]
     if nested_too and options["covariance"] is None and smoothness is None and not structures:
         # Both structures are smooth, as close neighbours would leave a rough long one too little sill.
-        shapes.append(Specification(("matern", "matern"), 1.5, (None, None), (None, None), nugget))
+        shapes.append(CovarianceModel.nested(("matern", "matern"), 1.5, (prior, prior), (None, None), nugget))
     fixed_range = any(value is not None for value in ranges)
     anisotropies = _anisotropies(options, dimensions, fixed_range)
-    shapes = [replace(shape, **anisotropy) for shape in shapes for anisotropy in anisotropies]
-    return [_with_line_errors(shape, options, on_lines) for shape in shapes]
+    return [
+        shape.with_anisotropy(each.angle, each.ratio, each.along_axes)
+        for shape in shapes
+        for each in anisotropies
+    ]
 
 
-def _with_line_errors(shape: Specification, options: Mapping[str, Any], on_lines: bool) -> Specification:
+def _with_line_errors(
+    shape: CovarianceModel, options: Mapping[str, Any], prior: Prior | None, on_lines: bool
+) -> CovarianceModel:
     """Return the shape with the errors along survey lines that the options call for.
 
     On lines, these errors are fitted along with the other parameters. A model that is given in full has no
@@ -105,40 +155,45 @@ def _with_line_errors(shape: Specification, options: Mapping[str, Any], on_lines
     length = _valid_number(options.get("line_range"), "`line_range`", 0, np.inf)
     by_likelihood = options["fitting"] == "reml"
     if sill is None and length is None:
-        has_line_errors = on_lines and by_likelihood and not shape.is_complete
+        has_line_errors = on_lines and by_likelihood and not (shape.is_complete or shape.line_error)
     else:
         has_line_errors = sill != 0
     if not has_line_errors:
         return shape
     if not by_likelihood:
         raise ParameterError("`fitting='least-squares'` cannot go with `line_sill` or `line_range`.")
-    return replace(shape, line_sill=sill, line_range=length)
+    return shape.with_line_error(LineError(_given_or(prior, sill), length))
 
 
-def _anisotropies(options: Mapping[str, Any], dimensions: int, fixed_range: bool) -> list[dict[str, Any]]:
-    """Return the anisotropies to try, each as changes to the fields of an isotropic `Specification`."""
+def _anisotropies(options: Mapping[str, Any], dimensions: int, fixed_range: bool) -> list[Anisotropic]:
+    """Return the anisotropies to try."""
     anisotropy, ratio = options["anisotropy"], _valid_number(options["ratio"], "`ratio`", 0, 1)
     angle = _valid_number(options["angle"], "`angle`", -np.inf, np.inf)
     choice_index(anisotropy, ANISOTROPIES, "`anisotropy`")
     partly_given = angle is not None or ratio is not None
     if partly_given and anisotropy in ("none", "axes"):
         raise ParameterError(f"`anisotropy={anisotropy!r}` cannot go with `angle` or `ratio`. Leave it out.")
-    if (partly_given or anisotropy in ("axes", "rotated")) and dimensions != 2:
+    if partly_given or anisotropy in ("axes", "rotated"):
+        _require_a_plane(dimensions)
+    if ratio == 1 or anisotropy == "none":
+        return [ISOTROPIC]
+    if partly_given or anisotropy is not None:
+        if options["fitting"] == "least-squares" and None in (angle, ratio):
+            raise ParameterError(
+                "`fitting='least-squares'` cannot fit anisotropy. Give both `angle` and `ratio`."
+            )
+        return [Anisotropic((), angle, ratio, anisotropy == "axes")]
+    may_fit = dimensions == 2 and not fixed_range and options["fitting"] == "reml"
+    return [ISOTROPIC, Anisotropic(())] if may_fit else [ISOTROPIC]
+
+
+def _require_a_plane(dimensions: int) -> None:
+    if dimensions != 2:
         raise ParameterError(
             f"Kriging's anisotropy needs two coordinate axes, and there are {dimensions}. Longitudes and "
             "latitudes that span a continent count as three, as do distances round barriers. "
             "Leave `anisotropy`, `angle` and `ratio` out."
         )
-    if ratio == 1:
-        return [{}]
-    if partly_given or anisotropy is not None:
-        if options["fitting"] == "least-squares" and anisotropy != "none" and None in (angle, ratio):
-            raise ParameterError(
-                "`fitting='least-squares'` cannot fit anisotropy. Give both `angle` and `ratio`."
-            )
-        return [{"anisotropy": anisotropy or "rotated", "angle": angle, "ratio": ratio}]
-    may_fit = dimensions == 2 and not fixed_range and options["fitting"] == "reml"
-    return [{}, {"anisotropy": "rotated"}] if may_fit else [{}]
 
 
 def _valid_forms(covariance: Any, smoothness: float | None) -> tuple[str, ...]:
