@@ -19,7 +19,6 @@ from geosmooth.adapters.areas.shapes import (
     read_shapes,
     shapes_in_crs,
 )
-from geosmooth.adapters.areas.shapes import area_in_crs as area_in_crs
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.geometry.grid import Grid

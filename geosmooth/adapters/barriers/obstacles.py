@@ -37,7 +37,6 @@ class Obstacles:
 
     `outline` is the area that paths stay within, or None for no limit. `land` is the union of the barriers
     that are polygons, and `lines` holds the others. A point may lie `tolerance` outside the water.
-    `arguments` are the options as Python source.
     """
 
     outline: shapely.Geometry | None
@@ -46,7 +45,6 @@ class Obstacles:
     tolerance: float
     files: tuple[Path, ...]
     warnings: tuple[GeosmoothWarning, ...]
-    arguments: tuple[str, ...]
 
     @classmethod
     def read(cls, choice: ShapeChoice, x: Floats, y: Floats, crs: CRS | None, rules: Rules) -> Obstacles:
@@ -71,7 +69,7 @@ class Obstacles:
             lines = shapes[shapely.get_dimensions(shapes) == 1]
         tolerance = _FARTHEST_ASHORE * near.diagonal
         files = source_paths(choice.within, choice.barriers)
-        return cls(outline, land, lines, tolerance, files, tuple(warnings), tuple(choice.shape_arguments()))
+        return cls(outline, land, lines, tolerance, files, tuple(warnings))
 
     def water_within(self, area: shapely.Geometry) -> shapely.Geometry:
         """Return the part of an area that lies within the outline and off the land."""

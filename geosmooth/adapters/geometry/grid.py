@@ -107,8 +107,3 @@ class Tile:
     window: Window
     layers: dict[str, Floats]
     bands: slice = field(default_factory=lambda: slice(0, 1))
-
-    def index(self, layer: str) -> tuple[slice, ...]:
-        """Return where the tile's part of a layer lies within the whole layer."""
-        cells = tuple(self.window.toslices())
-        return cells if self.layers[layer].ndim == 2 else (self.bands, *cells)

@@ -11,7 +11,6 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pyproj import CRS
 from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.crs import Floats
@@ -115,9 +114,6 @@ class Cells:
     def centres(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
         """Return the x and y of the centres of the given cells."""
         return apply_affine(self.raster.transform, columns + 0.5, rows + 0.5)
-
-    def positions(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
-        return self.raster.positions(x, y, crs)
 
     @cached_property
     def nodata_reaches_edge(self) -> NDArray[np.bool_]:

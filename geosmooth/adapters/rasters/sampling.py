@@ -45,7 +45,6 @@ class Places:
 
     def __init__(self, x: Floats, y: Floats, crs: CRS | None) -> None:
         self.x, self.y, self.crs = x, y, crs
-        self.sampler = self
         self._grid: object = None
         self._blocks: list[tuple[Indices, _Block]] = []
 
