@@ -31,6 +31,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy tests/options/typed_program.py
 	$(BIN)/lint-imports
 	$(BIN)/bandit --quiet --recursive geosmooth qgis_plugin
 

@@ -18,7 +18,6 @@ from tools.build_plugin import ROOT
 STUB = ROOT / "geosmooth" / "options" / "keyword_types.pyi"
 _HEAD = """\
 # Written by `python -m tools.keyword_types` from the options' declarations. Do not edit.
-# ruff: noqa: F401
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict

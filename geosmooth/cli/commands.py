@@ -51,8 +51,8 @@ COMMANDS = [
         "simulate",
         _POINTS,
         short_help="Draw equally likely maps, and what they tell.",
-        help="Draw equally likely maps of the surface behind POINTS, by kriging and conditional "
-        "simulation.\n\n"
+        help="Draw equally likely maps of the surface behind POINTS, by conditional "
+        "simulation from the model that map would use.\n\n"
         "Writes draws.tif, surface.tif, a band that holds the whole surface, maximum.gpkg and summary.json.",
         examples=[
             "soil.gpkg --value lead --threshold 100 --out draws",

@@ -25,9 +25,9 @@ _FITTING = (Subject, Results, *READING_GROUPS, CovariateChoice)
 _KRIGING = (SharedParameters, KrigingParameters)
 _MAPPING = (GridChoice, ExtraLayers, FileChoice)
 _RUNNING = (Resources, Printing)
-# The covariate options that plain kriging has no use for, and those that a sampling design has none for.
-_NOT_FOR_KRIGING = ("terrain", "secondary")
-NOT_FOR_DESIGN = (*_NOT_FOR_KRIGING, "categorical", "elevation", "resampling")
+# The covariate options that a variogram has no use for, and those that a sampling design has none for.
+_NOT_FOR_VARIOGRAM = ("terrain", "secondary")
+NOT_FOR_DESIGN = (*_NOT_FOR_VARIOGRAM, "categorical", "elevation", "resampling")
 
 
 def _by_group(*groups: type, without: Collection[str] = ()) -> dict[type, list[Option]]:
@@ -60,8 +60,9 @@ COMMAND_OPTIONS = {
         KindChoice,
         ModelChoice,
         *PARAMETER_GROUPS,
+        ExtraLayers,
         *_RUNNING,
-        without=["maps", "repeat_as"],
+        without=["maps", "repeat_as", "slope", "aspect", "edges", "block"],
     ),
     "compare": _by_group(
         *_FITTING,
@@ -99,7 +100,7 @@ COMMAND_OPTIONS = {
             "draws",
             "max_draws",
             "scheduler",
-            *_NOT_FOR_KRIGING,
+            *_NOT_FOR_VARIOGRAM,
         ],
     ),
     "design": _by_group(

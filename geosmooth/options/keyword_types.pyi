@@ -1,5 +1,4 @@
 # Written by `python -m tools.keyword_types` from the options' declarations. Do not edit.
-# ruff: noqa: F401
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
@@ -28,7 +27,7 @@ class CompareKeywords(TypedDict, total=False):
     categorical: Sequence[str] | str
     elevation: str | None
     terrain: str
-    secondary: Any
+    secondary: Sequence[str] | str | None
     resampling: str
     within: Any
     barriers: Any
@@ -115,7 +114,7 @@ class FitKeywords(TypedDict, total=False):
     categorical: Sequence[str] | str
     elevation: str | None
     terrain: str
-    secondary: Any
+    secondary: Sequence[str] | str | None
     resampling: str
     station: str | None
     date_order: str | None

@@ -43,7 +43,7 @@ class GridChoice:
 
 @dataclass(frozen=True)
 class ExtraLayers:
-    """Further layers, and blocks"""
+    """Further results, and blocks"""
 
     slope: bool = switch(
         "Also write the slope in degrees. Needs the method local or robust.",

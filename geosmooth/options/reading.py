@@ -148,11 +148,10 @@ class CovariateChoice:
         "auto",
         choices=TERRAINS,
     )
-    secondary: Any = option(
+    secondary: Sequence[str] | str | None = option(
         "FIELD",
         "A related value that was measured at more or other places, for cokriging.",
         repeatable=True,
-        parse=lambda names: names[0] if len(names) == 1 else names,
         page="guides/covariates.md#a-related-measurement",
     )
     resampling: str = option(
