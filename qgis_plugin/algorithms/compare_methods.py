@@ -5,14 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingParameterFileDestination
-
-from ..base import covariates, kinds, reports, shared
+from ..base import covariates, reports, shapes, shared
 from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
 from ..base.layer_options import Field, Points
-from ..base.options import Choice, Choices, Option, with_help
+from ..base.options import Choice, Choices, Option
 from ..base.run import Run
 from ..declared import argument
 from ..layers.raster_output import moved_on_success
@@ -35,10 +33,9 @@ class CompareMethods(FittingAlgorithm):
     key = "comparemethods"
     section = CHECKS
     title = "Compare methods"
-    value_options = kinds.BOUNDS
     main_options = (shared.DEM, _TEST_POINTS)
     interval_options = ()
-    further_information = (covariates.TERRAIN, covariates.SECONDARY)
+    further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
     settings = (
         Choices("METHODS", "Methods", "Unset, all of them.", labels=shared.METHODS),
         Choice(
@@ -67,8 +64,7 @@ class CompareMethods(FittingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
         self.addParameter(reports.definition())
-        table = QgsProcessingParameterFileDestination(_TABLE, "Table", "CSV (*.csv)", None, True, False)
-        self.addParameter(with_help(table, "The scores of each method."))
+        self.add_file(_TABLE, "Table", "The scores of each method.", "CSV (*.csv)")
 
     def work(self, run: Run) -> dict[str, Any]:
         command = ["compare", self.export_points(run).path.name, argument("out", "out")]

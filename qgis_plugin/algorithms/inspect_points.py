@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsProcessingOutputNumber
-
 from ..base import shared
 from ..base.algorithm import CHECKS
 from ..base.commanding import CommandAlgorithm
@@ -44,8 +42,7 @@ class InspectPoints(CommandAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
-        for key, label in (*_LOCATION_OUTPUTS.items(), ("POINTS_USED", "Points with a value")):
-            self.addOutput(QgsProcessingOutputNumber(key, label))
+        self.add_numbers(_LOCATION_OUTPUTS | {"POINTS_USED": "Points with a value"})
 
     def work(self, run: Run) -> dict[str, Any]:
         self.check_ready(run)

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingException
 
-from ..base import covariates, kinds, many, shapes, shared
+from ..base import covariates, many, shapes, shared
 from ..base.fitting import FIELD
 from ..base.mapping import RESIDUALS, MapAlgorithm
 from ..base.options import Choice
 from ..base.run import Run
 from ..layers import styles
 from ..layers.loading import Presentation
-from ..layers.many_styles import BANDS_FOLLOW_TIME, BandsOverTime, FeaturesOverTime, StyleForEachField
+from ..layers.many_styles import BANDS_FOLLOW_TIME, StyleForEachField
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_joined
 
-_RESIDUAL_COLUMNS = 6  # From observed to outlier.
-_MOST_BANDS_SAMPLED = 40  # The colour scale of a series spans so many evenly spaced dates.
 _MOST_LAYERS = 30  # Further fields are only styles of the first layer.
 
 
@@ -28,9 +25,8 @@ class ManyMaps(MapAlgorithm):
     key = "manymaps"
     title = "Many maps (dates or fields)"
     source_options = (shared.MEASUREMENTS, FIELD, many.TIME, many.VALUES)
-    value_options = kinds.BOUNDS
-    product_options = ()
-    further_information = (covariates.TERRAIN, *shapes.OBSTACLES)
+    product_options = (shapes.THRESHOLD, shapes.BLOCK)
+    further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
     settings = (
         many.PATTERN,
         many.STATION,
@@ -55,34 +51,10 @@ class ManyMaps(MapAlgorithm):
             )
         return super().prepare_run(run)
 
-    def raster_looks(self, made: Mapping[str, Path], summary: dict[str, Any]) -> dict[str, styles.Style]:
-        bands = _mapped_bands(summary)
-        if summary["dimension"] == "field":
-            by_band = {name: styles.map_stretches(made, [band]) for band, name in bands.items()}
-            return {key: StyleForEachField({name: own[key] for name, own in by_band.items()}) for key in made}
-        step = -(-len(bands) // _MOST_BANDS_SAMPLED)
-        stretches = styles.map_stretches(made, list(bands)[::step])
-        times = [each["time"] for each in summary["maps"]]
-        if None in times:
-            return dict(stretches)
-        return {key: BandsOverTime(stretch, times) for key, stretch in stretches.items()}
-
     def write_residuals(self, run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
         if points is None or summary["dimension"] == "field":
             return super().write_residuals(run, points, path, summary)
         return write_joined(run, RESIDUALS, points, path, without=many.value_fields(run))
-
-    def residual_look(self, summary: dict[str, Any]) -> styles.Style:
-        if summary["dimension"] == "time":
-            return FeaturesOverTime(styles.Residuals(summary["cv"]["rmse"]), _RESIDUAL_COLUMNS)
-        mapped = [each for each in summary["maps"] if each["cv"]]
-        later_columns = range(_RESIDUAL_COLUMNS * (len(mapped) - 1), -1, -_RESIDUAL_COLUMNS)
-        return StyleForEachField(
-            {
-                each["name"]: styles.Residuals(each["cv"]["rmse"], later)
-                for each, later in zip(mapped, later_columns)
-            }
-        )
 
     def present(
         self,
@@ -105,8 +77,3 @@ class ManyMaps(MapAlgorithm):
         if not BANDS_FOLLOW_TIME:
             run.feedback.pushInfo("Before QGIS 3.38, choose a date's band in the layer's Symbology.")
         return super().work(run)
-
-
-def _mapped_bands(summary: dict[str, Any]) -> dict[int, str]:
-    """Return the name of each band that has a map, by its number."""
-    return {band: each["name"] for band, each in enumerate(summary["maps"], 1) if each["cv"]}

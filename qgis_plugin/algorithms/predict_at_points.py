@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
@@ -33,6 +34,7 @@ class PredictAtPoints(FittingAlgorithm):
     further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
     settings = (
         Choice("METHOD", "Method", "Automatic is usually the best.", labels=shared.METHODS),
+        replace(shapes.THRESHOLD, help="Adds the field exceedance: the probability of exceeding it."),
         *KERNEL,
         *KRIGING,
         *LINE_ERRORS,
@@ -74,7 +76,7 @@ class PredictAtPoints(FittingAlgorithm):
             run, ["predict", points.path.name, argument("at", targets.path.name), argument("out", "out.gpkg")]
         )
         destination = write_joined(run, _OUTPUT, targets, run.folder / "out.gpkg")
-        style = kind_styles.prediction_look(summary)
+        style = kind_styles.prediction_look(summary, run.is_given(shapes.THRESHOLD.key))
         presentation = Presentation(run, run.title(summary["value"]))
         presentation.add(_OUTPUT, destination, f"{summary['value']}: predictions", style)
         return {_OUTPUT: destination, **scores(summary)}

@@ -6,22 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsProcessing,
-    QgsProcessingException,
-    QgsProcessingOutputNumber,
-    QgsProcessingParameterDefinition,
-    QgsProcessingParameterFeatureSink,
-    QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterFileDestination,
-    QgsProcessingParameterRasterDestination,
-)
+from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
 
 from ..base import shared
 from ..base.algorithm import PLANNING
 from ..base.commanding import CommandAlgorithm
 from ..base.destinations import is_wanted
-from ..base.layer_options import Field, Points, Polygons, Raster
+from ..base.layer_options import POINT, POLYGON, Field, Points, Polygons, Raster
 from ..base.local_settings import WEIGHTS, window
 from ..base.options import POINTS, Choice, Length, Number, Option, with_help
 from ..base.run import Run
@@ -35,20 +26,16 @@ from ..runtime.child import check_cancelled
 
 
 @dataclass(frozen=True)
-class _ImportanceLayer(Points):
+class _ImportanceLayer(Polygons):
     """A point or polygon layer that says how much each place matters. It excludes the importance raster."""
 
-    def definition(self) -> QgsProcessingParameterDefinition:
-        kinds = [QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon]
-        return QgsProcessingParameterFeatureSource(self.key, self.label, kinds, optional=True)
+    geometries = (POINT, POLYGON)
 
     def values(self, run: Run) -> list[str]:
         if run.get("Source", self.key) is None:
             return []
         if _IMPORTANCE_RASTER.values(run):
-            raise QgsProcessingException(
-                f"Both {run.label(self.key)} and {run.label(_IMPORTANCE_RASTER.key)} are set. Clear one."
-            )
+            raise run.both_set(self.key, _IMPORTANCE_RASTER.key)
         return [self.export(run, "".join(_IMPORTANCE_FIELD.values(run)), keep=False).path.name]
 
 
@@ -72,7 +59,7 @@ _JOB = Choice(
     sets="",
     labels={"add": "Add sites", "remove": "Close stations"},
 )
-_COUNT = Number("SITES", "Number of sites", "To add or to close.", sets="", like="add", default=10)
+_COUNT = Number("SITES", "Number of sites", "To add or to close.", like="add", default=10)
 _CANDIDATES = Points("CANDIDATES", "Possible sites", "Unset, a grid over the area.", optional=True)
 _IMPORTANCE_RASTER = Raster(
     "IMPORTANCE_RASTER", "Importance", "A raster of how much each place matters.", sets="importance"
@@ -161,13 +148,13 @@ class SamplingDesign(CommandAlgorithm):
         sink = QgsProcessingParameterFeatureSink(_OUTPUT, "Sites", QgsProcessing.SourceType.TypeVectorPoint)
         self.addParameter(with_help(sink, "The chosen sites alone."))
         for key, (label, text) in _RASTERS.items():
-            self.addParameter(
-                with_help(QgsProcessingParameterRasterDestination(key, label, None, True, False), text)
-            )
-        plot = QgsProcessingParameterFileDestination(_PLOT, "Plot", "PNG (*.png)", None, True, False)
-        self.addParameter(with_help(plot, "The sites on the map, and the gain against their number."))
-        for when in ("before", "after"):
-            self.addOutput(QgsProcessingOutputNumber(f"CRITERION_{when.upper()}", f"Mean variance {when}"))
+            self.add_raster(key, label, text, by_default=False)
+        self.add_file(
+            _PLOT, "Plot", "The sites on the map, and the gain against their number.", "PNG (*.png)"
+        )
+        self.add_numbers(
+            {"CRITERION_BEFORE": "Mean variance before", "CRITERION_AFTER": "Mean variance after"}
+        )
 
     def work(self, run: Run) -> dict[str, Any]:
         self.check_ready(run)

@@ -13,11 +13,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QLockFile
 
-from .. import about
 from ..base.algorithm import Algorithm
 from ..base.options import with_help
 from ..base.run import Run
-from ..runtime.environment import Environment, name_python, named_python
+from ..runtime.environment import Environment, how_to_install, name_python, named_python, why_outdated
 from ..runtime.installation import Installer, NoUsablePython, Unusable
 
 _DOWNLOAD = "DOWNLOAD_PYTHON"
@@ -77,18 +76,15 @@ def _path(run: Run, key: str) -> Path | None:
 
 
 def _check_named_python(run: Run, installer: Installer, python: Path) -> Path:
-    """Check that the user's Python runs the plugin's version of geosmooth."""
-    remedy = f'Install the plugin\'s own into it with: "{python}" -m pip install "{about.LIBRARY}"'
+    """Check that the user's Python runs geosmooth, in the plugin's version or a later one."""
+    if reason := why_outdated(python, run.folder, run.feedback):
+        raise QgsProcessingException(reason)
     try:
-        if (version := installer.version_in(python)) != about.version():
-            raise QgsProcessingException(
-                f"{python} has geosmooth {version}, and the plugin is {about.version()}. {remedy}"
-            )
         installer.trial(python)
     except Unusable as error:
         raise QgsProcessingException(
             f"{python} cannot run geosmooth. Choose another {run.label('PYTHON')}, or clear that box. "
-            f"If it only lacks geosmooth: {remedy}\n{error}"
+            f"If it only lacks geosmooth: {how_to_install(python)}\n{error}"
         ) from None
     return python
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingFeedback, QgsProcessingOutputNumber, QgsProcessingParameterFileDestination
+from qgis.core import QgsProcessingFeedback
 from qgis.PyQt.QtCore import QBuffer, Qt
 from qgis.PyQt.QtGui import QImage
 
@@ -63,12 +63,9 @@ class Variogram(FittingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
         self.addParameter(with_help(reports.definition(), "One page with the picture and the parameters."))
-        plot = QgsProcessingParameterFileDestination("PLOT", "Plot", "PNG (*.png)", None, True, False)
-        table = QgsProcessingParameterFileDestination("TABLE", "Table", "CSV (*.csv)", None, True, False)
-        self.addParameter(with_help(plot, "The report's picture alone."))
-        self.addParameter(with_help(table, "The pairs, semivariance and model at each distance."))
-        for key in _FITTED:
-            self.addOutput(QgsProcessingOutputNumber(f"FITTED_{key}", f"Fitted: {_SETTINGS[key].label}"))
+        self.add_file("PLOT", "Plot", "The report's picture alone.", "PNG (*.png)")
+        self.add_file("TABLE", "Table", "The pairs, semivariance and model at each distance.", "CSV (*.csv)")
+        self.add_numbers({f"FITTED_{key}": f"Fitted: {_SETTINGS[key].label}" for key in _FITTED})
 
     def work(self, run: Run) -> dict[str, Any]:
         summary = self.run_command(

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingException
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterDestination,
+)
 
 from ..declared import argument
 from ..offers import OFFERS, set_up_offer
 from ..runtime.command import Failed, Refused, run_geosmooth
-from ..runtime.environment import SET_UP, python_in_use, why_not_ready
+from ..runtime.environment import SET_UP, named_python, python_in_use, why_not_ready, why_outdated
 from . import reports
 from .algorithm import Algorithm
 from .destinations import check_destinations, is_wanted
@@ -51,6 +57,25 @@ class CommandAlgorithm(Algorithm):
             for option in options:
                 self.addParameter(with_help(option.definition(), option.help, advanced))
 
+    def add_raster(self, key: str, label: str, text: str, by_default: bool = True) -> None:
+        """Add an optional raster output, with `text` as its help."""
+        raster = QgsProcessingParameterRasterDestination(key, label, None, True, by_default)
+        self.addParameter(with_help(raster, text))
+
+    def add_layer(self, key: str, label: str, text: str, geometry: Any, by_default: bool = True) -> None:
+        """Add an optional vector output."""
+        layer = QgsProcessingParameterFeatureSink(key, label, geometry, None, True, by_default)
+        self.addParameter(with_help(layer, text))
+
+    def add_file(self, key: str, label: str, text: str, file_filter: str) -> None:
+        """Add a file output that is written only on request."""
+        file = QgsProcessingParameterFileDestination(key, label, file_filter, None, True, False)
+        self.addParameter(with_help(file, text))
+
+    def add_numbers(self, labels: Mapping[str, str]) -> None:
+        for key, label in labels.items():
+            self.addOutput(QgsProcessingOutputNumber(key, label))
+
     def shortHelpString(self) -> str:
         return "\n".join([*self.paragraphs, *self.results_help])
 
@@ -63,6 +88,8 @@ class CommandAlgorithm(Algorithm):
         if reason := why_not_ready(measure_files=True):
             OFFERS.made.emit(set_up_offer(reason), self.id())
             raise QgsProcessingException(f"{reason} Run {SET_UP}.")
+        if named_python() and (reason := why_outdated(python_in_use(), run.folder, run.feedback)):
+            raise QgsProcessingException(reason)
         check_destinations(run)
         run.feedback.setProgressText("Reading the layers")
 

@@ -3,32 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from qgis.core import (
-    QgsProcessingException,
-    QgsProcessingParameterDefinition,
-    QgsProcessingParameterFile,
-)
+from qgis.core import QgsProcessingException
 
 from ..declared import argument
 from ..layers.raster_input import data_bands, plain_file, write_raster
 from ..layers.vector_input import column_name
-from .layer_options import Field, Fields, NamedRasters, Points, Polygons, Raster
-from .options import Choice, Option, Words
+from .layer_options import Field, Fields, FileOrFolder, NamedRasters, Points, Polygons, Raster
+from .options import Choice, Words
 from .run import Run
-
-
-@dataclass(frozen=True)
-class _Folder(Option):
-    """An optional folder."""
-
-    def definition(self) -> QgsProcessingParameterDefinition:
-        folder = QgsProcessingParameterFile.Behavior.Folder
-        return QgsProcessingParameterFile(self.key, self.label, folder, optional=True)
-
-    def values(self, run: Run) -> list[str]:
-        return [str(Path(path).absolute())] if (path := run.get("File", self.key)) else []
 
 
 @dataclass(frozen=True)
@@ -105,7 +88,7 @@ _ELEVATION = Field(
     "Predict at points needs no DEM if the places have this field too.",
 )
 SOURCES = (
-    _Folder(
+    FileOrFolder(
         "COVARIATE_FOLDER", "Folder of explanatory rasters", "Every band of each is used.", sets="covariates"
     ),
     _Stack("COVARIATE_BANDS", "Explanatory raster with many bands", "Every band is used.", sets="covariates"),
@@ -132,15 +115,13 @@ TERRAIN = Choice(
     "Whether the automatic method also tries position on the slope, exposure and height above the valley.",
     labels={"": "Try it", "none": "Use the height alone"},
 )
-SECONDARY = Field(
+SECONDARY = Fields(
     "SECONDARY",
-    "Secondary field, for cokriging",
-    "A related value that was measured at more or other points. Points that have only this one then count.",
+    "Secondary fields, for cokriging",
+    "Related values that were measured at more or other points. Points that have only these then count.",
 )
 
 
 def covariate_fields(run: Run, layer: Points) -> list[str]:
     """Return those of the covariates' fields that the layer has."""
-    fields = layer.source(run).fields()
-    wanted = [*_FIELDS.values(run), *_ELEVATION.values(run), *_CATEGORICAL.values(run)]
-    return [fields.at(position).name() for position in map(fields.lookupField, wanted) if position >= 0]
+    return layer.fields_among(run, [*_FIELDS.values(run), *_ELEVATION.values(run), *_CATEGORICAL.values(run)])

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 from qgis.core import (
     QgsProcessingException,
-    QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterDefinition,
     QgsWkbTypes,
@@ -52,7 +51,7 @@ class _ValueField(Field):
         use_z = run.label(shared.USE_Z.key)
         if shared.USE_Z.is_on(run):
             if name:
-                raise QgsProcessingException(f"Both {field} and {use_z} are set. Clear one. {HOW_TO_CLEAR}")
+                raise QgsProcessingException(f"{run.both_set(self.key, shared.USE_Z.key)} {HOW_TO_CLEAR}")
             if not QgsWkbTypes.hasZ(source.wkbType()):
                 raise QgsProcessingException(f"The points have no Z. Untick {use_z}, and choose a {field}.")
             return []
@@ -95,9 +94,7 @@ class FittingAlgorithm(CommandAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
-        for key, label in _SCORES.items():
-            self.addOutput(QgsProcessingOutputNumber(key, label))
-        self.addOutput(QgsProcessingOutputNumber("POINTS_USED", "Points used"))
+        self.add_numbers(_SCORES | {"POINTS_USED": "Points used"})
         self.addOutput(QgsProcessingOutputString("METHOD_USED", "Method used"))
 
     def tags(self) -> list[str]:

@@ -30,9 +30,7 @@ KIND = Choice(
         "class": "Class",
     },
 )
-_HIGHEST = Number(
-    "HIGHEST", "Highest possible value", "Such as 100 for a percentage.", sets="", like="bounds"
-)
+_HIGHEST = Number("HIGHEST", "Highest possible value", "Such as 100 for a percentage.", like="bounds")
 BOUNDS = (
     _Bounds(
         "LOWEST",

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 from qgis.core import (
     QgsProcessing,
@@ -13,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
     QgsRasterLayer,
@@ -23,6 +26,9 @@ from ..layers.raster_input import plain_file, write_raster
 from ..layers.vector_input import Export, column_name, places_repeat, plain_fields, write_features
 from .options import POINTS, Option
 from .run import Run, is_empty
+
+_TYPES = QgsProcessing.SourceType
+POINT, LINE, POLYGON = _TYPES.TypeVectorPoint, _TYPES.TypeVectorLine, _TYPES.TypeVectorPolygon
 
 
 class _RequiredUnlessReplaced:
@@ -49,10 +55,11 @@ class Points(Option):
     """A point layer. The algorithm calls `export`, and puts the file's name in its command."""
 
     optional: bool = False
+    geometries: ClassVar[Sequence[Any]] = (POINT,)
 
     def definition(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFeatureSource(
-            self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint], optional=self.optional
+            self.key, self.label, list(self.geometries), optional=self.optional
         )
 
     def values(self, run: Run) -> list[str]:
@@ -67,6 +74,11 @@ class Points(Option):
                 f"The layer for {run.label(self.key)} cannot be opened. Choose another."
             )
         return source
+
+    def fields_among(self, run: Run, wanted: Sequence[str]) -> list[str]:
+        """Return those of the wanted fields that the layer has, as it spells them."""
+        fields = self.source(run).fields()
+        return [fields.at(position).name() for position in map(fields.lookupField, wanted) if position >= 0]
 
     def export(self, run: Run, *fields: str, keep: bool = True) -> Export:
         """Write the geometries and `fields` to a GeoPackage in the run's scratch folder.
@@ -97,10 +109,8 @@ class Measurements(Points):
 class Polygons(Points):
     """An optional polygon layer, which is passed as a GeoPackage."""
 
-    def definition(self) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterFeatureSource(
-            self.key, self.label, [QgsProcessing.SourceType.TypeVectorPolygon], optional=True
-        )
+    optional: bool = True
+    geometries: ClassVar[Sequence[Any]] = (POLYGON,)
 
     def values(self, run: Run) -> list[str]:
         return [] if run.get("Source", self.key) is None else [self.export(run, keep=False).path.name]
@@ -158,6 +168,21 @@ class Fields(Field):
             if isinstance(value, (list, tuple))
             else run.get("String", self.key).split(";")
         )
+
+
+@dataclass(frozen=True)
+class FileOrFolder(Option):
+    """An optional file that passes `file_filter`, or without a filter a folder."""
+
+    file_filter: str = ""
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        behaviours = QgsProcessingParameterFile.Behavior
+        behaviour = behaviours.File if self.file_filter else behaviours.Folder
+        return QgsProcessingParameterFile(self.key, self.label, behaviour, "", None, True, self.file_filter)
+
+    def values(self, run: Run) -> list[str]:
+        return [str(Path(path).absolute())] if (path := run.get("File", self.key)) else []
 
 
 @dataclass(frozen=True)

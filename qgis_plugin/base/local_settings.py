@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qgis.core import QgsProcessingException
-
 from .options import Choice, Number, Switch
 from .run import Run
 
@@ -49,9 +47,7 @@ class _Scale(Number):
     def values(self, run: Run) -> list[str]:
         number, rule = super().values(run), _SCALE_RULE.values(run)
         if number and rule:
-            raise QgsProcessingException(
-                f"Both {run.label(self.key)} and {run.label(_SCALE_RULE.key)} are set. Clear one."
-            )
+            raise run.both_set(self.key, _SCALE_RULE.key)
         return number or rule
 
 

@@ -83,6 +83,5 @@ def target_fields(run: Run, targets: Points) -> list[str]:
     """Return the fields that may give the targets' dates and stations."""
     if not (TIME.values(run) or value_fields(run)):
         return []
-    fields = targets.source(run).fields()
     wanted = [*TARGET_TIME.values(run), *TIME.values(run), *STATION.values(run), *_USUAL_TIME_FIELDS]
-    return [fields.at(position).name() for position in map(fields.lookupField, wanted) if position >= 0]
+    return targets.fields_among(run, wanted)

@@ -7,13 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from qgis.core import (
-    QgsProcessing,
-    QgsProcessingParameterFeatureSink,
-    QgsProcessingParameterFileDestination,
-    QgsProcessingParameterRasterDestination,
-)
-
 from ..declared import argument
 from ..layers import kind_styles, styles
 from ..layers.loading import Presentation
@@ -21,31 +14,30 @@ from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
-from . import kinds, reports, shapes, shared
+from . import reports, shapes, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
-from .options import Option, with_help
+from .layer_options import POINT
+from .options import Option
 from .run import Run
 
 RESIDUALS, _NETCDF = "RESIDUALS", "NETCDF"
+_RESIDUALS_HELP = "The used points, with the error at each when it is left out."
+_NETCDF_HELP = "All rasters in one file, for xarray and other scientific tools."
 _RASTERS = {
     "PREDICTION": ("Prediction", "The map."),
     "LOWER": ("Lower bound", "The low end of the interval at each cell."),
     "UPPER": ("Upper bound", "The high end of the interval at each cell."),
     "STD_ERROR": ("Standard error", "The typical size of the error at each cell, in the unit of the values."),
 }
-
-
-_CLASS_RASTERS = {
+# The label and the help of each raster that is written by default, by output id.
+_USUAL_RASTERS = _RASTERS | {
     "PROBABILITY": ("Chance of each class", "For a map of classes: a band with the chance of each class."),
     "UNCERTAINTY": ("Uncertainty of the class", "For classes: the chance that the likeliest one is wrong."),
-}
-_EXCEEDANCE = "EXCEEDANCE"
-_THRESHOLD_RASTERS = {
-    _EXCEEDANCE: (
+    "EXCEEDANCE": (
         "Probability above the threshold",
         "The chance, from 0 to 1, of exceeding the threshold, if one is set.",
-    )
+    ),
 }
 
 
@@ -96,39 +88,20 @@ class MapAlgorithm(FittingAlgorithm):
         "The <b>report</b>, under Processing > Results Viewer, shows where not to trust the map.",
     )
 
-    @property
-    def _rasters(self) -> dict[str, tuple[str, str]]:
-        """The label and the help of each raster that is written by default, by output id."""
-        of_classes = _CLASS_RASTERS if kinds.KIND in self.value_options else {}
-        return _RASTERS | of_classes | (_THRESHOLD_RASTERS if self.product_options else {})
-
     def _advanced(self) -> list[Option]:
         return [*self.product_options, *super()._advanced()]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
-        for key, (label, text) in self._rasters.items():
-            self.addParameter(
-                with_help(QgsProcessingParameterRasterDestination(key, label, None, True), text)
-            )
+        for key, (label, text) in _USUAL_RASTERS.items():
+            self.add_raster(key, label, text)
         for extra in (*self.extras, _EXTRAPOLATION):
-            raster = QgsProcessingParameterRasterDestination(extra.key, extra.label, None, True, False)
-            self.addParameter(with_help(raster, extra.help))
-        kind = QgsProcessing.SourceType.TypeVectorPoint
-        residuals = QgsProcessingParameterFeatureSink(
-            RESIDUALS, "Residuals", kind, None, True, self.residuals_by_default
-        )
-        self.addParameter(
-            with_help(residuals, "The used points, with the error at each when it is left out.")
-        )
+            self.add_raster(extra.key, extra.label, extra.help, by_default=False)
+        self.add_layer(RESIDUALS, "Residuals", _RESIDUALS_HELP, POINT, self.residuals_by_default)
         self.addParameter(reports.definition())
-        netcdf = QgsProcessingParameterFileDestination(_NETCDF, "NetCDF", "NetCDF (*.nc)", None, True, False)
-        self.addParameter(
-            with_help(netcdf, "All rasters in one file, for xarray and other scientific tools.")
-        )
+        self.add_file(_NETCDF, "NetCDF", _NETCDF_HELP, "NetCDF (*.nc)")
         for key, (label, _) in self.pictures.items():
-            picture = QgsProcessingParameterFileDestination(key, label, "PNG (*.png)", None, True, False)
-            self.addParameter(with_help(picture, "A picture, for checking the fit."))
+            self.add_file(key, label, "A picture, for checking the fit.", "PNG (*.png)")
 
     def source(self, run: Run, keep: bool) -> tuple[str, Export | None]:
         """Return the input's file name, and the export if the input is a vector layer of QGIS."""
@@ -139,13 +112,8 @@ class MapAlgorithm(FittingAlgorithm):
         with_residuals = is_wanted(run, RESIDUALS)
         file, points = self.source(run, keep=with_residuals)
         extras = [extra for extra in self.extras if is_wanted(run, extra.key)]
-        command = [
-            "map",
-            file,
-            argument("out", "out"),
-            argument("preview"),
-            *(argument(extra.key.lower()) for extra in extras),
-        ]
+        command = ["map", file, argument("out", "out"), argument("preview")]
+        command += [argument(extra.key.lower()) for extra in extras]
         files = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
         command += [argument(Path(name).stem) for name in files.values()]
         if is_wanted(run, _NETCDF):
@@ -157,11 +125,9 @@ class MapAlgorithm(FittingAlgorithm):
         summary = self.run_command(run, command if with_residuals else [*command, argument("residuals")])
 
         # `made` holds the scratch file of each output that the command wrote, and `looks` its style.
-        made = {
-            key: path for key in self._rasters if (path := run.folder / "out" / f"{key.lower()}.tif").exists()
-        }
-        looks = self.raster_looks({key: path for key, path in made.items() if key != _EXCEEDANCE}, summary)
-        looks[_EXCEEDANCE] = styles.PROBABILITY
+        paths = {key: run.folder / "out" / f"{key.lower()}.tif" for key in _USUAL_RASTERS}
+        made = {key: path for key, path in paths.items() if path.exists()}
+        looks = kind_styles.raster_looks(made, summary)
         if is_wanted(run, _EXTRAPOLATION.key) and summary["covariates"]:
             extras.append(_EXTRAPOLATION)
         elif is_wanted(run, _EXTRAPOLATION.key):
@@ -173,7 +139,7 @@ class MapAlgorithm(FittingAlgorithm):
             looks[extra.key] = extra.look(made[extra.key])
         check_cancelled(run.feedback)
         for key in _RASTERS:
-            if key not in made and summary.get("kind") != "class" and is_wanted(run, key):
+            if key not in made and summary["kind"] != "class" and is_wanted(run, key):
                 run.feedback.pushInfo(f"There is no interval, so {run.label(key)} is not written.")
         # From here on Cancel is too late: the results are saved completely.
         run.feedback.setProgressText("Saving the results")
@@ -184,20 +150,13 @@ class MapAlgorithm(FittingAlgorithm):
             if with_residuals:
                 path = run.folder / "out/residuals.gpkg"
                 results[RESIDUALS] = self.write_residuals(run, points, path, summary)
-                looks[RESIDUALS] = self.residual_look(summary)
+                looks[RESIDUALS] = kind_styles.residual_look(summary)
         self._present_layers(run, results, looks, summary, show_residuals=points is not None)
         return {**results, **scores(summary)}
-
-    def raster_looks(self, made: Mapping[str, Path], summary: dict[str, Any]) -> dict[str, styles.Style]:
-        """Return the style of the prediction and of each raster of its interval, by output id."""
-        return kind_styles.raster_looks(made, summary)
 
     def write_residuals(self, run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
         """Save the residuals at `path` to their output, and return the destination's id."""
         return write_joined(run, RESIDUALS, points, path) if points else write_copy(run, RESIDUALS, path)
-
-    def residual_look(self, summary: dict[str, Any]) -> styles.Style:
-        return kind_styles.residual_look(summary)
 
     def present(
         self,

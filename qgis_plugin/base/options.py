@@ -75,7 +75,7 @@ def with_help(
 class Number(Option):
     """A number, with its option's limits and default. Without a default, geosmooth chooses if it is unset.
 
-    A parameter that sets no option takes them from the option `like`. `highest` and `default` override them.
+    With `like` it sets no option, and only takes that one's limits. `highest` and `default` override them.
     `decimals` is the number of decimal places that the dialog shows. Give 0 for a count that may be too large
     for one of QGIS's integers.
     """
@@ -84,6 +84,10 @@ class Number(Option):
     highest: float | None = None
     default: float | None = None
     decimals: int | None = None
+
+    @property
+    def name(self) -> str:
+        return "" if self.like else super().name
 
     @property
     def _facts(self) -> Declared:
@@ -128,6 +132,7 @@ class Choice(Option):
 
     labels: Mapping[str, str] = field(default_factory=dict)
     without: tuple[str, ...] = ()
+    preselected: int | None = None  # The position at which the dialog starts, if not at the default.
 
     @property
     def choices(self) -> dict[str, str]:
@@ -141,7 +146,9 @@ class Choice(Option):
         return self.choices.get("" if is_default else word, word)
 
     def definition(self) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterEnum(self.key, self.label, list(self.choices.values()), False, 0)
+        choice = QgsProcessingParameterEnum(self.key, self.label, list(self.choices.values()), False, 0)
+        choice.setGuiDefaultValueOverride(self.preselected)
+        return choice
 
     def values(self, run: Run) -> list[str]:
         word = list(self.choices)[run.get("Enum", self.key)]

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
 )
@@ -44,6 +45,10 @@ class Run:
     def label(self, key: str) -> str:
         """Return the parameter's label in quotation marks, for a message."""
         return f"“{self.algorithm.parameterDefinition(key).description()}”"
+
+    def both_set(self, key: str, other: str) -> QgsProcessingException:
+        """Return the error for two parameters that exclude each other."""
+        return QgsProcessingException(f"Both {self.label(key)} and {self.label(other)} are set. Clear one.")
 
     def title(self, value: str) -> str:
         """Return the name of this run's group of layers and its report, from that of the mapped value."""

@@ -17,7 +17,6 @@ _ACROSS = Number(
     "Second bandwidth",
     "For a stretched kernel: the bandwidth at right angles to the first. Without a direction, the first "
     "runs east and this one north.",
-    sets="",
     like="bandwidth",
 )
 
@@ -78,8 +77,8 @@ _MODEL_2 = Choice(
     labels={"": "None", **_MODELS},
 )
 _SECOND_VALUES = {
-    "RANGE": Number("RANGE_2", "Second range", _FITTED, sets="", like="range"),
-    "SILL": Number("SILL_2", "Second partial sill", _FITTED, sets="", like="sill"),
+    "RANGE": Number("RANGE_2", "Second range", _FITTED, like="range"),
+    "SILL": Number("SILL_2", "Second partial sill", _FITTED, like="sill"),
 }
 
 

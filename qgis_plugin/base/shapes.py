@@ -2,30 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-from qgis.core import QgsProcessing, QgsProcessingParameterDefinition, QgsProcessingParameterFeatureSource
-
-from .layer_options import Points, Polygons
+from .layer_options import LINE, POINT, POLYGON, Points, Polygons
 from .options import Number
 
-_TYPES = QgsProcessing.SourceType
 
-
-@dataclass(frozen=True)
 class _LinesOrPolygons(Polygons):
-    def definition(self) -> QgsProcessingParameterDefinition:
-        types = [_TYPES.TypeVectorLine, _TYPES.TypeVectorPolygon]
-        return QgsProcessingParameterFeatureSource(self.key, self.label, types, optional=True)
+    geometries = (LINE, POLYGON)
 
 
-@dataclass(frozen=True)
 class PointsOrPolygons(Points):
     """A layer of the places to predict at, or of the areas to average over."""
 
-    def definition(self) -> QgsProcessingParameterDefinition:
-        types = [_TYPES.TypeVectorPoint, _TYPES.TypeVectorPolygon]
-        return QgsProcessingParameterFeatureSource(self.key, self.label, types)
+    geometries = (POINT, POLYGON)
 
 
 OBSTACLES = (

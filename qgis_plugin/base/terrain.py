@@ -4,16 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import ClassVar
 
-from qgis.core import (
-    QgsProcessing,
-    QgsProcessingException,
-    QgsProcessingParameterCrs,
-    QgsProcessingParameterDefinition,
-    QgsProcessingParameterFile,
-)
+from qgis.core import QgsProcessingException, QgsProcessingParameterCrs, QgsProcessingParameterDefinition
 
 from ..declared import argument
 from ..layers import styles
@@ -21,27 +14,10 @@ from ..layers.crs import with_definition
 from ..layers.vector_input import Export
 from . import shared
 from .fitting import FIELD, HOW_TO_CLEAR
-from .layer_options import Measurements, Raster, UsualSource
+from .layer_options import POINT, FileOrFolder, Measurements, Raster, UsualSource
 from .mapping import Extra, MapAlgorithm
 from .options import POINTS, Choice, Option, Switch, Text
 from .run import Run
-
-
-@dataclass(frozen=True)
-class _Lidar(Option):
-    """A LiDAR file or folder. It is a path and not a layer, since QGIS may be built without point clouds."""
-
-    is_folder: bool = False
-
-    def definition(self) -> QgsProcessingParameterDefinition:
-        behaviours = QgsProcessingParameterFile.Behavior
-        if self.is_folder:
-            return QgsProcessingParameterFile(self.key, self.label, behaviours.Folder, optional=True)
-        patterns = "LiDAR (*.las *.laz *.LAS *.LAZ)"
-        return QgsProcessingParameterFile(self.key, self.label, behaviours.File, "", None, True, patterns)
-
-    def values(self, run: Run) -> list[str]:
-        return [str(Path(path).absolute())] if (path := run.get("File", self.key)) else []
 
 
 @dataclass(frozen=True)
@@ -57,21 +33,21 @@ class _Crs(Option):
 @dataclass(frozen=True)
 class _UsualPoints(Measurements):
     def definition(self) -> QgsProcessingParameterDefinition:
-        return UsualSource(self.key, self.label, [QgsProcessing.SourceType.TypeVectorPoint])
+        return UsualSource(self.key, self.label, [POINT])
 
 
 _POINTS = _UsualPoints(
     POINTS, "Points", "The measurements, unless you give LiDAR or a raster below.", sets=""
 )
-_FILE = _Lidar(
+# LiDAR is a path and not a layer, since QGIS may be built without point clouds.
+_FILE = FileOrFolder(
     "LIDAR",
     "Or a LiDAR file, in place of points",
     "LAS or LAZ. Its heights are mapped, without the withheld points.",
     sets="",
+    file_filter="LiDAR (*.las *.laz *.LAS *.LAZ)",
 )
-_FOLDER = _Lidar(
-    "LIDAR_FOLDER", "Or a folder of LiDAR tiles", "All of them make one map.", sets="", is_folder=True
-)
+_FOLDER = FileOrFolder("LIDAR_FOLDER", "Or a folder of LiDAR tiles", "All of them make one map.", sets="")
 _RASTER = Raster(
     "RASTER",
     "Or a raster, in place of points",

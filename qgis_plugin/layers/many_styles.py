@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from qgis.core import (
     Qgis,
@@ -15,21 +17,22 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, Qt
 
-from .styles import Stretch, Style
+from .styles import Style
 
 BANDS_FOLLOW_TIME = hasattr(QgsRasterLayerTemporalProperties, "setFixedRangePerBand")  # From QGIS 3.38.
 _SECONDS_IN_A_DAY = 86_400
+_MOST_BANDS_SAMPLED = 40  # The colour scale of a series spans so many evenly spaced dates.
 
 
 @dataclass(frozen=True)
 class BandsOverTime:
-    """One colour scale for all bands, each of which is shown from its time, in ISO form, until the next."""
+    """One `style` for all bands, each of which is shown from its time, in ISO form, until the next."""
 
-    stretch: Stretch
+    style: Style
     times: Sequence[str]
 
     def apply(self, layer: QgsRasterLayer) -> None:
-        self.stretch.apply(layer)
+        self.style.apply(layer)
         if not BANDS_FOLLOW_TIME:
             return
         # The time slider counts in UTC.
@@ -80,3 +83,22 @@ class StyleForEachField:
                 manager.renameStyle(initial, name)
             style.apply(layer)
         manager.setCurrentStyle(next(iter(self.by_name)))
+
+
+def for_all_maps(
+    summary: Mapping[str, Any], looks_of: Callable[[Sequence[int]], Mapping[str, Style]]
+) -> dict[str, Style]:
+    """Return the style of each raster, by output id, whether it holds one map, or a band for each of many.
+
+    `looks_of` returns the styles whose colours span the given bands, and which show the first of them.
+    """
+    if "maps" not in summary:
+        return dict(looks_of([1]))
+    bands = {band: each["name"] for band, each in enumerate(summary["maps"], 1) if each["cv"]}
+    if summary["dimension"] == "field":
+        by_name = {name: looks_of([band]) for band, name in bands.items()}
+        keys = next(iter(by_name.values()))
+        return {key: StyleForEachField({name: own[key] for name, own in by_name.items()}) for key in keys}
+    looks = looks_of(list(bands)[:: math.ceil(len(bands) / _MOST_BANDS_SAMPLED)])
+    times = [each["time"] for each in summary["maps"]]
+    return {key: look if None in times else BandsOverTime(look, times) for key, look in looks.items()}

@@ -109,7 +109,7 @@ class Plain:
     properties: Mapping[str, str]
 
     def apply(self, layer: QgsVectorLayer) -> None:
-        layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, self.properties)))
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol_for(layer, self.properties)))
 
 
 _CLEAR = "#00ffffff"  # White, with no opacity.
@@ -147,7 +147,8 @@ def marks(path: Path) -> Stretch:
     return Stretch((_CLEAR, *_ERRORS[2:]), 0.0, max(_value_range(path, 0)[1], 1.0))
 
 
-def _symbol(layer: QgsVectorLayer, properties: Mapping[str, str]) -> QgsSymbol:
+def symbol_for(layer: QgsVectorLayer, properties: Mapping[str, str]) -> QgsSymbol:
+    """Return a simple marker, line or fill, as the layer's geometry needs."""
     kind = type(QgsSymbol.defaultSymbol(layer.geometryType()))
     return kind.createSimple(dict(properties))
 
@@ -202,7 +203,7 @@ def _graduate(
     for low, high, colour, size in zip(edges, edges[1:], colours, sizes):
         properties = {"color": colour, "size": str(size), "outline_color": "#333333", "outline_width": "0.2"}
         label = f"{round(low, 12):.8g} to {round(high, 12):.8g}"
-        classes.append(QgsRendererRange(low, high, _symbol(layer, properties), label))
+        classes.append(QgsRendererRange(low, high, symbol_for(layer, properties), label))
     renderer = QgsGraduatedSymbolRenderer(layer.fields().at(field).name(), classes)
     renderer.setSourceColorRamp(_ramp(colours))
     layer.setRenderer(renderer)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from qgis.core import QgsApplication, QgsSettings
+from qgis.core import QgsApplication, QgsFeedback, QgsSettings
 
 from .. import about
+from .child import run_child
 
 _NAMED_PYTHON = "geosmooth/python"  # A key in QGIS's settings.
-_NAMED_VERSION = "geosmooth/python_version"  # The key for the version of geosmooth that Set up found there.
 SET_UP = "“Set up geosmooth”, in the Processing Toolbox or under Plugins > geosmooth"
 
 
@@ -32,10 +33,9 @@ def named_python() -> str:
 
 
 def name_python(path: str) -> None:
-    """Remember a Python that has this geosmooth. An empty path goes back to the plugin's own."""
+    """Remember a Python that has geosmooth. An empty path goes back to the plugin's own."""
     settings = QgsSettings()
     settings.setValue(_NAMED_PYTHON, path)
-    settings.setValue(_NAMED_VERSION, about.version())
     settings.sync()
 
 
@@ -72,7 +72,7 @@ class Environment:
         return self.folder / "geosmooth_stamp.txt"
 
     def _read_stamp(self) -> _Stamp | None:
-        """Return the stamp, or None if it is missing, damaged, or an earlier release's plain text."""
+        """Return the stamp, or None if it is missing or cannot be read."""
         try:
             return _Stamp(**json.loads(self._stamp_file.read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -150,10 +150,8 @@ def _library_fingerprint() -> str:
 def why_not_ready(measure_files: bool = False) -> str:
     """Return a sentence on why geosmooth needs its set-up, or an empty string if it is ready."""
     if named := named_python():
-        if not Path(named).is_file():
-            return f"The Python that was named for geosmooth, {named}, no longer exists."
-        is_current = QgsSettings().value(_NAMED_VERSION, "") == about.version()
-        return "" if is_current else f"{named} was named for another version of the plugin."
+        is_there = Path(named).is_file()
+        return "" if is_there else f"The Python that was named for geosmooth, {named}, no longer exists."
     environment = Environment.of_profile()
     if not environment.is_stamped:
         return "geosmooth is not set up yet."
@@ -162,6 +160,23 @@ def why_not_ready(measure_files: bool = False) -> str:
     if not environment.is_current:
         return "geosmooth's environment belongs to another version of the plugin."
     return ""
+
+
+def how_to_install(python: Path) -> str:
+    return f'Install the plugin\'s own into it with: "{python}" -m pip install "{about.LIBRARY}"'
+
+
+def why_outdated(python: Path, folder: Path, feedback: QgsFeedback) -> str:
+    """Return what to do if this Python has an older geosmooth than the plugin, or else an empty string."""
+    result = run_child([python, "-c", "import geosmooth; print(geosmooth.__version__)"], folder, feedback)
+    if result.status or _numbers(result.tail(1)) >= _numbers(about.version()):
+        return ""
+    versions = f"has geosmooth {result.tail(1)}, and the plugin is {about.version()}"
+    return f"{python} {versions}. {how_to_install(python)}"
+
+
+def _numbers(version: str) -> list[int]:
+    return list(map(int, re.findall(r"\d+", version)))
 
 
 def python_in_use() -> Path:

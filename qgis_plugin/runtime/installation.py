@@ -24,7 +24,6 @@ _MOST_BUILDS = 3  # The most Pythons from which an environment is attempted.
 # With so many points, and a map that reaches beyond them, the trial compiles the default's loops for data of
 # any size. The user's first run then need not.
 _TRIAL_POINTS, _TRIAL_EXTENT, _TRIAL_CELL = 2600, ("10", "50", "11.3", "51"), 0.04
-_PRINT_VERSION = "import geosmooth; print(geosmooth.__version__)"
 
 
 class Unusable(Exception):
@@ -69,13 +68,6 @@ class Installer:
             run_geosmooth(python, arguments, self.folder, self.feedback, with_flags, step)
         except (Failed, Refused) as error:
             raise Unusable(str(error)) from error
-
-    def version_in(self, python: Path) -> str:
-        """Return the version of the geosmooth that a Python has, or raise `Unusable`."""
-        result = run_child([python, "-c", _PRINT_VERSION], self.folder, self.feedback)
-        if result.status:
-            raise Unusable(result.tail(1))
-        return result.tail(1)
 
     def keep_or_update(self, environment: Environment) -> bool:
         """Make an existing environment work without rebuilding it, and return whether that succeeded.

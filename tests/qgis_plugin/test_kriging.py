@@ -59,7 +59,7 @@ def test_kriging_passes_on_nested_structures_and_the_cross_validation_and_saves_
 
 
 def test_a_simulation_is_the_command_lines_and_loads_styled(tmp_path):
-    flags = "--value temperature --draws 40 --seed 3 --cell-size 0.2"
+    flags = "--value temperature --method kriging --draws 40 --seed 3 --cell-size 0.2"
     flags += " --threshold -1 --contour -4 --contour 0 --slope"
     summary = command_line("simulate", COLORADO, "--dem", DEM, "--out", tmp_path, *flags.split())
     county = memory(

@@ -77,6 +77,18 @@ def test_qgiss_own_variables_do_not_reach_the_child(monkeypatch, tmp_path):
     assert points_mapped() == 30
 
 
+def test_a_named_python_serves_without_a_network_until_it_is_cleared(no_index, own_python, profile):
+    folder = own_python.parent.parent
+    aside = folder.rename(folder.with_name("aside"))
+    try:
+        assert run("setup", PYTHON=OTHER_PYTHON)["PYTHON_USED"] == OTHER_PYTHON
+        assert points_mapped() == 30 and not folder.exists()
+        assert OTHER_PYTHON in (profile.folder / "QGIS" / "QGIS3.ini").read_text()
+    finally:
+        aside.rename(folder)
+        assert run("setup")["PYTHON_USED"] == str(own_python)
+
+
 def test_a_new_version_of_the_plugin_asks_for_an_update_and_gets_it(plugin, own_python):
     (own_python.parent.parent / "geosmooth_stamp.txt").write_text(
         "0.1.0 5f0c"
@@ -130,18 +142,6 @@ def test_an_environment_whose_python_has_changed_is_noticed(own_python, target, 
         assert reason in warning_before_a_rebuild()
     finally:
         aside.replace(own_python)
-
-
-def test_a_named_python_serves_without_a_network_until_it_is_cleared(no_index, own_python, profile):
-    folder = own_python.parent.parent
-    aside = folder.rename(folder.with_name("aside"))
-    try:
-        assert run("setup", PYTHON=OTHER_PYTHON)["PYTHON_USED"] == OTHER_PYTHON
-        assert points_mapped() == 30 and not folder.exists()
-        assert OTHER_PYTHON in (profile.folder / "QGIS" / "QGIS3.ini").read_text()
-    finally:
-        aside.rename(folder)
-        assert run("setup")["PYTHON_USED"] == str(own_python)
 
 
 def test_a_python_without_geosmooth_is_refused_and_not_remembered():

@@ -33,8 +33,11 @@ def run(mouse: Mouse, dialog: Any) -> Steps:
     dialog.algorithmFinished.connect(lambda succeeded, _: ended.append(succeeded))
     yield from mouse.press(dialog, "Run")
     yield from wait_for(lambda: ended, 400)
-    yield from pause(0.5)
-    return dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    log, text = dialog.findChild(QTextEdit, "txtLog"), None
+    while text != log.toPlainText():  # The summary is logged after the dialog has finished.
+        text = log.toPlainText()
+        yield from pause(0.5)
+    return text
 
 
 def layers_panel() -> list[Any]:
