@@ -51,6 +51,26 @@ def test_a_given_model_predicts_as_gstat_does(trend):
     assert_allclose(found.std_error**2, GSTAT[f"variances_{trend}"], rtol=1e-6)
 
 
+def test_three_secondary_values_predict_as_in_gstat():
+    gauges = pd.read_csv(SWISS_TRAIN)
+    targets = pd.concat([pd.read_csv(SWISS_TEST)[::60], gauges.iloc[[0, 1, 3]]])
+    places, rain, number = gauges[["x", "y"]], gauges.rainfall, gauges.index + 1
+    columns = [
+        (rain, number % 3 == 0),
+        (np.sqrt(rain) + np.sin(gauges.x / 9000), number % 9 != 0),
+        (rain / 50 + np.cos(gauges.y / 7000), number % 2 == 0),
+        (-np.log(rain + 5) + np.sin(gauges.x / 20_000), number > 40),
+    ]
+    main, *secondary = [(places[rows], values[rows]) for values, rows in columns]
+    sill, nugget = (9000, 300, 150, -50, 18, 6, -2, 5, -1, 1), (900, 25, 5, -2, 2, 0.3, 0, 1, 0.1, 0.2)
+
+    model = Cokriging("exponential", range=40_000, sill=sill, nugget=nugget).fit(*main, secondary=secondary)
+    found = model.predict_interval(targets[["x", "y"]])
+
+    assert_allclose(found.prediction, GSTAT["predictions_of_four"], rtol=1e-6)
+    assert_allclose(found.std_error**2, GSTAT["variances_of_four"], rtol=1e-6)
+
+
 def test_cross_validation_leaves_out_both_values_at_a_place():
     model = fitted_as_in_the_oracle()
 
@@ -84,6 +104,74 @@ def test_a_related_value_helps(method, correlation):
 
     assert rmse(found.prediction - main[300:]) < 0.8 * rmse(alone - main[300:])
     assert 0.88 < np.mean((found.lower < main[300:]) & (main[300:] < found.upper)) < 0.995
+
+
+def test_each_of_two_related_values_adds_its_part():
+    places, first, second = two_fields(0, count=400)
+    main = first + second / 7
+    related = [(places[:120], first[:120]), (places[:120], second[:120])]
+
+    one, both = (
+        Cokriging(smoothness=0.5).fit(places[:30], main[:30], secondary=each)
+        for each in (related[:1], related)
+    )
+    again = both.with_chosen_parameters().fit(places[:30], main[:30], secondary=related)
+
+    assert rmse(both.predict(places[30:120]) - main[30:120]) < 0.5 * rmse(
+        one.predict(places[30:120]) - main[30:120]
+    )
+    assert_allclose(again.predict(places[120:]), both.predict(places[120:]), atol=1e-6)
+
+
+def survey_on_lines():
+    """Places, their lines, a surface, its values with an offset on each line, and a related value."""
+    generator, lines = np.random.default_rng(0), np.repeat(np.arange(10), 15)
+    places = np.column_stack([np.tile(np.linspace(0, 900, 15), 10), 100.0 * lines])
+    surface = 2 * np.sin(places[:, 0] / 200) + 2 * np.cos(places[:, 1] / 250)
+    main = surface + generator.normal(0, 2, 10)[lines] + generator.normal(0, 0.2, 150)
+    return places, lines, surface, main, surface / 3 + generator.normal(0, 0.1, 150)
+
+
+def test_given_line_errors_are_those_of_the_plain_formula():
+    places, lines, _, main, related = survey_on_lines()
+    targets, sills, nuggets = places[::7] + 20, np.array([[4, 1], [1, 0.5]]), np.diag([0.04, 0.01])
+    along = 3 * np.exp(-cdist(places, places) / 2000) * (lines[:, None] == lines)
+    among = np.kron(sills, np.exp(-cdist(places, places) / 400)) + np.kron(nuggets, np.eye(150))
+    among[:150, :150] += along
+    means = np.kron(np.eye(2), np.ones((150, 1)))
+    right = np.vstack(
+        [np.kron(sills[:, :1], np.exp(-cdist(places, targets) / 400)), np.outer([1, 0], np.ones(22))]
+    )
+    weights = np.linalg.solve(np.block([[among, means], [means.T, np.zeros((2, 2))]]), right)
+
+    model = Cokriging(
+        "exponential", range=400, sill=(4, 1, 0.5), nugget=(0.04, 0, 0.01), line_sill=3, line_range=2000
+    )
+    found = model.fit(places, main, lines=lines, secondary=(places, related)).predict_interval(targets)
+
+    assert_allclose(found.prediction, np.r_[main, related] @ weights[:300], atol=1e-6)
+    assert_allclose(found.std_error**2, 4 + 3.04 - (weights * right).sum(axis=0), rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", [Cokriging, Automatic])
+def test_errors_along_lines_are_fitted_and_left_off_the_map(method):
+    places, lines, surface, main, related = survey_on_lines()
+
+    found = method().fit(places, main, lines=lines, secondary=(places, related)).predict(places + 1)
+
+    assert np.std(found - surface) < 0.35 * np.std(main - surface)
+
+
+def test_draws_have_the_errors_of_cokriging():
+    model = fitted_as_in_the_oracle()
+    places = pd.read_csv(SWISS_TEST)[["x", "y"]]
+    cells = pd.concat([places + step for step in range(0, 9000, 1000)])  # Too many to draw exactly.
+    expected = model.predict_interval(cells[::50], interval="confidence")
+
+    draws = model.simulate(cells, draws=1000).values[:, ::50]
+
+    assert np.abs((draws.mean(axis=0) - expected.prediction) / expected.std_error).max() < 0.13
+    assert_allclose(draws.std(axis=0), expected.std_error, rtol=0.1)
 
 
 def test_an_unrelated_value_does_little_harm_on_average():
