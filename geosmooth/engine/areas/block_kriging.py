@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -40,9 +39,8 @@ class BlockKriging:
             inner = inner.estimator_.main_member()
         return cls(main_kriging(fitted).posterior.solver, effect)
 
-    def error_ratios(self, areas: Any, weights: Any = None) -> Floats:  # BRIDGE: (self, areas: Targets)
+    def error_ratios(self, areas: Targets) -> Floats:
         """Return the error ratio of each of some areas that lie close together."""
-        areas = areas if weights is None else Targets(areas, weights)  # BRIDGE
         nodes, solver = areas.nodes, self.solver
         rows, counts = self._locations_near(nodes)
         sites, surface = (

@@ -67,12 +67,6 @@ class Sample:
     merged_within: float | None = None
     derived_covariates: int = 0
     secondaries: tuple[Sample, ...] = ()
-    secondary: Sample | None = None
-
-    def __post_init__(self) -> None:
-        if self.secondary is not None and not self.secondaries:
-            object.__setattr__(self, "secondaries", (self.secondary,))
-        object.__setattr__(self, "secondary", self.secondaries[0] if self.secondaries else None)
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,9 +20,9 @@ _STRETCHES = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]]])  # Two ways to stre
 
 def stretch_matrix(angle: float, ratio: float) -> Floats:
     """Return the symmetric 3 x 3 matrix that takes offsets to where this anisotropy has vanished."""
-    radians = np.radians(angle)
-    across = np.array([np.cos(radians), -np.sin(radians), 0])
-    return np.eye(3) + (1 / ratio - 1) * np.outer(across, across)
+    east, north, gain = math.cos(math.radians(angle)), -math.sin(math.radians(angle)), 1 / ratio - 1
+    both = gain * east * north  # (east, north) points across the longest range.
+    return np.array([[1 + gain * east**2, both, 0], [both, 1 + gain * north**2, 0], [0, 0, 1]])
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Anisotropic(Covariance):
     ratio: Parameter = parameter(Unit.NUMBER)
     along_axes: bool = False
 
-    @property
+    @cached_property
     def stretch(self) -> Floats:
         return stretch_matrix(self.angle, self.ratio)
 

@@ -6,6 +6,7 @@ residuals, and P = C^-1 - C^-1 X (X' C^-1 X)^-1 X' C^-1. To whiten is to multipl
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +27,11 @@ class InvalidCovarianceError(ParameterError):
     """A formula gave a matrix that is not positive definite."""
 
 
+def _has_succeeded(factor: Floats, failure: int) -> bool:
+    """Return whether LAPACK found the factor. It may pass over a NaN, which then reaches the last entry."""
+    return not failure and (not len(factor) or math.isfinite(factor[-1, -1]))
+
+
 def lower_factor(matrix: Floats, variances: Floats | float, most: float = 1.0) -> Floats:
     """Return the lower Cholesky factor of a matrix, of which only the lower triangle is read.
 
@@ -35,7 +41,7 @@ def lower_factor(matrix: Floats, variances: Floats | float, most: float = 1.0) -
     share = JITTER
     while share < most:
         factor, failed = lapack.dpotrf(matrix.T, lower=False, clean=True)
-        if not failed and np.isfinite(factor.diagonal()).all():
+        if _has_succeeded(factor, failed):
             return factor.T
         share *= 10
         np.fill_diagonal(matrix, matrix.diagonal() + share * variances)
@@ -57,11 +63,11 @@ class Regression:
     @classmethod
     def of(cls, design: Floats, values: Floats) -> Regression:
         """Fit to columns and values that have been whitened."""
-        basis, upper = np.linalg.qr(design)
-        root = np.linalg.inv(upper)
-        coefficients = root @ (basis.T @ values)
-        misfit = float(np.sum((values - design @ coefficients) ** 2))
-        return cls(coefficients, root, misfit, 2 * float(np.log(np.abs(np.diag(upper))).sum()))
+        size = design.shape[1]
+        upper = np.triu(lapack.dgeqrf(np.column_stack([design, values]))[0][: size + 1])  # The R of QR.
+        root = lapack.dtrtri(upper[:size, :size])[0]
+        log_determinant = 2 * float(np.log(np.abs(upper.diagonal()[:size])).sum())
+        return cls(root @ upper[:size, size], root, float(np.sum(upper[size:, size] ** 2)), log_determinant)
 
     @property
     def covariance(self) -> Floats:
@@ -139,7 +145,7 @@ class DenseSystem:
         """Return the system of measurements at these sites. Without `values`, it gives only variances."""
         # Factorising in place spares a large copy, but a second attempt needs the matrix anew.
         factor, failed = lapack.dpotrf(covariance.among(sites).T, lower=False, clean=True, overwrite_a=True)
-        if failed or not np.isfinite(factor.diagonal()).all():
+        if not _has_succeeded(factor, failed):
             factor = lower_factor(covariance.among(sites), covariance.diagonal(sites), _MOST_ROUNDING).T
         return cls._of_factor(factor.T, design, values, invert)
 
@@ -224,8 +230,7 @@ class DenseSystem:
         products of whole matrices.
         """
         upper = lapack.dlauum(self.whitener.T, lower=False)[0]
-        if self.design.shape[1]:
-            upper = blas.dsyrk(-1.0, self._of_trend, 1.0, upper, lower=False, overwrite_c=True)
+        upper = blas.dsyrk(-1.0, self._of_trend, 1.0, upper, lower=False, overwrite_c=True)
         np.fill_diagonal(upper, upper.diagonal() / 2)  # Half of P, folded into one triangle.
         traces, products = covariance.slopes(sites, upper.T, self.weights)
         gradient = traces - products @ self.weights / 2

@@ -9,6 +9,7 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.targets import Targets
 from geosmooth.engine.covariance import dense_matrices, matrices
 from geosmooth.engine.covariance.anisotropy import Anisotropic
 from geosmooth.engine.covariance.correlations import CELLS, is_quick
@@ -17,6 +18,7 @@ from geosmooth.engine.covariance.matrices import Lookup
 from geosmooth.engine.covariance.structures import Structure
 
 _MOST_FOR_NUMPY = 300  # So few sites are left to NumPy, so that a small job needs no compiled code.
+_MOST_NODES_FOR_OFFSETS = 32  # The pairs within targets of so few nodes, such as blocks, are found at once.
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,19 @@ class Field(Anisotropic):
 
     def diagonal(self, sites: Sites) -> Floats:
         return np.full(len(sites), self.sill)
+
+    def variances_of_means(self, targets: Targets) -> Floats:
+        weights = targets.weights
+        if weights.shape[1] > _MOST_NODES_FOR_OFFSETS:
+            return super().variances_of_means(targets)
+        first, second = np.tril_indices(weights.shape[1], -1)
+        nodes = targets.nodes.coordinates.reshape(*weights.shape, -1)
+        offsets = np.concatenate(nodes[:, first] - nodes[:, second])
+        of_pairs = self.matrix(Sites.scattered(offsets), Sites.scattered(0 * nodes[0, :1]))
+        pair_weights = weights[:, first] * weights[:, second]
+        return 2 * (pair_weights * of_pairs.reshape(pair_weights.shape)).sum(axis=1) + self.sill * (
+            weights**2
+        ).sum(axis=1)
 
     def among(self, sites: Sites) -> Floats:
         if self._suits_numpy(sites):

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cache, reduce
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -206,9 +206,11 @@ class Sum(Covariance):
         return all(part.is_error for part in self.parts)
 
     def matrix(self, first: Sites, second: Sites) -> Floats:
-        if not self.parts:
-            return np.zeros((len(first), len(second)))
-        return reduce(np.add, (part.matrix(first, second) for part in self.parts))
+        matrices = (part.matrix(first, second) for part in self.parts)
+        total = next(matrices) + next(matrices, 0.0)  # A new array, to which the others may be added.
+        for matrix in matrices:
+            total += matrix
+        return total
 
     def diagonal(self, sites: Sites) -> Floats:
         return sum((part.diagonal(sites) for part in self.parts), np.zeros(len(sites)))

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import COVARIATES, POSITION, Sites
 from geosmooth.engine.covariance.correlations import FORMS, CorrelationTable, table, with_slope
-from geosmooth.engine.covariance.interface import Covariance
+from geosmooth.engine.covariance.interface import Covariance, Slopes
 from geosmooth.engine.covariance.priors import Parameter, Scales, Unit, parameter
 
 _ENTRIES_AT_ONCE = 2**15  # Temporary arrays of this size stay in the processor's cache.
@@ -152,17 +152,16 @@ class Linear(Covariance):
     def diagonal(self, sites: Sites) -> Floats:
         return (_columns(sites, self.on) ** 2 * self.variance).sum(axis=1)
 
-    def gradients(self, sites: Sites) -> Iterator[Floats]:
-        return (
-            super().gradients(sites)
-            if isinstance(self.variance, tuple)
-            else iter([self.matrix(sites, sites)])
-        )
-
     def traces(self, sites: Sites, weights: Floats) -> Floats:
         columns = _columns(sites, self.on)
         by_slope = (columns * (weights @ columns)).sum(axis=0) * self.variance
         return by_slope if isinstance(self.variance, tuple) else by_slope.sum(keepdims=True)
+
+    def slopes(self, sites: Sites, weights: Floats, vector: Floats) -> Slopes:
+        columns = _columns(sites, self.on)
+        by_slope = (columns * (vector @ columns * self.variance)).T
+        products = by_slope if isinstance(self.variance, tuple) else by_slope.sum(axis=0, keepdims=True)
+        return Slopes(self.traces(sites, weights), products)
 
 
 @dataclass(frozen=True)

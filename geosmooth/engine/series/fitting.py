@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.distribution import Distribution, Estimate
+from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.covariance.interface import Covariance
@@ -44,10 +44,6 @@ class SeriesFit:
         """Return the distribution of each value, given only the other stations."""
         scale, kriged, variances = self.model.scale, self.kriged, self.variances
         return self.model.error_shape.around(scale.mean(kriged, variances), scale, kriged, variances)
-
-    @property
-    def held_out(self) -> Estimate:  # BRIDGE
-        return self.left_out().estimate(self.model.level)
 
 
 def fit_series(
@@ -172,7 +168,6 @@ class _Trial:
             error_scales=self._scales,
             local_share=self._local_share,
             error_shape=error_shape,
-            level=options.level,  # BRIDGE
         )
         if options.name == "confidence":
             model = model.of_surface()

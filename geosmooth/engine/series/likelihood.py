@@ -41,6 +41,18 @@ class SharedModel:
     slopes: Floats
 
 
+class _Network(NamedTuple):
+    """The stations that report on some dates: their entries of a matrix, and their centred data."""
+
+    entries: tuple[Indices, ...]
+    covariates: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, rows: Indices, covariates: Floats, values: Floats) -> _Network:
+        return cls(np.ix_(rows, rows), covariates - covariates.mean(axis=0), values - values.mean(axis=0))
+
+
 class _Block:
     """Some neighbouring stations, and those of their dates on which the values vary."""
 
@@ -52,20 +64,18 @@ class _Block:
             values[np.ix_(np.flatnonzero(reports), np.flatnonzero(varies))],
         )
         self.networks = [
-            (np.flatnonzero(observed), values[np.ix_(observed, dates)])
+            _Network.of(
+                np.flatnonzero(observed), self.stations.covariates[observed], values[np.ix_(observed, dates)]
+            )
             for observed, dates in dates_by_network(np.isfinite(values))
         ]
 
     def evaluate(self, model: SharedModel) -> _Slopes:
         matrix = model.covariance.among(self.stations)
         loss, by_entry, by_slopes = 0.0, np.zeros_like(matrix), np.zeros_like(model.slopes)
-        for rows, values in self.networks:
-            entries = np.ix_(rows, rows)
-            covariates = self.stations.covariates[rows] - self.stations.covariates[rows].mean(axis=0)
-            departures = values - values.mean(axis=0) - (covariates @ model.slopes)[:, None]
-            found = DenseSystem.of_matrix(matrix[entries], departures).evaluate_with_free_scales(
-                len(rows) - 1
-            )
+        for entries, covariates, values in self.networks:
+            system = DenseSystem.of_matrix(matrix[entries], values - (covariates @ model.slopes)[:, None])
+            found = system.evaluate_with_free_scales(len(values) - 1)
             loss += found.loss
             by_entry[entries] += found.by_entry
             by_slopes -= covariates.T @ found.by_value.sum(axis=1)

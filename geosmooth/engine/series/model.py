@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
-from geosmooth.engine.core.distribution import NORMAL, Distribution, Estimate
+from geosmooth.engine.core.distribution import NORMAL, Distribution
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.targets import Targets
@@ -83,7 +83,6 @@ class SeriesModel:
     error_scales: ErrorScales
     local_share: float
     error_shape: ErrorShape
-    level: float  # BRIDGE
     is_of_surface: bool = False
     outages: Outages | None = None
 
@@ -127,9 +126,6 @@ class SeriesModel:
         outages = Outages(kriged.values + shifts, variances * kriged.scales * offsets.remaining)
         return replace(self, duals=duals, outages=outages)
 
-    def estimate(self, sites: Sites, dates: Indices, stations: Indices | None = None) -> Estimate:  # BRIDGE
-        return self.at(sites, dates, stations).estimate(self.level)
-
     def at(self, sites: Sites, dates: Indices, stations: Indices | None = None) -> Distribution:
         """Return the distribution at the sites on the `dates`.
 
@@ -147,10 +143,9 @@ class SeriesModel:
             variances = kriged.variances * kriged.scales
         return self.error_shape.around(prediction, self.scale, values, variances)
 
-    def of_surface(self, tail: Any = None) -> SeriesModel:  # BRIDGE: no `tail`
+    def of_surface(self) -> SeriesModel:
         """Return the model whose distribution is that of the surface, and not of a new measurement."""
-        model = self if tail is None else replace(self, level=1 - 2 * tail)  # BRIDGE
-        return replace(model, error_shape=replace(self.error_shape, shape=NORMAL), is_of_surface=True)
+        return replace(self, error_shape=replace(self.error_shape, shape=NORMAL), is_of_surface=True)
 
     def simulator(self, date: int) -> Simulator:
         """Return a simulator of one date's surface.
@@ -170,10 +165,8 @@ class SeriesModel:
         own = np.append(self.duals[0][:, date], [self.means[date], date])
         return replace(kriging.simulator(), distribution=distribution).of_survey(own)
 
-    def error_ratios(self, areas: Any, dates: Any, old_dates: Any = None) -> Floats:  # BRIDGE: Targets, dates
+    def error_ratios(self, areas: Targets, dates: Indices) -> Floats:
         """Return the error ratio of each area, with a row for each of the dates."""
-        if old_dates is not None:  # BRIDGE
-            return self.error_ratios(Targets(areas, dates[None]), old_dates)[:, 0]
         surface, nodes = self.shared.covariance.surface, self.standardise(areas.nodes)
         cross, within = (
             surface.matrix(self.stations, nodes),

@@ -78,7 +78,7 @@ class NetworkSolver:
         """Return the absent stations or the reporting ones, whichever are fewer, and their system."""
         rows = np.flatnonzero(~observed if _most_report(observed) else observed)
         matrix = self.inverse if _most_report(observed) else self._matrix
-        return rows, DenseSystem.of_matrix(matrix[np.ix_(rows, rows)])
+        return rows, DenseSystem.of_matrix(matrix[rows[:, None], rows])
 
 
 def _most_report(observed: Flags) -> bool:

@@ -34,7 +34,7 @@ from geosmooth.workflows.summary import IntervalUsed
 # The most points for which blocks or survey lines are left out by default, where each fold needs a refit.
 _MOST_FOR_BLOCKS, _MOST_FOR_LINES = 50_000, 200_000
 _INTERVALS_OF_CHANCES = (None, "none", "prediction", "confidence")
-_SHARED_WITH_COKRIGING = ("covariance", "smoothness", "covariate_degree")
+_SHARED_WITH_COKRIGING = ("covariance", "smoothness", "covariate_degree", "line_sill", "line_range")
 
 
 def is_kriging_or_default(estimator: Estimator) -> bool:

@@ -158,7 +158,8 @@ def test_it_has_a_variogram_a_summary_and_a_report(fitted, tmp_path):
 
 def test_a_design_has_the_variance_of_kriging():
     cells = lattice(*[np.arange(100.0, 1000, 200)] * 2)
-    variances = [textbook(cells, np.vstack([POINTS, each]), np.zeros(81))[1].trace() for each in cells]
+    area = lattice(*[np.arange(20.0, 1000, 40)] * 2)
+    variances = [textbook(area, np.vstack([POINTS, each]), np.zeros(81))[1].trace() for each in cells]
 
     design = geosmooth.design(
         TABLE, value="v", crs=CRS, method=GIVEN, add=1, cell_size=200, extent=(0, 0, 1000, 1000)

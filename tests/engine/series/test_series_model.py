@@ -98,7 +98,9 @@ def test_new_places_are_predicted_nearly_as_well_as_with_the_true_model_and_both
     matrix = (1 + h) * np.exp(-h) + 0.09 * np.eye(160) + 1e4
     best = matrix[60:, :60] @ np.linalg.solve(matrix[:60, :60], values[:60])
     of_values, of_surface = (
-        fitted(places[:60], values[:60], interval=name).estimate(Sites.scattered(places[60:]), np.arange(60))
+        fitted(places[:60], values[:60], interval=name)
+        .at(Sites.scattered(places[60:]), np.arange(60))
+        .estimate(0.95)
         for name in ("prediction", "confidence")
     )
 
@@ -130,9 +132,7 @@ def test_a_date_with_three_stations_borrows_the_usual_lapse_rate():
     values += generator.normal(0, 0.2, values.shape)
     values[3:, 0] = np.nan
     valley_and_summit = Sites(np.full((2, 2), 500.0), np.array([[0.0], [2000.0]]))
-    ((valley, summit),) = (
-        fitted(places, values, heights).estimate(valley_and_summit, np.array([0])).prediction
-    )
+    ((valley, summit),) = fitted(places, values, heights).at(valley_and_summit, np.array([0])).prediction
 
     assert summit - valley == pytest.approx(-13, abs=0.7)
 
@@ -144,7 +144,7 @@ def test_an_offset_that_follows_the_season_bridges_an_outage():
     values += generator.normal(0, 1, (40, 1)) + np.outer(generator.normal(0, 1, 40), season)
     is_hidden = (np.arange(240) // 30 == np.arange(40)[:, None] % 8).astype(bool)
     model, sites = fitted(places, np.where(is_hidden, np.nan, values)), Sites.scattered(places)
-    errors = (model.estimate(sites, np.arange(240), np.arange(40)).prediction.T - values)[is_hidden]
+    errors = (model.at(sites, np.arange(240), np.arange(40)).prediction.T - values)[is_hidden]
 
     assert rmse(errors) < 0.65  # A constant offset would leave the seasonal part, whose size is 0.71.
 
@@ -157,6 +157,5 @@ def test_a_large_network_with_many_covariates_is_fitted_by_blocks_and_components
     model = fitted(places[:280], truth[:280] + generator.normal(0, 0.1, (280, 3)), covariates[:280])
 
     assert (
-        rmse(model.estimate(Sites(places[280:], covariates[280:]), np.arange(3)).prediction.T - truth[280:])
-        < 0.1
+        rmse(model.at(Sites(places[280:], covariates[280:]), np.arange(3)).prediction.T - truth[280:]) < 0.1
     )

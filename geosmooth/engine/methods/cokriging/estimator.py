@@ -212,7 +212,7 @@ class Cokriging(PosteriorEstimator):
         secondaries, given = self.sample.secondaries, self.secondary_transform
         names = list(given) if isinstance(given, list | tuple) else [given] * len(secondaries)
         if len(names) != len(secondaries):
-            raise ParameterError("Give one `secondary_transform`, or one for each secondary value.")
+            raise ParameterError("Give one secondary_transform, or one for each secondary value.")
         return [
             _transform_for(each.values, name, is_fitted)
             for each, name in zip(secondaries, names, strict=True)
