@@ -8,6 +8,7 @@ import json
 import shutil
 import tempfile
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import griffe
@@ -144,7 +145,10 @@ def python_names():
 
 def members_of(kind, example):
     assert isinstance(example, kind)
-    members = {name: getattr(example, name) for name in documented_members(kind) if hasattr(example, name)}
+    members = {}
+    for name in documented_members(kind):
+        with suppress(AttributeError, geosmooth.GeosmoothError):
+            members[name] = getattr(example, name)
     return {name: arguments_of(each) if inspect.ismethod(each) else None for name, each in members.items()}
 
 

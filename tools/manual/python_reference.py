@@ -71,10 +71,10 @@ def _entry(name: str, thing: Any, explained: Explained) -> str:
 
 
 def _members(kind: type) -> Iterator[tuple[str, Any]]:
-    """Yield the public members of a class. Those that all estimators share stand under `Estimator` alone."""
-    is_method = _is_a(kind, geosmooth.Estimator) and kind is not geosmooth.Estimator
+    """Yield the public members of a class, except those that stand under an exported base class."""
+    bases = [base for base in kind.__mro__[1:] if base in _exported().values()]
     for name in dict.fromkeys(name for base in kind.__mro__ for name in vars(base)):
-        if name.startswith("_") or (is_method and hasattr(geosmooth.Estimator, name)):
+        if name.startswith("_") or any(hasattr(base, name) for base in bases):
             continue
         member = inspect.getattr_static(kind, name)
         is_attribute = name.endswith("_") and name not in (inspect.getdoc(kind) or "").split()
