@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.simulation.simulator import Simulator
 
 
 @runtime_checkable
@@ -31,7 +30,3 @@ class HasCovariance(Protocol):
     """An estimator that fits a covariance model."""
 
     def covariance_model(self) -> CovarianceModel: ...
-
-
-def simulator_of(fitted: Any) -> Simulator:  # BRIDGE
-    return fitted.simulator().of_survey(fitted.sample.values)

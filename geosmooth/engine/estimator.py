@@ -23,6 +23,7 @@ from geosmooth.engine.core.intervals import (
     z_scores_within,
 )
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE
+from geosmooth.engine.core.region import Predicting, Recipe, Region
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.sites import Sites
@@ -40,7 +41,7 @@ from geosmooth.errors import InputError, ParameterError
 Self = TypeVar("Self", bound="Estimator")
 
 
-class Estimator(MethodWithErrors):
+class Estimator(MethodWithErrors, Predicting):
     """The base class of every method that predicts values from 1, 2 or 3 coordinate columns.
 
     Estimators follow scikit-learn's conventions: the constructor stores the parameters, `fit` chooses any
@@ -419,6 +420,11 @@ class Estimator(MethodWithErrors):
         return part
 
     # Helpers that all methods share.
+
+    def restricted_to(self, _: Region) -> Recipe | None:
+        if not (self.predicts_from and hasattr(self, "sample")):
+            return None
+        return self._recipe("sample", "error_model", "follows_mean", "may_interpolate_maps")
 
     @cached_property
     def _interval_models(self) -> dict[IntervalOptions, IntervalModel]:

@@ -13,6 +13,7 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats, Indices, whole_number
 from geosmooth.engine.core.distribution import Distribution, Estimate, Shape
 from geosmooth.engine.core.method import Method
+from geosmooth.engine.core.region import Predicting
 from geosmooth.engine.core.sites import Sites
 from geosmooth.errors import ParameterError
 
@@ -95,7 +96,7 @@ class ErrorVariance:
         return self.local + self.gap
 
 
-class ErrorModel(ABC):
+class ErrorModel(Predicting, ABC):
     """A model of how large a fit's prediction error is at any place.
 
     Attributes
@@ -181,9 +182,6 @@ class IntervalModel(ABC):
         """Return the interval of `left_out` at this model's level."""
         left_out = self.left_out()
         return left_out.estimate(self.options.level) if left_out else None
-
-    def for_part(self, estimator: MethodWithErrors) -> IntervalModel:  # BRIDGE
-        return estimator.interval_model(self.options)
 
 
 class ScaledErrors(IntervalModel):

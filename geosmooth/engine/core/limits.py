@@ -70,15 +70,6 @@ class Limits:
         """Return the standard errors, none above half the distance between the limits."""
         return np.minimum(std_error, (self.high - self.low) / 2) if self else std_error
 
-    def clip_estimate(self, estimate: Any) -> Any:  # BRIDGE
-        return estimate.within(self)
-
-    def chance_above(self, threshold: float, chances: Floats) -> Floats:
-        """Return the `chances` of exceeding a threshold, or certainty if it lies beyond a limit."""
-        if self.low <= threshold < self.high:
-            return chances
-        return np.where(np.isnan(chances), np.nan, float(threshold < self.low))
-
     def as_list(self) -> list[float | None] | None:
         """Return both limits as JSON can hold them, with None for an open end. Without any, return None."""
         return [end if math.isfinite(end) else None for end in (self.low, self.high)] if self else None

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
+from geosmooth.engine.core.region import Predicting
 
 _SPACING_PROBES = 2000  # The most locations from which the spacing is measured.
 
 
-class Locations:
+class Locations(Predicting):
     """Distinct positions, sorted by coordinate so that nothing depends on the order of the rows.
 
     Attributes
@@ -26,6 +27,8 @@ class Locations:
     centred
         The coordinates relative to `centre`.
     """
+
+    predicts_from = ("centre", "sides", "diameter")
 
     def __init__(self, coordinates: Floats, counts: Floats) -> None:
         self.coordinates = coordinates

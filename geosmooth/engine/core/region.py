@@ -1,22 +1,22 @@
-"""The area around some prediction targets, used to cut a fit down to the points that matter there.
+"""Cutting a fit down to what predictions in one region need, as for a Dask worker.
 
-An object that predicts from points has a method `restricted_to(region)`. That method returns a `Recipe` for a
-smaller object that makes the same predictions within the region, or None if all the points are needed.
+An object that predicts has a method `restricted_to(region)`. That method returns a `Recipe` for a smaller
+object that makes the same predictions within the region, or None if the object is needed whole.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Flags, Floats
 
-Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
-"""A function, and the arguments with which it builds an object."""
+Recipe = tuple[Any, ...]
+"""A function, the arguments with which it builds an object, and optionally that object's attributes."""
 FEW_POINTS = 5000
 """A fit to no more points than this is not worth cutting down."""
 _BINS = 32  # The number of bins along the longest side of the targets' bounding box.
@@ -77,3 +77,21 @@ class Region:
             inside &= (low <= column) & (column <= high)
         inside[0] = True
         return inside
+
+
+class Predicting:
+    """An object that names the attributes that it `predicts_from`. The others serve only the fit.
+
+    A subclass's names add to those of its bases. An object that names none is needed whole.
+    """
+
+    predicts_from: ClassVar[tuple[str, ...]] = ()
+
+    def restricted_to(self, _: Region) -> Recipe | None:
+        """Return a recipe for this object with only those attributes, each of which is restricted in turn."""
+        return self._recipe() if self.predicts_from else None
+
+    def _recipe(self, *further: str) -> Recipe:
+        names = {name for base in type(self).__mro__ for name in vars(base).get("predicts_from", ())}
+        attributes = {name: each for name, each in vars(self).items() if name in names or name in further}
+        return object.__new__, (type(self),), attributes

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.locations import Locations
+from geosmooth.engine.core.region import Predicting
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import find_lines
 
@@ -27,7 +28,7 @@ class _LineSearch:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Sample(Predicting):
     """Values and covariates at points, of which several may share a location.
 
     Attributes
@@ -56,6 +57,7 @@ class Sample:
         The measurements of each related value, for cokriging.
     """
 
+    predicts_from = ("locations", "value_range")
     locations: Locations
     location_of: Indices
     values: Floats

@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -77,16 +77,6 @@ class Simulator:
                 "Transformed(CovariateTrend(Kriging()))."
             )
         return replace(self, trend=trend)
-
-    def within(self, limits: Any) -> Simulator:  # BRIDGE
-        return self.then(limits.clip)
-
-    @property
-    def model(self) -> CovarianceModel:  # BRIDGE
-        return self.field.model
-
-    def is_exact(self, sites: Sites) -> bool:  # BRIDGE
-        return self.field.is_exact(sites)
 
     def then(self, rising: Callable[[Floats], Floats]) -> Simulator:
         """Return a simulator whose draws are passed through a rising function, such as a limit."""

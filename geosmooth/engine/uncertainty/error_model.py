@@ -33,6 +33,17 @@ _PSEUDO_POINTS = (10.0, 2.0)  # The weights that are tried for the overall mean.
 class CrossValidatedErrors(ErrorModel):
     """The default error model, which works for any method. The module's docstring gives its formula."""
 
+    predicts_from = (
+        "_levels",
+        "_length",
+        "_nearest",
+        "_farthest",
+        "_power",
+        "_scale",
+        "_growth",
+        "_extrapolation",
+    )
+
     def __init__(self, estimator: MethodWithErrors) -> None:
         sample, errors = estimator.sample, estimator.cv_errors
         report(_STAGE, 0.0)

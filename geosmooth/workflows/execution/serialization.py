@@ -11,18 +11,16 @@ import gc
 import io
 import pickle  # nosec B403
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
-import numpy as np
-from scipy.spatial import KDTree
 
 from geosmooth.adapters.areas.mask import Mask
 from geosmooth.adapters.rasters.cells import Cells
 from geosmooth.adapters.rasters.raster import Raster
-from geosmooth.engine.core.region import FEW_POINTS, Recipe, Region
+from geosmooth.engine.core.region import Recipe, Region
 from geosmooth.workflows.execution.resources import using_resources
 
 _LEAST_BYTES_TO_COLLECT_GARBAGE = 2**21
@@ -79,8 +77,8 @@ class Packer:
 class _RestrictingPickler(cloudpickle.Pickler):
     """A pickler that cuts objects down to a region by their `restricted_to` methods.
 
-    Any other long array or k-d tree served only the fitting, and is pickled as None. Objects that must stay
-    whole, among them `whole`, are collected in `shared_objects`, and only their positions there are pickled.
+    Objects that must stay whole, among them `whole`, are collected in `shared_objects`, and only their
+    positions there are pickled.
     """
 
     def __init__(self, file: io.BytesIO, region: Region | None, whole: object) -> None:
@@ -88,13 +86,11 @@ class _RestrictingPickler(cloudpickle.Pickler):
         self.shared_objects: list[Any] = []
         self._region, self._whole = region, whole
         self._recipes: dict[int, Recipe | None] = {}
-        self._needed_ids: set[int] = set()
 
     def persistent_id(self, obj: Any) -> int | None:
         """Return the object's position in `shared_objects`, or None if it is to be pickled with the task."""
         if self._region is not None and hasattr(type(obj), "restricted_to") and id(obj) not in self._recipes:
-            recipe = self._recipes[id(obj)] = obj.restricted_to(self._region)
-            self._needed_ids.update(map(id, _flattened(recipe)))
+            self._recipes[id(obj)] = obj.restricted_to(self._region)
         # A recipe of None means that the object needs all of its points.
         is_whole = isinstance(obj, _ALWAYS_WHOLE) or self._recipes.get(id(obj), ()) is None
         if not (is_whole or (obj is self._whole and obj is not None)):
@@ -104,24 +100,7 @@ class _RestrictingPickler(cloudpickle.Pickler):
         return next(position for position, shared in enumerate(self.shared_objects) if shared is obj)
 
     def reducer_override(self, obj: Any) -> Any:
-        if id(obj) in self._recipes:
-            return self._recipes[id(obj)]
-        is_long = isinstance(obj, np.ndarray) and obj.ndim and len(obj) > FEW_POINTS
-        if isinstance(obj, KDTree) or (is_long and id(obj) not in self._needed_ids):
-            return _omitted, ()
-        return super().reducer_override(obj)
-
-
-def _flattened(item: Any) -> Iterator[Any]:
-    if isinstance(item, tuple):
-        for member in item:
-            yield from _flattened(member)
-    else:
-        yield item
-
-
-def _omitted() -> None:
-    return None
+        return self._recipes.get(id(obj)) or super().reducer_override(obj)
 
 
 def run_packed_task(payload: bytes, *shared: Shared) -> Any:

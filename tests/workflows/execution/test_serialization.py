@@ -1,5 +1,7 @@
 """A fit that was cut down to the points near some cells maps them as the whole fit does."""
 
+import pickletools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import geosmooth
 from geosmooth import (
     Average,
     BoostedSmoother,
+    CovariateEffects,
     KernelSmoother,
     Kriging,
     LocalRegression,
@@ -40,6 +43,8 @@ FITS = {
     "transform": {"method": KernelSmoother(6), "transform": "log"},
     "average": {"method": Average([KernelSmoother(6), Kriging(**KRIGING, neighbours=12)])},
     "auto": {},
+    "effects": {"method": CovariateEffects(Kriging(**KRIGING, neighbours=12), "forest"), "covariates": True},
+    "robust trend": {"method": RobustSmoother(6, scale=0.3), "covariates": True},
 }
 WINDOWS = [Window(0, 0, 40, 40), Window(230, 230, 40, 40), Window(470, 300, 50, 40)]
 
@@ -77,6 +82,10 @@ def test_a_parcel_maps_its_window_as_the_whole_fit_does_and_lacks_the_far_points
 
     # Kriging takes a few coarse points from all over, and the smoothed error levels may reach far.
     assert sum(place.tobytes() in sent for place in places[::10]) < len(far) / 100
+    arrays = [
+        data for _, data, _ in pickletools.genops(parcel.payload) if isinstance(data, bytes | bytearray)
+    ]
+    assert max(map(len, arrays)) < 7 * len(table)  # So none has eight bytes for each point.
 
 
 @pytest.mark.parametrize("chunks", [70, (50, 200), {"x": 64}])
@@ -85,7 +94,7 @@ def test_a_lazy_grid_is_the_eager_one(table, chunks):
     lazy, eager = fit.grid(8, chunks=chunks, hull=True), fit.grid(8, hull=True)
 
     assert lazy.prediction.chunks is not None and lazy.rio.crs == eager.rio.crs
-    assert_allclose(lazy.to_array(), eager.to_array(), atol=1e-7)
+    assert_allclose(lazy.to_dataarray(), eager.to_dataarray(), atol=1e-7)
 
 
 def test_a_lazy_grid_computes_only_the_chunks_that_are_asked_for():

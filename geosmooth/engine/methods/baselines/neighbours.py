@@ -105,6 +105,7 @@ class InverseDistance(Estimator):
     """
 
     name = "idw"
+    predicts_from = ("_mean",)
     _power: float
     _neighbours: int
 

@@ -51,6 +51,7 @@ class TrendSurface(Estimator):
     [10.0]
     """
 
+    predicts_from = ("degree_", "_level", "_coefficients", "_coefficient_variance")
     name = "trend"
     degree_: int
 

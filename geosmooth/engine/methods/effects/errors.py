@@ -62,6 +62,8 @@ class EffectUncertainty:
 class EffectErrors(ErrorModel):
     """The error model of the residuals, widened by the `uncertainty` of the effect."""
 
+    predicts_from = ("_residuals", "_uncertainty")
+
     def __init__(self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats) -> None:
         self._residuals, self._uncertainty = residuals, uncertainty
         self.held_out = uncertainty.with_gaps(residuals.held_out)

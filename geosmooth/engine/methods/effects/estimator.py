@@ -71,6 +71,8 @@ class CovariateEffects(Wrapper):
     [4.0, 1.0]
     """
 
+    predicts_from = ("_effect",)
+
     def __init__(self, estimator: Estimator, model: str = "smooth", *, seed: int = 0) -> None:
         self.estimator = estimator
         self.model = model

@@ -89,10 +89,6 @@ class FoldEffects:
                 found[in_fold] = effect.at(covariates[in_fold])
         return found
 
-    def restricted_to(self, _: Region) -> tuple[type[FoldEffects], tuple[list[Effect], Indices]]:
-        """Return how to build an empty stand-in, since a map needs none of the folds."""
-        return FoldEffects, ([], self.fold_of[:0])
-
 
 class Learner:
     """Learns either model of the effect, on first use. Both models share the folds and the trees.

@@ -71,6 +71,7 @@ class KernelSmoother(Estimator):
     [15.0, 11.19]
     """
 
+    predicts_from = ("_average",)
     name = "kernel"
     is_fast_on_grids = True
     bandwidth_: float | list[Any]

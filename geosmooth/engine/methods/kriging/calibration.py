@@ -28,6 +28,8 @@ class KrigingErrors(ErrorModel):
     points, as in a gap, the variance is therefore that of the covariance model.
     """
 
+    predicts_from = ("_posterior", "_noise", "_squares", "_bandwidth", "_pseudo_points")
+
     def __init__(self, kriging: PosteriorEstimator) -> None:
         self._posterior, sample = kriging.posterior, kriging.sample
         observations = kriging.posterior.observations

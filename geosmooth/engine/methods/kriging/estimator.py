@@ -167,6 +167,7 @@ class Kriging(PosteriorEstimator):
     [10.0, 15.0]
     """
 
+    predicts_from = ("posterior",)
     name = "kriging"
     covariance_: str | Covariance
     smoothness_: float | None

@@ -174,7 +174,7 @@ class LocalSolver(Solver):
             known_gap_solver=self._gap_solver if self._fills_gaps else None,
             groups=None,
         )
-        return LocalSolver, tuple(getattr(part, each.name) for each in fields(part))  # BRIDGE: return part
+        return LocalSolver, tuple(getattr(part, each.name) for each in fields(part))
 
     def smooth(
         self, targets: Floats, buffers: Floats | None = None, left_out: Indices | None = None

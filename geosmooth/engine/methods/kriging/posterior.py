@@ -76,7 +76,7 @@ class Posterior:
 
     def restricted_to(self, region: Region) -> Recipe:
         """Return the posterior with only what predictions in the region need."""
-        return Posterior, (self.model, self.solver)  # BRIDGE: Posterior(model, solver.restricted_to(region))
+        return Posterior, (self.model, self.solver)
 
     def _in_unit_of_values(self, kriged: Kriged) -> Kriged:
         return Kriged(kriged.mean + self.solver.observations.level, kriged.variance * self.model.has_variance)

@@ -151,6 +151,7 @@ class LocalRegression(LocalEstimator):
     ([6.0], [[2.0]])
     """
 
+    predicts_from = ("bandwidth",)
     name = "local"
     span_: float | None
 

@@ -128,6 +128,7 @@ class RobustSmoother(RobustFit):
     [0.0, 5.0]
     """
 
+    predicts_from = ("iterations", "_trend")
     name = "robust"
     takes_covariates = True
     follows_mean = False

@@ -67,6 +67,17 @@ class Average(Estimator):
     [3.0]
     """
 
+    predicts_from = (
+        "estimators_",
+        "_weights",
+        "interval_shares",
+        "slacks",
+        "lower_limit",
+        "upper_limit",
+        "general_level",
+        "_covariate_limits",
+        "shared_constants",
+    )
     name = "average"
     takes_covariates = True
     estimators_: list[Estimator]

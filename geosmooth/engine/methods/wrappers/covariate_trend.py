@@ -58,6 +58,7 @@ class CovariateTrend(Wrapper):
     [10.0]
     """
 
+    predicts_from = ("_powers", "_weights", "_known_range")
     degree_: int
 
     def __init__(self, estimator: Estimator, degree: int | None = None) -> None:

@@ -136,6 +136,8 @@ class Transformed(Wrapper):
     [4.0]
     """
 
+    predicts_from = ("transformation", "_error_classes", "_smearing", "_cap")
+
     def __init__(
         self,
         estimator: Estimator,

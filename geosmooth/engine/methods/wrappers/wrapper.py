@@ -14,6 +14,7 @@ from geosmooth.engine.simulation.simulator import Simulator
 class Wrapper(Estimator):
     """An estimator that changes the values, and fits another estimator to them as `estimator_`."""
 
+    predicts_from = ("estimator_",)
     takes_covariates = True
     estimator_: Estimator
 
