@@ -117,8 +117,8 @@ class Estimate:
 
     def within(self, limits: Limits) -> Estimate:
         """Return the estimate within the limits. No standard error there exceeds half their distance."""
-        clipped = map(limits.clip, (self.prediction, self.lower, self.upper))
-        return Estimate(*clipped, limits.cap_error(self.std_error))
+        prediction, lower, upper = map(limits.clip, (self.prediction, self.lower, self.upper))
+        return Estimate(prediction, lower, upper, limits.cap_error(self.std_error))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ _MOST_KERNEL_ENTRIES = 250_000_000  # Limits the matrix of `equivalent_kernel` t
 class LocalEstimator(Estimator):
     """A method that fits a small polynomial around each target."""
 
-    predicts_from = ("degree_", "_smoother", "_void_depth", "_fitted_filler")
+    predicts_from: ClassVar[tuple[str, ...]] = ("degree_", "_smoother", "_void_depth", "_fitted_filler")
     _smoother: Smoother
     _searched: bool  # Whether any parameter was chosen from the data.
     degree_: int

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.intervals import Surface
@@ -14,7 +14,7 @@ from geosmooth.engine.simulation.simulator import Simulator
 class Wrapper(Estimator):
     """An estimator that changes the values, and fits another estimator to them as `estimator_`."""
 
-    predicts_from = ("estimator_",)
+    predicts_from: ClassVar[tuple[str, ...]] = ("estimator_",)
     takes_covariates = True
     estimator_: Estimator
 
