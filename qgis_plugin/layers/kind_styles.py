@@ -82,11 +82,11 @@ class Arrows:
 
 
 def raster_looks(rasters: Mapping[str, Path], summary: Mapping[str, Any]) -> dict[str, styles.Style]:
-    """Return the style of each raster of one map or many, by output id."""
+    """Return the style of each raster of one map or many, by output id, in the order of `rasters`."""
     looks = for_all_maps(summary, partial(_band_looks, rasters, summary))
     if summary["kind"] == "class":
         looks["PROBABILITY"] = _chances_look(summary)
-    return looks
+    return {key: looks[key] for key in rasters}
 
 
 def _band_looks(
