@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingException
 
 from ..base import covariates, many, shapes, shared
 from ..base.fitting import FIELD
-from ..base.mapping import RESIDUALS, MapAlgorithm
+from ..base.mapping import MapAlgorithm
 from ..base.options import Choice
 from ..base.run import Run
-from ..layers import styles
-from ..layers.loading import Presentation
-from ..layers.many_styles import BANDS_FOLLOW_TIME, StyleForEachField
-from ..layers.vector_input import Export
-from ..layers.vector_output import write_joined
-
-_MOST_LAYERS = 30  # Further fields are only styles of the first layer.
+from ..layers.many_styles import BANDS_FOLLOW_TIME
 
 
 class ManyMaps(MapAlgorithm):
@@ -50,28 +43,6 @@ class ManyMaps(MapAlgorithm):
                 f"Choose the dates in {run.label(many.TIME.key)}, or fields in {run.label(many.VALUES.key)}."
             )
         return super().prepare_run(run)
-
-    def write_residuals(self, run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
-        if points is None or summary["dimension"] == "field":
-            return super().write_residuals(run, points, path, summary)
-        return write_joined(run, RESIDUALS, points, path, without=many.value_fields(run))
-
-    def present(
-        self,
-        presentation: Presentation,
-        key: str,
-        destination: str,
-        name: str,
-        look: styles.Style,
-        shown: bool,
-    ) -> None:
-        """Load the prediction of each field as a layer of its own."""
-        if key != "PREDICTION" or not isinstance(look, StyleForEachField):
-            super().present(presentation, key, destination, name, look, shown)
-            return
-        first, *others = list(look.by_name)[:_MOST_LAYERS]
-        copies = {f"{field}: prediction": look.by_name[field] for field in others}
-        presentation.add(key, destination, f"{first}: prediction", look, shown, copies)
 
     def work(self, run: Run) -> dict[str, Any]:
         if not BANDS_FOLLOW_TIME:

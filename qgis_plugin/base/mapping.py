@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 from ..declared import argument
 from ..layers import kind_styles, styles
 from ..layers.loading import Presentation
+from ..layers.many_styles import StyleForEachField
 from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
-from . import reports, shapes, shared
+from . import many, reports, shapes, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
 from .layer_options import POINT
@@ -22,6 +23,7 @@ from .options import Option
 from .run import Run
 
 RESIDUALS, _NETCDF = "RESIDUALS", "NETCDF"
+_MOST_LAYERS = 30  # Further fields are only styles of the first layer.
 _RESIDUALS_HELP = "The used points, with the error at each when it is left out."
 _NETCDF_HELP = "All rasters in one file, for xarray and other scientific tools."
 _RASTERS = {
@@ -149,26 +151,10 @@ class MapAlgorithm(FittingAlgorithm):
         with moved_on_success({made[key]: Path(destination) for key, destination in results.items()}):
             if with_residuals:
                 path = run.folder / "out/residuals.gpkg"
-                results[RESIDUALS] = self.write_residuals(run, points, path, summary)
+                results[RESIDUALS] = _write_residuals(run, points, path, summary)
                 looks[RESIDUALS] = kind_styles.residual_look(summary)
         self._present_layers(run, results, looks, summary, show_residuals=points is not None)
         return {**results, **scores(summary)}
-
-    def write_residuals(self, run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
-        """Save the residuals at `path` to their output, and return the destination's id."""
-        return write_joined(run, RESIDUALS, points, path) if points else write_copy(run, RESIDUALS, path)
-
-    def present(
-        self,
-        presentation: Presentation,
-        key: str,
-        destination: str,
-        name: str,
-        look: styles.Style,
-        shown: bool,
-    ) -> None:
-        """Have one output loaded under this name and with this style."""
-        presentation.add(key, destination, name, look, shown)
 
     def _present_layers(
         self,
@@ -195,6 +181,17 @@ class MapAlgorithm(FittingAlgorithm):
         for key in sorted(looks.keys() & results.keys(), key=[RESIDUALS, *looks].index):
             label = self.parameterDefinition(key).description()
             name = f"{summary['value']}: {label.lower()}{suffixes.get(key, '')}"
-            self.present(
-                presentation, key, results[key], name, looks[key], show_residuals or key != RESIDUALS
-            )
+            look, copies = looks[key], {}
+            if key == "PREDICTION" and isinstance(look, StyleForEachField):  # Each field gets a layer.
+                first, *others = list(look.by_name)[:_MOST_LAYERS]
+                name = f"{first}: prediction"
+                copies = {f"{field}: prediction": look.by_name[field] for field in others}
+            presentation.add(key, results[key], name, look, show_residuals or key != RESIDUALS, copies)
+
+
+def _write_residuals(run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
+    """Save the residuals at `path`, and return the destination's id. Fields that are dates become rows."""
+    if points is None:
+        return write_copy(run, RESIDUALS, path)
+    dates = many.value_fields(run) if summary.get("dimension") == "time" else ()
+    return write_joined(run, RESIDUALS, points, path, without=dates)

@@ -25,6 +25,7 @@ def test_a_comparison_on_test_points_has_the_published_scores(tmp_path):
         "nearest has the lowest RMSE" in log.text
         and "The methods compared" in (tmp_path / "a.html").read_text()
     )
+    assert "layer_" not in (tmp_path / "a.html").read_text()
     heading, *rows = [line for line in log.lines if "\u00a0" in line]
     assert [row[heading.index("RMSE") :][:5] for row in rows] == ["84.17", "111.1"]
     with pytest.raises(QgsProcessingException, match='No field "rainfall" in the layer “wells”'):
@@ -53,3 +54,23 @@ def test_the_reports_warnings_name_the_dialogs_settings_and_keep_text_as_text(tm
 
     assert "no CRS for the layer “&lt;i&gt;wells”" in warning
     assert "CRS (in its properties)" in warning and "--crs" not in warning
+
+
+def test_a_report_of_many_maps_names_layers_and_leaves_a_fields_name_alone(tmp_path):
+    rows = [(place, value, 2 * value) for place, value in on_plane()]
+    halves = [
+        (f"POLYGON(({x} 3999000,{x + 1500} 3999000,{x + 1500} 4002000,{x} 4002000,{x} 3999000))", soil)
+        for x, soil in ((499_000, "clay"), (500_500, "sand"))
+    ]
+    given = {
+        "INPUT": memory(rows, ("`level`:double", "--mask:double")),
+        "VALUES": ["`level`", "--mask"],
+        "CLASS_POLYGONS": memory(halves, ["soil:string"], "Polygon", name="soils"),
+        "CLASS_FIELD": "soil",
+    }
+    log = Log()
+    run("manymaps", log, **given, METHOD=3, CELL_SIZE=500, REPORT=str(tmp_path / "a.html"))
+
+    for text in (log.text, (tmp_path / "a.html").read_text().partition("<pre>")[0]):
+        assert "the layer “soils”" in text and "layer_" not in text
+        assert "`level`" in text and "--mask" in text and "Interval level" not in text
