@@ -136,3 +136,37 @@ def test_the_summary_says_when_even_idw_was_given_the_covariates():
     )
 
     assert "Every method was given the covariates" in helped and "covariates" not in plain
+
+
+def test_a_covariate_from_a_column_gives_the_ranking_and_a_report_without_a_map(cli, tmp_path):
+    table = stations(36).assign(h=np.random.default_rng(0).normal(size=36))
+    table.assign(v=table.v + 5 * table.h).to_csv(tmp_path / "points.csv", index=False)
+    methods = "--method=idw", "--method=mean"
+    result = cli(
+        "compare", tmp_path / "points.csv", "--value=v", "--covariate=h", *methods, "--out", tmp_path
+    )
+    ranking = pd.read_csv(tmp_path / "comparison.csv")
+
+    assert result.exit_code == 0 and ranking.method.tolist() == ["idw", "mean"] and ranking.rmse.max() < 1.5
+    assert "Only the points are shown" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("kind", ["direction", "presence", "class"])
+def test_a_kind_is_scored_as_its_own_fit_would_predict_the_test_points(kind, tmp_path):
+    def measured(table):
+        classes = np.array(["low", "middle", "high"])[np.digitize(table.v, [-0.3, 0.6])]
+        return table.assign(
+            v={"direction": 60 * table.v % 360, "presence": table.v > 0, "class": classes}[kind]
+        )
+
+    train, test = measured(stations(60)), measured(stations(80, 1))
+    comparison = geosmooth.compare(train, "v", kind=kind, methods=["mean", "idw"], test=test, crs=UTM)
+    new = geosmooth.fit(train, "v", kind=kind, method="idw", crs=UTM).predict(test)
+    if kind == "class":
+        squares = sum((new[f"probability_{name}"] - (new.v == name)) ** 2 for name in set(new.v))
+    else:
+        squares = ((new.prediction - new.v + 180) % 360 - 180) ** 2
+    best = comparison.write(tmp_path).ranking[0]
+
+    assert (best.method, best.rmse) == ("idw", pytest.approx(np.sqrt(squares.mean())))
+    assert (best.coverage is None) == (kind != "direction") and comparison.best.summary.kind == kind

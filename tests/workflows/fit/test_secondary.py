@@ -3,7 +3,9 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import geosmooth
 from tests.support import UTM, read_band, rmse, stations
@@ -84,3 +86,54 @@ def test_a_secondary_value_that_goes_unused_gets_a_warning():
 
     with pytest.warns(geosmooth.FitWarning, match="secondary value was not used"):
         geosmooth.fit(table, "v", crs=UTM, secondary="cheap")
+
+
+def three_related_values():
+    """The value is the sum of three patterns, and each secondary value shows one of them."""
+    table, noise = stations(64), np.random.default_rng(0).normal(0, 0.03, (4, 64))
+    x, y = table.x - 500_000, table.y - 4_000_000
+    parts = {"a": np.sin(x / 90), "b": np.sin(y / 90), "c": np.sin((x + y) / 120)}
+    table = table.assign(
+        **{name: part + own for (name, part), own in zip(parts.items(), noise, strict=False)}
+    )
+    return table.assign(truth=sum(parts.values()), v=(sum(parts.values()) + noise[3]).where(table.index < 24))
+
+
+def test_every_secondary_value_that_is_given_counts(cli, tmp_path):
+    three_related_values().to_csv(tmp_path / "soil.csv", index=False)
+    words = "predict", tmp_path / "soil.csv", "--value=v", "--method=kriging", "--at", tmp_path / "soil.csv"
+    errors = {}
+    for names in ("c", "abc"):
+        flags = [f"--secondary={name}" for name in names]
+        summary = json.loads(cli(*words, *flags, "--json", "--out", tmp_path / f"{names}.csv").stdout)
+        predicted = pd.read_csv(tmp_path / f"{names}.csv")[24:]
+        errors[names] = rmse(predicted.prediction - predicted.truth)
+
+    assert [each["name"] for each in summary["secondaries"]] == ["a", "b", "c"]
+    assert errors["abc"] < 0.6 * errors["c"]
+
+
+def test_a_comparison_gives_kriging_the_secondary_value_and_says_so():
+    table = three_related_values()
+    options = {"crs": UTM, "methods": ["idw", "kriging"], "test": table[24:].assign(v=table.truth)}
+    comparison = geosmooth.compare(table, "v", secondary="a", **options)
+    cokriged = geosmooth.fit(table, "v", crs=UTM, method="kriging", secondary="a").predict(table[24:])
+
+    assert comparison.table.set_index("method").rmse["kriging"] == pytest.approx(
+        rmse(cokriged.prediction - cokriged.truth)
+    )
+    assert "used --secondary: kriging." in repr(comparison)
+
+
+def test_each_date_takes_the_secondary_values_of_its_own_rows():
+    first = three_related_values().assign(date="2021-03-01")
+    second = first.assign(date="2021-03-02", v=-first.v, a=first.a[::-1].to_numpy())
+    options = {"crs": UTM, "method": "kriging", "secondary": "a"}
+    together = geosmooth.fit(pd.concat([first, second]), "v", time="date", **options)
+
+    for day in (first, second):
+        assert_allclose(
+            together.predict(day).prediction,
+            geosmooth.fit(day, "v", **options).predict(day).prediction,
+            atol=1e-6,
+        )

@@ -235,3 +235,22 @@ def test_presence_has_the_effect_of_its_covariate():
     (effect,) = fit.summary.covariate_ranking
 
     assert 0.9 < effect.predictions[0] <= 1 and 0 <= effect.predictions[-1] < 0.1
+
+
+def test_the_mean_chance_over_a_polygon_is_that_of_its_cells_and_its_interval_holds_the_truth():
+    corners = [(500_000 + x, 4_000_000 + y) for x in (0, 500) for y in (0, 500)]
+    quarters = gpd.GeoDataFrame(geometry=[box(x, y, x + 500, y + 500) for x, y in corners], crs=UTM)
+    dense = sightings(20_000, 99)
+    truth = [
+        dense.chance[dense.x.between(x, x + 500) & dense.y.between(y, y + 500)].mean() for x, y in corners
+    ]
+    fits = [
+        geosmooth.fit(sightings(150, seed), "v", kind="presence", method="kriging", crs=UTM)
+        for seed in range(10)
+    ]
+    means = pd.concat(each.predict(quarters).assign(truth=truth) for each in fits)
+    cells = fits[0].grid(25, extent=(500_000, 4_000_000, 500_500, 4_000_500))
+
+    assert means.prediction.iloc[0] == pytest.approx(cells.prediction.mean(), abs=0.005)
+    assert means.std_error.iloc[0] < 0.7 * cells.std_error.mean()
+    assert means.truth.between(means.lower, means.upper).mean() >= 0.9

@@ -108,3 +108,26 @@ def test_pooled_dates_are_pointed_to_a_series():
     table = pd.concat([stations(20).assign(day=f"2021-03-0{day}") for day in (1, 2)])
 
     assert "give --time day." in geosmooth.fit(table, "v", method="mean", crs=UTM).summary.warnings[0]
+
+
+def test_fields_of_classes_share_one_legend_and_a_class_that_one_lacks_has_no_chance(tmp_path):
+    table = stations(40).assign(top=lambda rows: np.where(rows.x < 500_500, "sand", "loam"))
+    table["deep"] = np.where(table.y < 4_000_500, "clay", "sand")
+    fit = geosmooth.fit(table, values="top,deep", kind="class", method="idw", crs=UTM)
+    alone = geosmooth.fit(table, "deep", kind="class", method="idw", crs=UTM).grid(**GRID).probability
+    fit.write(tmp_path, netcdf=True, **GRID)
+    with (
+        rasterio.open(tmp_path / "probability.tif") as chances,
+        rasterio.open(tmp_path / "prediction.tif") as codes,
+    ):
+        assert chances.descriptions[2:4] == ("top: sand", "deep: clay") and not chances.read([1, 5]).any()
+        assert_allclose(chances.read([4, 6]), alone, atol=1e-6)
+        assert codes.read()[:, 9, [0, 9]].tolist() == [[3, 2], [1, 1]]
+        assert (
+            codes.colormap(2) == codes.colormap(1)
+            and len({codes.colormap(2)[code] for code in (1, 2, 3)}) == 3
+        )
+    with xr.open_dataset(tmp_path / "maps.nc") as stored:
+        assert_allclose(stored.deep_sand_probability, alone.sel({"class": "sand"}), atol=1e-6)
+
+    assert fit.predict(table).top_prediction.tolist() == table.top.tolist()

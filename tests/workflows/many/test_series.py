@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import geosmooth
 from tests.support import UTM, advised, rmse, write_raster
@@ -336,3 +338,55 @@ def test_a_mistake_is_refused_with_its_cause(cli, tmp_path, options, message):
 
     assert result.exit_code == 2 and message in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_each_date_gets_its_own_band_of_a_covariate_with_its_own_gaps(cli, tmp_path):
+    rain = np.random.default_rng(0).uniform(0, 9, (3, 10, 10))
+    rain[0, :, :2] = np.nan  # These stations must still count on the other dates.
+    centres = {"y": 4_000_950 - 100 * np.arange(10.0), "x": 500_050 + 100 * np.arange(10.0)}
+    days = xr.DataArray(rain, {"time": pd.date_range("2021-03-01", periods=3), **centres}, name="rain")
+    days.rio.write_crs(UTM).to_netcdf(tmp_path / "daily.nc")
+    table = days.to_dataframe().reset_index()[::3].assign(v=lambda rows: 1 + 2 * rows.rain.fillna(0))
+    pd.concat([table, table[:5].assign(time=pd.Timestamp("2021-03-09"))]).to_csv(
+        tmp_path / "long.csv", index=False
+    )
+    words = "--value=v", "--time=time", "--covariate", f"radar={tmp_path / 'daily.nc'}", "--method=kriging"
+    result = cli("map", tmp_path / "long.csv", *words, *GRID_FLAGS, "--json", "--out", tmp_path)
+    with (
+        rasterio.open(tmp_path / "prediction.tif") as maps,
+        rasterio.open(tmp_path / "extrapolation.tif") as beyond,
+    ):
+        assert_allclose(maps.read([1, 2, 3]), 1 + 2 * rain, atol=0.01)
+        assert np.isnan(maps.read(4)).all() and beyond.count == 4
+
+    assert [each["points"] for each in json.loads(result.stdout)["maps"]][1:3] == [33, 33]
+    assert 'no map for "2021-03-09"' in result.stderr
+
+
+def test_a_block_of_a_series_has_the_mean_and_the_chance_of_its_polygon(fit):
+    cell = fit.grid(**GRID, block=300, threshold=1).sel(x=500_450, y=4_000_650)
+    square = gpd.GeoDataFrame(geometry=[shapely.box(500_300, 4_000_500, 500_600, 4_000_800)], crs=UTM)
+    polygon = fit.predict(square, threshold=1)
+
+    assert_allclose(cell.prediction, polygon.prediction, atol=0.03)
+    assert_allclose(cell.std_error, polygon.std_error, rtol=0.15)
+    assert_allclose(cell.exceedance, norm.sf(1, cell.prediction, cell.std_error), atol=1e-4)
+
+
+def test_the_chances_of_exceeding_come_true_at_new_stations():
+    table = network(70, 30, seed=4)
+    new = fit_dates(table[: 40 * 30]).predict(table[40 * 30 :], threshold=1)
+    groups = new.assign(above=new.v > 1).groupby(np.digitize(new.exceedance, [0.1, 0.5, 0.9]))
+
+    assert len(groups) == 4
+    assert_allclose(groups.exceedance.mean(), groups.above.mean(), atol=0.12)
+
+
+def test_presence_shares_one_model_so_that_a_date_without_any_has_low_chances():
+    table = network(40, 20, seed=5).assign(v=lambda rows: (rows.v > 0) & (rows.date != "2021-03-04"))
+    fit = fit_dates(table, kind="presence")
+    chances, residuals = fit.grid(**GRID).prediction, fit.residuals()
+
+    assert fit.summary.method == "series" and chances.sel(time="2021-03-04").max() < 0.05
+    assert fit.summary.cv.brier == pytest.approx(np.mean((residuals.v - residuals.cv_prediction) ** 2))
+    assert fit.summary.cv.brier < 0.3 * fit.summary.cv.brier_of_shares

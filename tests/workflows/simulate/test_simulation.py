@@ -1,9 +1,14 @@
 """What is read from draws on a grid, against the same read from the draws themselves."""
 
+import json
+import re
+
 import geopandas as gpd
 import numpy as np
 import pytest
+import rasterio
 import shapely
+import xarray as xr
 from numpy.testing import assert_allclose
 from pyproj import Geod
 from scipy.stats import norm
@@ -11,7 +16,8 @@ from scipy.stats import norm
 import geosmooth
 from geosmooth import DataWarning, FitWarning, InputError, Kriging, OutputError
 from geosmooth.workflows.simulate import slopes as drawn_slopes
-from tests.support import COLORADO, COLORADO_DEM, UTM, UTM_SCALE, rmse, stations
+from tests.support import COLORADO, COLORADO_DEM, ROOT, UTM, UTM_SCALE, read_band, rmse, stations
+from tests.workflows.many.support import network
 
 GRID = {"cell_size": 25, "extent": (500_000, 4_000_000, 501_000, 4_001_000)}
 
@@ -141,3 +147,62 @@ def test_the_draws_take_the_seed_and_the_level_of_the_fit(fit, tmp_path):
     assert_allclose(own[3], told[3])
     assert own.band().factor == told.band(0.8).factor < told.band().factor
     assert (used.seed, used.level) == (5, 0.8) and "Writing the draws" in stages
+
+
+def test_the_command_draws_the_model_that_map_maps_unless_a_parameter_asks_for_kriging(cli, tmp_path):
+    stations().assign(v=lambda rows: np.exp(rows.v)).to_csv(tmp_path / "wells.csv", index=False)
+    words = tmp_path / "wells.csv", "--value=v", "--crs", UTM, "--cell-size=100", "--json"
+
+    def summary(command, *more):
+        return json.loads(cli(command, *words, *more, "--out", tmp_path / command, "--overwrite").stdout)
+
+    mapped = summary("map", "--interval=confidence", "--level=0.8", "--no-report", "--no-preview")
+    drawn = summary("simulate", "--draws=300")
+    lower, upper = (read_band(tmp_path / f"map/{name}.tif") for name in ("lower", "upper"))
+    with rasterio.open(tmp_path / "simulate/draws.tif") as raster:
+        draws = raster.read()
+
+    assert drawn["parameters"] == mapped["parameters"] and drawn["explanation"] == mapped["explanation"] != ""
+    assert np.mean((lower <= draws) & (draws <= upper)) == pytest.approx(0.8, abs=0.03)
+    assert summary("simulate", "--draws=2", "--degree=0")["method"] == "kriging"
+
+
+def test_two_surveys_have_independent_draws_under_the_default_seed(fit):
+    again = geosmooth.fit(stations().assign(v=lambda rows: rows.v + 1), "v", method=fit.estimator, crs=UTM)
+    before, after = (np.array(list(each.simulate(200, cell_size=200))) for each in (fit, again))
+    if_independent = np.sqrt(before.var(axis=0) + after.var(axis=0))
+
+    assert np.mean((after - before).std(axis=0) / if_independent) == pytest.approx(1, abs=0.05)
+
+
+def test_the_manuals_share_of_the_map_counts_no_empty_cells(fit):
+    (share,) = re.findall(
+        r"apply\((lambda draw: .*)\)\n", (ROOT / "docs/guides/areas-and-risk.md").read_text()
+    )
+    high = geosmooth.fit(stations().assign(v=lambda rows: rows.v + 100), "v", method=fit.estimator, crs=UTM)
+    draws = high.simulate(
+        2, cell_size=100, mask=shapely.box(500_000, 4_000_000, 501_000, 4_001_000).centroid.buffer(300)
+    )
+
+    assert draws[0].isnull().any() and draws.apply(eval(share)).values.tolist() == [1, 1]
+
+
+def test_each_date_has_its_own_draws_bands_and_rows_and_a_failed_date_has_none(tmp_path):
+    table = network(30, 4).drop(columns="truth")
+    table = table[(table.date != "2021-03-02") | (table.station == "S0")]
+    fit = geosmooth.fit(table, "v", time="date", crs=UTM, interval="confidence")
+    square = gpd.GeoDataFrame(geometry=[shapely.box(500_200, 4_000_200, 500_600, 4_000_600)], crs=UTM)
+    with fit.simulate(200, cell_size=100, extent=GRID["extent"]) as simulation:
+        summary = simulation.write(tmp_path, polygons=square, threshold=0)
+        stack, highest = xr.concat(list(simulation), "draw"), simulation.maximum().value.values
+    means, kriged = gpd.read_file(tmp_path / "polygon_means.gpkg"), fit.predict(square).drop(1)
+    with rasterio.open(tmp_path / "draws.tif") as draws, rasterio.open(tmp_path / "exceedance.tif") as above:
+        assert (draws.count, draws.descriptions[200]) == (600, "2021-03-03: draw 1")
+        assert_allclose(draws.read(201), stack[0, 2], atol=1e-5)
+        assert_allclose(above.read(), (stack > 0).where(stack.notnull()).mean("draw"), atol=1e-6)
+
+    assert list(means.time.dt.day) == [1, 3, 4]
+    assert_allclose(means["mean"], kriged.prediction, atol=0.05)
+    assert_allclose(means.std_error, kriged.std_error, rtol=0.25)
+    assert_allclose(highest, stack.max(["x", "y"]), atol=1e-5)
+    assert [each.simulation is None for each in summary.maps] == [False, True, False, False]
