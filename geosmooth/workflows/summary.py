@@ -10,8 +10,12 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from pyproj import CRS
+
 from geosmooth._version import __version__
 from geosmooth.adapters.covariates.collection import some_of
+from geosmooth.adapters.geometry.crs import crs_label
+from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.wording.mentions import TableRow, verbatim, worded
 from geosmooth.wording.phrases import counted
 
@@ -132,6 +136,10 @@ class Coordinates:
     distances: str
     unit: str
 
+    @classmethod
+    def of(cls, crs: CRS | None, columns: tuple[str, str] | None, frame: DistanceFrame) -> Coordinates:
+        return cls(None if crs is None else crs_label(crs), columns, frame.description, frame.unit)
+
     def __str__(self) -> str:
         crs = self.crs or "no CRS"
         return f"{', '.join(self.columns)} ({crs})" if self.columns else crs
@@ -163,7 +171,7 @@ class SecondaryUsed:
     correlation: float | None
 
     def __str__(self) -> str:
-        text = f"{self.name}, at {self.points:,} points ({self.alone:,} without the main value)"
+        text = f"{verbatim(self.name)}, at {self.points:,} points ({self.alone:,} without the main value)"
         return text if self.correlation is None else f"{text}; correlation {self.correlation:.2f}"
 
 
@@ -421,13 +429,15 @@ class Summary(Record):
     def _covariate_lines(self) -> list[tuple[str, str]]:
         """Return a line for each of a few covariates, or else one line for all, and then what mattered."""
         if len(self.covariates) <= _MOST_COVARIATES_SHOWN:
-            lines = [("Covariate", self._covariate_in_words(name)) for name in self.covariates]
+            lines = [("Covariate", verbatim(self._covariate_in_words(name))) for name in self.covariates]
         else:
-            lines = [("Covariates", some_of(list(self.covariates)))]
+            lines = [("Covariates", verbatim(some_of(list(self.covariates))))]
         leading = [each for each in self.covariate_ranking[:_MOST_GAINS_SHOWN] if each.gain >= NOTABLE_GAIN]
         if leading:
             gains = ", ".join(f"{each.name} {each.gain:.0%}" for each in leading)
-            lines.append(("Mattered", f"{gains}: the rise in error when that covariate is shuffled"))
+            lines.append(
+                ("Mattered", f"{verbatim(gains)}: the rise in error when that covariate is shuffled")
+            )
         return lines
 
     def _covariate_in_words(self, name: str) -> str:

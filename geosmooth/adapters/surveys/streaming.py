@@ -85,7 +85,7 @@ class _ChunkCollector:
         self._spool = Spool()
         self._checks = ValueChecks(options)
         self._dropped: Counter[str] = Counter()
-        self._warnings: dict[str, GeosmoothWarning] = {}
+        self._warnings: dict[tuple[object, ...], GeosmoothWarning] = {}
         self._probes, self._keys = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.uint64)
         self._lowest, self._highest = np.inf, -np.inf
         self._rows_read = 0
@@ -116,8 +116,7 @@ class _ChunkCollector:
         rows, dropped = measured_rows(points, values)
         self._dropped.update(dropped)
         self._checks.add(values)
-        # Chunks repeat a warning with different figures. Of those that start alike, the last is kept.
-        self._warnings |= {str(warning)[:40]: warning for warning in points.warnings}
+        self._warnings |= {warning.args: warning for warning in points.warnings}  # Chunks repeat them.
         if not len(rows):
             return
         new_keys = _sampling_keys(points.x[rows], points.y[rows], values.numbers[rows], len(self._spool))

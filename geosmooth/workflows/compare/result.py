@@ -17,6 +17,7 @@ from geosmooth.engine.core.execution import Progress
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.formats.csv_table import write_table
 from geosmooth.outputs.report.page import Report, ReportTable
+from geosmooth.wording.mentions import verbatim
 from geosmooth.wording.phrases import counted
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.run import Run
@@ -104,7 +105,7 @@ class ComparisonSummary(Record):
     def labelled_lines(self) -> list[tuple[str, str]]:
         table = aligned([_HEADINGS, *(each.cells() for each in self.ranking)])
         lines = [
-            ("Value", f"{self.value}, {_scoring_in_words(self)}"),
+            ("Value", f"{verbatim(self.value)}, {_scoring_in_words(self)}"),
             *recoded_lines(self.recoded),
             ("Verdict", _verdict(self)),
             *(("", row) for row in table),

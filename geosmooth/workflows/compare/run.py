@@ -239,7 +239,10 @@ def _contest(run: Run, models: Mapping[str, ModelOptions], choice: ComparisonCho
     )
     # The winner's own checks leave out one point at a time, but on survey lines a whole line.
     winner, cv = ranking[0].method, None if holdout.scheme == "line" else "loo"
-    best = replace(models[winner], cv=cv, cv_distance=None, folds=None)
+    of_contest = {*vars(choice), "cv", "cv_distance", "folds"}
+    given = {name: source for name, source in shared.as_given.items() if name not in of_contest}
+    given["method"] = repr(models[winner].method)
+    best = replace(models[winner], cv=cv, cv_distance=None, folds=None, as_given=given)
     points = survey if best.has_secondary else survey.without_secondaries()
     return Outcome(summary, entries[winner].scores, Run(points, best, run.resources))
 

@@ -10,7 +10,6 @@ from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.covariates.opening import open_covariates
 from geosmooth.adapters.design.network import read_network
 from geosmooth.adapters.files import source_paths
-from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.points.points import PointOptions, point_options
 from geosmooth.engine.core.arrays import whole_number
 from geosmooth.engine.core.execution import Progress
@@ -189,7 +188,6 @@ def _summary(study: StudyArea, chosen: ChosenCriterion, plan: Plan) -> DesignSum
             "No area was given, so sites may fall anywhere within the outermost points, even at sea. "
             "To keep them in an area, give `mask`.",
         )
-    crs, columns = network.crs and crs_label(network.crs), network.points and network.points.columns
     return DesignSummary(
         job=job,
         sites=len(plan.picks),
@@ -201,7 +199,9 @@ def _summary(study: StudyArea, chosen: ChosenCriterion, plan: Plan) -> DesignSum
         parameters=chosen.parameters,
         criterion=values,
         in_value_units=chosen.in_value_units,
-        coordinates=Coordinates(crs or None, columns or None, study.frame.description, study.frame.unit),
+        coordinates=Coordinates.of(
+            network.crs, network.points.columns if network.points else None, study.frame
+        ),
         assumptions=assumptions + (network.points.table.origin.notes if network.points else ()),
         warnings=issue_warnings(warnings),
         recoded=network.survey.recoded if network.survey else {},

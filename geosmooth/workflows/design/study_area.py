@@ -29,6 +29,7 @@ from geosmooth.engine.design.criterion import Problem
 from geosmooth.engine.design.models import SITES_IN_WINDOW
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError, ParameterError
 from geosmooth.options.design import SiteChoice
+from geosmooth.workflows.predict.sites import Locator
 
 # For candidates and for targets: the usual count, the count per site if that gives more, and the limit.
 _CANDIDATES, _CANDIDATES_PER_SITE, _MOST_CANDIDATES = 4000, 10, 200_000
@@ -131,9 +132,8 @@ class StudyArea:
 
     def sites(self, x: Floats, y: Floats) -> tuple[Flags, Sites]:
         """Return which locations have coordinates and every covariate, and those locations as Sites."""
-        coordinates, covariates = self.frame.place(x, y), self.network.covariates.at(x, y, self.crs)
-        usable = np.asarray(np.isfinite(coordinates).all(axis=1) & np.isfinite(covariates).all(axis=1))
-        return usable, Sites.scattered(coordinates[usable], covariates[usable])
+        support = Locator(self.crs, self.frame).points(x, y, self.crs, self.network.covariates)
+        return support.inside, support.sites
 
     def window(self) -> float:
         """Return the radius that would hold about a dozen sites if the planned network were spread evenly."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from geosmooth.adapters.points.kinds import Classes
 from geosmooth.engine.automatic.estimator import Automatic, AutomaticMean
@@ -20,7 +21,6 @@ from geosmooth.engine.registry import named_estimator
 from geosmooth.engine.uncertainty.registry import interval_class
 from geosmooth.engine.validation.cross_validation import Validation
 from geosmooth.errors import ParameterError
-from geosmooth.options.declaration import options_of
 from geosmooth.options.maps import ExtraLayers
 from geosmooth.options.model import KINDS, KindChoice, ModelChoice
 from geosmooth.options.reading import ShapeChoice
@@ -47,10 +47,14 @@ def is_kriging_or_default(estimator: Estimator) -> bool:
 
 @dataclass(frozen=True)
 class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
-    """The options that describe a model, and whether the run has covariates or secondary values."""
+    """The options that describe a model, and whether the run has covariates or secondary values.
+
+    `as_given` holds the Python source of each option that the user gave, for repeating the run.
+    """
 
     has_covariates: bool = False
     has_secondary: bool = False
+    as_given: Mapping[str, str] = field(default_factory=dict)
 
     def check(self) -> None:
         """Refuse options that contradict each other, before any data are read."""
@@ -153,14 +157,6 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
 
     def limits(self) -> Limits:
         return Limits.of(self.bounds)
-
-    def as_arguments(self) -> list[str]:
-        """Return the options that are set, but for the interval's, as Python source such as "seed=1"."""
-        options = options_of(ModelChoice, without=("interval", "level")) + options_of(KindChoice)
-        settings = vars(self) | {"bounds": self.limits().as_list()}
-        return self.shape_arguments() + [
-            f"{each.name}={settings[each.name]!r}" for each in options if settings[each.name] != each.default
-        ]
 
     def validation(self, fitted: Estimator | None = None) -> Validation:
         """Return the cross-validation from which the summary's scores come.

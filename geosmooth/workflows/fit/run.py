@@ -36,6 +36,7 @@ from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.series import obstacle_to_sharing
 from geosmooth.workflows.fit.summarise import summarise
 from geosmooth.workflows.predict.patches import has_span
+from geosmooth.workflows.script import as_source
 from geosmooth.workflows.summary import Summary
 
 # The default and the lowest value of `in_memory`, the number of points beyond which an input is kept on disk.
@@ -46,9 +47,11 @@ _READING_STAGE = "Reading the points"
 def model_options(options: Mapping[str, Any]) -> ModelOptions:
     """Return those of a run's options that describe its model."""
     choice = from_options(CovariateChoice, options)
-    return from_options(
-        ModelOptions, options, has_covariates=choice.has_covariates, has_secondary=bool(choice.secondary)
-    )
+    has_data = {"has_covariates": choice.has_covariates, "has_secondary": bool(choice.secondary)}
+    given = {
+        name: as_source(name, setting) for name, setting in options.items() if name not in vars(Resources())
+    }
+    return from_options(ModelOptions, options, **has_data, as_given=given)
 
 
 @dataclass(frozen=True, eq=False)

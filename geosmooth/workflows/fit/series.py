@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -115,7 +114,7 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     note = f"Several values of a station on one date were averaged. Repeated values: {repeats:,}."
     findings = Findings(
         method="series",
-        parameters=_parameters(fit.model),
+        parameters=fit.model.parameters(),
         cv=Kind(None).scores(Checked(values, vars(left_out)), "station"),
         explanation=_explanation(fit.model),
         candidates=fit.candidates,
@@ -138,17 +137,3 @@ def _explanation(model: SeriesModel) -> str:
     values = "the values' square roots" if model.scale.is_root else "the values"
     adjusted = ", and adjusted to each" if model.freedom else ""
     return f"Kriging of {values}. How they vary in space was learnt from all dates together{adjusted}."
-
-
-def _parameters(model: SeriesModel) -> dict[str, Any]:
-    """Return the main parameters. The sills and the nugget are shares of their sum."""
-    covariance, diagonal = model.shared.covariance, model.standardise.diagonal
-    total = covariance.local_sill + covariance.regional_sill + covariance.nugget
-    return {
-        "transform": model.scale.name,
-        "range": [covariance.local.range * diagonal, covariance.regional.range * diagonal],
-        "sill": [covariance.local_sill / total, covariance.regional_sill / total],
-        "nugget": covariance.nugget / total,
-        "freedom": model.freedom,
-        "local_share": model.local_share,
-    }

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from geosmooth.adapters.covariates.collection import some_of
-from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.surveys.survey import Survey
@@ -39,7 +38,7 @@ def summarise(fitted: Fitted) -> Summary:
         explanation = f"{kind.explanation} {fitted.reason}".strip()
         findings = Findings("separate", {}, findings.cv, explanation)
     secondary_only = len(survey.all_rows) - len(survey.used)
-    used, crs = survey.count + secondary_only, survey.points.crs
+    used = survey.count + secondary_only
     classes = kind.classes_used(fitted.checked)
     secondaries = tuple(_secondary_used(survey, each) for each in survey.secondaries)
     summary = Summary(
@@ -49,12 +48,7 @@ def summarise(fitted: Fitted) -> Summary:
         points=PointCounts(used + sum(survey.left_out.values()), used, survey.left_out),
         cv=findings.cv,
         interval=kind.interval,
-        coordinates=Coordinates(
-            None if crs is None else crs_label(crs),
-            survey.points.columns,
-            survey.frame.description,
-            survey.frame.unit,
-        ),
+        coordinates=Coordinates.of(survey.points.crs, survey.points.columns, survey.frame),
         covariates={each.name: each.source for each in survey.covariates.members},
         covariate_ranking=findings.covariate_ranking,
         explanation=findings.explanation,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.wording.mentions import verbatim
 from geosmooth.workflows.summary import Coordinates, Record, aligned, recoded_lines, short
 
 _MOST_COLUMNS_SHOWN = 60
@@ -117,7 +118,7 @@ class Inspection(Record):
         rows = f"{self.rows:,}"
         if self.inspected < self.rows:
             rows += f" (all figures below except the extent come from {self.inspected:,} of them)"
-        lines = [("File", f"{self.name}: {self.format}"), ("Rows", rows)]
+        lines = [("File", f"{verbatim(self.name)}: {self.format}"), ("Rows", rows)]
         places = self.places
         if self.coordinates is not None and places is not None:
             lines += [("Coordinates", str(self.coordinates)), ("Extent", str(Extent(*places.extent)))]
@@ -130,7 +131,7 @@ class Inspection(Record):
             classes = ", ".join(f"{code} ({count:,})" for code, count in self.classes.items())
             lines.append(("Classes", classes))
         if self.used is not None:
-            lines.append(("Value", f"{self.value}, at {self.used:,} points"))
+            lines.append(("Value", f"{verbatim(str(self.value))}, at {self.used:,} points"))
         lines += recoded_lines(self.recoded)
         table: list[tuple[str, ...]] = [("Name", "Kind", "Missing", "Lowest", "Mean", "Highest", "Suspect")]
         table += [column.cells() for column in self.columns[:_MOST_COLUMNS_SHOWN]]

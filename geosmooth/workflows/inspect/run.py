@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from geosmooth.adapters.covariates.collection import NO_COVARIATES
-from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import NoCoordinatesError, PointOptions, Points, point_options
@@ -153,14 +152,13 @@ def _with_places(inspection: Inspection, points: Points, options: PointOptions) 
     heights = () if points.z is None else (_inspect_column(pd.Series(points.z, name="z"), "", options),)
     is_lidar = inspection.format == "LiDAR"
     classes = points.table.frame["classification"].value_counts().sort_index() if is_lidar else {}
-    crs = crs_label(points.crs) if points.crs else None
     rows_read = len(points) + sum(points.skipped.values())
     return replace(
         inspection,
         rows=rows_read,
         inspected=rows_read if "not_selected" in points.skipped else inspection.inspected,
         columns=heights + inspection.columns,
-        coordinates=Coordinates(crs, points.columns, frame.description, frame.unit),
+        coordinates=Coordinates.of(points.crs, points.columns, frame),
         places=Places(len(rows), len(locations), len(rows) - len(locations), spacing, (*extent,)),
         dropped=points.skipped,
         classes={str(code): int(count) for code, count in classes.items()},

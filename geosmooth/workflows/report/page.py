@@ -21,6 +21,7 @@ from geosmooth.workflows.report.doubtful_area import doubtful_area
 from geosmooth.workflows.report.many_maps import many_sections, uncertainty_pictures
 from geosmooth.workflows.report.previews import Previews
 from geosmooth.workflows.residuals import OUTLYING_Z
+from geosmooth.workflows.script import fit_script
 from geosmooth.workflows.summary import Summary, TechnicalNote, short
 
 REPORT_FILE, REPORT_STAGE = "report.html", "Writing the report"
@@ -152,23 +153,19 @@ def _outliers_caption(count: int, shown: int, noun: str) -> str:
 
 def _python_script(fitted: Fitted) -> str:
     """Return Python code that repeats the fit. A single estimator is spelt out, for later releases."""
-    survey, options, interval = fitted.survey, fitted.options, fitted.kind.interval
-    keywords: dict[str, object] = {} if survey.has_fields else {"value": survey.value_name}
-    secondaries, model = [each.name for each in survey.secondaries], options.as_arguments()
-    if survey.readings is not None:
-        keywords |= vars(survey.readings.options) | {"values": survey.readings.options.wanted or None}
-    elif options.is_of_numbers:
+    survey = fitted.survey
+    keywords = ({} if survey.has_fields else {"value": repr(survey.value_name)}) | dict(
+        fitted.options.as_given
+    )
+    if survey.readings is None and fitted.options.is_of_numbers:
         method = fitted.estimator.with_chosen_parameters()
-        keywords |= {"method": method, "bounds": options.limits().as_list()}
-        secondaries, model = secondaries if method.takes_secondary else [], options.shape_arguments()
-    keywords["secondary"] = secondaries[0] if len(secondaries) == 1 else secondaries or None
-    keywords = {name: setting for name, setting in keywords.items() if setting is not None}
-    keywords |= {**survey.reading.as_keywords(), **(survey.covariates.keywords if survey.covariates else {})}
-    if interval is not None:
-        keywords |= {"interval": interval.name, "level": interval.level}
-    files = [str(path) for path in survey.points.files]
-    source = repr(files if len(files) > 1 else files[0]) if files else "points"
-    settings = (f"{name}={setting!r}" for name, setting in keywords.items())
-    arguments = "".join(f"    {each},\n" for each in (source, *settings, *model))
-    then = "# For the files, call result.write(folder) with your options for the cells and layers."
-    return f"from geosmooth import *\n\nresult = fit(\n{arguments})\n{then}"
+        within_method = {
+            "transform",
+            "shift",
+            "covariate_degree",
+            *([] if method.takes_secondary else ["secondary"]),
+        }
+        keywords = {name: keywords[name] for name in keywords if name not in within_method} | {
+            "method": repr(method)
+        }
+    return fit_script(survey.points.files, keywords)

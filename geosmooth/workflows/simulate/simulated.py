@@ -92,9 +92,11 @@ class Simulated:
     def summary(self, level: float) -> Summary:
         """Return the fit's summary, with the grid, and with each map's confidence band and maximum."""
         summary, used = self._summary, {at: self._used(draws, level) for at, draws in self.by_map.items()}
-        if not all(draws.is_exact for draws in self.by_map.values()):
-            note = TechnicalNote(f"Each cell was drawn from its {NEIGHBOURS} nearest earlier ones.")
-            summary = summary.adding([note], ())
+        if drawn := next((draws for draws in self.by_map.values() if not draws.is_exact), None):
+            note = f"Each cell was drawn from its {NEIGHBOURS} nearest earlier ones."
+            if not drawn.surfaces.simulator.field.model.is_compiled:
+                note = "Cells were drawn in blocks, each from its neighbours."
+            summary = summary.adding([TechnicalNote(note)], ())
         if not isinstance(summary, ManySummary):
             return replace(summary, simulation=used[0])
         return replace(

@@ -37,13 +37,11 @@ def slope(draws: Draws, level: float) -> dict[str, Floats]:
         spread = spread_of(slopes, level)
         layers[(slice(None), *window.toslices())] = spread.median, spread.lower, spread.upper
         report("Measuring slopes", (window.row_off + window.height) / draws.grid.rows)
-    model = draws.surfaces.simulator.field.model
-    rough = any(form != "gaussian" and (form != "matern" or model.smoothness <= 1) for form in model.forms)
     warning = FitWarning(
         "This covariance model is rough at every scale, so its slope grows as the cells shrink. "
         "For a slope with a limit, give a `smoothness` above 1."
     )
-    draws.warnings += [warning] if rough else []
+    draws.warnings += [warning] if draws.surfaces.simulator.field.model.is_rough else []
     return dict(zip(("median", "lower", "upper"), layers, strict=True))
 
 
