@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Integral, Real
 
 from geosmooth.errors import InputError, ParameterError
@@ -51,11 +51,6 @@ class Rules(TableRules):
     def separator_mark(self) -> str | None:
         """The `separator` option as a character, or None if it is not set."""
         return self.separator and SEPARATORS.get(self.separator, self.separator)
-
-    def as_keywords(self) -> dict[str, object]:
-        """Return the options that differ from their defaults, as keyword arguments."""
-        defaults = asdict(Rules())
-        return {name: value for name, value in asdict(self).items() if value != defaults[name]}
 
     def check_rows(self, count: int, name: str, usual: int = MOST_ROWS, what: str = "rows") -> None:
         """Refuse more rows than `max_rows`, or than `usual` if that option is not set."""

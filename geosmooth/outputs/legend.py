@@ -54,19 +54,12 @@ class Legend:
         return {"flag_values": np.array(self.codes, dtype=np.float32), "flag_meanings": meanings}
 
     def write_side_file(self, raster: Path, bands: int) -> None:
-        """Add the classes to the raster's side file.
-
-        A GeoTIFF has no place for their names that a GIS reads, nor for the colours of several bands.
-        """
-        by_code, colours = dict(zip(self.codes, self.names, strict=True)), self.colour_table()
+        """Add the names to the raster's side file, since a GeoTIFF has no place for them that a GIS reads."""
+        by_code = dict(zip(self.codes, self.names, strict=True))
         codes = range(max(self.codes) + 1)
         names = ("".join(filter(str.isprintable, by_code.get(code, ""))) for code in codes)
         categories = "".join(f"<Category>{escape(name, quote=False)}</Category>" for name in names)
         content = f"<CategoryNames>{categories}</CategoryNames>"
-        if bands > 1:
-            entry = '<Entry c1="{}" c2="{}" c3="{}" c4="{}"/>'
-            entries = "".join(entry.format(*colours.get(code, (0, 0, 0, 0))) for code in codes)
-            content += f"<ColorInterp>Palette</ColorInterp><ColorTable>{entries}</ColorTable>"
         added = "".join(f'<PAMRasterBand band="{at + 1}">{content}</PAMRasterBand>' for at in range(bands))
         side_file = raster.with_name(f"{raster.name}.aux.xml")
         # GDAL has made the file already if the CRS is one that GeoTIFF cannot hold.

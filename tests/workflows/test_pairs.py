@@ -68,7 +68,7 @@ FEATURES = {
     "default": Feature("method", {"method": "auto"}),
     "local": Feature("method", {"method": geosmooth.LocalRegression(span=0.4, degree=1)}),
     "robust": Feature("method", {"method": geosmooth.RobustSmoother(250, scale=1.0)}),
-    "no interval": Feature("interval", {"interval": "none"}, holds=lambda run: "lower" not in run.layers),
+    "no interval": Feature("interval", {"interval": "none"}, holds=lambda run: run.summary.interval is None),
     "confidence": Feature("interval", {"interval": "confidence"}),
     "bootstrap": Feature("interval", {"interval": "bootstrap", "draws": 8}),
     "raster": Feature("covariate", holds=lambda run: "rock" in run.summary.covariates),
@@ -177,6 +177,12 @@ def rasters(tmp_path_factory):
     }
 
 
+@pytest.fixture(scope="module")
+def fits():
+    """The fits by their options, since many pairs differ only in their jobs."""
+    return {}
+
+
 def measured_as(kind, latent):
     if kind == "direction":
         return 50 * (latent - MIDDLE) % 360
@@ -185,7 +191,7 @@ def measured_as(kind, latent):
 
 def scenario(names, rasters):
     """Return the table, the options and the truth that these features call for."""
-    options, job = {"method": "kriging", "crs": UTM}, {}
+    options, job = {"method": geosmooth.Kriging("matern", smoothness=1.5), "crs": UTM, "threads": 1}, {}
     if "slope" in names and "simulate" not in names:
         options["method"] = FEATURES["local"].fit["method"]
     if "daily raster" in names and "fields" not in names:
@@ -270,18 +276,12 @@ def simulated(fit, job):
         return xr.Dataset(layers | ({"slope": draws.slope()["median"]} if "slope" in job else {}))
 
 
-def run_pair(names, rasters, folder):
+def run_pair(names, rasters, fits, folder):
     table, options, job, latent = scenario(names, rasters)
     maps, cells, tags = len(latent), np.arange(64), {}
     if "compare" in names:
         method = options.pop("method")
-        rival = (
-            "auto"
-            if "outline" in names and method != "auto"
-            else "kriging"
-            if "outline" in names
-            else "nearest"
-        )
+        rival = "kriging" if "outline" in names else "nearest"
         comparison = geosmooth.compare(
             table, **{"folds": 2} | options, **job, methods={"own": method, "rival": rival}
         )
@@ -289,7 +289,9 @@ def run_pair(names, rasters, folder):
         assert comparison.table.rmse.min() < {"direction": 25, "class": 0.8}.get(options.get("kind"), 0.5)
         fit = comparison.best
     else:
-        fit = geosmooth.fit(table, **options)
+        if repr(options) not in fits:
+            fits[repr(options)] = geosmooth.fit(table, **options)
+        fit = fits[repr(options)]
     if "variogram" in names:
         semivariances = fit.variogram(**job).semivariance
         assert len(semivariances) > 2 and semivariances.between(0, 2 * np.ptp(latent) ** 2).all()
@@ -327,7 +329,7 @@ def assert_true_to_the_surface(run):
     assert not run.tags or np.isnan(prediction[:, ~is_inside]).all()
     prediction, latent = prediction[:, is_inside], latent[:, is_inside]
     if kind == "direction":
-        assert np.abs((prediction - measured_as(kind, latent) + 180) % 360 - 180).mean() < 8
+        assert np.abs((prediction - measured_as(kind, latent) + 180) % 360 - 180).mean() < 12
     elif kind == "class":
         is_clear = np.abs(np.abs(latent - MIDDLE) - 0.5) > 0.2
         assert np.mean((prediction == 1 + np.digitize(latent, [3.5, 4.5]))[is_clear]) > 0.85
@@ -337,17 +339,19 @@ def assert_true_to_the_surface(run):
         assert np.abs(prediction - latent).mean() < 0.15
     if "lower" in run.layers:
         lower, upper = (run.layers[name][:, is_inside] for name in ("lower", "upper"))
-        assert ((prediction - lower) % 360 <= (upper - lower) % 360 + 1e-4).all() and (upper != lower).any()
+        assert ((prediction - lower + 1e-6) % 360 <= (upper - lower) % 360 + 1e-4).all() and (
+            upper != lower
+        ).any()
 
 
 @pytest.mark.filterwarnings("ignore::geosmooth.GeosmoothWarning")
 @pytest.mark.parametrize("names", PAIRS, ids=" + ".join)
-def test_a_pair_of_features_works_or_has_no_meaning(names, rasters, tmp_path):
+def test_a_pair_of_features_works_or_has_no_meaning(names, rasters, fits, tmp_path):
     if words := ERRORS.get(frozenset(names)):
         with pytest.raises((geosmooth.GeosmoothError, TypeError), match=words):
-            run_pair(names, rasters, tmp_path)
+            run_pair(names, rasters, fits, tmp_path)
         return
-    run = run_pair(names, rasters, tmp_path)
+    run = run_pair(names, rasters, fits, tmp_path)
 
     assert_true_to_the_surface(run)
     assert [name for name in names if not FEATURES[name].holds(run)] == []

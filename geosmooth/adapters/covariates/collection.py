@@ -57,8 +57,6 @@ class Covariates:
         Whether measures of the terrain are to be derived from any DEM, and what derives them.
     chosen_singly
         How many of the first members were named one by one, and not as part of a folder or a stack of bands.
-    keywords
-        The options that open the same covariates again, with paths or names for any layers in memory.
     """
 
     members: tuple[Covariate, ...]
@@ -68,7 +66,6 @@ class Covariates:
     wants_terrain: bool = False
     terrain: Terrain | None = None
     chosen_singly: int = 0
-    keywords: Mapping[str, object] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.members or self.wanted_columns or self.categorical)

@@ -51,24 +51,7 @@ def open_covariates(choice: CovariateChoice, rules: Rules) -> Covariates:
         categorical=tuple(map(str, _listed(choice.categorical))),
         wants_terrain=choice.terrain == "auto",
         chosen_singly=chosen_singly,
-        keywords={
-            name: _printable(value)
-            for name, value in vars(choice).items()
-            if name != "secondary" and _listed(value)
-        },
     )
-
-
-def _printable(setting: Any) -> object:
-    """Return an option's value as plain text, lists and dictionaries. A layer in memory becomes its name."""
-    if isinstance(setting, Mapping):
-        return {str(name): _printable(each) for name, each in setting.items()}
-    if isinstance(setting, list | tuple | pd.Index):
-        return list(map(_printable, setting))
-    if isinstance(setting, str | os.PathLike):
-        return os.fspath(setting)
-    name = getattr(setting, "name", None)
-    return name if isinstance(name, str) or setting is None else "a layer in memory"
 
 
 def _listed(given: Any) -> list[Any]:

@@ -89,22 +89,6 @@ class PointOptions:
         rules = replace(self.rules, header_line=None)
         return PointOptions(**overrides, missing=self.missing, what=what, prefix=prefix, rules=rules)
 
-    def as_keywords(self) -> dict[str, Any]:
-        """Return the options that are set, as keyword arguments for `point_options`."""
-        keywords = {
-            "x": self.x,
-            "y": self.y,
-            "crs": self.crs and str(self.crs),
-            "layer": self.layer,
-            "line": self.line,
-            "recode": dict(self.recode),
-            "where": {name: list(values) for name, values in self.where.wanted.items()},
-            "missing": list(self.missing),
-            "classes": list(self.lidar.classes),
-            "returns": None if self.lidar.returns == "all" else self.lidar.returns,
-        }
-        return {name: value for name, value in keywords.items() if value} | self.rules.as_keywords()
-
 
 @dataclass(frozen=True, eq=False)
 class Points:

@@ -205,6 +205,11 @@ class Survey:
         return self.readings is not None and self.readings.axis.is_time
 
     @property
+    def map_of(self) -> NDArray[np.intp]:
+        """The position of each measurement's map."""
+        return np.zeros(len(self.values), dtype=np.intp) if self.readings is None else self.readings.maps
+
+    @property
     def by_map(self) -> list[NDArray[np.intp]]:
         """The positions of each map's measurements."""
         return [np.arange(len(self.values))] if self.readings is None else self.readings.by_map

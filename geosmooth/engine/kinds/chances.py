@@ -83,32 +83,42 @@ class Calibration:
         return np.asarray(LEAST_CHANCE + (1 - len(chances) * LEAST_CHANCE) * chances).reshape(shape)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ChanceInterval:
     """The confidence interval of a chance, from the standard error of its interpolated indicator.
 
     That error is an average over high and low chances, at which one observation has the variance `noise`. So
     it is applied to the arcsine of the chance's root, whose error is the same at every chance. The interval
     reaches `reach` standard errors. `unseen` is the variance of a pattern that is too weak for so few points
-    to show.
+    to show. `noise` and `unseen` have an entry for each map.
     """
 
-    noise: float
-    unseen: float
+    noise: Floats
+    unseen: Floats
     reach: float
 
     @classmethod
-    def of(cls, presences: Floats, brier: float, level: float, maps: int) -> ChanceInterval:
-        """Return the interval for the 0s and 1s of so many `maps`, whose left-out chances have this score."""
-        variance = float(presences.var())
-        noise = float(np.clip(brier, variance / 100, variance))
-        return cls(noise, _UNSEEN_PATTERN * variance * maps / len(presences), float(ndtri((1 + level) / 2)))
+    def of(cls, presences: Floats, left_out: Floats, map_of: Indices, level: float) -> ChanceInterval:
+        """Return the interval for observations of 0 and 1, each with its left-out chance and its map."""
 
-    def around(self, chances: Floats, std_errors: Floats) -> Distribution:
-        angles, angle_errors = (
-            np.arcsin(np.sqrt(chances)),
-            np.sqrt((std_errors**2 + self.unseen) / self.noise) / 2,
-        )
+        def means(values: Floats) -> Floats:
+            known = np.isfinite(values)
+            sums, counts = (np.bincount(map_of, each) for each in (np.where(known, values, 0), known))
+            return np.asarray(sums / np.maximum(counts, 1))
+
+        counts, shares = np.maximum(np.bincount(map_of), 2), means(presences)
+        # A map whose points all agree counts as one in which a single point differs.
+        variances = np.maximum(shares * (1 - shares), (counts - 1) / counts**2)
+        brier = np.where(shares % 1, means((presences - left_out) ** 2), variances)
+        noise = np.clip(brier, variances / 100, variances)
+        return cls(noise, _UNSEEN_PATTERN * variances / counts, float(ndtri((1 + level) / 2)))
+
+    def around(self, chances: Floats, std_errors: Floats, maps: Indices) -> Distribution:
+        """Return the distribution of the chances. `maps` gives the map of each, or of each row."""
+        angles = np.arcsin(np.sqrt(chances))
+        # The last maps have no entry if they failed.
+        unseen, noise = (each.take(maps, mode="clip") for each in (self.unseen, self.noise))
+        angle_errors = np.sqrt((std_errors**2 + unseen) / noise) / 2
 
         def at_score(score: float) -> Floats:
             return np.asarray(np.sin(np.clip(angles + score * angle_errors, 0, np.pi / 2)) ** 2)

@@ -19,6 +19,7 @@ from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.points.sources import Source
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import Progress, in_parallel, report, silent
 from geosmooth.engine.registry import METHODS
 from geosmooth.engine.validation.comparison import p_value
@@ -182,9 +183,11 @@ def _predicted(survey: Survey, options: ModelOptions, split: Split) -> list[Resu
     numbers = options.for_components()
     intervals, components = numbers.intervals(), kind.components(sample.values).values()
     fits = [numbers.estimator().fit_sample(replace(sample, values=each)) for each in components]
-    kind = kind.learnt(
-        sample.values, lambda: [validate(fit, numbers.validation(fit), intervals).estimate for fit in fits], 1
-    )
+
+    def left_out() -> list[Estimate]:
+        return [validate(fit, numbers.validation(fit), intervals).estimate for fit in fits]
+
+    kind = kind.learnt(sample.values, left_out, np.zeros(len(sample), dtype=np.intp))
     surfaces = tuple(EstimatorSurface(fit, intervals, options.limits()) for fit in fits)
     model = Model(range(1), kind, surfaces, survey.covariates).prepared()
     return list(

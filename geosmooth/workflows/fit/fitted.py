@@ -52,9 +52,8 @@ class ModelFit:
     def fitted_results(self) -> Results:
         """Return the map at each measurement. Its bounds are not computed."""
         unknown = [np.full(len(self.checked.values), np.nan)] * 3
-        return self.model.kind.results_of(
-            [Estimate(each.fitted_values(), *unknown) for each in self.components]
-        )
+        on_map = [Estimate(each.fitted_values(), *unknown) for each in self.components]
+        return self.model.kind.results_of(on_map, self.components[0].survey.map_of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,8 +212,8 @@ def _fit_model(
     else:
         fits = _each_in_parallel(lambda own: fit_surface(own, of_numbers), surveys, "Fitting the models")
     left_out = [each.left_out for each in fits]
-    kind = kind.learnt(values, lambda: left_out, len(maps))
-    checked, findings = Checked(values, kind.results_of(left_out)), fits[0].findings
+    kind = kind.learnt(values, lambda: left_out, fits[0].survey.map_of)
+    checked, findings = Checked(values, kind.results_of(left_out, fits[0].survey.map_of)), fits[0].findings
     if not options.is_of_numbers:
         by_name = dict(zip(components, (each.findings for each in fits), strict=True))
         findings = joint_findings(kind, name, checked, by_name)

@@ -142,25 +142,24 @@ class Presence(Chances):
     def components(self, values: Floats) -> dict[str, Floats]:
         return {"presence": values}
 
-    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Presence:
+    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], map_of: Indices) -> Presence:
         indicator = _both(left_out()[0].prediction)
         calibration = Calibration.of(values.astype(np.intp), indicator)
         spread = None
         if self.interval is not None:
-            brier = float(np.nanmean((values - calibration.chances(indicator)[1]) ** 2))
-            spread = ChanceInterval.of(values, brier, self.interval.level, maps)
+            spread = ChanceInterval.of(values, calibration.chances(indicator)[1], map_of, self.interval.level)
         return replace(self, calibration=calibration, spread=spread)
 
     def layers(self) -> list[Layer]:
         prediction, *others = super().layers()
         return [replace(prediction, description="chance of presence"), *others]
 
-    def quantities(self, components: Sequence[Distribution]) -> list[Distribution]:
+    def quantities(self, components: Sequence[Distribution], map_of: Indices) -> list[Distribution]:
         (indicator,) = components
         chances = self.calibration.chances(_both(indicator.prediction))[1]
         if self.spread is None:
             return [Distribution.around(chances, indicator.std_error)]
-        return [self.spread.around(chances, indicator.std_error)]
+        return [self.spread.around(chances, indicator.std_error, map_of)]
 
     def outcomes(self, checked: Checked) -> Outcomes:
         return Outcomes(checked.values.astype(np.intp), _both(checked.results["prediction"]))

@@ -52,7 +52,9 @@ class Categories(Chances):
     def components(self, values: Floats) -> dict[str, Floats]:
         return {self.classes.names[each]: (values == each).astype(np.float64) for each in self.present}
 
-    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Categories:
+    def learnt(
+        self, values: Floats, left_out: Callable[[], Sequence[Estimate]], map_of: Indices
+    ) -> Categories:
         interpolated = np.array([each.prediction for each in left_out()])
         return replace(self, calibration=Calibration.of(np.searchsorted(self.present, values), interpolated))
 
@@ -65,7 +67,7 @@ class Categories(Chances):
             Layer(UNCERTAINTY, "chance that the likeliest class is wrong", Style.CHANCE, "1"),
         ]
 
-    def quantities(self, components: Sequence[Distribution]) -> list[Distribution]:
+    def quantities(self, components: Sequence[Distribution], map_of: Indices) -> list[Distribution]:
         chances = self.calibration.chances(np.array([each.prediction for each in components]))
         return [Distribution.around(each, components[0].std_error) for each in chances]
 

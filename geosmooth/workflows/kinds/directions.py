@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.distribution import Distribution, Estimate
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.kinds.directions import Compass, mean_direction, turn
@@ -36,7 +36,9 @@ class Directions(Kind):
     def components(self, values: Floats) -> dict[str, Floats]:
         return dict(zip(("along", "across"), self.compass.components(values), strict=True))
 
-    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Directions:
+    def learnt(
+        self, values: Floats, left_out: Callable[[], Sequence[Estimate]], map_of: Indices
+    ) -> Directions:
         if self.interval is None:
             return self
         vectors, std_errors = _vectors_and_errors(left_out())

@@ -72,8 +72,8 @@ class Kind:
         """Return the numbers to fit, by name."""
         return {"value": values}
 
-    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], maps: int) -> Kind:
-        """Return the kind calibrated on the components at left-out points. The values make so many `maps`."""
+    def learnt(self, values: Floats, left_out: Callable[[], Sequence[Estimate]], map_of: Indices) -> Kind:
+        """Return the kind calibrated on the components at left-out points. `map_of` is each value's map."""
         return self
 
     def for_means(self) -> Kind:
@@ -95,8 +95,11 @@ class Kind:
             Layer("std_error", f"standard error of the {self.interval}", unit=self.unit),
         ]
 
-    def quantities(self, components: Sequence[Distribution]) -> Sequence[Distribution]:
-        """Return the quantities that can be averaged over an area, such as chances."""
+    def quantities(self, components: Sequence[Distribution], map_of: Indices) -> Sequence[Distribution]:
+        """Return the quantities that can be averaged over an area, such as chances.
+
+        `map_of` gives the map of the places, counted from the model's first, and is broadcast against them.
+        """
         return components
 
     def results(self, quantities: Sequence[Distribution]) -> Results:
@@ -105,13 +108,12 @@ class Kind:
             return {"prediction": quantity.prediction}
         return dict(vars(quantity.estimate(self.interval.level)))
 
-    def results_of(self, components: Sequence[Estimate]) -> Results:
+    def results_of(self, components: Sequence[Estimate], map_of: Indices) -> Results:
         """Return the `results` where the components are known only by their estimates, as when left out."""
         if self.name == "number":
             return {layer.name: getattr(components[0], layer.name) for layer in self.layers()}
-        return self.results(
-            self.quantities([Distribution.around(c.prediction, c.std_error) for c in components])
-        )
+        known = [Distribution.around(each.prediction, each.std_error) for each in components]
+        return self.results(self.quantities(known, map_of))
 
     def columns(self, results: Results) -> dict[str, ArrayLike]:
         """Return the results as the columns of a table."""

@@ -146,7 +146,8 @@ class Model:
 
     def at(self, sites: Sites, maps: range, stations: Indices | None = None) -> Sequence[Distribution]:
         """Return the distribution of each of the kind's quantities at the sites."""
-        return self.kind.quantities([each.at(sites, maps, stations) for each in self.surfaces])
+        map_of = np.array(maps)[:, None] if len(self.maps) > 1 else np.zeros(1, dtype=np.intp)
+        return self.kind.quantities([each.at(sites, maps, stations) for each in self.surfaces], map_of)
 
     def prepared(self) -> Model:
         return replace(self, surfaces=tuple(each.prepared() for each in self.surfaces))

@@ -32,6 +32,7 @@ from geosmooth.workflows.predict.tiling import runs_of
 
 _TARGETS_AT_ONCE, _RESULTS_AT_ONCE = 2**15, 2**18
 _MAPS_AT_ONCE_OVER_A_POLYGON = 256
+_NO_REGION = Region(np.empty((0, 2)), 0.0)  # For a fit that is always used whole.
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,8 @@ def _point_batches(targets: TargetTable, survey: Survey, predictor: Predictor) -
         groups = [(range(date, date + 1), rows[members]) for date, members in on_dates]
 
     def places(rows: Indices) -> Places:
-        return Places(x[rows], y[rows], crs, Region.around(coordinates[rows]), targets.own.rows(rows))
+        region = Region.around(coordinates[rows]) if predictor.is_worth_restricting else _NO_REGION
+        return Places(x[rows], y[rows], crs, region, targets.own.rows(rows))
 
     def is_small(rows: Indices) -> bool:
         if predictor.patches is not None:

@@ -169,7 +169,9 @@ class Simulation:
         """
         simulated = self._simulated
         bands = {draws: draws.band(self._level(level)) for draws in simulated.by_map.values()}
-        bounds = self._dataset(["lower", "upper"], lambda draws: vars(bands[draws]))
+        bounds = self._dataset(
+            ["lower", "upper"], lambda draws: {"lower": bands[draws].lower, "upper": bands[draws].upper}
+        )
         factors: Any = simulated.stacked(
             lambda draws: np.array([bands[draws].factor, bands[draws].allowance])
         ).T

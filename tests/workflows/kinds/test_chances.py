@@ -251,6 +251,6 @@ def test_the_mean_chance_over_a_polygon_is_that_of_its_cells_and_its_interval_ho
     means = pd.concat(each.predict(quarters).assign(truth=truth) for each in fits)
     cells = fits[0].grid(25, extent=(500_000, 4_000_000, 500_500, 4_000_500))
 
-    assert means.prediction.iloc[0] == pytest.approx(cells.prediction.mean(), abs=0.005)
+    assert means.prediction.iloc[0] == pytest.approx(float(cells.prediction.mean()), abs=0.005)
     assert means.std_error.iloc[0] < 0.7 * cells.std_error.mean()
     assert means.truth.between(means.lower, means.upper).mean() >= 0.9

@@ -123,10 +123,8 @@ def test_fields_of_classes_share_one_legend_and_a_class_that_one_lacks_has_no_ch
         assert chances.descriptions[2:4] == ("top: sand", "deep: clay") and not chances.read([1, 5]).any()
         assert_allclose(chances.read([4, 6]), alone, atol=1e-6)
         assert codes.read()[:, 9, [0, 9]].tolist() == [[3, 2], [1, 1]]
-        assert (
-            codes.colormap(2) == codes.colormap(1)
-            and len({codes.colormap(2)[code] for code in (1, 2, 3)}) == 3
-        )
+        assert json.loads(codes.tags()["classes"]) == {"1": "clay", "2": "loam", "3": "sand"}
+    assert (tmp_path / "prediction.tif.aux.xml").read_text().count("<Category>loam</Category>") == 2
     with xr.open_dataset(tmp_path / "maps.nc") as stored:
         assert_allclose(stored.deep_sand_probability, alone.sel({"class": "sand"}), atol=1e-6)
 

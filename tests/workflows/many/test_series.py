@@ -345,7 +345,7 @@ def test_each_date_gets_its_own_band_of_a_covariate_with_its_own_gaps(cli, tmp_p
     rain[0, :, :2] = np.nan  # These stations must still count on the other dates.
     centres = {"y": 4_000_950 - 100 * np.arange(10.0), "x": 500_050 + 100 * np.arange(10.0)}
     days = xr.DataArray(rain, {"time": pd.date_range("2021-03-01", periods=3), **centres}, name="rain")
-    days.rio.write_crs(UTM).to_netcdf(tmp_path / "daily.nc")
+    days.rio.write_crs(UTM).rio.write_coordinate_system().to_netcdf(tmp_path / "daily.nc")
     table = days.to_dataframe().reset_index()[::3].assign(v=lambda rows: 1 + 2 * rows.rain.fillna(0))
     pd.concat([table, table[:5].assign(time=pd.Timestamp("2021-03-09"))]).to_csv(
         tmp_path / "long.csv", index=False

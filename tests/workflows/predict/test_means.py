@@ -217,7 +217,7 @@ def test_the_files_say_what_they_hold(cli, stations_csv, tmp_path):
     [
         ("--block=0", "--block must be a number above zero"),
         ("--block=9 --method=idw", "--block needs --method auto or --method kriging"),
-        ("--block=9 --values=v", "--block goes with one map"),
+        ("--block=9 --values=v --method=idw", "--block needs --method auto or --method kriging"),
         ("--threshold=nan", "--threshold"),
         ("--threshold=1 --interval=none", "takes its chances from the interval"),
         ("--threshold=1 --kind=direction", "--threshold"),
