@@ -265,10 +265,10 @@ def at_targets(fit, job, cells, are_polygons, maps):
 def simulated(fit, job):
     """Return the draws' median as the prediction, and their band as the bounds."""
     of_draws = {name: job[name] for name in job.keys() - {"threshold", "slope"}}
-    with fit.simulate(40, **GRID, **of_draws) as draws:
+    with fit.simulate(200 if fit.summary.kind == "presence" else 40, **GRID, **of_draws) as draws:
         band = draws.band()
         layers = {
-            "prediction": xr.concat(list(draws), "draw").median("draw"),
+            "prediction": band.lower.copy(data=draws.apply(np.asarray).median),
             "lower": band.lower,
             "upper": band.upper,
         }

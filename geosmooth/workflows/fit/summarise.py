@@ -27,7 +27,7 @@ from geosmooth.workflows.summary import (
     TechnicalNote,
 )
 
-_MOST_WARNINGS = 10  # Of each kind about single maps. The summary's list of maps has them all.
+_MOST_WARNINGS = 10  # Of each kind about single maps. The summary's list of maps has all those of the fit.
 _FEWEST_IN_A_CLASS = 5  # A class with fewer points gets a note.
 
 
@@ -95,14 +95,11 @@ def _with_each_map(summary: Summary, fitted: Fitted, readings: Readings) -> Many
     """Add the scores of each map, and for dates those of each station, and issue the warnings about them."""
     survey, kind, axis = fitted.survey, fitted.kind, readings.axis
     maps = tuple(_map_summaries(fitted, readings))
-    warnings = [
-        *grouped(
-            ((each.name, each.problem) for each in maps if each.problem),
-            "There is no map for {}.",
-            DataWarning,
-        ),
-        *grouped(((each.name, text) for each in maps for text in each.warnings), "For {}:", FitWarning),
-    ]
+    problems = [(each.name, each.problem) for each in maps if each.problem]
+    cautions = [(each.name, text) for each in maps for text in each.warnings]
+    warnings = grouped(problems, "There is no map for {}.", DataWarning) + grouped(
+        cautions, "For {}:", FitWarning
+    )
     many = replace(ManySummary(**vars(summary)), cv=None, dimension=axis.dimension, maps=maps)
     if axis.is_time:
         # No class is higher than another, so no station can be persistently off.
@@ -122,9 +119,8 @@ def _map_summaries(fitted: Fitted, readings: Readings) -> Iterator[MapSummary]:
             continue
         found = fit_of[position].findings
         if fitted.reason is None:
-            yield MapSummary(
-                name, time, len(own), fitted.kind.scores(fitted.checked.only(own), found.cv.scheme)
-            )
+            scores = fitted.kind.scores(fitted.checked.only(own), found.cv.scheme)
+            yield MapSummary(name, time, len(own), scores)
         else:
             points, explanation = len(fit_of[position].checked.values), found.explanation
             warnings = tuple(map(str, found.warnings))
@@ -146,7 +142,5 @@ def grouped(
         for text, own in pairs[:_MOST_WARNINGS]
     ]
     if unnamed := {name for _, own in pairs[_MOST_WARNINGS:] for name in own}:
-        warnings.append(
-            DataWarning(f"The summary's list of maps has more such warnings, for {len(unnamed):,} maps.")
-        )
+        warnings.append(DataWarning(f"There are more such warnings, for {len(unnamed):,} other maps."))
     return warnings

@@ -117,32 +117,30 @@ class Predictor:
 
         A layer that all maps share comes only with the first map. `exact` results have double precision.
         """
-        results = {
-            each.name: np.full(
-                (*self.lengths(each, maps), len(wanted)), np.nan, np.float64 if exact else each.dtype
-            )
-            for each in self.layers
-            if self.is_by_map(each) or not maps.start
-        }
-        by_map = [layer.name for layer in self.layers if self.is_by_map(layer)]
+        by_map, results = [layer.name for layer in self.layers if self.is_by_map(layer)], {}
+        for layer in self.layers:
+            if layer.name in by_map or not maps.start:
+                shape = *self.lengths(layer, maps), len(wanted)
+                results[layer.name] = np.full(shape, np.nan, np.float64 if exact else layer.dtype)
         covariates = support = None
         for model, own in self.models_of(maps):
             if support is None or model.covariates is not covariates:
                 covariates, support = model.covariates, wanted.support(self.locator, model.covariates)
             rows = slice(own.start - maps.start, own.stop - maps.start)
+            own_results = results | {name: results[name][rows] for name in by_map}
             with np.errstate(over="ignore"):  # The writers limit what single precision cannot hold.
-                self._fill(
-                    results | {name: results[name][rows] for name in by_map}, model, own, support, counts
-                )
+                self._fill(own_results, model, own, support, counts)
         if support is None and EXTRAPOLATION in results.keys() - by_map:  # All of these maps failed.
-            model = self.models[0]
-            shared = {EXTRAPOLATION: results[EXTRAPOLATION]}
-            self._fill(
-                shared, model, model.maps, wanted.support(self.locator, model.covariates), FallbackCounts()
-            )
+            results[EXTRAPOLATION] = self._shared_extrapolation(wanted)
         for name in by_map:
             results[name][[at - maps.start for at in self.failed if at in maps]] = np.nan
         return results
+
+    def _shared_extrapolation(self, wanted: Wanted) -> Floats:
+        model, cells = self.models[0], np.full(len(wanted), np.nan)
+        support = wanted.support(self.locator, model.covariates)
+        support.fill(cells, extra_layers((EXTRAPOLATION,), model, support.sites, self.locator)[EXTRAPOLATION])
+        return cells
 
     def _fill(
         self, results: Results, model: Model, maps: range, support: Support, counts: FallbackCounts

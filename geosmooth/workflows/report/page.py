@@ -111,30 +111,21 @@ def _outliers(fitted: Fitted) -> ReportTable:
         sizes = np.abs(kind.errors(fitted.checked))
     worst = outlying[np.argsort(-sizes[outlying], kind="stable")[:_MOST_OUTLIERS]]
     points, rows, checked = points_without_values(survey), survey.rows[worst], fitted.checked.only(worst)
-    texts = points.table.attributes(rows).select_dtypes(include=["object", "string"]).iloc[:, :1]
-    columns = [
-        ("In the input", list(map(points.table.where, rows))),
-        *(
-            (str(name), [str(cell)[:80] for cell in cells])
-            for name, cells in texts.items()
-            if not survey.has_dates
-        ),
-        ("x", [f"{x:.8g}" for x in points.x[rows]]),
-        ("y", [f"{y:.8g}" for y in points.y[rows]]),
-        ("Measured", list(map(short, np.asarray(kind.observed(checked.values), dtype=object)))),
-        (
-            "Predicted",
-            list(map(short, np.asarray(kind.columns(checked.results)["prediction"], dtype=object))),
-        ),
-    ]
-    if survey.has_dates:
-        columns.insert(
-            1, ("Station", [survey.stations.names[at][:80] for at in survey.stations.of_row[rows]])
-        )
+    columns = []
     if readings is not None:
-        columns.insert(
-            0, (readings.axis.noun.capitalize(), [readings.axis.names[at] for at in readings.maps[worst]])
-        )
+        columns.append((readings.axis.noun.title(), [readings.axis.names[at] for at in readings.maps[worst]]))
+    columns.append(("In the input", list(map(points.table.where, rows))))
+    if survey.has_dates:
+        columns.append(("Station", [survey.stations.names[at][:80] for at in survey.stations.of_row[rows]]))
+    else:
+        texts = points.table.attributes(rows).select_dtypes(include=["object", "string"]).iloc[:, :1]
+        columns += [(str(name), [str(cell)[:80] for cell in cells]) for name, cells in texts.items()]
+    columns += [(axis, [f"{each:.8g}" for each in getattr(points, axis)[rows]]) for axis in "xy"]
+    values = {
+        "Measured": kind.observed(checked.values),
+        "Predicted": kind.columns(checked.results)["prediction"],
+    }
+    columns += [(name, list(map(short, np.asarray(cells, dtype=object)))) for name, cells in values.items()]
     headings, cells = zip(*columns, strict=True)
     caption = _outliers_caption(len(outlying), len(worst), "point" if readings is None else "value")
     return ReportTable(caption, headings, list(zip(*cells, strict=True)))
@@ -154,18 +145,13 @@ def _outliers_caption(count: int, shown: int, noun: str) -> str:
 def _python_script(fitted: Fitted) -> str:
     """Return Python code that repeats the fit. A single estimator is spelt out, for later releases."""
     survey = fitted.survey
-    keywords = ({} if survey.has_fields else {"value": repr(survey.value_name)}) | dict(
-        fitted.options.as_given
-    )
+    keywords = {} if survey.has_fields else {"value": repr(survey.value_name)}
+    keywords |= fitted.options.as_given
     if survey.readings is None and fitted.options.is_of_numbers:
         method = fitted.estimator.with_chosen_parameters()
-        within_method = {
-            "transform",
-            "shift",
-            "covariate_degree",
-            *([] if method.takes_secondary else ["secondary"]),
-        }
-        keywords = {name: keywords[name] for name in keywords if name not in within_method} | {
-            "method": repr(method)
-        }
+        keywords["method"] = repr(method)
+        for settled in ("transform", "shift", "covariate_degree"):
+            keywords.pop(settled, None)
+        if not method.takes_secondary:
+            keywords.pop("secondary", None)
     return fit_script(survey.points.files, keywords)
