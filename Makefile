@@ -52,11 +52,11 @@ test-oldest-qgis: oldest-qgis plugin $(VENV)/installed-test
 
 # Needs Chromium on the PATH (Debian: chromium).
 test-browser: docs $(VENV)/installed-test $(VENV)/installed-browser
-	$(BIN)/pytest -q tests/browser/test_*.py
+	$(BIN)/pytest -q -m "$(SELECTED)" tests/browser/test_*.py
 
 # Needs GDAL's programs and its Python scripts (Debian: gdal-bin python3-gdal).
 test-gdal: $(VENV)/installed-test
-	GDAL_PYTHON=$(DEBIAN_PYTHON) $(BIN)/pytest -q tests/gdal/test_gdal_tools.py
+	GDAL_PYTHON=$(DEBIAN_PYTHON) $(BIN)/pytest -q -m "$(SELECTED)" tests/gdal/test_gdal_tools.py
 
 # The oldest release that pyproject.toml allows of each dependency. OLDEST_PYTHON should be 3.10.
 test-lowest:

@@ -11,5 +11,6 @@ SLOW = [line for line in _LINES if line and not line.startswith("#")]
 def mark_slow(items):
     cases = tuple(line for line in SLOW if "[" in line)
     for item in items:
-        if item.name.partition("[")[0] in SLOW or item.name.startswith(cases):
+        name, bracket, case = item.name.partition("[")
+        if name in SLOW or any(f"{each}{bracket}{case}".startswith(cases) for each in (name, item.path.stem)):
             item.add_marker(pytest.mark.slow)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
@@ -179,15 +178,6 @@ class ShapeChoice:
     @property
     def has_obstacles(self) -> bool:
         return self.within is not None or self.barriers is not None
-
-    def shape_arguments(self) -> list[str]:
-        """Return any outline and barriers as Python source. A layer in memory stands as the option's name."""
-        layers = {name: getattr(self, name) for name in ("within", "barriers")}
-        return [
-            f"{name}={os.fspath(layer)!r}" if isinstance(layer, str | os.PathLike) else f"{name}={name}"
-            for name, layer in layers.items()
-            if layer is not None
-        ]
 
 
 @dataclass(frozen=True)
