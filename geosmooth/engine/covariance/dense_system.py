@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from geosmooth.engine.core.arrays import Floats, Indices, members_of
 from geosmooth.engine.core.sites import Sites
@@ -168,7 +168,7 @@ class DenseSystem:
         """Return L^-1 times the columns, or its transpose times them."""
         if self.is_inverted:
             return (self.triangle.T if transposed else self.triangle) @ columns
-        return solve_triangular(self.triangle, columns, trans=int(transposed), lower=True, check_finite=False)
+        return lapack.dtrtrs(self.triangle.T, columns, lower=False, trans=not transposed)[0]
 
     @property
     def whitener(self) -> Floats:

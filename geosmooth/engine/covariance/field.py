@@ -73,7 +73,8 @@ class Field(Anisotropic):
     def matrix(self, first: Sites, second: Sites) -> Floats:
         if not len(second):
             return np.empty((len(first), 0))
-        points, targets = self._by_axis(second), self.whiten(first.coordinates - second.coordinates[0])
+        points = second.cached((Field, self.angle, self.ratio), self._by_axis)
+        targets = self.whiten(first.coordinates - second.coordinates[0])
         if self._suits_numpy(second):
             return dense_matrices.cross_covariance(self.parts, points, targets)
         return matrices.cross_covariance(self.lookup, points, targets)

@@ -61,7 +61,7 @@ class _Block:
         reports = np.isfinite(values[:, varies]).any(axis=1)
         self.stations, values = (
             stations.rows(reports),
-            values[np.ix_(np.flatnonzero(reports), np.flatnonzero(varies))],
+            values[reports][:, varies],
         )
         self.networks = [
             _Network.of(

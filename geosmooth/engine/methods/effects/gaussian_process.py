@@ -14,6 +14,7 @@ middle parts. Their sills are fitted by REML, so they shrink towards zero if the
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,14 +97,16 @@ def _sum_materns(squares: Singles, weights: Singles, out: Floats) -> None:
         out[row] = total
 
 
-def shape_of_process() -> Covariance:
-    """Return the covariance of the standardised values, with weak priors. The range is in diameters."""
-    return (
+@cache
+def parameters_of_process() -> Parameters[Covariance]:
+    """Return the parameters of the standardised values' covariance. The spatial range is in diameters."""
+    shape = (
         Matern(0.5, sill=Prior(0.25, 2.0), range=Prior(0.15, 1.5))
         + Linear(Prior(0.15, 2.0))
         + Matern(1.5, sill=Prior(0.3, 2.0), range=Prior(1.5, 0.7), on=_CLIPPED)
         + Nugget(Prior(0.2, 1.5))
     )
+    return Parameters(shape, Scales())
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +136,7 @@ class Process:
         def evaluate(covariance: Covariance) -> Evaluation:
             return self._system(covariance, invert=True).evaluate(covariance, self.sites)
 
-        return maximise(Parameters(shape_of_process(), Scales()), evaluate, start, _TOLERANCE).model
+        return maximise(parameters_of_process(), evaluate, start, _TOLERANCE).model
 
     def effect(self, covariance: Covariance) -> SmoothEffect:
         """Return the posterior mean of the covariates' effect, together with the mean level."""

@@ -268,8 +268,8 @@ class Kriging(PosteriorEstimator):
         if not (is_exact or shapes[0].is_compiled):
             raise ParameterError(
                 "This `covariance` can only be kriged from all the locations, and there are "
-                f"{len(observations):,}. Leave `neighbours` out for up to {MOST_FOR_EXACT:,} locations. "
-                f"For up to {_MOST_EXACT_ON_REQUEST:,}, set it to their number, which is slow."
+                f"{len(observations):,}. That is done for up to {MOST_FOR_EXACT:,} without `neighbours`, and "
+                f"slowly for up to {_MOST_EXACT_ON_REQUEST:,} with `neighbours` set to their number."
             )
         self._choice = choice = self._choose(observations, shapes, is_exact)
         model, pools = solvable(choice.model), None

@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 from geosmooth import Automatic, CovariateEffects, InputError, Kriging, Mean
 from geosmooth.engine.automatic import stacking
-from geosmooth.engine.methods.effects.gaussian_process import Process, shape_of_process
+from geosmooth.engine.methods.effects.gaussian_process import Process, parameters_of_process
 from geosmooth.engine.methods.effects.learning import Learner
 from tests.support import rmse, scatter
 
@@ -38,7 +38,7 @@ def test_the_smooth_effect_is_the_posterior_mean_of_its_formula(count):
 
     among = of_covariates(z, z) + spatial_sill * np.exp(-cdist(places, places) / spatial_range)
     expected = of_covariates(new, z) @ np.linalg.solve(among + nugget * np.eye(count), values)
-    model = shape_of_process().with_values(
+    model = parameters_of_process().shape.with_values(
         iter([spatial_sill, spatial_range, linear_sill, curved_sill, length, nugget])
     )
 
