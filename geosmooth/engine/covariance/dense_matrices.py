@@ -14,7 +14,7 @@ from scipy.linalg import blas
 from scipy.spatial.distance import cdist
 
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.covariance.correlations import FORMS, with_slope
+from geosmooth.engine.covariance.correlations import with_slope
 from geosmooth.engine.covariance.interface import Slopes
 from geosmooth.engine.covariance.structures import Structure
 
@@ -22,9 +22,7 @@ _ENTRIES_AT_ONCE = 2**15  # Limits the size of the temporary arrays.
 
 
 def _covariances(structures: Sequence[Structure], distances: Floats) -> Floats:
-    parts = (
-        each.sill * FORMS[each.form](distances * (1 / each.range), each.smoothness) for each in structures
-    )
+    parts = (each.sill * each.correlation(distances * (1 / each.range)) for each in structures)
     return reduce(np.add, parts)
 
 

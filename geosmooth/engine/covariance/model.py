@@ -23,17 +23,15 @@ from geosmooth.errors import ParameterError
 
 Part = TypeVar("Part", bound=Covariance)
 
-_ORIGIN = Sites.scattered(np.zeros((1, 2)))
-
 
 @dataclass(frozen=True, repr=False)
 class CovarianceModel(Sum):
-    """A sum whose first part is the `surface`, and whose other parts are the measurements' errors.
+    """A sum whose first part is the `surface`, and whose other parts are errors, with any `Nugget` first.
 
     Figures that describe the whole model, such as the `sill`, are those at the one `typical` site.
     """
 
-    typical: Sites = dataclass_field(default=_ORIGIN, compare=False)
+    typical: Sites = dataclass_field(default_factory=lambda: Sites.scattered(np.zeros((1, 2))), compare=False)
 
     @classmethod
     def of(cls, covariance: Covariance, sites: Sites) -> CovarianceModel:
@@ -45,13 +43,11 @@ class CovarianceModel(Sum):
                 f"Matern() * Linear() + Nugget(), not {covariance!r}."
             )
         surface = Field.in_place_of(of_surface[0] if len(of_surface) == 1 else Sum(of_surface))
-        errors = sorted(
-            (term for term in covariance.terms if term.is_error),
-            key=lambda each: not isinstance(each, Nugget),
-        )
+        nuggets = [term for term in covariance.terms if isinstance(term, Nugget)]
+        others = [term for term in covariance.terms if term.is_error and not isinstance(term, Nugget)]
         middle = (columns.mean(axis=0, keepdims=True) for columns in (sites.coordinates, sites.covariates))
         typical = Sites.scattered(*middle).with_columns({**sites.rows([0]).columns, COUNT: np.ones(1)})
-        return cls((surface, *errors), typical)
+        return cls((surface, *nuggets, *others), typical)
 
     @classmethod
     def nested(
@@ -71,10 +67,8 @@ class CovarianceModel(Sum):
         self, angle: Parameter, ratio: Parameter, along_axes: bool = False
     ) -> CovarianceModel:
         """Return the model whose `Field` has this anisotropy."""
-        return replace(
-            self,
-            parts=(replace(self.field, angle=angle, ratio=ratio, along_axes=along_axes), *self.parts[1:]),
-        )
+        surface = replace(self.field, angle=angle, ratio=ratio, along_axes=along_axes)
+        return replace(self, parts=(surface, *self.parts[1:]))
 
     def with_nugget(self, variance: float) -> CovarianceModel:
         """Return the model with this nugget."""
@@ -190,18 +184,14 @@ class CovarianceModel(Sum):
     @cached_property
     def lookup(self) -> Lookup:
         """The model, but for its nugget, in the form that compiled code reads."""
-        lookup, along = self.field.lookup, self.line_error
-        return (
-            lookup._replace(line_sill=float(along.sill), line_range=float(along.range)) if along else lookup
-        )
+        if along := self.line_error:
+            return self.field.lookup._replace(line_sill=float(along.sill), line_range=float(along.range))
+        return self.field.lookup
 
     def for_many_sites(self) -> Covariance:
         """Return the surface, which if it is a `Field` uses compiled code however few the sites are."""
-        return (
-            replace(self.surface, is_always_compiled=True)
-            if isinstance(self.surface, Field)
-            else self.surface
-        )
+        surface = self.surface
+        return replace(surface, is_always_compiled=True) if isinstance(surface, Field) else surface
 
     def noise(self, counts: Floats) -> Floats:
         """Return the variance of the noise in a mean of `counts` measurements, with the jitter added."""
@@ -212,24 +202,27 @@ class CovarianceModel(Sum):
 
         `covariance` names the forms if the other arguments can say the rest, and is otherwise the surface.
         """
-        along = self.line_error
-        others = [part for part in self.parts[1:] if part not in (self._error(Nugget), along)]
-        parameters: dict[str, Any] = dict.fromkeys(
-            ("covariance", "smoothness", "range", "sill", "nugget", "angle", "ratio")
+        along, materns = (
+            self.line_error,
+            {each.smoothness for each in self.structures if each.form == "matern"},
         )
-        parameters |= {
-            "covariance": Sum((*self.surface.terms, *others)),
+        is_named = self.is_compiled and len(self.structures) <= 2 and len(materns) <= 1
+        is_stretched = is_named and self.ratio != 1
+        others = [part for part in self.parts[1:] if part not in (self._error(Nugget), along)]
+        forms = "+".join(each.form for each in self.structures)
+
+        def of_structures(name: str) -> float | list[float] | None:
+            values = [float(getattr(each, name)) for each in self.structures]
+            return (values if len(values) > 1 else values[0]) if is_named else None
+
+        return {
+            "covariance": forms if is_named else Sum((*self.surface.terms, *others)),
+            "smoothness": float(min(materns)) if is_named and materns else None,
+            "range": of_structures("range"),
+            "sill": of_structures("sill"),
             "nugget": float(self.nugget),
+            "angle": float(self.angle) if is_stretched else None,
+            "ratio": float(self.ratio) if is_stretched else None,
             "line_sill": float(along.sill) if along else None,
             "line_range": float(along.range) if along else None,
         }
-        materns = {smoothness for form, smoothness in self.correlations if form == "matern"}
-        if not self.is_compiled or len(self.correlations) > 2 or len(materns) > 1:
-            return parameters
-        for name in ("range", "sill"):
-            values = [float(getattr(each, name)) for each in self.structures]
-            parameters[name] = values if len(values) > 1 else values[0]
-        if self.ratio != 1:
-            parameters |= {"angle": float(self.angle), "ratio": float(self.ratio)}
-        parameters["smoothness"] = float(materns.pop()) if materns else None
-        return parameters | {"covariance": "+".join(form for form, _ in self.correlations)}

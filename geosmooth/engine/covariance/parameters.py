@@ -82,6 +82,25 @@ class _Stretch:
     entries: slice
 
 
+def _free_rows(slots: list[Slot]) -> list[int]:
+    """Return the free slots, but an anisotropy's: the surface before the errors, and variances first."""
+    ordinary = (row for row, slot in enumerate(slots) if not isinstance(slot.part, Anisotropic))
+    free = [row for row in ordinary if is_free(slots[row].value)]
+    return sorted(free, key=lambda row: (slots[row].part.is_error, slots[row].unit is not Unit.VARIANCE))
+
+
+def _stretches(slots: list[Slot], free: list[int]) -> Iterator[_Stretch]:
+    """Yield each anisotropy. Its entries in the vector follow those of the `free` slots."""
+    start = len(free)
+    for row, slot in enumerate(slots):
+        if isinstance(part := slot.part, Anisotropic) and slot.name == "angle" and part.ratio != 1:
+            inner = range(row + 2 - len(part.values()), row)
+            lengths = [each for each in inner if slots[each].unit is Unit.LENGTH]
+            stop = start + len(part.entry_priors())
+            yield _Stretch(part, row, lengths, [each for each in lengths if each in free], slice(start, stop))
+            start = stop
+
+
 class Parameters(Generic[Shape]):
     """Converts between the covariances of one `shape` and the vector of their free parameters.
 
@@ -95,30 +114,16 @@ class Parameters(Generic[Shape]):
     def __init__(self, shape: Shape, scales: Scales) -> None:
         self.shape, self.scales = shape, scales
         slots = slots_of(shape)
-        self._fixed = np.array(
-            [0.0 if is_free(slot.value) else slot.value for slot in slots], dtype=np.float64
-        )
-        free = [
-            row
-            for row, slot in enumerate(slots)
-            if is_free(slot.value) and not isinstance(slot.part, Anisotropic)
-        ]
-        # The surface comes before the errors, and within each the variances come first.
-        self._rows = sorted(
-            free, key=lambda row: (slots[row].part.is_error, slots[row].unit is not Unit.VARIANCE)
-        )
+        self._fixed = np.array([0 if is_free(slot.value) else slot.value for slot in slots], dtype=float)
+        self._rows = _free_rows(slots)
         self.slots = [slots[row] for row in self._rows]
         self._is_signed = np.array([slot.unit is Unit.SIGNED for slot in self.slots], dtype=bool)
+        self._stretches = list(_stretches(slots, self._rows))
         table = [self._prior_of(slot) for slot in self.slots]
-        self._stretches = []
-        for row, slot in enumerate(slots):
-            if isinstance(part := slot.part, Anisotropic) and slot.name == "angle" and part.ratio != 1:
-                inner = range(row + 2 - len(part.values()), row)
-                lengths = [each for each in inner if slots[each].unit is Unit.LENGTH]
-                start = len(table)
-                table += [(low, high, 0.0, precision, 0.0) for low, high, precision in part.entry_priors()]
-                free_lengths = [each for each in lengths if each in free]
-                self._stretches.append(_Stretch(part, row, lengths, free_lengths, slice(start, len(table))))
+        for stretch in self._stretches:
+            table += [
+                (low, high, 0.0, precision, 0.0) for low, high, precision in stretch.part.entry_priors()
+            ]
         self.low, self.high, self.means, self.precisions, self.tilts = np.reshape(table, (-1, 5)).T
 
     def _prior_of(self, slot: Slot) -> tuple[float, float, float, float, float]:

@@ -84,6 +84,9 @@ class Structure(Covariance):
         finest = scales.finest or scales.shortest
         return finest / self.table.reach, max(scales.longest, 2 * finest) / self.table.reach
 
+    def correlation(self, h: Floats) -> Floats:
+        return FORMS[self.form](h, self.smoothness)
+
     def _points(self, sites: Sites) -> Floats:
         """Return the sites as points in a space where h is the straight distance."""
         points = _columns(sites, self.on) / self.range
@@ -99,7 +102,7 @@ class Structure(Covariance):
         size = max(1, _ENTRIES_AT_ONCE // max(len(second), 1))
         for start in range(0, len(out), size):
             rows = out[start : start + size]
-            np.multiply(FORMS[self.form](rows, self.smoothness), self.sill, out=rows)
+            np.multiply(self.correlation(rows), self.sill, out=rows)
         return out
 
     def among(self, sites: Sites) -> Floats:

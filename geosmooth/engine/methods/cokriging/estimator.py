@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -10,23 +10,29 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosmooth.engine.core.arrays import Floats, Indices, choice_index, finite, positive, whole_number
+from geosmooth.engine.core.arrays import Floats, choice_index, finite, positive, whole_number
 from geosmooth.engine.core.intervals import (
     ErrorModel,
     ErrorVariance,
 )
 from geosmooth.engine.core.method import Description
-from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import trace_lines
 from geosmooth.engine.covariance.correlations import FORMS
-from geosmooth.engine.covariance.interface import Covariance, Sum
+from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.measurement_errors import LineError
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.cokriging.fitting import fitted_covariance
 from geosmooth.engine.methods.cokriging.measurements import PLACE, Variable, joined, line_column, subset
 from geosmooth.engine.methods.cokriging.model import BetweenVariables, GivenSills, coregionalised
+from geosmooth.engine.methods.cokriging.options import (
+    TRANSFORMS,
+    line_errors_for,
+    lines_of,
+    sill_matrices,
+    transforms_for,
+)
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.description import LINE_ERRORS_NOTE
 from geosmooth.engine.methods.kriging.exact import ExactSolver
@@ -42,7 +48,6 @@ _MOST_ROWS = 12_000  # The most measurements of all values that are kriged toget
 # The model is fitted to so many rows of all values, and to so many more for each further secondary value.
 _MOST_FOR_FITTING, _MORE_FOR_FITTING = 700, 150
 _FEWEST_LOCATIONS = 6
-_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {"none": np.asarray, "sqrt": np.sqrt, "log": np.log}
 _PSEUDO_POINTS = 5.0  # The weight, in points, that pulls the variance's scale towards 1.
 
 
@@ -149,8 +154,8 @@ class Cokriging(PosteriorEstimator):
             )
         covariance = self._given_covariance()
         self.may_interpolate_maps = is_fitted = covariance is None
-        self._transforms = self._chosen_transforms(is_fitted)
-        line_errors = self._line_errors(is_fitted)
+        self._transforms = transforms_for(sample.secondaries, self.secondary_transform, is_fitted)
+        line_errors = line_errors_for(sample, self.line_sill, self.line_range, is_fitted)
         trend, variables = self._variables(line_errors)
         main, *secondaries = variables
         secondaries = [each.thinned(main, _MOST_UNPAIRED // len(secondaries)) for each in secondaries]
@@ -159,11 +164,10 @@ class Cokriging(PosteriorEstimator):
                 f"Cokriging takes up to {_MOST_ROWS:,} measurements of all values, and there are {rows:,}. "
                 "Give fewer values as `secondary`."
             )
-        covariance = (
-            self._fitted_covariance(variables, line_errors)
-            if covariance is None
-            else Sum((*covariance.terms, *line_errors.values()))
-        )
+        if covariance is None:
+            covariance = self._fitted_covariance(variables, line_errors)
+        else:
+            covariance = sum(line_errors.values(), covariance)
         data, trend = joined([main, *secondaries]), trend.beside(*(each.design for each in secondaries))
         model = CovarianceModel.of(covariance, data.sites)
         self.posterior = Posterior(model, ExactSolver.of(data, model, trend))
@@ -177,8 +181,8 @@ class Cokriging(PosteriorEstimator):
         ranges = [positive(each, "`range`") for each in np.ravel(np.asarray(self.range)).tolist()]
         size = 1 + len(self.sample.secondaries)
         sills = [
-            *_matrices(self.sill, len(ranges), size, "`sill`"),
-            *_matrices(self.nugget, 1, size, "`nugget`"),
+            *sill_matrices(self.sill, len(ranges), size, "`sill`"),
+            *sill_matrices(self.nugget, 1, size, "`nugget`"),
         ]
         structures = [self._unit_structures[0].changed(range=each) for each in ranges]
         angle, ratio = finite(self.angle or 0, "`angle`"), positive(self.ratio or 1, "`ratio`")
@@ -208,45 +212,6 @@ class Cokriging(PosteriorEstimator):
     def _size_for_fitting(self) -> int:
         return _MOST_FOR_FITTING + _MORE_FOR_FITTING * (len(self.sample.secondaries) - 1)
 
-    def _chosen_transforms(self, is_fitted: bool) -> list[str]:
-        secondaries, given = self.sample.secondaries, self.secondary_transform
-        names = list(given) if isinstance(given, list | tuple) else [given] * len(secondaries)
-        if len(names) != len(secondaries):
-            raise ParameterError("Give one secondary_transform, or one for each secondary value.")
-        return [
-            _transform_for(each.values, name, is_fitted)
-            for each, name in zip(secondaries, names, strict=True)
-        ]
-
-    def _line_errors(self, is_fitted: bool) -> dict[int, LineError]:
-        """Return the errors along survey lines that the options call for, by the number of their value."""
-        samples = [self.sample, *self.sample.secondaries]
-        sills = _for_each_value(self.line_sill, len(samples), "`line_sill`")
-        ranges = _for_each_value(self.line_range, len(samples), "`line_range`")
-        errors: dict[int, LineError] = {}
-        if not np.ndim(self.line_sill) and self.line_sill == 0:  # type: ignore[arg-type]
-            return errors
-        for number, (sample, sill, length) in enumerate(zip(samples, sills, ranges, strict=True)):
-            # A secondary value is searched for lines only if the main value has them.
-            may_have_lines = is_fitted and (not number or sample.has_given_lines or 0 in errors)
-            if sill == 0 or not (sill or length or (may_have_lines and self._lines_of(sample) is not None)):
-                continue
-            if not (is_fitted or (sill and length)):
-                raise ParameterError(
-                    "A given cokriging model needs both `line_sill` and `line_range`, or neither."
-                )
-            errors[number] = LineError(sill, length and positive(length, "`line_range`"), line_column(number))
-        return errors
-
-    def _lines_of(self, sample: Sample) -> Indices | None:
-        """Return the line of each of a value's locations: by default that of the main value there."""
-        if sample is self.sample or sample.has_given_lines or self.sample.lines is None:
-            return sample.lines
-        distances, nearest = self.sample.locations.tree.query(
-            sample.locations.coordinates - self.sample.locations.centre
-        )
-        return sample.lines if distances.any() else self.sample.lines[nearest]
-
     def _variables(self, line_errors: dict[int, LineError]) -> tuple[Trend, list[Variable]]:
         """Return the main value's trend, and the main and the transformed secondary values."""
         degree = whole_number(
@@ -254,10 +219,10 @@ class Cokriging(PosteriorEstimator):
         )
         trends, variables = [], []
         for number, sample in enumerate([self.sample, *self.sample.secondaries]):
-            lines = self._lines_of(sample) if number in line_errors else None
+            lines = lines_of(sample, self.sample) if number in line_errors else None
             if number in line_errors and lines is None:
                 lines = trace_lines(sample.locations)
-            values = _TRANSFORMS[self._transforms[number - 1]](sample.values) if number else sample.values
+            values = TRANSFORMS[self._transforms[number - 1]](sample.values) if number else sample.values
             data = Observations.of(replace(sample, values=values, line_source=lines))
             trends.append(Trend(data.sites, 0, degree))
             variables.append(
@@ -340,44 +305,6 @@ class Cokriging(PosteriorEstimator):
             statistics[name] = float(total[0, number] / (np.sqrt(total[0, 0] * total[number, number]) or 1))
         parameters = super().describe().parameters | self._trend_parameters()
         return Description(self.name, parameters, tuple(notes), statistics=statistics)
-
-
-def _matrices(triangles: ArrayLike | None, count: int, size: int, option: str) -> Floats:
-    """Return `count` upper triangles as matrices of this size, after checking that they are covariances."""
-    numbers, (rows, columns) = np.ravel(np.asarray(triangles, dtype=np.float64)), np.triu_indices(size)
-    if len(numbers) == len(rows) * count and np.isfinite(numbers).all():
-        matrices = np.empty((count, size, size))
-        matrices[:, rows, columns] = matrices[:, columns, rows] = numbers.reshape(count, -1)
-        scales = np.sqrt(np.maximum(matrices.diagonal(axis1=1, axis2=2), 1e-100))
-        if (np.linalg.eigvalsh(matrices / scales[:, :, None] / scales[:, None, :]) > -1e-9).all():
-            return matrices
-    wanted = "triples (main, cross, secondary), with the square of cross at most main times secondary"
-    if size > 2:
-        wanted = (
-            f"lists of {len(rows)} numbers, each the upper triangle of a valid {size} x {size} covariance"
-        )
-    raise ParameterError(f"Cokriging's {option} needs {count} {wanted}, not {triangles!r}.")
-
-
-def _for_each_value(given: Any, count: int, option: str) -> list[float | None]:
-    """Return an option's number for each of `count` values. A single number is the main value's."""
-    numbers = list(given) if np.ndim(given) else [given, *[None] * (count - 1)]
-    if len(numbers) != count or any(each is not None and finite(each, option) < 0 for each in numbers):
-        raise ParameterError(
-            f"{option} takes a number of zero or more, or one for each of the {count} values."
-        )
-    return numbers
-
-
-def _transform_for(values: Floats, given: object, is_fitted: bool) -> str:
-    possible = tuple(_TRANSFORMS)[: 1 + int(values.min() >= 0) + int(values.min() > 0)]
-    if given is None and is_fitted and np.ptp(values):
-        return min(possible, key=lambda name: abs(_skewness(_TRANSFORMS[name](values))))
-    return possible[choice_index(given, possible, "For these values, secondary_transform")]
-
-
-def _skewness(values: Floats) -> float:
-    return float(np.mean(((values - values.mean()) / values.std()) ** 3))
 
 
 class _ScaledErrors(ErrorModel):

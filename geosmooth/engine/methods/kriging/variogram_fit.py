@@ -31,11 +31,13 @@ def fit_least_squares(
         )
     weights = np.sqrt(variogram.pairs) / variogram.distance
     weights /= weights.max() * parameters.scales.variance
-    radians = np.radians(metric.angle)
-    offsets = np.outer(variogram.distance, [np.sin(radians), np.cos(radians)])
 
     def misfit(vector: Floats) -> Floats:
-        return weights * (parameters.model(vector).semivariance(offsets) - variogram.semivariance)
+        model = parameters.model(vector)  # The variogram's distances are those along the longest range.
+        rises = (
+            each.sill * (1 - each.correlation(variogram.distance / each.range)) for each in model.field.parts
+        )
+        return weights * (model.nugget + sum(rises) - variogram.semivariance)
 
     def fit_from_reach(reach: float) -> Optimum[CovarianceModel]:
         vector = Guess(reach, noise=0.2).vector(parameters)
