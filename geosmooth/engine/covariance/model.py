@@ -158,14 +158,6 @@ class CovarianceModel(Sum):
         variances = (self.sill + self.surface.diagonal(there)) / 2
         return self.measurement_variance + variances - self.surface.matrix(there, here)[:, 0]
 
-    @property
-    def forms(self) -> list[str]:  # BRIDGE
-        return [form for form, _ in self.correlations]
-
-    @property
-    def smoothness(self) -> float:  # BRIDGE
-        return min(smoothness for _, smoothness in self.correlations)
-
     # The fast path.
 
     @property

@@ -16,7 +16,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -74,12 +73,6 @@ class SharedCovariance(Sum):
     @property
     def nugget(self) -> float:
         return self.parts[2].variance
-
-    def __getattr__(self, name: str) -> Any:  # BRIDGE
-        if not name.startswith(("local", "regional")):
-            raise AttributeError(name)
-        part: Any = self.spatial.terms[name.startswith("regional")]
-        return part.sill if name.endswith("_sill") else part
 
     def between(self, first: Sites, second: Sites, range_factors: Sequence[float]) -> Iterator[Floats]:
         """Yield the surface's covariances, with the spatial part reaching each of these factors farther."""

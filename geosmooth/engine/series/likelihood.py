@@ -65,7 +65,7 @@ class _Block:
         )
         self.networks = [
             _Network.of(
-                np.flatnonzero(observed), self.stations.covariates[observed], values[np.ix_(observed, dates)]
+                np.flatnonzero(observed), self.stations.covariates[observed], values[observed][:, dates]
             )
             for observed, dates in dates_by_network(np.isfinite(values))
         ]

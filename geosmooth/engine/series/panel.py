@@ -55,7 +55,6 @@ class Standardiser:
 
     covariate_means: Floats
     loadings: Floats
-    diagonal: float = 1.0  # BRIDGE
 
     @classmethod
     def of(cls, stations: Sites) -> Standardiser:
