@@ -90,20 +90,28 @@ class Structure(Covariance):
     def _points(self, sites: Sites) -> Floats:
         """Return the sites as points in a space where h is the straight distance."""
         points = _columns(sites, self.on) / self.range
-        return np.hstack([points, sites.covariates * self.relevance]) if self.relevance else points
+        return (
+            np.concatenate([points, sites.covariates * self.relevance], axis=1) if self.relevance else points
+        )
 
-    def _h_among(self, sites: Sites) -> Floats:
+    def scaled_distances(self, first: Sites, second: Sites) -> Floats:
+        """Return h between the sites, as a new array."""
+        if first is not second:
+            return cdist(self._points(first), self._points(second))
         if self.relevance:
-            return _distances(self._points(sites))
-        return _remembered(sites, self.on, _distances) * (1 / self.range)
+            return _distances(self._points(first))
+        return _remembered(first, self.on, _distances) * (1 / self.range)
+
+    def in_place_at(self, h: Floats) -> Floats:
+        """Overwrite the matrix h with the covariances at h, and return it."""
+        size = max(1, _ENTRIES_AT_ONCE // max(h.shape[1], 1))
+        for start in range(0, len(h), size):
+            rows = h[start : start + size]
+            np.multiply(self.correlation(rows), self.sill, out=rows)
+        return h
 
     def matrix(self, first: Sites, second: Sites) -> Floats:
-        out = self._h_among(first) if first is second else cdist(self._points(first), self._points(second))
-        size = max(1, _ENTRIES_AT_ONCE // max(len(second), 1))
-        for start in range(0, len(out), size):
-            rows = out[start : start + size]
-            np.multiply(self.correlation(rows), self.sill, out=rows)
-        return out
+        return self.in_place_at(self.scaled_distances(first, second))
 
     def among(self, sites: Sites) -> Floats:
         return self.matrix(sites, sites)
@@ -114,13 +122,13 @@ class Structure(Covariance):
     def gradients(self, sites: Sites) -> Iterator[Floats]:
         if self.relevance:
             return super().gradients(sites)
-        return iter(with_slope(self.form, self.smoothness, self._h_among(sites), self.sill))
+        return iter(with_slope(self.form, self.smoothness, self.scaled_distances(sites, sites), self.sill))
 
     def traces(self, sites: Sites, weights: Floats) -> Floats:
         if not self.relevance:
             return super().traces(sites, weights)
         # The slope along h is shared among the axes by the squares of the differences along them.
-        h, axes = self._h_among(sites), sites.covariates * self.relevance
+        h, axes = self.scaled_distances(sites, sites), sites.covariates * self.relevance
         covariances, by_scale = with_slope(self.form, self.smoothness, h, self.sill)
         pulls = np.divide(weights * by_scale, h * h, out=np.zeros_like(h), where=h > 1e-7)
         by_relevance = (

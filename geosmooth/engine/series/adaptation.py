@@ -16,12 +16,12 @@ from scipy.special import softmax
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.series.covariance import SharedCovariance
+from geosmooth.engine.series.covariance import RANGE_FACTORS, SharedCovariance
 from geosmooth.engine.series.panel import dates_by_network
 from geosmooth.engine.series.solver import NetworkSolver
 
-# The variants multiply the ranges and the nugget by these factors. The first is the shared covariance itself.
-RANGE_FACTORS, _NUGGET_FACTORS = (1.0, 0.35, 3.0), (1.0, 0.2, 6.0)
+# The variants pair these factors on the nugget with those on the ranges. The first is the shared covariance.
+_NUGGET_FACTORS = (1.0, 0.2, 6.0)
 FREEDOMS = (0.0, 0.15, 0.4, 1.0)
 _PRIOR_ODDS_OF_A_CHANGE = 0.4  # Of each other range, and each other nugget, against the shared one.
 _LOG_PRIORS = np.log(_PRIOR_ODDS_OF_A_CHANGE) * np.array(
@@ -73,9 +73,7 @@ class Variants:
     def __init__(self, covariance: SharedCovariance, stations: Sites, departures: Floats) -> None:
         self._solvers = [
             NetworkSolver(of_surface + noise * covariance.nugget * np.eye(len(stations)))
-            for of_surface, noise in product(
-                covariance.between(stations, stations, RANGE_FACTORS), _NUGGET_FACTORS
-            )
+            for of_surface, noise in product(covariance.between(stations, stations), _NUGGET_FACTORS)
         ]
         self._departures = departures
         self._networks = list(dates_by_network(np.isfinite(departures)))

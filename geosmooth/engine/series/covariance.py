@@ -14,7 +14,7 @@ in the covariates add to that distance. B and V are diagonal.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,7 @@ from geosmooth.engine.covariance.priors import Prior
 from geosmooth.engine.covariance.structures import Constant, Linear, Matern, Structure
 from geosmooth.errors import ParameterError
 
+RANGE_FACTORS = (1.0, 0.35, 3.0)  # A date's spatial part may reach so many times as far as the shared one.
 _VARIANCE_OF_MEAN = 100.0  # So large that the data alone decide each date's mean, as in ordinary kriging.
 WIDEST_DEPARTURE = 3.5  # A parameter stays within so many standard deviations of its prior's median.
 
@@ -74,16 +75,14 @@ class SharedCovariance(Sum):
     def nugget(self) -> float:
         return self.parts[2].variance
 
-    def between(self, first: Sites, second: Sites, range_factors: Sequence[float]) -> Iterator[Floats]:
-        """Yield the surface's covariances, with the spatial part reaching each of these factors farther."""
-        of_trend = self.parts[1].matrix(first, second)
-        for factor in range_factors:
-            yield self._spatial_reaching(factor).matrix(first, second) + of_trend
-
-    def _spatial_reaching(self, factor: float) -> Covariance:
-        def longer(part: Structure) -> Structure:
-            return part.changed(
-                range=part.range * factor, relevance=tuple(each / factor for each in part.relevance)
-            )
-
-        return self.spatial.with_each(Structure, longer)
+    def between(self, first: Sites, second: Sites, variants: int = len(RANGE_FACTORS)) -> Iterator[Floats]:
+        """Yield the covariances of the surface, with its structures stretched by each range factor."""
+        structures = [term for term in self.spatial.terms if isinstance(term, Structure)]
+        others = [term for term in self.spatial.terms if not isinstance(term, Structure)]
+        distances = [each.scaled_distances(first, second) for each in structures]
+        common = sum(others, self.parts[1]).matrix(first, second)
+        for factor in RANGE_FACTORS[:variants]:
+            total = np.array(common)
+            for structure, h in zip(structures, distances, strict=True):
+                total += structure.in_place_at(h * (1 / factor))
+            yield total

@@ -15,7 +15,6 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.targets import Targets
 from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.kriging.estimator import Kriging
-from geosmooth.engine.series.adaptation import RANGE_FACTORS
 from geosmooth.engine.series.bounds import ErrorShape, ValueScale
 from geosmooth.engine.series.error_scale import ErrorScales
 from geosmooth.engine.series.likelihood import SharedModel
@@ -187,7 +186,7 @@ class SeriesModel:
 
     def _kriged(self, sites: Sites, dates: Indices) -> _Kriged:
         covariance = self.shared.covariance
-        by_range = list(covariance.between(self.stations, sites, RANGE_FACTORS[: len(self.duals)]))
+        by_range = list(covariance.between(self.stations, sites, len(self.duals)))
         values = self.means[dates, None] + np.outer(self.varies[dates], sites.covariates @ self.shared.slopes)
         for duals, covariances in zip(self.duals, by_range, strict=True):
             values += duals[:, dates].T @ covariances
