@@ -97,8 +97,7 @@ class ConditionalSimulation(FittingAlgorithm):
         "Give a <b>threshold</b>, <b>contour values</b> or <b>polygons</b> to get those results. The "
         "<b>bands</b> hold the whole surface at once, so they are wider than kriging's bounds.",
         "The draws show the true surface, without the noise of measuring it.",
-        "Under Advanced Parameters you can choose the method, "
-        "and give a date field or several value fields, as in Many maps.",
+        "Under Advanced Parameters you can choose the method, and give a date field or several value fields.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
