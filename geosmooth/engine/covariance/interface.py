@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import Field, dataclass, fields, is_dataclass, replace
 from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +19,7 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.targets import Targets
 from geosmooth.engine.covariance.priors import Declaration, Parameter, Scales, Unit, is_free
+from geosmooth.errors import ParameterError
 
 Self = TypeVar("Self", bound="Covariance")
 
@@ -127,6 +128,15 @@ class Covariance(ABC):
     def __mul__(self, other: Covariance) -> Covariance:
         return Product((self, other)) if isinstance(other, Covariance) else NotImplemented
 
+    def __str__(self) -> str:
+        """Return the name with the parameters to four digits, and the other fields that were set."""
+        shown = (
+            f"{each.name}={value:.4g}" if isinstance(value, float) else f"{each.name}={value!r}"
+            for each in fields(self)  # type: ignore[arg-type]
+            if each.repr and (value := getattr(self, each.name)) != each.default and each.name != "parts"
+        )
+        return f"{type(self).__name__}({', '.join([*map(str, self.parts), *shown])})"
+
     # The parameters, as one flat list that runs through the parts first.
 
     @property
@@ -188,6 +198,8 @@ class Covariance(ABC):
 @cache
 def declarations(kind: Any) -> dict[str, Declaration]:
     """Return the parameters that a class of covariance declares, by name."""
+    if not is_dataclass(kind) or any(isinstance(each, Field) for each in vars(kind).values()):
+        raise ParameterError(f"The covariance {kind.__name__} needs the decorator @dataclass(frozen=True).")
     return {each.name: each.metadata[Declaration] for each in fields(kind) if Declaration in each.metadata}
 
 
@@ -234,6 +246,9 @@ class Sum(Covariance):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.parts))
 
 
 @dataclass(frozen=True)

@@ -211,3 +211,42 @@ class Rings(Covariance):
 def test_what_cannot_work_is_refused(model, words):
     with pytest.raises(ParameterError, match=words):
         model.fit(POINTS, VALUES)
+
+
+class Undecorated(Covariance):
+    sill: float = parameter(Unit.VARIANCE)
+
+    def matrix(self, first, second):
+        return np.full((len(first), len(second)), self.sill)
+
+
+@dataclass(frozen=True)
+class Transposed(Periodic):
+    def matrix(self, first, second):
+        return super().matrix(second, first)
+
+
+@pytest.mark.parametrize(
+    ("covariance", "words"),
+    [
+        (Undecorated(), "Undecorated needs the decorator"),
+        (Transposed() + Matern(), "Transposed.matrix must have a row for each of the first"),
+        (Periodic, r"Write Periodic\(\)"),
+    ],
+    ids=["no dataclass", "transposed", "a class"],
+)
+def test_a_slip_in_writing_it_is_named(covariance, words):
+    with pytest.raises(ParameterError, match=words):
+        Kriging(covariance).fit(POINTS, VALUES)
+
+
+@dataclass(frozen=True)
+class Narrow(Periodic):
+    width: float = parameter(Unit.NUMBER, limits=(0.1, 0.2))
+
+
+def test_a_parameter_that_ends_at_its_limit_is_reported():
+    described = Kriging(Narrow(period=130.0) + Matern(), degree=0).fit(POINTS, VALUES).describe()
+
+    assert "The width of Narrow ended at one of its limits" in described.cautions[0]
+    assert "period=130, width=0.2) + Matern(sill=" in described.parameters["covariance"]

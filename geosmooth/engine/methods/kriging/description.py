@@ -6,6 +6,9 @@ import numpy as np
 
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE
 from geosmooth.engine.covariance.matrices import JITTER
+from geosmooth.engine.covariance.model import CovarianceModel
+from geosmooth.engine.covariance.parameters import Parameters
+from geosmooth.engine.covariance.priors import Unit
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.model_choice import FINAL_NEIGHBOURS, FINAL_TERMS, Choice
 from geosmooth.engine.methods.kriging.neighbourhood import NEAREST, LocalSolver
@@ -39,7 +42,7 @@ def approximations(kriging: PosteriorEstimator, choice: Choice) -> tuple[str, ..
     return tuple(notes)
 
 
-def cautions(kriging: PosteriorEstimator) -> tuple[str, ...]:
+def cautions(kriging: PosteriorEstimator, choice: Choice) -> tuple[str, ...]:
     """Return a warning for each of the user's options that may spoil the map."""
     fit, options = kriging.posterior, kriging.get_params()
     model, spacing = fit.model, fit.observations.spacing
@@ -60,7 +63,20 @@ def cautions(kriging: PosteriorEstimator) -> tuple[str, ...]:
             "the map is flat between them. `range` is in metres for longitude and latitude, and "
             "otherwise in the unit of the coordinates."
         )
+    if choice.candidates and not model.is_compiled:
+        warnings += _at_limits(choice.candidates[0].parameters, model)
     return tuple(warnings)
+
+
+def _at_limits(parameters: Parameters[CovarianceModel], model: CovarianceModel) -> list[str]:
+    """Return a warning for each parameter that the fit left at a limit that the data did not set."""
+    entries = zip(parameters.slots, parameters.vector(model), parameters.low, parameters.high, strict=False)
+    return [
+        f"The {slot.name} of {type(slot.part).__name__} ended at one of its limits, so the fit may be poor. "
+        "Check its unit, or declare wider limits."
+        for slot, entry, low, high in entries
+        if slot.unit in (Unit.NUMBER, Unit.SIGNED) and np.isclose(entry, [low, high]).any()
+    ]
 
 
 def _nearly_singular(kriging: PosteriorEstimator) -> bool:

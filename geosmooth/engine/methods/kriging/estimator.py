@@ -38,7 +38,13 @@ from geosmooth.engine.methods.kriging.neighbourhood import NEAREST, LocalSolver
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.pooling import Pooling, Pools
 from geosmooth.engine.methods.kriging.posterior import Posterior
-from geosmooth.engine.methods.kriging.shapes import VariancePriors, shapes_for, solvable, without_variance
+from geosmooth.engine.methods.kriging.shapes import (
+    VariancePriors,
+    check_formula,
+    shapes_for,
+    solvable,
+    without_variance,
+)
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT, Solver
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
@@ -303,6 +309,7 @@ class Kriging(PosteriorEstimator):
         if perfect_trend is not None:
             return Choice(without_variance(shape, observations.locations.diameter), perfect_trend)
         if not shape.is_compiled:  # Vecchia's likelihood cannot read it.
+            check_formula(shape, observations.sites)
             return ModelChooser(observations, True, False, len(observations)).choose(shapes, trends)
         exact_likelihood = is_exact and len(observations) <= MOST_FOR_EXACT
         return ModelChooser(observations, exact_likelihood, self.fitting != "reml").choose(shapes, trends)
@@ -499,7 +506,9 @@ class Kriging(PosteriorEstimator):
         if self.neighbours is not None:
             parameters["neighbours"] = self.neighbours
         notes = approximations(self, self._choice)
-        return Description(self.name, parameters | self._trend_parameters(), notes, cautions=cautions(self))
+        return Description(
+            self.name, parameters | self._trend_parameters(), notes, cautions=cautions(self, self._choice)
+        )
 
 
 def _fewest_locations(trend: Trend) -> int:

@@ -48,6 +48,8 @@ def shapes_for(
     of Materns where the options leave the structures open. `on_lines` says that there are survey lines.
     """
     nugget = _given_or(priors.nugget, _valid_number(options["nugget"], "`nugget`", 0, np.inf, from_zero=True))
+    if isinstance(kind := options["covariance"], type):
+        raise ParameterError(f"`covariance` takes an object, not a class. Write {kind.__name__}().")
     if isinstance(options["covariance"], Covariance):
         shapes = [_shape_of_parts(options, site, nugget)]
     else:
@@ -71,6 +73,17 @@ def solvable(model: CovarianceModel) -> CovarianceModel:
         (0.1 if slot.part.is_error else 1.0) if slot.unit is Unit.VARIANCE else slot.value
         for slot in slots_of(model)
     )
+
+
+def check_formula(shape: CovarianceModel, sites: Sites) -> None:
+    """Refuse a formula that has its rows and columns swapped, which a square matrix would hide."""
+    model = shape.with_values(1.0 if is_free(value) else value for value in shape.values())
+    for part in model.walk():
+        if (found := np.shape(part.matrix(sites.rows([0]), sites.rows([0, 0])))) != (1, 2):
+            raise ParameterError(
+                f"{type(part).__name__}.matrix must have a row for each of the first sites, and a column for "
+                f"each of the second. For 1 and 2 sites it has the shape {found}."
+            )
 
 
 def _given_or(prior: Prior | None, value: float | None) -> Parameter:
