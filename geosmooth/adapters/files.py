@@ -12,6 +12,7 @@ from pathlib import Path
 from geosmooth.adapters.rules import Rules
 from geosmooth.errors import InputError
 from geosmooth.system.user_paths import user_path
+from geosmooth.wording.mentions import verbatim
 
 PathLike = str | os.PathLike[str]
 
@@ -74,4 +75,4 @@ def chosen_layer(
     problem = (
         f"has {len(candidates)} {noun}s" if requested is None else f'has no {noun} "{requested}". It has'
     )
-    raise InputError(f"{path.name} {problem}: {', '.join(candidates)}. Choose one with {option}.")
+    raise InputError(f"{path.name} {problem}: {verbatim(', '.join(candidates))}. Choose one with {option}.")

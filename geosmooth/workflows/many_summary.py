@@ -101,14 +101,14 @@ class ManySummary(Summary):
         sources = [f"{name} from {source}" for name, source in self.covariates.items()]
         return [
             ("Method", self.explanation),
-            *([("Covariates", verbatim(some_of(sources)))] if sources else []),
+            *([("Covariates", some_of(sources))] if sources else []),
         ]
 
     def _accuracy_lines(self) -> list[tuple[str, str]]:
         if self.cv is None:
             return self._field_lines()
         off = [f"{each.name} ({each.offset:+.3g})" for each in self.stations_off]
-        stations = f"Persistently higher (+) or lower (-) than predicted: {verbatim(some_of(off)) or 'none'}"
+        stations = f"Persistently higher (+) or lower (-) than predicted: {some_of(off) or 'none'}"
         return [*self.cv.labelled_lines(), *([] if self.classes else [("Stations", stations)])]
 
     def _interval_lines(self, noun: str = "values") -> list[tuple[str, str]]:

@@ -431,7 +431,7 @@ class Summary(Record):
         if len(self.covariates) <= _MOST_COVARIATES_SHOWN:
             lines = [("Covariate", verbatim(self._covariate_in_words(name))) for name in self.covariates]
         else:
-            lines = [("Covariates", verbatim(some_of(list(self.covariates))))]
+            lines = [("Covariates", some_of(list(self.covariates)))]
         leading = [each for each in self.covariate_ranking[:_MOST_GAINS_SHOWN] if each.gain >= NOTABLE_GAIN]
         if leading:
             gains = ", ".join(f"{each.name} {each.gain:.0%}" for each in leading)

@@ -57,6 +57,23 @@ def test_warnings_and_the_lines_of_a_summary_come_in_parts(cli, tmp_path):
     assert rows == ["Name", "x", "y", "v"]
 
 
+def test_a_column_that_is_named_like_an_option_stays_text(cli, tmp_path):
+    stations().rename(columns={"v": "`level`"}).to_csv(tmp_path / "a.csv", index=False)
+    options = (
+        tmp_path / "a.csv",
+        "--method=mean",
+        "--cell-size=200",
+        "--no-preview",
+        "--out",
+        tmp_path / "out",
+    )
+    runs = cli("map", *options, "--value=rain"), cli("map", *options, "--value=`level`")
+    runs += (cli("inspect", tmp_path / "a.csv", "--value=`level`"),)
+
+    for text in (*(run.output for run in runs), (tmp_path / "out" / "report.html").read_text()):
+        assert "`level`" in text and "--level" not in text
+
+
 def test_a_program_words_the_report_while_it_is_written(stations_csv, tmp_path):
     options = "--value v --method mean --cell-size 200 --no-preview --events --ask-wording --quiet --out"
     command = [sys.executable, "-m", "geosmooth", "map", stations_csv, *options.split(), tmp_path / "out"]

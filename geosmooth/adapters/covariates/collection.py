@@ -21,6 +21,7 @@ from geosmooth.adapters.rasters.sampling import Places, sample_raster
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 from geosmooth.options.reading import RESAMPLINGS
+from geosmooth.wording.mentions import verbatim
 
 ELEVATION = "elevation"  # The name of the covariate that is the DEM.
 _MOST_NAMES_SHOWN = 5
@@ -263,7 +264,7 @@ def _expanded(
 
 def some_of(names: Sequence[str], quoted: bool = False) -> str:
     """Return the first few names as text, and how many more there are."""
-    shown = ", ".join(f'"{name}"' if quoted else name for name in names[:_MOST_NAMES_SHOWN])
+    shown = ", ".join(f'"{name}"' if quoted else verbatim(name) for name in names[:_MOST_NAMES_SHOWN])
     return shown if len(names) <= _MOST_NAMES_SHOWN else f"{shown} and {len(names) - _MOST_NAMES_SHOWN} more"
 
 

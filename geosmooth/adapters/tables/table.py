@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from geosmooth.adapters.tables.numbers import NotANumber, is_number, parse_numbers, typed
 from geosmooth.adapters.tables.text import GUESSED_ENCODING
 from geosmooth.errors import GeosmoothWarning, InputError
+from geosmooth.wording.mentions import verbatim
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -128,7 +129,7 @@ class Table:
         numeric = [
             str(name) for name, column in head.items() if any(is_number(str(c)) for c in column.tolist())
         ]
-        names = [name[:60] for name in numeric or self.columns]
+        names = [verbatim(name[:60]) for name in numeric or self.columns]
         separator = "; " if any("," in name for name in names) else ", "
         ellipsis = ", ..." if len(names) > _MOST_NAMES_SHOWN else ""
         shown = separator.join(names[:_MOST_NAMES_SHOWN]) + ellipsis
