@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -39,7 +40,7 @@ from geosmooth.workflows.predict.blocks import small_block_warnings
 from geosmooth.workflows.predict.extra_layers import EXTRAS
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
-from geosmooth.workflows.predict.plausibility import Extremes, FarCells
+from geosmooth.workflows.predict.plausibility import FarCells
 from geosmooth.workflows.predict.tiling import map_tiles
 from geosmooth.workflows.report.checks import check_pictures
 from geosmooth.workflows.report.page import REPORT_FILE, REPORT_STAGE, opening_of, report_of
@@ -62,23 +63,14 @@ _OPTIONAL_FILES = {
 }
 
 
-@dataclass(frozen=True)
-class MapFiles(FileChoice):
-    """The choice of files to write beside the rasters and the summary."""
-
-    def destination(
-        self, folder: PathLike, layers: Sequence[str], overwrite: bool, inputs: Sequence[Path]
-    ) -> Destination:
-        """Check that the `layers` and these files can be written without replacing any of the `inputs`."""
-        chosen = [
-            name for switch, names in _OPTIONAL_FILES.items() if getattr(self, switch) for name in names
-        ]
-        names = (*(f"{layer}.tif" for layer in layers), *chosen, "summary.json")
-        every = (
-            *(f"{layer}.tif" for layer in _RASTERS),
-            *(name for own in _OPTIONAL_FILES.values() for name in own),
-        )
-        return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=every)
+def map_destination(
+    folder: PathLike, files: FileChoice, layers: Sequence[str], overwrite: bool, inputs: Sequence[Path]
+) -> Destination:
+    """Check that the `layers` and the chosen `files` can be written without replacing any of the `inputs`."""
+    chosen = (names for switch, names in _OPTIONAL_FILES.items() if getattr(files, switch))
+    names = (*(f"{layer}.tif" for layer in layers), *chain(*chosen), "summary.json")
+    every = (*(f"{layer}.tif" for layer in _RASTERS), *chain(*_OPTIONAL_FILES.values()))
+    return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=every)
 
 
 def map_area(
@@ -141,7 +133,7 @@ class Maps:
         self._fitted, self._area, self._predictor = fitted, area, predictor
         self._summary = summary_on(area, summary).adding(notes, issue_warnings(warnings))
         self._fallbacks = FallbackCounts("cells of all maps" if len(predictor.models) > 1 else "cells")
-        self._extremes = Extremes(survey, fitted.options.limits(), fitted.options.is_of_numbers)
+        self._extremes = fitted.extremes()
         self._far_cells = FarCells(survey, _locations(fitted), area.grid)
 
     def dataset(self) -> xr.Dataset:
@@ -167,12 +159,11 @@ class Maps:
         """Return the report of a single map, which is computed for its pictures alone, if it `has_cells`."""
         previews = self._drawn(0) if has_cells else self._previews([0])
         opening = opening_of(self._fitted, self._summary, previews, self._far_cells if has_cells else None)
-        checks = check_pictures(self._fitted, previews.of(0))
-        return report_of(
-            self._fitted, self._summary, previews, opening, checks[0 if has_cells else 1 :], command
-        )
+        residual_map, *others = check_pictures(self._fitted, previews.of(0))
+        checks = [residual_map, *others] if has_cells else others  # Without cells, that map opens the report.
+        return report_of(self._fitted, self._summary, previews, opening, checks, command)
 
-    def write(self, destination: Destination, files: MapFiles, command: str | None) -> Summary:
+    def write(self, destination: Destination, files: FileChoice, command: str | None) -> Summary:
         """Write the rasters tile by tile, then the other `files`, and return the summary that lists them.
 
         Pictures are started as early as they can be, since another process draws them meanwhile.

@@ -33,12 +33,11 @@ from geosmooth.workflows.assess.variograms import (
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.run import Run
 from geosmooth.workflows.many_summary import ManySummary
-from geosmooth.workflows.maps import MOST_CELLS_ON_DISK, MapFiles, Maps, check_kept_cells, map_area
+from geosmooth.workflows.maps import MOST_CELLS_ON_DISK, Maps, check_kept_cells, map_area, map_destination
 from geosmooth.workflows.predict.area_means import POLYGON_MEAN, POLYGON_NOTE
 from geosmooth.workflows.predict.extra_layers import EXCEEDANCE
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks
-from geosmooth.workflows.predict.plausibility import Extremes
 from geosmooth.workflows.predict.targets import predict_targets
 from geosmooth.workflows.report.previews import shown_maps
 from geosmooth.workflows.residuals import check_all_residuals, residual_layers
@@ -89,6 +88,7 @@ class Fit:
 
     @property
     def summary(self) -> Summary:
+        """What the fit chose, and its cross-validation scores."""
         return self._run.summary
 
     @property
@@ -142,9 +142,8 @@ class Fit:
             The interval of a polygon is a confidence interval for its mean. Fields have such columns
             each, as in `clay_prediction`.
         """
-        return self._predicted(
-            self._targets(targets, time, "", x=x, y=y, crs=crs, layer=layer), threshold, progress
-        )[0]
+        table = self._targets(targets, time, "", x=x, y=y, crs=crs, layer=layer)
+        return self._predicted(table, threshold, progress)[0]
 
     def write_predictions(
         self,
@@ -179,11 +178,8 @@ class Fit:
         out, inputs = user_path(path), with_vrt_sources(self._run.files + source_paths(at))
         destination = Destination.checked(out.parent, file_names(out), overwrite, inputs)
         targets = self._targets(at, at_time, "at_", x=at_x, y=at_y, crs=at_crs, layer=at_layer)
-        (layer, summary), points, name = (
-            self._predicted(targets, threshold, progress),
-            targets.points,
-            destination.names[-1],
-        )
+        layer, summary = self._predicted(targets, threshold, progress)
+        points, name = targets.points, destination.names[-1]
         with destination.staged() as stage:
             changes = write_layer(layer, stage / name, points.columns is not None, points.table.origin.key)
         notes = () if points.polygons is None else (POLYGON_NOTE,)
@@ -200,16 +196,12 @@ class Fit:
     def _predicted(
         self, targets: TargetTable, threshold: float | None, progress: Progress | None
     ) -> tuple[gpd.GeoDataFrame, Summary]:
-        options, counts = self._run.options, FallbackCounts("targets")
-        options.extras(ExtraLayers(threshold=threshold))
+        self._run.options.extras(ExtraLayers(threshold=threshold))
         with self._run.mapping(progress) as fitted:
-            extremes, predictor = (
-                Extremes(fitted.survey, options.limits(), options.is_of_numbers),
-                fitted.predictor,
-            )
+            predictor, counts = fitted.predictor, FallbackCounts("targets")
             if threshold is not None:
                 predictor = replace(predictor, extras=(EXCEEDANCE,), threshold=float(threshold))
-            layer, warnings = predict_targets(targets, fitted.survey, predictor, extremes, counts)
+            layer, warnings = predict_targets(targets, fitted.survey, predictor, fitted.extremes(), counts)
             warnings += [] if threshold is None else fitted.threshold_warnings(threshold)
         return layer, counts.added_to(self.summary).adding((), issue_warnings(warnings))
 
@@ -231,8 +223,8 @@ class Fit:
         """Predict on a regular grid, and return the map in memory.
 
         By default the map spans the points, on the cells of the first covariate or else about 500 cells
-        across. It may have up to 100 million cells, and many maps 200 million in all.
-        A `mask` may be a shapely geometry in the map's CRS.
+        across. It may have up to 100 million cells, and many maps 200 million in all. A `mask` may be a
+        shapely geometry in the map's CRS.
 
         A map on the cells of a raster has that raster's own coordinates, so `fit.grid(like=dem).prediction -
         dem` lines up. The dimensions are always named `x` and `y`.
@@ -256,15 +248,10 @@ class Fit:
             and `.prediction.rio.to_raster(path)` saves one layer. Many maps are in single precision, with a
             first dimension `time` or `field`.
         """
-        grid, wanted = (
-            from_options(GridOptions, options, cell_size=cell_size),
-            from_options(ExtraLayers, options),
-        )
-        self._run.options.extras(wanted)
-        most_cells = (
-            _MOST_CELLS_IN_MEMORY * (2 if self._run.makes_many else 1) if chunks is None else math.inf
-        )
-        area = self._area(grid, wanted, most_cells)
+        grid = from_options(GridOptions, options, cell_size=cell_size)
+        self._run.options.extras(wanted := from_options(ExtraLayers, options))
+        in_memory = _MOST_CELLS_IN_MEMORY * (2 if self._run.makes_many else 1)
+        area = self._area(grid, wanted, in_memory if chunks is None else math.inf)
         if chunks is not None:
             return Maps(self._run.fitted, self.summary, area, wanted).lazy_dataset(chunks)
         with self._run.mapping(progress) as fitted:
@@ -326,11 +313,11 @@ class Fit:
             The fit's summary, with the grid and the names of the files.
         """
         run, wanted = self._run, from_options(ExtraLayers, options)
-        grid, files = from_options(GridOptions, options), from_options(MapFiles, options)
+        grid, files = from_options(GridOptions, options), from_options(FileChoice, options)
         layers = [*(each.name for each in run.options.kind_of_value().layers()), *run.options.extras(wanted)]
         if files.variogram or files.diagnostics:
             run.require_one_model("`variogram`" if files.variogram else "`diagnostics`")
-        destination = files.destination(folder, layers, overwrite, run.files + grid.files)
+        destination = map_destination(folder, files, layers, overwrite, run.files + grid.files)
         area = self._area(grid, wanted, MOST_CELLS_ON_DISK)
         if files.residuals and files.all_residuals:
             check_all_residuals(run.survey, run.options.cv)

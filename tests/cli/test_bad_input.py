@@ -71,3 +71,19 @@ def test_a_thousands_mark_is_not_taken_for_two_bandwidths(cli, folder):
     result = cli("map", folder / "good.csv", "--value", "v", "--bandwidth", "12,000", "--out", folder / "out")
 
     assert result.exit_code == 2 and "thousands mark" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["map", "simulate", "compare", "variogram", "predict --at good.csv", "design --add 1"],
+)
+def test_an_existing_result_is_refused_before_the_points_are_read(
+    cli, folder, tmp_path, monkeypatch, command
+):
+    monkeypatch.chdir(folder)
+    existing = tmp_path / ("sites.csv" if " " in command else "summary.json")
+    existing.write_text("{}")
+    out = existing if " " in command else tmp_path
+    result = cli(*command.split(), "junk.gpkg", "--value=v", "--out", out)
+
+    assert result.exit_code == 2 and f"{existing.name} already exists" in result.stderr

@@ -24,6 +24,7 @@ from geosmooth.workflows.fit.series import fit_shared, obstacle_to_sharing
 from geosmooth.workflows.fit.surfaces import SurfaceFit, fit_estimator
 from geosmooth.workflows.kinds.kind import Checked, Kind, Results
 from geosmooth.workflows.predict.patches import Patches
+from geosmooth.workflows.predict.plausibility import Extremes
 from geosmooth.workflows.predict.predictor import Predictor
 from geosmooth.workflows.predict.sites import Locator
 from geosmooth.workflows.predict.surfaces import Model
@@ -101,6 +102,10 @@ class Fitted:
     @cached_property
     def z_scores(self) -> Floats:
         return self._gathered(in_parallel(ModelFit.z_scores, self.fits))["z"]
+
+    def extremes(self) -> Extremes:
+        """Return a new record of the extreme predictions, for one job."""
+        return Extremes(self.survey, self.options.limits(), self.options.is_of_numbers)
 
     def fitted_results(self) -> Results:
         return self._gathered(in_parallel(ModelFit.fitted_results, self.fits))

@@ -23,7 +23,6 @@ from geosmooth.outputs.formats.geotiff import write_rasters
 from geosmooth.outputs.formats.vector import write_layer
 from geosmooth.outputs.layers import Axis, Layer
 from geosmooth.workflows.execution.resources import issue_warnings
-from geosmooth.workflows.predict.plausibility import Extremes
 from geosmooth.workflows.simulate.contours import contours
 from geosmooth.workflows.simulate.draws import Draws
 from geosmooth.workflows.simulate.polygon_means import polygon_means
@@ -79,7 +78,7 @@ def write_simulation(
     simulated: Simulated, destination: Destination, products: Products, polygons: Polygons | None
 ) -> Summary:
     """Write the draws and the products that were asked for, and return the summary that lists the files."""
-    summary, fitted = simulated.summary(products.level), simulated.fitted
+    summary = simulated.summary(products.level)
     tags = {"draws": str(simulated.count), "seed": str(simulated.seed)}
     of_products = tags | {"level": str(products.level), "interval_kind": "confidence"}
     if products.threshold is not None:
@@ -92,8 +91,7 @@ def write_simulation(
     }
     layers = simulated.layers(wanted, of_products)
     tables = [_tables(draws, products, polygons) for draws in simulated.by_map.values()]
-    extremes = Extremes(fitted.survey, fitted.options.limits(), fitted.options.is_of_numbers)
-    warnings = [*destination.leftover_warnings(), *extremes.precision_warnings()]
+    warnings = [*destination.leftover_warnings(), *simulated.fitted.extremes().precision_warnings()]
     with destination.staged() as stage:
         _write_draws(stage, simulated, tags)
         write_rasters(
