@@ -65,7 +65,8 @@ def run_simulate(typed: TypedOptions) -> Summary:
     """Draw the model that `map` would map. Any parameters that were typed are those of kriging."""
     # The `draws` of a fit are bootstrap resamples, so the typed number of simulations must not reach it.
     of_fit = {name: setting for name, setting in typed.items() if name != "draws"}
-    of_fit |= {"method": "kriging"} if _method_parameters(typed) else {}
+    if _method_parameters(typed) and typed.get("method", AUTO) == AUTO:
+        of_fit["method"] = "kriging"
     with _call(_fit(of_fit, in_memory=sys.maxsize).simulate, typed, lazy=True) as simulation:
         return _call(simulation.write, typed, typed["out"])
 

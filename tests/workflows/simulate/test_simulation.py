@@ -165,6 +165,7 @@ def test_the_command_draws_the_model_that_map_maps_unless_a_parameter_asks_for_k
     assert drawn["parameters"] == mapped["parameters"] and drawn["explanation"] == mapped["explanation"] != ""
     assert np.mean((lower <= draws) & (draws <= upper)) == pytest.approx(0.8, abs=0.03)
     assert summary("simulate", "--draws=2", "--degree=0")["method"] == "kriging"
+    assert cli("simulate", *words, "--method=local", "--degree=0", "--out", tmp_path / "local").exit_code == 2
 
 
 def test_two_surveys_have_independent_draws_under_the_default_seed(fit):
