@@ -14,7 +14,7 @@ import numpy as np
 from geosmooth._version import __version__
 from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea, MapSubject, choose_area
 from geosmooth.adapters.files import PathLike
-from geosmooth.adapters.geometry.crs import crs_label, is_geographic
+from geosmooth.adapters.geometry.crs import crs_label, is_geographic, reproject
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
@@ -36,7 +36,7 @@ from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.kinds.classes import PROBABILITY, UNCERTAINTY
 from geosmooth.workflows.kinds.kind import LAYERS
-from geosmooth.workflows.predict.blocks import small_block_warnings
+from geosmooth.workflows.predict.blocks import choose_block, small_block_warnings
 from geosmooth.workflows.predict.extra_layers import EXTRAS
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
@@ -116,13 +116,18 @@ class Maps:
         predictor = replace(fitted.predictor, extras=fitted.options.extras(wanted))
         notes, warnings = list[str](), list[GeosmoothWarning]()
         if (block := wanted.block) is not None:
-            predictor = replace(predictor.for_means("`block`"), block=float(block))
+            predictor, points = predictor.for_means("`block`"), survey.points
+            places = reproject(points.x[survey.used], points.y[survey.used], points.crs, area.grid.crs)
+            square, rough = choose_block(
+                float(block), predictor.models, predictor.locator, area.grid, *places
+            )
+            predictor = replace(predictor, block=square)
             side = f"{block:g} m" if is_geographic(area.grid.crs) else f"{block:g}"
             notes.append(
                 f"Each cell holds the mean over a block of side {side}, with a confidence interval for that "
                 "mean. The accuracy and the interval above describe single points, which are less sure."
             )
-            warnings += small_block_warnings(block, area.grid)
+            warnings += [*small_block_warnings(block, area.grid), *rough]
         self._interval = predictor.models[0].kind.interval  # With blocks, it is not that of the summary.
         if (threshold := wanted.threshold) is not None:
             predictor = replace(predictor, threshold=float(threshold))
@@ -232,7 +237,7 @@ class Maps:
 
     def _layers(self) -> Layers:
         predictor, interval = self._predictor, self._interval
-        settings = {"block": predictor.block, "threshold": predictor.threshold}
+        settings = {"block": predictor.block and predictor.block.size, "threshold": predictor.threshold}
         if legend := predictor.layers[0].legend:
             tags = {"classes": json.dumps(dict(zip(legend.codes, legend.names, strict=True)))}
         elif interval is None:

@@ -11,8 +11,6 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.sites import Sites
 
-_NODES_ALONG_A_BLOCK = 4
-
 
 @dataclass(frozen=True, eq=False)
 class Targets:
@@ -67,8 +65,8 @@ def narrowed_to_mean(averaged: Distribution, error_ratios: Floats) -> Distributi
     return Distribution(prediction, error_ratios * averaged.std_error, at_score, averaged.limits)
 
 
-def block_nodes() -> tuple[Floats, Floats, Floats]:
-    """Return x, y and the weights of Gauss-Legendre nodes in the unit square around the origin."""
-    places, weights = np.polynomial.legendre.leggauss(_NODES_ALONG_A_BLOCK)
+def block_nodes(along: int) -> tuple[Floats, Floats, Floats]:
+    """Return x, y and the weights of `along` x `along` Gauss-Legendre nodes in a unit square at 0."""
+    places, weights = np.polynomial.legendre.leggauss(along)
     x, y = np.meshgrid(places / 2, places / 2)
     return x.ravel(), y.ravel(), np.outer(weights / 2, weights / 2).ravel()

@@ -56,9 +56,7 @@ class BandBuilder:
     Pass each draw to `see`, and then ask for a band.
     """
 
-    def __init__(self, surfaces: Any, sites: Any = None) -> None:  # BRIDGE: (surfaces: Surfaces)
-        surfaces = surfaces if sites is None else Surfaces(surfaces, sites)  # BRIDGE
-        self.centre = surfaces._centre  # noqa: SLF001  # BRIDGE
+    def __init__(self, surfaces: Surfaces) -> None:
         self._surfaces = surfaces
         self._largest_z_scores: list[float] = []
 

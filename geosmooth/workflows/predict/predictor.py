@@ -18,6 +18,7 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.errors import ParameterError
 from geosmooth.outputs.layers import Axis, Layer
 from geosmooth.workflows.kinds.kind import Results
+from geosmooth.workflows.predict.blocks import Block
 from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION, EXTRAS, extra_layers
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
@@ -57,7 +58,7 @@ class Predictor:
     extras
         The names of the optional layers to add, such as "slope".
     threshold, block
-        The value whose chance of being exceeded is mapped, and the side of the block around each cell.
+        The value whose chance of being exceeded is mapped, and the block around each cell.
     """
 
     models: tuple[Model, ...]
@@ -68,7 +69,7 @@ class Predictor:
     is_thinned: bool = False
     extras: tuple[str, ...] = ()
     threshold: float | None = None
-    block: float | None = None
+    block: Block | None = None
 
     @property
     def maps(self) -> range:

@@ -23,7 +23,7 @@ from geosmooth.errors import InputError
 from geosmooth.outputs.formats.geotiff import STACK_BLOCK
 from geosmooth.outputs.layers import Style
 from geosmooth.workflows.kinds.kind import Results
-from geosmooth.workflows.predict.blocks import Blocks, node_lattices
+from geosmooth.workflows.predict.blocks import Block, Blocks
 from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Places
@@ -53,13 +53,13 @@ class Piece:
 class Cells:
     """The cells of one window, of which those `inside` the map get a value.
 
-    With a `block`, each is the mean over a square of that side, with quantiles at the normal `scores`.
+    With a `block`, each is the mean over that square, with quantiles at the normal `scores`.
     """
 
     grid: Grid
     window: Window
     inside: Flags
-    block: float | None = None
+    block: Block | None = None
     scores: Floats | None = None
 
     def __len__(self) -> int:
@@ -70,7 +70,7 @@ class Cells:
         centres = locator.cells(lattice, self.inside, grid, covariates)
         if self.block is None or self.scores is None or not centres.inside.any():
             return centres
-        shifted = node_lattices(lattice, self.block, grid)
+        shifted = self.block.lattices(lattice, grid)
         nodes = [locator.cells(each, centres.inside, grid, covariates) for each in shifted]
         return Blocks.around(centres, nodes, self.window.width, self.scores)
 
@@ -114,14 +114,26 @@ class MapWork:
         is_counted = len(predictor.models) > 1 or not maps.start  # A series counts each cell once.
         return tiles, counts if is_counted else FallbackCounts()
 
+    def _block_means(
+        self, block: Block, window: Window, inside: Flags, maps: range, counts: FallbackCounts
+    ) -> Results:
+        """Predict the window strip by strip, so that more nodes take no more memory."""
+        step, by_row, parts = block.rows_at_once(self.size), inside.reshape(window.height, -1), []
+        for top in range(0, window.height, step):
+            own = by_row[top : top + step]
+            strip = Window(window.col_off, window.row_off + top, window.width, len(own))
+            cells = Cells(self.area.grid, strip, own.ravel(), block, self._scores())
+            parts.append(self.predictor.predict(cells, maps, counts))
+        return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+
     def _predict(
         self, predictor: Predictor, window: Window, inside: Flags, maps: range, counts: FallbackCounts
     ) -> Results:
         grid, voids = self.area.grid, self.area.voids
+        if predictor.block is not None:
+            return self._block_means(predictor.block, window, inside, maps, counts)
         if voids is None or not voids.keep_measured:
-            return predictor.predict(
-                Cells(grid, window, inside, predictor.block, self._scores()), maps, counts
-            )
+            return predictor.predict(Cells(grid, window, inside), maps, counts)
         measured = voids.measured(grid, window)
         kept = inside & np.isfinite(measured)
         results = predictor.predict(Cells(grid, window, inside & ~kept), maps, counts)

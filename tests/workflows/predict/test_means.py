@@ -285,3 +285,20 @@ def test_the_intervals_of_a_series_hold_the_true_means():
     true = fields[60:].reshape(4, 6, 4, 6, 100).mean(axis=(1, 3)).ravel()
 
     assert 0.93 <= np.mean((means.lower <= true) & (true <= means.upper)) <= 0.97
+
+
+def test_a_block_much_wider_than_the_features_has_the_mean_of_the_same_polygon():
+    x, y = np.random.default_rng(0).uniform(0, 200, (2, 400))
+    waves = pd.DataFrame({"x": x, "y": y, "v": np.sin(x / 5) + np.cos(y / 6)})
+    kriging = geosmooth.Kriging("gaussian", range=25, sill=1, nugget=0.01)
+    fit = geosmooth.fit(waves, "v", crs=UTM, method=kriging)
+    squares = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 100, 100), shapely.box(100, 0, 200, 100)], crs=UTM)
+
+    blocks, polygons = fit.grid(100, extent=(0, 0, 200, 100), block=100), fit.predict(squares)
+
+    assert blocks.prediction[0].to_numpy() == pytest.approx(
+        polygons.prediction.to_numpy(), abs=0.5 * polygons.std_error.min()
+    )
+    assert blocks.std_error[0].to_numpy() == pytest.approx(polygons.std_error.to_numpy(), rel=0.25)
+    with pytest.warns(geosmooth.FitWarning, match="rougher than their intervals"):
+        fit.grid(0.1, extent=(0, 0, 200, 100), block=100, chunks=1000)
