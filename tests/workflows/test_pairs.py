@@ -281,6 +281,8 @@ def run_pair(names, rasters, fits, folder):
     maps, cells, tags = len(latent), np.arange(64), {}
     if "compare" in names:
         method = options.pop("method")
+        if "secondary" in names:  # An estimator that is given enters as it is, to be set against cokriging.
+            method = "kriging"
         rival = "kriging" if "outline" in names else "nearest"
         comparison = geosmooth.compare(
             table, **{"folds": 2} | options, **job, methods={"own": method, "rival": rival}

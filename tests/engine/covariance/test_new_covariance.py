@@ -122,13 +122,11 @@ def test_the_mean_of_a_polygon_and_of_a_block_is_that_of_block_kriging(given):
     polygon = given.predict(gpd.GeoDataFrame(geometry=[shapely.box(300, 300, 400, 400)], crs=CRS))
     block = given.grid(cell_size=100, extent=(300, 300, 400, 400), block=100)
 
-    even, gauss = (np.linspace(-0.98, 0.98, 50), np.full(50, 0.04)), np.polynomial.legendre.leggauss(4)
+    mean, errors = textbook(lattice(np.arange(301, 400, 2), np.arange(301, 400, 2)))
 
-    for found, (nodes, shares) in ((polygon, even), (block, gauss)):
-        mean, errors = textbook(lattice(350 + 50 * nodes, 350 + 50 * nodes))
-        weights = np.outer(shares, shares).ravel() / 4
-        assert found.prediction.values.item() == pytest.approx(weights @ mean, abs=0.01)
-        assert found.std_error.values.item() == pytest.approx(np.sqrt(weights @ errors @ weights), rel=0.02)
+    for found in (polygon, block):
+        assert found.prediction.values.item() == pytest.approx(mean.mean(), abs=0.01)
+        assert found.std_error.values.item() == pytest.approx(np.sqrt(errors.mean()), rel=0.02)
 
 
 @pytest.mark.parametrize("side", [12, 60])  # Drawn exactly, and in blocks.
