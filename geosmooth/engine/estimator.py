@@ -33,7 +33,7 @@ from geosmooth.engine.covariance.variogram import Variogram, variogram_of
 from geosmooth.engine.simulation.ensemble import Ensemble, draw_ensemble
 from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.engine.uncertainty.error_model import CrossValidatedErrors
-from geosmooth.engine.uncertainty.registry import interval_class
+from geosmooth.engine.uncertainty.registry import interval_maker
 from geosmooth.engine.validation.cross_validation import Validation, validate
 from geosmooth.engine.validation.moran import Correlogram, moran_correlogram
 from geosmooth.errors import InputError, ParameterError
@@ -389,7 +389,7 @@ class Estimator(MethodWithErrors, Predicting):
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         """Build the interval model for `options`. `interval_model` caches the result."""
-        return interval_class(options.name)(self, options)
+        return interval_maker(options.name)(self, options)
 
     def simulator(self) -> Simulator:
         """Return what draws surfaces from this fit. Outside the estimators, call `simulator_of`."""

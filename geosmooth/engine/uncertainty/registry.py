@@ -21,7 +21,7 @@ INTERVALS: dict[str, IntervalMaker] = {
 }
 
 
-def interval_class(name: str) -> IntervalMaker:
+def interval_maker(name: str) -> IntervalMaker:
     """Return what builds the interval called `name`, or raise an error that lists the choices."""
     if name not in INTERVALS:
         raise ParameterError(

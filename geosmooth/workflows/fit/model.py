@@ -18,7 +18,7 @@ from geosmooth.engine.methods.robust.estimator import RobustSmoother
 from geosmooth.engine.methods.wrappers.covariate_trend import CovariateTrend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.registry import named_estimator
-from geosmooth.engine.uncertainty.registry import interval_class
+from geosmooth.engine.uncertainty.registry import interval_maker
 from geosmooth.engine.validation.cross_validation import Validation
 from geosmooth.errors import ParameterError
 from geosmooth.options.maps import ExtraLayers
@@ -186,7 +186,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
             return None
         if self.kind == "presence":  # A new observation is 0 or 1, so only the chance has a useful interval.
             return replace(options, name="confidence")
-        interval_class(options.name)  # Refuses an unknown name.
+        interval_maker(options.name)  # Refuses an unknown name.
         return options
 
     def _named_estimator(self) -> Estimator:
