@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.engine.capabilities import HasCovariance
-from geosmooth.engine.core.arrays import Floats, as_columns
+from geosmooth.engine.core.arrays import Flags, Floats, as_columns
 from geosmooth.engine.core.column_names import Names, check_column_names, column_names
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import Progress, running
@@ -403,6 +403,15 @@ class Estimator(MethodWithErrors, Predicting):
 
     def main_member(self) -> Estimator:
         """Return the member with the most weight if this is an average or a choice, and otherwise `self`."""
+        return self
+
+    @property
+    def blunders(self) -> Flags:
+        """Which points the fit left out as blunders."""
+        return np.zeros(len(self.sample), dtype=bool)
+
+    def of_sound_points(self) -> Estimator:
+        """Return the fit whose sample lacks the `blunders`."""
         return self
 
     def unwrapped(self) -> Estimator:

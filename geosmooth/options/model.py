@@ -34,8 +34,8 @@ class KindChoice:
     )
     bounds: Sequence[float | None] | None = option(
         "LOW HIGH",
-        "The lowest and highest possible value, such as 0 100. Write inf or -inf for no limit. If no "
-        "measurement is negative, the default method stops at zero unless the lowest is a negative number.",
+        "The lowest and highest possible value, such as 0 100. Write inf or -inf for no limit. "
+        "The lowest also tells the default method whether the quantity can be negative.",
         lowest=None,
         page="guides/kinds.md#values-with-limits",
     )

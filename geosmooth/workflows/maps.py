@@ -34,6 +34,7 @@ from geosmooth.workflows.assess.diagnostics import DIAGNOSTICS_FILE, diagnostics
 from geosmooth.workflows.assess.variograms import VARIOGRAM_FILES, write_variogram
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.fit.fitted import Fitted
+from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.kinds.classes import PROBABILITY, UNCERTAINTY
 from geosmooth.workflows.kinds.kind import LAYERS
 from geosmooth.workflows.predict.blocks import choose_block, small_block_warnings
@@ -74,7 +75,11 @@ def map_destination(
 
 
 def map_area(
-    survey: Survey, options: GridOptions, most_cells: float = MOST_CELLS_ON_DISK, maps: int = 1
+    survey: Survey,
+    model: ModelOptions,
+    options: GridOptions,
+    most_cells: float = MOST_CELLS_ON_DISK,
+    maps: int = 1,
 ) -> MapArea:
     """Choose the grid and the cells of it that get a value, and issue any warnings about them.
 
@@ -85,6 +90,7 @@ def map_area(
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
     dem = survey.covariates.grid_raster(x, y, points.crs)
     site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
+    site = replace(site, keeps_to_survey=model.is_default)
     if survey.obstacles is not None:
         site = replace(site, outline=survey.obstacles.outline, land=survey.obstacles.land)
     area = choose_area(options, site, int(min(most_cells, MOST_CELLS_ON_DISK)))
@@ -277,4 +283,4 @@ def summary_on(area: MapArea, summary: Summary) -> Summary:
     grid = area.grid
     crs = None if grid.crs is None else crs_label(grid.crs)
     used = GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)
-    return replace(summary, grid=used).adding((), map(str, area.warnings))
+    return replace(summary, grid=used).adding(area.notes, map(str, area.warnings))

@@ -14,7 +14,7 @@ from geosmooth.adapters.out_of_core.partition import ROW, VALUE
 from geosmooth.adapters.out_of_core.store import Store
 from geosmooth.adapters.surveys.reading import points_without_values
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.engine.core.region import Region
 from geosmooth.errors import ParameterError
@@ -69,7 +69,8 @@ def residual_layers(fitted: Fitted, all_points: bool) -> Iterator[gpd.GeoDataFra
     on_map = Checked(survey.values, fitted.fitted_results())
 
     def columns_at(chosen: Indices) -> dict[str, ArrayLike]:
-        return _columns(kind, fitted.checked.only(chosen), on_map.only(chosen), fitted.z_scores[chosen])
+        marks = fitted.z_scores[chosen], fitted.blunders[chosen]
+        return _columns(kind, fitted.checked.only(chosen), on_map.only(chosen), *marks)
 
     columns: dict[str, ArrayLike] = {}
     if survey.has_fields:
@@ -77,7 +78,7 @@ def residual_layers(fitted: Fitted, all_points: bool) -> Iterator[gpd.GeoDataFra
         for position in fitted.mapped:
             own = survey.by_map[position]
             table = pd.DataFrame(columns_at(own), index=survey.rows[own]).reindex(rows)
-            table = table.assign(outlier=table["outlier"].eq(True))
+            table = table.assign(**{name: table[name].eq(True) for name in ("outlier", "blunder")})
             columns |= {f"{survey.name_of(position)}_{name}": table[name].array for name in table}
     else:
         chosen = np.argsort(survey.rows, kind="stable")
@@ -92,14 +93,17 @@ def residual_layers(fitted: Fitted, all_points: bool) -> Iterator[gpd.GeoDataFra
     yield result_layer(attributes, columns, points.geometry(rows))
 
 
-def _columns(kind: Kind, left_out: Checked, on_map: Checked, z_scores: Floats) -> dict[str, ArrayLike]:
+def _columns(
+    kind: Kind, left_out: Checked, on_map: Checked, z_scores: Floats, blunders: Flags
+) -> dict[str, ArrayLike]:
     return {
         "observed": kind.observed(left_out.values),
         "fitted": kind.columns(on_map.results)["prediction"],
         "cv_prediction": kind.columns(left_out.results)["prediction"],
         "cv_residual": kind.errors(left_out),
         "cv_zscore": z_scores,
-        "outlier": np.abs(z_scores) > OUTLYING_Z,
+        "outlier": (np.abs(z_scores) > OUTLYING_Z) | blunders,
+        "blunder": blunders,
     }
 
 
@@ -119,7 +123,8 @@ def _layers_by_parts(store: Store, patches: Patches) -> Iterator[gpd.GeoDataFram
             Checked(sample.values, {"prediction": patches.limits.clip(each)}).only(np.arange(len(rows)))
             for each in (estimator.cv_predictions_, estimator.fitted_values())
         )
-        return rows, _columns(Kind(None), left_out, on_map, estimator.standardised_errors()[: len(rows)])
+        marks = estimator.standardised_errors()[: len(rows)], estimator.blunders[: len(rows)]
+        return rows, _columns(Kind(None), left_out, on_map, *marks)
 
     done = 0
     with closing(in_parallel(score, store.partition.groups(store.part_size // 2))) as results:

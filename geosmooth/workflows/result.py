@@ -207,7 +207,7 @@ class Fit:
 
     def _area(self, grid: GridOptions, wanted: ExtraLayers, most_cells: float) -> MapArea:
         survey = self._run.survey
-        area = map_area(survey, grid, most_cells, len(survey.by_map))
+        area = map_area(survey, self._run.options, grid, most_cells, len(survey.by_map))
         check_kept_cells(area, wanted, self._run.options.kind)
         return area
 
@@ -271,8 +271,9 @@ class Fit:
             The points with their attributes. `fitted` is the surface at the point, and `cv_prediction` is
             the prediction made without that point. `cv_residual` is `observed` minus `cv_prediction`.
             `cv_zscore` is the residual divided by the error expected there, and `outlier` marks z-scores
-            beyond 3. A series has a row for each station and date, with its `time`. Fields have a row for
-            each point, and columns for each field, as in `clay_cv_residual`.
+            beyond 3. `blunder` marks the outliers that the default left out of the map. A series has a row
+            for each station and date, with its `time`. Fields have a row for each point, and columns for
+            each field, as in `clay_cv_residual`.
         """
         fitted = self._run.fitted
         if all_residuals:
@@ -347,7 +348,10 @@ class Fit:
         """
         from matplotlib import pyplot
 
-        area, position = map_area(self._run.survey, from_options(GridOptions, grid)), self._position_of(name)
+        area, position = (
+            map_area(self._run.survey, self._run.options, from_options(GridOptions, grid)),
+            self._position_of(name),
+        )
         with self._run.mapping(progress) as fitted:
             return Maps(fitted, self.summary, area).preview(position).draw(pyplot.figure())
 

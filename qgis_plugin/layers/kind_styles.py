@@ -25,7 +25,7 @@ from qgis.PyQt.QtGui import QColor
 from . import styles
 from .many_styles import FeaturesOverTime, StyleForEachField, for_all_maps
 
-_RESIDUAL_COLUMNS = 6  # From observed to outlier.
+_RESIDUAL_COLUMNS = 7  # From observed to blunder.
 _MOST_MAPS_NAMED = 30  # The chances of later maps are bands without a named style.
 _OUTLINE = {"outline_color": "#333333", "outline_width": "0.2"}
 

@@ -70,7 +70,7 @@ class Stretch:
 class Residuals:
     """Classes that mirror each other around zero, in steps of about half the typical error.
 
-    The six columns of the residuals come last, or else before so many `later_columns`.
+    The seven columns of the residuals come last, or else before so many `later_columns`.
     """
 
     rmse: float
@@ -78,7 +78,7 @@ class Residuals:
 
     def apply(self, layer: QgsVectorLayer) -> None:
         # By position, because a Shapefile shortens "cv_residual".
-        field = layer.fields().count() - self.later_columns - 3
+        field = layer.fields().count() - self.later_columns - 4
         step = float(f"{self.rmse / 2:.1g}") or 1.0
         widest = max(abs(layer.minimumValue(field) or 0), abs(layer.maximumValue(field) or 0))
         edges = [step, 2 * step, 4 * step, max(_rounded_limits(0, widest)[1], 6 * step)]

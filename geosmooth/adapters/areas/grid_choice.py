@@ -23,11 +23,13 @@ from rasterio.windows import Window
 from geosmooth.adapters.areas.mask import Mask, read_mask
 from geosmooth.adapters.areas.nearness import DistanceLimit, convex_hull
 from geosmooth.adapters.areas.shapes import area_in_crs
+from geosmooth.adapters.areas.surveyed import surveyed_ground
 from geosmooth.adapters.areas.voids import Voids
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import (
     METRES_PER_DEGREE,
     Floats,
+    degrees_per_unit,
     is_geographic,
     parse_crs,
     reproject,
@@ -51,6 +53,9 @@ _DEFAULT_CELLS_ALONG = 500  # The default cell size gives at least this many.
 _FEWEST_DEM_CELLS_ALONG = 50  # The grid of a coarser DEM is not used for the map.
 _MOST_DEM_CELLS_ALONG = 4000  # The cells of a finer DEM are merged.
 _LARGEST_COORDINATE = 1e100  # The squares of distances must not overflow.
+_UNSURVEYED_NOTE = (
+    "Ground outside the survey is left empty. To map it too, name the area with `extent` or `mask`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +93,11 @@ class GridOptions(GridChoice):
                 raise ParameterError(f"`extent` {sides} reaches beyond any map. Give the area to be mapped.")
 
     @property
+    def names_an_area(self) -> bool:
+        given = self.like, self.extent, self.mask, self.max_distance
+        return self.hull or any(each is not None for each in given)
+
+    @property
     def files(self) -> tuple[Path, ...]:
         return source_paths(self.like, self.mask)
 
@@ -99,7 +109,8 @@ class MapSubject:
     `x`, `y` and `crs` locate the points. `dem` is the first covariate raster, and `cells` is the input raster
     if the input is one. `rules` apply to reading the mask, and `frame` measures `max_distance`. With a
     `store`, the points are on disk, and `x` and `y` only outline them. `outline` is an area in the points'
-    CRS that the map keeps to, and `land` one that it leaves out.
+    CRS that the map keeps to, and `land` one that it leaves out. A map that `keeps_to_survey` leaves
+    unsurveyed ground empty, unless the user has named an area.
     """
 
     x: Floats
@@ -112,6 +123,7 @@ class MapSubject:
     store: Store | None = None
     outline: shapely.Geometry | None = None
     land: shapely.Geometry | None = None
+    keeps_to_survey: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +131,7 @@ class MapArea:
     """The grid of a map, and the limits on which cells get a value.
 
     `mask` limits the map to polygons, `voids` says which nodata cells of an input raster are filled, and
-    `nearness` limits the distance from the points.
+    `nearness` limits the distance from the points. The `notes` are for the summary.
     """
 
     grid: Grid
@@ -127,6 +139,7 @@ class MapArea:
     warnings: tuple[GeosmoothWarning, ...]
     voids: Voids | None = None
     nearness: DistanceLimit | None = None
+    notes: tuple[str, ...] = ()
 
     def covers(self, window: Window) -> NDArray[np.bool_]:
         """Return whether each cell of the window, row by row, should have a value."""
@@ -193,11 +206,15 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
         )
     if options.hull:
         mask = _within_hull(mask, subject, grid)
+    notes: tuple[str, ...] = ()
+    is_open = subject.keeps_to_survey and not options.names_an_area and subject.cells is None
+    if is_open and mask is None and (mask := _surveyed(subject, grid)):
+        notes = (_UNSURVEYED_NOTE,)
     if subject.land is not None and not subject.land.is_empty:
         land = _in_crs(subject.land, subject.crs, crs, grid.extent)
         mapped = shapely.box(*grid.extent) if mask is None else mask.area
         mask = Mask("The water", mapped.difference(land))
-    return MapArea(grid, mask, tuple(warnings), voids, _nearness(options.max_distance, subject))
+    return MapArea(grid, mask, tuple(warnings), voids, _nearness(options.max_distance, subject), notes)
 
 
 def _in_crs(area: shapely.Geometry, source: CRS | None, crs: CRS | None, near: Extent) -> shapely.Geometry:
@@ -228,6 +245,18 @@ def _within_hull(mask: Mask | None, subject: MapSubject, grid: Grid) -> Mask:
     x, y = _all_points(subject, "`hull`")
     hull = convex_hull(*reproject_near(x, y, subject.crs, grid.crs, grid.extent.middle_x))
     return Mask("The hull", hull) if mask is None else replace(mask, area=mask.area.intersection(hull))
+
+
+def _surveyed(subject: MapSubject, grid: Grid) -> Mask | None:
+    """Return the surveyed ground as a mask, or None if it takes in the whole grid."""
+    x, y = reproject_near(subject.x, subject.y, subject.crs, grid.crs, grid.extent.middle_x)
+    x_scale = 1.0
+    if grid.crs is not None and is_geographic(grid.crs):
+        x_scale = math.cos(
+            math.radians((grid.extent.south + grid.extent.north) / 2 * degrees_per_unit(grid.crs))
+        )
+    ground = surveyed_ground(x, y, math.hypot(grid.cell_width, grid.cell_height), x_scale)
+    return None if ground.covers(shapely.box(*grid.extent)) else Mask("The surveyed ground", ground)
 
 
 def _nearness(distance: float | None, subject: MapSubject) -> DistanceLimit | None:

@@ -6,48 +6,30 @@ mean. A penalty pulls them towards prior weights, which matters with few points 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.optimize import nnls
 
+from geosmooth.engine.automatic.covariances import LEAST_WEIGHT
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sample import Sample
 
 _PRIOR_STRENGTH = 8.0  # One over the prior's standard deviation of a weight.
-_LEAST_WEIGHT = 0.05  # A model with less weight is not worth a map of its own.
-_FOLDS = 10
 
 
-@dataclass(frozen=True, eq=False)
-class Stack:
-    """The models' `weights`, and the `errors` of their mean under weights that never saw the point's fold."""
-
-    weights: Floats
-    errors: Floats
-
-
-def stack(sample: Sample, errors: Floats, priors: Floats, seed: int) -> Stack:
-    """Weigh some models. `errors` has a row of cross-validation errors for each."""
-    groups = np.arange(len(sample.locations)) if sample.groups is None else sample.groups
-    fold_of = (np.random.default_rng(seed).permutation(groups.max() + 1) % _FOLDS)[groups][sample.location_of]
-    squares = errors**2
+def stack(sample: Sample, errors: Mapping[str, Floats], priors: Mapping[str, float]) -> dict[str, float]:
+    """Return the weight of each model that counts, heaviest first, given its cross-validation errors."""
+    table, expected = np.array(list(errors.values())), np.array([priors[name] for name in errors])
     # Scaled like this, the sum of squares is twice the negative log likelihood of independent errors.
-    worth = sample.effective_count(squares.mean(axis=0)) / len(sample)
-    scaled = errors * np.sqrt(worth / (squares.mean(axis=1).min() or 1))
-    nested = np.empty(len(sample))
-    for fold in np.unique(fold_of):
-        in_fold = fold_of == fold
-        nested[in_fold] = _weights(scaled[:, ~in_fold], priors) @ errors[:, in_fold]
-    return Stack(_weights(scaled, priors), nested)
-
-
-def _weights(errors: Floats, priors: Floats) -> Floats:
+    worth = sample.effective_count((table**2).mean(axis=0)) / len(sample)
+    scaled = table * np.sqrt(worth / ((table**2).mean(axis=1).min() or 1))
     # For weights w that sum to one, w - priors is (I - priors 1') w, so the whole loss is |A w|^2. Its
     # minimum among such weights is in proportion to that of |A w|^2 + (sum(w) - 1)^2 among all w >= 0.
-    penalty = _PRIOR_STRENGTH * (np.eye(len(priors)) - (priors / priors.sum())[:, None])
-    loss = np.vstack([errors.T, penalty])
-    matrix = np.vstack([loss / np.linalg.norm(loss), np.ones(len(priors))])
-    weights = nnls(matrix, np.r_[np.zeros(len(loss)), 1.0])[0] if loss.any() else priors.copy()
-    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
-    return np.asarray(weights / weights.sum())
+    penalty = _PRIOR_STRENGTH * (np.eye(len(expected)) - (expected / expected.sum())[:, None])
+    loss = np.vstack([scaled.T, penalty])
+    matrix = np.vstack([loss / np.linalg.norm(loss), np.ones(len(expected))])
+    weights = nnls(matrix, np.r_[np.zeros(len(loss)), 1.0])[0]
+    weights[weights < LEAST_WEIGHT * weights.sum()] = 0
+    ranked = sorted(zip((weights / weights.sum()).round(4).tolist(), errors, strict=True), reverse=True)
+    return {name: weight for weight, name in ranked if weight}

@@ -135,12 +135,18 @@ class Distribution:
         Returns the quantile at a normal score. Quantiles are computed only when they are asked for.
     limits
         The range outside which the chance is zero.
+    uncut
+        The quantiles before they were cut off at the limits, which tell the chance of lying at a limit.
+    is_typical
+        Whether the prediction is the median of the surface, and not its mean.
     """
 
     prediction: Floats
     std_error: Floats
     at_score: Callable[[float], Floats]
     limits: Limits = NO_LIMITS
+    uncut: Callable[[float], Floats] | None = None
+    is_typical: bool = False
 
     @classmethod
     def around(cls, prediction: Floats, std_error: Floats, shape: Shape = NORMAL) -> Distribution:
@@ -155,6 +161,10 @@ class Distribution:
     def rows(self, scores: Floats) -> Floats:
         """Return an array of the prediction, the standard error and the quantile at each of the `scores`."""
         return np.array([self.prediction, self.std_error, *map(self.at_score, scores)])
+
+    @property
+    def uncut_at(self) -> Callable[[float], Floats]:
+        return self.uncut or self.at_score
 
     def quantile(self, probability: float) -> Floats:
         """Return the value below which each target lies with this probability."""
@@ -174,12 +184,17 @@ class Distribution:
     def chance_above(self, threshold: float) -> Floats:
         """Return the chance that each target lies above the threshold."""
         if self.limits.low <= threshold < self.limits.high:
-            return self.outline().chance_above(threshold)
+            return replace(self, at_score=self.uncut_at).outline().chance_above(threshold)
         return np.where(np.isnan(self.prediction), np.nan, float(threshold < self.limits.low))
 
     def through(self, rising: Callable[[Floats], Floats]) -> Distribution:
         """Return the distribution with its prediction and quantiles passed through a rising function."""
-        return Distribution(rising(self.prediction), self.std_error, lambda at: rising(self.at_score(at)))
+        return Distribution(
+            rising(self.prediction),
+            self.std_error,
+            lambda score: rising(self.at_score(score)),
+            is_typical=self.is_typical,
+        )
 
     def part(self, index: Any) -> Distribution:
         """Return the distribution of the targets that a NumPy `index` selects."""
@@ -193,13 +208,19 @@ class Distribution:
             self.prediction,
             factors * self.std_error,
             lambda score: self.prediction + factors * (self.at_score(score) - self.prediction),
+            is_typical=self.is_typical,
         )
 
     def within(self, limits: Limits) -> Distribution:
         """Return the distribution cut off at the limits."""
         if not limits:
             return self
-        return replace(self.through(limits.clip), std_error=limits.cap_error(self.std_error), limits=limits)
+        return replace(
+            self.through(limits.clip),
+            std_error=limits.cap_error(self.std_error),
+            limits=Limits(max(limits.low, self.limits.low), min(limits.high, self.limits.high)),
+            uncut=self.uncut_at,
+        )
 
 
 def blend(parts: Sequence[Distribution], weights: Sequence[float | Floats]) -> Distribution:
@@ -214,5 +235,6 @@ def blend(parts: Sequence[Distribution], weights: Sequence[float | Floats]) -> D
     return Distribution(
         mean(lambda part: part.prediction),
         mean(lambda part: part.std_error),
-        lambda score: mean(lambda part: part.at_score(score)),
+        lambda score: mean(lambda part: part.uncut_at(score)),
+        is_typical=all(part.is_typical for part in parts),
     )

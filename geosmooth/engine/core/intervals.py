@@ -85,11 +85,13 @@ class ErrorVariance:
     """The variance of the prediction error, in two parts.
 
     `local` is the part that cross-validation measured nearby. `gap` is the part that is added farther from
-    the data than cross-validation reached.
+    the data than cross-validation reached. `noise` is as much of `local` as is known to lie in the
+    measurement, and not in the surface.
     """
 
     local: Floats
     gap: Floats
+    noise: Floats | float = 0.0
 
     @property
     def total(self) -> Floats:

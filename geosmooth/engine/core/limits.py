@@ -45,11 +45,6 @@ class Limits:
     def __bool__(self) -> bool:
         return math.isfinite(self.low) or math.isfinite(self.high)
 
-    @property
-    def declares_negatives(self) -> bool:
-        """Whether the user has said that values can be negative, by giving a lowest value below zero."""
-        return -math.inf < self.low < 0
-
     def check(self, name: str, lowest: float, highest: float) -> None:
         """Refuse measurements of `name` whose extremes lie beyond the limits."""
         if lowest < self.low or highest > self.high:
@@ -76,3 +71,13 @@ class Limits:
 
 
 NO_LIMITS = Limits()
+
+
+def sign_shown_by(values: Floats, may_be_negative: bool | None) -> bool | None:
+    """Return whether a quantity can be negative, given its values and what else is known. None is unknown.
+
+    Values that pile up at zero show a floor there.
+    """
+    if values.min() < 0:
+        return True
+    return False if may_be_negative is None and np.count_nonzero(values == 0) > 1 else may_be_negative

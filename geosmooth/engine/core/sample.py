@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.region import Predicting
 from geosmooth.engine.core.sites import Sites
@@ -55,6 +55,8 @@ class Sample(Predicting):
         learnt effects use these, and a trend leaves them out.
     secondaries
         The measurements of each related value, for cokriging.
+    is_bound
+        Marks any points whose value is only an upper bound. Kriging reads this, and other methods do not.
     """
 
     predicts_from = ("locations", "value_range")
@@ -69,6 +71,7 @@ class Sample(Predicting):
     merged_within: float | None = None
     derived_covariates: int = 0
     secondaries: tuple[Sample, ...] = ()
+    is_bound: Flags | None = None
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:
@@ -80,7 +83,8 @@ class Sample(Predicting):
         location_of[order] = np.cumsum(starts_location) - 1
         locations = Locations(ordered[starts_location], np.bincount(location_of).astype(np.float64))
         means = np.bincount(location_of, values) / locations.counts
-        return cls(locations, location_of, values, covariates, _LineSearch(find_lines, locations, means))
+        search = _LineSearch(find_lines, locations, means, location_of)
+        return cls(locations, location_of, values, covariates, search)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -182,12 +186,15 @@ class Sample(Predicting):
         original[part.location_of] = self.location_of[index]
         return replace(
             part,
-            line_source=_LineSearch(_lines_at, self, original),
+            line_source=_lines_at(self, original)
+            if self.has_given_lines
+            else _LineSearch(_lines_at, self, original),
             blocks=None if self.blocks is None else self.blocks[original],
             leaves_out_lines=self.leaves_out_lines,
             whole_extremes=self.whole_extremes,
             derived_covariates=self.derived_covariates,
             secondaries=tuple(self._beside(each, original) for each in self.secondaries),
+            is_bound=None if self.is_bound is None else self.is_bound[index],
         )
 
     def _beside(self, secondary: Sample, kept: Indices) -> Sample:

@@ -21,6 +21,8 @@ VARIABLE = "variable"
 """The column that says what was measured: 0 for the mapped value, and 1, 2, ... for the secondary values."""
 COUNT = "count"
 """The column with the number of measurements of which a site holds the mean."""
+ERROR = "error"
+"""The column with the variance that a site's value is known to have, besides the noise that is fitted."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,13 @@
 """Recognising survey lines, such as a harvester's passes or flight lines, from the points' positions.
 
 A point is on a line if its nearest neighbours lie in a narrow strip through it. Neighbours whose strips
-continue each other are joined. The order of the rows is not used, since a table may have been sorted.
+continue each other are joined. Where the readings of a pass lie farther apart than the passes, no such strip
+shows. The passes are then found from the order of the rows, or from the one bearing that they share.
 """
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,16 +28,72 @@ _LEAST_SHARE_ON_LINES = 0.6  # The share of the locations that must lie on lines
 # survey lines, above the second there are, and in between the values decide.
 _LEAST_SPACING_RATIO, _CLEAR_SPACING_RATIO = 1.3, 2.2
 _PATCHES, _IN_PATCH = 4, 1500  # The number and size of the patches on which a large input is tested first.
+_MOST_SEARCHED = 1024  # The next line is sought among so many neighbours.
+_RULED = 0.002  # The steps along the rows of a lattice differ by less than this share.
+_SQUEEZE = 5.0  # Distances along a common bearing are divided by this.
 _POINTS_AT_ONCE = 2**16  # Limits the memory of a neighbour search.
 
 
-def find_lines(locations: Locations, values: Floats) -> Indices | None:
+def find_lines(locations: Locations, values: Floats, location_of: Indices) -> Indices | None:
     """Return the number of each location's survey line, or None unless most locations lie on lines.
 
-    `values` has one entry for each location.
+    `values` has one entry for each location, and `location_of` gives the location of each row.
     """
     if locations.dimensions < 2 or len(locations) < _FEWEST_LINES * _FEWEST_ON_A_LINE:
         return None
+    if (lines := _lines_by_position(locations, values)) is not None:
+        return lines
+    # Hardly any pairs along such a pass lie as close as the passes do, so the two are compared farther out.
+    for find in (partial(_passes_by_order, location_of), _passes_by_bearing):
+        lines = find(locations)
+        are_passes = lines is not None and _are_many_and_long(lines)
+        if are_passes and _differ_more_across(
+            locations.tree, np.asarray(lines), values, locations.spacing(4)
+        ):
+            return lines
+    return None
+
+
+def _passes_by_order(location_of: Indices, locations: Locations) -> Indices | None:
+    """Return the straight runs of successive rows, unless the points are a raster's cells."""
+    rows_and_columns = sum(
+        _FEWEST_LINES * len(np.unique(axis)) <= len(locations) for axis in locations.centred.T
+    )
+    if rows_and_columns >= 2:
+        return None
+    visits = location_of[np.sort(np.unique(location_of, return_index=True)[1])]
+    steps = np.diff(locations.centred[visits], axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    is_straight = np.einsum("ij,ij->i", steps[:-1], steps[1:]) > _LEAST_ALIGNMENT * lengths[:-1] * lengths[1:]
+    # The rows of a lattice, even a turned or a projected one, are straighter than anyone drives.
+    if np.median(np.linalg.norm(np.diff(steps, axis=0), axis=1)) < _RULED * np.median(lengths):
+        return None
+    lines = np.empty(len(visits), dtype=np.intp)
+    lines[visits] = np.r_[0, np.cumsum(~(np.r_[is_straight, False] | np.r_[False, is_straight]))]
+    return lines
+
+
+def _passes_by_bearing(locations: Locations) -> Indices | None:
+    """Return the chains of points along a bearing in which far more neighbours lie than in any other."""
+    if locations.dimensions != 2:
+        return None
+    points, ranks = locations.centred, np.arange(2, _STRIP_SIZES[-2] + 1)
+    probes = points[locations.subset(_IN_PATCH)]
+    east, north = (points[locations.tree.query(probes, ranks)[1]] - probes[:, None]).reshape(-1, 2).T
+    counts = np.bincount(np.round(np.degrees(np.arctan2(east, north))).astype(np.intp) % 180, minlength=180)
+    counts = np.sum([np.roll(counts, turn) for turn in range(-2, 3)], axis=0)
+    bearing = int(np.argmax(counts))
+    if counts[bearing] < 2 * np.roll(counts, -bearing)[15:-15].max():
+        return None
+    along = np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+    # Squeezed along the bearing, the passes lie far apart, and show as strips.
+    squeezed = Locations(
+        np.column_stack([points @ along / _SQUEEZE, points @ [-along[1], along[0]]]), locations.counts
+    )
+    return trace_lines(squeezed)
+
+
+def _lines_by_position(locations: Locations, values: Floats) -> Indices | None:
     size = _strip_size(locations)
     if size is None:
         return None
@@ -83,12 +142,26 @@ def trace_lines(locations: Locations) -> Indices:
 def line_spacing(tree: KDTree, lines: Indices) -> float:
     """Return the median distance from a point to the nearest point of another line."""
     probes = np.random.default_rng(0).permutation(tree.n)[:300]
-    for count in (16, 128, 1024):  # Search more neighbours until most probes have reached another line.
+    for count in (
+        16,
+        128,
+        _MOST_SEARCHED,
+    ):  # Search more neighbours until most probes have reached another line.
         distances, nearest = tree.query(tree.data[probes], np.arange(1, min(count, tree.n) + 1))
         to_other_line = np.where(lines[nearest] != lines[probes, None], distances, np.inf).min(axis=1)
         if np.isfinite(to_other_line).mean() > 0.5:
             return float(np.median(to_other_line))
     return float(np.median(distances[:, -1]))
+
+
+def on_next_line(tree: KDTree, lines: Indices, rows: Indices, avoided: int | None = None) -> Indices:
+    """Return the nearest point on another line than its own and the `avoided` one, for each of some points.
+
+    If none is near, that is the point itself.
+    """
+    nearest = tree.query(tree.data[rows], np.arange(1, min(_MOST_SEARCHED, tree.n) + 1))[1]
+    is_other = (lines[nearest] != lines[rows, None]) & (lines[nearest] != avoided)
+    return nearest[np.arange(len(rows)), is_other.argmax(axis=1)]
 
 
 def line_bearing(locations: Locations) -> float:
@@ -127,11 +200,11 @@ def _label_lines(tree: KDTree, size: int) -> Indices:
         part = slice(start, start + _POINTS_AT_ONCE)
         directions[part], in_strip[part] = _strips(points[tree.query(points[part], size)[1]])
     first, second = _links(points, directions, np.flatnonzero(in_strip), size)
-    lines = _components(count, first, second)
+    lines = connected(count, first, second)
     # A harvester turns at the end of its pass. Each leg of such a track is a line of its own.
     along_main = _follows_main_direction(directions, lines)
     straight = along_main[first] == along_main[second]
-    return _with_strays_attached(points, _components(count, first[straight], second[straight]), tree, size)
+    return _with_strays_attached(points, connected(count, first[straight], second[straight]), tree, size)
 
 
 def _links(points: Floats, directions: Floats, rows: Indices, size: int) -> tuple[Indices, Indices]:
@@ -160,7 +233,7 @@ def _links(points: Floats, directions: Floats, rows: Indices, size: int) -> tupl
     return first, second
 
 
-def _components(count: int, first: Indices, second: Indices) -> Indices:
+def connected(count: int, first: Indices, second: Indices) -> Indices:
     """Return the number of each point's connected component, where `first[i]` is linked to `second[i]`."""
     from scipy.sparse.csgraph import connected_components  # It is slow to load, and seldom needed.
 
@@ -182,7 +255,7 @@ def _with_strays_attached(points: Floats, lines: Indices, tree: KDTree, size: in
 
     A point at a crossing or at the end of a line is a stray, because it has no strip of its own.
     """
-    on_line = _is_on_a_line(lines)
+    on_line = is_on_a_line(lines)
     if on_line.any() and not on_line.all():
         reach = np.median(tree.query(points[on_line][:: 1 + on_line.sum() // 1000], [size])[0])
         distances, nearest = KDTree(points[on_line]).query(points[~on_line])
@@ -190,14 +263,18 @@ def _with_strays_attached(points: Floats, lines: Indices, tree: KDTree, size: in
     return np.unique(lines, return_inverse=True)[1]
 
 
-def _is_on_a_line(lines: Indices) -> Flags:
+def is_on_a_line(lines: Indices) -> Flags:
     return np.bincount(lines)[lines] >= _FEWEST_ON_A_LINE
+
+
+def _are_many_and_long(lines: Indices) -> bool:
+    on_line = is_on_a_line(lines)
+    return bool(on_line.mean() >= _LEAST_SHARE_ON_LINES) and len(np.unique(lines[on_line])) >= _FEWEST_LINES
 
 
 def _are_survey_lines(tree: KDTree, lines: Indices, values: Floats) -> bool:
     """Return whether the traced lines are numerous enough, hold most points, and lie far enough apart."""
-    on_line = _is_on_a_line(lines)
-    if on_line.mean() < _LEAST_SHARE_ON_LINES or len(np.unique(lines[on_line])) < _FEWEST_LINES:
+    if not _are_many_and_long(lines):
         return False
     along = np.median(tree.query(tree.data[:: 1 + tree.n // 1000], [2])[0])
     across = line_spacing(tree, lines)

@@ -8,8 +8,12 @@ from functools import cache
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.distribution import Distribution
+from geosmooth.engine.core.distribution import Distribution, QuantileTable
 from geosmooth.engine.core.sites import Sites
+
+SCORES_OF_NODES = np.linspace(-3, 3, 7)
+"""The normal scores at which the mean of a distribution that `is_typical` reads its nodes."""
+_OWN_SCORES, _OWN_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +48,37 @@ class Targets:
             self.mean(at_nodes.std_error),
             lambda score: self.mean(at_nodes.at_score(score)),
             at_nodes.limits,
+            is_typical=at_nodes.is_typical,
         )
         return narrowed_to_mean(averaged, error_ratios)
 
 
 def narrowed_to_mean(averaged: Distribution, error_ratios: Floats) -> Distribution:
-    """Return the distribution of means, from the quantiles at their nodes, `averaged`.
+    """Return the distribution of means, from the quantiles at their nodes, `averaged`."""
+    return (_around_median if averaged.is_typical else _around_mean)(averaged, error_ratios)
 
-    The width shrinks by the `error_ratios`. Any skew shrinks by their squares, since a mean of many skewed
-    errors is nearly symmetric.
+
+def _around_median(averaged: Distribution, error_ratios: Floats) -> Distribution:
+    """Change the support by the discrete Gaussian model (Matheron, 1976), which keeps the mean.
+
+    A node's normal score is r times the area's, plus a part of its own, which averages out. For a wide area,
+    the median thus rises from that of the nodes to their mean.
     """
+    table = QuantileTable(SCORES_OF_NODES, np.array([averaged.at_score(each) for each in SCORES_OF_NODES]))
+    lower, middle, upper = table(-1), table(0), table(1)
+    # A skewed mean also depends on the variance, whose error all nodes share.
+    skew = np.divide(2 * (upper + lower - 2 * middle), upper - lower, out=0 * middle, where=upper > lower)
+    shared = error_ratios * np.sqrt((1 + skew**2) / (1 + (error_ratios * skew) ** 2))
+    own = np.sqrt(np.maximum(1 - shared**2, 0)) * _OWN_SCORES[:, None]
+
+    def at_score(score: float) -> Floats:
+        return averaged.limits.clip(np.average(table.at_each(shared * score + own), 0, _OWN_WEIGHTS))
+
+    return Distribution(at_score(0), (at_score(1) - at_score(-1)) / 2, at_score, averaged.limits)
+
+
+def _around_mean(averaged: Distribution, error_ratios: Floats) -> Distribution:
+    """Shrink the width by the ratios, and any skew by their squares: a mean of many errors is symmetric."""
     prediction, averaged_at = averaged.prediction, cache(averaged.at_score)
 
     def at_score(score: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geosmooth.engine.core.arrays import Floats, Indices, members_of
-from geosmooth.engine.core.sites import COUNT, LINE, Sites
+from geosmooth.engine.core.sites import COUNT, ERROR, LINE, Sites
 from geosmooth.engine.covariance.anisotropy import ISOTROPIC
 from geosmooth.engine.covariance.correlations import exponential
 from geosmooth.engine.covariance.field import Field
@@ -33,7 +33,10 @@ class MeasurementError(Covariance):
 
 @dataclass(frozen=True)
 class Nugget(MeasurementError):
-    """Independent noise with this `variance` in each measurement. The mean of `COUNT` of them has less."""
+    """Independent noise with this `variance` in each measurement, besides any `ERROR` that is known.
+
+    The mean of `COUNT` measurements has less.
+    """
 
     variance: Parameter = parameter(Unit.VARIANCE, limits=(1e-9, 1e3))
 
@@ -41,16 +44,19 @@ class Nugget(MeasurementError):
         return np.diag(self.diagonal(first)) if first is second else np.zeros((len(first), len(second)))
 
     def diagonal(self, sites: Sites) -> Floats:
+        return self._fitted_part(sites) + sites.column(ERROR, 0.0)
+
+    def _fitted_part(self, sites: Sites) -> Floats:
         return self.variance / sites.column(COUNT, 1.0)
 
     def add_among(self, sites: Sites, out: Floats) -> None:
         np.fill_diagonal(out, out.diagonal() + self.diagonal(sites))
 
     def traces(self, sites: Sites, weights: Floats) -> Floats:
-        return np.array([weights.diagonal() @ self.diagonal(sites)])
+        return np.array([weights.diagonal() @ self._fitted_part(sites)])
 
     def slopes(self, sites: Sites, weights: Floats, vector: Floats) -> Slopes:
-        return Slopes(self.traces(sites, weights), (self.diagonal(sites) * vector)[None])
+        return Slopes(self.traces(sites, weights), (self._fitted_part(sites) * vector)[None])
 
 
 @dataclass(frozen=True)

@@ -185,9 +185,9 @@ class CovarianceModel(Sum):
         surface = self.surface
         return replace(surface, is_always_compiled=True) if isinstance(surface, Field) else surface
 
-    def noise(self, counts: Floats) -> Floats:
-        """Return the variance of the noise in a mean of `counts` measurements, with the jitter added."""
-        return self.nugget / counts + JITTER * self.sill
+    def noise(self, sites: Sites) -> Floats:
+        """Return the variance of the independent noise at each site, with the jitter added."""
+        return Nugget(self.nugget).diagonal(sites) + JITTER * self.sill
 
     def as_parameters(self) -> dict[str, Any]:
         """Return the arguments of `Kriging` that give this model.

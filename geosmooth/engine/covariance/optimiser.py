@@ -7,7 +7,7 @@ Levenberg-Marquardt, and kept within the parameters' bounds.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic
 
 import numpy as np
@@ -22,10 +22,14 @@ _LONGEST_STEP = 2.0  # No entry of the parameter vector changes by more than thi
 
 @dataclass(frozen=True)
 class Optimum(Generic[Shape]):
-    """A fitted model and its loss: minus the penalised log likelihood, or a variogram's sum of squares."""
+    """A fitted model and its loss: minus the penalised log likelihood, or a variogram's sum of squares.
+
+    `information` is the curvature of the penalised loss along the vector of the parameters.
+    """
 
     model: Shape
     loss: float
+    information: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def maximise(
@@ -62,7 +66,9 @@ def maximise(
         damping = damping / 4 if gain > promised / 3 else max(4 * damping, float(promised / (step @ step)))
         if gain > 0:
             vector, current = vector + step, trial
-    return Optimum(parameters.model(vector), float(current.loss - parameters.tilts @ vector))
+    return Optimum(
+        parameters.model(vector), float(current.loss - parameters.tilts @ vector), current.information
+    )
 
 
 def _step(current: Evaluation, damping: float, low: Floats, high: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -81,6 +81,10 @@ class Prior:
     power: float = 0.0
     highest: float | None = None
 
+    def times(self, factor: float) -> Prior:
+        """Return the normal prior of the parameter in another unit."""
+        return replace(self, median=factor * (self.median or 0))
+
 
 def is_free(value: Parameter) -> bool:
     """Return whether a parameter with this value is still to be fitted."""
@@ -97,14 +101,11 @@ class Scales:
         The variance of the values about their trend.
     shortest, longest
         The shortest and the longest length that the sites can show.
-    finest
-        The shortest practical range of the surface, if that is more than `shortest`, as between survey lines.
     """
 
     variance: float = 1.0
     shortest: float = 0.0
     longest: float = np.inf
-    finest: float = 0.0
 
     def limits(self, declared: Declaration) -> tuple[float, float]:
         """Return the declared limits in the unit of the data."""

@@ -81,8 +81,7 @@ class Structure(Covariance):
     def limits(self, name: str, scales: Scales) -> tuple[float, float]:
         if name != "range":
             return super().limits(name, scales)
-        finest = scales.finest or scales.shortest
-        return finest / self.table.reach, max(scales.longest, 2 * finest) / self.table.reach
+        return scales.shortest / self.table.reach, scales.longest / self.table.reach
 
     def correlation(self, h: Floats) -> Floats:
         return FORMS[self.form](h, self.smoothness)

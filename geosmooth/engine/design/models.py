@@ -21,7 +21,7 @@ from geosmooth.engine.design.local import ERRORS, LocalCriterion, LocalModel
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.kernel.smoother import KernelSmoother
 from geosmooth.engine.methods.kriging.estimator import Kriging
-from geosmooth.engine.methods.kriging.shapes import VariancePriors, shapes_for
+from geosmooth.engine.methods.kriging.shapes import Priors, shapes_for
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.local.polynomial_fit import WEIGHTS
 from geosmooth.engine.methods.local.regression import LocalRegression
@@ -133,7 +133,7 @@ def _for_kriging(estimator: Kriging, is_fitted: bool, setting: DesignSetting) ->
         raise ParameterError("A kriging design needs `value` to fit its model, or else `range`.")
     if params["covariance"] is None and params["smoothness"] is None and not np.ndim(params["range"]):
         params["covariance"] = "exponential"
-    shape = shapes_for(params, targets, VariancePriors())[0]
+    shape = shapes_for(params, targets, Priors())[0]
     model = _with_default_variances(shape)
     degree = whole_number(params["degree"] or 0, "`degree`", 0, HIGHEST_DEGREE)
     trend = Trend(targets, degree, params["covariate_degree"] or 1)

@@ -10,6 +10,7 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.core.limits import sign_shown_by
 from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.series.adaptation import FREEDOMS, Variants
 from geosmooth.engine.series.bounds import ErrorShape, ValueScale
@@ -31,7 +32,7 @@ class SeriesFit:
 
     `kriged` holds each value as kriged from the other stations, on the model's scale, and `variances` its
     expected squared error. `z_scores`, one for each reading, are the errors in units of the expected error.
-    `candidates` holds the RMSE of each model that was tried.
+    `candidates` holds the RMSE of each model that was tried. `is_sign_open` is as in `Automatic`.
     """
 
     model: SeriesModel
@@ -39,6 +40,7 @@ class SeriesFit:
     variances: Floats
     z_scores: Floats
     candidates: dict[str, float]
+    is_sign_open: bool = False
 
     def left_out(self) -> Distribution:
         """Return the distribution of each value, given only the other stations."""
@@ -51,22 +53,24 @@ def fit_series(
     transform: str | None,
     options: IntervalOptions,
     readings: Readings | None = None,
-    may_be_negative: bool = False,
+    may_be_negative: bool | None = None,
     covariance: Covariance | None = None,
 ) -> SeriesFit:
     """Fit the model to the values themselves and to their square roots, and return the better fit.
 
     A `transform` of "none" or "sqrt" leaves no choice. Every date needs three values. The intervals are made
-    to hold the `readings`, which by default are the panel's values. Results stop at zero, unless a reading is
-    negative or `may_be_negative` is set. A `covariance` of the positions replaces the usual spatial part. Its
+    to hold the `readings`, which by default are the panel's values. `may_be_negative` is as in `Automatic`.
+    A `covariance` of the positions replaces the usual spatial part. Its
     variances are in those of a usual date's values.
     """
     readings = readings or Readings.of(panel)
-    stops_at_zero = transform == "sqrt" or (readings.values.min() >= 0 and not may_be_negative)
-    lowest = 0.0 if stops_at_zero else -np.inf
-    are_roots = [False, True] if stops_at_zero and not transform else [transform == "sqrt"]
+    may_be_negative = sign_shown_by(readings.values, may_be_negative)
+    lowest = 0.0 if may_be_negative is False else -np.inf
+    are_roots = [transform == "sqrt"] if transform or may_be_negative else [False, True]
     report(_STAGE, 0.0)
-    trials = list(in_parallel(lambda is_root: _Trial(panel, is_root, lowest, covariance), are_roots))
+    trials = list(
+        in_parallel(lambda is_root: _Trial(panel, is_root, 0.0 if is_root else lowest, covariance), are_roots)
+    )
     report(_STAGE, 0.8)
     squares = np.concatenate([trial.date_squares for trial in trials])
     mean_squares = squares.min(axis=0) / np.isfinite(panel.values).sum(axis=0)
@@ -75,7 +79,10 @@ def fit_series(
     errors = np.sqrt(squares.sum(axis=1) / np.isfinite(panel.values).sum())
     fit = trials[best_trial].finished(best_freedom, options, readings)
     report(_STAGE, 1.0)
-    return replace(fit, candidates={names[at]: float(errors[at]) for at in np.argsort(errors)})
+    candidates = {names[at]: float(errors[at]) for at in np.argsort(errors)}
+    return replace(
+        fit, candidates=candidates, is_sign_open=may_be_negative is None and not are_roots[best_trial]
+    )
 
 
 def _dampers(sizes: Floats) -> Floats:

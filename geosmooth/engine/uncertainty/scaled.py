@@ -15,15 +15,19 @@ _PRIOR_POINTS = 100  # With this many points, the observed quantiles and Student
 
 def calibrated_interval(estimator: MethodWithErrors, options: IntervalOptions) -> IntervalModel:
     """Return the default prediction interval: the local standard error times the left-out errors' shape."""
-    errors, level = estimator.error_model, options.level
-    shape = estimator.shared_constant(f"shape at {level}", lambda: _shape_of_errors(estimator, level))
+    errors, shape = estimator.error_model, shape_of_errors(estimator, options.level)
     return ScaledErrors(
         estimator, options, shape, lambda sites: errors.at(sites).total, lambda: errors.held_out.total
     )
 
 
-def _shape_of_errors(estimator: MethodWithErrors, level: float) -> QuantileTable:
-    """Return the quantiles of the standardised errors, among them those of the bounds at this level.
+def shape_of_errors(estimator: MethodWithErrors, level: float) -> QuantileTable:
+    """Return the quantiles of the standardised errors, among them those of the bounds at this level."""
+    return estimator.shared_constant(f"shape at {level}", lambda: _observed_shape(estimator, level))
+
+
+def _observed_shape(estimator: MethodWithErrors, level: float) -> QuantileTable:
+    """Return the quantiles of this fit's own errors.
 
     Each tail has its own quantiles, so skewed errors get skewed bounds. A sample's tails are noisy, so an
     observed quantile is averaged with that of Student's t distribution, and has the weight n / (n + 100).

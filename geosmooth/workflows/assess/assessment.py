@@ -16,6 +16,7 @@ from geosmooth.engine.validation.cross_validation import HeldOut
 from geosmooth.errors import FitWarning, GeosmoothWarning
 from geosmooth.workflows.assess.covariates import ranked_covariates
 from geosmooth.workflows.assess.fit_warnings import lack_of_structure, misleading_map_warnings
+from geosmooth.workflows.assess.height_hint import height_hints
 from geosmooth.workflows.kinds.kind import Checked, Kind
 from geosmooth.workflows.summary import CovariateGain, Scores, TechnicalNote
 
@@ -47,11 +48,13 @@ def findings_of(
     """Describe an estimator that was given the `sample`, and was cross-validated by this `scheme`."""
     description, covariates = estimator.describe(), survey.covariates
     column_names = [name for each in covariates.members for name in each.column_names]
-    checked = Checked(estimator.sample.values, vars(held_out.estimate))
+    checked = Checked(estimator.sample.values, vars(held_out.estimate)).only(
+        np.flatnonzero(~estimator.blunders)
+    )
     cv = Kind(None).scores(checked, scheme, description.optimism)
     # Pooled dates hide any spatial structure, and the warning about them names the true cause.
     no_structure = [] if survey.is_pooled else lack_of_structure(estimator, survey.value_name)
-    misleading = misleading_map_warnings(estimator, sample, survey.value_name, cv)
+    misleading = misleading_map_warnings(estimator.of_sound_points(), sample, survey.value_name, cv)
     is_not_nested = description.explanation and scheme != estimator.cv_scheme
     return Findings(
         method=description.method,
@@ -60,9 +63,10 @@ def findings_of(
         explanation=description.explanation,
         candidates=description.candidates,
         statistics=description.statistics,
-        covariate_ranking=ranked_covariates(estimator, covariates),
+        covariate_ranking=ranked_covariates(estimator.of_sound_points(), covariates),
         approximations=(
             *map(TechnicalNote, description.approximations),
+            *height_hints(survey, estimator),
             *covariate_notes(covariates.members, survey.count),
             *map(TechnicalNote, held_out.approximations),
             *([_NOT_NESTED_NOTE] if is_not_nested else []),

@@ -32,6 +32,7 @@ def misleading_map_warnings(estimator: Estimator, sample: Sample, name: str, sco
 
 def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     """Return a message if the values are constant, or the fit predicts them no better than their mean."""
+    is_default, estimator = isinstance(estimator, Automatic), estimator.of_sound_points()
     sample = estimator.sample
     if not np.ptp(sample.values):
         return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
@@ -42,7 +43,7 @@ def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
         return []
     # Huge values can hide a gain from the test above, and whole lines or clusters are hard to predict. So
     # ask also whether neighbouring values are correlated.
-    if (isinstance(estimator, Automatic) or estimator.cv_scheme != "loo") and neighbours_are_alike(sample):
+    if (is_default or estimator.cv_scheme != "loo") and neighbours_are_alike(sample):
         return []
     return [
         f'The fit found no spatial structure in "{name}": it predicts left-out points no better than the '

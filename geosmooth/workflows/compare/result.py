@@ -237,7 +237,9 @@ class Comparison:
         run, winner = self._outcome.run, summary.ranking[0].method
         survey = run.survey
         has_cells = all(each.layer is not None for each in survey.covariates.members)
-        area = map_area(survey if has_cells else replace(survey, covariates=NO_COVARIATES), GridOptions())
+        area = map_area(
+            survey if has_cells else replace(survey, covariates=NO_COVARIATES), run.options, GridOptions()
+        )
         with run.mapping(None) as fitted:
             page = Maps(fitted, run.summary, area).report(command, has_cells)
         intervals = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import numpy as np
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.points.kind_hints import kind_hints
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import Item, Result, in_parallel, report
 from geosmooth.engine.estimator import Estimator
@@ -103,9 +104,25 @@ class Fitted:
     def z_scores(self) -> Floats:
         return self._gathered(in_parallel(ModelFit.z_scores, self.fits))["z"]
 
+    @cached_property
+    def blunders(self) -> Flags:
+        """Which measurements were left out of their fits as blunders."""
+        return (
+            self._gathered({"blunder": each.components[0].blunders.astype(float)} for each in self.fits)[
+                "blunder"
+            ]
+            == 1
+        )
+
     def extremes(self) -> Extremes:
         """Return a new record of the extreme predictions, for one job."""
-        return Extremes(self.survey, self.options.limits(), self.options.is_of_numbers)
+        is_settled = self.options.is_default or math.isfinite(self.options.limits().low)
+        of_open_sign = {
+            self.survey.name_of(each.model.maps.start)
+            for each in self.fits
+            if each.components[0].is_sign_open
+        }
+        return Extremes(self.survey, self.options.is_of_numbers, is_settled, of_open_sign)
 
     def fitted_results(self) -> Results:
         return self._gathered(in_parallel(ModelFit.fitted_results, self.fits))
@@ -207,7 +224,7 @@ def _fit_model(
     options.limits().check(name, *survey.value_range)
     kind, of_numbers = (
         options.kind_of_value(survey.classes).for_values(name, values),
-        options.for_components(),
+        replace(options.for_components(), value_name=name),
     )
     components = kind.components(values)
     surveys = [survey if own is values else replace(survey, values=own) for own in components.values()]

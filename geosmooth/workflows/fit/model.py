@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from geosmooth.adapters.points.kinds import Classes
-from geosmooth.engine.automatic.estimator import Automatic, AutomaticMean
+from geosmooth.adapters.points.signs import may_be_negative
+from geosmooth.engine.automatic.estimator import Automatic, AutomaticComponent, AutomaticMean
 from geosmooth.engine.capabilities import HasEdges, HasGradient
 from geosmooth.engine.core.arrays import finite, positive
 from geosmooth.engine.core.intervals import IntervalOptions
@@ -50,10 +51,12 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
     """The options that describe a model, and whether the run has covariates or secondary values.
 
     `as_given` holds the Python source of each option that the user gave, for repeating the run.
+    `value_name` is set while that value is fitted.
     """
 
     has_covariates: bool = False
     has_secondary: bool = False
+    value_name: str = ""
     as_given: Mapping[str, str] = field(default_factory=dict)
 
     def check(self) -> None:
@@ -64,6 +67,10 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         self.validation()
         if not is_kriging_or_default(self.estimator()) and self.has_obstacles:
             raise ParameterError("`within` and `barriers` need `method='auto'` or `method='kriging'`.")
+
+    @property
+    def is_default(self) -> bool:
+        return isinstance(self._named_estimator(), Automatic)
 
     @property
     def is_of_numbers(self) -> bool:
@@ -111,7 +118,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
             return self
         options, method = self.intervals(), self.method
         if isinstance(automatic := self._named_estimator(), Automatic):
-            method = AutomaticMean(**automatic.get_params())
+            method = AutomaticComponent(**automatic.get_params()).set_params(may_be_negative=True)
         return replace(
             self, kind="number", method=method, transform="none", interval=options.name if options else None
         )
@@ -199,7 +206,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         if self.covariate_degree is not None and not self.has_covariates:
             raise ParameterError("`covariate_degree` needs a covariate. Add `dem` or `covariate`.")
         estimator = self._named_estimator()
-        if self.has_obstacles and isinstance(estimator, Automatic):  # The robust smoother needs a flat map.
+        if self.has_obstacles and type(estimator) is Automatic:  # The robust smoother needs a flat map.
             estimator = AutomaticMean(**estimator.get_params())
         if self.has_secondary:
             estimator = self._with_secondary(estimator)
@@ -212,13 +219,23 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         if isinstance(estimator, Automatic):
             return estimator.unfitted_copy(
                 transform=self.transform or estimator.transform,
-                may_be_negative=self.limits().declares_negatives or estimator.may_be_negative,
+                may_be_negative=self._may_be_negative(estimator),
             )
         if self.transform in (None, "none"):
             return estimator
         if isinstance(estimator, Transformed):
             raise ParameterError("The method has a transform already. Leave `transform` out.")
         return Transformed(estimator, str(self.transform), shift=self.shift)
+
+    def _may_be_negative(self, estimator: Automatic) -> bool | None:
+        """Return what the bounds, the estimator or else the value's name say, or None if none does."""
+        if self.bounds is not None and (lowest := next(iter(self.bounds))) is not None:
+            return bool(lowest < 0)
+        return (
+            may_be_negative(self.value_name)
+            if estimator.may_be_negative is None
+            else estimator.may_be_negative
+        )
 
     def _with_secondary(self, estimator: Estimator) -> Estimator:
         """Return cokriging in place of kriging, and refuse a method that has no use for a secondary value."""

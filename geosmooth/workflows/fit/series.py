@@ -71,6 +71,10 @@ class SharedFit(SurfaceFit):
     series: SeriesFit
     at_stations: Floats
 
+    @property
+    def is_sign_open(self) -> bool:
+        return self.series.is_sign_open
+
     def z_scores(self) -> Floats:
         return self.series.z_scores
 

@@ -7,10 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.surveys.streaming import spread_sample
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.automatic.estimator import Automatic
+from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.near_repeats import merge_near_repeats
@@ -34,6 +37,16 @@ class SurfaceFit(ABC):
     left_out: Estimate
     findings: Findings
 
+    @property
+    @abstractmethod
+    def is_sign_open(self) -> bool:
+        """Whether the default found no value below zero, and nothing to say that there can be none."""
+
+    @property
+    def blunders(self) -> Flags:
+        """Which measurements the fit left out."""
+        return np.zeros(len(self.survey.values), dtype=bool)
+
     @abstractmethod
     def z_scores(self) -> Floats:
         """Return each left-out error, in units of the expected error."""
@@ -51,6 +64,14 @@ class SurfaceFit(ABC):
 class EstimatorFit(SurfaceFit):
     surface: EstimatorSurface
     compute_z_scores: Callable[[], Floats]
+
+    @property
+    def is_sign_open(self) -> bool:
+        return isinstance(estimator := self.surface.estimator, Automatic) and estimator.is_sign_open
+
+    @property
+    def blunders(self) -> Flags:
+        return self.surface.estimator.blunders
 
     def z_scores(self) -> Floats:
         return self.compute_z_scores()

@@ -16,7 +16,7 @@ from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.engine.core.arrays import Floats, Indices, members_of
 from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.sites import Lattice, Sites
-from geosmooth.engine.core.targets import Targets, block_nodes, narrowed_to_mean
+from geosmooth.engine.core.targets import SCORES_OF_NODES, Targets, block_nodes, narrowed_to_mean
 from geosmooth.errors import DataWarning, FitWarning
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.sites import Locator, Support
@@ -92,19 +92,21 @@ class Blocks(Support):
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
         is_point = ~weights[self.computed].any(axis=1)  # A cell without any node stands for itself.
         at_centres = super().distributions(model, maps, counts)
-        sums = is_point * np.array([each.rows(self.scores) for each in at_centres])
+        limits, is_typical = at_centres[0].limits, at_centres[0].is_typical
+        scores = SCORES_OF_NODES if is_typical else self.scores
+        sums = is_point * np.array([each.rows(scores) for each in at_centres])
         for node, weight in zip(self.nodes, weights.T, strict=True):
             if node.inside.any():
                 found = node.for_model(model).distributions(model, maps, FallbackCounts())
                 at_node = np.zeros((*sums.shape[:-1], len(weight)))
-                node.fill(at_node, np.array([each.rows(self.scores) for each in found]))
+                node.fill(at_node, np.array([each.rows(scores) for each in found]))
                 sums += (weight * at_node)[..., self.computed]
         ratios = np.ones(sums[:, 0].shape)
         for cells, areas in self._areas(weights) if model.kind.interval else ():
             for own, surface in zip(ratios, model.surfaces, strict=True):
                 own[..., self.site_of[cells]] = surface.error_ratios(areas, maps)
         averaged = (
-            replace(Distribution.of_rows(rows, self.scores), limits=at_centres[0].limits) for rows in sums
+            replace(Distribution.of_rows(rows, scores), limits=limits, is_typical=is_typical) for rows in sums
         )
         return list(map(narrowed_to_mean, averaged, ratios))
 

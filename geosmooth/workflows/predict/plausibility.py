@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,8 @@ from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Flags, Floats
-from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.locations import Locations
-from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning
+from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning, InputError
 
 # How far predictions may lie beyond the measurements, as a multiple of the range of the measurements.
 _RANGES_BEYOND = 0.5
@@ -23,44 +22,42 @@ _PROBES_ALONG_A_SIDE = 64  # The distance to the points is measured on a lattice
 # A cell is far from the points beyond both this many point spacings and this share of their diameter.
 _FAR_IN_SPACINGS, _FAR_IN_DIAMETERS = 3.0, 0.05
 _MOST_FAR_SHARE = 1 / 3  # A larger share of far cells gives a warning.
-# A larger share of predictions below zero, or cut off there, gives a warning if no measurement is negative.
+# A larger share of predictions below zero gives a warning if no measurement is negative.
 _MOST_NEGATIVE_SHARE = 0.01
+_NEGLIGIBLE = 0.01  # A dip below zero by this share of the highest value is the same map on either reading.
 _ROUNDING = 1e-9  # A prediction below zero by less than this share of the highest value counts as zero.
 
 
 class _Extremes:
-    """Tracks the extreme, negative and zero predictions over batches, and warns of implausible ones."""
+    """Tracks the extreme and negative predictions over batches, and warns of implausible ones.
+
+    `measured` holds the lowest and the highest measurement of `name`. `is_settled` says that the bounds or
+    the default method have dealt with the sign. If that `is_open`, a negative prediction stops the run.
+    """
 
     def __init__(
-        self, name: str, measured: tuple[float, float], has_covariates: bool, limits: Limits
+        self, name: str, measured: tuple[float, float], has_covariates: bool, is_settled: bool, is_open: bool
     ) -> None:
-        """Start with no predictions. `measured` holds the lowest and the highest measurement of `name`."""
         self._name, self._measured, self._has_covariates = name, measured, has_covariates
+        self._is_settled, self._is_open = is_settled, is_open
         self._low, self._high = np.inf, -np.inf
-        self._count = self._negative = self._zero = 0
-        self._has_lower_limit = math.isfinite(limits.low)
+        self._count = self._negative = 0
 
     def add(self, predictions: Floats) -> None:
         self._low = np.fmin.reduce(predictions, axis=None, initial=self._low)
         self._high = np.fmax.reduce(predictions, axis=None, initial=self._high)
         self._count += int(np.isfinite(predictions).sum())
         self._negative += int((predictions < -_ROUNDING * self._measured[1]).sum())
-        self._zero += int((predictions == 0).sum())
+        lowest, highest = self._measured
+        if self._is_open and self._low < -_NEGLIGIBLE * highest:
+            raise InputError(
+                f'No measurement of "{self._name}" is below {lowest:.4g}, but the map falls to '
+                f"{self._low:.3g} or lower. If it cannot be negative, as rain cannot, give `bounds` as 0 and "
+                "inf. If it can, as a temperature can, give `bounds` as -inf and inf."
+            )
 
     def warnings(self) -> list[FitWarning]:
-        if self._has_lower_limit:  # The user has said whether the values can be negative.
-            return self._far_beyond()
-        return self._far_beyond() + self._below_zero() + self._cut_off_at_zero()
-
-    def _cut_off_at_zero(self) -> list[FitWarning]:
-        if self._measured[0] <= 0 or self._zero <= _MOST_NEGATIVE_SHARE * self._count:
-            return []
-        message = (
-            f"{self._zero / self._count:.0%} of the predictions were cut off at zero, since no measurement "
-            f'is negative. If "{self._name}" can be negative, as a temperature can, they are wrong: give '
-            "`bounds` a limit below zero."
-        )
-        return [FitWarning(message)]
+        return self._far_beyond() + ([] if self._is_settled else self._below_zero())
 
     def _below_zero(self) -> list[FitWarning]:
         if self._measured[0] < 0 or self._negative <= _MOST_NEGATIVE_SHARE * self._count:
@@ -101,12 +98,14 @@ class Extremes:
     Only those of plain numbers can be implausible.
     """
 
-    def __init__(self, survey: Survey, limits: Limits, is_number: bool) -> None:
+    def __init__(
+        self, survey: Survey, is_number: bool, is_settled: bool, of_open_sign: Collection[str]
+    ) -> None:
         self._fields = survey.readings.axis.names if survey.readings and survey.has_fields else None
         self._ranges = survey.value_ranges if is_number else {}
-        has_covariates = bool(survey.covariates)
         self._by_name = {
-            name: _Extremes(name, ends, has_covariates, limits) for name, ends in self._ranges.items()
+            name: _Extremes(name, ends, bool(survey.covariates), is_settled, name in of_open_sign)
+            for name, ends in self._ranges.items()
         }
 
     def add(self, maps: range, predictions: Floats) -> None:

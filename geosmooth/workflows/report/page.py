@@ -106,7 +106,7 @@ def _outliers(fitted: Fitted) -> ReportTable:
     """Return the table of the worst outliers. The station or the first text column identifies them."""
     survey, kind, readings = fitted.survey, fitted.kind, fitted.survey.readings
     sizes = np.nan_to_num(np.abs(fitted.z_scores))
-    outlying = np.flatnonzero(sizes > OUTLYING_Z)
+    outlying = np.flatnonzero((sizes > OUTLYING_Z) | fitted.blunders)
     if survey.has_dates:  # A lone shower has a huge z-score however light it is, so the error itself ranks.
         sizes = np.abs(kind.errors(fitted.checked))
     worst = outlying[np.argsort(-sizes[outlying], kind="stable")[:_MOST_OUTLIERS]]
@@ -127,18 +127,20 @@ def _outliers(fitted: Fitted) -> ReportTable:
     }
     columns += [(name, list(map(short, np.asarray(cells, dtype=object)))) for name, cells in values.items()]
     headings, cells = zip(*columns, strict=True)
-    caption = _outliers_caption(len(outlying), len(worst), "point" if readings is None else "value")
+    noun = "point" if readings is None else "value"
+    caption = _outliers_caption(len(outlying), len(worst), int(fitted.blunders.sum()), noun)
     return ReportTable(caption, headings, list(zip(*cells, strict=True)))
 
 
-def _outliers_caption(count: int, shown: int, noun: str) -> str:
+def _outliers_caption(count: int, shown: int, blunders: int, noun: str) -> str:
     """Return the caption of a table that shows the worst of `count` outliers, each of which is a `noun`."""
     if not count:
         return f"No {noun} has an error far beyond what was expected at its place."
     listed = f" The table lists the worst {shown}." if count > shown else ""
+    kept = f"All but {counted(blunders, 'blunder')}" if blunders else "All"
     return (
         f"The other {noun}s predict {counted(count, noun)} badly, by more than chance explains.{listed} "
-        "An outlier may be real, or a mistake in its value or coordinates. All were kept in the fit."
+        f"An outlier may be real, or a mistake in its value or coordinates. {kept} were kept in the fit."
     )
 
 

@@ -94,7 +94,7 @@ class Simulation:
             raise ParameterError(
                 f"Simulation takes a raster of up to {MOST_CELLS_WHOLE:,} values. Cut it smaller."
             )
-        area = map_area(survey, self._grid, _MOST_CELLS, len(survey.by_map))
+        area = map_area(survey, self._run.options, self._grid, _MOST_CELLS, len(survey.by_map))
         if area.voids is not None and area.voids.keep_measured:
             raise ParameterError(
                 "The draws are of the surface, not of the measurements. Leave `keep_measured` out."

@@ -10,18 +10,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.scores import clearly_lower, group_losses
 from geosmooth.engine.covariance.dense_system import DenseSystem, Evaluation
 from geosmooth.engine.covariance.interface import Covariance, Sum
 from geosmooth.engine.covariance.measurement_errors import LineError
-from geosmooth.engine.covariance.optimiser import Optimum, maximise
+from geosmooth.engine.covariance.optimiser import maximise
 from geosmooth.engine.covariance.parameters import Parameters
 from geosmooth.engine.covariance.priors import Prior, Scales
 from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.cokriging.measurements import Variable, joined
 from geosmooth.engine.methods.cokriging.model import Coregionalisation, coregionalised
-from geosmooth.engine.methods.kriging.model_choice import GAIN_OF_EXACT_LINES
-from geosmooth.engine.methods.kriging.reml import LEAST_REACH_IN_LINES
 
 _REACHES = (0.08, 0.5)  # The structures' likely practical ranges, in diameters of the points.
 _SHARES = (0.35, 0.45, 0.15)  # The likely shares of the variance: of each structure, and of the nugget.
@@ -37,42 +34,23 @@ _TOLERANCE = 0.05  # The gain in log likelihood at which the search stops.
 def fitted_covariance(
     variables: Sequence[Variable], units: Sequence[Structure], line_errors: Mapping[int, LineError]
 ) -> Covariance:
-    """Return the likeliest model of two structures like one of the `units`, a nugget and the `line_errors`.
-
-    As in kriging, errors along the main value's lines are dropped if left-out lines are predicted far better
-    without them. Such lines are digitised contours, along which the value really is constant.
-    """
+    """Return the likeliest model of two structures like one of the `units`, a nugget and `line_errors`."""
     # A subset may lack a rare category, so its trends are cut down to what it can determine.
     variables = [replace(each, design=_basis(each.design)) for each in variables]
-    main, data = variables[0].observations, joined(variables)
+    data = joined(variables)
     design = block_diag(*(each.design for each in variables))
 
     def evaluate(covariance: Covariance) -> Evaluation:
         return DenseSystem.of(covariance, data.sites, design, data.values).evaluate(covariance, data.sites)
 
-    def fit(unit: Structure, numbers: set[int]) -> Optimum[Covariance]:
-        finest = LEAST_REACH_IN_LINES * main.line_spacing if 0 in numbers else 0.0
-        along = (_with_priors(line_errors[number], variables[number]) for number in sorted(numbers))
-        shape: Covariance = Sum((*_shape(variables, unit, finest).terms, *along))
-        return maximise(Parameters(shape, Scales()), evaluate, None, _TOLERANCE)
-
-    def losses(covariance: Covariance) -> Floats:
-        system = DenseSystem.of(covariance, data.sites, design, data.values)
-        errors = system.leave_out(data.groups, 1e-6 / covariance.diagonal(data.sites)).errors
-        return group_losses(errors[: len(main)] ** 2, main.groups)
-
-    best = min((fit(unit, set(line_errors)) for unit in units), key=lambda optimum: optimum.loss).model
-    if line_errors.get(0) != LineError():  # The main value has no line errors, or the user gave them.
-        return best
-    rival = fit(units[-1], set(line_errors) - {0}).model
-    return rival if clearly_lower(losses(rival), GAIN_OF_EXACT_LINES * losses(best)) else best
+    along = [_with_priors(line_errors[number], variables[number]) for number in sorted(line_errors)]
+    shapes: list[Covariance] = [Sum((*_shape(variables, unit).terms, *along)) for unit in units]
+    optima = (maximise(Parameters(shape, Scales()), evaluate, None, _TOLERANCE) for shape in shapes)
+    return min(optima, key=lambda optimum: optimum.loss).model
 
 
-def _shape(variables: Sequence[Variable], unit: Structure, finest: float = 0.0) -> Covariance:
-    """Return two structures like `unit` and a nugget, with priors that follow the values.
-
-    The structures' likely practical ranges are at least `finest`.
-    """
+def _shape(variables: Sequence[Variable], unit: Structure) -> Covariance:
+    """Return two structures like `unit` and a nugget, with priors that follow the values."""
     deviations = [max(each.residuals().std(), 1e-100) for each in variables]
     dependences = tuple(
         Prior(float(each), _OF_CORRELATION) for each in np.arctanh(_partial_correlations(variables))
@@ -82,7 +60,7 @@ def _shape(variables: Sequence[Variable], unit: Structure, finest: float = 0.0) 
         for share in _SHARES
     ]
     places = np.vstack([each.places for each in variables])
-    reaches = np.maximum(np.linalg.norm(np.ptp(places, axis=0)) * np.array(_REACHES), [finest, 2 * finest])
+    reaches = np.linalg.norm(np.ptp(places, axis=0)) * np.array(_REACHES)
     structures = [unit.changed(range=Prior(reach / unit.table.reach)) for reach in reaches]
     angle, ratio = (None, Prior(0.0, _OF_STRETCH)) if places.shape[1] == 2 else (0.0, 1.0)
     return coregionalised(sills, structures, angle, ratio)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.intervals import (
     ErrorModel,
     ErrorVariance,
@@ -52,11 +52,15 @@ class EffectUncertainty:
         return (self.error_variance + self.curved_variance) * beyond + self.effect_variance * unknown
 
     def with_gaps(self, variance: ErrorVariance) -> ErrorVariance:
-        """Add `in_gaps` to the residuals' error variance, in full where that is as high as in a gap."""
+        """Add `in_gaps` to the residuals' error variance, in full where that is as high as in a gap.
+
+        The effect's own error is taken out of the noise.
+        """
+        variance = replace(variance, noise=np.maximum(variance.noise - self.at_points, 0))
         if not self.in_gaps:
             return variance
         shares = np.minimum(variance.local / self.error_variance, 1) ** 2
-        return ErrorVariance(variance.local, variance.gap + self.in_gaps * shares)
+        return replace(variance, gap=variance.gap + self.in_gaps * shares)
 
 
 class EffectErrors(ErrorModel):
@@ -64,11 +68,17 @@ class EffectErrors(ErrorModel):
 
     predicts_from = ("_residuals", "_uncertainty")
 
-    def __init__(self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats) -> None:
+    def __init__(
+        self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats, is_bound: Flags | None
+    ) -> None:
         self._residuals, self._uncertainty = residuals, uncertainty
         self.held_out = uncertainty.with_gaps(residuals.held_out)
         scale = np.sqrt(self.held_out.total)
         self.z_scores = np.divide(cv_errors, scale, out=np.zeros(len(scale)), where=scale > 0)
+        if (
+            is_bound is not None
+        ):  # The distance to a bound is not the error, which only the residuals can draw.
+            self.z_scores[is_bound] = residuals.z_scores[is_bound]
 
     def at(self, sites: Sites) -> ErrorVariance:
         return sites.cached(self, self._at)
@@ -76,4 +86,4 @@ class EffectErrors(ErrorModel):
     def _at(self, sites: Sites) -> ErrorVariance:
         variance = self._uncertainty.with_gaps(self._residuals.at(sites))
         added = self._uncertainty.of_new_covariates(sites.covariates)
-        return ErrorVariance(variance.local, variance.gap + added)
+        return replace(variance, gap=variance.gap + added)

@@ -157,7 +157,9 @@ class CovariateEffects(Wrapper):
 
     @cached_property
     def error_model(self) -> ErrorModel:
-        return EffectErrors(self.estimator_.error_model, self._uncertainty, self._cv_errors)
+        return EffectErrors(
+            self.estimator_.error_model, self._uncertainty, self._cv_errors, self.sample.is_bound
+        )
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         if options.name != "confidence":

@@ -11,6 +11,7 @@ from geosmooth.engine.core.distribution import Student
 from geosmooth.engine.core.intervals import IntervalModel, IntervalOptions, ScaledErrors
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator
+from geosmooth.engine.methods.kriging.bounds import drawn_below_bounds
 from geosmooth.engine.methods.kriging.posterior import Posterior
 from geosmooth.engine.methods.kriging.solver import Kriged
 from geosmooth.engine.simulation.simulator import Simulator
@@ -49,10 +50,12 @@ class PosteriorEstimator(Estimator):
         return self.held_out.mean
 
     def z_scores(self, kriged: Kriged) -> Floats:
-        """Divide the error at each point by its standard error."""
+        """Divide the error at each point by its standard error. Below a bound, the error is drawn."""
         errors = self.sample.values - kriged.mean
         scale = np.sqrt(kriged.variance + self.posterior.model.measurement_variance)
-        return np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
+        return drawn_below_bounds(
+            self.sample, np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
+        )
 
     def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
         solver = self.posterior.solver

@@ -49,12 +49,14 @@ class KrigingErrors(ErrorModel):
         else:
             scale = self._scale_without_own_group(locations, squares, groups)
         scale = scale[sample.location_of]
-        self.held_out = ErrorVariance(scale * (kriging.held_out.variance + self._noise), 0 * scale)
+        self.held_out = self._scaled(kriging.held_out.variance, scale)
         self.z_scores = kriging.z_scores(kriging.held_out) / np.sqrt(scale)
 
     def at(self, sites: Sites) -> ErrorVariance:
-        variance = self._posterior.at(sites).variance + self._noise
-        return ErrorVariance(sites.cached(self, self._scale) * variance, np.zeros(len(sites)))
+        return self._scaled(self._posterior.at(sites).variance, sites.cached(self, self._scale))
+
+    def _scaled(self, of_surface: Floats, scale: Floats) -> ErrorVariance:
+        return ErrorVariance(scale * (of_surface + self._noise), np.zeros(len(scale)), scale * self._noise)
 
     def _scale(self, sites: Sites) -> Floats:
         """Return the scale of the variance at each site. On a fine mesh it is interpolated."""

@@ -20,9 +20,9 @@ from geosmooth.engine.core.survey_lines import trace_lines
 from geosmooth.engine.covariance.dense_system import Regression
 from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.model import CovarianceModel
-from geosmooth.engine.covariance.priors import Prior
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
+from geosmooth.engine.methods.kriging.bounds import with_bounds
 from geosmooth.engine.methods.kriging.calibration import KrigingErrors
 from geosmooth.engine.methods.kriging.description import approximations, cautions
 from geosmooth.engine.methods.kriging.exact import ExactSolver
@@ -39,7 +39,7 @@ from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.pooling import Pooling, Pools
 from geosmooth.engine.methods.kriging.posterior import Posterior
 from geosmooth.engine.methods.kriging.shapes import (
-    VariancePriors,
+    Priors,
     check_formula,
     shapes_for,
     solvable,
@@ -253,19 +253,14 @@ class Kriging(PosteriorEstimator):
         return shapes_for(self.get_params(), site, self._priors, nested_too, on_lines)
 
     @property
-    def _priors(self) -> VariancePriors:
-        return self.inherited_constants.get(_PRIORS, VariancePriors())
+    def _priors(self) -> Priors:
+        return self.inherited_constants.get(_PRIORS, Priors())
 
-    def with_sill_limit(self, sill_limit: float, nugget_power: float = 0.0) -> Kriging:
-        """Return an unfitted copy that fits no sill above `sill_limit` times the values' variance.
-
-        The copy also has a prior that keeps the line sill off zero, since a few lines often hide their
-        errors. `nugget_power` is the `power` of the nugget's prior.
-        """
-        priors = VariancePriors(Prior(highest=sill_limit), Prior(power=nugget_power), Prior(power=1.0))
-        limited = self.unfitted_copy()
-        limited.inherited_constants = {_PRIORS: priors}
-        return limited
+    def with_priors(self, priors: Priors) -> Kriging:
+        """Return an unfitted copy that fits its covariance under these priors."""
+        copy = self.unfitted_copy()
+        copy.inherited_constants = {_PRIORS: priors}
+        return copy
 
     def _fit_whole(self, observations: Observations) -> None:
         """Choose the model, pool close points where that pays, and build the solver."""
@@ -277,8 +272,13 @@ class Kriging(PosteriorEstimator):
                 f"{len(observations):,}. That is done for up to {MOST_FOR_EXACT:,} without `neighbours`, and "
                 f"slowly for up to {_MOST_EXACT_ON_REQUEST:,} with `neighbours` set to their number."
             )
+        if self.sample.is_bound is not None:
+            trend = self._trends(observations, shapes[0])[0]
+            observations = with_bounds(self.sample, observations, shapes[0], trend)
         self._choice = choice = self._choose(observations, shapes, is_exact)
         model, pools = solvable(choice.model), None
+        if not shapes[0].is_complete:
+            observations = with_bounds(self.sample, observations, model, choice.trend)
         if not is_exact and self.neighbours is None and choice.model.has_variance:
             pools = Pools.of(self.sample, observations, model, choice.trend)
         data, trend = (pools.observations, pools.trend) if pools else (observations, choice.trend)
@@ -312,12 +312,14 @@ class Kriging(PosteriorEstimator):
             check_formula(shape, observations.sites)
             return ModelChooser(observations, True, False, len(observations)).choose(shapes, trends)
         exact_likelihood = is_exact and len(observations) <= MOST_FOR_EXACT
-        return ModelChooser(observations, exact_likelihood, self.fitting != "reml").choose(shapes, trends)
+        chooser = ModelChooser(observations, exact_likelihood, self.fitting != "reml")
+        return chooser.choose(shapes, trends, self.sample.has_given_lines)
 
     def _fit_part(self, observations: Observations, whole: _WholeFit) -> None:
         """Fit to one part of a large input, with the model, trend and pooling rule of the whole."""
         self._choice = Choice(whole.model, whole.trend.with_design(whole.trend.at(observations.sites)))
         model, trend, rule = solvable(whole.model), self._choice.trend, whole.pooling
+        observations = with_bounds(self.sample, observations, model, trend.refitted(observations.sites))
         pools = Pools.by_cell(self.sample, observations, model, trend, rule) if rule else None
         data, trend = (pools.observations, pools.trend) if pools else (observations, trend)
         self.posterior = Posterior(
@@ -447,7 +449,7 @@ class Kriging(PosteriorEstimator):
         elif isinstance(solver, ExactSolver) and solver.model.is_compiled and not solver.model.line_error:
             means = (
                 solver.observations.values
-                - solver.model.noise(solver.observations.counts) * solver.system.weights
+                - solver.model.noise(solver.observations.sites) * solver.system.weights
             )
         else:
             return super().fitted_values()

@@ -49,7 +49,7 @@ class ExactSolver(Solver):
     @property
     def effective_parameters(self) -> float:
         """The trace of the hat matrix, which takes the values to the fitted values."""
-        noise = self.model.noise(self.observations.counts)
+        noise = self.model.noise(self.observations.sites)
         return float(len(noise) - noise @ self.system.precisions)
 
     def held_out(self, groups: Indices | None = None) -> Kriged:

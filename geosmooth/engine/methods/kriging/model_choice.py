@@ -17,6 +17,7 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.scores import clearly_lower, first_lowest, group_losses
 from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
+from geosmooth.engine.covariance.dense_system import Regression
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.covariance.priors import Parameter, is_free
 from geosmooth.engine.covariance.structures import Structure
@@ -24,6 +25,7 @@ from geosmooth.engine.methods.kriging import reml
 from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.methods.kriging.gaps import GapTest
 from geosmooth.engine.methods.kriging.likelihood import ExactLikelihood, Likelihood
+from geosmooth.engine.methods.kriging.line_evidence import shows_line_errors
 from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.parameter_uncertainty import Candidate
@@ -39,9 +41,6 @@ _SAME_STRETCH = 1.15  # Anisotropies that differ by less than this ratio share t
 _FEWEST_PER_PARAMETER = 5  # A richer shape or trend needs this many locations for each parameter.
 _CHI_SQUARE_PER_COLUMN = 4.0  # Each added trend column must lower the misfit by this much.
 _DECISIVE_GAIN = 20.0  # The gain in log likelihood at which anisotropy has won decisively.
-# A model without line errors must cut the squared errors to this share. A smaller gain may be luck, and real
-# line errors would then be missed.
-GAIN_OF_EXACT_LINES = 0.7
 _COST_OF_STRETCH = 0.07  # The share by which the squared errors must fall, for each e-fold of anisotropy.
 _STAGE = "Fitting the covariance"
 
@@ -94,7 +93,9 @@ class ModelChooser:
     def _gap_test(self) -> GapTest:
         return GapTest(self.observations)
 
-    def choose(self, shapes: Sequence[CovarianceModel], trends: Sequence[Trend]) -> Choice:
+    def choose(
+        self, shapes: Sequence[CovarianceModel], trends: Sequence[Trend], lines_are_named: bool = False
+    ) -> Choice:
         """Return the best of the shapes and trends, fitted.
 
         The trends are nested, and both lists begin with the simplest.
@@ -102,6 +103,9 @@ class ModelChooser:
         report(_STAGE, 0.0)
         if len(shapes) == len(trends) == 1 and shapes[0].is_complete:
             return Choice(self.parameters(shapes[0], trends[0]).model(np.empty(0)), trends[0])
+        has_free_line_error = (along := shapes[0].line_error) and is_free(along.sill) and is_free(along.range)
+        if has_free_line_error and not shows_line_errors(self._search_likelihood, trends[0], lines_are_named):
+            shapes = [shape.with_line_error(None) for shape in shapes]
         max_size = len(self.observations) / _FEWEST_PER_PARAMETER
         affordable = [shape for shape in shapes[1:] if len(self.parameters(shape, trends[0])) <= max_size]
         shapes = [shapes[0], *affordable]
@@ -112,9 +116,6 @@ class ModelChooser:
         trend, first = self.trend(shapes[0], trends)
         shapes, optima = self.fit_each(shapes, trend, first)
         best = self._best(shapes, optima, trend)
-        if without_line_errors := self._without_line_errors(shapes, optima[best].model, trend):
-            shape, optimum = without_line_errors
-            shapes, optima, best = [shape], [optimum], 0
         report(_STAGE, 0.85)
         models = [optimum.model for optimum in optima]
         if judged_across_lines:
@@ -131,22 +132,6 @@ class ModelChooser:
         )
         is_by_vecchia = not (self._exact or self._by_least_squares)
         return Choice(model, trend, not self._is_small and len(shapes) > 1, fitted, is_by_vecchia)
-
-    def _without_line_errors(
-        self, shapes: Sequence[CovarianceModel], model: CovarianceModel, trend: Trend
-    ) -> tuple[CovarianceModel, Optimum] | None:
-        """Return a shape without line errors and its fit, if it predicts far better than `model`.
-
-        This is for digitised contours. The value is constant along a contour line, and the likelihood would
-        take the whole line for an error.
-        """
-        along = shapes[0].line_error
-        if not (along and is_free(along.sill) and is_free(along.range)):
-            return None
-        shape = next((each for each in shapes if _smoothness(each) > 1), shapes[0]).with_line_error(None)
-        optimum = self.fit(shape, trend)
-        losses, rival_losses = self.losses(optimum.model, trend), self.losses(model, trend)
-        return (shape, optimum) if clearly_lower(losses, GAIN_OF_EXACT_LINES * rival_losses) else None
 
     def _refined(self, shape: CovarianceModel, trend: Trend, model: CovarianceModel) -> CovarianceModel:
         """Return the model after the final fit.
@@ -274,10 +259,13 @@ class ModelChooser:
         if self._is_small or self._searched_exactly or (self._exact and observations.lines is not None):
             kriged = ExactSolver.of(observations, model, trend).held_out(observations.groups)
             return group_losses((observations.values - kriged.mean) ** 2, observations.groups)
-        regression = (
-            self._likelihood_around(model.metric).regression(model, trend) if trend.size > 1 else None
+        return self._gap_test.losses(
+            LocalSolver.of(observations, model, trend, self.regression(model, trend))
         )
-        return self._gap_test.losses(LocalSolver.of(observations, model, trend, regression))
+
+    def regression(self, model: CovarianceModel, trend: Trend) -> Regression | None:
+        """Return the trend's fit for a `LocalSolver`, which needs none for a constant."""
+        return self._likelihood_around(model.metric).regression(model, trend) if trend.size > 1 else None
 
     def _best(self, shapes: Sequence[CovarianceModel], optima: Sequence[Optimum], trend: Trend) -> int:
         """Return the position of the best shape, by Akaike's criterion.

@@ -125,7 +125,7 @@ class LocalSolver(Solver):
             regression or constant,
             centre=observations.locations.centre,
             index=index,
-            noise=model.noise(observations.counts)[index.rows],
+            noise=model.noise(observations.sites)[index.rows],
             lines=observations.line_numbers[index.rows],
             columns=np.column_stack([observations.values, trend.design])[index.rows],
             levels=_levels(len(observations), neighbours),

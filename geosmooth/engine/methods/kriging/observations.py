@@ -10,7 +10,7 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.core.sites import COUNT, LINE, Sites
+from geosmooth.engine.core.sites import COUNT, ERROR, LINE, Sites
 from geosmooth.engine.core.survey_lines import line_spacing
 from geosmooth.engine.covariance.anisotropy import Anisotropic
 from geosmooth.engine.methods.kriging.earlier_neighbours import Index
@@ -18,6 +18,18 @@ from geosmooth.engine.numerics.box_tree import tree_order
 from geosmooth.engine.numerics.thinning import Thinning
 
 _STRONG_ANISOTROPY, _MOST_TO_REORDER = 0.5, 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class StandIns:
+    """A value for each point, with the variance that it has besides the `noise`.
+
+    Where a point gives only a bound, its stand-in tells kriging as much as the bound does: see `bounds.py`.
+    """
+
+    values: Floats
+    variances: Floats
+    noise: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +51,8 @@ class Observations:
         of freedom.
     seed
         The seed for ordering and sampling the sites.
+    stand_ins
+        What took the place of the points' values, if some of those are only bounds.
     """
 
     sites: Sites
@@ -47,8 +61,9 @@ class Observations:
     level: float = 0.0
     groups: Indices | None = None
     scatter: float = 0.0
-    repeats: int = 0
+    repeats: float = 0
     seed: int = 0
+    stand_ins: StandIns | None = None
 
     @classmethod
     def of(cls, sample: Sample, seed: int = 0, level: float | None = None) -> Observations:
@@ -62,6 +77,29 @@ class Observations:
         return cls(
             sites, locations, means - level, level, sample.groups, scatter, len(sample) - len(means), seed
         )
+
+    def standing_in(self, location_of: Indices, stand_ins: StandIns | None) -> Observations:
+        """Return the observations with the weighted means of the stand-ins in place of the values."""
+        if stand_ins is None:
+            return self
+        weights = stand_ins.noise / (stand_ins.noise + stand_ins.variances)
+        totals = np.bincount(location_of, weights)
+        means = np.bincount(location_of, weights * stand_ins.values) / totals
+        errors = stand_ins.noise * np.maximum(1 / totals - 1 / self.counts, 0)
+        changed = replace(
+            self,
+            sites=self.sites.with_columns({ERROR: errors}),
+            values=means - self.level,
+            # These two give the nugget the gradient that the stand-ins at each location give it.
+            scatter=float(np.sum((weights * (stand_ins.values - means[location_of])) ** 2)),
+            repeats=float(np.sum(totals - np.bincount(location_of, weights**2) / totals)),
+            stand_ins=stand_ins,
+        )
+        if len(location_of) == len(self):
+            changed = replace(changed, scatter=0.0, repeats=0)
+        # All that was cached describes the places alone.
+        vars(changed).update(vars(self) | vars(changed))
+        return changed
 
     @classmethod
     def at(cls, sites: Sites, values: Floats) -> Observations:

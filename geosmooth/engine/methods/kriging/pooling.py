@@ -15,6 +15,7 @@ from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import in_slices
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.covariance.matrices import Lookup, covariance_row
+from geosmooth.engine.covariance.measurement_errors import Nugget
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver
 from geosmooth.engine.methods.kriging.observations import Observations
@@ -58,14 +59,15 @@ class Pools:
         pooled = pooled.on_lines(None if unpooled.lines is None else unpooled.lines[sample.location_of])
         self._pool_of = np.empty(len(unpooled), dtype=np.intp)
         self._pool_of[sample.location_of] = pooled.location_of
-        self.observations = Observations.of(pooled, unpooled.seed, unpooled.level)
+        means = Observations.of(pooled, unpooled.seed, unpooled.level)
+        self.observations = means.standing_in(pooled.location_of, unpooled.stand_ins)
         self.trend = trend.with_design(weighted_means(self._pool_of, trend.design, unpooled.counts))
 
     @classmethod
     def of(cls, sample: Sample, unpooled: Observations, model: CovarianceModel, trend: Trend) -> Pools | None:
         """Pool the observations, or return None unless that leaves a quarter fewer locations."""
         points = model.metric.whiten(unpooled.locations.centred)
-        allowed = _SHARE_OF_NOISE * model.nugget
+        allowed = _SHARE_OF_NOISE * model.measurement_variance
         for _ in range(_MOST_CUTS):
             labels = _pool(model.lookup, points, unpooled.counts, allowed, *_runs(_line_column(unpooled)))
             count = labels.max() + 1
@@ -113,8 +115,11 @@ class Pools:
         steps = at_locations.mean - at_centroids.mean[rows]
         from_other_pools = solver.held_out()
         prior, variance = from_other_pools.mean[rows], from_other_pools.variance[rows]
-        other_count = pooled.counts[rows] - unpooled.counts
-        other_sum = pooled.counts[rows] * pooled.values[rows] - unpooled.counts * (unpooled.values - steps)
+        # A measurement with a known error counts as less than one.
+        noise = Nugget(solver.model.nugget)
+        in_pool, own = (noise.variance / noise.diagonal(each.sites) for each in (pooled, unpooled))
+        other_count = np.maximum(in_pool[rows] - own, 0)
+        other_sum = in_pool[rows] * pooled.values[rows] - own * (unpooled.values - steps)
         gain = variance / (other_count * variance + solver.model.nugget)
         step_variance = np.maximum(at_locations.variance - at_centroids.variance[rows], 0)
         mean = prior + gain * (other_sum - other_count * prior) + steps

@@ -21,10 +21,10 @@ Optimum = optimiser.Optimum[CovarianceModel]
 ModelParameters = Parameters[CovarianceModel]
 
 _LONGEST_REACH = 10  # The longest practical range, as a multiple of the points' diagonal.
-LEAST_REACH_IN_LINES = 3  # The shortest practical range of a model with line errors, in line spacings.
 # Each start is a practical range as a share of the points' diagonal, and a nugget as a share of the variance.
 _STARTS = ((0.5, 0.1), (0.1, 0.1), (0.02, 0.1), (0.2, 0.8))
 _LINE_RANGE_IN_SPACINGS = 20  # The range with which errors along lines start.
+_ROUGH_TOLERANCE = 0.3  # In log likelihood.
 _MOST_FOR_SCAN, _TOLERANCE_OF_SCAN = 300, 0.1  # The locations, and the gain at which each trial fit stops.
 
 
@@ -32,9 +32,7 @@ def parameters_of(shape: CovarianceModel, observations: Observations, variance: 
     """Return the shape's free parameters, within limits that suit the observations and their `variance`."""
     shortest = observations.spacing / 2
     longest = _LONGEST_REACH * max(observations.locations.diameter, shortest)
-    # Detail that does not reach the next survey line cannot be mapped. It counts as the line's own error.
-    finest = LEAST_REACH_IN_LINES * observations.line_spacing if shape.line_error else shortest
-    return Parameters(shape, Scales(variance, shortest, longest, finest))
+    return Parameters(shape, Scales(variance, shortest, longest))
 
 
 def maximise(
@@ -46,6 +44,16 @@ def maximise(
 ) -> Optimum:
     """Return the model of the highest penalised likelihood under this trend, searching from `start`."""
     return optimiser.maximise(parameters, partial(likelihood.evaluate, trend=trend), start, tolerance)
+
+
+def quick_fit(shape: CovarianceModel, likelihood: Likelihood, trend: Trend) -> Optimum:
+    """Return a rough fit of the shape from a cold start."""
+    parameters = parameters_of(
+        shape, likelihood.observations, float(likelihood.observations.values.var()) or 1
+    )
+    return maximise(
+        parameters, likelihood, trend, cold_start(parameters, likelihood, trend), _ROUGH_TOLERANCE
+    )
 
 
 def cold_start(parameters: ModelParameters, likelihood: Likelihood, trend: Trend) -> CovarianceModel:

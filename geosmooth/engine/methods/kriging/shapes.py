@@ -27,8 +27,8 @@ Values = tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
-class VariancePriors:
-    """The priors of the variances that `Kriging` fits. None is the plain likelihood."""
+class Priors:
+    """The priors of the parameters that `Kriging` fits. None is the plain likelihood."""
 
     sill: Prior | None = None
     nugget: Prior | None = None
@@ -38,7 +38,7 @@ class VariancePriors:
 def shapes_for(
     options: Mapping[str, Any],
     site: Sites,
-    priors: VariancePriors,
+    priors: Priors,
     nested_too: bool = False,
     on_lines: bool = False,
 ) -> list[CovarianceModel]:
@@ -53,7 +53,7 @@ def shapes_for(
     if isinstance(options["covariance"], Covariance):
         shapes = [_shape_of_parts(options, site, nugget)]
     else:
-        shapes = _named_shapes(options, site.coordinates.shape[1], priors.sill, nugget, nested_too)
+        shapes = _named_shapes(options, site.coordinates.shape[1], priors, nugget, nested_too)
     return [_with_line_errors(shape, options, priors.line_sill, on_lines) for shape in shapes]
 
 
@@ -117,7 +117,7 @@ def _shape_of_parts(options: Mapping[str, Any], site: Sites, nugget: Parameter) 
 
 
 def _named_shapes(
-    options: Mapping[str, Any], dimensions: int, prior: Prior | None, nugget: Parameter, nested_too: bool
+    options: Mapping[str, Any], dimensions: int, priors: Priors, nugget: Parameter, nested_too: bool
 ) -> list[CovarianceModel]:
     """Return the shapes of named forms. A given range is isotropic unless an anisotropy is given too."""
     sills, ranges = (_valid_values(options[name], f"`{name}`") for name in ("sill", "range"))
@@ -138,7 +138,7 @@ def _named_shapes(
                 "Give one for each."
             )
     unset = (None,) * len(families[0])
-    sills = tuple(_given_or(prior, sill) for sill in sills or unset)
+    sills = tuple(_given_or(priors.sill, sill) for sill in sills or unset)
     shapes = [
         CovarianceModel.nested(forms, value, sills, ranges or unset, nugget)
         for forms in families
@@ -146,7 +146,7 @@ def _named_shapes(
     ]
     if nested_too and options["covariance"] is None and smoothness is None and not structures:
         # Both structures are smooth, as close neighbours would leave a rough long one too little sill.
-        shapes.append(CovarianceModel.nested(("matern", "matern"), 1.5, (prior, prior), (None, None), nugget))
+        shapes.append(CovarianceModel.nested(("matern", "matern"), 1.5, sills * 2, (None, None), nugget))
     fixed_range = any(value is not None for value in ranges)
     anisotropies = _anisotropies(options, dimensions, fixed_range)
     return [

@@ -22,6 +22,7 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.dense_system import lower_factor
 from geosmooth.engine.covariance.field import Field
 from geosmooth.engine.covariance.matrices import JITTER, Lookup, covariance_row, fill_lower
+from geosmooth.engine.covariance.measurement_errors import Nugget
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.kriging.block_draws import BlockField, standard_normals
 from geosmooth.engine.methods.kriging.earlier_neighbours import Index, earlier_neighbours
@@ -156,7 +157,7 @@ def _add_measurement_errors(solver: Solver, generators: Sequence[np.random.Gener
     if model.line_error:
         along_lines = model.line_error.as_field(observations.locations.centred, observations.line_numbers)
         data += _SequentialField(*along_lines, observations.seed).draw(generators, lambda _: None)
-    noise = np.sqrt(model.nugget / observations.counts)
+    noise = np.sqrt(Nugget(model.nugget).diagonal(observations.sites))
     for column, generator in enumerate(generators):
         data[:, column] += noise * generator.standard_normal(len(noise))
 

@@ -70,7 +70,7 @@ class Neighbourhoods:
         observations, used = self._observations, self._used
         columns = np.column_stack([design[used], observations.values[used]])
         nuggets = model.nugget / observations.counts[used]
-        variances = nuggets + JITTER * model.sill + model.sill + model.lookup.line_sill
+        variances = model.noise(observations.sites)[used] + model.sill + model.lookup.line_sill
         variances[-1] *= _IGNORED
         structures, least = self._structures(model), JITTER * model.sill
         batches, size, _ = self._members.shape

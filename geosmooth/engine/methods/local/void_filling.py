@@ -16,9 +16,11 @@ from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.covariance.priors import Prior
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.kriging.gaps import map_distances
+from geosmooth.engine.methods.kriging.shapes import Priors
 
 FEWEST_LOCATIONS = 30  # A fit to fewer locations fills no voids.
 ONE_AT_A_TIME = threading.RLock()
@@ -46,7 +48,7 @@ def void_model(sample: Sample) -> Estimator:
     locations = sample.locations
     rows = np.r_[locations.subset(_SPREAD_POINTS), locations.patches(_PATCHES, _IN_PATCH)]
     chosen = np.isin(sample.location_of, rows)
-    kriging = Kriging(anisotropy="none", line_sill=0).with_sill_limit(sill_limit=2.0)
+    kriging = Kriging(anisotropy="none", line_sill=0).with_priors(Priors(sill=Prior(highest=2.0)))
     with silent():
         return kriging.fit_sample(sample.rows(np.flatnonzero(chosen)).ungrouped()).with_chosen_parameters()
 

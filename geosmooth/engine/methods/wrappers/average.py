@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from geosmooth.engine.core.arrays import Floats, Indices, finite, positive
 from geosmooth.engine.core.distribution import Distribution, blend
 from geosmooth.engine.core.fallbacks import Fallback, mark
 from geosmooth.engine.core.intervals import (
+    ErrorModel,
+    ErrorVariance,
     IntervalModel,
     IntervalOptions,
     Surface,
 )
+from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
@@ -72,8 +76,7 @@ class Average(Estimator):
         "_weights",
         "interval_shares",
         "slacks",
-        "lower_limit",
-        "upper_limit",
+        "limits",
         "general_level",
         "_covariate_limits",
         "shared_constants",
@@ -104,6 +107,13 @@ class Average(Estimator):
     def _fit(self) -> None:
         self.adopt_fitted([checked_estimator(each).fit_sample(self.sample) for each in self.estimators])
 
+    @classmethod
+    def of_fitted(
+        cls, fitted: Sequence[Estimator], weights: ArrayLike | None = None, **limits: Any
+    ) -> Average:
+        """Return the average of estimators that are already fitted to one sample."""
+        return cls([each.with_chosen_parameters() for each in fitted], weights, **limits).adopt_fitted(fitted)
+
     def adopt_fitted(self, fitted: Sequence[Estimator]) -> Average:
         """Complete the fit with members that are already fitted, and return this average."""
         if not len(fitted):
@@ -117,8 +127,10 @@ class Average(Estimator):
         importances = np.maximum(self._weights, self.interval_shares)
         # The members' errors of interpolation add up like independent errors, so a minor member may err more.
         self.slacks = np.sqrt(importances.max() / np.maximum(importances, 0.05 * importances.max()))
-        self.lower_limit = -np.inf if self.lowest is None else finite(self.lowest, "lowest")
-        self.upper_limit = np.inf if self.highest is None else finite(self.highest, "highest")
+        self.limits = Limits(
+            -np.inf if self.lowest is None else finite(self.lowest, "lowest"),
+            np.inf if self.highest is None else finite(self.highest, "highest"),
+        )
         self.general_level = None
         if self.trusted_distance is not None:
             distance = positive(self.trusted_distance, "trusted_distance")
@@ -150,7 +162,7 @@ class Average(Estimator):
         variance = fitted.std_error**2
         added = np.divide(of_categories * unknown, variance, out=np.zeros(len(sites)), where=variance > 0)
         factors = np.sqrt(1 + ranges.squares_beyond(covariates, alike) + added)
-        return fitted.stretched(factors).through(self.clipped)
+        return fitted.stretched(factors)
 
     def _sampled_ranges(self) -> tuple[SampledRanges, float]:
         """Return the covariates' ranges, and the variance of the categories' effects at the points."""
@@ -176,10 +188,7 @@ class Average(Estimator):
 
     def weighted_mean(self, predictions: Sequence[Floats]) -> Floats:
         """Return the weighted mean of the members' predictions, clipped to `lowest` and `highest`."""
-        return self.clipped(self._weights @ np.array(predictions))
-
-    def clipped(self, values: Floats) -> Floats:
-        return np.clip(values, self.lower_limit, self.upper_limit)
+        return self.limits.clip(self._weights @ np.array(predictions))
 
     def predict_sites(self, sites: Sites) -> Floats:
         sites = self.within_limits(sites)
@@ -187,7 +196,7 @@ class Average(Estimator):
         mean = self.weighted_mean(
             [each.predict_sites(sites) if weight else np.zeros(len(sites)) for each, weight in members]
         )
-        return self.clipped(self.general_level.prediction(sites, mean)) if self.general_level else mean
+        return self.limits.clip(self.general_level.prediction(sites, mean)) if self.general_level else mean
 
     def _leave_out(self) -> Floats:
         return self.weighted_mean([each.cv_predictions_ for each in self.estimators_])
@@ -204,6 +213,10 @@ class Average(Estimator):
 
     def chosen_parameters(self) -> dict[str, Any]:
         return {"estimators": [each.with_chosen_parameters() for each in self.estimators_]}
+
+    @cached_property
+    def error_model(self) -> ErrorModel:
+        return _MixedErrors(self.estimators_, self._weights)
 
     def sampling_variance(self, noise: Floats) -> Surface:
         raise ParameterError("An Average goes outside other wrappers: Average([CovariateTrend(...), ...]).")
@@ -276,6 +289,37 @@ def _normalised_weights(given: ArrayLike | None, count: int) -> Floats:
     return weights / weights.sum()
 
 
+class _MixedErrors(ErrorModel):
+    """The error variance of a mixture: the mean of the members' variances, plus how far they disagree."""
+
+    predicts_from = ("_members", "_weights")
+
+    def __init__(self, members: Sequence[Estimator], weights: Floats) -> None:
+        self._members, self._weights = members, weights
+        own = [each.error_model for each in members]
+        self.held_out = self._mixed(
+            [each.held_out for each in own], [each.cv_predictions_ for each in members]
+        )
+        errors = weights @ np.array([each.z_scores * np.sqrt(each.held_out.total) for each in own])
+        scale = np.sqrt(self.held_out.total)
+        self.z_scores = np.divide(errors, scale, out=np.zeros(len(scale)), where=scale > 0)
+
+    def at(self, sites: Sites) -> ErrorVariance:
+        variances = [each.error_model.at(sites) for each in self._members]
+        return self._mixed(variances, [each.predict_sites(sites) for each in self._members])
+
+    def _mixed(self, variances: Sequence[ErrorVariance], predictions: Sequence[Floats]) -> ErrorVariance:
+        def mean(parts: Iterable[Floats | float]) -> Floats:
+            return np.asarray(sum(weight * part for weight, part in zip(self._weights, parts, strict=True)))
+
+        middle = mean(predictions)
+        disagreement = mean((each - middle) ** 2 for each in predictions)
+        local, gap, noise = (
+            mean(getattr(each, name) for each in variances) for name in ("local", "gap", "noise")
+        )
+        return ErrorVariance(local + disagreement, gap, noise)
+
+
 class _AveragedIntervals(IntervalModel):
     """The blend of the members' distributions, by their interval weights."""
 
@@ -294,14 +338,14 @@ class _AveragedIntervals(IntervalModel):
         parts = [each.at(limited.with_slack(slack)) if each else None for each, slack in members]
         blended = self._blend(parts, lambda each: each.predict_sites(limited))
         if average.general_level:
-            blended = average.general_level.distribution(limited, blended).through(average.clipped)
-        return average.widened(sites, blended)
+            blended = average.general_level.distribution(limited, blended)
+        return average.widened(sites, blended).within(average.limits)
 
     def left_out(self) -> Distribution | None:
         if self.kind != "prediction":
             return None
         parts = [each.left_out() if each else None for each in self._members]
-        return self._blend(parts, lambda each: each.cv_predictions_)
+        return self._blend(parts, lambda each: each.cv_predictions_).within(self._average.limits)
 
     def _blend(
         self, parts: Sequence[Distribution | None], predict: Callable[[Estimator], Floats]
@@ -313,4 +357,4 @@ class _AveragedIntervals(IntervalModel):
             [part.prediction if part else predict(each) for part, each in pairs]
         )
         blended = blend([part for part in parts if part], shares[shares > 0].tolist())
-        return replace(blended.through(average.clipped), prediction=prediction)
+        return replace(blended, prediction=prediction)

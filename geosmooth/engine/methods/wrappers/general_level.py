@@ -12,21 +12,12 @@ from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.region import Region
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.methods.kriging.gaps import map_distances
 
 _SQUARES_ALONG_DIAGONAL = 100  # Distances are measured to the points' centroid in each square of a grid.
-_LEAST_IN_DIAMETERS = 0.03  # The trusted distance is at least this share of the points' diameter.
 _FADED_BY = 3.0  # The fade is complete at this many trusted distances.
 _SOFTNESS = 0.2  # The scale of the soft minimum, in trusted distances.
 _NEAREST = 12  # The soft minimum is taken over this many centroids.
 _QUANTILES = 1001  # The residuals' distribution is stored as this many quantiles.
-
-
-def trusted_distance(locations: Locations) -> float:
-    """Return how far from the points a fitted surface is trusted: as far as in their widest gap."""
-    widest_gap = map_distances(locations, np.random.default_rng(0)).max()
-    minimum = max(locations.spacing(6), _LEAST_IN_DIAMETERS * locations.diameter)
-    return float(f"{max(widest_gap, minimum):.3g}")
 
 
 class GeneralLevel:

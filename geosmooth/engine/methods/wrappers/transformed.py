@@ -18,7 +18,6 @@ from geosmooth.engine.core.intervals import (
     Surface,
 )
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
-from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
@@ -28,7 +27,6 @@ from geosmooth.errors import InputError, ParameterError
 
 _ERROR_CLASSES = 64  # Smearing averages over this many equally likely errors.
 _CEILING_FACTOR = 20  # No logarithm is transformed back to more than this times the highest value.
-_MOST_SMEARING = 10  # The largest `smearing` that `keep_mean_within` may set.
 _SITES_AT_ONCE = 1024  # Their error classes fit the processor's cache.
 _SLACK = 0.35  # Undoing a transform magnifies an error of interpolation in the upper bound.
 _LARGEST_LOG = 88.0  # exp(88) still fits a float32 raster.
@@ -160,12 +158,6 @@ class Transformed(Wrapper):
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
         self._adopt(inner.fit_sample(self.sample.with_values(self.transformation.apply(self.sample.values))))
 
-    def adopt_fitted(self, sample: Sample, fitted: Estimator) -> None:
-        """Complete the fit to `sample` with an estimator that is already fitted to its transformed values."""
-        self.sample = sample
-        self._set_transformation()
-        self._adopt(fitted)
-
     def _set_transformation(self) -> None:
         if self.transform not in TRANSFORMS:
             raise ParameterError(
@@ -217,15 +209,6 @@ class Transformed(Wrapper):
         limited_step = np.minimum(steps, np.maximum(self._cap - median, 0), out=steps).mean(axis=0)
         limited_step = np.maximum(limited_step, np.minimum(mean_step, 0))  # The limit only lessens a rise.
         return median + weight * limited_step, np.sqrt(np.maximum(mean_square - mean_step**2, 0))
-
-    def keep_mean_within(self, low: float, high: float) -> None:
-        """Change `smearing`, if need be, to bring the mean of the cross-validation predictions in range."""
-        mean = float(self.cv_predictions_.mean())
-        mean_of_medians = float(self.transformation.invert(self.estimator_.cv_predictions_).mean())
-        if not low <= mean <= high and mean > mean_of_medians:
-            needed = (min(max(mean, low), high) - mean_of_medians) / (mean - mean_of_medians)
-            self.smearing = self._smearing = float(f"{min(max(needed, 0), _MOST_SMEARING):.3g}")
-            del self.cv_predictions_
 
     def local_scale(self, sites: Sites) -> Floats:
         """Return the standard deviation of the local error at each site, on the transformed scale."""

@@ -1,0 +1,91 @@
+"""Choosing the transform of the values, and whether they stop at zero, from a quick fit on each scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from geosmooth.engine.automatic.covariances import matern, posterior_weights
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.execution import silent
+from geosmooth.engine.core.limits import sign_shown_by
+from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.methods.baselines.trend import Mean
+from geosmooth.engine.methods.kriging.bounds import left_out, with_bounds
+from geosmooth.engine.methods.kriging.model_choice import ModelChooser
+from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.trend import Trend
+from geosmooth.engine.methods.wrappers.transformed import Transformed
+from geosmooth.engine.methods.wrappers.warped import POWERS, Warp
+
+_LEAST_BEND = 1.3  # A transform whose slope changes by less than this ratio is not worth its cost.
+_POWERS_TRIED = (1.0, 0.5, 0.25, 0.0)  # The power in use is their mean, weighted by their scores.
+_DOUBT = 0.02  # Values are surely skewed if their plain scale has less weight than this.
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The latent values less their left-out predictions, and the standard errors of those."""
+
+    errors: Floats
+    std_errors: Floats
+
+    @classmethod
+    def of(cls, latent: Sample, covariate_degree: int, smoothness: float = 0.5) -> Trial:
+        """Krige with a single isotropic structure."""
+        shape, observations = matern(latent, smoothness), Observations.of(latent)
+        trend = Trend(observations.sites, 0, covariate_degree)
+        with silent():
+            observations = with_bounds(latent, observations, shape, trend)
+            model = ModelChooser(observations, False, False).fit(shape, trend).model
+            kriged, rows = left_out(observations, model, trend), latent.location_of
+        return cls(latent.values - kriged.mean[rows], np.sqrt(kriged.variance[rows] + model.nugget))
+
+
+def log_score(sample: Sample, warp: Warp, covariate_degree: int) -> float:
+    """Return the log density of the values under their left-out distributions. A zero gives its chance."""
+    latent = warp.latent(sample)
+    trial = Trial.of(latent, covariate_degree)
+    z = trial.errors / trial.std_errors
+    scores = warp.log_slopes(sample.values) - z**2 / 2 - np.log(trial.std_errors)
+    return float(
+        np.sum(scores if latent.is_bound is None else np.where(latent.is_bound, log_ndtr(z), scores))
+    )
+
+
+def choose_warp(
+    sample: Sample,
+    patches: Sample,
+    transform: str | None,
+    may_be_negative: bool | None,
+    covariate_degree: int,
+) -> tuple[Warp, bool | None]:
+    """Return the warp, and whether the quantity may be negative, which is None if nothing settles that."""
+    (lowest, highest), values = sample.extremes, sample.values
+    if transform not in (None, "none"):
+        Transformed(Mean(), str(transform)).fit_sample(sample.without_covariates())  # Refuses unfit values.
+        may_be_negative = False
+    if may_be_negative := lowest < 0 or sign_shown_by(values, may_be_negative):
+        return Warp(), True
+    has_floor = may_be_negative is False and lowest == 0 < highest
+    shift = float(values[values > 0].min(initial=highest)) if lowest == 0 else 0.0
+
+    def warp_of(power: float) -> Warp:
+        if power == 1:
+            return Warp(floor=has_floor)
+        return Warp(power, shift, 0.0 if may_be_negative is False else lowest, highest, has_floor)
+
+    if transform or highest <= _LEAST_BEND * lowest:
+        return warp_of(POWERS[transform or "none"]), may_be_negative
+    scores = np.array([log_score(patches, warp_of(power), covariate_degree) for power in _POWERS_TRIED])
+    weights = posterior_weights(scores, patches)
+    power = round(float(weights @ _POWERS_TRIED), 1)
+    if weights[0] < _DOUBT:
+        may_be_negative = False
+    # Effects on the logarithms multiply, which magnifies their errors. Only very skewed values need that.
+    if sample.covariates.size and values.mean() < 2 * np.median(values):
+        power = max(power, POWERS["sqrt"])
+    is_straight = (highest + shift) ** (1 - power) < _LEAST_BEND * (lowest + shift) ** (1 - power)
+    return warp_of(1.0 if is_straight else power), may_be_negative
