@@ -87,7 +87,7 @@ def test_boosting_and_its_intervals_take_the_separable_route(monkeypatch, count,
 def test_the_tile_size_and_the_thread_count_change_nothing(count):
     def mapped(threads, size):
         fit = geosmooth.fit(stations(count), "v", crs=UTM, method="kernel", threads=threads)
-        area = map_area(fit._run.survey, GridOptions(5, EXTENT))
+        area = map_area(fit._run.survey, fit._run.options, GridOptions(5, EXTENT))
         cells = np.empty((4, area.grid.rows, area.grid.columns))
         for tile in map_tiles(fit._run.fitted.predictor, area, range(1), FallbackCounts(), size):
             cells[(slice(None), *tile.window.toslices())] = [tile.layers[name] for name in LAYERS]

@@ -53,6 +53,7 @@ _DEFAULT_CELLS_ALONG = 500  # The default cell size gives at least this many.
 _FEWEST_DEM_CELLS_ALONG = 50  # The grid of a coarser DEM is not used for the map.
 _MOST_DEM_CELLS_ALONG = 4000  # The cells of a finer DEM are merged.
 _LARGEST_COORDINATE = 1e100  # The squares of distances must not overflow.
+_NEARLY_ALL = 0.95  # The corners of a grid that is surveyed to this share are not worth leaving empty.
 _UNSURVEYED_NOTE = (
     "Ground outside the survey is left empty. To map it too, name the area with `extent` or `mask`."
 )
@@ -110,7 +111,7 @@ class MapSubject:
     if the input is one. `rules` apply to reading the mask, and `frame` measures `max_distance`. With a
     `store`, the points are on disk, and `x` and `y` only outline them. `outline` is an area in the points'
     CRS that the map keeps to, and `land` one that it leaves out. A map that `keeps_to_survey` leaves
-    unsurveyed ground empty, unless the user has named an area.
+    unsurveyed ground empty, unless the user has named an area, as a raster does too.
     """
 
     x: Floats
@@ -207,8 +208,8 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
     if options.hull:
         mask = _within_hull(mask, subject, grid)
     notes: tuple[str, ...] = ()
-    is_open = subject.keeps_to_survey and not options.names_an_area and subject.cells is None
-    if is_open and mask is None and (mask := _surveyed(subject, grid)):
+    is_named = options.names_an_area or any(each is not None for each in (mask, subject.cells, subject.dem))
+    if subject.keeps_to_survey and not is_named and (mask := _surveyed(subject, grid)):
         notes = (_UNSURVEYED_NOTE,)
     if subject.land is not None and not subject.land.is_empty:
         land = _in_crs(subject.land, subject.crs, crs, grid.extent)
@@ -248,7 +249,7 @@ def _within_hull(mask: Mask | None, subject: MapSubject, grid: Grid) -> Mask:
 
 
 def _surveyed(subject: MapSubject, grid: Grid) -> Mask | None:
-    """Return the surveyed ground as a mask, or None if it takes in the whole grid."""
+    """Return the surveyed ground as a mask, or None if it takes in nearly the whole grid."""
     x, y = reproject_near(subject.x, subject.y, subject.crs, grid.crs, grid.extent.middle_x)
     x_scale = 1.0
     if grid.crs is not None and is_geographic(grid.crs):
@@ -256,7 +257,9 @@ def _surveyed(subject: MapSubject, grid: Grid) -> Mask | None:
             math.radians((grid.extent.south + grid.extent.north) / 2 * degrees_per_unit(grid.crs))
         )
     ground = surveyed_ground(x, y, math.hypot(grid.cell_width, grid.cell_height), x_scale)
-    return None if ground.covers(shapely.box(*grid.extent)) else Mask("The surveyed ground", ground)
+    whole = shapely.box(*grid.extent)
+    is_nearly_all = ground.intersection(whole).area > _NEARLY_ALL * whole.area
+    return None if is_nearly_all else Mask("The surveyed ground", ground)
 
 
 def _nearness(distance: float | None, subject: MapSubject) -> DistanceLimit | None:

@@ -13,7 +13,7 @@ from geosmooth.engine.automatic.covariances import PRIORS_FOR_MANY
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.methods.cokriging.estimator import Cokriging
+from geosmooth.engine.methods.cokriging.estimator import FEWEST_TO_COKRIGE, Cokriging
 from geosmooth.engine.methods.effects.estimator import FEWEST_FOR_EFFECTS, CovariateEffects
 from geosmooth.engine.methods.effects.learning import Learner
 from geosmooth.engine.methods.kriging.estimator import Kriging
@@ -32,7 +32,7 @@ def challengers(
     The effects are left out if the smooth one finds no use for the covariates. The forest cannot tell,
     because it is fitted without a spatial field and takes some of that field for an effect.
     """
-    if sample.secondaries:
+    if sample.secondaries and len(sample.locations) >= FEWEST_TO_COKRIGE + sample.trend_covariates.shape[1] * covariate_degree:
         cokriging = Cokriging(covariate_degree=covariate_degree if sample.covariates.size else None)
         with silent():
             cokriging.fit_sample(sample)

@@ -25,7 +25,7 @@ from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.average import Average
 
 # The priors are lognormal. A variance is in variances of the values, and a reach in radii of the points.
-_SILL = Prior(1.0, 1.0, widest=8)
+_SILL = Prior(1.0, 1.5, widest=8)
 _REACH = Prior(1.4, 0.75, widest=8)
 _NUGGET = Prior(0.03, 2.0, widest=8)
 _ANISOTROPY = Prior(0.0, 0.25, widest=8)

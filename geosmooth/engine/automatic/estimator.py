@@ -22,6 +22,7 @@ from geosmooth.engine.automatic.warp_choice import choose_warp
 from geosmooth.engine.core.arrays import Flags, whole_number
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.effects.scaling import covariate_limits, suits_linear_trend
@@ -33,6 +34,7 @@ from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.methods.wrappers.warped import Warp, Warped
 from geosmooth.engine.methods.wrappers.without_blunders import WithoutBlunders
+from geosmooth.errors import ParameterError
 
 _PATCHES, _IN_PATCH = 10, 200  # Of more points, these patches decide on the transform and on edges.
 
@@ -53,9 +55,10 @@ class Automatic(WithoutBlunders):
         1 for a linear trend in the covariates, or 2 for a quadratic one. None chooses the degree,
         also tries nonlinear effects and interactions, and may leave the covariates out.
     may_be_negative
-        True for a quantity that can be negative, such as a temperature, which is never transformed. False
-        cuts the results off at zero, unless a value is negative. None does so only if several values are
-        zero, or the values are clearly skewed.
+        Set this for a quantity that can be negative, such as a temperature. It is never transformed.
+    never_negative
+        Set this to stop the results at zero, unless a value is negative. With neither, they stop there only
+        if several values are zero, or the values are clearly skewed.
     seed
         The seed of the random choices in the fit, such as the folds in which effects are learnt.
 
@@ -103,13 +106,22 @@ class Automatic(WithoutBlunders):
         *,
         transform: str | None = None,
         covariate_degree: int | None = None,
-        may_be_negative: bool | None = None,
+        may_be_negative: bool = False,
+        never_negative: bool = False,
         seed: int = 0,
     ) -> None:
         self.transform = transform
         self.covariate_degree = covariate_degree
         self.may_be_negative = may_be_negative
+        self.never_negative = never_negative
         self.seed = seed
+
+    @property
+    def declared_sign(self) -> bool | None:
+        """Whether the quantity was declared to be possibly negative, or never. None is neither."""
+        if self.may_be_negative and self.never_negative:
+            raise ParameterError("`may_be_negative` cannot go with `never_negative`. Leave one out.")
+        return self.may_be_negative if self.may_be_negative or self.never_negative else None
 
     @property
     def learns_effects(self) -> bool:
@@ -139,7 +151,7 @@ class Automatic(WithoutBlunders):
         patches, linear = _patches_of(sample), 1 if degree is None else degree
         formula = _formula(sample, linear)
         transform = self.transform or ("none" if formula else None)
-        warp, may_be_negative = choose_warp(sample, patches, transform, self.may_be_negative, linear)
+        warp, may_be_negative = choose_warp(sample, patches, transform, self.declared_sign, linear)
         self.is_sign_open = may_be_negative is None
         if formula and warp.power == 1:
             self._reason = explanation.EXACT
@@ -178,17 +190,15 @@ class Automatic(WithoutBlunders):
         rivals = dict(challengers(latent, _trend_degree(fitted), self.covariate_degree is None, self._seed))
         fits = {**rivals, "kriging": fitted}
         if rivals:
-            self._scores = {
-                explanation.MODELS[name]: _on_scale_of(sample, warp, each).cv_rmse_
-                for name, each in fits.items()
-            }
+            for name, each in fits.items():
+                self._scores[explanation.MODELS[name]] = rmse(sample.values - warp.median(each.cv_predictions_))
             shares = stack(latent, {name: each.cv_errors for name, each in fits.items()}, PRIOR_WEIGHTS)
             fitted = Average.of_fitted([fits[name] for name in shares], list(shares.values()))
             self._reason = explanation.mix(shares)
         # Each parameter that the data determined shrinks the left-out errors by about one part in n.
         count = len(sample.locations) if sample.lines is None else latent.effective_count(fitted.cv_errors**2)
         self._optimism = float(np.exp(parameters / count))
-        warped = _on_scale_of(sample, warp, fitted, self._optimism)
+        warped = Warped(fitted.with_chosen_parameters(), warp, self._optimism).adopt_fitted(sample, fitted)
         self._reason = explanation.of_model(self._reason, warped)
         return warped
 
@@ -210,7 +220,7 @@ class Automatic(WithoutBlunders):
 
 
 class AutomaticMean(Automatic):
-    """The automatic method without the robust smoother, for distances round barriers, which it cannot take."""
+    """The automatic method without the robust smoother, which cannot take distances round barriers."""
 
     def _robust(self, sample: Sample, patches: Sample, warp: Warp, degree: int) -> Estimator | None:
         return None
@@ -221,11 +231,6 @@ class AutomaticComponent(AutomaticMean):
 
     def _find_blunders(self) -> Flags:
         return np.zeros(len(self.sample), dtype=bool)
-
-
-def _on_scale_of(sample: Sample, warp: Warp, latent: Estimator, widening: float = 1.0) -> Warped:
-    """Return the fit to the sample's values that this fit to its latent values gives."""
-    return Warped(latent.with_chosen_parameters(), warp, widening).adopt_fitted(sample, latent)
 
 
 def _trend_degree(fitted: Estimator) -> int:

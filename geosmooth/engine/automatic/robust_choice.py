@@ -38,8 +38,7 @@ def robust_fit(
         return None
     robust_errors = np.abs(smoother.fit_sample(patches).cv_errors)
     for trial in (rough, Trial.of(latent, degree, smoothness=1.5)):
-        kriged = warp.back(latent.values - trial.errors)
-        to_beat = _NEEDED_GAIN * np.abs(patches.values - (np.maximum(kriged, 0) if warp.floor else kriged))
+        to_beat = _NEEDED_GAIN * np.abs(patches.values - warp.median(latent.values - trial.errors))
         # A sharp edge in a slightly wrong place raises the RMSE, so lower powers of the errors decide.
         if any(np.mean(robust_errors**power) >= np.mean(to_beat**power) for power in (1, 0.5)):
             return None

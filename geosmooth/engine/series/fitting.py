@@ -59,7 +59,7 @@ def fit_series(
     """Fit the model to the values themselves and to their square roots, and return the better fit.
 
     A `transform` of "none" or "sqrt" leaves no choice. Every date needs three values. The intervals are made
-    to hold the `readings`, which by default are the panel's values. `may_be_negative` is as in `Automatic`.
+    to hold the `readings`, which by default are the panel's values. `may_be_negative` is None if that is unknown.
     A `covariance` of the positions replaces the usual spatial part. Its
     variances are in those of a usual date's values.
     """

@@ -118,7 +118,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
             return self
         options, method = self.intervals(), self.method
         if isinstance(automatic := self._named_estimator(), Automatic):
-            method = AutomaticComponent(**automatic.get_params()).set_params(may_be_negative=True)
+            method = AutomaticComponent(**automatic.get_params()).set_params(may_be_negative=True, never_negative=False)
         return replace(
             self, kind="number", method=method, transform="none", interval=options.name if options else None
         )
@@ -217,9 +217,11 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
                 "`shift` goes with `transform` and a named `method`. Give them, or leave it out."
             )
         if isinstance(estimator, Automatic):
+            sign = self._may_be_negative(estimator)
             return estimator.unfitted_copy(
                 transform=self.transform or estimator.transform,
-                may_be_negative=self._may_be_negative(estimator),
+                may_be_negative=sign is True,
+                never_negative=sign is False,
             )
         if self.transform in (None, "none"):
             return estimator
@@ -233,8 +235,8 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
             return bool(lowest < 0)
         return (
             may_be_negative(self.value_name)
-            if estimator.may_be_negative is None
-            else estimator.may_be_negative
+            if estimator.declared_sign is None
+            else estimator.declared_sign
         )
 
     def _with_secondary(self, estimator: Estimator) -> Estimator:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from typing import cast
+
 import numpy as np
 
 from geosmooth.adapters.many.readings import Readings
@@ -95,8 +97,8 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     date_of[mapped] = np.arange(len(mapped))
     entries = survey.stations.of_row[readings.rows], date_of[readings.maps]
     table, repeats = _mean_table(entries, values, (len(survey.stations), len(mapped)))
-    settings, intervals, limits = options.estimator().get_params(), options.intervals(), options.limits()
-    if settings["transform"] == "sqrt" and values.min() < 0:
+    estimator, intervals, limits = cast(Automatic, options.estimator()), options.intervals(), options.limits()
+    if estimator.transform == "sqrt" and values.min() < 0:
         raise InputError(
             f'"{survey.value_name}" is as low as {values.min():g}, which has no square root. '
             "Leave `transform` out."
@@ -105,10 +107,10 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     with threads_for_fitting(len(stations)):
         fit = fit_series(
             panel.Panel(stations, table),
-            settings["transform"],
+            estimator.transform,
             intervals or IntervalOptions(),
             panel.Readings(entries, values),
-            settings["may_be_negative"],
+            estimator.declared_sign,
         )
         at_stations = limits.clip(fit.model.at(stations, np.arange(len(mapped))).prediction.T[entries])
     fit = replace(fit, kriged=fit.kriged[entries], variances=fit.variances[entries])

@@ -145,11 +145,11 @@ def _outliers_caption(count: int, shown: int, blunders: int, noun: str) -> str:
 
 
 def _python_script(fitted: Fitted) -> str:
-    """Return Python code that repeats the fit. A single estimator is spelt out, for later releases."""
+    """Return Python code that repeats the fit. A named method is spelt out with what it chose."""
     survey = fitted.survey
     keywords = {} if survey.has_fields else {"value": repr(survey.value_name)}
     keywords |= fitted.options.as_given
-    if survey.readings is None and fitted.options.is_of_numbers:
+    if survey.readings is None and fitted.options.is_of_numbers and not fitted.options.is_default:
         method = fitted.estimator.with_chosen_parameters()
         keywords["method"] = repr(method)
         for settled in ("transform", "shift", "covariate_degree"):

@@ -47,7 +47,7 @@ _MOST_UNPAIRED = 2000  # More secondary locations without a main value are avera
 _MOST_ROWS = 12_000  # The most measurements of all values that are kriged together.
 # The model is fitted to so many rows of all values, and to so many more for each further secondary value.
 _MOST_FOR_FITTING, _MORE_FOR_FITTING = 700, 150
-_FEWEST_LOCATIONS = 6
+FEWEST_TO_COKRIGE = 6
 _PSEUDO_POINTS = 5.0  # The weight, in points, that pulls the variance's scale towards 1.
 
 
@@ -198,7 +198,7 @@ class Cokriging(PosteriorEstimator):
         return [Structure(form, each, sill=1.0) for each in smoothnesses]
 
     def _fitted_covariance(self, variables: list[Variable], line_errors: dict[int, LineError]) -> Covariance:
-        fewest = _FEWEST_LOCATIONS + variables[0].design.shape[1] - 1
+        fewest = FEWEST_TO_COKRIGE + variables[0].design.shape[1] - 1
         self._require(fewest, "Fitting a model for cokriging", "Add points, or use fewer covariates.")
         few = subset(variables, self._size_for_fitting)
         if min(map(len, few[1:])) < fewest or not all(np.ptp(each.observations.values) for each in few):

@@ -36,7 +36,7 @@ def shows_line_errors(likelihood: Likelihood, trend: Trend, are_named: bool) -> 
             return False
     # Contours, and exact strings of points along a ditch, differ just as lines with errors do.
     noise, at_crossings = _noise_and_crossings(likelihood.observations)
-    if are_named or np.sqrt(own.model.lookup.line_sill) < _FAR_ABOVE_NOISE * noise:
+    if (are_named and noise) or np.sqrt(own.model.lookup.line_sill) < _FAR_ABOVE_NOISE * noise:
         return True
     return len(at_crossings) >= _FEWEST_CROSSINGS and bool(np.median(at_crossings) > 2 * noise)
 

@@ -21,8 +21,6 @@ def main_kriging(fitted: Estimator) -> PosteriorEstimator:
     if isinstance(inner, PosteriorEstimator):
         return inner
     kriging = Kriging(degree=0, covariate_degree=0)
-    if isinstance(inner, Mean):  # A mean is kriging without a field, and has the same error everywhere.
-        kriging.set_params(covariance="exponential", range=1.0, sill=0.0, nugget=1.0)
     return kriging.fit_sample(inner.sample.with_values(inner.detrended_values()))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.distribution import Distribution, Shape, Student
 from geosmooth.engine.core.intervals import ErrorVariance, IntervalModel, IntervalOptions
 from geosmooth.engine.core.method import Description
@@ -70,10 +70,16 @@ class Warp:
         if self.power == 1:
             return latent
         low, high = self._curve(self.low), self._curve(self.high)
+        if self.floor:  # With a mirror image below the floor, interpolated quantiles cross it without bias.
+            return np.copysign(replace(self, floor=False).back(low + np.abs(latent - low)), latent - low)
         within = np.clip(latent, low, high)
         values = (within ** (1 / self.power) if self.power else np.exp(within)) - self.shift
         beyond = latent - within
         return values + beyond * np.where(beyond > 0, self._stretch(self.high), self._stretch(self.low))
+
+    def median(self, latent: Floats) -> Floats:
+        """Return the values, none below any floor."""
+        return np.maximum(self.back(latent), 0) if self.floor else self.back(latent)
 
     def log_slopes(self, values: Floats) -> Floats:
         """Return the logarithm of the derivative of `forward`, which makes likelihoods comparable."""
@@ -87,11 +93,11 @@ class Warp:
 
     def means(self, centre: Floats, deviation: Floats, errors: Floats, about: Floats | None = None) -> Floats:
         """Return the mean value of `centre` + `deviation` x `errors`, or its mean square `about` others."""
-        means = np.empty(len(centre))
+        means, unfloored = np.empty(len(centre)), replace(self, floor=False)
+        least = self.forward(np.zeros(1)) if self.floor else -np.inf
         for start in range(0, len(centre), _SITES_AT_ONCE):
             part = slice(start, start + _SITES_AT_ONCE)
-            values = self.back(centre[part] + errors[:, None] * deviation[part])
-            values = np.maximum(values, 0) if self.floor else values
+            values = unfloored.back(np.maximum(centre[part] + errors[:, None] * deviation[part], least))
             means[part] = _WEIGHTS @ (values if about is None else (values - about[part]) ** 2)
         return means
 
@@ -125,11 +131,15 @@ class Warped(Wrapper):
         return self
 
     @cached_property
-    def _latent_at_points(self) -> Floats:
-        return self.estimator_.fitted_values()
+    def _at_own_points(self) -> tuple[Floats, ErrorVariance]:
+        """The latent prediction at each point, and the variance of its error."""
+        order = np.argsort(self.sample.location_of, kind="stable")  # Spatial order keeps the caches warm.
+        surface, variance = self.at_sites(self.sample.sites.rows(order))
+        parts = np.array(np.broadcast_arrays(surface, variance.local, variance.gap, variance.noise))[:, ranks_of(order)]
+        return parts[0], ErrorVariance(*parts[1:])
 
     def _noise_that_keeps_the_total(self) -> Floats:
-        """Return the standardised noise at the `_SCORES`, under which the map at the points has their total.
+        """Return the standardised noise at the `_SCORES`, under which the means at the points have their total.
 
         The noise has the shape of the left-out errors. Its tail sets the mean, but few points show the tail.
         """
@@ -138,19 +148,16 @@ class Warped(Wrapper):
         shape = shape_of_errors(self.estimator_, IntervalOptions().level)
         errors = np.array([shape(score) for score in _SCORES])
         errors -= _WEIGHTS @ errors
-        deviations = np.sqrt(self.estimator_.error_model.held_out.noise + np.zeros(len(self.sample)))
+        surface, variance = self._at_own_points
 
         def excess(factor: float) -> float:
-            return float(
-                np.mean(
-                    self.warp.means(self._latent_at_points, factor * deviations, errors) - self.sample.values
-                )
-            )
+            deviations = np.sqrt(np.maximum(variance.total + (factor**2 - 1) * variance.noise, 0))
+            return float(np.mean(self.warp.means(surface, deviations, errors) - self.sample.values))
 
         low, high = _NOISE_FACTORS
-        if excess(low) >= 0 or excess(high) <= 0:
-            return errors * (low if excess(low) >= 0 else high)
-        return errors * brentq(excess, low, high, xtol=1e-3)
+        if excess(low) >= 0:
+            return errors * low
+        return errors * (high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-3))
 
     def local_mean(self, surface: Floats, noise: Floats | float) -> Floats:
         """Return the mean of a measurement, given the latent surface and the variance of the noise."""
@@ -170,7 +177,7 @@ class Warped(Wrapper):
         surface, variance = self.at_sites(sites)
         return self.local_mean(surface, variance.noise)
 
-    def _at_points(self, surface: Floats, rows: Indices | slice = slice(None)) -> Floats:
+    def _left_out_mean(self, surface: Floats, rows: Indices | slice = slice(None)) -> Floats:
         if self.warp.is_linear:
             return surface
         noise = self.estimator_.error_model.held_out.noise + np.zeros(len(self.sample))
@@ -178,17 +185,16 @@ class Warped(Wrapper):
 
     def fitted_values(self) -> Floats:
         if self.warp.is_linear:
-            return self._latent_at_points
-        return self.local_mean(
-            self._latent_at_points, self.estimator_.error_model.at(self.sample.sites).noise
-        )
+            return self.estimator_.fitted_values()
+        surface, variance = self._at_own_points
+        return self.local_mean(surface, variance.noise)
 
     def _leave_out(self) -> Floats:
-        return self._at_points(self.estimator_.cv_predictions_)
+        return self._left_out_mean(self.estimator_.cv_predictions_)
 
     def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
         changed = self.estimator_.cv_predictions_[rows] + self.estimator_.held_out_change(rows, covariates)
-        return self._at_points(changed, rows) - self.cv_predictions_[rows]
+        return self._left_out_mean(changed, rows) - self.cv_predictions_[rows]
 
     def standardised_errors(self) -> Floats:
         return self.estimator_.standardised_errors()
