@@ -32,7 +32,10 @@ def challengers(
     The effects are left out if the smooth one finds no use for the covariates. The forest cannot tell,
     because it is fitted without a spatial field and takes some of that field for an effect.
     """
-    if sample.secondaries and len(sample.locations) >= FEWEST_TO_COKRIGE + sample.trend_covariates.shape[1] * covariate_degree:
+    if (
+        sample.secondaries
+        and len(sample.locations) >= FEWEST_TO_COKRIGE + sample.trend_covariates.shape[1] * covariate_degree
+    ):
         cokriging = Cokriging(covariate_degree=covariate_degree if sample.covariates.size else None)
         with silent():
             cokriging.fit_sample(sample)

@@ -23,6 +23,7 @@ from geosmooth.engine.core.arrays import Flags, whole_number
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
+from geosmooth.engine.core.warp import Warp
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.effects.scaling import covariate_limits, suits_linear_trend
@@ -32,7 +33,7 @@ from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.robust.estimator import RobustSmoother
 from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.methods.wrappers.transformed import Transformed
-from geosmooth.engine.methods.wrappers.warped import Warp, Warped
+from geosmooth.engine.methods.wrappers.warped import Warped
 from geosmooth.engine.methods.wrappers.without_blunders import WithoutBlunders
 from geosmooth.errors import ParameterError
 
@@ -191,7 +192,9 @@ class Automatic(WithoutBlunders):
         fits = {**rivals, "kriging": fitted}
         if rivals:
             for name, each in fits.items():
-                self._scores[explanation.MODELS[name]] = rmse(sample.values - warp.median(each.cv_predictions_))
+                self._scores[explanation.MODELS[name]] = rmse(
+                    sample.values - warp.median(each.cv_predictions_)
+                )
             shares = stack(latent, {name: each.cv_errors for name, each in fits.items()}, PRIOR_WEIGHTS)
             fitted = Average.of_fitted([fits[name] for name in shares], list(shares.values()))
             self._reason = explanation.mix(shares)

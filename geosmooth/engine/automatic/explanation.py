@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from geosmooth.engine.core.arrays import Flags
+from geosmooth.engine.core.warp import Warp
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.methods.wrappers.warped import Warp, Warped
+from geosmooth.engine.methods.wrappers.warped import Warped
 from geosmooth.wording.phrases import counted
 
 EXACT = "The values follow a plain trend exactly, so that is the map."

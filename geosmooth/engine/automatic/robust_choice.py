@@ -12,9 +12,9 @@ from geosmooth.engine.automatic.warp_choice import Trial
 from geosmooth.engine.core.blunders import FEWEST_TO_JUDGE, GROSS, are_patches
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
+from geosmooth.engine.core.warp import Warp
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.kriging.bounds import drawn_below_bounds
-from geosmooth.engine.methods.wrappers.warped import Warp
 
 # Tails are heavy if the mean absolute z-score is at most this share of the z-scores' root mean square. For
 # Gaussian errors the share is 0.8.

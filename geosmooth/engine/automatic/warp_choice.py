@@ -12,13 +12,13 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.limits import sign_shown_by
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.core.warp import POWERS, Warp, is_very_skewed
 from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.kriging.bounds import left_out, with_bounds
 from geosmooth.engine.methods.kriging.model_choice import ModelChooser
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
-from geosmooth.engine.methods.wrappers.warped import POWERS, Warp
 
 _LEAST_BEND = 1.3  # A transform whose slope changes by less than this ratio is not worth its cost.
 _POWERS_TRIED = (1.0, 0.5, 0.25, 0.0)  # The power in use is their mean, weighted by their scores.
@@ -69,13 +69,9 @@ def choose_warp(
         may_be_negative = False
     if may_be_negative := lowest < 0 or sign_shown_by(values, may_be_negative):
         return Warp(), True
-    has_floor = may_be_negative is False and lowest == 0 < highest
-    shift = float(values[values > 0].min(initial=highest)) if lowest == 0 else 0.0
 
     def warp_of(power: float) -> Warp:
-        if power == 1:
-            return Warp(floor=has_floor)
-        return Warp(power, shift, 0.0 if may_be_negative is False else lowest, highest, has_floor)
+        return Warp.of(power, values, sample.extremes, may_be_negative is False)
 
     if transform or highest <= _LEAST_BEND * lowest:
         return warp_of(POWERS[transform or "none"]), may_be_negative
@@ -85,7 +81,7 @@ def choose_warp(
     if weights[0] < _DOUBT:
         may_be_negative = False
     # Effects on the logarithms multiply, which magnifies their errors. Only very skewed values need that.
-    if sample.covariates.size and values.mean() < 2 * np.median(values):
+    if sample.covariates.size and not is_very_skewed(values):
         power = max(power, POWERS["sqrt"])
-    is_straight = (highest + shift) ** (1 - power) < _LEAST_BEND * (lowest + shift) ** (1 - power)
+    is_straight = highest ** (1 - power) < _LEAST_BEND * lowest ** (1 - power)
     return warp_of(1.0 if is_straight else power), may_be_negative

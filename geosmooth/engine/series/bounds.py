@@ -5,63 +5,92 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtr, stdtrit
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.distribution import NORMAL, Distribution, QuantileTable, Shape, outline_scores
+from geosmooth.engine.core.limits import Limits
+from geosmooth.engine.core.warp import NOISE_FACTORS, Warp
 
 _PRIOR_ERRORS_IN_A_TAIL = 10.0  # With fewer errors than this beyond a bound, Student's t counts for more.
-_MOST_SMEARING = 1.5
 
 
 @dataclass(frozen=True)
 class ValueScale:
-    """The scale on which the values are kriged: themselves or their square roots, divided by `unit`.
+    """The scale on which the values are kriged: the latent values of a `warp`, divided by `unit`.
 
-    No result lies below `lowest`. The mean of a squared variable exceeds the square of its mean by its
-    variance, of which the share `smearing` is added.
+    The warp's power is 1, 0.5 or 0, whose means have formulas that are quick enough for many dates. No
+    result lies outside the `limits`. `smearing` multiplies the standard deviation of an error in a mean.
     """
 
-    is_root: bool
+    warp: Warp
     unit: float
-    lowest: float
+    limits: Limits
     smearing: float = 1.0
 
     @classmethod
-    def of(cls, values: Floats, is_root: bool, lowest: float) -> ValueScale:
+    def of(cls, values: Floats, warp: Warp, limits: Limits) -> ValueScale:
         """Return the scale on which the values of a usual date have a standard deviation of 1."""
         varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
-        spreads = np.nanstd(np.sqrt(values) if is_root else values, axis=0)[varies]
-        unit = float(np.median(spreads)) if varies.any() else 1.0
-        return cls(is_root, unit, lowest)
-
-    @property
-    def name(self) -> str:
-        return "sqrt" if self.is_root else "none"
+        spreads = np.nanstd(warp.forward(values), axis=0)[varies]
+        return cls(warp, float(np.median(spreads)) if varies.any() else 1.0, limits)
 
     def forward(self, values: Floats) -> Floats:
-        return (np.sqrt(values) if self.is_root else values) / self.unit
+        return self.warp.forward(values) / self.unit
 
     def back(self, kriged: Floats) -> Floats:
-        limited = np.maximum(kriged * self.unit, self.lowest)
-        return limited**2 if self.is_root else limited
+        """Return the values, before any limit."""
+        return self.warp.back(kriged * self.unit)
 
     def mean(self, kriged: Floats, variances: Floats) -> Floats:
-        """Return the expected value, from the kriged one and its error variance on this scale."""
-        if self.is_root:
-            return self.back(kriged) + self.smearing * self.unit**2 * variances
-        return self.back(kriged)
+        """Return the mean value over a normal error of these variances, which are on this scale."""
+        warp, centre = self.warp, self.unit * kriged
+        if warp.is_linear:
+            return self.limits.clip(centre)
+        squares = (self.smearing * self.unit) ** 2 * variances
+        if not warp.power:
+            return self.limits.clip(warp.back(centre + squares / 2))
+        if not warp.floor:
+            return self.limits.clip(warp.back(centre) + squares)
+        floor, deviation = float(warp.forward(np.zeros(1))[0]), np.maximum(np.sqrt(squares), 1e-100)
+        z = np.clip((centre - floor) / deviation, -30, 30)
+        above, edge = ndtr(z), deviation * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        if warp.power == 1:
+            means = centre * above + edge
+        else:
+            means = (centre**2 + squares - floor**2) * above + (centre + floor) * edge
+        return np.maximum(means, 0) * (squares > 0) + self.limits.clip(self.back(kriged)) * (squares == 0)
+
+    def mapped(self, kriged: Floats, variances: Floats, noise: Floats) -> Floats:
+        """Return the value for the map, given the variance of the error and the part of it that is `noise`.
+
+        On the logarithms it is the typical local mean, as in a single map. Otherwise the doubt about the
+        surface raises a mean so little that it is averaged too, and the maps of many dates add up to totals.
+        """
+        return self.mean(kriged, variances if self.warp.power else np.minimum(noise, variances))
 
     def std_error(self, kriged: Floats, variances: Floats) -> Floats:
-        squares = self.unit**2 * variances
-        return np.sqrt(4 * self.back(kriged) * squares + 2 * squares**2 if self.is_root else squares)
+        deviations = np.sqrt(variances)
+        if self.warp.is_linear:
+            return self.unit * deviations
+        low, high = (self.limits.clip(self.back(kriged + each * deviations)) for each in (-2, 2))
+        return (high - low) / 4
 
     def keeping_total(self, values: Floats, kriged: Floats, variances: Floats, weights: Floats) -> ValueScale:
         """Return the scale whose means at left-out stations add up to the values there."""
-        shortfall = weights @ (values - self.back(kriged))
-        available = self.unit**2 * (weights @ variances)
-        smearing = np.clip(shortfall / available, 0, _MOST_SMEARING) if available else 0.0
-        return replace(self, smearing=float(smearing))
+
+        def excess(smearing: float) -> float:
+            return float(weights @ (replace(self, smearing=smearing).mean(kriged, variances) - values))
+
+        low, high = NOISE_FACTORS
+        if (
+            self.warp.is_linear or not self.warp.power
+        ):  # On the logarithms, one left-out value rules the total.
+            return self
+        if excess(low) >= 0:
+            return replace(self, smearing=low)
+        return replace(self, smearing=high if excess(high) <= 0 else brentq(excess, low, high, xtol=0.01))
 
 
 @dataclass(frozen=True)
@@ -93,4 +122,6 @@ class ErrorShape:
         variances = self.spread**2 * variances
         on_scale = Distribution.around(kriged, np.sqrt(variances), self.shape)
         std_error = scale.std_error(kriged, variances)
-        return Distribution(prediction, std_error, lambda score: scale.back(on_scale.at_score(score)))
+        return Distribution(prediction, std_error, lambda score: scale.back(on_scale.at_score(score))).within(
+            scale.limits
+        )

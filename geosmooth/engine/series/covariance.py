@@ -61,7 +61,7 @@ class SharedCovariance(Sum):
         if count:
             slopes = Linear((_prior(0.1 / count, 2.5),) * count)
             trend = slopes + slopes * Matern(1.5, 1.0, _prior(0.3 * diagonal, 1.5)) + trend
-        return cls((spatial, trend, Nugget(_prior(0.1, 2.0))))
+        return cls((spatial, trend, Nugget(_prior(0.03, 2.0))))
 
     @property
     def spatial(self) -> Covariance:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
-from geosmooth.engine.core.distribution import NORMAL, Distribution
+from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.targets import Targets
@@ -100,7 +100,7 @@ class SeriesModel:
             [term.range for term in terms if isinstance(term, Structure)],
         )
         return {
-            "transform": self.scale.name,
+            "transform": self.scale.warp.name,
             **({"range": ranges} if len(ranges) == len(terms) else {"covariance": str(covariance.spatial)}),
             "sill": [sill / total for sill in sills],
             "nugget": covariance.nugget / total,
@@ -132,19 +132,28 @@ class SeriesModel:
         result is the estimate of its own reading, with its usual offset.
         """
         kriged = self._kriged(self.standardise(sites), dates)
-        values, variances = kriged.values, (kriged.variances + self.shared.covariance.nugget) * kriged.scales
+        noise = self.shared.covariance.nugget * kriged.scales
+        values, variances = kriged.values, kriged.variances * kriged.scales + noise
         if stations is not None and self.outages is not None and not self.is_of_surface:
             is_bridged = (stations >= 0) & ~self.observed[np.ix_(stations, dates)].T
             values = np.where(is_bridged, self.outages.values[np.ix_(dates, stations)], values)
             variances = np.where(is_bridged, self.outages.variances[np.ix_(dates, stations)], variances)
-        prediction = self.scale.mean(values, variances)
-        if self.is_of_surface:
-            variances = kriged.variances * kriged.scales
-        return self.error_shape.around(prediction, self.scale, values, variances)
+        prediction = self.scale.mapped(values, variances, noise)
+        if not self.is_of_surface:
+            return self.error_shape.around(prediction, self.scale, values, variances)
+        scale, variances = self.scale, self.error_shape.spread**2 * kriged.variances * kriged.scales
+        latent = Distribution.around(values, np.sqrt(variances))
+        return Distribution(
+            prediction,
+            scale.std_error(values, variances),
+            lambda score: scale.mean(latent.at_score(score), noise),
+            scale.limits,
+            is_typical=not scale.warp.power,
+        )
 
     def of_surface(self) -> SeriesModel:
         """Return the model whose distribution is that of the surface, and not of a new measurement."""
-        return replace(self, error_shape=replace(self.error_shape, shape=NORMAL), is_of_surface=True)
+        return replace(self, is_of_surface=True)
 
     def simulator(self, date: int) -> Simulator:
         """Return a simulator of one date's surface.

@@ -118,7 +118,9 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
             return self
         options, method = self.intervals(), self.method
         if isinstance(automatic := self._named_estimator(), Automatic):
-            method = AutomaticComponent(**automatic.get_params()).set_params(may_be_negative=True, never_negative=False)
+            method = AutomaticComponent(**automatic.get_params()).set_params(
+                may_be_negative=True, never_negative=False
+            )
         return replace(
             self, kind="number", method=method, transform="none", interval=options.name if options else None
         )
@@ -234,9 +236,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         if self.bounds is not None and (lowest := next(iter(self.bounds))) is not None:
             return bool(lowest < 0)
         return (
-            may_be_negative(self.value_name)
-            if estimator.declared_sign is None
-            else estimator.declared_sign
+            may_be_negative(self.value_name) if estimator.declared_sign is None else estimator.declared_sign
         )
 
     def _with_secondary(self, estimator: Estimator) -> Estimator:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-
 from typing import cast
 
 import numpy as np
@@ -85,7 +84,12 @@ class SharedFit(SurfaceFit):
 
     def chances_above(self, threshold: float) -> Checked:
         some = slice(None, None, len(self.at_stations) // _MOST_CHECKED + 1)
-        series = replace(self.series, kriged=self.series.kriged[some], variances=self.series.variances[some])
+        series = replace(
+            self.series,
+            kriged=self.series.kriged[some],
+            variances=self.series.variances[some],
+            noise=self.series.noise[some],
+        )
         chances = series.left_out().within(self.surface.limits).chance_above(threshold)
         return Checked(self.survey.values[some], {"prediction": chances})
 
@@ -113,7 +117,7 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
             estimator.declared_sign,
         )
         at_stations = limits.clip(fit.model.at(stations, np.arange(len(mapped))).prediction.T[entries])
-    fit = replace(fit, kriged=fit.kriged[entries], variances=fit.variances[entries])
+    fit = replace(fit, kriged=fit.kriged[entries], variances=fit.variances[entries], noise=fit.noise[entries])
     left_out = fit.left_out().within(limits).estimate(options.level)
     if intervals is None or intervals.kind != "prediction":  # No measurement can check any other interval.
         left_out = Estimate(left_out.prediction, *np.full((3, len(values)), np.nan))
@@ -140,6 +144,7 @@ def _mean_table(
 
 
 def _explanation(model: SeriesModel) -> str:
-    values = "the values' square roots" if model.scale.is_root else "the values"
+    scales = {"none": "the values", "sqrt": "the values' square roots", "log": "the values' logarithms"}
     adjusted = ", and adjusted to each" if model.freedom else ""
+    values = scales[model.scale.warp.name]
     return f"Kriging of {values}. How they vary in space was learnt from all dates together{adjusted}."

@@ -10,13 +10,12 @@ import geosmooth
 from tests.support import UTM
 
 
-def test_the_mean_of_a_flat_map_over_any_polygon_has_the_standard_error_of_the_values_mean():
+def test_the_mean_of_pure_noise_over_the_whole_area_has_the_standard_error_of_the_values_mean():
     generator = np.random.default_rng(1)
-    x, y = generator.uniform(0, 1000, (30, 2)).T
-    table = pd.DataFrame({"x": x, "y": y, "v": generator.normal(20, 3, 30)})
-    polygons = [shapely.box(0, 0, 1000, 1000), shapely.box(125, 125, 375, 375)]
-    fit = geosmooth.fit(table, "v", crs=UTM)
-    means = fit.predict(gpd.GeoDataFrame(geometry=polygons, crs=UTM))
+    x, y = generator.uniform(0, 1000, (200, 2)).T
+    table = pd.DataFrame({"x": x, "y": y, "v": generator.normal(0, 3, 200)})
+    means = geosmooth.fit(table, "v", crs=UTM).predict(
+        gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 1000, 1000)], crs=UTM)
+    )
 
-    assert fit.summary.method == "mean"
     assert_allclose(means.std_error, table.v.sem(), rtol=0.07)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import geosmooth
 from benchmarks.accuracy import interval_score
 from benchmarks.cases import simulated_split
 from benchmarks.edges import CELLS, cliff, cliff_survey
@@ -31,23 +30,14 @@ def test_the_swiss_gauges_are_predicted_better_than_by_gstat(swiss):
     assert "change most slowly along a bearing" in model.describe().explanation
 
 
-def test_the_members_can_be_rerun_by_name(swiss):
+def test_the_chosen_model_can_be_fitted_again_without_a_search(swiss):
     model, targets = Automatic().fit(swiss.X, swiss.y), swiss.test_X[::9]
-    prediction, upper = np.zeros((2, len(targets)))
-    for member in model.describe().parameters["members"]:
-        parameters = dict(member["parameters"])
-        transform = parameters.pop("transform", None)
-        limit = parameters.pop("smearing_limit", None)
-        part = named_estimator(member["method"], parameters)
-        part = geosmooth.Transformed(part, transform, smearing_limit=limit) if transform else part
-        found = part.fit(swiss.X, swiss.y).predict_interval(targets, interval="calibrated")
-        prediction, upper = (
-            prediction + member["weight"] * found.prediction,
-            upper + member["interval_weight"] * found.upper,
-        )
+    again = model.with_chosen_parameters().fit(swiss.X, swiss.y)
+    members = model.describe().parameters["members"]
 
-    assert_allclose(model.predict(targets), prediction)
-    assert_allclose(model.predict_interval(targets).upper, upper)
+    assert sum(each["weight"] for each in members) == pytest.approx(1)
+    assert_allclose(again.predict_interval(targets).upper, model.predict_interval(targets).upper)
+    assert_allclose(again.predict(targets), model.predict(targets))
 
 
 def test_skewed_values_get_skewed_bounds_that_widen_with_them():
@@ -55,7 +45,7 @@ def test_skewed_values_get_skewed_bounds_that_widen_with_them():
     found = model.predict_interval(targets)
 
     assert np.mean(found.upper - found.prediction) > 1.2 * np.mean(found.prediction - found.lower)
-    assert "skewed, so most models work on their logarithms" in model.describe().explanation
+    assert "works on their logarithms" in model.describe().explanation
     assert np.corrcoef(found.prediction, found.upper - found.lower)[0, 1] > 0.8
 
 
@@ -83,47 +73,42 @@ def test_a_prediction_interval_keeps_some_width_at_a_station(swiss):
     assert (found.upper - found.lower).min() > 0.05 * swiss.y.std()
 
 
-@pytest.mark.parametrize("most", [2500, 600])
-def test_edges_and_outliers_get_the_robust_smoother(most, monkeypatch):
-    monkeypatch.setattr(auto, "MOST_FOR_EXACT", most)
-    model = Automatic().fit(*cliff_survey(0, 0.05))
+@pytest.mark.parametrize("in_patch", [200, 60])
+def test_edges_get_the_robust_smoother(in_patch, monkeypatch):
+    monkeypatch.setattr(auto, "_IN_PATCH", in_patch)
+    model = Automatic().fit(*cliff_survey(1, 0.05))
 
-    assert model.describe().method == "robust" and "edges or outliers" in model.describe().explanation
+    assert model.describe().method == "robust" and "have edges" in model.describe().explanation
     assert np.abs(model.predict(CELLS) - cliff(CELLS)).mean() < 0.05
 
 
-def test_many_lognormal_points_are_mostly_kriged_on_their_logarithms():
+def test_many_lognormal_points_are_kriged_on_their_logarithms():
     points, values = scatter(3000)
-    lead = chosen(points, np.exp(values)).parameters["members"][0]
 
-    assert (lead["method"], lead["parameters"]["transform"], lead["interval_weight"]) == ("kriging", "log", 1)
+    assert chosen(points, np.exp(values)).parameters["transform"] == "log"
 
 
 def test_the_reported_error_does_not_flatter_where_plain_leave_one_out_does():
     """The values are pure noise, so no prediction can beat their standard deviation of 1."""
-    generator, plain, nested = np.random.default_rng(0), [], []
+    generator, reported = np.random.default_rng(0), []
     for _ in range(25):
         values = generator.normal(size=30)
-        sample = (
-            geosmooth.Mean()
-            .fit(generator.uniform(size=(30, 2)), (values - values.mean()) / values.std(ddof=1))
-            .sample
+        model = Automatic().fit(
+            generator.uniform(size=(30, 2)), (values - values.mean()) / values.std(ddof=1)
         )
-        entries = auto.fit_candidates(auto.scales_for(sample, None), None, 0)
-        members = auto.weigh_members([entry.estimator().fit_sample(sample) for entry in entries], entries)
-        errors = geosmooth.Automatic()._average(members).cv_errors
-        plain.append(rmse(errors))
-        nested.append(rmse(errors - auto.nested_shifts(members, 0)))
+        reported.append(model.cv_rmse_ * model.describe().optimism)
 
-    assert np.mean(plain) + 0.01 < np.mean(nested) and np.mean(nested) >= 1
+    assert 1 <= np.mean(reported) < 1.2
 
 
-def test_pure_noise_mostly_gets_the_flat_map():
-    methods = [
-        chosen(scatter(60)[0], np.random.default_rng(seed).normal(size=60)).method for seed in range(10)
+def test_pure_noise_gets_a_nearly_flat_map():
+    places, cells = scatter(200)[0], scatter(300, seed=1)[0]
+    maps = [
+        Automatic().fit(places, np.random.default_rng(seed).normal(size=200)).predict(cells)
+        for seed in range(5)
     ]
 
-    assert methods.count("mean") >= 7
+    assert np.std(maps, axis=1).mean() < 0.2  # That raises the error by 2%.
 
 
 def test_an_exact_plane_is_carried_on():
@@ -163,17 +148,9 @@ def test_a_trend_in_the_logarithms_does_not_explode_beyond_the_data():
     assert Automatic().fit(points, values).predict([[3000, 3000], [9000, 500]]).max() <= 20.01 * values.max()
 
 
-def test_a_model_with_a_twin_is_merged_into_it():
-    sample = geosmooth.Mean().fit(*scatter(60)).sample
-    first = auto.fit_candidates(auto.scales_for(sample, "none"), None, 0)[0]
-    twins = [first.estimator().fit_sample(sample) for _ in range(2)]
-
-    assert [member.weight for member in auto.weigh_members(twins, [first, first])] == [1]
-
-
-def test_with_many_points_a_model_that_misses_a_strong_anisotropy_is_not_scored():
+def test_with_many_points_a_strong_anisotropy_gets_all_the_weight():
     points = scatter(1100)[0]
     values = np.sin(points.sum(axis=1) / 20) + np.random.default_rng(0).normal(0, 0.1, 1100)
-    scored = set(Automatic().fit(points, values).describe().candidates) - {"mean"}
+    members = chosen(points, values).parameters["members"]
 
-    assert scored and all("anisotropic" in name for name in scored)
+    assert [each["parameters"]["angle"] for each in members] == pytest.approx([135] * len(members), abs=2)

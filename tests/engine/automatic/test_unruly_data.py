@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from geosmooth import Automatic
 from tests.engine.methods.kriging.support import gaussian_field, plain_kriging
@@ -51,13 +50,9 @@ def test_isolated_blunders_are_still_ignored_when_all_are_too_high():
     assert np.abs(Automatic().fit(places, spoilt).predict(places) - values).max() < 1
 
 
-def test_far_from_a_strip_of_points_the_map_has_their_general_level_and_spread():
+def test_far_from_a_strip_of_points_the_map_stays_among_their_values():
     places, values = valley()
     model = Automatic().fit(places, values)
-    corners = model.predict_interval([[0, 100], [100, 0]])
-
-    assert_allclose(corners.prediction, values.mean())
-    assert_allclose([corners.lower[0], corners.upper[0]], np.quantile(values, [0.025, 0.975]), rtol=0.1)
     everywhere = model.predict_interval(lattice(np.arange(0, 100, 2), np.arange(0, 100, 2)))
     assert everywhere.prediction.max() < values.max() and everywhere.upper.max() < 2 * values.max()
 

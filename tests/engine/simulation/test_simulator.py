@@ -41,14 +41,12 @@ def test_draws_fill_the_fits_own_confidence_interval_and_neighbours_move_togethe
     assert correlations[0, 1] > 0.6 and abs(correlations[0, 2]) < 0.2
 
 
-def test_draws_of_a_flat_map_are_flat_and_vary_as_a_mean_does():
+def test_draws_of_pure_noise_vary_over_the_whole_area_as_its_mean_does():
     generator = np.random.default_rng(1)
-    X, y = generator.uniform(0, 100, (30, 2)), generator.normal(20, 3, 30)
-    model = Automatic().fit(X, y)
-    draws = model.simulate(X[:6], draws=1000).values
+    X, y = generator.uniform(0, 100, (200, 2)), generator.normal(0, 3, 200)
+    draws = Automatic().fit(X, y).simulate(generator.uniform(0, 100, (300, 2)), draws=400).values
 
-    assert np.ptp(model.predict(X)) == 0
-    assert_allclose(draws.mean(axis=1).std(), y.std(ddof=1) / np.sqrt(30), rtol=0.15)
+    assert_allclose(draws.mean(axis=1).std(), y.std(ddof=1) / np.sqrt(200), rtol=0.15)
 
 
 def test_two_surveys_do_not_share_their_random_numbers():

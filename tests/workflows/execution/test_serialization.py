@@ -66,7 +66,9 @@ def test_a_parcel_maps_its_window_as_the_whole_fit_does_and_lacks_the_far_points
         }
     fit = geosmooth.fit(table, "v", crs=UTM, **options)
     area = map_area(
-        fit._run.survey, GridOptions(2, (500_000, 4_000_000, 501_040, 4_001_000), max_distance=30)
+        fit._run.survey,
+        fit._run.options,
+        GridOptions(2, (500_000, 4_000_000, 501_040, 4_001_000), max_distance=30),
     )
     work = MapWork.of(fit._run.fitted.predictor, area)
     packer, region_of = Packer(work, Shared), work.region_finder()

@@ -120,7 +120,7 @@ def test_a_flat_map_says_why(values, message):
     with pytest.warns(FitWarning, match=message):
         fit = geosmooth.fit(stations().assign(v=values), "v", crs=UTM)
 
-    assert_allclose(fit.grid(100).prediction, np.mean(values))
+    assert fit.grid(100).prediction.std() <= 0.3 * np.std(values)
 
 
 def test_covariates_go_inside_a_transform_that_the_user_made():

@@ -31,7 +31,7 @@ def test_a_percentage_is_told_and_the_advice_keeps_its_map_and_bounds_within_ran
 
     assert "give --bounds 0 100." in plain.stderr and advised(plain.stderr, "--kind") == ["--kind", "number"]
     assert "looks like" not in bounded.stderr and "at least 0 and at most 100" in bounded.stdout
-    assert free.max() > 110
+    assert np.nanmax(free) > 110
     assert_allclose(limited, free.clip(0, 100))
 
 
@@ -108,18 +108,20 @@ def mild_valleys(dates=1):
 
 
 @pytest.mark.parametrize("series", [{}, {"time": "date"}], ids=["one map", "series"])
-def test_frost_on_a_summit_is_cut_off_with_a_warning_until_the_bounds_allow_it(series, recwarn):
+def test_frost_on_a_summit_is_asked_about_unless_the_name_or_the_bounds_settle_it(series, recwarn):
     table = mild_valleys(6 if series else 1)
     summit = pd.DataFrame({"x": [500_500], "y": [4_000_500], "height": [1100]})
-    options = {"covariate": "height", "crs": UTM, **series}
 
-    # Under a transform, the summit may level off above zero and so escape the cut.
-    with pytest.warns(geosmooth.FitWarning, match="cut off at zero.*--bounds a limit below zero"):
-        geosmooth.fit(table, "v", transform="none", **options).predict(summit)
-    recwarn.clear()
-    at_zero = geosmooth.fit(table, "v", bounds=(0, None), transform="none", **options).predict(summit)
-    frost = geosmooth.fit(table, "v", bounds=(-50, None), **options).predict(summit)
+    def on_summit(name="v", **options):
+        named = table.rename(columns={"v": name})
+        return geosmooth.fit(named, name, covariate="height", crs=UTM, **series, **options).predict(summit)
 
+    with pytest.raises(geosmooth.InputError, match="--bounds as 0 and inf.*--bounds as -inf and inf"):
+        on_summit()
+    at_zero, frost = on_summit(bounds=(0, np.inf), transform="none"), on_summit(bounds=(-np.inf, np.inf))
+
+    assert_allclose(on_summit("temperature").prediction, frost.prediction)
+    assert_allclose(on_summit("rain", transform="none").prediction, at_zero.prediction)
     assert (at_zero.prediction == 0).all()
     assert (frost.prediction < 0).all() and frost.lower.max() < 5 - 0.0065 * 1100 < frost.upper.min()
     assert [each.message for each in recwarn if each.category is geosmooth.FitWarning] == []

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from geosmooth.engine.core.arrays import Flags, Floats, ranks_of
+from geosmooth.engine.core.arrays import Flags, Floats, Indices, ranks_of
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
@@ -77,6 +77,13 @@ def _from_the_others(sample: Sample, stand_ins: StandIns, kriged: Kriged, model:
     return Kriged(kriged.mean[rows] + variance * pull, variance + model.measurement_variance)
 
 
+def cut_normal(z: Floats) -> tuple[Floats, Floats]:
+    """Return how far a standard normal distribution's mean and variance fall if it is cut off above z."""
+    z = np.clip(z, -30, 5)  # Beyond these, rounding takes over.
+    drop = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+    return drop, drop * (drop + z)
+
+
 def _updated(
     bounds: Floats, rows: Flags, stand_ins: StandIns, expected: Kriged, noise: float
 ) -> tuple[StandIns, float]:
@@ -87,12 +94,10 @@ def _updated(
     values, variances = stand_ins.values.copy(), stand_ins.variances.copy()
     mean, variance = expected.mean[rows], expected.variance[rows]
     deviation = np.sqrt(variance)
-    z = np.clip((bounds[rows] - mean) / deviation, -30, 5)  # Beyond these, rounding takes over.
-    drop = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)  # The mean falls by so many deviations.
-    explained = drop * (drop + z)  # The variance falls by this share.
+    drop, explained = cut_normal((bounds[rows] - mean) / deviation)
     mismatch = rmse(drop + deviation * (values[rows] - mean) / (variance + variances[rows]))
     new, old = _STEP * explained / ((1 - explained) * variance), (1 - _STEP) / variances[rows]
-    values[rows] = (new * (mean - deviation / (drop + z)) + old * values[rows]) / (new + old)
+    values[rows] = (new * (mean - deviation * drop / explained) + old * values[rows]) / (new + old)
     variances[rows] = 1 / (new + old)
     return StandIns(values, variances, noise), mismatch
 
@@ -105,5 +110,10 @@ def drawn_below_bounds(sample: Sample, z_scores: Floats) -> Floats:
     if sample.is_bound is None:
         return z_scores
     ranks = ranks_of(np.lexsort((sample.values, sample.location_of)))
-    shares = (np.random.default_rng(0).permutation(len(sample))[ranks] + 0.5) / len(sample)
-    return np.where(sample.is_bound, ndtri_exp(np.log(shares) + log_ndtr(z_scores)), z_scores)
+    return np.where(sample.is_bound, drawn_below(z_scores, ranks), z_scores)
+
+
+def drawn_below(z_scores: Floats, ranks: Indices) -> Floats:
+    """Return a normal score below each z-score. Its rank, and not its position, decides the draw."""
+    shares = (np.random.default_rng(0).permutation(len(ranks))[ranks] + 0.5) / len(ranks)
+    return ndtri_exp(np.log(shares) + log_ndtr(z_scores))

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper

@@ -1,8 +1,8 @@
-"""The default's link between a Gaussian model and the measured values: a transform, and a floor at zero."""
+"""A Gaussian model of latent values, seen through a `Warp`: the map, and both kinds of interval."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,92 +14,12 @@ from geosmooth.engine.core.intervals import ErrorVariance, IntervalModel, Interv
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.warp import NOISE_FACTORS, SCORES, WEIGHTS, Warp
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.uncertainty.scaled import shape_of_errors
 
-POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}
-# Means over an error are sums over these normal scores.
-_SCORES = np.linspace(-3.5, 3.5, 21)
-_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
-_NOISE_FACTORS = (0.5, 1.5)  # The least and the most by which the noise is scaled to keep the total.
-_SITES_AT_ONCE = 4096  # Their sums fit the processor's cache.
 _SLACK = 0.35  # Undoing a transform magnifies an error of interpolation in the upper bound.
-
-
-@dataclass(frozen=True)
-class Warp:
-    """The latent value (value + `shift`) ^ `power`, or its logarithm for the power 0.
-
-    The measurements show the curve only from `low` to `high`, so beyond these it runs on straight. With a
-    `floor`, a value of zero stands for any latent value up to that of zero.
-    """
-
-    power: float = 1.0
-    shift: float = 0.0
-    low: float = 0.0
-    high: float = np.inf
-    floor: bool = False
-
-    @property
-    def name(self) -> str:
-        """The name of the transform, as the option `transform` spells it."""
-        return next((name for name, power in POWERS.items() if power == self.power), str(self.power))
-
-    @property
-    def is_linear(self) -> bool:
-        return self.power == 1 and not self.floor
-
-    def _curve(self, values: Floats | float) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.power(values + self.shift, self.power) if self.power else np.log(values + self.shift)
-
-    def _stretch(self, values: Floats | float) -> Floats:
-        """Return the change of the value for each unit of the latent value."""
-        return np.power(values + self.shift, 1 - self.power) / (self.power or 1)
-
-    def forward(self, values: Floats) -> Floats:
-        if self.power == 1:
-            return values
-        within = np.clip(values, self.low, self.high)
-        beyond = np.divide(values - within, self._stretch(within), out=0 * values, where=values != within)
-        return self._curve(within) + beyond
-
-    def back(self, latent: Floats) -> Floats:
-        """Return the values, before any floor."""
-        if self.power == 1:
-            return latent
-        low, high = self._curve(self.low), self._curve(self.high)
-        if self.floor:  # With a mirror image below the floor, interpolated quantiles cross it without bias.
-            return np.copysign(replace(self, floor=False).back(low + np.abs(latent - low)), latent - low)
-        within = np.clip(latent, low, high)
-        values = (within ** (1 / self.power) if self.power else np.exp(within)) - self.shift
-        beyond = latent - within
-        return values + beyond * np.where(beyond > 0, self._stretch(self.high), self._stretch(self.low))
-
-    def median(self, latent: Floats) -> Floats:
-        """Return the values, none below any floor."""
-        return np.maximum(self.back(latent), 0) if self.floor else self.back(latent)
-
-    def log_slopes(self, values: Floats) -> Floats:
-        """Return the logarithm of the derivative of `forward`, which makes likelihoods comparable."""
-        return 0 * values if self.power == 1 else -np.log(self._stretch(values))
-
-    def latent(self, sample: Sample) -> Sample:
-        """Return the sample with its latent values."""
-        are_zero = sample.values <= 0
-        is_bound = are_zero if self.floor and are_zero.any() else None
-        return replace(sample.with_values(self.forward(sample.values)), is_bound=is_bound)
-
-    def means(self, centre: Floats, deviation: Floats, errors: Floats, about: Floats | None = None) -> Floats:
-        """Return the mean value of `centre` + `deviation` x `errors`, or its mean square `about` others."""
-        means, unfloored = np.empty(len(centre)), replace(self, floor=False)
-        least = self.forward(np.zeros(1)) if self.floor else -np.inf
-        for start in range(0, len(centre), _SITES_AT_ONCE):
-            part = slice(start, start + _SITES_AT_ONCE)
-            values = unfloored.back(np.maximum(centre[part] + errors[:, None] * deviation[part], least))
-            means[part] = _WEIGHTS @ (values if about is None else (values - about[part]) ** 2)
-        return means
 
 
 class Warped(Wrapper):
@@ -135,26 +55,28 @@ class Warped(Wrapper):
         """The latent prediction at each point, and the variance of its error."""
         order = np.argsort(self.sample.location_of, kind="stable")  # Spatial order keeps the caches warm.
         surface, variance = self.at_sites(self.sample.sites.rows(order))
-        parts = np.array(np.broadcast_arrays(surface, variance.local, variance.gap, variance.noise))[:, ranks_of(order)]
+        parts = np.array(np.broadcast_arrays(surface, variance.local, variance.gap, variance.noise))[
+            :, ranks_of(order)
+        ]
         return parts[0], ErrorVariance(*parts[1:])
 
     def _noise_that_keeps_the_total(self) -> Floats:
-        """Return the standardised noise at the `_SCORES`, under which the means at the points have their total.
+        """Return the standardised noise at the `SCORES`, that makes the means at the points add up.
 
         The noise has the shape of the left-out errors. Its tail sets the mean, but few points show the tail.
         """
         from scipy.optimize import brentq  # It is slow to load.
 
         shape = shape_of_errors(self.estimator_, IntervalOptions().level)
-        errors = np.array([shape(score) for score in _SCORES])
-        errors -= _WEIGHTS @ errors
+        errors = np.array([shape(score) for score in SCORES])
+        errors -= WEIGHTS @ errors
         surface, variance = self._at_own_points
 
         def excess(factor: float) -> float:
             deviations = np.sqrt(np.maximum(variance.total + (factor**2 - 1) * variance.noise, 0))
             return float(np.mean(self.warp.means(surface, deviations, errors) - self.sample.values))
 
-        low, high = _NOISE_FACTORS
+        low, high = NOISE_FACTORS
         if excess(low) >= 0:
             return errors * low
         return errors * (high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-3))
@@ -267,7 +189,7 @@ class _WarpedIntervals(IntervalModel):
         if warp.is_linear:
             std_error = deviation
         elif is_measured:
-            std_error = np.sqrt(warp.means(centre, deviation, _SCORES, about=prediction))
+            std_error = np.sqrt(warp.means(centre, deviation, SCORES, about=prediction))
         else:
             std_error = (at_score(1) - at_score(-1)) / 2
         return Distribution(prediction, std_error, at_score, is_typical=not warp.is_linear)

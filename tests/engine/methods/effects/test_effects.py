@@ -9,6 +9,8 @@ from sklearn.gaussian_process.kernels import Matern
 
 from geosmooth import Automatic, CovariateEffects, InputError, Kriging, Mean
 from geosmooth.engine.automatic import stacking
+from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.methods.effects.gaussian_process import Process, parameters_of_process
 from geosmooth.engine.methods.effects.learning import Learner
 from tests.support import rmse, scatter
@@ -164,7 +166,11 @@ def test_stacked_weights_minimise_the_penalised_error():
         loss, priors, bounds=[(0, 1)] * 3, constraints={"type": "eq", "fun": lambda w: w.sum() - 1}
     )
 
-    assert_allclose(stacking.stack(sample, errors, priors, 0).weights, best.x, atol=1e-3)
+    weights = stacking.stack(
+        sample, dict(zip("abc", errors, strict=True)), dict(zip("abc", priors, strict=True))
+    )
+
+    assert_allclose([weights[name] for name in "abc"], best.x, atol=1e-3)
 
 
 def test_skewed_values_in_clusters_keep_their_total():
@@ -183,7 +189,10 @@ def test_skewed_values_in_clusters_keep_their_total():
 
     model = Automatic().fit(places, values, covariates=z)
 
-    assert model.predict(new_places, covariates=new_z).mean() == pytest.approx(new_values.mean(), rel=0.1)
+    surface = model.interval_model(IntervalOptions("confidence")).at(Sites.scattered(new_places, new_z))
+    total = np.mean([surface.quantile(each) for each in np.arange(0.025, 1, 0.05)])
+
+    assert total == pytest.approx(new_values.mean(), rel=0.1)
 
 
 def test_an_exact_formula_in_many_covariates_is_recognised():
