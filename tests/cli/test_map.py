@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -53,7 +54,16 @@ def test_the_demo_is_cold_on_the_mountains_and_within_its_bounds(demo):
 
 def test_the_demos_residuals_are_the_stations(demo):
     residuals, table = gpd.read_file(demo[0] / "residuals.gpkg"), pd.read_csv(COLORADO)
-    added = ["observed", "fitted", "cv_prediction", "cv_residual", "cv_zscore", "outlier", "geometry"]
+    added = [
+        "observed",
+        "fitted",
+        "cv_prediction",
+        "cv_residual",
+        "cv_zscore",
+        "outlier",
+        "blunder",
+        "geometry",
+    ]
 
     assert list(residuals) == [*table, *added]
     assert residuals.crs == "EPSG:4326" and residuals.station.tolist() == table.station.tolist()
@@ -61,7 +71,11 @@ def test_the_demos_residuals_are_the_stations(demo):
         [residuals.geometry.x, residuals.geometry.y, residuals.observed],
         [table.lon, table.lat, table.temperature],
     )
-    assert np.sqrt(np.mean(residuals.cv_residual**2)) == pytest.approx(demo[1]["cv"]["rmse"])
+    # The summary raises the scores for the tuning of the model, and says by how much.
+    rise = float(re.search(r"raised by ([\d.]+)%", " ".join(demo[1]["approximations"]))[1]) / 100
+    assert np.sqrt(np.mean(residuals.cv_residual**2)) * (1 + rise) == pytest.approx(
+        demo[1]["cv"]["rmse"], rel=1e-3
+    )
 
 
 def test_the_summary_lists_what_was_written(demo):

@@ -24,14 +24,17 @@ from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.average import Average
 
+_HIGHEST_SILL = 2.0  # It keeps the map and its bounds near the values, far from the points.
 # The priors are lognormal. A variance is in variances of the values, and a reach in radii of the points.
-_SILL = Prior(1.0, 1.5, widest=8)
+_SILL = Prior(1.0, 1.5, widest=8, highest=_HIGHEST_SILL)
 _REACH = Prior(1.4, 0.75, widest=8)
 _NUGGET = Prior(0.03, 2.0, widest=8)
 _ANISOTROPY = Prior(0.0, 0.25, widest=8)
 _NESTED_REACHES = (0.25, 2.5)  # Two nested structures multiply the prior's reach by these.
-# With many points the priors hardly count. These limit the interval in a gap, and keep the errors off zero.
-PRIORS_FOR_MANY = Priors(sill=Prior(highest=2.0), nugget=Prior(power=1.0), line_sill=Prior(power=1.0))
+# With many points the priors hardly count. These keep the errors off zero.
+PRIORS_FOR_MANY = Priors(
+    sill=Prior(highest=_HIGHEST_SILL), nugget=Prior(power=1.0), line_sill=Prior(power=1.0)
+)
 _TRUSTED_LOCATIONS = 50  # No model is true, so more locations than this add ever less evidence.
 _MOST_MEMBERS, LEAST_WEIGHT = 4, 0.05  # Each member costs a map. Many points get half as many.
 _MOST_FOR_EXACT_SEARCH = 300
@@ -45,24 +48,30 @@ class LatentModel(NamedTuple):
     parameters: float
 
 
-def matern(sample: Sample, smoothness: float, reaches: tuple[float, ...] = (1.0,)) -> CovarianceModel:
-    """Return a nugget and a Matern structure for each of the `reaches`, with priors scaled to the sample."""
+def matern(
+    sample: Sample, smoothness: float, reaches: tuple[float, ...] = (1.0,), is_noisy: bool = False
+) -> CovarianceModel:
+    """Return a nugget and a Matern structure for each of the `reaches`, with priors scaled to the sample.
+
+    For a sample that `is_noisy`, the sill and the nugget swap their priors.
+    """
+    sill, nugget = (_NUGGET, _SILL) if is_noisy else (_SILL, _NUGGET)
     measured = 1.0 if sample.is_bound is None else max(1 - sample.is_bound.mean(), 1 / len(sample))
     variance = (float(sample.values.var()) or 1.0) / measured**1.5  # A bound hides the spread below it.
     radius = float(np.sqrt(sample.locations.centred.var(axis=0).sum())) / table("matern", smoothness).reach
     return CovarianceModel.nested(
         ("matern",) * len(reaches),
         smoothness,
-        [_SILL.times(variance / len(reaches))] * len(reaches),
+        [sill.times(variance / len(reaches))] * len(reaches),
         [_REACH.times(radius * each) for each in reaches],
-        _NUGGET.times(variance),
+        nugget.times(variance),
     )
 
 
-def _shapes(sample: Sample) -> list[CovarianceModel]:
+def _shapes(sample: Sample, is_noisy: bool) -> list[CovarianceModel]:
     """Return the shapes of covariance, the simplest first. Only a plane has anisotropy."""
-    plain = [matern(sample, smoothness) for smoothness in (0.5, 1.5, 2.5)]
-    nested = matern(sample, 1.5, _NESTED_REACHES)
+    plain = [matern(sample, smoothness, is_noisy=is_noisy) for smoothness in (0.5, 1.5, 2.5)]
+    nested = matern(sample, 1.5, _NESTED_REACHES, is_noisy)
     if sample.locations.dimensions != 2:
         return [*plain, nested]
     return [*plain[:2], *(each.with_anisotropy(None, _ANISOTROPY) for each in (*plain, nested))]
@@ -73,14 +82,14 @@ def posterior_weights(log_likelihoods: Floats, sample: Sample) -> Floats:
     return softmax(log_likelihoods / (1 + len(sample.locations) / _TRUSTED_LOCATIONS))
 
 
-def fit_latent(sample: Sample, covariate_degree: int | None, seed: int) -> LatentModel:
+def fit_latent(sample: Sample, covariate_degree: int | None, is_noisy: bool, seed: int) -> LatentModel:
     """Krige the latent values. A `covariate_degree` of None is chosen by cross-validation."""
     if len(sample.locations) > MOST_FOR_EXACT or sample.lines is not None:
         # Close neighbours rule the likelihood here, so kriging chooses by its errors across the gaps.
         kriging = Kriging(degree=0, covariate_degree=covariate_degree, seed=seed).with_priors(PRIORS_FOR_MANY)
         kriging.fit_sample(sample)
         return LatentModel(Average.of_fitted([kriging]), 1.0)
-    shapes, observations = _shapes(sample), Observations.of(sample, seed)
+    shapes, observations = _shapes(sample, is_noisy), Observations.of(sample, seed)
     trend = Trend(observations.sites, 0, 1 if covariate_degree is None else covariate_degree)
     report(_STAGE, 0.0)
     with silent():

@@ -20,6 +20,7 @@ from geosmooth.engine.automatic.robust_choice import robust_fit
 from geosmooth.engine.automatic.stacking import stack
 from geosmooth.engine.automatic.warp_choice import choose_warp
 from geosmooth.engine.core.arrays import Flags, whole_number
+from geosmooth.engine.core.blunders import FEWEST_TO_JUDGE
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
@@ -35,6 +36,7 @@ from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.methods.wrappers.warped import Warped
 from geosmooth.engine.methods.wrappers.without_blunders import WithoutBlunders
+from geosmooth.engine.validation.moran import neighbours_are_alike
 from geosmooth.errors import ParameterError
 
 _PATCHES, _IN_PATCH = 10, 200  # Of more points, these patches decide on the transform and on edges.
@@ -99,6 +101,7 @@ class Automatic(WithoutBlunders):
     name = "auto"
     may_interpolate_maps = True
     estimator_: Average
+    _fewest_to_show_noise = FEWEST_TO_JUDGE
     is_sign_open = False
     """Whether no value is negative, and yet nothing says that the quantity stops at zero."""
 
@@ -121,7 +124,7 @@ class Automatic(WithoutBlunders):
     def declared_sign(self) -> bool | None:
         """Whether the quantity was declared to be possibly negative, or never. None is neither."""
         if self.may_be_negative and self.never_negative:
-            raise ParameterError("`may_be_negative` cannot go with `never_negative`. Leave one out.")
+            raise ParameterError("may_be_negative cannot go with never_negative. Leave one out.")
         return self.may_be_negative if self.may_be_negative or self.never_negative else None
 
     @property
@@ -187,7 +190,8 @@ class Automatic(WithoutBlunders):
 
     def _kriged(self, sample: Sample, warp: Warp, degree: int | None) -> Warped:
         latent = warp.latent(sample)
-        fitted, parameters = fit_latent(latent, degree, self._seed)
+        is_noisy = len(sample.locations) >= self._fewest_to_show_noise and not neighbours_are_alike(sample)
+        fitted, parameters = fit_latent(latent, degree, is_noisy, self._seed)
         rivals = dict(challengers(latent, _trend_degree(fitted), self.covariate_degree is None, self._seed))
         fits = {**rivals, "kriging": fitted}
         if rivals:
@@ -230,7 +234,12 @@ class AutomaticMean(Automatic):
 
 
 class AutomaticComponent(AutomaticMean):
-    """The automatic method for an indicator, or a direction's sine or cosine, of which no value is gross."""
+    """The automatic method for an indicator, or a direction's sine or cosine, of which no value is gross.
+
+    Such values are noisy by nature, so that need not be shown.
+    """
+
+    _fewest_to_show_noise = 0
 
     def _find_blunders(self) -> Flags:
         return np.zeros(len(self.sample), dtype=bool)

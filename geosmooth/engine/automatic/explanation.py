@@ -55,10 +55,9 @@ def _of_layout(fitted: Estimator) -> Iterator[str]:
 
 
 def _of_warp(warp: Warp) -> Iterator[str]:
-    scales = {"sqrt": "their square roots", "log": "their logarithms"}
+    scales = {"sqrt": "the values' square roots", "log": "the values' logarithms"}
     if warp.power < 1:
-        scale = scales.get(warp.name, f"their power {warp.power:g}")
-        yield f"The errors grow with the values, so the model works on {scale}."
+        yield f"The model works on {scales.get(warp.name, f'the values to the power {warp.power:g}')}."
     if warp.floor:
         yield "It gives zero a chance of its own."
 

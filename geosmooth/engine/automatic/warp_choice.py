@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, softmax
 
 from geosmooth.engine.automatic.covariances import matern, posterior_weights
 from geosmooth.engine.core.arrays import Floats
@@ -76,9 +76,8 @@ def choose_warp(
     if transform or highest <= _LEAST_BEND * lowest:
         return warp_of(POWERS[transform or "none"]), may_be_negative
     scores = np.array([log_score(patches, warp_of(power), covariate_degree) for power in _POWERS_TRIED])
-    weights = posterior_weights(scores, patches)
-    power = round(float(weights @ _POWERS_TRIED), 1)
-    if weights[0] < _DOUBT:
+    power = round(float(softmax(scores) @ _POWERS_TRIED), 1)
+    if posterior_weights(scores, patches)[0] < _DOUBT:
         may_be_negative = False
     # Effects on the logarithms multiply, which magnifies their errors. Only very skewed values need that.
     if sample.covariates.size and not is_very_skewed(values):

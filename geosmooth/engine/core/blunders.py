@@ -164,9 +164,11 @@ class _Neighbours:
         lengths = np.linalg.norm(locations.centred[first] - locations.centred[second], axis=1)
         along = lines[first] == lines[second]
         # A line that crosses passes within a step's half diagonal. Lines that run side by side never do.
-        meet = (steps > gross) & (along | (lengths <= step / np.sqrt(2)))
-        # A single jump may be a real cliff.
-        for stretch in np.flatnonzero(np.bincount(stretch_of[np.union1d(first[meet], second[meet])]) > 1):
+        cross = ~along & (lengths <= step / np.sqrt(2))
+        fail = (steps > gross) & (along | cross)
+        # A single jump may be a real cliff, and so is the ground behind it if two lines there agree.
+        suspects = np.flatnonzero(np.bincount(stretch_of[np.union1d(first[fail], second[fail])]) > 1)
+        for stretch in np.setdiff1d(suspects, stretch_of[first[cross & ~fail]]):
             rows = np.flatnonzero(stretch_of == stretch)
             if _NEIGHBOURS // 2 < len(rows) <= _MOST_BLUNDERS * len(values):
                 false[rows] = self._is_contradicted(rows, gross)

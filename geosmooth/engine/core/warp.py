@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}
 # Means over an error are sums over these normal scores.
 SCORES = np.linspace(-3.5, 3.5, 21)
 WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-NOISE_FACTORS = (0.5, 1.5)  # The least and the most by which noise is scaled, to keep the values' total.
+_NOISE_FACTORS = (0.5, 1.5)  # The least and the most by which noise is scaled, to keep the values' total.
 _SITES_AT_ONCE = 4096  # Their sums fit the processor's cache.
 
 
@@ -103,6 +104,16 @@ class Warp:
             values = unfloored.back(np.maximum(centre[part] + errors[:, None] * deviation[part], least))
             means[part] = WEIGHTS @ (values if about is None else (values - about[part]) ** 2)
         return means
+
+
+def balancing_factor(excess: Callable[[float], float]) -> float:
+    """Return the factor on the noise that brings the `excess` of some means over the values nearest to 0."""
+    from scipy.optimize import brentq  # It is slow to load.
+
+    low, high = _NOISE_FACTORS
+    if excess(low) >= 0:
+        return low
+    return high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-3)
 
 
 def is_very_skewed(values: Floats) -> bool:

@@ -41,7 +41,8 @@ class Slot:
         prior, declared = self.prior, declarations(type(self.part))[self.name]
         if prior.median is not None:
             middle, reach = self.entry(prior.median), prior.widest * prior.spread
-            return middle - reach, middle + reach
+            most = np.inf if prior.highest is None else self.entry(prior.highest * prior.median)
+            return middle - reach, min(middle + reach, most)
         low, high = self.part.limits(self.name, scales if self.unit is declared.unit else Scales())
         if prior.highest is not None:
             high = scales.limits(replace(declared, high=prior.highest))[1]

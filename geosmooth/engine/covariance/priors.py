@@ -72,7 +72,7 @@ class Prior:
     power
         The prior is multiplied by the parameter to this power, which keeps a variance off zero.
     highest
-        Without a normal prior, this replaces the declared upper limit.
+        The upper limit, as a multiple of the median. Without a median, it replaces the declared limit.
     """
 
     median: float | None = None

@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, stdtrit
 
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.distribution import NORMAL, Distribution, QuantileTable, Shape, outline_scores
 from geosmooth.engine.core.limits import Limits
-from geosmooth.engine.core.warp import NOISE_FACTORS, Warp
+from geosmooth.engine.core.warp import Warp, balancing_factor
 
 _PRIOR_ERRORS_IN_A_TAIL = 10.0  # With fewer errors than this beyond a bound, Student's t counts for more.
 
@@ -83,14 +82,9 @@ class ValueScale:
         def excess(smearing: float) -> float:
             return float(weights @ (replace(self, smearing=smearing).mean(kriged, variances) - values))
 
-        low, high = NOISE_FACTORS
-        if (
-            self.warp.is_linear or not self.warp.power
-        ):  # On the logarithms, one left-out value rules the total.
+        if self.warp.is_linear or not self.warp.power:  # On the logarithms, one value would rule the total.
             return self
-        if excess(low) >= 0:
-            return replace(self, smearing=low)
-        return replace(self, smearing=high if excess(high) <= 0 else brentq(excess, low, high, xtol=0.01))
+        return replace(self, smearing=balancing_factor(excess))
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def test_skewed_values_get_skewed_bounds_that_widen_with_them():
     found = model.predict_interval(targets)
 
     assert np.mean(found.upper - found.prediction) > 1.2 * np.mean(found.prediction - found.lower)
-    assert "works on their logarithms" in model.describe().explanation
+    assert "works on the values' logarithms" in model.describe().explanation
     assert np.corrcoef(found.prediction, found.upper - found.lower)[0, 1] > 0.8
 
 

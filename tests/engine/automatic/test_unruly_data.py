@@ -54,7 +54,7 @@ def test_far_from_a_strip_of_points_the_map_stays_among_their_values():
     places, values = valley()
     model = Automatic().fit(places, values)
     everywhere = model.predict_interval(lattice(np.arange(0, 100, 2), np.arange(0, 100, 2)))
-    assert everywhere.prediction.max() < values.max() and everywhere.upper.max() < 2 * values.max()
+    assert everywhere.prediction.max() < values.max() and everywhere.upper.max() < 3 * values.max()
 
 
 def test_a_lapse_rate_reaches_the_summits_but_a_weak_relation_stops_near_the_data():

@@ -33,13 +33,13 @@ def corner():
 
 def test_unsurveyed_ground_is_empty_but_a_gap_among_the_points_is_filled(corner, tmp_path):
     fit = geosmooth.fit(corner, "v", crs=UTM)
-    maps, notes = fit.grid(20), fit.write(tmp_path, 20, report=False, preview=False).approximations
+    maps, notes = fit.grid(20), fit.write(tmp_path, cell_size=20, report=False, preview=False).approximations
 
     assert np.isnan(at(maps, 850, 850)) and np.isfinite(at(maps, 230, 230))
     assert np.isfinite(
         [at(maps, x - 500_000, y - 4_000_000) for x, y in zip(corner.x, corner.y, strict=True)]
     ).all()
-    assert any("left empty" in each and "--extent" in each for each in notes)
+    assert any("left empty" in each and "extent" in each for each in notes)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_the_ground_between_a_few_transects_is_surveyed():
     [
         ("Rain (mm)", False),
         ("Zn_mg/kg", False),
-        ("benzene µg/L", False),
+        ("benzene \u00b5g/L", False),
         ("sand %", False),
         ("airTemperature", True),
         ("T °C", True),

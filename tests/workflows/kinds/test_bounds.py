@@ -116,7 +116,7 @@ def test_frost_on_a_summit_is_asked_about_unless_the_name_or_the_bounds_settle_i
         named = table.rename(columns={"v": name})
         return geosmooth.fit(named, name, covariate="height", crs=UTM, **series, **options).predict(summit)
 
-    with pytest.raises(geosmooth.InputError, match="--bounds as 0 and inf.*--bounds as -inf and inf"):
+    with pytest.raises(geosmooth.InputError, match=r"--bounds as 0 and inf.*--bounds as -inf and inf"):
         on_summit()
     at_zero, frost = on_summit(bounds=(0, np.inf), transform="none"), on_summit(bounds=(-np.inf, np.inf))
 

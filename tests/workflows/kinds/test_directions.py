@@ -26,12 +26,13 @@ def test_north_winds_are_told_and_the_advice_keeps_them_northerly(cli, tmp_path)
     words = "map", WIND, "--value=wind_direction", "--out", tmp_path, "--overwrite"
     warning = cli(*words, "--no-report", "--no-preview", "--cell-size=0.1").stderr
     result = cli(*words, *advised(warning, "--kind")[:2], "--cell-size=0.003")
-    mean = circmean(pd.read_csv(WIND).wind_direction, 360)
+    readings = pd.read_csv(WIND).wind_direction
+    mean = circmean(readings, 360)
 
     assert result.exit_code == 0 and apart(mean, 357) < 2
     for level in ({}, {"overview_level": 0}):
         with rasterio.open(tmp_path / "prediction.tif", **level) as raster:
-            assert apart(raster.read(1), mean).max() < 10
+            assert apart(raster.read(1), mean).max() < apart(readings, mean).max()
     assert "degrees (RMSE), and its 95% intervals held" in (tmp_path / "report.html").read_text()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,22 @@ from geosmooth.engine.core.intervals import ErrorVariance, IntervalModel, Interv
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.core.warp import NOISE_FACTORS, SCORES, WEIGHTS, Warp
+from geosmooth.engine.core.warp import SCORES, WEIGHTS, Warp, balancing_factor
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.uncertainty.scaled import shape_of_errors
 
 _SLACK = 0.35  # Undoing a transform magnifies an error of interpolation in the upper bound.
+
+
+class _Noise(NamedTuple):
+    """The standardised noise at the `SCORES`: `about_surface`, and as it is averaged `on_map`.
+
+    The second is wider, since patchy values leave doubt about the surface even where they were measured.
+    """
+
+    about_surface: Floats
+    on_map: Floats
 
 
 class Warped(Wrapper):
@@ -30,7 +40,7 @@ class Warped(Wrapper):
     `widening` multiplies the standard errors, for the doubt about the fitted parameters.
     """
 
-    predicts_from = ("warp", "widening", "_noise_shape")
+    predicts_from = ("warp", "widening", "_noise")
 
     def __init__(self, estimator: Estimator, warp: Warp, widening: float = 1.0) -> None:
         self.estimator = estimator
@@ -47,7 +57,7 @@ class Warped(Wrapper):
         self.sample, self.estimator_ = sample, fitted
         self.may_interpolate_maps = fitted.may_interpolate_maps
         if not self.warp.is_linear:
-            self._noise_shape = self.shared_constant("noise", self._noise_that_keeps_the_total)
+            self._noise = self.shared_constant("noise", self._noise_that_keeps_the_total)
         return self
 
     @cached_property
@@ -60,32 +70,31 @@ class Warped(Wrapper):
         ]
         return parts[0], ErrorVariance(*parts[1:])
 
-    def _noise_that_keeps_the_total(self) -> Floats:
-        """Return the standardised noise at the `SCORES`, that makes the means at the points add up.
+    def _noise_that_keeps_the_total(self) -> _Noise:
+        """Return the noise under which the means at the points add up to the values, and so does the map.
 
         The noise has the shape of the left-out errors. Its tail sets the mean, but few points show the tail.
         """
-        from scipy.optimize import brentq  # It is slow to load.
-
         shape = shape_of_errors(self.estimator_, IntervalOptions().level)
         errors = np.array([shape(score) for score in SCORES])
         errors -= WEIGHTS @ errors
         surface, variance = self._at_own_points
 
-        def excess(factor: float) -> float:
-            deviations = np.sqrt(np.maximum(variance.total + (factor**2 - 1) * variance.noise, 0))
-            return float(np.mean(self.warp.means(surface, deviations, errors) - self.sample.values))
+        def factor_with(doubt: Floats | float) -> float:
+            def excess(factor: float) -> float:
+                deviations = np.sqrt(np.maximum(doubt + factor**2 * variance.noise, 0))
+                return float(np.mean(self.warp.means(surface, deviations, errors) - self.sample.values))
 
-        low, high = NOISE_FACTORS
-        if excess(low) >= 0:
-            return errors * low
-        return errors * (high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-3))
+            return balancing_factor(excess)
 
-    def local_mean(self, surface: Floats, noise: Floats | float) -> Floats:
+        return _Noise(errors * factor_with(variance.total - variance.noise), errors * factor_with(0.0))
+
+    def local_mean(self, surface: Floats, noise: Floats | float, is_mapped: bool = True) -> Floats:
         """Return the mean of a measurement, given the latent surface and the variance of the noise."""
         if self.warp.is_linear:
             return surface
-        return self.warp.means(surface, np.sqrt(noise + np.zeros(len(surface))), self._noise_shape)
+        errors = self._noise.on_map if is_mapped else self._noise.about_surface
+        return self.warp.means(surface, np.sqrt(noise + np.zeros(len(surface))), errors)
 
     def at_sites(self, sites: Sites) -> tuple[Floats, ErrorVariance]:
         """Return the latent prediction, and the variance of its error."""
@@ -184,7 +193,11 @@ class _WarpedIntervals(IntervalModel):
 
         def at_score(score: float) -> Floats:
             latent = centre + self._shape(score) * deviation
-            return warp.back(latent) if is_measured else warped.local_mean(latent, variance.noise)
+            return (
+                warp.back(latent)
+                if is_measured
+                else warped.local_mean(latent, variance.noise, is_mapped=False)
+            )
 
         if warp.is_linear:
             std_error = deviation
