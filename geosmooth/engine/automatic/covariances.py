@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +54,9 @@ def matern(
 ) -> CovarianceModel:
     """Return a nugget and a Matern structure for each of the `reaches`, with priors scaled to the sample.
 
-    For a sample that `is_noisy`, the sill and the nugget swap their priors.
+    For a sample that `is_noisy`, the sill and the nugget change places.
     """
-    sill, nugget = (_NUGGET, _SILL) if is_noisy else (_SILL, _NUGGET)
+    sill, nugget = (replace(_NUGGET, spread=1.0), _SILL) if is_noisy else (_SILL, _NUGGET)
     measured = 1.0 if sample.is_bound is None else max(1 - sample.is_bound.mean(), 1 / len(sample))
     variance = (float(sample.values.var()) or 1.0) / measured**1.5  # A bound hides the spread below it.
     radius = float(np.sqrt(sample.locations.centred.var(axis=0).sum())) / table("matern", smoothness).reach
