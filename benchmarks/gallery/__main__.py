@@ -1,7 +1,8 @@
 """Draw the gallery: `python -m benchmarks.gallery DATA OUT [NAME ...]`.
 
-Each survey gets its points, the default's map, a hillshade of that map, and the width of its interval.
-The hillshade shows tears, arcs and stripes that colours hide.
+Each survey gets its points, with any blunders ringed, the default's map in the same colours,
+a hillshade of that map, and the width of its interval. The hillshade shows tears, arcs and stripes that
+colours hide.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import LightSource
+from matplotlib.colors import LightSource, Normalize, SymLogNorm
 from matplotlib.figure import Figure, SubFigure
 
 import geosmooth
@@ -73,6 +74,14 @@ def mapped(survey: Survey) -> Mapped:
     return Mapped(survey, fit, grid, points, doubts)
 
 
+def _colour_scale(values: pd.Series, low: float, high: float) -> Normalize:
+    """Return a logarithmic scale for values that span orders of magnitude. Near zero it is linear."""
+    positive = values[values > 0]
+    if low < 0 or values.min() < 0 or positive.quantile(0.99) < 100 * positive.quantile(0.1):
+        return Normalize(low, high)
+    return SymLogNorm(positive.quantile(0.1), vmin=low, vmax=high)
+
+
 def draw(result: Mapped, row: SubFigure) -> None:
     grid, points = result.grid, result.points.sort_values("observed")
     left, bottom, right, top = grid.rio.bounds()
@@ -82,13 +91,16 @@ def draw(result: Mapped, row: SubFigure) -> None:
     palette = {"direction": "twilight", "class": "tab20"}.get(result.fit.summary.kind)
     of_points, of_map, of_shade, of_width = row.subplots(1, 4, sharex=True, sharey=True)
     size = float(np.clip(20_000 / len(points), 0.3, 14))
-    of_points.scatter(
-        points.geometry.x, points.geometry.y, size, points.observed, vmin=low, vmax=high, lw=0, cmap=palette
-    )
+    colours = {"cmap": palette, "norm": _colour_scale(points.observed, low, high)}
+    of_points.scatter(points.geometry.x, points.geometry.y, size, points.observed, lw=0, **colours)
+    blunders = points.geometry[points.blunder]
+    of_points.scatter(blunders.x, blunders.y, 20, facecolors="none", edgecolors="red", lw=0.5)
     of_points.set_aspect("equal")
-    row.colorbar(of_map.imshow(prediction, extent=extent, vmin=low, vmax=high, cmap=palette), shrink=0.8)
+    row.colorbar(of_map.imshow(prediction, extent=extent, **colours), shrink=0.8)
     relief = np.nan_to_num(prediction, nan=low) / (high - low or 1) * max(prediction.shape) / 8
-    of_shade.imshow(LightSource().hillshade(relief), extent=extent, cmap="gray")
+    of_shade.imshow(
+        np.where(np.isnan(prediction), np.nan, LightSource().hillshade(relief)), extent=extent, cmap="gray"
+    )
     row.colorbar(of_width.imshow(grid.upper - grid.lower, extent=extent, cmap="magma"), shrink=0.8)
     for axes in (of_points, of_map, of_shade, of_width):
         axes.set(xticks=[], yticks=[])

@@ -28,6 +28,9 @@ def surveys_from_folder(data: Path) -> list[Survey]:
     def survey(name: str, kind: str, path: str, value: str | None, **options: Any) -> Survey:
         return Survey(name, kind, data / path, value, options)
 
+    croatia = "series/croatia"
+    of_day = {"crs": 32633, "where": {"date": "2008-09-15"}, "dem": data / croatia / "dem.tif"}
+    of_benzene = {"where": {"analyte": "benzene", "date": "2004-04-27"}, "censored": "half"}
     return [
         survey("fish", "transects, mostly zero", "unruly/fish_acoustics.csv.gz", "NASC", crs=LON_LAT),
         survey("rio", "flight lines", "unruly/rio_magnetic.csv.gz", "total_field_anomaly_nt"),
@@ -48,6 +51,19 @@ def surveys_from_folder(data: Path) -> list[Survey]:
         survey("no2", "stations", "tables/no2_germany.csv", "NO2"),
         survey("satellite", "large gaps", "satellite/train.csv.gz", "temperature"),
         survey("lidar", "roofs", "lidar/ign_lidarhd_77060_627755.laz", None, classes=[2, 6]),
+        survey("benzene", "a plume in 11 wells", "nondetects/site_wells.csv", "as_written", **of_benzene),
+        survey("lujan", "cross-sections of a river", "rivers/lujan.csv", "z", crs="EPSG:22175"),
+        survey("barley", "raw yield log, with spikes", "farm/barley.csv.gz", "Yield"),
+        survey("lake", "boat tracks, with false soundings", "unruly/lake_sonar.csv.gz", "depth"),
+        survey("gravity", "stations, with unsurveyed ground", "unruly/gravity.csv.gz", "bouguer_mgal"),
+        survey("snow", "mountains and desert", "unruly/utah_snow.csv", "WESD"),
+        survey(
+            "croatia-day",
+            "frost on the summits alone",
+            f"{croatia}/temperature_long.csv.gz",
+            "temperature",
+            **of_day,
+        ),
     ]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, softmax
 
 from geosmooth.engine.automatic.covariances import matern, posterior_weights
 from geosmooth.engine.core.arrays import Floats
@@ -21,8 +21,8 @@ from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 
 _LEAST_BEND = 1.3  # A transform whose slope changes by less than this ratio is not worth its cost.
-_POWERS_TRIED = (1.0, 0.5, 0.25, 0.0)  # Unless the first scores best, their weighted mean is used.
-_DOUBT = 0.02  # Values are surely skewed if their plain scale has less weight than this.
+_POWERS_TRIED = (1.0, 0.5, 0.25, 0.0)  # Unless the first surely scores best, their weighted mean is used.
+_DOUBT = 0.02  # A reading of the values with less weight than this is ruled out.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def choose_warp(
         return warp_of(POWERS[transform or "none"]), may_be_negative
     scores = np.array([log_score(patches, warp_of(power), covariate_degree) for power in _POWERS_TRIED])
     weights = posterior_weights(scores, patches)
-    power = round(float(weights @ _POWERS_TRIED), 1) if scores.argmax() else 1.0
+    power = round(float(weights @ _POWERS_TRIED), 1) if softmax(scores)[0] < 1 - _DOUBT else 1.0
     if weights[0] < _DOUBT:
         may_be_negative = False
     # Effects on the logarithms multiply, which magnifies their errors. Only very skewed values need that.
