@@ -24,6 +24,7 @@ from geosmooth.engine.methods.kriging.shapes import Priors
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.average import Average
+from geosmooth.engine.validation.moran import neighbours_are_alike
 
 _HIGHEST_SILL = 2.0  # It keeps the map and its bounds near the values, far from the points.
 # The priors are lognormal. A variance is in variances of the values, and a reach in radii of the points.
@@ -83,13 +84,19 @@ def posterior_weights(log_likelihoods: Floats, sample: Sample) -> Floats:
     return softmax(log_likelihoods / (1 + len(sample.locations) / _TRUSTED_LOCATIONS))
 
 
-def fit_latent(sample: Sample, covariate_degree: int | None, is_noisy: bool, seed: int) -> LatentModel:
-    """Krige the latent values. A `covariate_degree` of None is chosen by cross-validation."""
+def fit_latent(
+    sample: Sample, covariate_degree: int | None, fewest_to_show_noise: int, seed: int
+) -> LatentModel:
+    """Krige the latent values. A `covariate_degree` of None is chosen by cross-validation.
+
+    Noise is expected if there are `fewest_to_show_noise` locations, and neighbours are not alike.
+    """
     if len(sample.locations) > MOST_FOR_EXACT or sample.lines is not None:
         # Close neighbours rule the likelihood here, so kriging chooses by its errors across the gaps.
         kriging = Kriging(degree=0, covariate_degree=covariate_degree, seed=seed).with_priors(PRIORS_FOR_MANY)
         kriging.fit_sample(sample)
         return LatentModel(Average.of_fitted([kriging]), 1.0)
+    is_noisy = len(sample.locations) >= fewest_to_show_noise and not neighbours_are_alike(sample)
     shapes, observations = _shapes(sample, is_noisy), Observations.of(sample, seed)
     trend = Trend(observations.sites, 0, 1 if covariate_degree is None else covariate_degree)
     report(_STAGE, 0.0)

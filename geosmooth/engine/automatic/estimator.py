@@ -36,7 +36,6 @@ from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.methods.wrappers.warped import Warped
 from geosmooth.engine.methods.wrappers.without_blunders import WithoutBlunders
-from geosmooth.engine.validation.moran import neighbours_are_alike
 from geosmooth.errors import ParameterError
 
 _PATCHES, _IN_PATCH = 10, 200  # Of more points, these patches decide on the transform and on edges.
@@ -190,8 +189,7 @@ class Automatic(WithoutBlunders):
 
     def _kriged(self, sample: Sample, warp: Warp, degree: int | None) -> Warped:
         latent = warp.latent(sample)
-        is_noisy = len(sample.locations) >= self._fewest_to_show_noise and not neighbours_are_alike(sample)
-        fitted, parameters = fit_latent(latent, degree, is_noisy, self._seed)
+        fitted, parameters = fit_latent(latent, degree, self._fewest_to_show_noise, self._seed)
         rivals = dict(challengers(latent, _trend_degree(fitted), self.covariate_degree is None, self._seed))
         fits = {**rivals, "kriging": fitted}
         if rivals:

@@ -34,6 +34,7 @@ from geosmooth.engine.methods.cokriging.options import (
     transforms_for,
 )
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
+from geosmooth.engine.methods.kriging.bounds import drawn_below_bounds
 from geosmooth.engine.methods.kriging.description import LINE_ERRORS_NOTE
 from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.methods.kriging.observations import Observations
@@ -314,9 +315,12 @@ class _ScaledErrors(ErrorModel):
         self._cokriging, self._noise = cokriging, cokriging.posterior.model.measurement_variance
         variance, errors = np.maximum(cokriging.held_out.variance + self._noise, 1e-300), cokriging.cv_errors
         self._scale = (np.sum(errors**2 / variance) + _PSEUDO_POINTS) / (len(errors) + _PSEUDO_POINTS)
-        self.held_out = ErrorVariance(self._scale * variance, np.zeros(len(errors)))
-        self.z_scores = errors / np.sqrt(self.held_out.local)
+        self.held_out = self._scaled(variance)
+        self.z_scores = drawn_below_bounds(cokriging.sample, errors / np.sqrt(self.held_out.local))
 
     def at(self, sites: Sites) -> ErrorVariance:
-        variance = np.maximum(self._cokriging.kriged(sites).variance + self._noise, 0)
-        return ErrorVariance(self._scale * variance, np.zeros(len(sites)))
+        return self._scaled(np.maximum(self._cokriging.kriged(sites).variance + self._noise, 0))
+
+    def _scaled(self, variance: Floats) -> ErrorVariance:
+        noise = np.minimum(self._noise, variance)  # A sample's secondary value may explain some of its noise.
+        return ErrorVariance(self._scale * variance, np.zeros(len(variance)), self._scale * noise)
