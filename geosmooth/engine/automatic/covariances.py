@@ -26,12 +26,13 @@ from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.validation.moran import neighbours_are_alike
 
+_WIDEST = 8  # Dense, exact data can take a parameter so many standard deviations from its prior.
 _HIGHEST_SILL = 2.0  # It keeps the map and its bounds near the values, far from the points.
 # The priors are lognormal. A variance is in variances of the values, and a reach in radii of the points.
-_SILL = Prior(1.0, 1.5, widest=8, highest=_HIGHEST_SILL)
-_REACH = Prior(1.4, 0.75, widest=8)
-_NUGGET = Prior(0.03, 2.0, widest=8)
-_ANISOTROPY = Prior(0.0, 0.25, widest=8)
+_SILL = Prior(1.0, 1.5, widest=_WIDEST, highest=_HIGHEST_SILL)
+_REACH = Prior(1.4, 0.75, widest=_WIDEST)
+_NUGGET = Prior(0.03, 2.0, widest=_WIDEST)
+_ANISOTROPY = Prior(0.0, 0.25, widest=_WIDEST)
 _NESTED_REACHES = (0.25, 2.5)  # Two nested structures multiply the prior's reach by these.
 # With many points the priors hardly count. These keep the errors off zero.
 PRIORS_FOR_MANY = Priors(
@@ -58,8 +59,7 @@ def matern(
     For a sample that `is_noisy`, the sill and the nugget change places.
     """
     sill, nugget = (replace(_NUGGET, spread=1.0), _SILL) if is_noisy else (_SILL, _NUGGET)
-    measured = 1.0 if sample.is_bound is None else max(1 - sample.is_bound.mean(), 1 / len(sample))
-    variance = (float(sample.values.var()) or 1.0) / measured**1.5  # A bound hides the spread below it.
+    variance = float(sample.values.var()) or 1.0
     radius = float(np.sqrt(sample.locations.centred.var(axis=0).sum())) / table("matern", smoothness).reach
     return CovarianceModel.nested(
         ("matern",) * len(reaches),
@@ -104,7 +104,7 @@ def fit_latent(
         observations = with_bounds(sample, observations, shapes[0], trend)
         chooser = ModelChooser(observations, True, False, _MOST_FOR_EXACT_SEARCH)
         if covariate_degree is None and sample.covariates.size:
-            trend = _best_trend(chooser, shapes[0], trend)
+            trend = _trend_if_it_helps(chooser, shapes[0], trend)
     optima: list[Optimum] = []
     for done, shape in enumerate(shapes, 1):
         optima.append(chooser.fit(shape, trend, optima))
@@ -136,10 +136,8 @@ def _evidence(optimum: Optimum, precisions: Floats) -> tuple[float, float]:
     return -optimum.loss - float(np.log(narrowing).sum()) / 2, float(np.sum(1 - 1 / narrowing))
 
 
-def _best_trend(chooser: ModelChooser, shape: CovarianceModel, linear: Trend) -> Trend:
-    """Return the trend that predicts best: linear in the covariates, quadratic in them, or without them."""
-    sites = chooser.observations.sites
-    trend, optimum = chooser.trend(shape, [linear, Trend(sites, 0, 2)])
-    without = Trend(sites, 0, 0)
-    losses_without = chooser.losses(chooser.fit(shape, without).model, without)
-    return trend if clearly_lower(chooser.losses(optimum.model, trend), losses_without, 0) else without
+def _trend_if_it_helps(chooser: ModelChooser, shape: CovarianceModel, linear: Trend) -> Trend:
+    """Return the `linear` trend in the covariates, or a constant if that predicts left-out points as well."""
+    constant = Trend(chooser.observations.sites, 0, 0)
+    losses = (chooser.losses(chooser.fit(shape, each).model, each) for each in (linear, constant))
+    return linear if clearly_lower(next(losses), next(losses), 0) else constant

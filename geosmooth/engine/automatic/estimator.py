@@ -54,8 +54,8 @@ class Automatic(WithoutBlunders):
     transform
         "none", "sqrt" or "log" to use that transform. None chooses a power of the values, from 0 to 1.
     covariate_degree
-        1 for a linear trend in the covariates, or 2 for a quadratic one. None chooses the degree,
-        also tries nonlinear effects and interactions, and may leave the covariates out.
+        1 for a linear trend in the covariates, or 2 for a quadratic one. None also learns nonlinear
+        effects and interactions, and may leave the covariates out.
     may_be_negative
         Set this for a quantity that can be negative, such as a temperature. It is never transformed.
     never_negative

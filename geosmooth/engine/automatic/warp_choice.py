@@ -20,7 +20,7 @@ from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 
-_LEAST_BEND = 1.3  # A transform whose slope changes by less than this ratio is not worth its cost.
+_LEAST_RATIO = 1.3  # Over a narrower range of values, every transform is nearly straight.
 _POWERS_TRIED = (1.0, 0.5, 0.25, 0.0)  # Unless the first surely scores best, their weighted mean is used.
 _DOUBT = 0.02  # A reading of the values with less weight than this is ruled out.
 
@@ -73,7 +73,7 @@ def choose_warp(
     def warp_of(power: float) -> Warp:
         return Warp.of(power, values, sample.extremes, may_be_negative is False)
 
-    if transform or highest <= _LEAST_BEND * lowest:
+    if transform or highest <= _LEAST_RATIO * lowest:
         return warp_of(POWERS[transform or "none"]), may_be_negative
     scores = np.array([log_score(patches, warp_of(power), covariate_degree) for power in _POWERS_TRIED])
     weights = posterior_weights(scores, patches)
@@ -83,5 +83,4 @@ def choose_warp(
     # Effects on the logarithms multiply, which magnifies their errors. Only very skewed values need that.
     if sample.covariates.size and not is_very_skewed(values):
         power = max(power, POWERS["sqrt"])
-    is_straight = highest ** (1 - power) < _LEAST_BEND * lowest ** (1 - power)
-    return warp_of(1.0 if is_straight else power), may_be_negative
+    return warp_of(power), may_be_negative

@@ -13,9 +13,8 @@ from geosmooth.engine.core.sites import Sites
 
 SCORES_OF_NODES = np.linspace(-3, 3, 7)
 """The normal scores at which the mean of a distribution that `is_typical` reads its nodes."""
-_MOST_FROM_SKEW = (
-    0.7  # Skew raises the variance of a mean by at most this share. A floor at zero would ask more.
-)
+_MOST_FROM_SKEW = 1.2
+"""Skew raises the variance of a mean by at most this share, set on simulated lognormal fields."""
 _OWN_SCORES, _OWN_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 
 
@@ -71,7 +70,7 @@ def _around_median(averaged: Distribution, error_ratios: Floats) -> Distribution
     lower, middle, upper = table(-1), table(0), table(1)
     # A skewed mean also depends on the variance, whose error all nodes share.
     skew = np.divide(2 * (upper + lower - 2 * middle), upper - lower, out=0 * middle, where=upper > lower)
-    added = np.minimum(2 * skew**2, _MOST_FROM_SKEW)
+    added = np.minimum(3 * skew**2, _MOST_FROM_SKEW)
     shared = error_ratios * np.sqrt((1 + added) / (1 + added * error_ratios**2))
     own = np.sqrt(np.maximum(1 - shared**2, 0)) * _OWN_SCORES[:, None]
 
