@@ -113,6 +113,8 @@ benchmark: $(VENV)/installed-test
 benchmark-auto: peers $(VENV)/installed
 	$(BIN)/python -m benchmarks.against_peers
 	$(BIN)/python -m benchmarks.default_coverage
+	$(BIN)/python -m benchmarks.model_coverage 400 150
+	$(BIN)/python -m benchmarks.few_points $(DATA)
 
 # PARTS may name some, as in PARTS="limesoda terrain".
 benchmark-covariates: peers $(VENV)/installed

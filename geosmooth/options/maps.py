@@ -20,7 +20,10 @@ class GridChoice:
         "The side of a cell, in the unit of the CRS: degrees for longitude and latitude.",
         page="guides/data.md#the-cells-and-area-of-the-map",
     )
-    extent: Sequence[float] | None = option("XMIN YMIN XMAX YMAX", "The area to map.")
+    extent: Sequence[float] | None = option(
+        "XMIN YMIN XMAX YMAX",
+        "The area to map. Without one, the default method leaves unsurveyed ground empty.",
+    )
     extent_crs: Any = option("CRS", "The extent's coordinate system, if it is not the map's.")
     like: Any = option("RASTER", "Take the cells and the CRS of this raster.")
     mask: Any = option("POLYGONS", "Leave the cells outside these polygons empty.")

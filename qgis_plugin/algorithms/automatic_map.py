@@ -30,7 +30,7 @@ class AutomaticMap(AnySourceAlgorithm):
     paragraphs = (
         "Turns point measurements into a raster, and says how wrong it may be. Choose the points and the "
         "field, and press Run.",
-        "It tries many kriging models and averages those that predict best, or keeps edges sharp if the "
+        "It leaves out blunders and averages the likely kriging models, or keeps edges sharp if the "
         "data have them. Add a <b>DEM</b> for values that depend on elevation, such as temperature.",
         "Under <b>Advanced Parameters</b> you can add other rasters that explain the values (covariates), "
         "give a shoreline or a fault that distances must go round, or set a threshold to map the chance of "

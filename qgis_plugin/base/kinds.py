@@ -35,8 +35,8 @@ BOUNDS = (
     _Bounds(
         "LOWEST",
         "Lowest possible value",
-        "No result lies below it. If no measurement is negative, the automatic method stops at zero unless "
-        "you enter a negative number here.",
+        "No result lies below it. Enter 0 for rain or a concentration, or a low negative number for a "
+        "temperature. Unset, the automatic method judges by the field's name and values.",
         sets="bounds",
     ),
     _HIGHEST,

@@ -85,7 +85,8 @@ class MapAlgorithm(FittingAlgorithm):
         "For presence, the bounds are those of the chance. "
         "<b>Standard error</b> shows where the map is least sure.",
         "<b>Residuals</b> shows how well each point is predicted when it is left out: red points measured "
-        "more than predicted, and blue ones less. Check those marked as outlier for mistakes in the data.",
+        "more than predicted, and blue ones less. Check those marked as outlier for mistakes in the data. "
+        "Those marked as blunder were left out of the map.",
         "The log gives the typical error, in the unit of your values. "
         "The <b>report</b>, under Processing > Results Viewer, shows where not to trust the map.",
     )

@@ -46,7 +46,12 @@ GRID = (
         "Unset, the map takes the cells of an input raster or of a DEM in the points' CRS, or else a round "
         "size that gives 500 cells or more along its longer side.",
     ),
-    Extent("EXTENT", "Extent", "The area to map. Unset, it spans the mask, or else the points."),
+    Extent(
+        "EXTENT",
+        "Extent",
+        "The area to map. Unset, it spans the mask, or else the points. The automatic method then "
+        "leaves unsurveyed ground empty, unless it has a DEM or another raster.",
+    ),
     Polygons("MASK", "Mask", "Cells outside these polygons stay empty. Points outside still count."),
 )
 GRID_ADVANCED = (

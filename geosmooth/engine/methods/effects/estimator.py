@@ -56,7 +56,7 @@ class CovariateEffects(Wrapper):
     -----
     Each point's residual comes from an effect that was learnt without that point (cross-fitting). The
     residuals are therefore as large as new ones will be, and so are the cross-validation errors. The
-    manual's page "How the default works" describes both models.
+    manual's page "The default in special cases" describes both models.
 
     Examples
     --------
