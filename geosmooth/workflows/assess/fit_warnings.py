@@ -10,6 +10,8 @@ from geosmooth.engine.core.scores import clearly_lower
 from geosmooth.engine.core.survey_lines import line_bearing
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.trend import Mean
+from geosmooth.engine.methods.wrappers.average import Average
+from geosmooth.engine.methods.wrappers.warped import Warped
 from geosmooth.engine.validation.moran import neighbours_are_alike
 from geosmooth.workflows.summary import Scores
 
@@ -36,20 +38,28 @@ def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     sample = estimator.sample
     if not np.ptp(sample.values):
         return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
-    baseline = Mean().fit_sample(sample)
-    power = 2 if estimator.follows_mean else 1  # A robust fit makes no attempt to come near outliers.
-    losses, losses_of_mean = (np.abs(each.cv_errors) ** power for each in (estimator, baseline))
-    if isinstance(estimator, Mean) or clearly_lower(losses, 0.99 * losses_of_mean):
+    if isinstance(estimator, Mean) or _beats_the_mean(estimator):
+        return []
+    # One source of a plume rules the plain errors, so the default is judged on its model's scale too.
+    model = estimator.estimators_[0] if is_default and isinstance(estimator, Average) else None
+    if isinstance(model, Warped) and _beats_the_mean(model.estimator_):
         return []
     # Huge values can hide a gain from the test above, and whole lines or clusters are hard to predict. So
     # ask also whether neighbouring values are correlated.
     if (is_default or estimator.cv_scheme != "loo") and neighbours_are_alike(sample):
         return []
     return [
-        f'The fit found no spatial structure in "{name}": it predicts left-out points no better than the '
-        f"plain mean does (RMSE {estimator.cv_rmse_:.4g} against {baseline.cv_rmse_:.4g}). The points may "
-        "be too few, too noisy or too far apart, or a given parameter may not suit them."
+        f'The fit could confirm no spatial structure in "{name}": it does not predict left-out points '
+        "clearly better than the plain mean does. The points may be too few, too noisy or too far apart, "
+        "or a given parameter may not suit them."
     ]
+
+
+def _beats_the_mean(estimator: Estimator) -> bool:
+    power = 2 if estimator.follows_mean else 1  # A robust fit makes no attempt to come near outliers.
+    baseline = Mean().fit_sample(estimator.sample)
+    losses, losses_of_mean = (np.abs(each.cv_errors) ** power for each in (estimator, baseline))
+    return clearly_lower(losses, 0.99 * losses_of_mean)
 
 
 def _wrong_total(estimator: Estimator, name: str) -> list[str]:

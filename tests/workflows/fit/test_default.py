@@ -143,3 +143,15 @@ def test_a_series_of_rain_has_the_right_chance_of_a_wet_day():
     found = fit.predict(table[table.index >= 60].reset_index(drop=True), threshold=0)
 
     assert found.exceedance.mean() == pytest.approx((found.rain > 0).mean(), abs=0.06)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_few_wells_with_one_strong_source_get_no_warning_of_a_lack_of_structure(seed):
+    generator = np.random.default_rng(seed)
+    places = generator.uniform(0, 100, (11, 2))
+    from_source = np.linalg.norm(places - places[0], axis=1)
+    values = np.exp(8 * np.exp(-from_source / 40) + generator.normal(0, 1, 11))
+
+    fit = geosmooth.fit(table_of(places, values), "v", crs=UTM)
+
+    assert not [each for each in fit.summary.warnings if "no spatial structure" in each]
