@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingModelOutput,
     QgsProcessingModelParameter,
     QgsProcessingParameterFeatureSource,
+    QgsVectorLayer,
 )
 
 from tests.qgis_plugin.support import (
@@ -58,7 +59,9 @@ def test_the_automatic_map_of_colorado_is_the_command_lines(tmp_path):
     assert summary["cv"].pop("scheme") == "loo"
     assert {name: results[name.upper()] for name in summary["cv"]} == pytest.approx(summary["cv"])
     assert (results["METHOD_USED"], results["POINTS_USED"]) == (summary["method"], 213)
-    assert np.sqrt(np.mean(residuals**2)) == pytest.approx(summary["cv"]["rmse"])
+    assert residuals == pytest.approx(column(QgsVectorLayer(str(tmp_path / "residuals.gpkg")), "cv_residual"))
+    # The score is raised by one part in n for each fitted parameter, of which there are at most eight.
+    assert 1 < 213 * np.log(summary["cv"]["rmse"] / np.sqrt(np.mean(residuals**2))) < 8
     assert column(results["RESIDUALS"], "station") == [row["station"] for row in rows_of(COLORADO)]
     assert "Accuracy: typical error 1.2" in log.text and not log.warnings
     assert log.steps == sorted(log.steps) and len(set(map(round, log.steps))) > 15
