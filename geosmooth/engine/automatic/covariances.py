@@ -40,7 +40,7 @@ PRIORS_FOR_MANY = Priors(
 )
 _TRUSTED_LOCATIONS = 50  # No model is true, so more locations than this add ever less evidence.
 _MOST_MEMBERS, LEAST_WEIGHT = 4, 0.05  # Each member costs a map. Many points get half as many.
-_MOST_FOR_EXACT_SEARCH = 300
+_MOST_COMPARED_EXACTLY = 300  # Of more locations, the shapes are compared by an approximate likelihood.
 _STAGE = "Fitting models"
 
 
@@ -102,7 +102,7 @@ def fit_latent(
     report(_STAGE, 0.0)
     with silent():
         observations = with_bounds(sample, observations, shapes[0], trend)
-        chooser = ModelChooser(observations, True, False, _MOST_FOR_EXACT_SEARCH)
+        chooser = ModelChooser(observations, True, False, _MOST_COMPARED_EXACTLY)
         if covariate_degree is None and sample.covariates.size:
             trend = _trend_if_it_helps(chooser, shapes[0], trend)
     optima: list[Optimum] = []
@@ -139,5 +139,7 @@ def _evidence(optimum: Optimum, precisions: Floats) -> tuple[float, float]:
 def _trend_if_it_helps(chooser: ModelChooser, shape: CovarianceModel, linear: Trend) -> Trend:
     """Return the `linear` trend in the covariates, or a constant if that predicts left-out points as well."""
     constant = Trend(chooser.observations.sites, 0, 0)
-    losses = (chooser.losses(chooser.fit(shape, each).model, each) for each in (linear, constant))
-    return linear if clearly_lower(next(losses), next(losses), 0) else constant
+    with_trend, without = (
+        chooser.losses(chooser.fit(shape, each).model, each) for each in (linear, constant)
+    )
+    return linear if clearly_lower(with_trend, without, 0) else constant

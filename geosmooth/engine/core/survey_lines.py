@@ -142,11 +142,8 @@ def trace_lines(locations: Locations) -> Indices:
 def line_spacing(tree: KDTree, lines: Indices) -> float:
     """Return the median distance from a point to the nearest point of another line."""
     probes = np.random.default_rng(0).permutation(tree.n)[:300]
-    for count in (
-        16,
-        128,
-        _MOST_SEARCHED,
-    ):  # Search more neighbours until most probes have reached another line.
+    # Search more neighbours until most probes have reached another line.
+    for count in (16, 128, _MOST_SEARCHED):
         distances, nearest = tree.query(tree.data[probes], np.arange(1, min(count, tree.n) + 1))
         to_other_line = np.where(lines[nearest] != lines[probes, None], distances, np.inf).min(axis=1)
         if np.isfinite(to_other_line).mean() > 0.5:

@@ -20,7 +20,9 @@ from geosmooth.workflows.assess.height_hint import height_hints
 from geosmooth.workflows.kinds.kind import Checked, Kind
 from geosmooth.workflows.summary import CovariateGain, Scores, TechnicalNote
 
-_NOT_NESTED_NOTE = "The models were chosen on all the points, so the true error may be larger than reported."
+_OTHER_SCHEME_NOTE = (
+    "The models were chosen on all the points, so the true error may be larger than reported."
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def findings_of(
     # Pooled dates hide any spatial structure, and the warning about them names the true cause.
     no_structure = [] if survey.is_pooled else lack_of_structure(estimator, survey.value_name)
     misleading = misleading_map_warnings(estimator.of_sound_points(), sample, survey.value_name, cv)
-    is_not_nested = description.explanation and scheme != estimator.cv_scheme
+    is_other_scheme = description.explanation and scheme != estimator.cv_scheme
     return Findings(
         method=description.method,
         parameters=_with_covariate_names(description.parameters, column_names),
@@ -69,7 +71,7 @@ def findings_of(
             *height_hints(survey, estimator),
             *covariate_notes(covariates.members, survey.count),
             *map(TechnicalNote, held_out.approximations),
-            *([_NOT_NESTED_NOTE] if is_not_nested else []),
+            *([_OTHER_SCHEME_NOTE] if is_other_scheme else []),
         ),
         warnings=tuple(map(FitWarning, [*description.cautions, *no_structure, *misleading])),
         optimism=description.optimism,

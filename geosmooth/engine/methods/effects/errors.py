@@ -75,9 +75,8 @@ class EffectErrors(ErrorModel):
         self.held_out = uncertainty.with_gaps(residuals.held_out)
         scale = np.sqrt(self.held_out.total)
         self.z_scores = np.divide(cv_errors, scale, out=np.zeros(len(scale)), where=scale > 0)
-        if (
-            is_bound is not None
-        ):  # The distance to a bound is not the error, which only the residuals can draw.
+        # The distance to a bound is not the error, which only the residuals can draw.
+        if is_bound is not None:
             self.z_scores[is_bound] = residuals.z_scores[is_bound]
 
     def at(self, sites: Sites) -> ErrorVariance:
