@@ -1,6 +1,8 @@
+import shutil
 from types import SimpleNamespace
 
 import click
+import geopandas as gpd
 import matplotlib
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from geosmooth.cli.main import main
 from geosmooth.errors import GeosmoothError, GeosmoothWarning
 from geosmooth.wording.mentions import worded_by
 from tests.slow import mark_slow
-from tests.support import SWISS_TEST, SWISS_TRAIN, stations
+from tests.support import SWISS_TEST, SWISS_TRAIN, advised, stations
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -63,6 +65,38 @@ def swiss():
 @pytest.fixture(scope="session")
 def cli():
     return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def answered(cli, tmp_path):
+    """Run a command that must stop, run it again with its advice on these flags, and return the points.
+
+    `choice` picks one of several pieces of advice, each a flag with its value.
+    """
+
+    def run(source, words, *flags, choice=None):
+        if isinstance(source, pd.DataFrame):
+            source.to_csv(source := tmp_path / "asked.csv", index=False)
+        out = tmp_path / "answered"
+        shutil.rmtree(out, ignore_errors=True)
+        command = [
+            "map",
+            source,
+            *words.split(),
+            "--method=mean",
+            "--no-preview",
+            "--no-report",
+            "--out",
+            out,
+        ]
+        stop = cli(*command)
+        assert stop.exit_code == 2 and not out.exists(), stop.stdout
+        advice = advised(stop.stderr, *flags)
+        result = cli(*command, *(advice if choice is None else advice[2 * choice : 2 * choice + 2]))
+        assert result.exit_code == 0, result.stderr
+        return gpd.read_file(out / "residuals.gpkg")
+
+    return run
 
 
 @pytest.fixture

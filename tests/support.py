@@ -8,8 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import rasterio
 from rasterio.transform import Affine
+
+import geosmooth
+from geosmooth.cli.flags import with_flags
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "sample_data"
@@ -80,6 +84,21 @@ def advised(message, *options):
     found = re.findall(rf"(?:{'|'.join(options)}) (?:'[^']*'|\S+?(?=\.?(?:\s|$)))", message)
     assert found, message
     return shlex.split(" ".join(found))
+
+
+def question(*arguments, **options):
+    """The message with which reading stops."""
+    with pytest.raises(geosmooth.InputError) as stop:
+        measured(*arguments, **options)
+    return str(stop.value)
+
+
+def measured(*arguments, **options):
+    """The measurements as a run takes them, with what it assumed in `attrs`."""
+    fit = geosmooth.fit(*arguments, **{"method": "mean", "interval": "none"} | options)
+    points = fit.residuals()
+    points.attrs["assumed"] = " ".join(map(with_flags, fit.summary.assumptions))
+    return points
 
 
 def folder_content(folder):

@@ -17,8 +17,9 @@ import numpy as np
 
 with atheris.instrument_imports(include=["geosmooth.adapters"]):
     from geosmooth import GeosmoothError
-    from geosmooth.adapters.points.points import point_options, read_chunks
-    from geosmooth.adapters.points.suspect_values import place_warnings
+    from geosmooth.adapters.points.place_checks import check_places
+    from geosmooth.adapters.points.points import point_options
+    from geosmooth.adapters.points.reading import read_chunks
     from geosmooth.adapters.points.values import read_values
 
 SEEDS = (
@@ -44,7 +45,7 @@ def read(data: bytes, path: Path) -> None:
     options = point_options(**OPTIONS[data[0] % len(OPTIONS) if data else 0])
     with suppress(GeosmoothError):
         for points in read_chunks(path, options, None, 3):
-            place_warnings(points, np.flatnonzero(points.located))
+            check_places(points, np.flatnonzero(points.located), options.rules)
             points.table.attributes(np.arange(len(points)))
             read_values(points, "v", options)
 

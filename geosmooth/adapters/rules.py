@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import codecs
 import math
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from geosmooth.errors import InputError, ParameterError
-from geosmooth.options.reading import TableRules
+from geosmooth.options.reading import DOUBTS, TableRules
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
 CENSORED = ("drop", "half", "limit")
 # The defaults of `max_rows`, for tables and for LiDAR files.
 MOST_ROWS, MOST_LIDAR_POINTS = 100_000_000, 2_000_000_000
+_FIRST_SENTENCE = re.compile(r"\. (?=[A-Z])")
+
+
+class Question(InputError):
+    """The input can be read in several ways, and the map depends on which."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Rules(TableRules):
                 raise _invalid_option(name, f"one of {', '.join(known)}", getattr(self, name))
         if self.censored not in (None, *CENSORED):
             raise _invalid_option("censored", f"one of {', '.join(CENSORED)}", self.censored)
+        if unknown := self._accepted - {*DOUBTS}:
+            raise _invalid_option("as_is", f"among {', '.join(DOUBTS)}", unknown.pop())
         if self.encoding is not None and not _is_text_encoding(self.encoding):
             raise _invalid_option("encoding", "a name such as cp1250, latin-1 or shift_jis", self.encoding)
         line = self.header_line
@@ -51,6 +59,24 @@ class Rules(TableRules):
     def separator_mark(self) -> str | None:
         """The `separator` option as a character, or None if it is not set."""
         return self.separator and SEPARATORS.get(self.separator, self.separator)
+
+    @property
+    def _accepted(self) -> set[str]:
+        return {self.as_is} if isinstance(self.as_is, str) else set(self.as_is or ())
+
+    def accepts(self, doubt: str) -> bool:
+        """Return whether the user wants the input as it is, where this one of the DOUBTS arises."""
+        return doubt in self._accepted
+
+    def ask(self, doubt: str, question: str, as_it_is: str) -> list[str]:
+        """Stop with the `question`, unless the user accepts the `doubt`. Then return a note for the summary.
+
+        The question's first sentence says what was found, and the others name the options for other readings.
+        `as_it_is` opens the advice on accepting it, as in "To pool them".
+        """
+        if not self.accepts(doubt):
+            raise Question(f"{question} {as_it_is}, give `as_is={doubt!r}`.")
+        return [f"As `as_is={doubt!r}` asks, this was accepted: {_FIRST_SENTENCE.split(question)[0]}."]
 
     def check_rows(self, count: int, name: str, usual: int = MOST_ROWS, what: str = "rows") -> None:
         """Refuse more rows than `max_rows`, or than `usual` if that option is not set."""

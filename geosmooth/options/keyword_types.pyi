@@ -37,6 +37,8 @@ class CompareKeywords(TypedDict, total=False):
     layer: str | None
     missing: Sequence[str | float] | str | float
     recode: Mapping[Any, float] | Sequence[str] | None
+    qualifier: str | None
+    detection_limit: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     line: str | None
     classes: Sequence[int]
@@ -46,6 +48,7 @@ class CompareKeywords(TypedDict, total=False):
     decimal: str | None
     header_line: int | None
     censored: str | None
+    as_is: Sequence[str] | str
     max_rows: int | None
     max_columns: int
     max_line_length: int
@@ -81,12 +84,15 @@ class DesignKeywords(TypedDict, total=False):
     layer: str | None
     missing: Sequence[str | float] | str | float
     recode: Mapping[Any, float] | Sequence[str] | None
+    qualifier: str | None
+    detection_limit: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     encoding: str | None
     separator: str | None
     decimal: str | None
     header_line: int | None
     censored: str | None
+    as_is: Sequence[str] | str
     max_rows: int | None
     max_columns: int
     max_line_length: int
@@ -126,6 +132,8 @@ class FitKeywords(TypedDict, total=False):
     layer: str | None
     missing: Sequence[str | float] | str | float
     recode: Mapping[Any, float] | Sequence[str] | None
+    qualifier: str | None
+    detection_limit: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     line: str | None
     classes: Sequence[int]
@@ -135,6 +143,7 @@ class FitKeywords(TypedDict, total=False):
     decimal: str | None
     header_line: int | None
     censored: str | None
+    as_is: Sequence[str] | str
     max_rows: int | None
     max_columns: int
     max_line_length: int
@@ -167,6 +176,8 @@ class InspectKeywords(TypedDict, total=False):
     layer: str | None
     missing: Sequence[str | float] | str | float
     recode: Mapping[Any, float] | Sequence[str] | None
+    qualifier: str | None
+    detection_limit: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     line: str | None
     classes: Sequence[int]
@@ -176,6 +187,7 @@ class InspectKeywords(TypedDict, total=False):
     decimal: str | None
     header_line: int | None
     censored: str | None
+    as_is: Sequence[str] | str
     max_rows: int | None
     max_columns: int
     max_line_length: int

@@ -12,6 +12,7 @@ from geosmooth.options.declaration import option
 RESAMPLINGS = ("bilinear", "nearest")  # The first is the default.
 TERRAINS = ("auto", "none")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+DOUBTS = ("codes", "repeats", "units", "coordinates", "datums", "covariates", "bands", "lines")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,21 @@ class PointReading:
         repeatable=True,
         page="guides/data.md#traces-and-detection-limits",
     )
+    qualifier: str | None = option(
+        "FIELD",
+        "The column that marks non-detects, as with < or U. By default it is found by its name or its marks.",
+        page="guides/data.md#traces-and-detection-limits",
+    )
+    detection_limit: str | None = option(
+        "FIELD",
+        "The column of detection limits. Without a qualifier, a value that is empty or no higher is a "
+        "non-detect.",
+        page="guides/data.md#traces-and-detection-limits",
+    )
     where: Mapping[str, Any] | Sequence[str] | None = option(
         "FIELD=VALUE",
-        "Use only the rows with this value, such as one date or species. FIELD!=VALUE leaves rows out.",
+        "Use only the rows with this value, such as one date or species. "
+        "FIELD!=VALUE leaves rows out, and <, <=, > and >= compare numbers or dates.",
         repeatable=True,
         page="guides/data.md#using-only-some-rows",
     )
@@ -79,7 +92,7 @@ class LidarChoice:
 
     classes: Sequence[int] = option(
         "LIST",
-        "The classes to use, such as 2,6. By default, all.",
+        "The classes to use, such as 2,6. By default, all but noise.",
         (),
         parse=parsing.class_numbers,
         once=True,
@@ -99,6 +112,14 @@ class TableRules:
         "RULE",
         "For values such as <0.5: take half of the limit or all of it, or drop the row.",
         choices=("half", "limit", "drop"),
+    )
+    as_is: Sequence[str] | str = option(
+        "DOUBT",
+        "Take the input as it is, where the run would ask or would decide for itself.",
+        (),
+        choices=DOUBTS,
+        repeatable=True,
+        page="guides/warnings.md#questions",
     )
     max_rows: int | None = option(
         "N", "Lift the limit on rows or points.", lowest=1, page="guides/large-data.md#size-limits"

@@ -56,7 +56,7 @@ class Layer:
     """One named array, whose dimensions are its `axes` and then y and x.
 
     `unit` is spelt as in the CF conventions, and is None where it is not known. A layer of classes holds the
-    codes of its `legend`.
+    codes of its `legend`. The numbers of one that `is_fine` differ by too little for single precision.
     """
 
     name: str
@@ -65,11 +65,21 @@ class Layer:
     unit: str | None = None
     axes: tuple[Axis, ...] = ()
     legend: Legend | None = None
+    is_fine: bool = False
 
     @property
     def dtype(self) -> type[np.floating]:
         """The type of the cells in memory. Single precision halves the size of a stack of maps."""
-        return np.float32 if self.axes else np.float64
+        return self.stored_type if self.axes else np.float64
+
+    @property
+    def stored_type(self) -> type[np.floating]:
+        return np.float64 if self.is_fine else np.float32
+
+    def as_stored(self, cells: np.ndarray) -> np.ndarray:
+        """Return the cells in the type that a file holds them in."""
+        largest = float(np.finfo(self.stored_type).max)
+        return np.clip(cells, -largest, largest).astype(self.stored_type, copy=False)
 
     @property
     def lengths(self) -> tuple[int, ...]:

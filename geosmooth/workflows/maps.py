@@ -180,7 +180,7 @@ class Maps:
         Pictures are started as early as they can be, since another process draws them meanwhile.
         """
         fitted, layers = self._fitted, self._layers()
-        warnings = [*destination.leftover_warnings(), *self._extremes.precision_warnings()]
+        warnings = destination.leftover_warnings()
         previews = self._previews(shown_maps(fitted) if files.report or files.preview else [])
         checks = check_pictures(fitted, previews.of(previews.positions[0])) if files.report else []
         with destination.staged() as stage:

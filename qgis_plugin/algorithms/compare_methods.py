@@ -9,14 +9,14 @@ from ..base import covariates, reports, shapes, shared
 from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
-from ..base.layer_options import Field, Points
+from ..base.layer_options import Field, Measurements
 from ..base.options import Choice, Choices, Option
 from ..base.run import Run
 from ..declared import argument
 from ..layers.raster_output import moved_on_success
 from ..runtime.child import check_cancelled
 
-_TEST_POINTS = Points(
+_TEST_POINTS = Measurements(
     "TEST", "Test points", "Other measurements, in a field of the same name, to score on.", optional=True
 )
 _TABLE = "TABLE"

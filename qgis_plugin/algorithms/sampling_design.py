@@ -12,7 +12,7 @@ from ..base import shared
 from ..base.algorithm import PLANNING
 from ..base.commanding import CommandAlgorithm
 from ..base.destinations import is_wanted
-from ..base.layer_options import POINT, POLYGON, Field, Points, Polygons, Raster
+from ..base.layer_options import POINT, POLYGON, Field, Measurements, Points, Polygons, Raster
 from ..base.local_settings import WEIGHTS, window
 from ..base.options import POINTS, Choice, Length, Number, Option, with_help
 from ..base.run import Run
@@ -39,7 +39,7 @@ class _ImportanceLayer(Polygons):
         return [self.export(run, "".join(_IMPORTANCE_FIELD.values(run)), keep=False).path.name]
 
 
-_STATIONS = Points(
+_STATIONS = Measurements(
     POINTS,
     "Stations",
     "The present network. For a new one, leave it unset and give the area.",

@@ -21,7 +21,7 @@ KIND = Choice(
     "KIND",
     "Kind of value",
     "Directions are in degrees. Presence is 1 or 0, and gives a map of chances. Classes are text or codes. "
-    "Unset, the values are numbers, with a warning if they look like another kind.",
+    "Unset, the values are numbers, and the run asks if they look like another kind.",
     labels={
         "": "Not stated",
         "number": "Number",

@@ -23,7 +23,7 @@ from qgis.core import (
 
 from ..declared import argument
 from ..layers.raster_input import plain_file, write_raster
-from ..layers.vector_input import Export, column_name, places_repeat, plain_fields, write_features
+from ..layers.vector_input import Export, column_name, further_fields, write_features
 from .options import POINTS, Option
 from .run import Run, is_empty
 
@@ -95,14 +95,10 @@ class Measurements(Points):
     """The layer of measured points."""
 
     def export(self, run: Run, *fields: str, keep: bool = True) -> Export:
-        """Export the layer, with further fields if its locations repeat.
-
-        geosmooth uses the further fields to tell whether the points mix several dates.
-        """
+        """Export the layer with further fields, which may hold dates, units and qualifiers."""
         source = self.source(run)
-        return super().export(
-            run, *fields, *(plain_fields(source) if places_repeat(source) else ()), keep=keep
-        )
+        limits = self.fields_among(run, [run.get("String", key) for key in ("QUALIFIER", "DETECTION_LIMIT")])
+        return super().export(run, *fields, *limits, *further_fields(source, fields), keep=keep)
 
 
 @dataclass(frozen=True)

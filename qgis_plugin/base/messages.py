@@ -76,10 +76,11 @@ def _continued(text: str, words: str) -> str:
 def _filter(where: str | Mapping[str, str]) -> str:
     """Turn a value of the option `where`, such as "date!=2020" or {"date": "2020"}, into an expression."""
     pairs = [where.split("=", 1)] if isinstance(where, str) else where.items()
-    return " AND ".join(
-        _quoted(name.removesuffix("!"), '"') + (" != " if name.endswith("!") else " = ") + _quoted(value, "'")
-        for name, value in pairs
-    )
+    conditions = []
+    for name, value in pairs:
+        field, sign = (name[:-1], name[-1]) if name.endswith(("!", "<", ">")) else (name, "")
+        conditions.append(_quoted(field, '"') + f" {sign}= " + _quoted(value, "'"))
+    return " AND ".join(conditions)
 
 
 def _quoted(text: str, mark: str) -> str:

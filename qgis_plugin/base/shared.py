@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from . import covariates
 from .layer_options import Field, Measurements, NamedRasters, Polygons, Raster
-from .options import POINTS, Choice, Extent, Length, Number, Switch, Text, Words
+from .options import POINTS, Choice, Choices, Extent, Length, Number, Switch, Text, Words
 
 MEASUREMENTS = Measurements(
     POINTS, "Points", "The measurements. Those without a value are left out and counted.", sets=""
@@ -79,6 +79,18 @@ RUNNING = (
     Number("SEED", "Random seed", "The same seed gives the same result."),
     Number("THREADS", "Most threads", "Unset, all cores are used."),
 )
+LIMIT_FIELDS = (
+    Field(
+        "QUALIFIER",
+        "Qualifier field",
+        "The field that marks non-detects, as with < or U. Unset, it is found by its name or its marks.",
+    ),
+    Field(
+        "DETECTION_LIMIT",
+        "Detection limit field",
+        "Gives each non-detect its limit. Without a qualifier, a value that is empty or no higher is one.",
+    ),
+)
 READING = (
     Words(
         "MISSING",
@@ -93,13 +105,29 @@ READING = (
     Choice(
         "CENSORED",
         "Limits of detection",
-        "What to do with values in a text field such as <0.5.",
+        "What to do with values such as <0.5, and with those that a qualifier marks.",
         labels={
-            "": "Refuse them",
+            "": "Ask",
             "half": "Take half the limit",
             "limit": "Take the limit",
             "drop": "Leave them out",
         },
+    ),
+    *LIMIT_FIELDS,
+    Choices(
+        "AS_IS",
+        "Take as it is",
+        "What to accept where the run would ask, or would decide for itself. The question names its choice.",
+        labels={
+            "codes": "Numbers that look like codes",
+            "repeats": "Repeats at a place",
+            "units": "Units",
+            "coordinates": "Coordinates",
+            "datums": "Datums",
+            "covariates": "Covariates as amounts",
+            "bands": "First band",
+        },
+        without=("lines",),
     ),
     Choice(
         "DECIMAL",

@@ -34,8 +34,10 @@ from .crs import with_definition
 ROW = "geosmooth_row"
 _RESERVED_COLUMNS = (ROW, "geosmooth_fid", "geosmooth_geometry", "geometry")
 # Locations count as repeated if the first _FEATURES_PROBED features average at least _REPEAT_RATIO to a
-# location. At most _MOST_PLAIN_FIELDS further fields are then exported.
-_FEATURES_PROBED, _REPEAT_RATIO, _MOST_PLAIN_FIELDS = 50_000, 1.5, 50
+# location.
+_FEATURES_PROBED, _REPEAT_RATIO = 50_000, 1.2
+# So many further fields are exported, or fewer of a larger layer without repeats, which is slow to copy.
+_MOST_FURTHER_FIELDS, _FEWEST_FURTHER_FIELDS = 50, 4
 # geosmooth repairs polygons and counts empty geometries itself.
 _UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 
@@ -69,15 +71,15 @@ def _as_shown(value: Any) -> Any:
     return value.toString("yyyy-MM-ddTHH:mm:ss") if isinstance(value, QDateTime) else value
 
 
-def places_repeat(source: QgsProcessingFeatureSource) -> bool:
+def _places_repeat(source: QgsProcessingFeatureSource) -> bool:
     """Return whether many of the layer's first features share their location with another."""
     request = QgsFeatureRequest().setNoAttributes().setLimit(_FEATURES_PROBED)
     places = [bytes(feature.geometry().asWkb()) for feature in source.getFeatures(request, _UNCHECKED)]
     return len(places) >= _REPEAT_RATIO * len(set(places))
 
 
-def plain_fields(source: QgsProcessingFeatureSource) -> list[str]:
-    """Return the names of the number, date and text fields, except names that would clash in a GeoPackage."""
+def further_fields(source: QgsProcessingFeatureSource, chosen: Sequence[str]) -> list[str]:
+    """Return the number, date and text fields nearest the first `chosen` one, unless their names clash."""
     name_counts = Counter(column_name(name).casefold() for name in source.fields().names())
     text_type = _field_of_type("string").type()
     plain = [
@@ -86,7 +88,10 @@ def plain_fields(source: QgsProcessingFeatureSource) -> list[str]:
         if (field.isNumeric() or field.isDateOrTime() or field.type() == text_type)
         and name_counts[column_name(field.name()).casefold()] == 1
     ]
-    return plain[:_MOST_PLAIN_FIELDS]
+    middle = source.fields().indexOf(chosen[0]) if chosen else 0
+    plain.sort(key=lambda name: abs(source.fields().indexOf(name) - middle))
+    takes_many = source.featureCount() <= _FEATURES_PROBED or _places_repeat(source)
+    return plain[: _MOST_FURTHER_FIELDS if takes_many else _FEWEST_FURTHER_FIELDS + 1]
 
 
 def write_features(
@@ -99,7 +104,7 @@ def write_features(
     """Write the geometries and the named fields to `path`. With `keep`, also hold the features in memory."""
     fields = QgsFields()
     fields.append(_field_of_type("integer", ROW))
-    positions = [source.fields().indexOf(name) for name in dict.fromkeys(names) if name]
+    positions = sorted({source.fields().indexOf(name) for name in names if name})
     for position in positions:
         field, name = source.fields().at(position), source.fields().at(position).name()
         if field.type() == _field_of_type("datetime").type():

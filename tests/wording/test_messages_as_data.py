@@ -48,11 +48,12 @@ def test_an_error_names_its_options_and_their_values(cli, tmp_path):
 
 
 def test_warnings_and_the_lines_of_a_summary_come_in_parts(cli, tmp_path):
-    stations().assign(v=[*range(59), -9999]).to_csv(tmp_path / "a.csv", index=False)
+    stations().assign(v=[*range(0, 236, 4), 999]).to_csv(tmp_path / "a.csv", index=False)
     *warnings, summary = events_of(cli("inspect", tmp_path / "a.csv", "--value=v", "--events", "--quiet"))
     rows = [line["parts"][0].split()[0] for line in summary["lines"] if line["is_row"]]
 
-    assert any({"option": "missing", "value": -9999} in each["parts"] for each in warnings)
+    assert any({"option": "crs", "value": None} in each["parts"] for each in warnings)
+    assert {"option": "missing", "value": 999} in summary["lines"][-1]["parts"]
     assert {"label": "Rows", "parts": ["60"], "is_row": False} in summary["lines"]
     assert rows == ["Name", "x", "y", "v"]
 

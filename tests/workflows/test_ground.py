@@ -82,7 +82,7 @@ def dem_in(crs, folder):
     )
 
 
-def test_every_input_on_a_datum_without_a_known_shift_is_warned_of(tmp_path):
+def test_every_input_on_a_datum_without_a_known_shift_is_asked_about(tmp_path):
     unknown, table = "+proj=utm +zone=13 +ellps=intl", stations()
     dem = dem_in(unknown, tmp_path)
     targets = gpd.GeoDataFrame(geometry=gpd.points_from_xy(table.x, table.y), crs=unknown)
@@ -94,8 +94,12 @@ def test_every_input_on_a_datum_without_a_known_shift_is_warned_of(tmp_path):
         lambda: fit.grid(100, mask=targets.set_geometry(targets.buffer(200))),
         lambda: fit.predict(targets),
     ):
-        with pytest.warns(CRSWarning, match="No shift between their datums is known"):
+        with pytest.raises(geosmooth.InputError, match=r"no shift is known.*--as-is datums"):
             use()
+
+    accepted = geosmooth.fit(table, "v", crs=UTM, method="idw", as_is="datums")
+    with pytest.warns(CRSWarning, match="no shift is known"):
+        np.testing.assert_allclose(accepted.predict(targets).prediction, table.v, atol=0.5)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
+from geosmooth.adapters.areas.datums import datum_warnings
 from geosmooth.adapters.areas.mask import Mask, read_mask
 from geosmooth.adapters.areas.nearness import DistanceLimit, convex_hull
 from geosmooth.adapters.areas.shapes import area_in_crs
@@ -36,7 +37,6 @@ from geosmooth.adapters.geometry.crs import (
     reproject_near,
     same_crs,
 )
-from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.geometry.grid import Grid, cell_count
@@ -162,7 +162,7 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
         warnings.append(CRSWarning(message))
     if like is not None:
         points_extent = Extent.of(subject.x, subject.y, subject.crs)
-        warnings += datum_warnings(like.name, like.crs, subject.crs, points_extent)
+        warnings += datum_warnings(like.name, like.crs, subject.crs, points_extent, subject.rules)
     data_extent = Extent.of(*reproject(subject.x, subject.y, subject.crs, crs), crs)
     if subject.cells is not None:
         data_extent = subject.cells.raster.extent.reprojected(subject.crs, crs)
@@ -197,14 +197,10 @@ def choose_area(options: GridOptions, subject: MapSubject, default_max_cells: in
         if mask is None and input_grid is None and options.max_distance:
             area = _widened(area, options.max_distance, crs)
         grid = _aligned(input_grid, area) if input_grid else _default_grid(options, area, subject, centred)
+        grid = grid if input_grid else _on_the_globe(grid)
     _check_size(grid, options.max_cells or default_max_cells)
     if not _overlap(grid.extent, data_extent, crs):
-        warnings.append(
-            DataWarning(
-                f"The grid ({grid.extent}) lies outside the points ({data_extent}), so the whole map is "
-                "extrapolated. Check the order and unit of `extent`, or the CRS of `like`."
-            )
-        )
+        warnings += _off_the_points(grid, data_extent, subject.rules)
     if options.hull:
         mask = _within_hull(mask, subject, grid)
     notes: tuple[str, ...] = ()
@@ -260,6 +256,19 @@ def _surveyed(subject: MapSubject, grid: Grid) -> Mask | None:
     whole = shapely.box(*grid.extent)
     is_nearly_all = ground.intersection(whole).area > _NEARLY_ALL * whole.area
     return None if is_nearly_all else Mask("The surveyed ground", ground)
+
+
+def _off_the_points(grid: Grid, points: Extent, rules: Rules) -> list[DataWarning]:
+    """Warn of a grid beside the points, and ask about one that is farther from them than they are wide."""
+    message = (
+        f"The grid ({grid.extent}) lies outside the points ({points}), so the whole map is extrapolated. "
+        "Check the order and unit of `extent`, or the CRS of `like`."
+    )
+    reach = max(points.width, points.height)
+    around = Extent(points.west - reach, points.south - reach, points.east + reach, points.north + reach)
+    if not _overlap(grid.extent, around, grid.crs):
+        rules.ask("coordinates", message, "To map it all the same")
+    return [DataWarning(message)]
 
 
 def _nearness(distance: float | None, subject: MapSubject) -> DistanceLimit | None:
@@ -374,6 +383,20 @@ def _default_grid(options: GridOptions, extent: Extent, subject: MapSubject, cen
     margin = cell / 2 if centred else 0
     padded = Extent(extent.west - margin, extent.south - margin, extent.east + margin, extent.north + margin)
     return _grid_from_corner(padded, cell, subject.crs)
+
+
+def _on_the_globe(grid: Grid) -> Grid:
+    """Return a grid in degrees that passes neither pole, and goes round the globe at most once."""
+    if grid.crs is None or not is_geographic(grid.crs) or grid.raster_centres is not None:
+        return grid
+    pole = 90 / degrees_per_unit(grid.crs)
+    rows = min(grid.rows, math.floor(2 * pole / grid.cell_height + 1e-6))
+    columns = min(grid.columns, math.floor(4 * pole / grid.cell_width + 1e-6))
+    north = min(max(grid.north, rows * grid.cell_height - pole), pole)
+    west = grid.west
+    if columns < grid.columns and abs(west) <= 2 * pole + grid.cell_width:
+        west = 0.0 if abs(west) <= grid.cell_width else max(west, -2 * pole)
+    return replace(grid, west=west, north=north, rows=rows, columns=columns)
 
 
 def _cropped(dem: Grid, extent: Extent) -> Grid:

@@ -68,4 +68,4 @@ def read_mask(
     polygons = shapes_in_crs(polygons, table.crs, crs, near)
     if not len(polygons):
         raise InputError(f"{name} lies outside the map's coordinate system. Check its CRS.")
-    return Mask(name, shapely.union_all(polygons), placement_warnings(table, name, crs, near))
+    return Mask(name, shapely.union_all(polygons), placement_warnings(table, name, crs, near, rules))

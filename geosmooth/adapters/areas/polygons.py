@@ -43,7 +43,7 @@ def read_polygons(source: TableSource, layer: str | None, grid: Grid, rules: Rul
             "Check their coordinate system, or give the area with `extent`."
         )
     padded_extent = shapely.box(*grid.extent).buffer(max(grid.cell_width, grid.cell_height))
-    warnings = placement_warnings(table, table.name, grid.crs, grid.extent)
+    warnings = placement_warnings(table, table.name, grid.crs, grid.extent, rules)
     return Polygons(table, cells, ~shapely.covers(padded_extent, areas), warnings)
 
 

@@ -10,9 +10,9 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from geosmooth.adapters.areas.datums import datum_warnings
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject_near, same_crs, wrap_longitudes
-from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.reading import TableSource, read_table
@@ -48,12 +48,12 @@ def has_polygons(table: Table) -> bool:
 
 
 def placement_warnings(
-    table: Table, name: str, crs: CRS | None, near: Extent
+    table: Table, name: str, crs: CRS | None, near: Extent, rules: Rules
 ) -> tuple[GeosmoothWarning, ...]:
     """Return the warnings of a layer that is used in `crs`, around `near`. `name` starts their sentences."""
     if table.crs is None and crs is not None:
         return *table.warnings, CRSWarning(f"{name} has no CRS, and was taken to be in {crs_label(crs)}.")
-    return *table.warnings, *datum_warnings(name, table.crs, crs, near)
+    return *table.warnings, *datum_warnings(name, table.crs, crs, near, rules)
 
 
 def polygon_parts(shapes: Shapes | shapely.Geometry | None) -> Shapes:

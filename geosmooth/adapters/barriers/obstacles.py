@@ -105,7 +105,7 @@ def _read(
             f"{table.name} has {count:,} vertices, and `{option}` takes at most {MOST_VERTICES:,}. Clip it "
             "to the area of the map, or simplify it."
         )
-    warnings += placement_warnings(table, table.name, crs, near)
+    warnings += placement_warnings(table, table.name, crs, near, rules)
     if unusable := int((shapely.get_dimensions(shapes) < 1).sum()):
         warnings.append(
             DataWarning(f"Left out the features of {table.name} that have no line or polygon: {unusable:,}.")

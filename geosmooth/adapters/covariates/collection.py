@@ -131,7 +131,6 @@ class Covariates:
         if unplaced and crs is not None:
             verbs = "has no CRS, and was" if len(unplaced) == 1 else "have no CRS, and were"
             warnings.append(CRSWarning(f"{some_of(unplaced)} {verbs} taken to be in {crs_label(crs)}."))
-        warnings += [warning for raster in self.rasters for warning in raster.band_warnings()]
         members = (
             replace(each, layer=replace(each.layer, crs=each.layer.crs or crs)) if each.layer else each
             for each in self.members

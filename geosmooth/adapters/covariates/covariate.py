@@ -53,8 +53,8 @@ def holds_text(cells: pd.Series, missing: Sequence[str | float]) -> bool:
 class Covariate:
     """A covariate from a `layer`, from a `column` of the points and the targets, or from both.
 
-    With both, the column counts wherever it has a value. `categories`, `mean` and `extremes` are known once
-    the points have been read.
+    With both, the column counts wherever it has a value. `no_data` are the codes found in it.
+    `categories`, `mean` and `extremes` are known once the points have been read.
     """
 
     name: str
@@ -62,6 +62,7 @@ class Covariate:
     column: str | None = None
     is_categorical: bool = False
     categories: Categories | None = None
+    no_data: tuple[float, ...] = ()
     mean: float = np.nan
     extremes: tuple[float, float] = (-np.inf, np.inf)
 
@@ -109,7 +110,7 @@ class Covariate:
         if self.is_categorical:
             return Labels.of(table.frame.iloc[:, position], missing)
         try:
-            return parse_numbers(table.frame.iloc[:, position], missing, table.decimal)
+            return parse_numbers(table.frame.iloc[:, position], [*missing, *self.no_data], table.decimal)
         except NotANumber as fault:
             remedy = "Correct it, name it with `missing`, or if the column holds classes give `categorical`."
             raise table.refusal(self.column, fault, remedy) from fault

@@ -41,6 +41,9 @@ def open_covariates(choice: CovariateChoice, rules: Rules) -> Covariates:
     chosen_singly = len(layers)
     layers += _bands(() if is_by_name else _listed(choice.covariates), layers)
     _require_distinct_names(layers)
+    for layer in layers:
+        if isinstance(layer.layer, Raster):
+            layer.layer.band_notes(rules)
     columns = {name: name for name, source in named if source is None}
     if choice.elevation is not None:
         columns[ELEVATION] = str(choice.elevation)

@@ -22,7 +22,6 @@ from geosmooth.adapters.tables.reading import read_table
 from geosmooth.errors import InputError
 
 _VECTOR_SUFFIXES = (".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".gdb", ".parquet", ".shz")
-_AREAS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def is_vector(source: Any) -> bool:
@@ -39,6 +38,13 @@ def is_vector(source: Any) -> bool:
     except pyogrio.errors.DataSourceError:
         return False
     return bool(layers) if layer is None else layer in layers
+
+
+def _polygons_of(shapes: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Return the shapes without the lines and points of any collection."""
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    shapes[is_collection] = shapely.buffer(shapes[is_collection], 0)
+    return shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +64,7 @@ class PolygonLayer:
         layer = path_and_variable(source)[1] if paths else None
         address = 'an address such as GPKG:"FILE":LAYER in place of the path'
         table = read_table(paths[0] if paths else source, f"{field} covariate", layer, address, rules)
-        is_area = np.isin(shapely.get_type_id(table.geometry), _AREAS)
+        is_area = shapely.area(table.geometry) > 0  # A repair may have left a polygon in a collection.
         if table.geometry is None or not is_area.any():
             raise InputError(
                 f'{table.name} holds no polygons. Give the covariate "{field}" polygons or a raster.'
@@ -70,7 +76,9 @@ class PolygonLayer:
         rows = np.flatnonzero(is_area)
         rows = rows[np.argsort(shapely.area(table.geometry[rows]), kind="stable")]
         cells = table.attributes(rows).iloc[:, position].reset_index(drop=True)
-        return cls(table.name, table.geometry[rows], cells, table.crs, paths[0] if paths else None)
+        return cls(
+            table.name, _polygons_of(table.geometry[rows]), cells, table.crs, paths[0] if paths else None
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_tree"}

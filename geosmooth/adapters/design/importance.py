@@ -13,7 +13,8 @@ from geosmooth.adapters.areas.regions import cell_areas, centres_within, grid_ov
 from geosmooth.adapters.areas.shapes import OWN_FILE, area_in_crs, covers, has_polygons, vector_layer
 from geosmooth.adapters.geometry.crs import Floats, reproject_near
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.points.points import PointOptions, read_points
+from geosmooth.adapters.points.points import PointOptions
+from geosmooth.adapters.points.reading import read_points
 from geosmooth.adapters.points.sources import is_raster
 from geosmooth.adapters.rasters.raster import open_raster
 from geosmooth.adapters.rasters.sampling import sample_raster

@@ -15,8 +15,9 @@ from geosmooth.adapters.areas.shapes import has_polygons, vector_layer
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.geometry.crs import Floats, parse_crs, wrap_longitudes
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.points.points import PointOptions, Points, read_points
-from geosmooth.adapters.points.suspect_values import place_warnings
+from geosmooth.adapters.points.place_checks import check_places
+from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.reading import read_points
 from geosmooth.adapters.surveys.reading import read_survey
 from geosmooth.adapters.surveys.survey import Survey, with_resolved_crs
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
@@ -99,7 +100,7 @@ def _read_stations(source: Any, value: str | None, reading: PointOptions, covari
         points = with_resolved_crs(read_points(source, reading), covariates)
         covariates, raster_warnings = covariates.assuming(points.crs)
         warnings = [*points.warnings, *raster_warnings]
-        warnings += place_warnings(points, np.flatnonzero(points.located))
+        warnings += check_places(points, np.flatnonzero(points.located), reading.rules)
         if unlocated := int((~points.located).sum()):
             message = f"Left out {unlocated:,} of {len(points):,} rows without coordinates."
             warnings.append(DataWarning(message))

@@ -15,7 +15,8 @@ from pyproj.exceptions import CRSError
 
 from geosmooth.adapters.geometry.crs import crs_label, declared_crs, metres_per_distance_unit, same_crs
 from geosmooth.adapters.lidar.geokeys import DIRECTORY_TAG, DOUBLES_TAG, TEXT_TAG, GeoKeys
-from geosmooth.errors import CRSWarning, InputError
+from geosmooth.adapters.rules import Rules
+from geosmooth.errors import InputError
 
 _WKT_RECORD = 2112  # The id of the LAS record that holds the CRS as well-known text.
 
@@ -42,7 +43,7 @@ class SharedReference:
 
     crs: CRS | None
     height_factors: dict[Path, float]
-    warnings: tuple[CRSWarning, ...]
+    notes: tuple[str, ...]
 
 
 def reference_of(header: Any) -> Reference:
@@ -89,7 +90,7 @@ def _height_datum(crs: CRS) -> str | None:
     return None if datum is None or datum.name.lower() == "unknown" else datum.name
 
 
-def shared_reference(tiles: Mapping[Path, Reference]) -> SharedReference:
+def shared_reference(tiles: Mapping[Path, Reference], rules: Rules) -> SharedReference:
     """Choose one CRS and height unit for the tiles. Raise InputError if their horizontal CRS differ."""
     with_crs = {path: tile for path, tile in tiles.items() if tile.crs is not None}
     _require_same_crs({path.name: tile.crs for path, tile in with_crs.items() if tile.crs is not None})
@@ -112,14 +113,18 @@ def shared_reference(tiles: Mapping[Path, Reference]) -> SharedReference:
             )
         unstated = [path for path in with_crs if path not in factors]
         if unstated and (converted or chosen.has_own_height_unit):
-            notes.append(
-                f"No unit of height is stated in {_listed(unstated)}, so it was taken to be: {unit}."
+            question = f"No unit of height is stated in {_listed(unstated)}, and the others use several."
+            notes += rules.ask(
+                "units", f"{question} Map it apart.", f"To take its heights in the unit {unit}"
             )
     datums = {tile.height_datum: path for path, tile in tiles.items() if tile.height_datum}
     if len(datums) > 1:
         listed = ", ".join(f"{path.name} from {datum}" for datum, path in datums.items())
-        notes.append(f"The tiles count heights from different datums, so the map may have steps: {listed}.")
-    return SharedReference(chosen.crs, factors, tuple(map(CRSWarning, notes)))
+        question = (
+            f"The tiles count heights from different datums: {listed}. Map them apart, or convert them."
+        )
+        notes += rules.ask("datums", question, "To accept steps between the tiles")
+    return SharedReference(chosen.crs, factors, tuple(notes))
 
 
 def _require_same_crs(systems: Mapping[str, CRS]) -> None:

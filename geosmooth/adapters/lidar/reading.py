@@ -18,10 +18,9 @@ from pyproj import CRS
 
 from geosmooth.adapters.lidar.coordinate_system import Reference, reference_of, shared_reference
 from geosmooth.adapters.rules import MOST_LIDAR_POINTS, Rules
-from geosmooth.adapters.tables.matching import matching
-from geosmooth.adapters.tables.selection import RowSelection
+from geosmooth.adapters.tables.selection import Condition, described
 from geosmooth.adapters.tables.table import rows_at_once
-from geosmooth.errors import DataWarning, GeosmoothWarning, InputError, ParameterError
+from geosmooth.errors import InputError, ParameterError
 from geosmooth.options.reading import LidarChoice
 
 SUFFIXES = (".las", ".laz")
@@ -35,7 +34,7 @@ _NOISE_CLASSES = (7, 18)  # Low and high noise.
 class LidarFilter(LidarChoice):
     """The checked choice of LiDAR points.
 
-    Empty `classes` mean all classes. `returns` is one of RETURNS, or the number of a return.
+    Empty `classes` mean all but noise. `returns` is one of RETURNS, or the number of a return.
     """
 
     def __post_init__(self) -> None:
@@ -59,6 +58,7 @@ class LidarFilter(LidarChoice):
         wanted = named[self.returns] if self.returns in named else number == int(self.returns)
         return {
             "withheld": np.asarray(chunk.withheld) != 0,
+            "noise": np.isin(chunk.classification, _NOISE_CLASSES) & (not len(self.classes)),
             "other_class": ~np.isin(chunk.classification, self.classes) & bool(len(self.classes)),
             "other_return": ~wanted,
         }
@@ -74,7 +74,7 @@ class Lidar:
     table: pd.DataFrame
     crs: CRS | None
     skipped: dict[str, int]
-    warnings: tuple[GeosmoothWarning, ...]
+    notes: tuple[str, ...]
     is_last: bool
 
 
@@ -92,18 +92,14 @@ def read_lidar(
     headers = [_header(path) for path in paths]
     total = sum(count for count, _ in headers)
     rules.check_rows(total, name, MOST_LIDAR_POINTS, "points")
-    shared = shared_reference({path: stated for path, (_, stated) in zip(paths, headers, strict=True)})
+    shared = shared_reference({path: stated for path, (_, stated) in zip(paths, headers, strict=True)}, rules)
     size = rows_at_once(total, most_rows_whole)
     pending: list[pd.DataFrame] = []
 
     def chunk(is_last: bool) -> Lidar:
-        warnings: tuple[GeosmoothWarning, ...] = shared.warnings
-        if is_last and reading.noise_count and not len(reading.wanted.classes):
-            message = f"{reading.noise_count:,} points of {name} are classed as noise, and were used."
-            warnings += (DataWarning(f"{message} Choose with `classes`."),)
         table = pd.concat(pending, ignore_index=True)
         pending.clear()
-        return Lidar(table, shared.crs, dict(+reading.skipped), warnings, is_last)  # + drops zeros.
+        return Lidar(table, shared.crs, dict(+reading.skipped), shared.notes, is_last)  # + drops zeros.
 
     for path in paths:
         for part in filter(len, reading.parts(path, int(min(size, _POINTS_AT_ONCE)))):
@@ -165,15 +161,13 @@ def _attribute_name(wanted: str, option: str, path: Path, layout: Any) -> str:
 class LidarReading:
     """A reader that filters points, and counts those that it leaves out.
 
-    `value` names one more attribute to keep. `skipped` counts the rejected points by reason, and
-    `noise_count` the kept points that are classed as noise.
+    `value` names one more attribute to keep. `skipped` counts the rejected points by reason.
     """
 
-    def __init__(self, wanted: LidarFilter, where: RowSelection, value: str | None) -> None:
+    def __init__(self, wanted: LidarFilter, where: Sequence[Condition], value: str | None) -> None:
         self.wanted, self._where, self._value = wanted, where, value
         self._class_counts = np.zeros(256, dtype=np.int64)
         self.skipped: Counter[str] = Counter()
-        self.noise_count = 0
 
     def parts(self, path: Path, size: int) -> Iterator[pd.DataFrame]:
         """Read the file `size` points at a time, and yield a table of those that pass the filter."""
@@ -183,10 +177,7 @@ class LidarReading:
             option = "`value`, or leave that out for the height"
             value = _attribute_name(self._value or "z", option, path, layout)
             columns = list(dict.fromkeys(["x", "y", "z", *_KEPT_ATTRIBUTES, value]))
-            where = [
-                (_attribute_name(name, "`where`", path, layout), each)
-                for name, each in self._where.wanted.items()
-            ]
+            where = [(_attribute_name(each.column, "`where`", path, layout), each) for each in self._where]
             nodata = _nodata_of_extra_fields(file.header)
             for chunk in file.chunk_iterator(size):
                 read_count += len(chunk)
@@ -202,17 +193,15 @@ class LidarReading:
                 "Copy or download it again."
             )
 
-    def _apply_filters(self, chunk: Any, where: Sequence[tuple[str, Sequence[str]]]) -> np.ndarray:
+    def _apply_filters(self, chunk: Any, where: Sequence[tuple[str, Condition]]) -> np.ndarray:
         """Return which points to keep. Count each other point under the first reason that rejects it."""
         kept, chosen = np.ones((2, len(chunk)), dtype=bool)
-        for name, values in where:
-            column = pd.Series(np.asarray(chunk[name]))
-            chosen &= np.any([matching(column, value, "") for value in values], axis=0)
+        for name, condition in where:
+            chosen &= condition.holds(pd.Series(np.asarray(chunk[name]), name=name), "")
         self._class_counts += np.bincount(chunk.classification, minlength=256)
         for reason, rejected in (self.wanted.rejections(chunk) | {"not_selected": ~chosen}).items():
             self.skipped[reason] += int((kept & rejected).sum())
             kept &= ~rejected
-        self.noise_count += int(np.isin(np.asarray(chunk.classification)[kept], _NOISE_CLASSES).sum())
         return kept
 
     def why_empty(self, name: str) -> str:
@@ -223,7 +212,7 @@ class LidarReading:
         if self.skipped["withheld"] == total:
             return f"All {total:,} points of {name} are marked as withheld. Give a file with points in use."
         if self.skipped["not_selected"]:
-            return f"There is no point in {name} where {self._where}. Change `where`."
+            return f"There is no point in {name} where {described(self._where)}. Change `where`."
         classes = ", ".join(f"{code} ({count:,})" for code, count in enumerate(self._class_counts) if count)
         option = "`returns`" if self.skipped["other_return"] else "`classes`"
         return (

@@ -13,6 +13,7 @@ from geosmooth.adapters.many.axis import NO_MAP, MapAxis
 from geosmooth.adapters.many.readings import ManyOptions, ManyValues, Recorder
 from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.points.points import Points
+from geosmooth.adapters.rules import Question
 from geosmooth.adapters.tables.dates import ParsedDates, month_number, parse_dates
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
@@ -51,7 +52,7 @@ def read_columns(
     `name` is the user's name for the quantity of a series.
     """
     dates, prefix, suffix = _dates_in(columns, many.date_order, points.table.name)
-    if len(columns) > 1 and 2 * dates.count > len(columns):
+    if len(columns) > 1 and 2 * dates.found > len(columns):
         days = {each.local.date() for each in dates.moments if each}
         by_day = len(days) == len({each for each in dates.moments if each})
         axis, positions = MapAxis.of_moments(dates.moments, by_day, dates.order)
@@ -78,6 +79,8 @@ def read_columns(
         if position != NO_MAP:
             try:
                 recorder.add(np.arange(len(points)), position, reader.read(points, column, name).numbers)
+            except Question:
+                raise
             except InputError as error:
                 recorder.problems[position] = str(error)
     return recorder.finished(points, name or some_of(columns), value_columns=tuple(columns))
@@ -92,7 +95,7 @@ def _dates_in(columns: Sequence[str], date_order: str | None, table: str) -> tup
         dates = parse_dates(
             [each.removeprefix(prefix).removesuffix(suffix) for each in columns], date_order, what
         )
-        if 2 * dates.count > len(columns):
+        if 2 * dates.found > len(columns):
             break
     return dates, prefix, suffix
 

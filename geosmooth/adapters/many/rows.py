@@ -15,6 +15,7 @@ from geosmooth.adapters.many.readings import ManyOptions, ManyValues, Recorder
 from geosmooth.adapters.many.stations import place_numbers
 from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.points.points import Points
+from geosmooth.adapters.rules import Question
 from geosmooth.adapters.tables.dates import Moment, ParsedDates, parse_dates
 from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import MISSING_WORDS, cell_texts, typed_number
@@ -79,8 +80,8 @@ def read_rows(points: Points, value: str | None, many: ManyOptions, reader: Valu
     recorder = Recorder(axis, many)
     try:
         values = reader.read(points, value)
-    except InputError:
-        if value is None or len(table.matches(value)) != 1:
+    except InputError as error:
+        if isinstance(error, Question) or value is None or len(table.matches(value)) != 1:
             raise
         name = table.columns[table.matches(value)[0]]
         for position, rows in pd.Series(maps).groupby(maps).indices.items():
@@ -103,7 +104,7 @@ def _axis_of(
     if serial := _spreadsheet_dates(texts, filled):
         dates = serial
         points = points.noted(f'The numbers in "{time}" are dates, counted in days as a spreadsheet does.')
-    if 2 * dates.count <= len(filled):
+    if 2 * dates.found <= len(filled):
         points = points.noted(f'"{time}" holds no calendar dates, so its values only name the maps.')
         return points, *MapAxis.of_steps(texts)
     places = place_numbers(points.x, points.y)
@@ -153,4 +154,4 @@ def _spreadsheet_dates(texts: Sequence[str], filled: Sequence[str]) -> ParsedDat
     times = [
         None if day is None else _SPREADSHEET_EPOCH + timedelta(seconds=round(day * 86_400)) for day in days
     ]
-    return ParsedDates([None if time is None else Moment(time, "s") for time in times], None)
+    return ParsedDates([None if time is None else Moment(time, "s") for time in times], None, len(filled))

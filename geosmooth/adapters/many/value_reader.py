@@ -8,46 +8,36 @@ from dataclasses import replace
 
 import numpy as np
 
+from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.points.kinds import MOST_CLASSES, read_classes, read_directions, read_presence
 from geosmooth.adapters.points.points import PointOptions, Points
-from geosmooth.adapters.points.values import ValueChecks, Values, read_values
-from geosmooth.errors import GeosmoothWarning, InputError
+from geosmooth.adapters.points.value_checks import ValueChecks
+from geosmooth.adapters.points.values import Values, read_values
+from geosmooth.errors import DataWarning, InputError
 
 
 class ValueReader:
-    """Reads values of one `kind` as numbers, and collects the warnings about them.
+    """Reads values of one `kind` as numbers, and then settles what they mean.
 
-    The number of a class is its position in `classes`, which all columns share. A reader that
-    `checks_codes` warns of those in `recode` that no row holds.
+    The number of a class is its position in `classes`, which all columns share.
     """
 
-    def __init__(
-        self, kind: str | None, options: PointOptions, classes: Sequence[str] = (), checks_codes: bool = True
-    ) -> None:
-        self._kind, self._options, self._checks_codes = kind, options, checks_codes
+    def __init__(self, kind: str | None, options: PointOptions, classes: Sequence[str] = ()) -> None:
+        self._kind, self._options = kind, options
         self._checks: dict[str, ValueChecks] = {}
-        self._of_kind: list[GeosmoothWarning] = []
         self.classes = list(classes)
         self.recoded: Counter[str] = Counter()
 
     def read(self, points: Points, column: str | None, quantity: str | None = None) -> Values:
         """Read a column. Those of one `quantity`, such as rain on several dates, are checked together."""
-        if self._kind == "class":
-            values = self._read_classes(points, column)
-        elif self._kind in ("direction", "presence"):
-            read = read_directions if self._kind == "direction" else read_presence
-            noted, values = read(points, column, self._options)
-            self._of_kind += noted.warnings[len(points.warnings) :]
-        else:
-            values = read_values(points, column, self._options)
-            name = quantity or values.name
-            checked = replace(values, name=name, recoded=values.recoded if self._checks_codes else {})
-            self._checks.setdefault(name, ValueChecks(self._options)).add(checked)
+        readers = {"class": self._read_classes, "direction": read_directions, "presence": read_presence}
+        values = readers.get(str(self._kind), read_values)(points, column, self._options)
         self.recoded.update(values.recoded)
-        return values
+        name = quantity or values.name
+        return self._checks.setdefault(name, ValueChecks(name, self._options.rules)).add(values)
 
-    def _read_classes(self, points: Points, column: str | None) -> Values:
-        values, names = read_classes(points, column, self._options)
+    def _read_classes(self, points: Points, column: str | None, options: PointOptions) -> Values:
+        values, names = read_classes(points, column, options)
         if len(classes := list(dict.fromkeys([*self.classes, *names]))) > MOST_CLASSES:
             raise InputError(
                 f'With "{values.name}" there are over {MOST_CLASSES} classes. Map it on its own.'
@@ -56,6 +46,32 @@ class ValueReader:
         positions = np.array([*map(classes.index, names), np.nan])
         return replace(values, numbers=positions[np.nan_to_num(values.numbers, nan=-1).astype(np.intp)])
 
-    def warnings(self) -> list[GeosmoothWarning]:
-        """Return the warnings about all that was read. Of those about a kind, the first stands for all."""
-        return [*self._of_kind[:1], *(each for checks in self._checks.values() for each in checks.warnings())]
+    def no_data(
+        self, points: Points, name: str, numbers: Floats, x: Floats, y: Floats
+    ) -> tuple[Points, list[float]]:
+        """Return the points with notes on the quantity `name`, and which of its numbers mean no data.
+
+        Raise a Question if the numbers, which lie at `x` and `y`, could mean several things.
+        """
+        if (checks := self._checks.get(name)) is None:  # None of its columns could be read.
+            return points, []
+        points, known = points.noted(*checks.notes()), np.isfinite(numbers + x + y)
+        if self._kind not in (None, "number") or points.table.origin.is_scan or not known.any():
+            return points, []
+        codes, notes = checks.no_data(numbers[known], x[known], y[known])
+        return points.noted(*notes), codes
+
+    def settled(self, points: Points, values: Values) -> tuple[Points, Values]:
+        """Return the points with notes on a whole column of values, and the values without their codes."""
+        points, codes = self.no_data(points, values.name, values.numbers, points.x, points.y)
+        return points, replace(
+            values, numbers=np.where(np.isin(values.numbers, codes), np.nan, values.numbers)
+        )
+
+    def warnings(self) -> list[DataWarning]:
+        """Return the warnings about what the options made of all that was read."""
+        unused = [code for code, count in self.recoded.items() if not count]
+        return [
+            *(DataWarning(f'No value is "{code}", so `recode` changed none for it.') for code in unused),
+            *(each for checks in self._checks.values() for each in checks.warnings()),
+        ]

@@ -1,39 +1,43 @@
 """Detect a long table, whose rows repeat the same places for several dates, species or depths.
 
-Such rows belong on separate maps. The warning names the columns that tell the rows of a place apart, and
-suggests a `where` option that selects one map.
+Such rows belong on separate maps, unless they are only repeat visits. The question names the columns that
+tell the rows of a place apart, and suggests a `where` option that selects one map.
 """
 
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
+from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.points.points import Points
+from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.coordinate_columns import words_of
 from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import cell_texts
-from geosmooth.errors import DataWarning
 from geosmooth.wording.mentions import mention
 
-_MIN_ROWS_PER_PLACE = 1.5  # Places count as repeated from this mean number of rows per place.
+_MIN_ROWS_PER_PLACE = 1.2  # Places count as repeated from this mean number of rows per place.
 _MOST_COLUMNS = 200  # Later columns are not examined.
 _FEWEST_PLACES = 3  # A group of fewer rows is too small to be a map.
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?|\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4})(?:[ T]+\d\d?:\d\d.*)?")
 _DATE_WORDS = {"date", "datum", "fecha", "time", "timestamp", "datetime", "hour"}
-_LAYER_WORDS = {"year", "month", "day", "depth", "top", "horizon", "species"}
+_PERIOD_WORDS = {"year", "month", "day", "season", "quarter", "week"}
+# Columns with these words tell different quantities apart.
+_QUANTITY_WORDS = {"depth", "top", "upper", "from", "uhdicm", "horizon", "layer", "species", "sp", "taxon"}
+_QUANTITY_WORDS |= {"analyte", "parameter", "characteristic", "element", "variable", "pollutant", "compound"}
+# Groups differ if neighbours share their departures beyond doubt, and by this share of the whole variance.
+_LEAST_T, _LEAST_SHARE = 3.5, 0.02
 SITE_WORDS = {"site", "station", "well", "plot", "location", "point", "gauge", "id"}
 _MOST_SCATTER = 0.05  # The GPS error allowed within a site, as a share of the distance between sites.
 _REPLICATE_WORDS = {"rep", "replicate", "repeat", "dup", "duplicate", "subsample"}
 Indices = NDArray[np.intp]
-
-
-class PooledRowsWarning(DataWarning):
-    """Rows that belong to different maps went into one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class _Grouping:
     is_date: bool
     is_known_kind: bool
     """Whether the column holds dates, or has a name such as year, depth or species."""
+    names_quantities: bool
 
     def __str__(self) -> str:
         if self.is_date:
@@ -54,39 +59,74 @@ class _Grouping:
         return f'with {len(self.labels):,} values of "{self.name}"'
 
 
-def pooling_warnings(
-    points: Points, rows: Indices, value_name: str, time_prefix: str | None = ""
-) -> list[PooledRowsWarning]:
-    """Warn if these rows, which have coordinates and values, pool several maps into one.
+def check_pooling(
+    points: Points, numbers: Floats, known: Collection[str], rules: Rules, time_prefix: str | None = ""
+) -> list[str]:
+    """Stop if the rows with these `numbers` belong on several maps, or else return any note on repeats.
 
-    Advice on `time` puts `time_prefix` before the column. None leaves that advice out.
+    The `known` columns are the values and their covariates. Advice on `time` puts `time_prefix` before the
+    column, and None leaves that advice out.
     """
-    if points.table.origin.is_scan or (place := _repeated_places(points, rows)) is None:
+    rows = np.flatnonzero(points.located & np.isfinite(numbers))
+    if points.table.origin.is_scan or not len(rows) or (place := _repeated_places(points, rows)) is None:
         return []
     frame = points.table.frame.iloc[rows, :_MOST_COLUMNS]
-    others = (
-        column for name, column in frame.items() if str(name) not in (value_name, *(points.columns or ()))
+    columns = [
+        (str(name) in known, column) for name, column in frame.items() if name not in (points.columns or ())
+    ]
+    candidates = [(is_known, each) for is_known, column in columns if (each := _grouping(column, place))]
+    groupings = _separating_groupings([each for is_known, each in candidates if not is_known], place)
+    explained = _separating_groupings(
+        [each for is_known, each in candidates if is_known and each.is_known_kind], place
     )
-    groupings = _separating_groupings(
-        [candidate for column in others if (candidate := _grouping(column, place))], place
-    )
-    if not groupings:
+    ranks = pd.Series(numbers[rows]).rank().to_numpy()
+    departures = ranks - (np.bincount(place, ranks) / np.bincount(place))[place]
+    if not groupings or not departures.any() or any(each.names_quantities for each in explained):
         return []
     group = np.zeros(len(rows), dtype=np.intp)
     for grouping in groupings:
         group = _combined(group, grouping.level)
+    groups = " and ".join(map(str, groupings))
+    found = f"{len(rows):,} rows of {points.table.name} are {_n_groups(place):,} places {groups}"
+    places = np.column_stack([points.x[rows], points.y[rows]])
+    if not (
+        any(each.names_quantities for each in groupings)
+        or _groups_differ(ranks, departures, places, place, group)
+    ):
+        return [f"{found}. They differ too little for separate maps, and were taken as repeats."]
     example = int(np.argmax(group == np.bincount(group).argmax()))
     options = mention("where", {each.name: str(each.labels[each.level[example]]) for each in groupings})
     advice = f"To map one at a time, give {options}."
-    if time_prefix is not None and len(groupings) == 1 and groupings[0].is_date:
-        advice = f"For a map of each date, give {mention('time', time_prefix + groupings[0].name)}. {advice}"
-    return [
-        PooledRowsWarning(
-            f"{len(rows):,} rows of {points.table.name} are {_n_groups(place):,} places "
-            f"{' and '.join(map(str, groupings))}, and they were pooled into one map. "
-            f"{advice}"
-        )
-    ]
+    if time_prefix is not None and len(groupings) == 1 and not groupings[0].names_quantities:
+        advice = f"For a map of each, give {mention('time', time_prefix + groupings[0].name)}. {advice}"
+    return rules.ask("repeats", f"{found}. {advice}", "To pool them into one map")
+
+
+def _groups_differ(ranks: Floats, departures: Floats, places: Floats, place: Indices, group: Indices) -> bool:
+    """Return whether a map of one group would differ from that of all, in its level or in its pattern.
+
+    If so, a row departs from its place's mean as its nearest neighbour in the same group does, or as that
+    place's row in the next group does. Noise does neither. Ranks are used, so that no single value decides.
+    """
+    rows = np.flatnonzero(np.bincount(place)[place] > 1)
+    rows = rows[np.unique(place[rows] * _n_groups(group) + group[rows], return_index=True)[1]]
+    apart = 2 * np.hypot(*np.ptp(places, axis=0)) + 1  # Each group gets a plane of its own, so far apart.
+    stacked = np.column_stack([places[rows], apart * group[rows]])
+    distances, nearest = KDTree(stacked).query(stacked, [2], distance_upper_bound=apart / 2)
+    has_neighbour, has_next = np.isfinite(distances[:, 0]), np.diff(place[rows]) == 0
+    in_space = departures[rows[has_neighbour]], departures[rows[nearest[has_neighbour, 0]]]
+    in_time = departures[rows[:-1][has_next]], departures[rows[1:][has_next]]
+    # Each place's mean takes one degree of freedom, and neighbours are often each other's.
+    freedom = has_next.sum() / 1.6
+    return any(_go_together(*pairs, freedom, ranks.var()) for pairs in (in_space, in_time))
+
+
+def _go_together(first: Floats, second: Floats, freedom: float, whole_variance: float) -> bool:
+    if not (shared := first @ second) > 0:
+        return False
+    correlation = shared / np.sqrt((first @ first) * (second @ second))
+    is_sure = correlation**2 * freedom > _LEAST_T**2 * (1 - correlation**2)
+    return bool(is_sure and shared / len(first) > _LEAST_SHARE * whole_variance)
 
 
 def _repeated_places(points: Points, rows: Indices) -> Indices | None:
@@ -143,7 +183,9 @@ def _grouping(column: pd.Series, place: Indices) -> _Grouping | None:
     if np.bincount(level).max() < fewest:
         return None
     is_date = are_dates or bool(words & _DATE_WORDS)
-    return _Grouping(str(column.name), level, labels, is_date, is_date or bool(words & _LAYER_WORDS))
+    names_quantities = bool(words & _QUANTITY_WORDS) and not is_date
+    is_known_kind = is_date or names_quantities or bool(words & _PERIOD_WORDS)
+    return _Grouping(str(column.name), level, labels, is_date, is_known_kind, names_quantities)
 
 
 def _separating_groupings(candidates: list[_Grouping], place: Indices) -> list[_Grouping]:

@@ -17,6 +17,10 @@ _NEVER_NEGATIVE = re.compile(
     r"clay|sand|silt|carbon|nitrates?|chl(orophyll)?|cover|pct|percent\w*|fraction|"
     r"pp[mb]|[muμn]g(l|kg)?|kg"
 )
+_OFTEN_ZERO = re.compile(
+    r"rain\w*|precip\w*|prcp|ppt|niederschlag|lluvia|pluie|snow\w*|swe|wesd|density|counts?|abundance|"
+    r"biomass|catch|cover|speed"
+)
 
 
 def may_be_negative(name: str) -> bool | None:
@@ -28,3 +32,8 @@ def may_be_negative(name: str) -> bool | None:
     if "°" in name or any(map(_SIGNED.fullmatch, words)):
         return True
     return False if "%" in name or any(map(_NEVER_NEGATIVE.fullmatch, words)) else None
+
+
+def is_often_zero(name: str) -> bool:
+    """Return whether the named quantity may well be zero at one place and large at the next."""
+    return any(map(_OFTEN_ZERO.fullmatch, words_of(name)))

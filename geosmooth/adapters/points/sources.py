@@ -11,13 +11,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Union
 
+import numpy as np
 import pandas as pd
 import rasterio
 
 from geosmooth.adapters.files import PathLike, existing_path, path_and_variable, source_paths
 from geosmooth.adapters.lidar.reading import SUFFIXES, LidarReading, read_lidar
-from geosmooth.adapters.points.points import PointOptions, Points, placed, read_chunks
+from geosmooth.adapters.points.no_data import find_codes, settled_codes
+from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.reading import placed, read_chunks
+from geosmooth.adapters.points.station_series import station_table
 from geosmooth.adapters.rasters.cells import Cells
+from geosmooth.adapters.rasters.contents import without
 from geosmooth.adapters.rasters.files import RASTER_SUFFIXES, RasterFile
 from geosmooth.adapters.rasters.raster import RasterSource, open_raster
 from geosmooth.adapters.tables.reading import TableSource
@@ -50,6 +55,13 @@ def read_source_chunks(
         raise ParameterError(
             "`classes` and `returns` choose among the points of LAS or LAZ files. Leave them out."
         )
+    if (stations := station_table(source, value, options.rules)) is not None:
+        options = replace(options, crs=options.crs or stations.attrs["crs"])
+        yield from (
+            replace(each, files=source_paths(source))
+            for each in read_chunks(stations, options, like, math.inf)
+        )
+        return
     if like is None and is_raster(source):
         yield _from_raster(source, value, options)
         return
@@ -108,8 +120,8 @@ def _from_lidar(
     for lidar in read_lidar(tiles, name, reading, options.rules, most_rows_whole):
         x, y, z = (lidar.table.pop(axis).to_numpy() for axis in "xyz")
         origin = Origin("LiDAR", first_row=points_yielded, is_last=lidar.is_last, is_scan=True)
-        table = Table(name, lidar.table, origin=origin)
-        points = Points(table, x, y, z, warnings=lidar.warnings, skipped=lidar.skipped, files=tuple(tiles))
+        table = Table(name, lidar.table, origin=origin).noted(*lidar.notes)
+        points = Points(table, x, y, z, skipped=lidar.skipped, files=tuple(tiles))
         yield placed(points, lidar.crs, options)
         points_yielded += len(points)
 
@@ -136,22 +148,29 @@ def _opens_as_raster(source: Any) -> bool:
 def _from_raster(source: RasterSource, value: str | None, options: PointOptions) -> Points:
     raster = open_raster(source, "input raster", preferred=value, variable=options.layer)
     _refuse_table_options(replace(options, layer=None) if raster.variable else options, raster.name)
-    if options.where.wanted or options.recode:
+    if options.where or options.recode:
         raise ParameterError(
             f"`where` and `recode` apply to points, and {raster.name} is a raster. Leave them out. "
             "To leave out the cells of some value, name it with `missing`."
         )
     options.rules.check_unpacked(4 * raster.columns * raster.rows, raster.name)
-    cells = Cells.scan(raster, options.missing)
+    notes = raster.band_notes(options.rules)
+    cells = Cells.scan(without(raster, options.missing))
     columns, rows, values = cells.sample()
+    seen = np.r_[values, cells.skeleton[2], cells.lowest, cells.highest] if cells.is_sampled else values
+    codes, on_codes = settled_codes(raster.name, find_codes(seen), options.rules, "cells")
+    if codes:
+        cells = Cells.scan(without(cells.raster, codes))
+        columns, rows, values = cells.sample()
     default_name = raster.path.stem if raster.path else str(getattr(source, "name", None) or "value")
     name = value or raster.variable or default_name
     nodata_count = raster.columns * raster.rows - cells.count
     points = Points(
-        Table(raster.name, pd.DataFrame({name: values}), origin=Origin("raster", is_scan=True)),
+        Table(raster.name, pd.DataFrame({name: values}), origin=Origin("raster", is_scan=True)).noted(
+            *notes, *on_codes
+        ),
         *cells.centres(columns, rows),
         skipped={"nodata": nodata_count} if nodata_count else {},
-        warnings=tuple(raster.band_warnings()),
         files=source_paths(raster.path),
         cells=cells,
     )

@@ -2,160 +2,157 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from geosmooth.adapters.geometry.crs import Floats
-from geosmooth.adapters.points.negative_codes import NegativeCodes
+from geosmooth.adapters.points.commas import comma_question
+from geosmooth.adapters.points.nondetects import Marks, limit_column_of, marks_of
 from geosmooth.adapters.points.points import PointOptions, Points
-from geosmooth.adapters.points.suspect_values import Markers
-from geosmooth.adapters.tables.codes import advice_on_codes, limits_in, means_little, recode_options
-from geosmooth.adapters.tables.matching import matching
-from geosmooth.adapters.tables.numbers import NotANumber, doubtful_thousands, flag_text_cells, parse_numbers
-from geosmooth.adapters.tables.qualifiers import limit_marks
-from geosmooth.errors import DataWarning, InputError
+from geosmooth.adapters.points.units import units_of
+from geosmooth.adapters.rules import Question
+from geosmooth.adapters.tables.codes import Limits, advice_on_codes, limits_in, means_little
+from geosmooth.adapters.tables.matching import levels_of, matching
+from geosmooth.adapters.tables.numbers import NotANumber, cell_texts, flag_text_cells, parse_numbers
+from geosmooth.adapters.tables.table import Table
+from geosmooth.errors import InputError
 
-# How a warning describes the effect of each `censored` rule.
-_CENSORING_EFFECTS = {
-    "drop": "were left out, which biases the map",
-    "half": "were taken as half their limit if below it, and as the limit if above",
-    "limit": "were taken as their limit",
-}
 _ADVICE_ON_KINDS = (
     "If the text names classes, presence or directions, say which with `kind`, as in `kind='class'`."
 )
+_LABELS_NOTE = "The drawing's texts have no height, and were left out. To map them, give `value='Text'`."
+_FEW_LIMITS = 0.01  # So small a share of low non-detects gives the same map by any rule.
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """The values of one column, or of one chunk of it, with the counts that `ValueChecks` warns about."""
+    """The values of one column, or of one chunk of it, with what was found in reading them."""
 
     name: str
     numbers: Floats
     limits: int = 0
     """The number of censored values."""
-    thousands: str | None = None
-    """A cell that was read as thousands, but may have meant decimals."""
+    is_stated: NDArray[np.bool_] | None = None
+    """Flags the amounts of codes and limits, which are not suspected of being codes themselves."""
+    units: pd.Series | None = None
+    """The unit of each row, if a column gives it."""
+    question: str | None = None
+    """What the user must settle before the values can be mapped."""
     recoded: dict[str, int] = field(default_factory=dict)
     """The number of rows of each code that `recode` gave a number."""
     dropped_codes: dict[str, int] = field(default_factory=dict)
     """The number of rows of each code for a small amount that was listed in `missing`."""
-    ignored_qualifiers: dict[str, int] = field(default_factory=dict)
-    """The number of limits that a qualifier column marks while `censored` is not set, by column name."""
-    may_hold_codes: bool = True
-    """Whether to look for negative codes. False for rasters and LiDAR."""
-
-
-class ValueChecks:
-    """Collects the warnings for a column of values, whether it is read whole or in chunks."""
-
-    def __init__(self, options: PointOptions) -> None:
-        self._rule = options.rules.censored
-        self._name = ""
-        self._limits = 0
-        self._markers, self._negatives = Markers(), NegativeCodes()
-        self._thousands: str | None = None
-        self._dropped_codes: Counter[str] = Counter()
-        self._ignored_qualifiers: Counter[str] = Counter()
-        self.recoded: Counter[str] = Counter()
-
-    def add(self, values: Values) -> ValueChecks:
-        """Add the counts of one chunk, and return self."""
-        self._name = values.name
-        self._limits += values.limits
-        self._markers.add(values.numbers)
-        if values.may_hold_codes:
-            self._negatives.add(values.numbers)
-        self._thousands = self._thousands or values.thousands
-        self._dropped_codes.update(values.dropped_codes)
-        self._ignored_qualifiers.update(values.ignored_qualifiers)
-        self.recoded.update(values.recoded)
-        return self
-
-    def warnings(self) -> list[DataWarning]:
-        """Return the warnings for all chunks that were added."""
-        name = self._name
-        messages = [
-            f'"{name}" is {marker.value:.10g} in {marker.rows:,} of its rows, '
-            f"and otherwise runs from {marker.low:g} to {marker.high:g}. "
-            f"It was taken as a real value. If it means no data, give `missing={marker.value:.10g}`."
-            for marker in self._markers.apart()
-        ]
-        if cell := self._thousands:
-            messages.append(
-                f'In "{name}", "{cell}" was read as {cell.replace(",", "").replace(".", "")}, '
-                "though it could hold decimals. Give `decimal='point'` or `decimal='comma'` to settle it."
-            )
-        if self._rule and self._limits:
-            messages.append(
-                f'{self._limits:,} values of "{name}" are only limits, and {_CENSORING_EFFECTS[self._rule]}.'
-            )
-        messages += [
-            f'No row of "{name}" holds "{code}", so `recode` changed none for it.'
-            for code, count in self.recoded.items()
-            if not count
-        ]
-        messages += [
-            f'"{name}" is "{code}" in {count:,} of its rows, which were left out. If that means a trace, or '
-            "less than a limit of detection, the map is too high. To keep them, give "
-            f"{recode_options({code: ...})}."
-            for code, count in self._dropped_codes.items()
-            if count
-        ]
-        messages += [
-            f'"{marker}" marks {count:,} values of "{name}" as limits of detection. They were mapped as if '
-            "measured. To take half of a lower limit, give `censored='half'`."
-            for marker, count in self._ignored_qualifiers.items()
-            if count
-        ]
-        return [*map(DataWarning, messages), *self._negatives.warnings(name)]
+    notes: tuple[str, ...] = ()
 
 
 def read_values(points: Points, name: str | None, options: PointOptions) -> Values:
     """Read the named column, or the geometry's height for "z" or None. NaN marks a missing value."""
-    table, rule = points.table, options.rules.censored
-    column = value_column(points, name)
-    name = str(column.name)
-    amounts = np.full(len(column), np.nan)
-    recoded = {}
-    for code, amount in options.recode.items():
-        rows = matching(column, code, table.decimal) & np.isnan(amounts)
-        amounts[rows], recoded[code] = amount, int(rows.sum())
+    table, column = points.table, value_column(points, name)
+    own = None if table.origin.is_scan else next(iter(table.matches(str(column.name))), None)
+    amounts, recoded = _recoded(column, options, table.decimal)
     is_recoded = np.isfinite(amounts)
-    if is_recoded.any():
-        column = column.mask(is_recoded)
-    limits = limits_in(column) if rule else None
-    ignored_marks = {}
-    if (marks := limit_marks(table, name)) is not None:
-        below, above = marks.below & ~is_recoded, marks.above & ~is_recoded
-        if limits is None:
-            ignored_marks = {marks.column: int((below | above).sum())}
-        else:
-            limits = limits._replace(below=limits.below | below, above=limits.above | above)
-    try:
-        numbers = parse_numbers(column if limits is None else limits.cells, options.missing, table.decimal)
-    except NotANumber as fault:
-        remedy = advice_on_codes(column, options.missing, table.decimal, bool(rule)) if fault.remedy else None
-        if fault.remedy and flag_text_cells(column, options.missing)[0].mean() > 0.5:
-            remedy = f"{remedy or fault.remedy} {_ADVICE_ON_KINDS}"
-        raise table.refusal(name, fault, remedy) from fault
-    if limits is not None:
-        numbers[limits.below] *= 0.5 if rule == "half" else 1
-        numbers[limits.below | limits.above] *= np.nan if rule == "drop" else 1
-    numbers[is_recoded] = amounts[is_recoded]
+    values = _with_limits(
+        table, column.mask(is_recoded) if is_recoded.any() else column, own, is_recoded, options
+    )
+    values.numbers[is_recoded] = amounts[is_recoded]
     low_codes = [code for code in map(str, options.missing) if means_little(code)]
-    return Values(
-        name,
-        numbers,
-        limits=0 if limits is None else int((limits.below | limits.above).sum()),
-        thousands=None if options.rules.decimal_mark else doubtful_thousands(column, table.decimal),
+    of_commas = None if options.rules.decimal_mark else comma_question(column, table.decimal)
+    return replace(
+        values,
         recoded=recoded,
         dropped_codes={code: int(matching(column, code, table.decimal).sum()) for code in low_codes},
-        ignored_qualifiers=ignored_marks,
-        may_hold_codes=not table.origin.is_scan,
+        question=values.question or of_commas,
+        notes=(_LABELS_NOTE,) if own is None and _is_label(table).any() else (),
+    )
+
+
+def _with_limits(
+    table: Table, column: pd.Series, own: int | None, is_recoded: NDArray[np.bool_], options: PointOptions
+) -> Values:
+    """Read a column, which is at position `own` if it is the table's, and apply the rule for non-detects."""
+    name, rule, question = str(column.name), options.rules.censored, None
+    limit_column = None if own is None else limit_column_of(table, own, options)
+    written = _limits_in(column, rule, has_limit_column=limit_column is not None)
+    numbers = _numbers(table, column, written.cells, limit_column is not None, options)
+    below, above, units = written.below, written.above, units_of(table, own)
+    marks = None if own is None else marks_of(table, own, options.qualifier)
+    if marks is None and limit_column is not None and options.detection_limit is not None:
+        limits = table.numbers(limit_column, options.missing)
+        marks = Marks(options.detection_limit, np.isfinite(limits) & ~(numbers > limits), above)
+    if marks is not None:
+        below, above = below | (marks.below & ~is_recoded), above | (marks.above & ~is_recoded)
+        question = None if rule else _question_on_rule(name, marks, numbers, below | above)
+    if limit_column is not None and below.any():
+        limits = table.numbers(limit_column, options.missing)
+        # A laboratory leaves the value of a non-detect empty, or writes zero, or writes the limit itself.
+        is_given = options.detection_limit is not None
+        takes_limit = below & np.isfinite(limits) & (~(numbers > 0) | (is_given & ~written.below))
+        numbers[takes_limit] = limits[takes_limit]
+        if (of_limits := units_of(table, limit_column)) is not None:
+            units = of_limits.where(takes_limit, "" if units is None else units)
+    if rule in ("half", "limit") and (lacks_limit := (below | above) & np.isnan(numbers)).any():
+        raise Question(
+            f'"{name}" is a non-detect without a limit in {table.where(int(lacks_limit.argmax()))} of '
+            f"{table.name}. Name the column of the limits with `detection_limit`. To leave out all "
+            "non-detects, which makes the map too high, give `censored='drop'`."
+        )
+    numbers[below] *= 0.5 if rule == "half" else 1
+    numbers[below | above] *= np.nan if rule == "drop" else 1
+    is_limit = below | above
+    return Values(name, numbers, int(is_limit.sum()), is_limit | is_recoded, units, question)
+
+
+def _recoded(column: pd.Series, options: PointOptions, decimal: str | None) -> tuple[Floats, dict[str, int]]:
+    """Return the amount that `recode` gives each row, or NaN, and the number of rows of each code."""
+    amounts, counts = np.full(len(column), np.nan), {}
+    for code, amount in options.recode.items():
+        rows = matching(column, code, decimal) & np.isnan(amounts)
+        amounts[rows], counts[code] = amount, int(rows.sum())
+    return amounts, counts
+
+
+def _limits_in(column: pd.Series, rule: str | None, has_limit_column: bool) -> Limits:
+    """Find the cells such as <0.5, once there is a rule for them. ND counts if its limit can be had."""
+    if not rule or pd.api.types.is_numeric_dtype(column):
+        return Limits(column, *np.zeros((3, len(column)), dtype=bool))
+    limits = limits_in(column)
+    if not has_limit_column:
+        return limits
+    level, distinct = levels_of(limits.cells)
+    is_word = np.array([means_little(cell) for cell in cell_texts(distinct).to_pylist()], dtype=bool)[level]
+    return limits._replace(cells=limits.cells.mask(is_word), below=limits.below | is_word)
+
+
+def _numbers(
+    table: Table, column: pd.Series, cells: pd.Series, has_limit_column: bool, options: PointOptions
+) -> Floats:
+    """Parse the `cells`, which are those of the `column` without their qualifiers."""
+    try:
+        return parse_numbers(cells, options.missing, table.decimal)
+    except NotANumber as fault:
+        has_rule = bool(options.rules.censored)
+        remedy = advice_on_codes(column, options.missing, table.decimal, has_rule) if fault.remedy else None
+        if fault.remedy and flag_text_cells(column, options.missing)[0].mean() > 0.5:
+            remedy = f"{remedy or fault.remedy} {_ADVICE_ON_KINDS}"
+        if has_limit_column and not has_rule and means_little(fault.cell):
+            remedy = "To take half of the detection limit for it, give `censored='half'`."
+        raise table.refusal(str(column.name), fault, remedy) from fault
+
+
+def _question_on_rule(name: str, marks: Marks, numbers: Floats, is_limit: NDArray[np.bool_]) -> str | None:
+    """Ask how to treat the marked rows, unless they are so few and so low that it makes no difference."""
+    if not is_limit.any():
+        return None
+    are_few = is_limit.mean() <= _FEW_LIMITS and not marks.above.any()
+    if are_few and numbers[is_limit].max() <= np.nanmedian(numbers):
+        return None
+    return (
+        f'"{marks.column}" marks {is_limit.sum():,} values of "{name}" as beyond a limit of detection. '
+        "To take half of a lower limit, give `censored='half'`. To take the limits as they are, give "
+        "`censored='limit'`."
     )
 
 
@@ -166,7 +163,7 @@ def value_column(points: Points, name: str | None) -> pd.Series:
         return table.frame.iloc[:, 0]
     if name is None or (name.casefold() == "z" and not table.matches(name)):
         if points.z is not None:
-            return pd.Series(points.z, name="z")
+            return pd.Series(points.z, name="z").mask(_is_label(table))
         if points.third_column is not None:
             return table.frame[points.third_column]
     if name is None:
@@ -175,3 +172,11 @@ def value_column(points: Points, name: str | None) -> pd.Series:
             "Choose one with `value`."
         )
     return table.frame.iloc[:, table.position(name, "`value`")]
+
+
+def _is_label(table: Table) -> NDArray[np.bool_]:
+    """Flag the texts of a drawing, which GDAL gives as points, unless the drawing has nothing else."""
+    if not (table.origin.form.startswith(("DXF", "DGN", "DWG", "CAD")) and "Text" in table.columns):
+        return np.zeros(len(table.frame), dtype=bool)
+    is_label = (table.frame["Text"].fillna("") != "").to_numpy(dtype=bool)
+    return is_label & ~is_label.all()

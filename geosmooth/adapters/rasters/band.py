@@ -12,6 +12,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.rasters.conventions import Packing
 from geosmooth.adapters.rasters.files import RasterFile
 from geosmooth.errors import InputError
 
@@ -28,7 +29,7 @@ class BandReader:
     def __init__(self, dataset: DatasetReader, name: str, file: RasterFile | None = None) -> None:
         self._dataset, self._name, self._file = dataset, name, file
         self._alphas = alpha_bands(dataset)
-        self._scales, self._offsets, self._nodata = dataset.scales, dataset.offsets, dataset.nodatavals
+        self._packings: dict[int, Packing] = {}
         self._lock = threading.Lock()  # A GDAL dataset serves one thread at a time.
 
     @classmethod
@@ -51,6 +52,7 @@ class BandReader:
     def __call__(self, band: int, window: Window) -> Floats:
         try:
             with self._lock:
+                self._packings[band] = self._packings.get(band) or self._packing(band)
                 stored = self._dataset.read(band, window=window, masked=True)
                 opacities = [self._dataset.read(alpha, window=window) for alpha in self._alphas]
         except RasterioError as error:
@@ -59,33 +61,23 @@ class BandReader:
         cells = stored.data.astype(np.float64)
         np.copyto(cells, np.nan, where=stored.mask)
         # GDAL's mask heeds only one of a mask band, nodata and alpha, and alpha only of unsigned integers.
-        if (nodata := self._nodata[band - 1]) is not None:
-            cells[cells == nodata] = np.nan
         for opacity in opacities:
             cells[~(opacity > 0)] = np.nan
-        return _true_values(cells, self._scales[band - 1], self._offsets[band - 1])
+        return self._packings[band].true_values(cells)
+
+    def _packing(self, band: int) -> Packing:
+        dataset, at = self._dataset, band - 1
+        # A GeoTIFF that was computed from NetCDF keeps its tags, which then need not be true.
+        tags = dataset.tags(band) if dataset.driver == "netCDF" else {}
+        return Packing.of(tags, dataset.nodatavals[at], dataset.scales[at], dataset.offsets[at])
 
 
-def array_window(bands: xr.Variable, nodata: float | None, band: int, window: Window) -> Floats:
+def array_window(bands: xr.Variable, packing: Packing, band: int, window: Window) -> Floats:
     """Read a window of a band in its true units, with NaN for nodata. The last dimensions are y and x."""
     position = np.unravel_index(band - 1, bands.shape[:-2])
-    stored = bands[(*position, *window.toslices())].to_numpy()
-    cells = stored.astype(np.float64)
-    if nodata is not None:
-        cells[stored == nodata] = np.nan
-    # xarray moves these out of the attributes once it has applied them.
-    return _true_values(cells, bands.attrs.get("scale_factor", 1.0), bands.attrs.get("add_offset", 0.0))
+    return packing.true_values(bands[(*position, *window.toslices())].to_numpy().astype(np.float64))
 
 
 def alpha_bands(dataset: DatasetReader) -> list[int]:
     """Return the numbers of the bands, after the first, that say which cells are transparent."""
     return [band for band, kind in enumerate(dataset.colorinterp[1:], 2) if kind == ColorInterp.alpha]
-
-
-def _true_values(stored: Floats, scale: float, offset: float) -> Floats:
-    """Apply the band's scale and offset to stored values, and turn huge values into NaN."""
-    # The ends of float32's range mean nodata even where the file does not declare them.
-    values = stored * scale
-    values += offset
-    values[(stored >= 1e30) | (stored <= -1e30)] = np.nan
-    return values

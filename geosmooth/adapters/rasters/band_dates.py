@@ -98,7 +98,7 @@ def _written_dates(texts: Sequence[str], name: str) -> Dates | None:
             f'Cannot tell the day from the month in the bands of {name}, such as "{texts[0]}". '
             "Describe them with the year first, as in 2008-01-31."
         ) from error
-    if 2 * dates.count <= len(texts):
+    if 2 * dates.found <= len(texts):
         return None
     units = {moment.unit for moment in dates.moments if moment}
     unit = units.pop() if units in ({"Y"}, {"M"}) else "s"

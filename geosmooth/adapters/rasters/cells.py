@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.rasters.raster import Raster, apply_affine
-from geosmooth.adapters.tables.numbers import parse_numbers
 from geosmooth.errors import InputError
 
 MOST_CELLS_WHOLE = 1_500_000
@@ -45,10 +42,8 @@ class Cells:
     highest: float
 
     @classmethod
-    def scan(cls, raster: Raster, missing: Sequence[str | float]) -> Cells:
-        """Read the raster once, strip by strip. The values in `missing` count as nodata."""
-        if missing:
-            raster = replace(raster, read=partial(_read_masked, raster.read, missing))
+    def scan(cls, raster: Raster) -> Cells:
+        """Read the raster once, strip by strip."""
         size = raster.columns * raster.rows
         block = math.ceil(math.sqrt(size / _MOST_BLOCKS))
         stride = math.ceil(math.sqrt(size / _SKELETON_CELLS))
@@ -122,11 +117,6 @@ class Cells:
 
         labels, _ = ndimage.label(np.pad(self.block_has_nodata, 1, constant_values=True))
         return labels[1:-1, 1:-1] == labels[0, 0]
-
-
-def _read_masked(read: Callable[[Window], Floats], missing: Sequence[str | float], window: Window) -> Floats:
-    values = read(window)
-    return parse_numbers(pd.Series(values.ravel()), missing).reshape(values.shape)
 
 
 def _block_sums(flags: NDArray[np.bool_], side: int) -> NDArray[np.intp]:

@@ -83,7 +83,10 @@ class RasterFile:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                return rasterio.open(address, **self.options)
+                # GDAL would turn the cells outside a valid range into nodata, which is 0 where there is none.
+                is_netcdf = self.path.suffix.lower() in (".nc", ".nc4", ".cdf")
+                options = {"HONOUR_VALID_RANGE": "NO"} if is_netcdf else {}
+                return rasterio.open(address, **{**self.options, **options})
         except RasterioError as error:
             raise InputError(
                 f"Cannot read {self.name} as a raster: {str(error).rstrip('.')}. "

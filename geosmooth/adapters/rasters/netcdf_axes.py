@@ -32,9 +32,10 @@ class NetcdfAxes:
 
     @classmethod
     def of(cls, dataset: DatasetReader, open_variable: Callable[[str], DatasetReader]) -> NetcdfAxes | None:
-        """Read the coordinates, if the dataset has both them and a GeoTransform attribute."""
+        """Read the coordinates, if the dataset has a GeoTransform attribute too, or GDAL overlooks them."""
         tags = dataset.tags() if dataset.driver == "netCDF" else {}
-        if not any(tag.endswith("#GeoTransform") for tag in tags) or dataset.transform.b:
+        is_unplaced = bool(tags) and dataset.count > 0 and dataset.transform.is_identity
+        if not (is_unplaced or any(tag.endswith("#GeoTransform") for tag in tags)) or dataset.transform.b:
             return None
         variables = (tag.partition("#")[0] for tag in tags)
         spellings = {variable.lower(): variable for variable in variables}

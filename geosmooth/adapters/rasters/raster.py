@@ -22,9 +22,11 @@ from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.rasters.arrays import array_transform, spatial_dimensions
 from geosmooth.adapters.rasters.band import BandReader, alpha_bands, array_window
 from geosmooth.adapters.rasters.band_dates import array_dates, dataset_dates
+from geosmooth.adapters.rasters.conventions import Packing, is_longitude_unit
 from geosmooth.adapters.rasters.dated_bands import DatedBands
 from geosmooth.adapters.rasters.files import RasterFile, matching_variable
-from geosmooth.errors import DataWarning, InputError
+from geosmooth.adapters.rules import Rules
+from geosmooth.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,11 +75,15 @@ class Raster:
         """Return the fractional column and row of each location, counted from the raster's first corner."""
         return apply_affine(~self.transform, *reproject_near(x, y, crs, self.crs, self.extent.middle_x))
 
-    def band_warnings(self) -> list[DataWarning]:
-        """Return a warning if all bands but the first are ignored."""
+    def band_notes(self, rules: Rules) -> list[str]:
+        """Ask before all bands but the first are ignored."""
         if self.bands == 1 or self.dated is not None:
             return []
-        return [DataWarning(f"Of the {self.bands} bands of {self.name}, the first was used.")]
+        question = (
+            f"{self.name} has {self.bands} bands. Give the band that you want as a raster of its own, or to "
+            "use all as covariates, give the raster as `covariates`."
+        )
+        return rules.ask("bands", question, "To use the first")
 
     def centres(self) -> tuple[Floats, Floats]:
         """Return the x of each column and the y of each row, to the last digit as in (rio)xarray."""
@@ -156,16 +162,17 @@ def first_band(
     dataset: rasterio.io.DatasetReader, name: str, file: RasterFile | None, may_keep: bool
 ) -> Raster:
     """Return the first band of an open dataset. If it is small and `may_keep` is set, it is read at once."""
-    if not dataset.count or dataset.transform.is_identity or dataset.transform.is_degenerate:
+    transform = dataset.transform if file is None else file.transform_of(dataset)
+    if not dataset.count or transform.is_identity or transform.is_degenerate:
         raise InputError(
             f"{name} has no band that is placed on the ground. Export it as a georeferenced GeoTIFF."
         )
     is_in_degrees = any(
-        tag.endswith("#units") and unit == "degrees_east" for tag, unit in dataset.tags().items()
+        tag.endswith("#units") and is_longitude_unit(unit) for tag, unit in dataset.tags().items()
     )
     return Raster(
         name,
-        dataset.transform if file is None else file.transform_of(dataset),
+        transform,
         dataset.width,
         dataset.height,
         dataset.count - len(alpha_bands(dataset)),
@@ -227,12 +234,13 @@ def _from_array(array: Any, name: str, dimensions: tuple[Any, Any], by_date: boo
         raise InputError(f"There are no cells in {name}. Check the selection that it came from.")
     others = [other for other in array.dims if other not in dimensions]
     bands = array.transpose(*others, *dimensions)
-    read = partial(array_window, bands.variable, array.rio.nodata)
+    read = partial(array_window, bands.variable, Packing.of_array(array, array.rio.nodata))
     dates = array_dates(bands, others, name) if by_date else None
     band = bands.isel(dict.fromkeys(others, 0))
     new_names = {old: new for old, new in zip(dimensions, "yx", strict=True) if old != new}
     band = band.drop_vars(new_names.values(), errors="ignore").rename(new_names)
     is_in_degrees = str(dimensions[1]).lower() in ("lon", "longitude")
+    is_in_degrees |= "x" in band.coords and is_longitude_unit(band.x.attrs.get("units"))
     has_coordinates = {"x", "y"} <= set(band.coords)
     return Raster(
         name,

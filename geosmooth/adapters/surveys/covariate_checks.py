@@ -7,22 +7,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from geosmooth.adapters.areas.datums import datum_warnings
 from geosmooth.adapters.covariates.categories import FEWEST_IN_CATEGORY
 from geosmooth.adapters.covariates.collection import ELEVATION, Covariates, OwnValues, some_of
 from geosmooth.adapters.covariates.covariate import Covariate, is_blank
 from geosmooth.adapters.geometry.crs import Floats, crs_label
-from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.points.points import Points
-from geosmooth.adapters.points.suspect_values import find_nodata_markers
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.rasters.sampling import Places
+from geosmooth.adapters.rules import Rules
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 
-# A raster looks like classes if it has at most so many whole numbers at the points, each at so many points.
-_MOST_CODES, _POINTS_PER_CODE = 20, 10
 # A column and its raster disagree if their means differ by this many of the raster's standard deviations.
 _MOST_DISAGREEMENT, _FEWEST_TO_COMPARE = 1.0, 10
+_MOST_RATIO, _ALIKE = 2.0, 0.9  # Or if one has twice the spread of the other, though they are so correlated.
 
 
 def missed_points_error(
@@ -62,16 +61,18 @@ def own_column_hints(covariates: Covariates, points: Points) -> list[DataWarning
 
 
 def covariate_warnings(
-    covariates: Covariates, places: Places, own: OwnValues, matrix: Floats
+    covariates: Covariates, places: Places, own: OwnValues, matrix: Floats, rules: Rules
 ) -> list[GeosmoothWarning]:
     """Return the warnings about the covariates at the points that are used. `matrix` holds their values."""
     area, spans = Extent.of(places.x, places.y, places.crs), covariates.spans
     warnings: list[GeosmoothWarning] = [
-        DataWarning(message) for each in covariates.members for message in _about_raster(each, places, own)
+        DataWarning(message)
+        for each in covariates.members
+        for message in _compare_with_raster(each, places, own, rules)
     ]
     by_crs = {layer.crs.srs: layer for layer in reversed(covariates.layers) if layer.crs is not None}
     for layer in by_crs.values():
-        warnings += datum_warnings(layer.name, layer.crs, places.crs, area)
+        warnings += datum_warnings(layer.name, layer.crs, places.crs, area, rules)
     warnings += covariates.gap_warnings(own, "points")
     constant = [
         each.name for each in covariates.members if not np.ptp(matrix[:, spans[each.name]], axis=0).any()
@@ -100,32 +101,24 @@ def covariate_notes(covariates: Sequence[Covariate], point_count: int) -> Iterat
         )
 
 
-def _about_raster(covariate: Covariate, places: Places, own: OwnValues) -> Iterator[str]:
-    raster = covariate.layer
-    if not isinstance(raster, Raster) or covariate.is_categorical:
-        return
+def _compare_with_raster(covariate: Covariate, places: Places, own: OwnValues, rules: Rules) -> list[str]:
+    """Ask if a covariate's column disagrees with its raster, since the map would carry the difference."""
+    raster, column = covariate.layer, own.by_name.get(covariate.name)
+    if not isinstance(raster, Raster) or not isinstance(column, np.ndarray):
+        return []
     values = places.sample(raster, "nearest")
-    has_data = np.isfinite(values)
-    for marker, count, low, high in find_nodata_markers(values[has_data]):
-        yield (
-            f"{raster.name} is {marker:.10g} under {count:,} of the points, and otherwise runs from {low:g} "
-            f"to {high:g}. It was taken as a real value. If it means no data, set it as the raster's nodata."
-        )
-    codes = np.unique(values[has_data])
-    are_few = 2 < len(codes) <= min(_MOST_CODES, has_data.sum() / _POINTS_PER_CODE)
-    if are_few and covariate.name != ELEVATION and not (codes % 1).any():
-        yield (
-            f'"{covariate.name}" has only {len(codes)} whole numbers at the points, which were taken as '
-            "amounts. If they are classes, name it with `categorical`."
-        )
-    column = own.by_name.get(covariate.name)
-    if (
-        isinstance(column, np.ndarray)
-        and (both := has_data & np.isfinite(column)).sum() >= _FEWEST_TO_COMPARE
-    ):
-        own_mean, raster_mean = column[both].mean(), values[both].mean()
-        if abs(own_mean - raster_mean) > _MOST_DISAGREEMENT * values[both].std():
-            yield (
-                f'At the points, the column "{covariate.column}" averages {own_mean:.4g}, but {raster.name} '
-                f"{raster_mean:.4g}. The map will be biased unless they have the same unit."
-            )
+    if (both := np.isfinite(values + column)).sum() < _FEWEST_TO_COMPARE:
+        return []
+    column, values = column[both], values[both]
+    is_shifted = abs(np.median(column - values)) > _MOST_DISAGREEMENT * values.std() > 0
+    spreads = sorted([column.std(), values.std()])
+    is_scaled = spreads[1] > _MOST_RATIO * spreads[0] > 0 and np.corrcoef(column, values)[0, 1] > _ALIKE
+    if not (is_shifted or is_scaled):
+        return []
+    option = "`elevation`" if covariate.name == ELEVATION else "the column in `covariate`"
+    question = (
+        f'At the points, the column "{covariate.column}" averages {column.mean():.4g}, but {raster.name} '
+        f"{values.mean():.4g}. Convert one to the other's unit, or to use only the raster, leave out "
+        f"{option}."
+    )
+    return rules.ask("units", question, "If they have one unit")

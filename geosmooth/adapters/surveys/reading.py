@@ -14,13 +14,14 @@ from geosmooth.adapters.many.rows import read_rows, time_columns
 from geosmooth.adapters.many.stations import naming_column, settled, station_names
 from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.points.kinds import natural_order
-from geosmooth.adapters.points.long_tables import pooling_warnings
+from geosmooth.adapters.points.long_tables import check_pooling
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import Source, read_source
-from geosmooth.adapters.points.values import ValueChecks, Values
+from geosmooth.adapters.points.values import Values
+from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.surveys.secondary import read_secondary
 from geosmooth.adapters.surveys.survey import Survey, survey_of
-from geosmooth.errors import DataWarning, GeosmoothWarning, InputError, ParameterError
+from geosmooth.errors import DataWarning, InputError, ParameterError
 from geosmooth.wording.mentions import mention
 
 
@@ -53,25 +54,29 @@ def survey_from(
             f"{points.table.name} has too many cells for `kind={subject.kind!r}`. Cut it smaller."
         )
     reader, readings, labels = ValueReader(subject.kind, options), None, list[str]()
+    explaining = list(covariates.wanted_columns.values())
     if subject.many.is_given:
         many, labels = _read_many(points, value, options, covariates, subject, reader)
+        many = _settled(_unpooled(many, explaining, options.rules), reader)
         points, readings = many.points, many.readings
         values = Values(many.name, _zero_where_measured(len(points), readings))
     else:
         values = reader.read(points, value)
-    mapped = [values.name, *(readings.value_columns if readings else ())]
-    related = [read_secondary(points, column, mapped, options) for column in subject.secondaries]
-    related = list({each.name: each for each in related}.values())
+        points = points.noted(
+            *check_pooling(points, values.numbers, [values.name, *explaining], options.rules)
+        )
+        points, values = reader.settled(points, values)
+    mapped, secondaries = [values.name, *(readings.value_columns if readings else ())], {}
+    for column in subject.secondaries:
+        points, secondary = read_secondary(points, column, mapped, options)
+        secondaries[secondary.name] = secondary
+    related = list(secondaries.values())
     has_dates = readings is not None and readings.axis.is_time
     survey = survey_of(points, values, options, covariates, related, [*mapped, *labels], has_dates)
     if readings is not None:
         survey = replace(survey, values=many.values, readings=readings)
         survey = survey.measurements(np.flatnonzero(np.isin(readings.rows, survey.used)))
-    of_values = [
-        *reader.warnings(),
-        *(each for own in related for each in ValueChecks(options).add(replace(own, recoded={})).warnings()),
-        *_layout_warnings(survey),
-    ]
+    of_values = [*reader.warnings(), *_wobble_warnings(survey)]
     first = len(survey.points.warnings)
     warnings = (*survey.warnings[:first], *of_values, *survey.warnings[first:])
     return replace(survey, warnings=warnings, recoded=dict(reader.recoded), classes=tuple(reader.classes))
@@ -137,34 +142,51 @@ def with_used_classes(survey: Survey) -> Survey:
     return replace(survey, values=positions[survey.values.astype(np.intp)], classes=classes)
 
 
-def _layout_warnings(survey: Survey) -> list[GeosmoothWarning]:
-    """Warn if a map pools several dates, depths or species, or if the stations' places seem to wobble."""
-    if (readings := survey.readings) is None:
-        return list(pooling_warnings(survey.points, survey.used, survey.value_name))
-    fullest = int(np.argmax(list(map(len, readings.by_map))))
-    warnings: list[GeosmoothWarning] = []
-    if len(rows := readings.rows[readings.by_map[fullest]]):
-        prefix = None if readings.time_column is None else f"{readings.time_column},"
-        pooled = pooling_warnings(points_without_values(survey), rows, survey.name_of(fullest), prefix)
-        warnings += [
-            DataWarning(f'For "{readings.axis.names[fullest]}", as an example: {each}') for each in pooled
-        ]
-    may_wobble = readings.time_column is not None and readings.options.station is None
-    if may_wobble and (
-        column := naming_column(survey.points.table, most_names=len(survey.stations) * 2 // 3)
-    ):
-        message = (
-            f'The rows lie at {len(survey.stations):,} places, though "{column}" has fewer names. If the '
-            f"stations' coordinates wobble, give {mention('station', column)}."
-        )
-        warnings.append(DataWarning(message))
-    return warnings
+def _unpooled(many: ManyValues, explaining: Sequence[str], rules: Rules) -> ManyValues:
+    """Stop if the fullest of the maps pools several dates, depths or species."""
+    points, readings = many.points, many.readings
+    fullest = max(readings.by_map, key=len)
+    numbers = np.full(len(points), np.nan)
+    numbers[readings.rows[fullest]] = many.values[fullest]
+    prefix = None if readings.time_column is None else f"{readings.time_column},"
+    others = _without(points, [many.name, *readings.value_columns])
+    others = replace(others, table=replace(others.table, name=f"one map of {points.table.name}"))
+    return replace(many, points=points.noted(*check_pooling(others, numbers, explaining, rules, prefix)))
+
+
+def _settled(many: ManyValues, reader: ValueReader) -> ManyValues:
+    """Return the measurements without the codes for no data. Fields are judged alone, and dates together."""
+    points, readings, is_kept = many.points, many.readings, np.ones(len(many.values), dtype=bool)
+    everything = {many.name: np.arange(len(many.values))}
+    by_field = dict(zip(readings.axis.names, readings.by_map, strict=True))
+    for name, own in (everything if readings.axis.is_time else by_field).items():
+        rows = readings.rows[own]
+        points, codes = reader.no_data(points, name, many.values[own], points.x[rows], points.y[rows])
+        is_kept[own] = ~np.isin(many.values[own], codes)
+    return ManyValues(points, many.name, many.values[is_kept], readings.only(np.flatnonzero(is_kept)))
+
+
+def _wobble_warnings(survey: Survey) -> list[DataWarning]:
+    """Warn if the stations of a long table seem to be more than their names."""
+    readings = survey.readings
+    if readings is None or readings.time_column is None or readings.options.station is not None:
+        return []
+    if not (column := naming_column(survey.points.table, most_names=len(survey.stations) * 2 // 3)):
+        return []
+    message = (
+        f'The rows lie at {len(survey.stations):,} places, though "{column}" has fewer names. If the '
+        f"stations' coordinates wobble, give {mention('station', column)}."
+    )
+    return [DataWarning(message)]
 
 
 def points_without_values(survey: Survey) -> Points:
     """Return the table's rows, without the columns that hold the values of a wide table."""
-    points = survey.points
-    if survey.readings is None:
-        return points
-    frame = points.table.frame.loc[:, ~np.isin(points.table.columns, survey.readings.value_columns)]
+    return (
+        survey.points if survey.readings is None else _without(survey.points, survey.readings.value_columns)
+    )
+
+
+def _without(points: Points, columns: Sequence[str]) -> Points:
+    frame = points.table.frame.loc[:, ~np.isin(points.table.columns, columns)]
     return replace(points, table=replace(points.table, frame=frame))

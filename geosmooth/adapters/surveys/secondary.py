@@ -10,20 +10,24 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.covariates.collection import Covariates, OwnValues
 from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.points.points import PointOptions, Points
-from geosmooth.adapters.points.values import Values, read_values
+from geosmooth.adapters.points.values import Values
 from geosmooth.errors import InputError, ParameterError
 
 
-def read_secondary(points: Points, column: str, mapped: Collection[str], options: PointOptions) -> Values:
-    """Read the column of a secondary value, by the same rules as the main value in the columns `mapped`."""
+def read_secondary(
+    points: Points, column: str, mapped: Collection[str], options: PointOptions
+) -> tuple[Points, Values]:
+    """Read a secondary value, by the same rules as the main one in the columns `mapped`, with notes on it."""
     if points.cells is not None:
         raise ParameterError(f"`secondary` is a column of points, and {points.table.name} is a raster.")
     points.table.position(column, "`secondary`")  # This raises an error that names the right option.
-    values = read_values(points, column, options)
+    reader = ValueReader(None, replace(options, qualifier=None, detection_limit=None))
+    values = reader.read(points, column)
     if values.name in mapped:
         raise ParameterError(f'"{values.name}" is the value to map. Give another column as `secondary`.')
-    return values
+    return reader.settled(points, values)
 
 
 @dataclass(frozen=True, eq=False)

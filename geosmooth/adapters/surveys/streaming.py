@@ -21,14 +21,15 @@ from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.adapters.geometry.crs import Floats, wrap_longitudes
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.out_of_core.partition import Partition
 from geosmooth.adapters.out_of_core.spool import Spool
 from geosmooth.adapters.out_of_core.store import Store
-from geosmooth.adapters.points.long_tables import pooling_warnings
+from geosmooth.adapters.points.long_tables import check_pooling
+from geosmooth.adapters.points.place_checks import check_places
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import Source, read_source_chunks
-from geosmooth.adapters.points.suspect_values import place_warnings
-from geosmooth.adapters.points.values import ValueChecks, Values, read_values
+from geosmooth.adapters.points.values import Values
 from geosmooth.adapters.surveys.reading import Subject, survey_from
 from geosmooth.adapters.surveys.survey import (
     Survey,
@@ -37,10 +38,10 @@ from geosmooth.adapters.surveys.survey import (
     survey_of,
     with_resolved_crs,
 )
-from geosmooth.adapters.tables.qualifiers import unit_warnings
-from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
+from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
 _PROBES = 100_000  # The size of the random sample.
+_OUTERMOST = 10  # So many of the lowest and highest values of each chunk are checked for codes.
 _LEAVES_IN_PART = 16  # The points for one part of the map fill about this many leaves of the tree.
 _MOST_AT_A_PLACE = 10  # The limit on the mean number of rows at one location.
 # With covariates, the sample gains one random point for every 10 that it has, and at most 5,000.
@@ -66,6 +67,10 @@ def read_large_survey(
         return survey_from(first, value, options, covariates, Subject())
     collector = _ChunkCollector(value, options, covariates)
     collector.take(chain([first], chunks), progress)
+    # Only the whole input shows which numbers are codes for no data, so an input with any is read again.
+    while collector.finds_more_codes():
+        collector = _ChunkCollector(value, options, covariates, collector)
+        collector.take(read_source_chunks(source, value, options, in_memory), progress)
     return collector.survey(in_memory, progress)
 
 
@@ -80,10 +85,20 @@ def spread_sample(survey: Survey, store: Store) -> Survey:
 class _ChunkCollector:
     """Collects chunks on disk, with their statistics and warnings, and then builds the survey."""
 
-    def __init__(self, value: str | None, options: PointOptions, covariates: Covariates) -> None:
+    def __init__(
+        self,
+        value: str | None,
+        options: PointOptions,
+        covariates: Covariates,
+        earlier: _ChunkCollector | None = None,
+    ) -> None:
+        """Start with no chunks, and with the codes that an `earlier` reading has found."""
+        self.codes: list[float] = earlier.codes if earlier else []
+        self.notes: tuple[str, ...] = earlier.notes if earlier else ()
+        self._outermost = np.empty((3, 0))  # The x, y and value of each chunk's lowest and highest points.
         self._value, self._options, self._covariates = value, options, covariates
         self._spool = Spool()
-        self._checks = ValueChecks(options)
+        self._reader = ValueReader(None, options)
         self._dropped: Counter[str] = Counter()
         self._warnings: dict[tuple[object, ...], GeosmoothWarning] = {}
         self._probes, self._keys = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.uint64)
@@ -100,7 +115,8 @@ class _ChunkCollector:
                         f"Only some coordinates of {points.table.name} look like degrees. "
                         "Correct the others, or give their coordinate system with `crs`."
                     )
-                values = read_values(points, self._value, self._options)
+                values = self._reader.read(points, self._value)
+                values.numbers[np.isin(values.numbers, self.codes)] = np.nan
                 self._last_chunk: Points = points
                 self._value_name = values.name
                 self._rows_read += len(points)
@@ -115,7 +131,6 @@ class _ChunkCollector:
     def _write_chunk(self, points: Points, values: Values) -> None:
         rows, dropped = measured_rows(points, values)
         self._dropped.update(dropped)
-        self._checks.add(values)
         self._warnings |= {warning.args: warning for warning in points.warnings}  # Chunks repeat them.
         if not len(rows):
             return
@@ -127,12 +142,31 @@ class _ChunkCollector:
         self._lowest = min(self._lowest, values.numbers[rows].min())
         self._highest = max(self._highest, values.numbers[rows].max())
         self._spool.add(points, values.numbers, rows)
+        ends = min(_OUTERMOST, len(rows) - 1)
+        order = np.argpartition(values.numbers[rows], [ends, -ends - 1])
+        outermost = rows[np.union1d(order[:ends], order[len(order) - ends :])]
+        self._outermost = np.c_[
+            self._outermost, [each[outermost] for each in (points.x, points.y, values.numbers)]
+        ]
+
+    def finds_more_codes(self) -> bool:
+        """Settle the doubts about the values, from the probes and the extremes. Add any codes to `codes`."""
+        if not len(self._spool):
+            return False
+        probes, numbers = self._spool.take(np.sort(self._probes), self._last_chunk)
+        pooling = check_pooling(probes, numbers, [self._value_name], self._options.rules)
+        x, y, numbers = np.unique(np.c_[[probes.x, probes.y, numbers], self._outermost], axis=1)
+        noted, codes = self._reader.no_data(self._last_chunk, self._value_name, numbers, x, y)
+        self.notes = tuple(dict.fromkeys([*self.notes, *noted.table.origin.notes, *pooling]))
+        self.codes += codes
+        return bool(codes)
 
     def survey(self, in_memory: int, progress: Callable[[float], None]) -> Survey:
         """Return the survey of all stored points, or of a sample if there are more than `in_memory`."""
         spool, last = self._spool, self._last_chunk
         if not len(spool):
             raise InputError(f"No row of {last.table.name} has both coordinates and a value. Check `value`.")
+        last = last.noted(*(note for note in self.notes if note not in last.table.origin.notes))
         template = with_resolved_crs(replace(last, warnings=tuple(self._warnings.values())), self._covariates)
         store, frame = None, None
         rows = np.arange(min(len(spool), in_memory))
@@ -147,25 +181,23 @@ class _ChunkCollector:
         survey = survey_of(points, Values(self._value_name, numbers), self._options, self._covariates)
         if store is None:
             self._dropped.update(survey.dropped)
-            location_warnings = place_warnings(points, rows)
+            location_warnings = check_places(points, rows, self._options.rules)
         dropped = dict(+self._dropped)
         warnings = (
             *template.warnings,
-            *self._checks.warnings(),
-            *pooling_warnings(survey.points, survey.used, self._value_name),
-            *unit_warnings(points.table, np.arange(len(points))),
+            *self._reader.warnings(),
             *location_warnings,
             *left_out_warnings(dropped, self._rows_read),
             *survey.covariate_warnings,
             *([DataWarning(_OFF_THE_LAYERS)] if store is not None and survey.dropped else []),
         )
         frame = frame or survey.frame
-        recoded = dict(self._checks.recoded)
+        recoded = dict(self._reader.recoded)
         return replace(survey, frame=frame, dropped=dropped, warnings=warnings, store=store, recoded=recoded)
 
     def _build_store(
         self, template: Points, part_size: int, progress: Callable[[float], None]
-    ) -> tuple[Store, DistanceFrame, list[GeosmoothWarning]]:
+    ) -> tuple[Store, DistanceFrame, list[CRSWarning]]:
         """Sort the points by location. Return the store, its distance frame, and location warnings."""
         spool, order = self._spool, np.argsort(self._probes)
         probes = spool.take(self._probes[order], template)[0]
@@ -186,7 +218,7 @@ class _ChunkCollector:
         store = Store(
             spool, partition, template, probe_rows, places, (outline.x, outline.y), extremes, part_size
         )
-        return store, frame, place_warnings(outline, np.arange(len(outline)))
+        return store, frame, check_places(outline, np.arange(len(outline)), self._options.rules)
 
 
 def _sampling_keys(x: Floats, y: Floats, values: Floats, first_row: int) -> np.ndarray:

@@ -19,9 +19,8 @@ from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.many.stations import Stations
 from geosmooth.adapters.out_of_core.store import Store
-from geosmooth.adapters.points.long_tables import PooledRowsWarning
+from geosmooth.adapters.points.place_checks import check_places
 from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees
-from geosmooth.adapters.points.suspect_values import place_warnings
 from geosmooth.adapters.points.values import Values
 from geosmooth.adapters.rasters.sampling import Places
 from geosmooth.adapters.surveys.covariate_checks import (
@@ -29,8 +28,8 @@ from geosmooth.adapters.surveys.covariate_checks import (
     missed_points_error,
     own_column_hints,
 )
+from geosmooth.adapters.surveys.covariate_codes import settled_covariates
 from geosmooth.adapters.surveys.secondary import Secondary
-from geosmooth.adapters.tables.qualifiers import unit_warnings
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
 FEWEST_LOCATIONS = 3
@@ -44,6 +43,7 @@ REASONS = {
     "ashore": "far outside the outline, or inside a barrier",
     "not_selected": "not chosen by `where`",
     "withheld": "marked as withheld",
+    "noise": "classed as noise",
     "other_class": "of another class",
     "other_return": "of another return",
     "nodata": "cells without data",
@@ -136,11 +136,6 @@ class Survey:
         return self.count > len(self.used)
 
     @property
-    def is_pooled(self) -> bool:
-        """Whether the rows are the same places on several dates, or for several species or depths."""
-        return any(isinstance(warning, PooledRowsWarning) for warning in self.warnings)
-
-    @property
     def may_have_lines(self) -> bool:
         """Whether the points may lie on survey lines with shared errors.
 
@@ -191,7 +186,9 @@ class Survey:
             covariates=covariates,
             covariate_values=matrix,
             secondaries=tuple(each.with_covariates(points, covariates, own) for each in self.secondaries),
-            covariate_warnings=tuple(covariate_warnings(covariates, places, own_at_points, matrix)),
+            covariate_warnings=tuple(
+                covariate_warnings(covariates, places, own_at_points, matrix, self.reading.rules)
+            ),
         )
 
     # The members from here on tell the maps apart. A survey without `readings` has one map.
@@ -299,6 +296,8 @@ def survey_of(
     covariates = covariates.with_columns_of(
         points.table, [values.name, *own_columns], reserved, options.missing
     )
+    covariates, notes = settled_covariates(covariates, points, rows, options)
+    points = points.noted(*notes)
     survey = Survey(
         points,
         rows,
@@ -328,9 +327,8 @@ def survey_of(
     are_gaps = has_dates and dropped.keys() == {"missing_value"}  # Stations often miss days.
     warnings = (
         *points.warnings,
-        *unit_warnings(points.table, survey.used),
         *of_covariates,
-        *place_warnings(points, survey.used),
+        *check_places(points, survey.used, options.rules),
         *([] if are_gaps else left_out_warnings(dropped, len(points))),
         *(own_column_hints(covariates, points) if "missing_covariate" in dropped else ()),
     )

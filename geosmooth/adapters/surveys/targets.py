@@ -5,17 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from geosmooth.adapters.areas.datums import datum_warnings
 from geosmooth.adapters.covariates.collection import OwnValues
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject, wrap_longitudes
-from geosmooth.adapters.geometry.datums import datum_warnings
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.many.axis import NO_MAP, Indices, MapAxis
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.many.rows import time_texts
 from geosmooth.adapters.many.stations import station_names
-from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees
 from geosmooth.adapters.points.sources import read_source
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.tables.numbers import cell_texts
@@ -27,6 +28,7 @@ from geosmooth.wording.mentions import mention
 _USUAL_TIME_COLUMNS = ("date", "time", "datetime")
 _SAME_PLACE = 1e-5  # A target is a station if it lies within this share of the network's diagonal.
 _ROWS_SEARCHED, _COLUMNS_SEARCHED = 10, 100
+_FEW_TARGETS = 3
 _MOST_RESULT_ROWS = 20_000_000
 
 
@@ -37,6 +39,7 @@ def read_targets(
     measured = survey.points
     targets = read_source(source, value, replace(options, takes_polygons=value is None), like=measured)
     name, option = targets.table.name, f"`{options.prefix}crs`"
+    is_assumed = targets.crs is None
     if targets.crs is None and measured.crs is not None:
         targets = targets.in_crs(measured.crs, option)
     elif targets.crs is not None and measured.crs is None:
@@ -51,7 +54,18 @@ def read_targets(
     x, y = reproject(targets.x, targets.y, targets.crs, measured.crs)
     advice = f"If they are in another coordinate system, give it with {option}."
     far = far_warnings(wrap_longitudes(x, extent.middle_x, measured.crs), y, extent, "targets", advice)
-    return targets.with_warnings(*datum_warnings(name, targets.crs, measured.crs, extent), *far)
+    # A few targets may well be far away. If all are, the CRS that was assumed for them is in doubt.
+    is_many_or_degrees = len(targets) > _FEW_TARGETS or could_be_degrees(targets)
+    if is_assumed and is_many_or_degrees and _are_far(x, y, extent)[targets.located].all() and far:
+        options.rules.ask("coordinates", far[0].args[0], "If they do lie there")
+    return targets.with_warnings(
+        *datum_warnings(name, targets.crs, measured.crs, extent, options.rules), *far
+    )
+
+
+def _are_far(x: Floats, y: Floats, extent: Extent) -> NDArray[np.bool_]:
+    distances = np.hypot(x - extent.middle_x, y - (extent.south + extent.north) / 2)
+    return np.asarray(distances > 2 * np.hypot(extent.width, extent.height))
 
 
 def far_warnings(x: Floats, y: Floats, extent: Extent, what: str, advice: str) -> list[DataWarning]:
@@ -59,8 +73,7 @@ def far_warnings(x: Floats, y: Floats, extent: Extent, what: str, advice: str) -
 
     `what` names the points in the message, and `advice` ends it.
     """
-    distances = np.hypot(x - extent.middle_x, y - (extent.south + extent.north) / 2)
-    far = int((distances > 2 * np.hypot(extent.width, extent.height)).sum())
+    far = int(_are_far(x, y, extent).sum())
     message = f"{far:,} of the {len(x):,} {what} lie far outside the measured points ({extent}). {advice}"
     return [DataWarning(message)] if far else []
 

@@ -1,17 +1,49 @@
-"""Convert Arrow columns to a data frame, with types that can be written back unchanged."""
+"""Build tables from Arrow's rows, with types that can be written back unchanged."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import shapely
+from numpy.typing import NDArray
+
+from geosmooth.adapters.tables.table import Table
+from geosmooth.errors import InputError
 
 
-def frame_of(rows: pa.Table) -> pd.DataFrame:
-    """Return an Arrow table as a data frame. Column names may repeat."""
-    columns = {at: _column(field, rows.column(at)) for at, field in enumerate(rows.schema)}
-    return pd.DataFrame(columns, index=range(len(rows)), copy=False).set_axis(rows.column_names, axis=1)
+def from_arrow(rows: pa.Table, geometry: str | None, declared: str, template: Table) -> Table:
+    """Return the `template` with these rows. The column `geometry` has shapes of the `declared` type."""
+    fields = rows if geometry is None else rows.drop_columns([geometry])
+    columns = {at: _column(field, fields.column(at)) for at, field in enumerate(fields.schema)}
+    frame = pd.DataFrame(columns, index=range(len(rows)), copy=False).set_axis(fields.column_names, axis=1)
+    table = replace(template, frame=frame)
+    if geometry is None:
+        return table
+    cells = _stored(rows[geometry])
+    if declared in ("Point", "Point Z") and not pa.types.is_struct(cells.type):
+        import geoarrow.pyarrow as geoarrow  # For many points, shapely's objects are slow and large.
+
+        dimensions = geoarrow.Dimensions.XY if declared == "Point" else geoarrow.Dimensions.XYZ
+        cells = _stored(geoarrow.as_geoarrow(cells, geoarrow.point().with_dimensions(dimensions)))
+    if pa.types.is_struct(cells.type):  # GeoArrow's points have a field for each axis.
+        return replace(table, axes=np.array([axis.to_numpy() for axis in cells.flatten()[:3]]))
+    return replace(table, geometry=shapes_from_wkb(cells.to_numpy(), template.name))
+
+
+def shapes_from_wkb(cells: NDArray[np.object_], name: str) -> NDArray[np.object_]:
+    """Decode the geometries of the layer `name`, or raise an error that says what is wrong with one."""
+    try:
+        return np.asarray(shapely.from_wkb(cells))
+    except (shapely.errors.ShapelyError, NotImplementedError, TypeError) as error:
+        raise InputError(f"Cannot read the geometry of {name}: {error}. Export it again.") from error
+
+
+def _stored(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return cells.cast(cells.type.storage_type) if isinstance(cells.type, pa.BaseExtensionType) else cells
 
 
 def _column(field: pa.Field, cells: pa.ChunkedArray) -> pd.Series:
@@ -29,21 +61,13 @@ def _column(field: pa.Field, cells: pa.ChunkedArray) -> pd.Series:
         return cells.to_pandas(types_mapper={kind: nullable}.get)
     if cells.null_count and types.is_boolean(kind):
         return cells.to_pandas(types_mapper={kind: pd.BooleanDtype()}.get)
-    return cells.to_pandas()
-
-
-def is_valid_text(cells: pa.ChunkedArray | pa.RecordBatch) -> bool:
-    """Return whether the data pass Arrow's full validation, which checks that text is valid UTF-8."""
-    try:
-        cells.validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return True
+    return _stored(cells).to_pandas()
 
 
 def _repair_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Replace invalid UTF-8 instead of refusing the file. A fixed-width field may cut a character in two."""
-    if is_valid_text(cells):
+    with suppress(pa.ArrowInvalid):
+        cells.validate(full=True)
         return cells
     raw = cells.cast(pa.large_binary()).to_pylist()
     return pa.chunked_array([[None if cell is None else cell.decode(errors="replace") for cell in raw]])

@@ -8,17 +8,8 @@ from collections.abc import Sequence
 _LONGITUDES = {"lon", "long", "lng", "longitude", "longitud", "laenge", "länge", "längengrad", "geolaenge"}
 _LATITUDES = {"lat", "latitude", "latitud", "breite", "breitengrad", "geobreite"}
 # Spellings of a planar coordinate's name, where {} stands for x or y.
-_AXIS_SPELLINGS = (
-    "{}",
-    "{}coord",
-    "{}coordinate",
-    "{}loc",
-    "{}location",
-    "{}pos",
-    "{}utm",
-    "utm{}",
-    "coord{}",
-)
+_AXIS_SPELLINGS = ["{}", "utm{}", "coord{}", "{}utm", "{}loc", "{}location", "{}pos"]
+_AXIS_SPELLINGS += ["{}coo", "{}coor", "{}coord", "{}coordinate", "{}crd", "{}koord", "{}koordinate"]
 _EASTINGS = {"easting", "eastings", "east", "rechtswert", *(form.format("x") for form in _AXIS_SPELLINGS)}
 _NORTHINGS = {"northing", "northings", "north", "hochwert", *(form.format("y") for form in _AXIS_SPELLINGS)}
 _GEOMETRIES = {"wkt", "geometry", "geom", "the_geom", "wkt_geom"}

@@ -1,15 +1,11 @@
-"""Read CSV and its dialects. Cells are kept as text, so that none is reinterpreted on the way in.
-
-The file is read in blocks of lines. Arrow splits a regular block in one step. A block with quotes, comments
-or rows of uneven length goes through Python's slower csv module.
-"""
+"""Read CSV and its dialects with Arrow. Cells are kept as text, so that none is reinterpreted."""
 
 from __future__ import annotations
 
-import csv
 import re
-from collections import deque
 from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -17,21 +13,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pyarrow import csv
 
 from geosmooth.adapters.rules import Rules
-from geosmooth.adapters.tables.header import filled_width, is_comment, numbers_in
-from geosmooth.adapters.tables.layout import Layout, layout_of, split_rows
+from geosmooth.adapters.tables.header import is_quantity, numbers_in
+from geosmooth.adapters.tables.layout import Layout, layout_of
 from geosmooth.adapters.tables.numbers import shown_decimal
 from geosmooth.adapters.tables.table import Origin, Table, rows_at_once
 from geosmooth.adapters.tables.text import Text
-from geosmooth.errors import DataWarning, InputError
+from geosmooth.errors import InputError
 
-_Piece = tuple[NDArray[np.int64], list[pa.Array]]
-"""A run of consecutive rows: the line number of each row, and the cells as one array per column."""
-_MAX_ROWS_PER_PIECE = 2**22
+_LINE = "line"  # The last column of the split rows, which holds the number of each row's line.
+_CELL_COUNT = attrgetter("actual_columns")
 _TEXT = pa.large_string()
-# Two adjacent integer cells, which may be one number that was split at its decimal comma.
-_SPLIT_NUMBER = re.compile(r"(?:^|,)[-+]?\d+,\d+,")
+_SPLIT_NUMBER = re.compile(r"(?:^|,)[-+]?\d+,\d+,")  # Perhaps one number, split at its decimal comma.
 
 
 def read_delimited(path: Path, rules: Rules, most_rows_whole: float) -> Iterator[Table]:
@@ -40,210 +35,165 @@ def read_delimited(path: Path, rules: Rules, most_rows_whole: float) -> Iterator
     The tables are indexed by line number. Title rows, comments and empty rows are skipped.
     """
     text = Text.scan(path, rules)
-    body = _BodyReader(text, layout_of(text))
-    chunk_size = rows_at_once(text.lines - body.layout.start + 1, most_rows_whole)
-    pending: list[_Piece] = []
-    rows_read = rows_yielded = 0
-    for piece in body.pieces(int(min(chunk_size, _MAX_ROWS_PER_PIECE))):
-        if rows_read - rows_yielded >= chunk_size:
-            yield body.table(pending, rows_yielded, is_last=False)
-            pending, rows_yielded = [], rows_read
-        pending.append(piece)
-        rows_read += len(piece[0])
-        rules.check_rows(rows_read, path.name)
+    body = _Body(text, layout_of(text))
+    size = rows_at_once(text.lines - body.layout.start + 1, most_rows_whole)
+    pending, rows_yielded = body.empty, 0
+    for rows in body.rows():
+        pending = pa.concat_tables([pending, rows])
+        rules.check_rows(rows_yielded + len(pending), path.name)
+        while len(pending) > size:
+            yield body.table(pending[: int(size)], rows_yielded, is_last=False)
+            pending, rows_yielded = pending[int(size) :], rows_yielded + int(size)
     yield body.table(pending, rows_yielded, is_last=True)
 
 
-class _BodyReader:
-    """Splits the data lines of a text table into cells, and counts irregular lines for the warnings."""
+def _split(text: str, separator: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
+    """Return the rows that have `width` cells, and the others. An empty line is a row of empty cells."""
+    others: list[csv.InvalidRow] = []
+    names, data = list(map(str, range(width))), text.encode()
+
+    def set_aside(row: csv.InvalidRow) -> str:
+        others.append(row)
+        return "skip"
+
+    reading = csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1)
+    parsing = csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside)
+    parsing.newlines_in_values = '"' in text
+    as_text = csv.ConvertOptions(column_types=dict.fromkeys(names, _TEXT), check_utf8=False)
+    return csv.read_csv(pa.py_buffer(data), reading, parsing, as_text), others
+
+
+def _without_padding(block: str, separator: str) -> str:
+    """Remove the spaces that align the columns, which would be cells of their own or hide a quote."""
+    if separator != " ":
+        return re.sub(f'(?m)(^|[{separator}]) +"', r'\1"', block) if ' "' in block else block
+    text = np.frombuffer(f"\n{block}".replace("\t", " ").encode(), np.uint8)
+    is_space = text == ord(" ")
+    if '"' in block:
+        is_space &= ~np.logical_xor.accumulate(text == ord('"'))
+    is_end = text == ord("\n")
+    is_padding = is_space[1:] & (is_space[:-1] | is_end[:-1])
+    bare = text[1:][~is_padding].tobytes().decode() if is_padding.any() else block.replace("\t", " ")
+    return bare.replace(" \n", "\n") if (is_space[:-1] & is_end[1:]).any() else bare
+
+
+def _flags(answers: pa.ChunkedArray) -> NDArray[np.bool_]:
+    return np.array(answers, dtype=bool).copy()
+
+
+class _Body:
+    """Splits the data lines of a text table into cells, and refuses lines whose cells may have slipped."""
 
     def __init__(self, text: Text, layout: Layout) -> None:
-        self.layout, self._text, self._name = layout, text, text.path.name
-        self._width = len(layout.names)
-        self._blocks = self._data_blocks()
-        self._rows = self._short_rows = self._long_rows = self._repeated_headers = 0
-        self._first_short = self._first_split_number = 0  # Line numbers; 0 until such a line is seen.
-        self._runaway_quotes: list[int] = []  # The lines at which a quoted cell swallows the rows below.
+        self.layout, self._text, self._name, self._width = layout, text, text.path.name, len(layout.names)
         self._decimal = text.rules.decimal_mark
+        types = dict.fromkeys(map(str, range(self._width)), _TEXT) | {_LINE: pa.int64()}
+        self.empty = pa.schema(types).empty_table()
 
-    def _data_blocks(self) -> Iterator[tuple[int, str]]:
-        rewrite = self.layout.rewrite
-        for line, block in self._text.blocks_from(self.layout.start):
-            yield line, rewrite(block) if rewrite else block
+    def rows(self) -> Iterator[pa.Table]:
+        """Yield the rows of data, block by block."""
+        separator, waiting, first_line = self.layout.separator, "", 0
+        end_mark = separator * self._width + "\0"  # It is a row of its own unless a quoted cell is open.
+        for line, block in self._text.blocks(self.layout.start):
+            first_line = first_line if waiting else line
+            waiting += self.layout.rewrite(block) if self.layout.rewrite else block
+            regular, others = _split(_without_padding(waiting, separator) + end_mark, separator, self._width)
+            is_regular = np.ones(len(regular) + len(others), dtype=bool)
+            is_regular[[row.number - 1 for row in others]] = False
+            breaks = np.zeros(len(is_regular), dtype=np.int64)
+            if '"' in waiting:
+                breaks[is_regular] = sum(np.array(pc.count_substring(each, "\n")) for each in regular.columns)
+                breaks[~is_regular] = [row.text.count("\n") for row in others]
+            lines = first_line + np.cumsum(breaks + 1) - breaks - 1
+            if not others or others.pop().text != end_mark:
+                line = int(lines[-1])
+                self._text.rules.check_line(len(waiting.split("\n", line - first_line)[-1]), line, self._name)
+                unclosed = f"Cannot read line {line} of {self._name}: a quoted cell never ends."
+                continue
+            rows = self._joined(regular.append_column(_LINE, [lines[is_regular]]), others, lines)
+            self._refuse_swallowed_rows(rows.filter(np.isin(rows[_LINE], lines[breaks > 0])))
+            yield self._data_among(rows, may_have_spaces=separator != " " and " " in waiting)
+            waiting = ""
+        if waiting:
+            raise InputError(f"{unclosed} Check its quotes.")
 
-    def pieces(self, max_rows: int) -> Iterator[_Piece]:
-        """Yield the data rows in pieces of at most `max_rows` rows."""
-        for line, block in self._blocks:
-            piece = self._split_with_arrow(line, block) or self._split_by_row(line, block)
-            lines, columns = self._without_headers(piece)
-            self._rows += len(lines)
-            for start in range(0, len(lines), max_rows):
-                yield (
-                    lines[start : start + max_rows],
-                    [column[start : start + max_rows] for column in columns],
+    def _joined(self, regular: pa.Table, others: list[csv.InvalidRow], lines: NDArray[np.int64]) -> pa.Table:
+        """Return all rows in their order, with those of another width padded or trimmed to the header's."""
+        parts = [regular]
+        others = [row for row in others if row.text.strip() and not self._is_comment(row)]
+        for width, group in groupby(sorted(others, key=_CELL_COUNT), _CELL_COUNT):
+            alike = list(group)
+            self._text.rules.check_columns(width, self._name)
+            cells = _split("".join(f"{row.text}\n" for row in alike), self.layout.separator, width)[0].columns
+            own_lines = lines[[row.number - 1 for row in alike]]
+            self._refuse_slips(cells, own_lines, regular)
+            cells += [pa.repeat(pa.scalar("", _TEXT), len(alike))] * (self._width - width)
+            parts.append(pa.table([*cells[: self._width], own_lines], self.empty.column_names))
+        return pa.concat_tables(parts).sort_by(_LINE) if others else regular
+
+    def _is_comment(self, row: csv.InvalidRow) -> bool:
+        beyond_header = row.text.split(self.layout.separator)[self._width :]
+        return row.text.lstrip().startswith("#") and (not beyond_header or any(beyond_header))
+
+    def _refuse_slips(self, cells: list[pa.Array], lines: NDArray[np.int64], regular: pa.Table) -> None:
+        """Check some rows that have more or fewer `cells` than the header and the `regular` rows."""
+        problem = f"of {self._name} has {len(cells)} cells, and the header has {self._width}."
+        is_filled = np.array([_flags(pc.not_equal(pc.utf8_trim_whitespace(each), "")) for each in cells])
+        if (overflows := is_filled[self._width :].any(axis=0)).any():
+            raise InputError(
+                f"Line {lines[overflows.argmax()]} {problem} Put quotes around cells that hold the "
+                "separator, or name every column. If it was misread, give `separator` or `header_line`."
+            )
+        last_cells = [cell for cell in regular.columns[-2][:100].to_pylist() if cell]
+        # Between spaces an empty cell leaves no trace. With two cells, the row has no value anyway.
+        is_short = self.layout.separator == " " and 2 < len(cells) < self._width
+        if is_short and any(map(is_quantity, last_cells)):
+            self._ask(f"Line {lines[0]} {problem} Write NA in the empty cell, or those after it shift left.")
+        # If every line has an extra separator, that is only a habit of the program that wrote them.
+        has_plain_rows = any(regular.columns[0][:100].to_pylist())
+        if self.layout.separator == "," and len(cells) == self._width + 1 and has_plain_rows:
+            for row in np.flatnonzero(is_filled[self._width - 1]):
+                if _SPLIT_NUMBER.search(",".join(each[row].as_py() for each in cells)):
+                    self._ask(f"Line {lines[row]} {problem} If one is a decimal comma, quote that number.")
+
+    def _refuse_swallowed_rows(self, rows: pa.Table) -> None:
+        """Check the rows that span lines: a ditto or inch mark opens a cell that swallows the rows below."""
+        for *cells, line in map(dict.values, rows.to_pylist()):
+            pieces = (re.split(f"[\n{self.layout.separator}]", cell) for cell in cells if "\n" in cell)
+            if any(len(each) >= self._width and numbers_in(each) >= 2 for each in pieces):
+                self._ask(
+                    f"In line {line} of {self._name}, a quoted cell runs over what look like rows of points. "
+                    "Remove any stray quote, such as a ditto mark."
                 )
 
-    def _split_with_arrow(self, line: int, block: str) -> _Piece | None:
-        """Split a block quickly with Arrow. Return None if it has quotes, a # or rows of the wrong width."""
-        separator = self.layout.separator
-        if '"' in block or "#" in block:
-            return None
-        lines = pc.split_pattern(pa.array([block[:-1]], _TEXT), "\n").flatten()
-        filled = pc.greater(pc.binary_length(pc.ascii_trim(lines, " \t" + separator)), 0)
-        lines = lines.filter(filled)
-        if separator == " ":
-            rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines), max_splits=self._width)
-        else:
-            rows = pc.split_pattern(lines, separator, max_splits=self._width)
-        if (pc.list_value_length(rows).to_numpy() != self._width).any():
-            return None
-        cells = pc.ascii_ltrim(rows.flatten(), " ") if " " in block else rows.flatten()
-        columns = [cells.take(np.arange(at, len(cells), self._width)) for at in range(self._width)]
-        return line + np.flatnonzero(filled.to_numpy(zero_copy_only=False)), columns
+    def _ask(self, question: str) -> None:
+        self._text.rules.ask("lines", question, "To read such lines as they are")
 
-    def _split_by_row(self, first_line: int, block: str) -> _Piece:
-        """Split a block row by row with the csv module."""
-        waiting = deque(block.split("\n")[:-1])
-        width, line, length = self._width, first_line, 0
-        cells: list[str] = []
-        line_numbers = []
-
-        def lines() -> Iterator[str]:
-            """Yield the block's lines, and those of the next block if a quoted cell continues there."""
-            nonlocal length
-            while True:
-                if not waiting:
-                    waiting.extend(next(self._blocks, (0, ""))[1].split("\n")[:-1])
-                if not waiting:
-                    return
-                length += len(waiting[0])
-                self._text.rules.check_line(length, line, self._name)
-                yield waiting.popleft() + "\n"
-
-        reader = split_rows(lines(), self.layout.separator)
-        try:
-            while waiting:
-                if waiting[0][:1] == "#" and not self._is_data(waiting[0]):
-                    waiting[0] = ""
-                row, length = next(reader), 0
-                if len(row) != width:
-                    row = self._fit_to_width(row, line)
-                if any(row) and filled_width(row):
-                    cells += row
-                    line_numbers.append(line)
-                start, line = line, first_line + reader.line_num  # type: ignore[attr-defined]
-                if line > start + 1 and any(map(self._holds_rows, row)):
-                    self._runaway_quotes.append(start)
-        except csv.Error as error:
-            raise InputError(
-                f"Cannot read line {line} of {self._name}: {error}. Check its quotes."
-            ) from error
-        return np.array(line_numbers, dtype=np.int64), [
-            pa.array(cells[at::width], _TEXT) for at in range(width)
-        ]
-
-    def _holds_rows(self, cell: str) -> bool:
-        """Return whether a quoted cell seems to contain whole rows of data.
-
-        A ditto or inch mark opens a quoted cell, which swallows the rows up to the next such mark.
-        """
-        parts = cell.replace("\n", self.layout.separator).split(self.layout.separator)
-        return "\n" in cell and len(parts) >= self._width and numbers_in(parts) >= 2
-
-    def _is_data(self, line: str) -> bool:
-        """Return whether a line that begins with # is data, such as sample #12 or a spreadsheet's #N/A."""
-        row = next(split_rows([line], self.layout.separator, strict=False))
-        return len(row) >= self._width >= filled_width(row) and (
-            not line.startswith("# ") or numbers_in(row) >= 2
-        )
-
-    def _fit_to_width(self, row: list[str], line: int) -> list[str]:
-        """Pad or trim a row to the header's width. Return no cells for an empty row or a comment."""
-        filled = filled_width(row)
-        if not filled or (len(row) < self._width and is_comment(row)):
-            return []
-        if filled > self._width:
-            raise InputError(
-                f"Line {line} of {self._name} has {filled} cells, and the header has {self._width}. "
-                "Put quotes around cells that hold the separator, or name every column. "
-                "If the layout was misread, give `separator` or `header_line`."
-            )
-        if len(row) < self._width:
-            self._short_rows, self._first_short = self._short_rows + 1, self._first_short or line
-        else:
-            self._long_rows += 1
-            if filled == self._width and self.layout.separator == "," and _SPLIT_NUMBER.search(",".join(row)):
-                self._first_split_number = self._first_split_number or line
-        return (row + [""] * self._width)[: self._width]
-
-    def _without_headers(self, piece: _Piece) -> _Piece:
-        """Drop the rows that repeat the header, as in files that were concatenated."""
-        numbers, columns = piece
-        repeats = np.ones(len(numbers), dtype=bool)
+    def _data_among(self, rows: pa.Table, may_have_spaces: bool) -> pa.Table:
+        """Drop the empty rows, the comments, and the repeated headers of files that were concatenated."""
+        *columns, lines = rows.columns
+        columns = [pc.ascii_trim(each, " \t") for each in columns] if may_have_spaces else columns
+        is_empty, is_header = np.ones((2, len(rows)), dtype=bool)
         for name, column in zip(self.layout.names, columns, strict=True):
-            if repeats.any():
-                repeats &= pc.equal(pc.utf8_trim(column, " \ufeff"), name).to_numpy(zero_copy_only=False)
-        if not repeats.any():
-            return piece
-        self._repeated_headers += int(repeats.sum())
-        return numbers[~repeats], [column.filter(~repeats) for column in columns]
+            if is_empty.any() or is_header.any():
+                is_empty &= _flags(pc.equal(column, ""))
+                is_header &= _flags(pc.equal(column, name))
+        is_other = is_empty | is_header | _flags(pc.starts_with(columns[0], f"\ufeff{self.layout.names[0]}"))
+        for row in np.flatnonzero(_flags(pc.starts_with(columns[0], "#"))):
+            cells = [each[row].as_py() for each in columns]
+            is_other[row] = cells[0] == "#" or (not cells[0].startswith("#N/A") and numbers_in(cells) < 2)
+        rows = pa.table([*columns, lines], rows.column_names)
+        return rows.filter(~is_other) if is_other.any() else rows
 
-    def _irregular_line_messages(self) -> Iterator[str]:
-        if self._short_rows:
-            hint = " A blank elsewhere shifts the cells after it: fill it with NA."
-            yield (
-                f"{self._name} has lines with fewer cells than its header: {self._short_rows:,}, from line "
-                f"{self._first_short}. Their last columns were taken as empty."
-                + (hint if self.layout.separator == " " else "")
-            )
-        # If every line has an extra separator, that is only a habit of the program that wrote them.
-        if self._first_split_number and self._long_rows + self._short_rows < self._rows:
-            yield (
-                f"Line {self._first_split_number} of {self._name} has a comma more than other lines. "
-                "If it is a decimal comma, the number was cut there. Put quotes around such numbers."
-            )
-        if self._runaway_quotes:
-            yield (
-                f"{self._name} has quoted cells that run over what look like rows: "
-                f"{len(self._runaway_quotes):,}, from line {self._runaway_quotes[0]}. "
-                "Those rows are not mapped. Remove any stray quote, such as a ditto mark."
-            )
-
-    def table(self, pieces: list[_Piece], first_row: int, is_last: bool) -> Table:
-        """Join the pieces into a table. The last table of a file also reports the irregular lines."""
-        layout = self.layout
-        columns = {
-            at: pd.arrays.ArrowStringArray(pa.chunked_array([piece[1][at] for piece in pieces], _TEXT))
-            for at in range(self._width)
-        }
-        lines = np.concatenate([np.empty(0, dtype=np.int64), *(piece[0] for piece in pieces)])
-        frame = pd.DataFrame(columns, index=lines, copy=False).set_axis(layout.names, axis=1)
+    def table(self, rows: pa.Table, first_row: int, is_last: bool) -> Table:
+        layout, encoding = self.layout, self._text.encoding.replace("_", "-")
+        columns = dict(enumerate(map(pd.arrays.ArrowStringArray, rows.columns[:-1])))
+        frame = pd.DataFrame(columns, index=rows[_LINE].to_numpy(), copy=False).set_axis(layout.names, axis=1)
         self._decimal = self._decimal or shown_decimal(column for _, column in frame.items())
         # In a file separated by semicolons, 1.234 is as likely to mean 1234, so no mark is assumed.
         decimal = self._decimal or {",": ".", ";": None}.get(layout.separator, "")
-        warnings = [*self._text.warnings, *layout.warnings]
-        if is_last:
-            warnings += map(DataWarning, self._irregular_line_messages())
-        notes = list(layout.notes)
-        if self._repeated_headers and is_last:
-            notes.append(
-                f"The header is repeated in {self._repeated_headers:,} further lines, which were passed over."
-            )
-        encoding = self._text.encoding.removesuffix("-sig")
-        oddities = ["with decimal commas"] if decimal == "," else []
-        if encoding != "utf-8":
-            oddities.append(f"in {encoding}")
+        oddities = ["with decimal commas"] * (decimal == ",") + [f"in {encoding}"] * (encoding != "utf-8")
         form = ", ".join([layout.form, *oddities])
-        if oddities or not layout.is_csv:
-            notes.insert(0, f"The file is {form}.")
-        origin = Origin(
-            form,
-            "line",
-            first_row,
-            is_last,
-            tuple(notes),
-            layout.aliases,
-            encoding,
-            has_header=layout.has_header,
-        )
-        return Table(self._name, frame, warnings=tuple(warnings), decimal=decimal, origin=origin)
+        notes = [f"The file is {form}."] * bool(oddities or not layout.is_csv) + layout.notes
+        origin = Origin(form, "line", first_row, is_last, (*notes,), layout.aliases, layout.has_header)
+        return Table(self._name, frame, warnings=(*self._text.warnings,), decimal=decimal, origin=origin)

@@ -11,7 +11,6 @@ import pandas as pd
 from geosmooth.adapters.tables.header import is_quantity
 from geosmooth.adapters.tables.numbers import NotANumber, is_word, parse_numbers
 from geosmooth.adapters.tables.table import Table
-from geosmooth.errors import DataWarning
 
 _MAX_FOOTER_ROWS = 10  # The most rows that a footer may have.
 _LABEL = re.compile(
@@ -21,7 +20,7 @@ _LABEL = re.compile(
 
 
 def without_footer(table: Table, x: int, y: int) -> Table:
-    """Drop trailing rows of totals or remarks, with a warning. `x` and `y` are the coordinates' positions."""
+    """Drop trailing rows of totals or remarks. `x` and `y` are the coordinates' positions."""
     end = count = len(table.frame)
     if not (table.origin.numbered and table.origin.is_last):
         return table
@@ -29,10 +28,8 @@ def without_footer(table: Table, x: int, y: int) -> Table:
         end -= 1
     if end == count:
         return table
-    warning = DataWarning(
-        f"From {table.where(end)} on, {table.name} holds totals or remarks and no points. That was left out."
-    )
-    return replace(table, frame=table.frame.iloc[:end], warnings=(*table.warnings, warning))
+    note = f"From {table.where(end)} on, the table holds totals or remarks, which were passed over."
+    return replace(table, frame=table.frame.iloc[:end]).noted(note)
 
 
 def _is_footer(table: Table, row: int, x: int, y: int) -> bool:

@@ -9,21 +9,18 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from geosmooth.adapters.tables.angles import is_angle
 from geosmooth.adapters.tables.coordinate_columns import usual_columns
 from geosmooth.adapters.tables.numbers import is_number, is_word
-from geosmooth.errors import DataWarning, InputError
+from geosmooth.errors import InputError
 
 Row = Sequence[str]
 SAMPLED_ROWS = 200  # How many rows are searched for the header.
 # Degrees, minutes and seconds with only spaces between them, such as 46 42 38.
 _BARE_ANGLE = re.compile(r"-?\d{1,3} [0-5]?\d [0-5]?\d(?:\.\d+)?")
 _SAMPLED_CELLS = 300  # How many cells of a row are examined.
-_UNIT = re.compile(
-    r"(?i)[(\[].*[)\]]|[kcm]?m|ft|feet|(?:kilo)?met(?:er|re)s?|(?:decimal[ _])?deg\w*|dd|\u00b0.?|pp[mb]|%"
-)
 
 
 @dataclass(frozen=True)
@@ -37,10 +34,6 @@ class Header:
     """The position of the first row of data."""
     names_coordinates: bool = False
     """Whether the header was found to name two coordinate columns."""
-    title_has_numbers: bool = False
-    """Whether the rows that were skipped as a title hold numbers, and so may be data."""
-    has_known_units: bool = False
-    """Whether the row below the header was recognised as units."""
     has_row_names: bool = False
     """Whether the first column holds R's row names, which have no cell in the header."""
 
@@ -67,53 +60,24 @@ class Header:
             row, start = coordinate_row, coordinate_row + 1
         else:
             row, start = _header_by_width(rows, usual_width)
-        title = rows[: start if row is None else row]
-        title_has_numbers = position is None and any(
-            numbers_in(each) >= 2 for each in title if not is_comment(each)
-        )
         if row is None:
-            return cls(
-                [f"field_{at + 1}" for at in range(max(widths))], None, start, False, title_has_numbers
-            )
+            return cls([f"field_{at + 1}" for at in range(max(widths))], None, start)
         names = [re.sub(r"^(?:#|//)\s*(?=\w)", "", " ".join(cell.split("\n")).strip()) for cell in rows[row]]
         width = filled_width(names)
         names = [each or f"field_{at + 1}" for at, each in enumerate(names[:width])] or ["field_1"]
-        has_units = _is_units(rows, start)
-        has_known_units = has_units and any(_UNIT.fullmatch(cell.strip()[:50]) for cell in rows[start])
-        return cls(
-            names, row, start + has_units, coordinate_row is not None, title_has_numbers, has_known_units
-        )
+        return cls(names, row, start + _is_units(rows, start), coordinate_row is not None)
 
-    def with_row_names(self) -> Header:
-        """Return the header with an extra first column for R's row names."""
-        return replace(self, names=["row_name", *self.names], has_row_names=True)
-
-    def remarks(self, name: str, numbers: Sequence[int], word: str) -> tuple[list[str], list[DataWarning]]:
-        """Return notes on what was assumed, and warnings about what may be wrong.
-
-        `numbers` holds each row's number in the file, and `word` is what to call a row: "line" or "row".
-        """
-        warnings = []
+    def notes(self, numbers: Sequence[int], word: str) -> list[str]:
+        """Say what was assumed. `numbers` holds each row's number, and `word` is "line" or "row"."""
         if self.row is None:
-            notes = ["There is no header, so the columns are field_1, field_2 and so on."]
-        else:
-            notes = [f"The header is {word} {numbers[self.row]}."] if self.row > 0 else []
-            if self.has_row_names:
-                notes.append("The first column has no name in the header, and was taken for R's row names.")
-            if self.has_known_units:
-                notes.append(f"{word.capitalize()} {numbers[self.row + 1]} holds units, and was passed over.")
-            elif self.start > self.row + 1:
-                warnings.append(
-                    f"{word.capitalize()} {numbers[self.row + 1]} of {name} holds no numbers, "
-                    "and was passed over as units. If it is a point, correct it."
-                )
-        if self.title_has_numbers:
-            warnings.append(
-                f"{word.capitalize()}s before {word} "
-                f"{numbers[self.start if self.row is None else self.row]} of "
-                f"{name} hold numbers, and were taken as its title. If they are data, give `header_line`."
-            )
-        return notes, list(map(DataWarning, warnings))
+            first = f"There is no header, so the columns are field_1, field_2 and so on, from {word}"
+            return [f"{first} {numbers[self.start]}."]
+        notes = [f"The header is {word} {numbers[self.row]}."] if self.row > 0 else []
+        if self.has_row_names:
+            notes.append("The first column has no name in the header, and was taken for R's row names.")
+        if self.start > self.row + 1:
+            notes.append(f"{word.capitalize()} {numbers[self.row + 1]} was passed over as units.")
+        return notes
 
 
 def filled_width(row: Row) -> int:
@@ -152,7 +116,7 @@ def _logger_header(rows: Sequence[Row]) -> Header | None:
     names = [name.strip() for name in rows[row][: filled_width(rows[row])]]
     below = range(row + 1, len(rows))
     start = next((at for at in below if numbers_in(rows[at]) >= 2), len(rows))
-    return Header(names, row, start, usual_columns(names, True) is not None, has_known_units=start > row + 1)
+    return Header(names, row, start, usual_columns(names, True) is not None)
 
 
 def _words_over_numbers(row: Row, below: Sequence[Row]) -> int:
@@ -199,6 +163,6 @@ def _header_by_width(rows: Sequence[Row], usual_width: int) -> tuple[int | None,
 
 def _is_units(rows: Sequence[Row], position: int) -> bool:
     """Return whether the row at `position` looks like units: no numbers, and words above numbers."""
-    if position >= len(rows) or numbers_in(rows[position]) or is_comment(rows[position]):
+    if position >= len(rows) or numbers_in(rows[position]):
         return False
     return _words_over_numbers(rows[position], rows[position + 1 : position + 3]) >= 2

@@ -27,7 +27,6 @@ from geosmooth.adapters.tables.header import (
 )
 from geosmooth.adapters.tables.numbers import is_number
 from geosmooth.adapters.tables.text import Text
-from geosmooth.errors import DataWarning
 
 _SAMPLED_CHARACTERS = 2**20  # Limits the sample of first lines when the lines are very long.
 _MAX_LINES_PER_ROW = 20  # Limits how many lines the quoted cells of a sampled row may span.
@@ -46,7 +45,6 @@ class Layout:
     start: int
     """The number of the line at which the data begin."""
     notes: list[str] = field(default_factory=list)
-    warnings: list[DataWarning] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)
     """Alternative column names, in lower case, and the full name that each stands for."""
     has_header: bool = True
@@ -56,7 +54,7 @@ class Layout:
     """Turns a block of lines in another format into as many lines with the `separator`."""
 
 
-def split_rows(lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
+def _split_rows(lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
     """Return a csv reader over the lines. With a space as the separator, tabs also separate."""
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -80,22 +78,14 @@ def layout_of(text: Text) -> Layout:
     trials = [_SeparatorTrial(text, head, separator) for separator in separators]
     best = max(trials, key=_SeparatorTrial.plausibility)
     rules.check_columns(max(len(best.header.names), best.widest), name)
-    notes, warnings = best.header.remarks(name, best.lines, "line")
+    notes = best.header.notes(best.lines, "line")
     word = next(word for word, separator in SEPARATORS.items() if separator == best.separator)
     header, start = best.header, best.lines[best.header.start]
-    layout = Layout(
-        f"text, separated by {word}s",
-        best.separator,
-        header.names,
-        start,
-        notes,
-        warnings,
-        has_header=header.row is not None,
-        is_csv=best.separator == ",",
-    )
+    form, has_header = f"text, separated by {word}s", header.row is not None
+    layout = Layout(form, best.separator, header.names, start, notes, {}, has_header, best.separator == ",")
     if best.separator == " " and not header.has_row_names:
         names = None if header.row is None else head[best.lines[header.row] - 1]
-        blocks = (block for _, block in text.blocks_from(start))
+        blocks = (block for _, block in text.blocks(start))
         if (fixed := FixedWidth.recognised(names, head[start - 1 :], blocks)) is not None:
             form = "text in columns of fixed width"
             return replace(layout, form=form, separator="\t", names=fixed.names, rewrite=fixed)
@@ -104,16 +94,11 @@ def layout_of(text: Text) -> Layout:
 
 def _head(text: Text, count: int) -> list[str]:
     """Return the first `count` lines, or fewer if the lines are very long."""
-    lines: list[str] = []
-    size = 0
-    fewest = 3 + (text.rules.header_line or 0)
-    for _, block in text.blocks():
-        for line in block.split("\n", count)[:-1]:
-            lines.append(line + "\n")
-            size += len(line)
-            if len(lines) >= count or (size > _SAMPLED_CHARACTERS and len(lines) >= fewest):
-                return lines
-    return lines
+    lines = (line + "\n" for _, block in text.blocks() for line in block.split("\n", count)[:-1])
+    head = list(islice(lines, min(count, 3 + (text.rules.header_line or 0))))
+    while len(head) < count and sum(map(len, head)) <= _SAMPLED_CHARACTERS and (line := next(lines, "")):
+        head.append(line)
+    return head
 
 
 class _SeparatorTrial:
@@ -130,11 +115,11 @@ class _SeparatorTrial:
             if at and is_ruler(head[at]):
                 self.lines[-1] += 1
                 continue
-            reader = split_rows(islice(head, at, at + _MAX_LINES_PER_ROW), separator)
+            reader = _split_rows(islice(head, at, at + _MAX_LINES_PER_ROW), separator)
             try:
                 row, line_count = next(reader), reader.line_num  # type: ignore[attr-defined]
             except csv.Error:
-                row, line_count = next(split_rows([head[at].rstrip("\n")], separator, strict=False), []), 1
+                row, line_count = next(_split_rows([head[at].rstrip("\n")], separator, False), []), 1
             if separator == " " and row[:1] == ["#"] and row[1:]:
                 row = ["#" + row[1], *row[2:]]
             self.widest = max(self.widest, len(row))
@@ -145,7 +130,7 @@ class _SeparatorTrial:
         rows = self._rows if any(map(filled_width, self._rows)) or not "".join(head).strip() else [["?"]]
         self.header = Header.among(rows, text.path.name, header_position)
         if self._has_row_names(head):
-            self.header = self.header.with_row_names()
+            self.header = replace(self.header, names=["row_name", *self.header.names], has_row_names=True)
 
     def _has_row_names(self, head: list[str]) -> bool:
         """Return whether each row begins with a name that has no header cell, as R's write.table writes.
@@ -208,7 +193,7 @@ def _geo_eas(text: Text) -> Layout | None:
         return None
     count_line = re.fullmatch(r"\s*([1-9][0-9]{0,8})(?:\s+[-+.0-9eE]+)*\s*", first[1][:400])
     count = int(count_line[1]) if count_line else 0
-    if not 2 <= count <= text.lines - 2 or numbers_in(first[2].split()[:1]):
+    if not 2 <= count <= text.lines - 1 or numbers_in(first[2].split()[:1]):
         return None
     text.rules.check_columns(count, text.path.name)
     head = _head(text, count + 10)

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from geosmooth.adapters.tables.dates import parse_dates
 from geosmooth.adapters.tables.numbers import (
     NotANumber,
     cell_texts,
@@ -17,7 +18,9 @@ from geosmooth.adapters.tables.numbers import (
     parse_numbers,
     typed_number,
 )
+from geosmooth.errors import ParameterError
 
+COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 # Larger integers lose digits as floats, so they are compared only as text.
 _EXACT_IN_A_FLOAT = 2**53
 _TIME_OF_DAY = r"[ t]+\d\d?:\d\d.*"
@@ -48,6 +51,20 @@ def matching(column: pd.Series, wanted: str, decimal: str | None) -> NDArray[np.
             numbers = parse_numbers(distinct.mask(flag_text_cells(distinct, ())[0]), (), decimal)
             is_match = is_match | (numbers == number)
     return is_match[positions]
+
+
+def compared(column: pd.Series, sign: str, limit: str, decimal: str | None) -> NDArray[np.bool_]:
+    """Flag the cells below or above a number or a date. A day, month or year counts whole."""
+    (level, distinct), number = levels_of(column), typed_number(limit)
+    if number is not None:
+        with suppress(NotANumber):
+            return COMPARISONS[sign](parse_numbers(distinct, (), decimal), number)[level]
+    (bound,) = parse_dates([limit], None, "The dates in `where`").moments
+    dates = parse_dates(cell_texts(distinct).to_pylist(), None, f'The dates in "{column.name}"')
+    if bound is None or not dates.found:
+        raise ParameterError(f'`where` compares numbers or dates, and not "{column.name}" with "{limit}".')
+    times = np.array([each and each.local for each in (bound, *dates.moments)], f"datetime64[{bound.unit}]")
+    return COMPARISONS[sign](times[1:], times[0])[level]
 
 
 def _same_number(column: pd.Series, wanted: str, number: float | None) -> NDArray[np.bool_]:

@@ -94,28 +94,16 @@ def shown_decimal(columns: Iterable[pd.Series]) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
-def doubtful_thousands(column: pd.Series, decimal: str | None) -> str | None:
-    """Return a cell such as 14,430 that is read as thousands without evidence from its column, or None."""
-    if not decimal or pd.api.types.is_numeric_dtype(column):
-        return None
-    sample = column.iloc[:: max(1, len(column) // _SAMPLED_CELLS)]
-    texts = sample[[isinstance(cell, str) for cell in sample]]
-    cells = cell_texts(texts)
-    thousands_mark = "." if decimal == "," else ","
-    rows = np.flatnonzero(_matching(cells, rf"^[-+]?[0-9]+[{thousands_mark}][0-9]{{3}}$"))
-    return cells[rows[0]].as_py() if len(rows) and shown_decimal([texts]) is None else None
-
-
 def cell_texts(column: pd.Series) -> pa.Array:
     """Return the cells as trimmed strings, with an empty string for a missing cell."""
+    return pc.utf8_trim_whitespace(_untrimmed(column)).combine_chunks()
+
+
+def _untrimmed(column: pd.Series) -> pa.ChunkedArray:
     if isinstance(column.array, pd.arrays.ArrowExtensionArray) and pd.api.types.is_string_dtype(column.dtype):
-        cells = pa.chunked_array(pa.array(column)).cast(pa.large_string()).fill_null("")
-    else:
-        objects = column.astype(object).where(column.notna(), "")
-        cells = pa.chunked_array(
-            [[str(cell).encode(errors="replace") for cell in objects]], pa.large_string()
-        )
-    return pc.utf8_trim_whitespace(cells).combine_chunks()
+        return pa.chunked_array(pa.array(column)).cast(pa.large_string()).fill_null("")
+    objects = column.astype(object).where(column.notna(), "")
+    return pa.chunked_array([[str(cell).encode(errors="replace") for cell in objects]], pa.large_string())
 
 
 def parse_numbers(
@@ -131,12 +119,12 @@ def parse_numbers(
     elif column.dtype == object and (is_stored_number := _stored_as_numbers(column)).any():
         # Cells that a spreadsheet stores as numbers do not depend on the decimal mark of its text cells.
         try:
-            numbers = _from_text(cell_texts(column.mask(is_stored_number)), missing, decimal)
+            numbers = _from_text(column.mask(is_stored_number), missing, decimal)
         except NotANumber as error:
             raise NotANumber(error.row, error.cell, error.advice, error.remedy and _CORRECT_CELL) from None
         numbers[is_stored_number] = column[is_stored_number].astype(np.float64)
     else:
-        numbers = _from_text(cell_texts(column), missing, decimal)
+        numbers = _from_text(column, missing, decimal)
     texts = [str(marker).strip() for marker in missing]
     markers = np.array([_floats(pa.array([text]), ".")[0] for text in texts if is_number(text)])
     if len(markers):
@@ -153,9 +141,10 @@ def _stored_as_numbers(column: pd.Series) -> NDArray[np.bool_]:
     return real & ~logical if (real & ~logical).any() else real
 
 
-def _from_text(cells: pa.Array, missing: Sequence[str | float], decimal: str | None) -> NDArray[np.float64]:
-    if (numbers := _cast_plain_numbers(cells, decimal)) is not None:
+def _from_text(column: pd.Series, missing: Sequence[str | float], decimal: str | None) -> NDArray[np.float64]:
+    if (numbers := _cast_plain_numbers(_untrimmed(column), decimal)) is not None:
         return numbers
+    cells = cell_texts(column)
     rows, numbers = np.flatnonzero(~absent_cells(cells, missing)), np.full(len(cells), np.nan)
     try:
         numbers[rows] = _floats(cells.take(rows), decimal)
@@ -185,7 +174,7 @@ def _cast_plain_numbers(cells: pa.Array, decimal: str | None) -> NDArray[np.floa
         return None
     try:
         cells[:_SAMPLED_CELLS].cast(pa.float64())  # A cast that fails is slow, so it should fail early.
-        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+        return np.require(np.asarray(cells.cast(pa.float64())), requirements="W")
     except pa.ArrowInvalid:
         return None
 

@@ -21,10 +21,9 @@ from pyogrio.raw import open_arrow, read
 from geosmooth.adapters.files import check_archive, chosen_layer
 from geosmooth.adapters.geometry.crs import declared_crs
 from geosmooth.adapters.rules import Rules
-from geosmooth.adapters.tables.arrow_fields import is_valid_text
+from geosmooth.adapters.tables.arrow_fields import from_arrow, shapes_from_wkb
 from geosmooth.adapters.tables.table import Origin, Table, rows_at_once
-from geosmooth.adapters.tables.text import GUESSED_ENCODING, guessed_encoding_warning
-from geosmooth.adapters.tables.wkb import from_arrow, shapes_from_wkb
+from geosmooth.adapters.tables.text import encoding_of
 from geosmooth.errors import DataWarning, InputError
 from geosmooth.system.gdal_paths import LINK_STEM, readable_by_gdal
 
@@ -85,11 +84,10 @@ def read_layer(
         rules.check_columns(len(info["fields"]), path.name)
         key = _id_column_name(source, info)
     form = info["driver"] + (f', layer "{layer}"' if len(all_names) > 1 else "")
-    origin = Origin(form, key=key)
-    if is_assumed and len(all_names) > 1:
-        origin = replace(origin, notes=(f'Of the {len(all_names)} layers of the file, "{layer}" was read.',))
-    template = Table(path.name, pd.DataFrame(), crs=declared_crs(info["crs"]), origin=origin)
+    template = Table(path.name, pd.DataFrame(), crs=declared_crs(info["crs"]), origin=Origin(form, key=key))
     template = replace(template, decimal=rules.decimal_mark or "")
+    if is_assumed and len(all_names) > 1:
+        template = template.noted(f'Of the {len(all_names)} layers of the file, "{layer}" was read.')
     may_be_points = "Point" in (info["geometry_type"] or "Point")
     if may_be_points and count >= min(_MIN_ROWS_FOR_ARROW, most_rows_whole + 1):
         tables = _read_with_arrow(source, template, rows_at_once(count, most_rows_whole))
@@ -101,7 +99,7 @@ def read_layer(
         if table is None:
             return
         if table.origin.is_last and (rows_read := table.origin.first_row + len(table.frame)) < count:
-            messages.append(f"only {rows_read:,} of its {count:,} rows could be read")
+            raise InputError(f"Cannot read {count - rows_read:,} of the rows of {path.name}. Copy it again.")
         distinct = list(dict.fromkeys(messages))
         notes = [DataWarning(f"While reading {path.name}: {message}") for message in distinct[:3]]
         yield replace(table, warnings=(*encoding_warnings, *notes))
@@ -119,37 +117,26 @@ def _reading(path: Path, collected: list[str] | None = None) -> Iterator[list[st
         cause = str(error).split("; It might help")[0].rstrip(".")
         raise InputError(
             f"Cannot read {path.name} as a vector layer: {cause}. "
-            "Give a whole file in a format such as GeoPackage, Shapefile, GeoJSON or CSV."
+            "Give a whole file in a format such as GeoPackage or Shapefile. Name a text table .csv or .txt."
         ) from error
     messages = [str(item.message) for item in raised if item.category is RuntimeWarning]
     collected += [message for message in messages if not message.endswith("successfully parsed")]
 
 
 def _shapefile_encoding(path: Path, source: _Source, rules: Rules) -> tuple[str | None, list[DataWarning]]:
-    """Return the encoding to read with (None leaves it to GDAL), and a warning if the encoding is a guess.
-
-    Without a .cpg file a shapefile states no code page, or often a wrong one. Text that is valid UTF-8 is
-    hardly ever anything else.
-    """
+    """Return the encoding of a shapefile that has no .cpg file to state it. None leaves it to GDAL."""
     may_be_shapefile = path.is_dir() or path.suffix.lower() in (".shp", ".dbf", ".zip", ".shz")
     if not may_be_shapefile or any(path.with_suffix(part).exists() for part in (".cpg", ".CPG")):
         return None, []
-    info = source.call(pyogrio.read_info)
-    if info["driver"] != "ESRI Shapefile":
+    if (info := source.call(pyogrio.read_info))["driver"] != "ESRI Shapefile":
         return None, []
-    if _is_valid_text(replace(source, encoding="UTF-8")):
-        return "UTF-8", []
-    if rules.encoding or info["encoding"] == "UTF-8":  # GDAL says that of any text that it can convert.
-        return rules.encoding, []
-    return GUESSED_ENCODING, [guessed_encoding_warning(path.name)]
-
-
-def _is_valid_text(source: _Source) -> bool:
-    try:
-        with source.call(open_arrow, use_pyarrow=True, read_geometry=False) as (_, reader):
-            return all(map(is_valid_text, reader))
-    except UnicodeError:  # In a field's name.
-        return False
+    # Latin-1 gives back each byte as it is stored.
+    as_bytes = replace(source, encoding="latin1")
+    layer, _, _, fields = as_bytes.call(read, read_geometry=False, max_features=_ROWS_IN_BATCH)
+    texts = np.concatenate([layer["fields"], *(cells for cells in fields if cells.dtype == object)])
+    encoding, guesses = encoding_of("\n".join(map(str, texts)).encode("latin1", "replace"), path.name, rules)
+    is_stated = guesses and info["encoding"] == "UTF-8"  # GDAL says that of any text that it can convert.
+    return (None, []) if is_stated else (encoding.replace("_", "-").replace("latin-", "latin"), guesses)
 
 
 def _ids(source: _Source, skipped: int = 0, limit: int | None = 1) -> np.ndarray:
@@ -203,7 +190,7 @@ def _read_with_arrow(
             # The ids come first.
             rows = rows.set_column(0, key, rows.column(0)) if key else rows.remove_column(0)
             origin = replace(template.origin, first_row=rows_yielded, is_last=is_last)
-            return from_arrow(rows, geometry, replace(template, origin=origin))
+            return from_arrow(rows, geometry, info["geometry_type"], replace(template, origin=origin))
 
         for batch in reader:
             if (pending_rows := sum(map(len, pending))) >= size:

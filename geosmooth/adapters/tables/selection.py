@@ -2,172 +2,129 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geosmooth.adapters.tables.matching import levels_of, matching
+from geosmooth.adapters.tables.matching import COMPARISONS, compared, levels_of, matching
 from geosmooth.adapters.tables.numbers import cell_texts
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
 
 _MOST_VALUES_SHOWN = 12
+_WORDS = {"=": "", "!=": "not ", "<": "below ", "<=": "at most ", ">": "above ", ">=": "at least "}
 
 
 @dataclass(frozen=True)
-class RowSelection:
-    """The values wanted in each field. A row is selected if it has a wanted value in every field.
+class Condition:
+    """Holds, by its `sign`, where the `column` is one of the `values`, none, or below or above each."""
 
-    A field's name that ends in "!", as it does in "station!=7", holds the values that are not wanted.
-    """
-
-    wanted: Mapping[str, tuple[str, ...]]
-
-    @classmethod
-    def of(cls, where: Mapping[Any, Any] | Iterable[str] | str | None) -> RowSelection:
-        """Parse `where`: a mapping such as {"depth": [0, 10]}, or texts such as "DATE=2021-07-15"."""
-        pairs: list[tuple[Any, Any]] = []
-        if isinstance(where, Mapping):
-            for name, values in where.items():
-                values = list(values) if pd.api.types.is_list_like(values) else [values]
-                if not values:
-                    raise ParameterError(f'`where` has no value for "{name}". Give one or more.')
-                pairs += [(name, value) for value in values]
-        elif where is not None:
-            for text in where if pd.api.types.is_list_like(where) else [where]:
-                name, sign, value = str(text).partition("=")
-                if not (sign and name.strip()):
-                    raise ParameterError(f'`where` takes FIELD=VALUE, as in DATE=2021-07-15, not "{text}".')
-                pairs.append((name.strip(), value))
-        wanted: dict[str, tuple[str, ...]] = {}
-        for name, value in pairs:
-            wanted[str(name)] = (*wanted.get(str(name), ()), "" if value is None else str(value).strip())
-        return cls(wanted)
-
-    def within(self, table: Table) -> RowSelection:
-        """Return a selection with only the conditions on fields that the table has."""
-        return RowSelection(
-            {name: values for name, values in self.wanted.items() if table.matches(_field(name, table))}
-        )
+    column: str
+    sign: str
+    values: tuple[str, ...]
+    seen: set[str] = field(default_factory=set, compare=False, repr=False)
+    """The cells that have matched, in the chunks so far."""
 
     def __str__(self) -> str:
-        conditions = (
-            (f'"{name[:-1].strip()}" is not ' if name.endswith("!") else f'"{name}" is ')
-            + " or ".join(f'"{value}"' for value in values)
-            for name, values in self.wanted.items()
-        )
-        return " and ".join(conditions)
+        return f'"{self.column}" is {_WORDS[self.sign]}' + " or ".join(f'"{value}"' for value in self.values)
+
+    def holds(self, cells: pd.Series, decimal: str | None) -> NDArray[np.bool_]:
+        if self.sign in COMPARISONS:
+            return np.all([compared(cells, self.sign, value, decimal) for value in self.values], axis=0)
+        is_match = np.any([self._matching(cells, value, decimal) for value in self.values], axis=0)
+        return is_match if self.sign == "=" else ~is_match
+
+    def _matching(self, cells: pd.Series, value: str, decimal: str | None) -> NDArray[np.bool_]:
+        """Flag the matches. Other letter cases count until the value is seen as typed: Co is not CO."""
+        is_match = matching(cells, value, decimal).copy()  # pandas may have given a read-only view.
+        level, distinct = levels_of(cells[is_match])
+        spellings = cell_texts(distinct).to_pylist()
+        self.seen.update(each if each.casefold() == value.casefold() else value for each in spellings)
+        if value in self.seen:
+            is_match[is_match] = ~np.isin(spellings, list(self._other_cases(value)))[level]
+        return is_match
+
+    def _other_cases(self, value: str) -> set[str]:
+        return {each for each in self.seen if each.casefold() == value.casefold()} - {*self.values}
+
+    def surprises(self, table: str) -> Iterator[str]:
+        """Yield a sentence for each value that matched no row, or only some of its spellings."""
+        for value in () if self.sign in COMPARISONS else self.values:
+            if value not in self.seen and not self._other_cases(value):
+                yield f'{table} has no row where "{self.column}" is "{value}".'
+            elif value in self.seen and (others := _quoted(sorted(self._other_cases(value)))):
+                yield f'`where` took the rows of "{value}", and not those of {others}. It can name both.'
 
 
-def _field(name: str, table: Table) -> str:
-    """Return the field that a condition is on, without the "!" of a condition that excludes rows."""
-    return name if table.matches(name) else name.removesuffix("!").strip()
+def conditions_of(where: Mapping[Any, Any] | Iterable[str] | str | None) -> tuple[Condition, ...]:
+    """Parse `where`: a mapping such as {"depth": [0, 10], "year>=": 2020}, or texts such as "depth<30"."""
+    wanted: dict[tuple[str, str], list[str]] = {}
+    for each in [] if where is None else where if pd.api.types.is_list_like(where) else [where]:
+        if isinstance(where, Mapping):
+            given = list(where[each]) if pd.api.types.is_list_like(where[each]) else [where[each]]
+            values = ["" if value is None else str(value) for value in given]
+            parts = re.fullmatch(r"(?s)(.*?)(<=|>=|!=|[<>!=]|)", str(each))
+        else:
+            parts = re.fullmatch(r"(?s)([^=]*?)([<>!=]?=)(.*)", str(each))
+            parts = parts or re.fullmatch(r"(?s)(.*)([<>])(.+)", str(each))
+            values = [parts[3]] if parts else []
+        if not (parts and parts[1].strip() and values):
+            raise ParameterError(f'`where` takes FIELD=VALUE, as in DATE=2021-07-15, not "{each}".')
+        sign = {"": "=", "==": "=", "!": "!="}.get(parts[2], parts[2])
+        wanted.setdefault((parts[1].strip(), sign), []).extend(value.strip() for value in values)
+    return tuple(Condition(column, sign, tuple(values)) for (column, sign), values in wanted.items())
 
 
-def selected(
-    chunks: Iterable[Table], selection: RowSelection, only_own_fields: bool = False
-) -> Iterator[Table]:
+def described(conditions: Iterable[Condition]) -> str:
+    return " and ".join(map(str, conditions))
+
+
+def selected(chunks: Iterable[Table], where: Sequence[Condition], only_own: bool = False) -> Iterator[Table]:
     """Yield the selected rows of each chunk that has any. `origin.not_selected` counts the others so far.
 
-    With `only_own_fields`, a condition on a field that the table lacks is ignored.
+    With `only_own`, a condition on a column that the table lacks is ignored.
     """
-    if not selection.wanted:
+    if not where:
         yield from chunks
         return
     # Each chunk is held back until the next one, so that the last can carry the notes and warnings.
-    held, search = None, None
+    held, passed_over, conditions = None, 0, list[Condition]()
     for chunk in chunks:
-        search = search or _Search(selection.within(chunk) if only_own_fields else selection)
-        if len(rows := search.rows_in(chunk)):
+        conditions = conditions or _within(chunk, where, only_own)
+        chosen = np.ones(len(chunk.frame), dtype=bool)
+        for condition in conditions:
+            chosen &= condition.holds(_cells(chunk, condition), chunk.decimal)
+        passed_over += int((~chosen).sum())
+        if chosen.any():
             if held is not None:
                 yield held
-            held = chunk.only(rows)
-            held = replace(held, origin=replace(held.origin, not_selected=search.passed_over))
-    assert search is not None  # nosec B101  Every reader gives at least one table.
+            held = chunk.only(np.flatnonzero(chosen))
+            held = replace(held, origin=replace(held.origin, not_selected=passed_over))
     if held is None:
-        raise search.refusal(chunk.name)
-    notes = (f"Only the rows where {search.selection} were used.",) if search.selection.wanted else ()
-    origin = replace(
-        held.origin, is_last=True, not_selected=search.passed_over, notes=chunk.origin.notes + notes
-    )
-    yield replace(held, origin=origin, warnings=(*chunk.warnings, *search.warnings(chunk.name)))
+        offers = "".join(f'"{each.column}" holds {_examples(_cells(chunk, each))}. ' for each in conditions)
+        raise InputError(f"{chunk.name} has no row where {described(where)}. {offers}Change `where`.")
+    origin = replace(held.origin, is_last=True, not_selected=passed_over, notes=chunk.origin.notes)
+    surprises = (DataWarning(text) for each in conditions for text in each.surprises(chunk.name))
+    held = replace(held, origin=origin, warnings=(*chunk.warnings, *surprises))
+    yield held.noted(f"Only the rows where {described(conditions)} were used.") if conditions else held
 
 
-class _Search:
-    """Finds the selected rows in each chunk of a file, and remembers what each wanted value has matched."""
+def _within(table: Table, where: Sequence[Condition], only_own: bool) -> list[Condition]:
+    """Return fresh conditions, with one for each column and sign, however the column's name was typed."""
+    wanted: dict[tuple[str, str], tuple[str, ...]] = {}
+    for each in (each for each in where if table.matches(each.column) or not only_own):
+        key = table.columns[table.position(each.column, "`where`", of_numbers=False)], each.sign
+        wanted[key] = wanted.get(key, ()) + each.values
+    return [Condition(*key, values) for key, values in wanted.items()]
 
-    def __init__(self, selection: RowSelection) -> None:
-        self.selection, self.passed_over = selection, 0
-        # The (field, value) pairs that have matched no row yet. The dict serves as an ordered set.
-        self._unmatched = {
-            (name, value): None for name, values in selection.wanted.items() for value in values
-        }
-        self._examples: dict[str, str] = {}
-        self._spellings: dict[str, set[str]] = {}
 
-    def rows_in(self, table: Table) -> NDArray[np.intp]:
-        chosen = np.ones(len(table.frame), dtype=bool)
-        matches_by_column: dict[int, NDArray[np.bool_]] = {}
-        for name, values in self.selection.wanted.items():
-            position = table.position(_field(name, table), "`where`", of_numbers=False)
-            column = table.frame.iloc[:, position]
-            if name not in self._examples:
-                self._examples[name] = _examples(column)
-            for value in values:
-                is_match = self._matching(column, value, table.decimal)
-                if _field(name, table) != name:
-                    chosen &= ~is_match
-                else:
-                    matches_by_column[position] = matches_by_column.get(position, False) | is_match
-                if is_match.any():
-                    self._unmatched.pop((name, value), None)
-        for is_match in matches_by_column.values():
-            chosen &= is_match
-        self.passed_over += int((~chosen).sum())
-        return np.flatnonzero(chosen)
-
-    def _matching(self, column: pd.Series, value: str, decimal: str | None) -> NDArray[np.bool_]:
-        """Flag the matching cells. Other letter cases count only until the value is seen as typed: Co is not
-        CO.
-        """
-        is_match = matching(column, value, decimal).copy()  # pandas may have given a read-only view.
-        level, distinct = levels_of(column[is_match])
-        spellings = cell_texts(distinct).to_pylist()
-        seen = self._spellings.setdefault(value, set())
-        seen.update(each for each in spellings if each.casefold() == value.casefold())
-        if value in seen:
-            is_other_case = np.isin(spellings, list(seen - {value}))
-            is_match[np.flatnonzero(is_match)[is_other_case[level]]] = False
-        return is_match
-
-    def refusal(self, table: str) -> InputError:
-        """Return the error for a selection that matched no row."""
-        if not self._unmatched:
-            return InputError(f"{table} has no row where {self.selection}. Change `where`.")
-        name, value = next(iter(self._unmatched))
-        return InputError(
-            f'{table} has no row where "{name}" is "{value}". That column holds {self._examples[name]}. '
-            "Give one of those values in `where`."
-        )
-
-    def warnings(self, table: str) -> list[DataWarning]:
-        messages = [
-            f'{table} has no row where "{name.removesuffix("!")}" is "{value}".'
-            for name, value in self._unmatched
-        ]
-        messages += [
-            f'`where` took the rows of "{value}", and not those of {_quoted(sorted(spellings - {value}))}. '
-            "To take those too, name them as well."
-            if value in spellings
-            else f"`where` ignores letter case, so it took the rows of {_quoted(sorted(spellings))} together."
-            for value, spellings in self._spellings.items()
-            if len(spellings) > 1
-        ]
-        return list(map(DataWarning, messages))
+def _cells(table: Table, condition: Condition) -> pd.Series:
+    return table.frame.iloc[:, table.columns.index(condition.column)]
 
 
 def _examples(column: pd.Series) -> str:

@@ -6,6 +6,7 @@ import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geosmooth.adapters.tables.numbers import NotANumber, is_number, parse_numbers, typed
-from geosmooth.adapters.tables.text import GUESSED_ENCODING
 from geosmooth.errors import GeosmoothWarning, InputError
 from geosmooth.wording.mentions import verbatim
 
@@ -22,10 +22,6 @@ if TYPE_CHECKING:
 
 _MOST_NAMES_SHOWN = 30
 _ROWS_AT_ONCE = 500_000
-# The encodings that are tried, for a hint, when a column is not found in a file of guessed encoding.
-_CODE_PAGES = (
-    "cp1250", "cp1251", "cp850", "mac_roman", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"
-)  # fmt: skip
 
 
 def rows_at_once(rows: int, most_rows_whole: float) -> float:
@@ -49,10 +45,9 @@ class Origin:
     """Sentences that say what was assumed in reading."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Alternative column names, in lower case, and the full name that each stands for."""
-    encoding: str | None = None
+    has_header: bool = True
     key: str | None = None
     """The column of feature ids, if the layer has ids of its own."""
-    has_header: bool = True
     not_selected: int = 0
     """The number of rows that `where` has left out, up to the end of this chunk."""
     is_scan: bool = False
@@ -83,52 +78,41 @@ class Table:
     positions: NDArray[np.intp] | None = None
     """Each row's position in the file, if the table is a selection of the file's rows."""
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
-        return [str(column) for column in self.frame.columns]
+        return list(map(str, self.frame.columns.tolist()))
 
     def matches(self, wanted: str) -> list[int]:
         """Return the positions of the columns called `wanted`: exactly, else in any case, else by alias."""
         columns = self.columns
-        if wanted in columns:
-            return _positions_of(wanted, columns)
-        loose = _positions_of(_normalized_name(wanted), map(_normalized_name, columns))
+        exact = _positions_of(wanted, columns)
+        loose = exact or _positions_of(_normalized_name(wanted), map(_normalized_name, columns))
         return loose or _positions_of(self.origin.aliases.get(wanted.casefold()), columns)
 
     def position(self, wanted: str, option: str, of_numbers: bool = True) -> int:
         """Return the position of the one column called `wanted`, or raise an InputError.
 
-        The error names the `option` that chooses the column, and lists the columns as `describe_columns`
-        does.
+        The error names the `option` that chooses the column, and lists those that could be chosen.
         """
         positions = self.matches(wanted := str(wanted))
         if not positions:
-            if encoding := self._code_page_for(wanted):
-                raise InputError(
-                    f'No column "{wanted}" in {self.name}, unless it is in another code page. '
-                    f"Name that, as with `encoding={encoding!r}`."
-                )
             offer = self.describe_columns(of_numbers)
-            raise InputError(f'No column "{wanted}" in {self.name}. {offer} Choose one with {option}.')
-        if len(positions) > 1:
+            guesses = "".join(f" {each.args[0]}" for each in self.warnings)  # Such as that of the encoding.
             raise InputError(
-                f'{self.name} has {len(positions)} columns named "{wanted}". Rename all but one.'
+                f'No column "{wanted}" in {self.name}. {offer} Choose one with {option}.{guesses}'
             )
+        if len(positions) > 1:
+            raise InputError(f'{self.name} has {len(positions)} columns named "{wanted}". Rename the others.')
         return positions[0]
 
-    def _code_page_for(self, wanted: str) -> str | None:
-        """Return an encoding in which the file would have a column called `wanted`, or None."""
-        for encoding in _CODE_PAGES if self.origin.encoding == GUESSED_ENCODING else ():
-            if self.matches(wanted.encode(encoding, "replace").decode(GUESSED_ENCODING, "replace")):
-                return encoding
-        return None
+    def has_numbers(self, position: int) -> bool:
+        """Return whether any of a column's first cells that are not empty is a number."""
+        cells = self.frame.iloc[:10_000, position].dropna().astype(str)
+        return any(map(is_number, cells[cells != ""][:200].tolist()))
 
     def describe_columns(self, of_numbers: bool = True) -> str:
         """Return a sentence that lists the numeric columns, or all if none is or `of_numbers` is false."""
-        head = self.frame.iloc[:200, : 500 if of_numbers else 0]
-        numeric = [
-            str(name) for name, column in head.items() if any(is_number(str(c)) for c in column.tolist())
-        ]
+        numeric = [name for at, name in enumerate(self.columns[:500]) if of_numbers and self.has_numbers(at)]
         names = [verbatim(name[:60]) for name in numeric or self.columns]
         separator = "; " if any("," in name for name in names) else ", "
         ellipsis = ", ..." if len(names) > _MOST_NAMES_SHOWN else ""
@@ -153,6 +137,10 @@ class Table:
             axes=None if self.axes is None else self.axes[:, rows],
             positions=self.file_rows(rows),
         )
+
+    def noted(self, *notes: str) -> Table:
+        """Return a copy with more notes on what was assumed in reading."""
+        return replace(self, origin=replace(self.origin, notes=(*self.origin.notes, *notes)))
 
     def numbers(self, position: int, missing: Sequence[str | float]) -> NDArray[np.float64]:
         """Return a column as floats, with NaN where a cell is empty or marked as missing."""

@@ -22,16 +22,7 @@ from geosmooth.errors import GeosmoothError, InputError
 
 SUFFIXES = (".xlsx", ".xlsm")
 # openpyxl passes on whatever its parsers raise.
-_READ_ERRORS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    OSError,
-    EOFError,
-    LookupError,
-    ValueError,
-    TypeError,
-    SyntaxError,
-)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError, SyntaxError)
 
 
 def read_workbook(path: Path, sheet: str | None, option: str, rules: Rules) -> Table:
@@ -45,9 +36,8 @@ def read_workbook(path: Path, sheet: str | None, option: str, rules: Rules) -> T
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles and the like.
-            with closing(
-                openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            ) as book:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            with closing(book):
                 visible = [each for each in book.worksheets if each.sheet_state == "visible"]
                 filled = [each.title for each in visible if next(_filled_rows(each, path.name, rules), None)]
                 titles = [each.title for each in book.worksheets]
@@ -55,11 +45,10 @@ def read_workbook(path: Path, sheet: str | None, option: str, rules: Rules) -> T
                 return _table(_filled_rows(book[title], path.name, rules), path.name, title, rules)
     except GeosmoothError:
         raise
-    except _READ_ERRORS as error:
+    except _DAMAGE as error:
         raise InputError(
-            f"Cannot read {path.name} as an Excel workbook: "
-            "it is damaged, locked by a password or of another "
-            "format. Save it again as .xlsx or CSV."
+            f"Cannot read {path.name} as an Excel workbook: it is damaged, locked by a password or of "
+            "another format. Save it again as .xlsx or CSV."
         ) from error
 
 
@@ -87,7 +76,7 @@ def _table(rows: Iterator[tuple[int, list[Any]]], name: str, title: str, rules: 
         position = len(head) if rules.header_line else -1
     head_texts = [["" if cell is None else str(cell) for cell in row] for _, row in head]
     header = Header.among(head_texts, name, position)
-    notes, header_warnings = header.remarks(name, row_numbers, "row")
+    notes = header.notes([*row_numbers, 0], "row")
     # Unlike in a text file, a cell beyond the header shifts no other, so a remark in the margin does no harm.
     body = {number: row[: len(header.names)] for number, row in chain(head[header.start :], rows)}
     body = {number: row for number, row in body.items() if any(cell is not None for cell in row)}
@@ -96,7 +85,5 @@ def _table(rows: Iterator[tuple[int, list[Any]]], name: str, title: str, rules: 
     frame = pd.DataFrame(padded, index=list(body), columns=header.names, dtype=object).infer_objects()
     texts = (column[[isinstance(cell, str) for cell in column]] for _, column in frame.items())
     decimal = rules.decimal_mark or shown_decimal(texts) or ""
-    origin = Origin(
-        f'Excel workbook, sheet "{title}"', "row", notes=tuple(notes), has_header=header.row is not None
-    )
-    return Table(name, frame, warnings=tuple(header_warnings), decimal=decimal, origin=origin)
+    origin = Origin(f'Excel workbook, sheet "{title}"', "row", has_header=header.row is not None)
+    return Table(name, frame, decimal=decimal, origin=origin).noted(*notes)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-
-from geosmooth.errors import DataWarning, InputError
+from geosmooth.errors import InputError
 
 Names = tuple[str, ...] | None
 
@@ -16,16 +14,13 @@ def column_names(table: object) -> Names:
 
 
 def check_column_names(expected: Names, table: object, argument: str) -> None:
-    """Raise an error if a fitted column has moved in `table`, and warn if the names differ in another way.
+    """Raise an error if `table` has other column names than the `expected` ones, as scikit-learn does.
 
     Messages call the table `argument`. Nothing is checked unless both tables have column names.
     """
     names = column_names(table)
-    if expected is None or names is None or names == expected:
-        return
-    problem = (
-        f"The fit's {argument} had the columns {', '.join(expected)}, but {', '.join(names)} were given."
-    )
-    if any(name in expected and expected.index(name) != position for position, name in enumerate(names)):
-        raise InputError(f"{problem} Give the same columns in the same order.")
-    warnings.warn(DataWarning(f"{problem} They were matched by their order."), stacklevel=4)
+    if expected is not None and names is not None and names != expected:
+        raise InputError(
+            f"The fit's {argument} had the columns {', '.join(expected)}, but {', '.join(names)} were given. "
+            "Give the same columns in the same order, or to match them by order, a NumPy array."
+        )

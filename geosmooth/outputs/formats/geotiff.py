@@ -23,13 +23,11 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.outputs.layers import Layer, Layers
-from geosmooth.outputs.legend import Legend
 
 BLOCK = 256  # The side of a GeoTIFF block, in cells.
 STACK_BLOCK = 128  # The same for many maps, whose tiles hold many bands at once.
 _LARGEST_WITHOUT_OVERVIEWS = 512  # In cells along the longer side.
 _CACHE_BYTES = 64 * 2**20  # GDAL would otherwise fill 5% of the machine's memory with finished blocks.
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
 _LAYOUT = {
     "tiled": True,
     "blockxsize": BLOCK,
@@ -61,7 +59,7 @@ def writing_rasters(folder: Path, layers: Layers, tiles: Iterable[Tile], threads
                 for layer in layers.within(tile):
                     bands, cells = layer.bands(tile)
                     numbers = [band + 1 for band in bands]
-                    files[layer].write(_as_stored(cells, layer.legend), numbers, window=tile.window)
+                    files[layer].write(_as_stored(cells, layer), numbers, window=tile.window)
         workers = min(threads, len(paths))
         with ThreadPoolExecutor(workers) as pool:
             finishing = [
@@ -88,14 +86,10 @@ def _gdal_session() -> Iterator[None]:
         raise OSError("a raster could not be written in full") from error
 
 
-def as_float32(cells: np.ndarray) -> np.ndarray:
-    return np.clip(cells, -_FLOAT32_MAX, _FLOAT32_MAX).astype(np.float32, copy=False)
-
-
-def _as_stored(cells: np.ndarray, legend: Legend | None) -> np.ndarray:
-    if legend is None:
-        return as_float32(cells)
-    dtype, nodata = legend.storage
+def _as_stored(cells: np.ndarray, layer: Layer) -> np.ndarray:
+    if layer.legend is None:
+        return layer.as_stored(cells)
+    dtype, nodata = layer.legend.storage
     return np.nan_to_num(cells, nan=nodata).astype(dtype)
 
 
@@ -114,7 +108,7 @@ def _open_draft(path: Path, layer: Layer, layers: Layers) -> Iterator[rasterio.i
         "blockxsize": min(block, 16 * math.ceil(grid.columns / 16)),
         "blockysize": min(block, 16 * math.ceil(grid.rows / 16)),
     }
-    dtype, nodata = ("float32", np.nan) if legend is None else legend.storage
+    dtype, nodata = (layer.stored_type.__name__, np.nan) if legend is None else legend.storage
     storage = {"driver": "GTiff", "dtype": dtype, "nodata": nodata}
     profile = storage | size | georeference | _LAYOUT | blocks
     with rasterio.open(_draft_path(path), "w", **profile) as file:

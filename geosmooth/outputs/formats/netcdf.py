@@ -14,7 +14,7 @@ import numpy as np
 
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.outputs.formats.dataset import GRID_MAPPING, grid_attributes
-from geosmooth.outputs.formats.geotiff import STACK_BLOCK, as_float32
+from geosmooth.outputs.formats.geotiff import STACK_BLOCK
 from geosmooth.outputs.formats.layer import unused_name
 from geosmooth.outputs.layers import Axis, Layer, Layers
 
@@ -71,11 +71,13 @@ class _ShieldedFile(io.FileIO):
 
 
 def _describe(item: Any, attributes: Mapping[str, Any]) -> None:
-    """Set attributes. Text goes in as characters, since older readers skip NetCDF-4's strings."""
+    """Set attributes. Older readers skip NetCDF-4's strings, but only those can be labelled as UTF-8."""
     for name, value in attributes.items():
-        item.attrs[name] = (
-            np.bytes_(value.encode(errors="replace") or b" ") if isinstance(value, str) else value
-        )
+        if isinstance(value, str):
+            text = value.encode(errors="replace").decode() or " "
+            item.attrs[name] = np.bytes_(text) if text.isascii() else text
+        else:
+            item.attrs[name] = value
 
 
 def _add_grid(file: Any, grid: Grid) -> None:
@@ -124,8 +126,8 @@ def _add_variables(file: Any, layer: Layer, grid: Grid) -> list[Any]:
         variable = file.create_variable(
             unused_name(re.sub(r"^(?![A-Za-z])", "v", plain_name), file.variables),
             (*leading, "y", "x"),
-            np.float32,
-            fillvalue=np.float32(np.nan),
+            layer.stored_type,
+            fillvalue=layer.stored_type(np.nan),
             chunks=(1,) * len(leading) + (min(STACK_BLOCK, grid.rows), min(STACK_BLOCK, grid.columns)),
             **_COMPRESSION,
         )
@@ -140,7 +142,7 @@ def _write(variables: list[Any], layer: Layer, tile: Tile) -> None:
     window = tile.window.toslices()
     if _has_time(layer):
         for step, variable in enumerate(variables):
-            variable[(layer.index(tile)[0], *window)] = as_float32(cells[step :: len(variables)])
+            variable[(layer.index(tile)[0], *window)] = layer.as_stored(cells[step :: len(variables)])
     else:
         for band, values in zip(bands, cells, strict=True):
-            variables[band][window] = as_float32(values)
+            variables[band][window] = layer.as_stored(values)

@@ -13,12 +13,13 @@ from geosmooth.errors import OutputError
 
 
 class ScratchRows:
-    """Rows of numbers, stored on disk in single precision.
+    """Rows of numbers, stored on disk in single precision unless they are too `fine` for that.
 
     The file has no name, so it disappears with the process, however that ends.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, fine: bool = False) -> None:
+        self._type = np.dtype(np.float64 if fine else np.float32)
         self._starts = [0]  # The position of each row's first number, and of the next row's.
         self._file = tempfile.TemporaryFile(prefix="geosmooth-")  # noqa: SIM115
         self._lock = threading.Lock()
@@ -27,7 +28,7 @@ class ScratchRows:
     def append(self, row: NDArray[np.float64]) -> int:
         """Store a row, and return its number."""
         try:
-            self._file.write(row.astype(np.float32).data)
+            self._file.write(row.astype(self._type).data)
             self._file.flush()
         except OSError as error:
             raise OutputError(
@@ -42,8 +43,8 @@ class ScratchRows:
         if self._file.closed:
             raise OutputError("This simulation was closed, and its draws are gone. Simulate again.")
         stop = self._starts[row + 1] - self._starts[row] if stop is None else stop
-        values = np.empty(stop - start, dtype=np.float32)
+        values = np.empty(stop - start, dtype=self._type)
         with self._lock:
-            self._file.seek(4 * (self._starts[row] + start))
+            self._file.seek(self._type.itemsize * (self._starts[row] + start))
             self._file.readinto(values.view(np.uint8).data)
         return values.astype(np.float64)

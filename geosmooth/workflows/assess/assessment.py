@@ -54,8 +54,7 @@ def findings_of(
         np.flatnonzero(~estimator.blunders)
     )
     cv = Kind(None).scores(checked, scheme, description.optimism)
-    # Pooled dates hide any spatial structure, and the warning about them names the true cause.
-    no_structure = [] if survey.is_pooled else lack_of_structure(estimator, survey.value_name)
+    no_structure = lack_of_structure(estimator, survey.value_name)
     misleading = misleading_map_warnings(estimator.of_sound_points(), sample, survey.value_name, cv)
     is_other_scheme = description.explanation and scheme != estimator.cv_scheme
     return Findings(

@@ -21,6 +21,7 @@ _LARGEST_Z = 3.0  # No date counts for more than this, so that a few blunders do
 _DEVIATIONS, _LEAST_MEAN_Z = 3.0, 0.5
 _FEWEST_DATES = 5
 _RATIO_OF_A_FAULT = 4.0  # A station that is off, with so many times the usual RMSE, gets a warning.
+_HOT_SPOT = 20.0  # A slip of unit, such as tenths for wholes, raises a station less than so many times.
 _NEIGHBOURS = 8  # A station's error shows in the predictions at about so many of its neighbours.
 _DEVIATION_PER_MEDIAN = 1.4826  # For a normal distribution, over the median of the absolute values.
 
@@ -44,6 +45,7 @@ def station_summaries(
     telling = np.isfinite(z_scores) & has_error[readings.maps]
     stands_out = _stand_out(*by_station(np.clip(z_scores, -_LARGEST_Z, _LARGEST_Z), telling))
     is_off = _without_echoes(stands_out, offsets, survey.station_coordinates)
+    is_off &= not _has_hot_spots(by_station(survey.values, scored)[0][counts > 0])
     x, y = survey.points.x[stations.first_rows], survey.points.y[stations.first_rows]
     return tuple(
         StationSummary(
@@ -72,6 +74,11 @@ def fault_warnings(stations: Sequence[StationSummary], column: str | None) -> li
         f"To leave out a faulty one, {how}."
     )
     return [DataWarning(message)]
+
+
+def _has_hot_spots(means: Floats) -> bool:
+    """Return whether the stations' means span orders of magnitude, as in a plume. Its source is no fault."""
+    return bool(len(means) and means.min() >= 0 and means.max() > _HOT_SPOT * np.quantile(means, 0.25))
 
 
 def _stand_out(mean_z: Floats, counts: Indices) -> Flags:

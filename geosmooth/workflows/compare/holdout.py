@@ -92,11 +92,12 @@ def holdout_by_test_layer(
         lidar=reading.lidar,
         recode=reading.recode,
         where=reading.where,
+        qualifier=reading.qualifier,
+        detection_limit=reading.detection_limit,
     )
     points = read_targets(options.test, test_reading, survey, survey.value_name)
-    # A code that only the training points hold is no fault of the test points, so it gets no warning.
-    reader = ValueReader(kind, test_reading, survey.classes, checks_codes=False)
-    values = reader.read(points, survey.value_name).numbers
+    reader = ValueReader(kind, test_reading, survey.classes)
+    values = reader.settled(points, reader.read(points, survey.value_name))[1].numbers
     own = survey.covariates.own_values(points.table, test_reading.missing)
     support = Locator(survey.points.crs, survey.frame).points(
         points.x, points.y, points.crs, survey.covariates, own
@@ -109,7 +110,7 @@ def holdout_by_test_layer(
             f"No point of {points.table.name} has coordinates, a value and every covariate. Check `test`."
         )
     sites, truth = support.sites.rows(measured), values[measured]
-    warnings = [*points.warnings, *reader.warnings()]
+    warnings = list(points.warnings)
     if lost := len(points) - len(truth):
         message = (
             f"Left out {lost:,} of the {len(points):,} test points, for lack of a place, a value or a "

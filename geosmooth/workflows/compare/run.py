@@ -35,7 +35,6 @@ from geosmooth.options.running import Resources
 from geosmooth.workflows.compare.holdout import Holdout, Split, holdout_by_folds, holdout_by_test_layer
 from geosmooth.workflows.compare.result import MEASURES, Comparison, ComparisonSummary, Outcome, Standing
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
-from geosmooth.workflows.fit.fitted import hints_on_kind
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.run import Input, Run, model_options
 from geosmooth.workflows.fit.surfaces import sample_of
@@ -200,6 +199,7 @@ def _predicted(survey: Survey, options: ModelOptions, split: Split) -> list[Resu
 def _contest(run: Run, models: Mapping[str, ModelOptions], choice: ComparisonChoice) -> Outcome:
     """Score and rank the methods. One that cannot be fitted is left out with a warning, unless all fail."""
     survey, shared, entries = run.survey, run.options, {}
+    models = {label: replace(model, bounds=shared.bounds) for label, model in models.items()}
     shared.limits().check(survey.value_name, *survey.value_range)
     with using_resources(run.resources.threads, run.progress):
         sample, notes = sample_of(survey)
@@ -209,7 +209,6 @@ def _contest(run: Run, models: Mapping[str, ModelOptions], choice: ComparisonCho
             holdout = holdout_by_test_layer(survey, sample, choice, shared.kind)
         warnings = [
             *survey.warnings,
-            *hints_on_kind(shared, survey.value_name, survey.values),
             *holdout.warnings,
         ]
         for done, (label, model) in enumerate(models.items()):

@@ -21,7 +21,8 @@ from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import reproject, wrap_longitudes
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.points.points import Points, read_points
+from geosmooth.adapters.points.points import Points
+from geosmooth.adapters.points.reading import read_points
 from geosmooth.adapters.surveys.targets import far_warnings
 from geosmooth.engine.core.arrays import Flags, Floats, Indices, whole_number
 from geosmooth.engine.core.sites import Sites

@@ -7,19 +7,20 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import starmap
 
 import numpy as np
 
 from geosmooth.adapters.many.readings import Readings
-from geosmooth.adapters.points.kind_hints import kind_hints
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import Item, Result, in_parallel, report
 from geosmooth.engine.estimator import Estimator
-from geosmooth.errors import DataWarning, FitWarning, GeosmoothError
+from geosmooth.errors import FitWarning, GeosmoothError
 from geosmooth.outputs.layers import Axis
 from geosmooth.workflows.assess.assessment import Findings, joint_findings
+from geosmooth.workflows.fit.meaning import options_of_field
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.series import fit_shared, obstacle_to_sharing
 from geosmooth.workflows.fit.surfaces import SurfaceFit, fit_estimator
@@ -93,7 +94,8 @@ class Fitted:
         steps = None if readings is None else readings.axis
         axis = None if steps is None else Axis(steps.dimension, steps.names, steps.coordinates)
         models = tuple(each.model for each in self.fits)
-        return Predictor(models, axis, frozenset(self.problems), locator, self.patches)
+        is_fine = self.options.is_of_numbers and any(starmap(_is_too_fine, self.survey.value_ranges.values()))
+        return Predictor(models, axis, frozenset(self.problems), locator, self.patches, is_fine=is_fine)
 
     @cached_property
     def checked(self) -> Checked:
@@ -196,7 +198,9 @@ def _fit_separately(survey: Survey, readings: Readings, options: ModelOptions, r
     def fit_one(position: int) -> ModelFit | GeosmoothError:
         try:
             own = survey.of_map(position)
-            fit = _fit_model(own, options, range(position, position + 1), fit_estimator)
+            fit = _fit_model(
+                own, options_of_field(survey, position, options), range(position, position + 1), fit_estimator
+            )
         except GeosmoothError as error:
             return error
         chosen = readings.by_map[position]
@@ -239,14 +243,13 @@ def _fit_model(
     if not options.is_of_numbers:
         by_name = dict(zip(components, (each.findings for each in fits), strict=True))
         findings = joint_findings(kind, name, checked, by_name)
-    findings = replace(findings, warnings=(*hints_on_kind(options, name, values), *findings.warnings))
     model = Model(maps, kind, tuple(each.surface for each in fits), survey.covariates)
     return ModelFit(model, tuple(fits), checked, findings)
 
 
-def hints_on_kind(options: ModelOptions, name: str, values: Floats) -> list[DataWarning]:
-    """Return a warning if the values look like another kind, unless the user has said what they are."""
-    return kind_hints(name, values) if options.kind is None and options.bounds is None else []
+def _is_too_fine(low: float, high: float) -> bool:
+    """Return whether single precision has under a thousand steps from the lowest value to the highest."""
+    return bool(low < high < low + 1000 * float(np.spacing(np.float32(max(-low, high)))))
 
 
 def _each_in_parallel(work: Callable[[Item], Result], items: Sequence[Item], stage: str) -> list[Result]:

@@ -32,6 +32,7 @@ from geosmooth.workflows.execution.cluster import address_of, connected
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
 from geosmooth.workflows.fit.barriers import with_barriers
 from geosmooth.workflows.fit.fitted import Fitted, fit_models
+from geosmooth.workflows.fit.meaning import with_meaning
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.series import obstacle_to_sharing
 from geosmooth.workflows.fit.summarise import summarise
@@ -177,7 +178,7 @@ class Run:
     def survey(self) -> Survey:
         if isinstance(self._points, Input):
             with using_resources(self.resources.threads, self.progress):
-                self._points = self._points.survey(self.options)
+                self._points, self.options = with_meaning(self._points.survey(self.options), self.options)
         return self._points
 
     def complete(self) -> tuple[Fitted, Summary]:

@@ -12,9 +12,12 @@ import pandas as pd
 from geosmooth.adapters.covariates.collection import NO_COVARIATES
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.points.points import NoCoordinatesError, PointOptions, Points, point_options
+from geosmooth.adapters.points.no_data import find_codes
+from geosmooth.adapters.points.place_checks import check_places
+from geosmooth.adapters.points.points import PointOptions, Points, point_options
+from geosmooth.adapters.points.reading import NoCoordinatesError
 from geosmooth.adapters.points.sources import Source, read_source_chunks
-from geosmooth.adapters.points.suspect_values import find_nodata_markers, place_warnings
+from geosmooth.adapters.rules import Question
 from geosmooth.adapters.surveys.reading import Subject, survey_from
 from geosmooth.adapters.surveys.survey import with_resolved_crs
 from geosmooth.adapters.tables.numbers import NotANumber, flag_text_cells, parse_numbers
@@ -79,6 +82,7 @@ def inspect(points: Source, value: str | None = None, **reading: Unpack[InspectK
         used=len(survey.used),
         dropped=inspection.dropped | survey.dropped,
         recoded=survey.recoded,
+        assumptions=survey.points.table.origin.notes,
         warnings=tuple(map(str, survey.warnings)),
     )
 
@@ -133,7 +137,7 @@ def _inspect_column(cells: pd.Series, decimal: str | None, options: PointOptions
     finite = numbers[np.isfinite(numbers)]
     if not len(finite):
         return Column(name, "empty", len(numbers))
-    suspect += [f"{marker:.10g}" for marker, *_ in find_nodata_markers(finite)]
+    suspect += [code.text for code in find_codes(finite)]
     statistics = float(finite.min()), float(finite.mean()), float(finite.max())
     return Column(name, kind, len(numbers) - len(finite), *statistics, suspect=tuple(suspect))
 
@@ -152,6 +156,11 @@ def _with_places(inspection: Inspection, points: Points, options: PointOptions) 
     heights = () if points.z is None else (_inspect_column(pd.Series(points.z, name="z"), "", options),)
     is_lidar = inspection.format == "LiDAR"
     classes = points.table.frame["classification"].value_counts().sort_index() if is_lidar else {}
+    warnings, problems = list(points.warnings), []
+    try:
+        warnings += check_places(points, rows, options.rules)
+    except Question as question:
+        problems.append(str(question))
     rows_read = len(points) + sum(points.skipped.values())
     return replace(
         inspection,
@@ -162,5 +171,6 @@ def _with_places(inspection: Inspection, points: Points, options: PointOptions) 
         places=Places(len(rows), len(locations), len(rows) - len(locations), spacing, (*extent,)),
         dropped=points.skipped,
         classes={str(code): int(count) for code, count in classes.items()},
-        warnings=tuple(map(str, (*points.warnings, *place_warnings(points, rows)))),
+        warnings=tuple(map(str, warnings)),
+        problems=tuple(problems),
     )

@@ -13,7 +13,7 @@ from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.locations import Locations
-from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning, InputError
+from geosmooth.errors import FitWarning, GeosmoothWarning, InputError
 
 # How far predictions may lie beyond the measurements, as a multiple of the range of the measurements.
 _RANGES_BEYOND = 0.5
@@ -119,10 +119,6 @@ class Extremes:
     def warnings(self) -> list[GeosmoothWarning]:
         return [self._named(name, each) for name, own in self._by_name.items() for each in own.warnings()]
 
-    def precision_warnings(self) -> list[GeosmoothWarning]:
-        """Return warnings for the values that the single precision of a raster is too coarse for."""
-        return [self._named(name, each) for name, ends in self._ranges.items() for each in _too_coarse(*ends)]
-
     def _named(self, name: str, warning: GeosmoothWarning) -> GeosmoothWarning:
         return warning if self._fields is None else type(warning)(f'For "{name}": {warning}')
 
@@ -186,18 +182,3 @@ class FarCells:
         if (store := self._survey.store) is None:
             return self._locations
         return Locations(store.probe_coordinates, np.ones(len(store.probe_coordinates)))
-
-
-def _too_coarse(low: float, high: float) -> list[DataWarning]:
-    """Return a warning if float32 rasters are too coarse for the range of the values.
-
-    A float32 holds about seven digits, and no magnitude under 1e-38.
-    """
-    step = float(np.spacing(np.float32(max(-low, high))))
-    if low == high or step < (high - low) / 1000:
-        return []
-    message = (
-        f"The values run from {low:.12g} to {high:.12g}, and a raster holds them only in steps of "
-        f"{step:.2g}. Subtract a constant from them, or change their unit."
-    )
-    return [DataWarning(message)]

@@ -59,6 +59,8 @@ class Predictor:
         The names of the optional layers to add, such as "slope".
     threshold, block
         The value whose chance of being exceeded is mapped, and the block around each cell.
+    is_fine
+        Whether the values differ by too little for single precision.
     """
 
     models: tuple[Model, ...]
@@ -70,6 +72,7 @@ class Predictor:
     extras: tuple[str, ...] = ()
     threshold: float | None = None
     block: Block | None = None
+    is_fine: bool = False
 
     @property
     def maps(self) -> range:
@@ -79,7 +82,8 @@ class Predictor:
     def layers(self) -> list[Layer]:
         """The layers that are predicted. All maps share the extrapolation, if they share their covariates."""
         first = self.models[0]
-        layers = [*first.kind.layers(), *(EXTRAS[name] for name in self.extras)]
+        own = (replace(each, is_fine=self.is_fine) for each in first.kind.layers())
+        layers = [*own, *(EXTRAS[name] for name in self.extras)]
         if self.axis is None:
             return layers
         shared = {EXTRAPOLATION} if all(each.covariates is first.covariates for each in self.models) else ()

@@ -91,7 +91,7 @@ def write_simulation(
     }
     layers = simulated.layers(wanted, of_products)
     tables = [_tables(draws, products, polygons) for draws in simulated.by_map.values()]
-    warnings = [*destination.leftover_warnings(), *simulated.fitted.extremes().precision_warnings()]
+    warnings = destination.leftover_warnings()
     with destination.staged() as stage:
         _write_draws(stage, simulated, tags)
         write_rasters(
@@ -112,7 +112,8 @@ def _write_draws(folder: Path, simulated: Simulated, tags: dict[str, str]) -> No
     names = [
         f"{value if axis is None else axis.names[position]}: draw {draw + 1}" for position, draw in bands
     ]
-    members = [Layer("draws", f"{value}: equally likely maps", axes=(Axis.of_names("draw", names),))]
+    axes, is_fine = (Axis.of_names("draw", names),), simulated.fitted.predictor.is_fine
+    members = [Layer("draws", f"{value}: equally likely maps", axes=axes, is_fine=is_fine)]
 
     def tiles() -> Iterator[Tile]:
         for band, (position, draw) in enumerate(bands):

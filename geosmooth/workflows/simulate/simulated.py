@@ -34,7 +34,7 @@ class Simulated:
 
     def __init__(self, fitted: Fitted, summary: Summary, area: MapArea, count: int, seed: int) -> None:
         self.fitted, self.grid, self.count, self.seed = fitted, area.grid, count, seed
-        self._summary, self.store = summary_on(area, summary), ScratchRows()
+        self._summary, self.store = summary_on(area, summary), ScratchRows(fitted.predictor.is_fine)
         self.axis, self.by_map = fitted.predictor.axis, dict[int, Draws]()
         for position in fitted.mapped:
             ((model, _),) = fitted.predictor.models_of(range(position, position + 1))
@@ -47,7 +47,8 @@ class Simulated:
     def layers(self, descriptions: Mapping[str, str], tags: dict[str, str]) -> Layers:
         """Return layers with these descriptions, by name, that have a band for each of many maps."""
         axes = () if self.axis is None else (self.axis,)
-        members = [Layer(name, text, axes=axes) for name, text in descriptions.items()]
+        is_fine = self.fitted.predictor.is_fine
+        members = [Layer(name, text, axes=axes, is_fine=is_fine) for name, text in descriptions.items()]
         return labelled(members, self.grid, self.fitted.survey, self._summary, tags)
 
     def tiles(self, layers: Layers, rasters: Callable[[Draws], dict[str, Floats]]) -> Iterator[Tile]:

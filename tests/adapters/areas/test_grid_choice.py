@@ -88,8 +88,22 @@ def test_a_mask_that_misses_the_points_shows_both_extents():
         area(mask=box(0, 0, 10, 10))
 
 
-def test_a_grid_away_from_the_points_gets_a_warning():
-    assert "extrapolated" in str(area(extent=(0, 0, 10, 10)).warnings[0])
+def test_a_grid_beside_the_points_gets_a_warning_and_one_far_off_a_question(answered, stations_csv):
+    beside = area(extent=(501_000, 4_000_300, 501_010, 4_000_310))
+
+    assert "extrapolated" in str(beside.warnings[0])
+    assert len(answered(stations_csv, "--value=v --extent 0 0 10 10 --cell-size=1", "--as-is")) == 60
+
+
+@pytest.mark.parametrize("pole", [-90, 90])
+@pytest.mark.parametrize("cell_size", [None, 0.7, 7])
+def test_a_survey_that_reaches_a_pole_stays_on_the_globe(pole, cell_size):
+    x = np.linspace(-180, 180, 73)
+    y = np.linspace(pole, pole * 0.7, 73)
+    extent = area(x=x, y=y, crs="EPSG:4326", cell_size=cell_size).grid.extent
+
+    assert -90 - 1e-9 <= extent.south < extent.north <= 90 + 1e-9 and 350 < extent.width <= 360
+    assert pole in (pytest.approx(extent.south), pytest.approx(extent.north))
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def described(names, folder):
 
 
 def opened(source):
-    return open_covariates(CovariateChoice(covariate={"rain": source}), Rules())
+    return open_covariates(CovariateChoice(covariate={"rain": source}), Rules(as_is="bands"))
 
 
 def band_on(covariates, date):

@@ -29,7 +29,7 @@ from tests.adapters.covariates.support import (
     samples,
     write_stack,
 )
-from tests.support import UTM, read_band, rmse, write_raster
+from tests.support import CASES, UTM, measured, read_band, rmse, stations, write_raster
 
 # With this model, the prediction is the least-squares fit to the covariates.
 REGRESSION = geosmooth.Kriging("exponential", range=1, sill=0, nugget=1, covariate_degree=1)
@@ -196,10 +196,26 @@ def test_a_rare_class_gets_the_mean_effect_and_a_note():
     assert fit.residuals().cv_residual[0] > 90
 
 
-def test_codes_that_were_taken_as_amounts_get_a_warning(folder):
-    warnings = geosmooth.fit(samples(), "v", crs=UTM, method="kriging", covariates=folder).summary.warnings
+def test_a_raster_of_codes_is_taken_as_classes_unless_they_are_said_to_be_amounts(folder):
+    def parameters(**options):
+        fit = geosmooth.fit(samples(), "v", crs=UTM, method="kriging", covariates=folder, **options)
+        return fit.summary.parameters
 
-    assert [text for text in warnings if "whole numbers" in text and text.startswith('"rock"')]
+    assert parameters() == parameters(categorical="rock")
+    assert "rock" in parameters(as_is="covariates")["covariate_coefficients"]
+
+
+def test_a_rounded_amount_is_not_taken_as_classes(tmp_path):
+    rows, columns = np.indices((100, 100))
+    warmth = write_raster(tmp_path / "warmth.tif", np.round(8 * np.sin(rows / 15) + columns / 9))
+
+    assert "classes" not in measured(stations(), "v", covariates=warmth).attrs["assumed"]
+
+
+def test_a_polygon_within_a_collection_counts():
+    table = stations().eval("x = 500_000 + 9 * (x - 500_000)").eval("y = 4_400_000 + 9 * (y - 4_000_000)")
+
+    assert len(measured(table, "v", crs=UTM, covariate={"u": CASES / "units-repaired.geojson"})) == 60
 
 
 def test_the_finest_raster_of_a_folder_sets_the_cells(folder):

@@ -11,7 +11,7 @@ import geosmooth
 from geosmooth.adapters.covariates.terrain import Terrain
 from geosmooth.adapters.rasters.raster import open_raster
 from tests.adapters.covariates.support import at
-from tests.support import UTM, rmse, stations, write_raster
+from tests.support import UTM, question, rmse, stations, write_raster
 
 HILLS = 4000 * gaussian_filter(np.random.default_rng(0).normal(size=(100, 100)), 3) + 20 * np.arange(100)
 
@@ -89,8 +89,10 @@ def test_own_heights_give_the_lapse_rate_that_a_coarse_dem_hides(tmp_path):
     assert_allclose(fit.predict(table).prediction, table.v, atol=1e-6)
 
 
-def test_heights_in_another_unit_get_a_warning(tmp_path):
+@pytest.mark.parametrize("factor", [0.3048, 1 / 0.3048])
+def test_heights_in_another_unit_than_the_dem_are_asked_about(tmp_path, answered, factor):
     dem, table = write_raster(tmp_path / "dem.tif", HILLS), stations(50)
+    table["height"] = at(HILLS, table) * factor
 
-    with pytest.warns(geosmooth.DataWarning, match="same unit"):
-        geosmooth.fit(table.assign(feet=at(HILLS, table) / 0.3048), "v", crs=UTM, dem=dem, elevation="feet")
+    assert "leave out --elevation" in question(table, "v", dem=dem, elevation="height")
+    assert len(answered(table, f"--value=v --dem={dem} --elevation=height", "--as-is")) == 50

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pyproj import Proj
 
 import geosmooth
-from geosmooth import CRSWarning, DataWarning, InputError, ParameterError
+from geosmooth import InputError, ParameterError
 from geosmooth.adapters.lidar import reading as lidar
 from tests.lidar_support import CLASSES, COUNT, RETURN, ROW, WITHHELD, write_tile
 from tests.support import UTM, read_band
@@ -75,11 +75,11 @@ def test_what_is_assumed_is_said(tmp_path):
         write_tile(tmp_path / "a.las"),
         write_tile(tmp_path / "b.las", 500_100, None, classes=CLASSES + 1),
     ]
-    with (
-        pytest.warns(CRSWarning, match="b.las has no CRS"),
-        pytest.warns(DataWarning, match="classed as noise"),
-    ):
-        assert fit(tiles).summary.coordinates.crs == UTM
+    summary, noise = fit(tiles).summary, int((CLASSES + 1 == 7).sum())
+
+    assert summary.coordinates.crs == UTM and "b.las has no CRS" in " ".join(summary.assumptions)
+    assert 0.9 * noise < summary.points.dropped["noise"] <= noise  # A few are withheld.
+    assert fit(tiles, classes=7).summary.points.used == summary.points.dropped["noise"]
 
 
 @pytest.mark.parametrize("name", ["a.las", "a.laz"])

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from pyproj import CRS, Transformer
 
 import geosmooth
-from geosmooth import CRSWarning
 from tests.lidar_support import write_tile
 from tests.support import CASES
 
@@ -87,20 +86,24 @@ def test_heights_in_feet_over_metres_give_the_true_slope(tmp_path, vertical):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_tiles_in_metres_and_in_feet_make_flat_ground(order):
-    with pytest.warns(CRSWarning, match="tile-feet.las were converted"):
-        fit = geosmooth.fit([CASES / "tile-metres.las", CASES / "tile-feet.las"][::order], method="idw")
+    fit = geosmooth.fit([CASES / "tile-metres.las", CASES / "tile-feet.las"][::order], method="idw")
 
+    assert "tile-feet.las were converted" in " ".join(fit.summary.assumptions)
     assert_allclose(fit.residuals().observed, 100, atol=0.01)
 
 
-def test_tiles_on_different_vertical_datums_are_warned_of(tmp_path):
+def test_tiles_on_different_vertical_datums_are_asked_about(tmp_path):
     tiles = [
         write_tile(tmp_path / f"{code}.las", west, f"EPSG:26913+{code}")
         for west, code in ((5e5, 5703), (500_100, 7968))
     ]
 
-    with pytest.warns(CRSWarning, match="different datums"):
+    with pytest.raises(geosmooth.InputError, match=r"different datums.*--as-is datums"):
         geosmooth.fit(tiles, method="idw")
+
+    assert "different datums" in " ".join(
+        geosmooth.fit(tiles, method="idw", as_is="datums").summary.assumptions
+    )
 
 
 def test_an_extra_fields_no_data_is_left_out_and_counted():

@@ -90,48 +90,10 @@ def test_distances_are_true_across(middle):
     assert found.prediction[0] == pytest.approx(weights @ table.v / weights.sum(), abs=1e-3)
 
 
-def test_eastings_of_several_utm_zones_get_a_warning():
-    assert "several zones (32, 33)" in said(stations().assign(zone=["32U", "33U"] * 30))
-    assert "zones" not in said(stations().assign(zone=[1, 2] * 30))
-
-
-def test_coordinates_that_do_not_suit_their_crs_get_a_warning():
-    table = stations()
-
-    assert "look like degrees" in said(table.assign(x=table.x / 1e4, y=table.y / 1e5), crs=UTM)
-    assert "not swapped" in said(table.assign(x=table.y, y=table.x), crs=UTM)
-    assert said(table, crs=UTM) == ""
-
-
 def test_swapped_points_are_recognised_on_the_dem(tmp_path):
     table, dem = stations(), write_raster(tmp_path / "dem.tif", np.ones((100, 100)))
     with pytest.raises(InputError, match="if x and y were swapped"):
         geosmooth.fit(table.assign(x=table.y, y=table.x), "v", covariates={"z": dem})
-
-
-def test_a_point_at_zero_zero_is_named():
-    table = stations()
-    table.loc[7, ["x", "y"]] = 0
-
-    assert "The farthest is row 8, at x 0, y 0" in said(table)
-
-
-@pytest.mark.parametrize("marker", [-9999, -999.9, -99, -999.25, 9999, -32768, -2147483648])
-def test_a_marker_is_never_averaged_in_silence(marker):
-    table = stations()
-    table.loc[:2, "v"] = marker
-
-    assert f"is {marker} in 3 of its rows" in said(table) and f"--missing {marker}" in said(table)
-    assert geosmooth.fit(table, "v", method="mean", missing=marker).summary.points.used == 57
-
-
-def test_undeclared_nodata_of_a_dem_gets_a_warning(tmp_path):
-    cells = np.random.default_rng(0).integers(100, 900, (100, 100)).astype("int16")
-    cells[:20] = -32768
-
-    assert "dem.tif is -32768 under" in said(
-        stations(), covariates={"z": write_raster(tmp_path / "dem.tif", cells)}
-    )
 
 
 AWKWARD = {

@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 from shapely import LineString, MultiPoint, Point
 
 from geosmooth import InputError
-from geosmooth.adapters.points.points import PointOptions, read_points
+from geosmooth.adapters.points.points import PointOptions
+from geosmooth.adapters.points.reading import read_points
 from geosmooth.adapters.points.values import read_values
 from tests.support import UTM
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geosmooth
 from geosmooth import DataWarning, ParameterError
-from tests.support import CASES, UTM, advised, read_band, stations
+from tests.support import CASES, UTM, advised, question, read_band, stations
 
 QUICK = ["--method", "idw", "--no-preview", "--no-report", "--json", "--overwrite"]
 
@@ -24,26 +24,20 @@ def observed(tmp_path):
     return gpd.read_file(tmp_path / "map" / "residuals.gpkg").observed.to_numpy()
 
 
-def test_negative_codes_are_counted_and_the_advice_leaves_no_negative_rain(mapped, tmp_path):
+def test_negative_codes_are_asked_about_and_each_answer_is_taken(answered):
     path = CASES / "rain-trace-code.csv"
     rain = pd.read_csv(path).rain_in
-    (warning,) = (
-        w for w in json.loads(mapped(path, "--value", "rain_in").stdout)["warnings"] if "codes" in w
-    )
-    summary = json.loads(mapped(path, "--value", "rain_in", *advised(warning, "--recode")).stdout)
 
-    assert "in 14 of its rows" in warning
-    assert sum(summary["recoded"].values()) == 14
-    assert not any("codes" in each for each in summary["warnings"])
-    assert_array_equal(observed(tmp_path), rain.clip(lower=0))
-    assert read_band(tmp_path / "map" / "prediction.tif").min() >= 0
+    assert "is -1 or -2 in 14 of its rows" in question(path, "rain_in")
+    assert_array_equal(answered(path, "--value=rain_in", "--recode").observed, rain.clip(lower=0))
+    assert_array_equal(answered(path, "--value=rain_in", "--as-is").observed, rain)
 
 
 def test_a_laboratorys_minus_the_limit_is_advised_to_become_half_the_limit():
     gold = np.round(np.exp(np.random.default_rng(0).normal(1.8, 1, 60)), 1)
     table = stations().assign(v=np.where(gold < 3, -3, gold))
 
-    assert any("--recode -3=1.5" in each for each in geosmooth.inspect(table, "v", crs=UTM).warnings)
+    assert "--recode -3=1.5" in question(table, "v", crs=UTM)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -52,7 +46,7 @@ def test_a_few_true_frosts_are_not_taken_for_codes(seed, decimals):
     table = stations().assign(v=np.round(np.random.default_rng(seed).normal(6, 4, 60), decimals))
 
     assert (table.v < 0).any()
-    assert not geosmooth.inspect(table, "v", crs=UTM).warnings
+    assert geosmooth.inspect(table, "v", crs=UTM).used == 60
 
 
 def test_following_the_refusal_keeps_the_traces_as_dry_gauges(mapped, tmp_path):
@@ -101,7 +95,7 @@ def test_one_code_is_not_recoded_again_by_the_next():
 
 
 def test_a_code_that_no_row_holds_is_warned_of():
-    with pytest.warns(DataWarning, match='No row of "v" holds "T"'):
+    with pytest.warns(DataWarning, match='No value is "T"'):
         geosmooth.fit(stations(), "v", crs=UTM, method="idw", recode="T=0")
 
 
@@ -142,21 +136,6 @@ def test_the_advice_on_negative_predictions_ends_them(cli, tmp_path):
     assert min(read_band(tmp_path / f"{layer}.tif").min() for layer in ("prediction", "lower")) >= 0
 
 
-@pytest.mark.parametrize(("name", "mark"), [("remark", "<"), ("v_qualifier", "U")])
-def test_limits_that_the_next_column_marks_are_told_and_can_be_halved(name, mark):
-    table = stations(5).assign(v=[4, 4, 6, 7, 9], **{name: [mark, "", None, "E", ""]})
-    (warning,) = geosmooth.inspect(table, "v", crs=UTM).warnings
-
-    assert advised(warning, "--censored") == ["--censored", "half"]
-    assert geosmooth.fit(table, "v", crs=UTM, censored="half").residuals().observed.tolist() == [
-        2,
-        4,
-        6,
-        7,
-        9,
-    ]
-
-
 def test_estimated_values_keep_their_numbers():
     table = stations(4).assign(v=["1 U", "1.5 J", "2J", "9"])
 
@@ -166,10 +145,3 @@ def test_estimated_values_keep_their_numbers():
         2,
         9,
     ]
-
-
-@pytest.mark.parametrize(
-    ("units", "count"), [(["mg/L", "ug/L"], 1), (["mg/L", "mg/l"], 0), (["Qal", "Tv"], 0)]
-)
-def test_rows_in_different_units_are_warned_of(units, count):
-    assert len(geosmooth.inspect(stations().assign(unit=units * 30), "v", crs=UTM).warnings) == count

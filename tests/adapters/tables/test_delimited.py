@@ -4,8 +4,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geosmooth import InputError
-from geosmooth.adapters.points.points import PointOptions, point_options, read_points
-from geosmooth.adapters.points.values import ValueChecks, read_values
+from geosmooth.adapters.points.points import PointOptions, point_options
+from geosmooth.adapters.points.reading import read_points
+from geosmooth.adapters.points.values import read_values
 
 CLEAN = "name,x,y,v\nZürich,1000.5,20,0.25\nBern,1100,30.5,-3\nSion,1200,10,1500.75\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -24,7 +25,6 @@ DIALECTS = {
     "BOM": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "Windows-1252": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "decimal commas": EUROPEAN,
@@ -79,12 +79,6 @@ def test_missing_is_never_zero(tmp_path):
     assert_array_equal(values.numbers, [NAN] * 8 + [0])
 
 
-def test_a_marker_that_was_not_declared_gets_a_warning(tmp_path):
-    _, values = read(tmp_path, CLEAN.replace("-3", "-9999"))
-
-    assert "--missing -9999" in str(ValueChecks(PointOptions()).add(values).warnings()[0])
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -99,7 +93,7 @@ def test_a_marker_that_was_not_declared_gets_a_warning(tmp_path):
         ("a,b,v\n1,2,3\n", "Numeric columns: a, b, v. Name them with --x and --y"),
         ("", "is empty"),
         (b"PK\x03\x04\x00\x00", "not a text table"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "Cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "a text table"),
     ],
 )
 def test_an_unclear_file_is_refused_with_the_place(tmp_path, content, message):
@@ -115,12 +109,13 @@ def test_codes_stay_text_and_quantities_become_numbers(tmp_path):
     assert attributes["n"].isna().tolist() == [False, True]
 
 
-@pytest.mark.parametrize(
-    ("rows", "line"),
-    [("1,2,3,\n4,5,6,5,\n7,8,9,dry\n", 3), ("1,2,3,4,\n4,5,6,5,\n", None), ("1,2,3,,\n4,5,6,\n", None)],
-    ids=["cut", "every line ends so", "only empty cells"],
-)
-def test_a_decimal_comma_that_spills_into_a_spare_column_is_reported(tmp_path, rows, line):
-    points, _ = read(tmp_path, "x,y,v,note\n" + rows)
+def test_a_letter_beyond_the_first_blocks_settles_the_encoding(tmp_path):
+    text = "name,x,y,v\n" + "Bern,1100,30.5,-3\n" * 300_000 + "Zürich,1,2,3\n"
+    for encoding in ("utf-8", "cp1252"):
+        assert read(tmp_path, text.encode(encoding))[0].table.frame["name"].iloc[-1] == "Zürich"
 
-    assert [str(said)[:6] for said in points.warnings] == [f"Line {line}"] * bool(line)
+
+def test_uneven_lines_keep_their_order_and_their_numbers(tmp_path):
+    points, _ = read(tmp_path, 'x,y,v,note\n1,2,3\n\n2,2,3,"a\nb",,\n# so, far, so, good, too\n3,2,3,c\n')
+
+    assert points.table.frame.note.to_dict() == {2: "", 4: "a\nb", 7: "c"}

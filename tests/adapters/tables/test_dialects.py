@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from geosmooth import GeosmoothError, inspect
-from geosmooth.adapters.points.points import point_options, read_points
+from geosmooth.adapters.points.points import point_options
+from geosmooth.adapters.points.reading import read_points
 from geosmooth.adapters.points.values import read_values
 
 hundredths = st.integers(-(10**9), 10**9).map(lambda whole: whole / 100)
@@ -42,15 +43,17 @@ def files(draw):
         text.write(draw(st.sampled_from(["", "", "\n", separator * 3 + "\n"])))
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]))
     content = text.getvalue().replace("\n", ending).encode(encoding)
-    return table, gzip.compress(content) if draw(st.booleans()) else content
+    return table, *draw(
+        st.sampled_from([(content, "dialect.csv"), (gzip.compress(content), "dialect.csv.gz")])
+    )
 
 
 @settings(max_examples=250)
 @given(files())
 def test_any_dialect_reads_back_the_same(tmp_path_factory, file):
-    table, content = file
-    (path := tmp_path_factory.getbasetemp() / "dialect.csv").write_bytes(content)
-    points = read_points(path, point_options())
+    table, content, name = file
+    (path := tmp_path_factory.getbasetemp() / name).write_bytes(content)
+    points = read_points(path, point_options(as_is="coordinates"))
     numbers = [points.x, points.y, read_values(points, "v", point_options()).numbers]
 
     assert_array_equal(numbers, np.array([row[1:] for row in table], dtype=float).T)

@@ -145,3 +145,12 @@ def test_the_parts_of_an_angle_are_put_together(tmp_path, content):
 def test_a_first_column_that_numbers_the_rows_is_not_taken_for_x(tmp_path):
     with pytest.raises(InputError, match="--x and --y"):
         read(saved(tmp_path, "1 500 20 7\n2 530 25 8\n3 510 40 9\n", "numbered.xyz"), None)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "mean"), [("buoys-hash-units.txt", "WTMP", 19.413), ("wells.rdb", "alt_va", 1009.94)]
+)
+def test_an_agencys_second_header_line_is_passed_over(name, column, mean):
+    values = read(CASES / name, column)[1][2]
+
+    assert (len(values), values.mean()) == (30, pytest.approx(mean, abs=5e-4))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from geosmooth.adapters.points.points import point_options, read_points
+from geosmooth.adapters.points.points import point_options
+from geosmooth.adapters.points.reading import read_points
 
 
 def points_of(tmp_path, content, **options):

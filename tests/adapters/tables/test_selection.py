@@ -1,7 +1,5 @@
 """A long table is noticed, and --where maps one date, species or depth of it."""
 
-import json
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ from numpy.testing import assert_array_equal
 import geosmooth
 from geosmooth import InputError, ParameterError
 from tests import lidar_support
-from tests.support import CASES, UTM, advised, stations
+from tests.support import CASES, UTM, measured, stations
 
 DATES = CASES / "long-dates.csv"
 
@@ -22,17 +20,6 @@ def long_table():
         [stations(20).assign(species=species, depth=depth).eval("v = v + depth") for species, depth in parts],
         ignore_index=True,
     )
-
-
-def test_pooled_dates_are_named_and_the_advice_maps_one_of_them(cli, tmp_path):
-    command = ["map", DATES, "--value", "TAVG", "--no-preview", "--no-report", "--json", "--cell-size", 0.1]
-    warnings = json.loads(cli(*command, "--out", tmp_path / "all").stdout)["warnings"]
-    summary = json.loads(cli(*command, *advised(warnings[0], "--where"), "--out", tmp_path / "one").stdout)
-
-    assert "25 places on 12 dates" in warnings[0]
-    assert not any("noisy" in each for each in warnings)
-    assert summary["points"] == {"read": 265, "used": 25, "dropped": {"not_selected": 240}}
-    assert gpd.read_file(tmp_path / "one" / "residuals.gpkg").DATE.nunique() == 1
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".gpkg", ".xlsx", ".parquet"])
@@ -52,12 +39,30 @@ def test_july_alone_is_chosen_however_the_file_stores_dates(tmp_path, suffix):
     assert_array_equal(used.index, np.flatnonzero(table.DATE == "2021-07-15"))
 
 
-def test_the_advice_names_every_column_that_it_takes():
-    (warning,) = geosmooth.inspect(long_table(), "v", crs=UTM).warnings
-    conditions = advised(warning, "--where")[1::2]
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        ("depth<=30", "depth <= 30"),
+        ("depth < 30", "depth < 30"),
+        (["depth>9", "depth<=30"], "9 < depth <= 30"),
+        ({"depth>=": 30}, "depth >= 30"),
+        (["date>=2021-02", "date<=2021-03"], "'2021-02-01' <= iso <= '2021-03-31'"),
+        ("date>2021-02-14", "iso > '2021-02-14'"),
+    ],
+)
+def test_numbers_and_dates_are_compared(tmp_path, where, expected):
+    days = pd.date_range("2021-01-01 06:00", periods=60, freq="2D")
+    table = stations().assign(depth=range(60), date=days.strftime("%d.%m.%Y %H:%M"), iso=days.strftime("%F"))
+    table.to_csv(tmp_path / "t.csv", index=False)
 
-    assert sorted(conditions) == ["depth=0.1", "species=oak"]
-    assert geosmooth.inspect(long_table(), "v", crs=UTM, where=conditions).used == 20
+    assert (
+        measured(tmp_path / "t.csv", "v", where=where).depth.tolist() == table.query(expected).depth.tolist()
+    )
+
+
+def test_text_is_not_compared():
+    with pytest.raises(ParameterError, match='compares numbers or dates, and not "species"'):
+        measured(long_table(), "v", where="species<oak")
 
 
 def test_replicates_are_not_taken_for_a_long_table():
@@ -75,7 +80,7 @@ def test_replicates_are_not_taken_for_a_long_table():
     ],
 )
 def test_values_of_one_field_are_alternatives_and_fields_must_all_match(where, count):
-    assert geosmooth.inspect(long_table(), "v", crs=UTM, where=where).used == count
+    assert geosmooth.inspect(long_table(), "v", crs=UTM, where=where, as_is="repeats").used == count
 
 
 def test_text_in_rows_that_are_not_chosen_is_no_obstacle():
@@ -118,14 +123,6 @@ def test_a_value_as_typed_wins_over_another_letter_case():
 
     assert found.used == 20
     assert 'not those of "CO"' in found.warnings[0]
-
-
-def test_dates_are_noticed_where_each_visit_has_its_own_gps_error():
-    visits = [stations(20).assign(site=range(20), date=f"2021-0{month}-15") for month in (1, 2, 3)]
-    table = pd.concat(visits, ignore_index=True)
-    table[["x", "y"]] += np.random.default_rng(0).normal(0, 3, (60, 2))
-
-    assert "20 places on 3 dates" in geosmooth.inspect(table, "v", crs=UTM).warnings[0]
 
 
 @pytest.mark.parametrize("dtype", ["int64", "Int32", "float64", "str", "category", "int64[pyarrow]"])

@@ -17,7 +17,8 @@ from numpy.testing import assert_array_equal
 
 import geosmooth
 from geosmooth import InputError, ParameterError
-from geosmooth.adapters.points.points import point_options, read_chunks, read_points
+from geosmooth.adapters.points.points import point_options
+from geosmooth.adapters.points.reading import read_chunks, read_points
 from geosmooth.adapters.points.values import read_values
 from tests.support import UTM, stations
 
@@ -85,8 +86,8 @@ def test_each_form_reads_like_the_clean_file(tmp_path, name):
         ("x,y,v\n1,2,<0.5\n3,4,>9\n", "v", '"<0.5" in line 2.*">9".*--censored', {"censored": "half"}, 0.25),
         ("x;y;v\n1;2;< 0,5\n3;4;1,5\n", "v", "--censored", {"censored": "limit"}, 0.5),
         ("x,y,v\n1,2,<0.5\n3,4,1\n", "v", "--censored", {"censored": "drop"}, math.nan),
-        ("x,y,дождь\n1,2,3\n".encode("cp1251"), "дождь", "--encoding cp1251", {"encoding": "cp1251"}, 3),
-        ("x,y,雨量\n1,2,3\n".encode("cp932"), "雨量", "--encoding cp932", {"encoding": "cp932"}, 3),
+        ("x,y,дождь\n1,2,3\n".encode("cp1251"), "дождь", "No column.*--encoding", {"encoding": "cp1251"}, 3),
+        ("x,y,雨量\n1,2,3\n".encode("cp932"), "雨量", "No column.*--encoding", {"encoding": "cp932"}, 3),
         ("x,y,v\n1,2,n.d.\n3,4,1\n", "v", '"n.d." in line 2.*--recode', {"recode": "n.d.=0.5"}, 0.5),
         ("x,y,v\n1,2,broken\n3,4,1\n", "v", '"broken" in line 2.*--missing', {"missing": "broken"}, math.nan),
     ],
@@ -202,6 +203,8 @@ def test_several_sheets_need_a_choice(tmp_path):
         ("a.xls", "Save it as .xlsx"),
         ("a.parquet", "as Parquet"),
         ("a.zip", "Cannot read"),
+        ("a.csv.gz", "Cannot read"),
+        ("a.survey", "Name a text table .csv"),
     ],
 )
 def test_a_file_that_is_not_what_its_name_says(tmp_path, name, message):

@@ -99,7 +99,8 @@ def test_a_method_that_cannot_be_fitted_is_left_out_with_its_reason():
     ("flags", "message"),
     [
         ("--cv loo", "Use --cv kfold, block or line"),
-        (f"--test {SWISS_TEST}", 'No column "v"'),
+        (f"--test {SWISS_TEST}", "give it with --test-crs"),
+        (f"--test {SWISS_TEST} --as-is coordinates", 'No column "v"'),
         ("--folds 1", "--folds must be"),
     ],
 )

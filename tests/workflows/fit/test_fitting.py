@@ -65,7 +65,7 @@ def test_residuals_keep_the_rows_and_follow_the_plain_formula():
 
 def test_dropped_rows_are_counted_by_reason(tmp_path):
     table = stations()
-    table.loc[:1, "x"], table.loc[1:4, "v"], table.loc[5, "y"] = np.nan, -9999, 0
+    table.loc[:1, "x"], table.loc[1:4, "v"], table.loc[5, "y"] = np.nan, -9999, 100
     dem = write_raster(tmp_path / "dem.tif", np.arange(10_000.0).reshape(100, 100))
     with pytest.warns(DataWarning, match="Left out 6 of 60"):
         fit = geosmooth.fit(table, "v", crs=UTM, covariates={"elevation": dem}, missing=-9999)
@@ -99,9 +99,14 @@ def test_a_target_without_a_place_stays_and_is_counted():
     assert fit.predict(stations().head(0)).empty
 
 
-def test_targets_in_another_unit_get_a_warning():
+def test_a_far_target_gets_a_warning_and_targets_in_another_system_a_question():
+    fit, degrees = geosmooth.fit(stations(), "v", crs=UTM), pd.DataFrame({"x": [-105], "y": [36]})
     with pytest.warns(DataWarning, match="far outside"):
-        geosmooth.fit(stations(), "v", crs=UTM).predict(pd.DataFrame({"x": [-105], "y": [36]}))
+        fit.predict(pd.DataFrame({"x": [600_000], "y": [4_000_000]}))
+    with pytest.raises(geosmooth.InputError, match=r"far outside.*--crs.*--as-is coordinates"):
+        fit.predict(degrees)
+
+    assert fit.predict(degrees, crs=4326).prediction.notna().all()
 
 
 def test_no_crs_is_invented_but_a_dems_is_taken(tmp_path):

@@ -20,19 +20,46 @@ def saturated(count=60, seed=0):
     return stations(count, seed).assign(v=lambda rows: rows.v.clip(-0.9, 1))
 
 
-def test_a_percentage_is_told_and_the_advice_keeps_its_map_and_bounds_within_range(cli, tmp_path):
+def test_a_percentage_keeps_its_map_and_bounds_within_range_unless_it_is_a_plain_number(cli, tmp_path):
     words = "map", COVER, "--value=cover_pct", "--crs=EPSG:32632", "--cell-size=40", "--no-preview", "--out"
-    plain = cli(*words, tmp_path / "plain", "--no-report")
-    bounded = cli(*words, tmp_path / "bounded", "--bounds", 0, 100)
+    bounded = cli(*words, tmp_path / "bounded")
+    cli(*words, tmp_path / "plain", "--no-report", *advised(" ".join(bounded.stdout.split()), "--kind"))
     free, limited = (
         np.array([rasterio.open(tmp_path / name / f"{layer}.tif").read(1) for layer in LAYERS])
         for name in ("plain", "bounded")
     )
 
-    assert "give --bounds 0 100." in plain.stderr and advised(plain.stderr, "--kind") == ["--kind", "number"]
-    assert "looks like" not in bounded.stderr and "at least 0 and at most 100" in bounded.stdout
-    assert np.nanmax(free) > 110
+    assert "at least 0 and at most 100" in bounded.stdout and np.nanmax(free) > 110
     assert_allclose(limited, free.clip(0, 100))
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "bounds"),
+    [
+        ("sand", 1, [0, 100]),
+        ("RH (%)", 1, [0, 100]),
+        ("cloud_fraction", 0.01, [0, 1]),
+        ("carbon_pct", 0.01, [0, 100]),
+        ("v", 1, [0, 100]),
+        ("v", 0.99, None),
+        ("snow_cover_cm", 0.99, None),
+        ("pct_change", 0.99, None),
+        ("slope_pct", 0.99, None),
+    ],
+)
+def test_a_share_is_known_by_its_name_or_by_its_pile_at_the_top(name, scale, bounds):
+    table = pd.read_csv(COVER).assign(**{name: lambda rows: rows.cover_pct * scale})
+    found = geosmooth.fit(table, name, interval="none", transform="none").summary.bounds
+
+    assert (found and list(found)) == bounds
+
+
+def test_each_field_and_each_method_of_a_comparison_keeps_a_share_within_range():
+    table = pd.read_csv(COVER).eval("height = 3 * cover_pct")
+    highest = geosmooth.fit(table, values=["cover_pct", "height"]).grid(40).upper.max(["x", "y"])
+
+    assert highest.sel(field="cover_pct") == 100 and highest.sel(field="height") > 300
+    assert geosmooth.compare(table, "cover_pct", methods=["kriging"]).best.grid(40).upper.max() == 100
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "auto"])

@@ -15,7 +15,7 @@ from shapely import box
 from sklearn.metrics import accuracy_score, brier_score_loss, confusion_matrix, log_loss
 
 import geosmooth
-from tests.support import UTM, advised, stations, write_raster
+from tests.support import UTM, advised, measured, question, stations, write_raster
 from tests.workflows.many.support import GRID, GRID_FLAGS
 
 NAMES = ["=clay <b>", "loam $x^$", "rare", "sand"]
@@ -59,7 +59,7 @@ def test_a_column_of_0_and_1_is_told_and_the_advice_gives_chances_with_their_sco
         tmp_path,
         "--overwrite",
     )
-    advice = advised(cli(*words, "--no-report", "--no-preview").stderr, "--kind")[:2]
+    advice = advised(" ".join(geosmooth.fit(sightings(120), "v").summary.to_dict()["assumptions"]), "--kind")
     summary, points = (
         json.loads(cli(*words, *advice, "--json").stdout),
         gpd.read_file(tmp_path / "residuals.gpkg"),
@@ -79,7 +79,7 @@ def test_presence_is_read_as_people_write_it(pair):
     )
 
     assert fit.residuals().observed.tolist() == table.v.tolist()
-    assert ("taken as present" in " ".join(fit.summary.warnings)) == (pair[1] == 17.5)
+    assert ("taken as present" in " ".join(fit.summary.assumptions)) == (pair[1] == 17.5)
 
 
 def test_presence_without_a_pattern_is_near_its_share_everywhere_with_a_warning():
@@ -166,34 +166,38 @@ def test_codes_stay_codes_and_follow_a_covariate_of_classes(tmp_path):
         "categorical": "rock",
         "crs": UTM,
     }
-    plain = geosmooth.fit(table, "soil_type", method="mean", crs=UTM)
     fit = geosmooth.fit(table, "soil_type", kind="class", cv="kfold", **options)
     fit.write(tmp_path, report=False, preview=False, **GRID)
 
-    assert "--kind class" in plain.summary.warnings[0]
+    assert "--kind class" in question(table, "soil_type", crs=UTM)
     assert (rasterio.open(tmp_path / "prediction.tif").read(1) == 311 + 100 * rock).all()
     assert fit.predict(table).prediction.tolist() == table.soil_type.tolist()
     assert fit.summary.covariate_ranking[0].name == "rock"
 
 
-def test_plain_numbers_get_no_hint_and_a_stated_kind_silences_one():
-    def warnings_of(name, values, **options):
-        return geosmooth.fit(
-            stations(30).assign(**{name: values}), name, method="mean", crs=UTM, **options
-        ).summary.warnings
-
+def test_plain_numbers_are_not_asked_about():
     wide = np.linspace(0, 350, 30)
-    quiet = (
-        ("directors", wide),
-        ("wind_dir", 5 * wide),
-        ("clay_pct", wide / 7),
-        ("type", wide),
-        ("count", wide // 100),
-    )
+    quiet = {"directors": wide, "wind_dir": 5 * wide, "aspect": wide / 4, "type": wide, "count": wide // 100}
 
-    assert [name for name, values in quiet if "plain number" in str(warnings_of(name, values))] == []
-    assert "plain number" in str(warnings_of("WindDir", wide))
-    assert "plain number" not in str(warnings_of("WindDir", wide, kind="number"))
+    assert [len(measured(stations(30).assign(**quiet), name)) for name in quiet] == [30] * 5
+
+
+def test_a_raster_of_classes_is_not_smoothed_unasked(tmp_path, answered):
+    codes = np.random.default_rng(0).choice([11, 21, 41, 42, 82], (5, 5)).repeat(5, 0).repeat(5, 1)
+    path = write_raster(tmp_path / "nlcd.tif", codes.astype("uint8"))
+
+    assert "--kind class" in question(path)
+    assert len(answered(path, "", "--kind", choice=1)) == 625
+
+
+def test_words_in_another_letter_case_are_one_class_and_short_codes_are_not():
+    table = stations(12).assign(v=["loam", "loam", "Loam", "Qa", "QA", "-9999"] * 2)
+
+    assert measured(table, "v", kind="class").observed.value_counts().to_dict() == {
+        "loam": 6,
+        "Qa": 2,
+        "QA": 2,
+    }
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import circmean
 
 import geosmooth
-from tests.support import CASES, UTM, advised, rmse, stations
+from tests.support import CASES, UTM, advised, measured, question, rmse, stations
 
 WIND = CASES / "wind-north.csv"
 
@@ -92,7 +92,30 @@ def test_points_of_the_compass_are_read_and_a_code_is_refused():
     options = {"kind": "direction", "method": "mean", "crs": UTM}
 
     assert geosmooth.fit(table, "v", **options).residuals().observed.tolist() == [337.5, 0, 22.5, 0]
-    with pytest.raises(geosmooth.InputError, match=r"999 in row 2.*--missing 999"):
-        geosmooth.fit(table.assign(v=[1, 999, 3, 4]), "v", **options)
-    with pytest.warns(geosmooth.DataWarning, match="radians"):
-        geosmooth.fit(table.assign(v=[0.1, 6.2, 0.3, 0.2]), "v", **options)
+    assert measured(table.assign(v=[1, 999, 3, 4]), "v", **options).observed.tolist() == [1, 3, 4]
+    assert "--missing 990" in question(table.assign(v=[1, 990, 3, 4]), "v", **options)
+    radians = measured(table.assign(v=np.radians([10, 350, 20, 30])), "v", **options)
+    assert radians.observed.tolist() == pytest.approx([10, 350, 20, 30])
+
+
+@pytest.mark.parametrize("name", ["wind_direction", "v"])
+def test_winds_round_north_are_asked_about_by_their_name_or_their_jumps(answered, name):
+    table = pd.read_csv(CASES / "wind-north.csv").rename(columns={"wind_direction": name})
+    as_directions, as_numbers = (answered(table, f"--value={name}", "--kind", choice=at) for at in (0, 1))
+
+    assert (np.cos(np.radians(as_directions.fitted)) > 0.99).all()
+    assert as_numbers.fitted[0] == pytest.approx(table[name].mean())
+
+
+def test_a_calm_is_no_north_wind(answered):
+    winds = stations().assign(v=np.r_[[0] * 10, np.linspace(230, 300, 50).round()])
+    with_speed = winds.assign(wind_speed=np.r_[[0] * 10, [4] * 50])
+    with_north = winds.assign(v=[*winds.v[:-1], 360])
+    in_words = winds.assign(v=["Calm"] * 10 + ["SW"] * 50)
+
+    assert [len(measured(each, "v", kind="direction")) for each in (with_speed, with_north, in_words)] == [
+        50
+    ] * 3
+    assert len(answered(winds, "--value=v --kind=direction", "--missing")) == 50
+    assert len(answered(winds, "--value=v --kind=direction", "--as-is")) == 60
+    assert len(measured(winds.assign(v=np.arange(60) % 7 * 10), "v", kind="direction")) == 60

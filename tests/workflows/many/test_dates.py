@@ -7,7 +7,7 @@ import pytest
 import geosmooth
 from geosmooth import InputError
 from geosmooth.adapters.tables.dates import parse_dates
-from tests.support import UTM, advised
+from tests.support import CASES, UTM, advised, question
 from tests.workflows.many.support import planes, wide
 
 JANUARY_31 = """2008-01-31 | 2008/1/31 | 2008.01.31 | 31.1.2008 | 31/01/08 | 1/31/2008 | 01-31-08 | 20080131
@@ -28,6 +28,9 @@ OTHERS = {
     "2008-01-31 24:00": "2008-02-01",
     "2008013106": "2008-01-31 06:00",
     "31/12/69": "1969-12-31",
+    "Thu 31/01/2008": "2008-01-31",
+    "06:30 31.01.2008": "2008-01-31 06:30",
+    "2008 1 31 6": "2008-01-31 06:00",
 }
 
 
@@ -45,6 +48,7 @@ def test_each_spelling_gives_its_date():
 
 def test_other_text_is_no_date():
     texts = "", "clay", "2008-02-30", "17", "1.5", "2008-01-31 25:00", "Jan 08", "9" * 500, "pH 2008", "0-30"
+    texts += "2021-13-01", "June", "10:30", "1 мая 2024"
 
     assert [text for text in texts if moment(text)] == []
 
@@ -110,10 +114,10 @@ def test_clocks_that_differ_a_little_are_rounded_to_common_times():
 
 def test_a_date_and_an_hour_in_two_columns_are_told_and_joined():
     table = planes(4).assign(date=np.tile(np.repeat(DAYS[:2], 2), 12), hour=[6, 18] * 24)
-    (warning,) = geosmooth.fit(table, "v", time="date", method="mean", crs=UTM).summary.warnings[:1]
+    stop = question(table, "v", time="date", crs=UTM)
     fit = geosmooth.fit(table, "v", time="date,hour", method=geosmooth.TrendSurface(1), crs=UTM)
 
-    assert advised(warning, "--time") == ["--time", "date,hour"]
+    assert advised(stop, "--time") == ["--time", "date,hour"]
     assert [each.name[8:] for each in fit.summary.maps] == ["01T06:00", "01T18:00", "02T06:00", "02T18:00"]
     assert np.allclose(fit.predict(table).prediction, table.v)
 
@@ -136,6 +140,22 @@ def test_ambiguous_dates_are_asked_about_and_the_answer_is_used(cli, tmp_path):
 def test_dates_with_the_year_first_in_two_digits_are_asked_about():
     with pytest.raises(InputError, match="--date-order ymd for the year first"):
         parse_dates(["21/03/01", "21/03/02", "21/03/13"], None, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "count"), [("japanese", "2024-01-01", 5), ("russian", "1 января 2024", 3)]
+)
+def test_dates_in_other_scripts_are_read_or_name_the_maps(name, first, count):
+    names = names_of(CASES / f"dates-{name}.csv", value="v", time="date")
+
+    assert (names[0], len(names)) == (first, count)
+
+
+@pytest.mark.parametrize(
+    "text", ["2021-03-01 07:00+01:00", "2021-03-01 07:00 UTC+1", "2021-03-01T07:00+0100"]
+)
+def test_an_offset_is_east_of_greenwich(text):
+    assert moment(text).zone == pd.Timedelta(hours=1)
 
 
 def test_dates_in_two_orders_are_refused():

@@ -4,7 +4,6 @@ import json
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
@@ -102,12 +101,6 @@ def test_a_raster_is_refused():
         geosmooth.fit(
             xr.DataArray(np.eye(4), coords={"y": np.arange(4.0), "x": np.arange(4.0)}), values="a,b"
         )
-
-
-def test_pooled_dates_are_pointed_to_a_series():
-    table = pd.concat([stations(20).assign(day=f"2021-03-0{day}") for day in (1, 2)])
-
-    assert "give --time day." in geosmooth.fit(table, "v", method="mean", crs=UTM).summary.warnings[0]
 
 
 def test_fields_of_classes_share_one_legend_and_a_class_that_one_lacks_has_no_chance(tmp_path):

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import geosmooth
-from tests.support import UTM, advised, rmse, write_raster
+from tests.support import UTM, advised, question, rmse, stations, write_raster
 from tests.workflows.many.support import GRID, GRID_FLAGS, network, plane_cells, planes, wide
 
 LAYERS = ["prediction", "lower", "upper", "std_error"]
@@ -236,11 +236,11 @@ def test_a_code_on_most_dates_is_refused_with_its_remedy():
 def test_repeats_are_averaged_and_depths_within_a_date_are_told():
     table = planes()
     doubled = pd.concat([table.assign(v=table.v + step, depth=step) for step in (-1, 1)])
-    fit = fit_dates(doubled)
+    fit = fit_dates(doubled, as_is="repeats")
 
     assert_allclose(fit.grid(**GRID).prediction, fit_dates(table).grid(**GRID).prediction, atol=1e-3)
     assert fit.summary.cv.coverage > 0.9
-    assert any("--where depth=" in each for each in fit.summary.warnings)
+    assert "--where depth=" in question(doubled, "v", time="date")
 
 
 def test_a_named_method_fits_each_date_alone_with_all_its_layers():
@@ -390,3 +390,13 @@ def test_presence_shares_one_model_so_that_a_date_without_any_has_low_chances():
     assert fit.summary.method == "series" and chances.sel(time="2021-03-04").max() < 0.05
     assert fit.summary.cv.brier == pytest.approx(np.mean((residuals.v - residuals.cv_prediction) ** 2))
     assert fit.summary.cv.brier < 0.3 * fit.summary.cv.brier_of_shares
+
+
+def test_the_source_of_a_plume_is_not_called_faulty():
+    wells, generator = stations(12), np.random.default_rng(0)
+    level = np.r_[50_000, 900, generator.uniform(3, 12, 10)]
+    dates = pd.date_range("2021-01-01", periods=10, freq="QS")
+    table = pd.concat([wells.assign(date=date, v=level * generator.lognormal(0, 0.2, 12)) for date in dates])
+    summary = geosmooth.fit(table, "v", time="date", crs=UTM).summary
+
+    assert not any(each.is_off for each in summary.stations) and "far off" not in str(summary.warnings)

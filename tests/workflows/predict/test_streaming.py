@@ -166,15 +166,17 @@ def test_many_points_in_memory_have_a_sample_of_residuals_too(monkeypatch):
     pd.testing.assert_frame_equal(some, every.loc[some.index])
 
 
-def test_faults_in_any_chunk_are_reported(table, tmp_path):
+def test_codes_in_any_chunk_are_left_out(table, tmp_path):
     faulty = table.copy()
     faulty.loc[[5, 25_001], "v"], faulty.loc[20_001, ["x", "y"]] = -9999, 0
     gpd.GeoDataFrame(faulty, geometry=gpd.points_from_xy(faulty.x, faulty.y), crs=UTM).to_parquet(
         tmp_path / "in.parquet"
     )
-    said = " ".join(geosmooth.fit(tmp_path / "in.parquet", "v", method="idw", **FEW).summary.warnings)
+    summary = geosmooth.fit(tmp_path / "in.parquet", "v", method="idw", **FEW).summary
+    without_value = int((faulty.v.isna() | (faulty.v == -9999)).sum())
 
-    assert "-9999 in 2 of its rows" in said and "The farthest is row 20002" in said
+    assert summary.points.dropped == {"missing_coordinates": 1, "missing_value": without_value}
+    assert '"v" is -9999' in " ".join(summary.assumptions)
 
 
 def test_lidar_tiles_and_lon_lat_across_the_antimeridian(table, tmp_path):

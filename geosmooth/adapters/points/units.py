@@ -1,0 +1,97 @@
+"""Bring the values to one unit, where a column gives the unit of each row."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.points.companions import columns_named, companion, labels_in
+from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.tables.table import Table
+from geosmooth.wording.mentions import mention
+
+_UNIT_WORDS = frozenset({"unit", "units", "uom", "einheit"})
+_GRAMS = {"ng": 1e-9, "ug": 1e-6, "mg": 1e-3, "g": 1.0, "kg": 1e3, "t": 1e6}
+_LITRES = {"ml": 1e-3, "l": 1.0, "m3": 1e3}
+_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "feet": 0.3048}
+_SHARES = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
+# For each unit: what it measures, and the factor and the offset that turn it into a base unit.
+_UNITS = (
+    {f"{a}/{b}": ("in volume", _GRAMS[a] / _LITRES[b], 0.0) for a in _GRAMS for b in _LITRES}
+    | {f"{a}/{b}": ("share", _GRAMS[a] / _GRAMS[b], 0.0) for a in _GRAMS for b in _GRAMS}
+    | {unit: ("share", factor, 0.0) for unit, factor in _SHARES.items()}
+    | {unit: ("length", factor, 0.0) for unit, factor in _METRES.items()}
+    | dict.fromkeys(("degc", "c"), ("temperature", 1.0, 0.0))
+    | dict.fromkeys(("degf", "f"), ("temperature", 5 / 9, -32 * 5 / 9))
+)
+_OTHER_UNITS = {"cfs", "cms", "mph", "knots", "kt", "hpa", "kpa", "pa", "mbar", "psi", "ntu", "psu", "k"}
+
+
+def units_of(table: Table, own: int | None) -> pd.Series | None:
+    """Return the unit of each row of the column at position `own`, under the name of the column of units.
+
+    A column called "unit" may hold geological or management units, which do not count.
+    """
+    at = None if own is None else companion(table, own, columns_named(table, _UNIT_WORDS), _UNIT_WORDS)
+    if at is None or (labels := labels_in(table, at)) is None:
+        return None
+    level, cells = labels
+    units = [cell if _is_unit(_plain(cell)) else "" for cell in cells]
+    are_most = 2 * sum(map(bool, units)) > sum(map(bool, cells))
+    return pd.Series(np.array(units, dtype=object)[level], name=table.columns[at]) if are_most else None
+
+
+def _plain(unit: str) -> str:
+    """Return the unit without letter case, spaces or special signs."""
+    plain = "".join(unicodedata.normalize("NFKC", unit).casefold().split())
+    return plain.replace("\u03bc", "u").replace("\u00b0", "deg").replace("^", "")
+
+
+def _is_unit(plain: str) -> bool:
+    return plain in _UNITS or plain in _OTHER_UNITS or ("/" in plain and plain != "n/a")
+
+
+class OneUnit:
+    """Converts a quantity, chunk by chunk, to the commonest unit of its first chunk."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules, self._column, self._unit = rules, "", ""
+        self._converted: Counter[str] = Counter()
+        self._foreign: set[str] = set()
+
+    def converted(self, numbers: Floats, units: pd.Series | None) -> Floats:
+        if units is None or self._rules.accepts("units"):
+            return numbers
+        numbers, counts = numbers.copy(), units[np.isfinite(numbers) & (units != "")].value_counts()
+        self._column = str(units.name)
+        for unit, count in counts.items():
+            self._unit = self._unit or unit
+            if _plain(unit) == _plain(self._unit):
+                continue
+            source, target = _UNITS.get(_plain(unit)), _UNITS.get(_plain(self._unit))
+            if source is None or target is None or source[0] != target[0]:
+                self._foreign.add(unit)
+            else:
+                rows = (units == unit).to_numpy()
+                numbers[rows] = (numbers[rows] * source[1] + source[2] - target[2]) / target[1]
+                self._converted[unit] += count
+        return numbers
+
+    def notes(self, name: str) -> Iterator[str]:
+        """Say what was converted in the quantity `name`, or ask about the units that could not be."""
+        if self._foreign:
+            self._rules.ask(
+                "units",
+                f'By "{self._column}", some values of "{name}" are in "{self._unit}" and others in '
+                f'"{min(self._foreign)}". Convert them to one unit, or map one with '
+                f"{mention('where', {self._column: self._unit})}.",
+                "If they have one unit all the same",
+            )
+        for unit, count in self._converted.items():
+            converted = f'{count:,} values of "{name}" were converted from "{unit}" to "{self._unit}"'
+            yield f'By "{self._column}", {converted}.'
