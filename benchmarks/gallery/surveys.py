@@ -30,9 +30,10 @@ def surveys_from_folder(data: Path) -> list[Survey]:
 
     croatia = "series/croatia"
     of_day = {"crs": 32633, "where": {"date": "2008-09-15"}, "dem": data / croatia / "dem.tif"}
+    of_anchovy = {"crs": LON_LAT, "where": {"sp": "ENGR-ENC"}}
     of_benzene = {"where": {"analyte": "benzene", "date": "2004-04-27"}, "censored": "half"}
     return [
-        survey("fish", "transects, mostly zero", "unruly/fish_acoustics.csv.gz", "NASC", crs=LON_LAT),
+        survey("fish", "transects, mostly zero", "unruly/fish_acoustics.csv.gz", "NASC", **of_anchovy),
         survey("rio", "flight lines", "unruly/rio_magnetic.csv.gz", "total_field_anomaly_nt"),
         survey("corn", "yield log", "farm/gartner/points.csv", "yield", crs="EPSG:32615"),
         survey("grain", "raw yield log", "farm/csiro/raw.csv", "yield", crs="EPSG:28354"),

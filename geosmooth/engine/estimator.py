@@ -48,8 +48,8 @@ class Estimator(MethodWithErrors, Predicting):
     that were left as None, and the names of fitted attributes end in an underscore. Writing your own subclass
     is not supported. scikit-learn's `clone`, `cross_val_score`, `GridSearchCV` and pipelines accept them.
 
-    NaN and masked values are refused. After a fit to a DataFrame, its columns in another order are refused,
-    and other names give a warning.
+    NaN and masked values are refused. After a fit to a DataFrame, so are columns in another order
+    or with other names.
 
     The public methods are `fit`, `predict`, `predict_interval`, `score`, `cross_validate`, `variogram`,
     `residual_correlogram`, `simulate`, `get_params` and `set_params`. Members that the manual does not list

@@ -89,9 +89,11 @@ COMMAND_OPTIONS = {
     "variogram": _by_group(
         *_FITTING,
         ModelChoice,
+        KindChoice,
         *_KRIGING,
         *_RUNNING,
         without=[
+            "bounds",
             "maps",
             "repeat_as",
             "method",

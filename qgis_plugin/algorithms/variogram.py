@@ -16,6 +16,7 @@ from ..base import reports, shared
 from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, scores
+from ..base.kinds import KIND
 from ..base.options import Choice, Option, with_help
 from ..base.run import Run
 from ..base.settings import DEGREE, DIRECTION, KRIGING, LINE_ERRORS
@@ -41,7 +42,7 @@ class Variogram(FittingAlgorithm):
     key = "variogram"
     section = CHECKS
     title = "Variogram"
-    value_options = ()
+    value_options = (KIND,)
     main_options = (shared.DEM, _MODEL_CHOICE)
     settings = (*_MODEL_NUMBERS, *LINE_ERRORS, *DIRECTION, DEGREE)
     interval_options = ()

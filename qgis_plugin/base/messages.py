@@ -16,6 +16,7 @@ _ELSEWHERE = {
     "crs": "the layer's CRS (in its properties)",
     "at_crs": "the layer's CRS (in its properties)",
     "where": "a filter on the layer (Layer > Filter)",
+    "time": "“Many maps (dates or fields)” its “Date field”",
     "add": "“Number of sites”",
     "remove": "“Number of sites”",
     "out": "temporary folder in Processing's options",

@@ -107,7 +107,7 @@ READING = (
         "Limits of detection",
         "What to do with values such as <0.5, and with those that a qualifier marks.",
         labels={
-            "": "Ask",
+            "": "Refuse them",
             "half": "Take half the limit",
             "limit": "Take the limit",
             "drop": "Leave them out",
@@ -126,8 +126,8 @@ READING = (
             "datums": "Datums",
             "covariates": "Covariates as amounts",
             "bands": "First band",
+            "lines": "Rows without a readable date",
         },
-        without=("lines",),
     ),
     Choice(
         "DECIMAL",

@@ -61,11 +61,11 @@ def test_metres_for_degrees_are_caught():
     assert "“Cell size” is in degrees" in message and "0.009" in message
 
 
-def test_warnings_name_the_parameter_and_the_layer():
+def test_a_marker_is_left_out_and_warnings_name_the_layer():
     log, points = Log(), memory([*on_plane(), ("POINT(500001 4000001)", -9999.0)], crs="")
     run("trendsurface", log, INPUT=points, FIELD="v", CELL_SIZE=100, PREDICTION=TEMPORARY)
 
-    assert log.warnings[1].endswith("give “Values that mean no data” = -9999.")
+    assert log.warnings[1].startswith("Left out 1 of 31 rows")
     assert log.warnings[0].startswith("There is no CRS for the layer “wells”") and "--" not in log.warnings[0]
 
 

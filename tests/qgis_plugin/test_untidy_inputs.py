@@ -7,7 +7,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsRasterLayer
 
-from tests.qgis_plugin.support import TEMPORARY, UTM, Log, column, delimited, memory, on_plane, run
+from tests.qgis_plugin.support import TEMPORARY, UTM, column, delimited, memory, on_plane, run
 from tools.build_plugin import ROOT
 
 CASES = ROOT / "tests" / "cases"
@@ -23,14 +23,35 @@ def test_the_codes_that_a_refusal_offers_keep_every_point():
     assert run("trendsurface", **given, RECODE=codes, PREDICTION=TEMPORARY)["POINTS_USED"] == 120
 
 
-def test_pooled_dates_are_told_and_the_filter_that_is_advised_maps_one():
-    layer, log = delimited(CASES / "long-dates.csv", "LONGITUDE", "LATITUDE", "EPSG:4326"), Log()
-    pooled = run("trendsurface", log, INPUT=layer, FIELD="TAVG", PREDICTION=TEMPORARY, RESIDUALS=TEMPORARY)
-    (warning,) = (each for each in log.warnings if "25 places on 12 dates" in each)
-    assert layer.setSubsetString(warning.split("(Layer > Filter) as ")[1].rstrip("."))
+def refusal_of(**given):
+    with pytest.raises(QgsProcessingException) as refusal:
+        run("trendsurface", **given, PREDICTION=TEMPORARY)
+    return str(refusal.value)
 
-    assert column(pooled["RESIDUALS"], "observed") == column(pooled["RESIDUALS"], "TAVG")
-    assert run("trendsurface", INPUT=layer, FIELD="TAVG", PREDICTION=TEMPORARY)["POINTS_USED"] == 25
+
+def observed(**given):
+    results = run("trendsurface", **given, DEGREE=0, PREDICTION=TEMPORARY, RESIDUALS=TEMPORARY)
+    return column(results["RESIDUALS"], "observed")
+
+
+def test_pooled_dates_are_asked_about_and_each_answer_is_taken():
+    layer = delimited(CASES / "long-dates.csv", "LONGITUDE", "LATITUDE", "EPSG:4326")
+    question = refusal_of(INPUT=layer, FIELD="TAVG")
+
+    assert "“Take as it is” = Repeats at a place" in question
+    assert observed(INPUT=layer, FIELD="TAVG", AS_IS=[1]) == column(layer, "TAVG")
+    assert layer.setSubsetString(re.search(r"\(Layer > Filter\) as (.*?)\. ", question)[1])
+    assert len(observed(INPUT=layer, FIELD="TAVG")) == 25
+
+
+def test_non_detects_in_other_fields_are_found_or_can_be_named():
+    layer = delimited(CASES / "portal-nondetects.csv", "LongitudeMeasure", "LatitudeMeasure", "EPSG:4326")
+    given = {"INPUT": layer, "FIELD": "ResultMeasureValue"}
+    named = {"QUALIFIER": layer.fields()[2].name(), "DETECTION_LIMIT": layer.fields()[5].name()}
+
+    assert "“Limits of detection” = Take half the limit" in refusal_of(**given)
+    for fields in ({}, named):
+        assert np.mean(observed(**given, **fields, CENSORED=1)) == pytest.approx(1.0745)
 
 
 def test_transparent_cells_are_nodata_in_a_layer_that_must_be_copied():

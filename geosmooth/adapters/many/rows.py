@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -15,7 +16,7 @@ from geosmooth.adapters.many.readings import ManyOptions, ManyValues, Recorder
 from geosmooth.adapters.many.stations import place_numbers
 from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.points.points import Points
-from geosmooth.adapters.rules import Question
+from geosmooth.adapters.rules import Question, Rules
 from geosmooth.adapters.tables.dates import Moment, ParsedDates, parse_dates
 from geosmooth.adapters.tables.matching import levels_of
 from geosmooth.adapters.tables.numbers import MISSING_WORDS, cell_texts, typed_number
@@ -26,6 +27,7 @@ from geosmooth.errors import DataWarning, InputError, ParameterError
 _SPREADSHEET_EPOCH, _SPREADSHEET_DAYS = datetime(1899, 12, 30), (20_000, 60_000)
 _STEPS = (1, 60, 300, 600, 900, 1800, 3600)  # In seconds.
 _LEAST_KEPT_APART = 0.98
+_FEWEST_FOR_A_MAP = 3
 _FEWEST_IN_A_DAY = 1.5  # The times of day count if a station has on average so many in a day.
 
 
@@ -67,6 +69,7 @@ def read_rows(points: Points, value: str | None, many: ManyOptions, reader: Valu
             f'Column "{time}" of {table.name} is empty. Choose the column of the dates with `time`.'
         )
     if not is_dated.all():
+        _ask_about_lost_maps(time, [texts[at] for at in level[~is_dated]], reader.rules)
         first = int(np.argmin(is_dated))
         message = (
             f'Left out the rows without a date in "{time}": {(~is_dated).sum():,}. The first is '
@@ -93,6 +96,16 @@ def read_rows(points: Points, value: str | None, many: ManyOptions, reader: Valu
         name = values.name
         recorder.add(np.arange(len(points)), maps, values.numbers)
     return recorder.finished(points, name, time_column=time, map_of_row=maps)
+
+
+def _ask_about_lost_maps(time: str, unread: Sequence[str], rules: Rules) -> None:
+    """Stop if a date that cannot be read has rows enough for a map, as with a month in another language."""
+    for text, count in Counter(text for text in unread if text.casefold() not in MISSING_WORDS).most_common(
+        1
+    ):
+        if count >= _FEWEST_FOR_A_MAP:
+            question = f'{count:,} rows hold "{text[:40]}" in "{time}", which is no date that can be read.'
+            rules.ask("lines", f"{question} Write it as in 2008-01-31.", "To leave such rows out")
 
 
 def _axis_of(

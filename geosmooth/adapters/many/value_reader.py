@@ -25,7 +25,7 @@ class ValueReader:
     def __init__(self, kind: str | None, options: PointOptions, classes: Sequence[str] = ()) -> None:
         self._kind, self._options = kind, options
         self._checks: dict[str, ValueChecks] = {}
-        self.classes = list(classes)
+        self.rules, self.classes = options.rules, list(classes)
         self.recoded: Counter[str] = Counter()
 
     def read(self, points: Points, column: str | None, quantity: str | None = None) -> Values:
@@ -34,7 +34,7 @@ class ValueReader:
         values = readers.get(str(self._kind), read_values)(points, column, self._options)
         self.recoded.update(values.recoded)
         name = quantity or values.name
-        return self._checks.setdefault(name, ValueChecks(name, self._options.rules)).add(values)
+        return self._checks.setdefault(name, ValueChecks(name, self.rules)).add(values)
 
     def _read_classes(self, points: Points, column: str | None, options: PointOptions) -> Values:
         values, names = read_classes(points, column, options)

@@ -93,7 +93,7 @@ def check_pooling(
         any(each.names_quantities for each in groupings)
         or _groups_differ(ranks, departures, places, place, group)
     ):
-        return [f"{found}. They differ too little for separate maps, and were taken as repeats."]
+        return [f"{found}. They show no clear difference, and were taken as repeats."]
     example = int(np.argmax(group == np.bincount(group).argmax()))
     options = mention("where", {each.name: str(each.labels[each.level[example]]) for each in groupings})
     advice = f"To map one at a time, give {options}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from geosmooth.adapters.geometry.crs import declared_crs
 from geosmooth.adapters.rasters.conventions import is_invalid
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.coordinate_columns import usual_columns
+from geosmooth.errors import InputError
 from geosmooth.system.user_paths import user_path
 
 
@@ -34,11 +36,14 @@ def station_table(source: Any, value: str | None, rules: Rules) -> pd.DataFrame 
     import xarray as xr  # It is slow to load.
 
     try:
-        dataset = xr.open_dataset(user_path(source), decode_timedelta=False)
-    except (OSError, ValueError, TypeError):  # The reader of rasters will say what is wrong.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", xr.SerializationWarning)
+            with xr.open_dataset(user_path(source), decode_timedelta=False) as dataset:
+                return _flattened(dataset, value, rules)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, OverflowError):  # The reader of rasters will say what is wrong.
         return None
-    with dataset:
-        return _flattened(dataset, value, rules)
 
 
 def _flattened(dataset: Any, value: str | None, rules: Rules) -> pd.DataFrame | None:
@@ -63,4 +68,8 @@ def _flattened(dataset: Any, value: str | None, rules: Rules) -> pd.DataFrame | 
     rows = rows.reset_index([name for name in rows.index.names if name not in rows]).reset_index(drop=True)
     systems = [each.attrs["crs_wkt"] for each in dataset.variables.values() if "crs_wkt" in each.attrs]
     rows.attrs["crs"] = declared_crs(systems[0]) if systems else None
-    return rows.map(lambda cell: cell.decode(errors="replace") if isinstance(cell, bytes) else cell)
+    for name in rows.columns[rows.dtypes == "object"]:  # Older files hold names as bytes.
+        rows[name] = [
+            cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in rows[name]
+        ]
+    return rows

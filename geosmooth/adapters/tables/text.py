@@ -118,7 +118,8 @@ class Text:
                 if not block.endswith("\n"):
                     block = (block + reader.readline(longest + 1)).rstrip("\n\x1a") + "\n"
                 if "\0" in block:
-                    raise InputError(f"{name} is not a text table. Give it its true extension, or export it.")
+                    line += block.count("\n", 0, block.index("\0"))
+                    raise InputError(f"{name} is not a text table: line {line} holds a zero byte. Export it.")
                 first, line = max(line, start), line + (count := block.count("\n"))
                 self.rules.check_line(len(block) - block.rfind("\n", 0, -1) - 2, line - 1, name)
                 if first < line:

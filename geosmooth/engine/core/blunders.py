@@ -152,7 +152,9 @@ class _Neighbours:
         """Return the stretches of line that jump or fail at crossings, and that the next lines deny."""
         values, lines, locations = self.values, self.lines, self.locations
         probes = locations.subset(_PROBES)
-        gross = GROSS * _usual(np.abs(values[on_next_line(locations.tree, lines, probes)] - values[probes]))
+        beside = on_next_line(locations.tree, lines, probes)
+        readings = [(each, GROSS * _usual(np.abs(each[beside] - each[probes]))) for each in self._readings()]
+        gross = readings[0][1]
         first, second = self._links(np.arange(len(values)))
         steps, false = np.abs(values[first] - values[second]), np.zeros(len(values), dtype=bool)
         # Tracing can stray where lines cross, so a stretch is joined by position.
@@ -171,12 +173,12 @@ class _Neighbours:
         for stretch in np.setdiff1d(suspects, stretch_of[first[cross & ~fail]]):
             rows = np.flatnonzero(stretch_of == stretch)
             if _NEIGHBOURS // 2 < len(rows) <= _MOST_BLUNDERS * len(values):
-                false[rows] = self._is_contradicted(rows, gross)
+                false[rows] = all(self._is_contradicted(rows, *reading) for reading in readings)
         return false
 
-    def _is_contradicted(self, rows: Indices, gross: float) -> bool:
+    def _is_contradicted(self, rows: Indices, values: Floats, gross: float) -> bool:
         """Return whether a stretch lies grossly off the next lines, given how rough they all are."""
-        values, tree, lines = self.values, self.locations.tree, self.lines.copy()
+        tree, lines = self.locations.tree, self.lines.copy()
         lines[rows] = -1
         probes = rows[:: 1 + len(rows) // FEWEST_TO_JUDGE]
         others = on_next_line(tree, lines, probes)

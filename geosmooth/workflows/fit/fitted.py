@@ -33,6 +33,7 @@ from geosmooth.workflows.predict.surfaces import Model
 
 # A gap between the mean chance and the share of exceeding points is reported if it passes both of these.
 _NOTABLE_GAP, _STANDARD_ERRORS = 0.1, 3.0
+_OFTEN_EQUAL = 0.02  # With fewer ties, rounding moves a chance of exceeding by less than about 1%.
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ class Fitted:
         """Warn if the chances at left-out points do not add up to the share that exceeds the threshold."""
         by_quantity: dict[str, list[Floats]] = {}
         for fit in self.fits if self.options.is_of_numbers else ():
-            if (found := fit.components[0].chances_above(threshold)) is not None:
+            if (found := fit.components[0].chances_above(fit.model.unrounded(threshold))) is not None:
                 pairs = np.array([found.results["prediction"], found.values > threshold])
                 by_quantity.setdefault(self.survey.name_of(fit.model.maps.start), []).append(pairs)
         warnings = []
@@ -243,8 +244,17 @@ def _fit_model(
     if not options.is_of_numbers:
         by_name = dict(zip(components, (each.findings for each in fits), strict=True))
         findings = joint_findings(kind, name, checked, by_name)
-    model = Model(maps, kind, tuple(each.surface for each in fits), survey.covariates)
+    levels = _coarse_levels(values) if options.is_default and options.is_of_numbers else ()
+    model = Model(maps, kind, tuple(each.surface for each in fits), survey.covariates, levels)
     return ModelFit(model, tuple(fits), checked, findings)
+
+
+def _coarse_levels(values: Floats) -> tuple[float, ...]:
+    """Return the distinct values if two readings are often equal, as counts are, and otherwise none."""
+    levels, counts = np.unique(values, return_counts=True)
+    of_others = counts[levels != 0]
+    chance_of_a_tie = (of_others * (of_others - 1.0)).sum() / max(of_others.sum() ** 2, 1)
+    return tuple(levels.tolist()) if chance_of_a_tie > _OFTEN_EQUAL else ()
 
 
 def _is_too_fine(low: float, high: float) -> bool:

@@ -172,7 +172,7 @@ class Predictor:
         if self.is_thinned:
             counts.mark(_THINNED, int(support.inside.sum()))
         if self.threshold is not None:
-            results[EXCEEDANCE] = quantities[0].chance_above(self.threshold)
+            results[EXCEEDANCE] = quantities[0].chance_above(model.unrounded(self.threshold))
         return results | extra_layers(self.extras, model, support.sites, self.locator)
 
     # The members from here on serve inputs that are too large for memory, or for a Dask worker.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -121,13 +122,28 @@ class SeriesSurface(Surface):
 class Model:
     """The `maps` that were fitted together: a surface for each component of the `kind`.
 
-    `covariates` are those that the surfaces were fitted to, which may differ from date to date.
+    `covariates` are those that the surfaces were fitted to, which may differ from date to date. Where
+    measurements come in coarse steps, as counts do, `levels` holds their distinct values.
     """
 
     maps: range
     kind: Kind
     surfaces: tuple[Surface, ...]
     covariates: Covariates
+    levels: tuple[float, ...] = ()
+
+    def unrounded(self, threshold: float) -> float:
+        """Return what the model's value must exceed, for a measurement in steps to exceed the threshold.
+
+        That is halfway between two levels. Zero is a bound of the model already.
+        """
+        above = bisect_right(self.levels, threshold)
+        if not (self.counts_noise and 0 < above < len(self.levels)):
+            return threshold
+        lower, step = self.levels[above - 1], min(np.diff(self.levels))
+        if threshold - lower >= step:  # It lies in a gap between the measurements.
+            return threshold
+        return lower if lower == self.levels[0] == 0 else float(lower + step / 2)
 
     @property
     def estimators(self) -> list[Estimator]:

@@ -39,6 +39,15 @@ def test_a_track_that_fails_at_its_crossings_is_left_out_and_the_others_are_kept
     assert_array_equal(blunders(places, depths), diagonal[stretch])
 
 
+def test_a_poor_transect_through_a_rich_ground_is_no_blunder():
+    x, y = np.meshgrid(np.arange(0.0, 1000, 10), np.arange(0.0, 3000, 100))
+    is_rich, is_poor = y > 2200, (y == 2600) & (np.abs(x - 500) < 300)
+    level = np.where(is_rich, 300, 1) * np.where(is_poor, 0.1, 1)
+    catches = level * np.random.default_rng(0).lognormal(0, np.where(is_rich, 0.005, 1))
+
+    assert not len(blunders(np.column_stack([x.ravel(), y.ravel()]), catches.ravel()))
+
+
 @pytest.mark.parametrize("radius", [15, 40])
 def test_a_shoal_under_one_track_is_no_blunder(radius):
     places, depths, _ = crossing_tracks()

@@ -170,3 +170,10 @@ def test_a_row_with_no_such_date_is_left_out_and_named():
 
     assert summary.points.dropped == {"missing_date": 1} and len(summary.maps) == 3
     assert any('row 5, which holds "2021-02-30"' in each for each in summary.warnings)
+
+
+def test_a_month_in_another_language_is_not_lost_unasked(answered):
+    table = with_dates("1 apr 2021", "1 maj 2021", "1 jun 2021")
+
+    assert '12 rows hold "1 maj 2021"' in question(table, "v", time="date")
+    assert answered(table, "--value=v --time=date", "--as-is").time.dt.month.unique().tolist() == [4, 6]

@@ -302,3 +302,13 @@ def test_a_block_much_wider_than_the_features_has_the_mean_of_the_same_polygon()
     assert blocks.std_error[0].to_numpy() == pytest.approx(polygons.std_error.to_numpy(), rel=0.25)
     with pytest.warns(geosmooth.FitWarning, match="rougher than their intervals"):
         fit.grid(0.1, extent=(0, 0, 200, 100), block=100, chunks=1000)
+
+
+def test_the_chance_of_exceeding_a_count_allows_for_its_whole_steps():
+    generator, table = np.random.default_rng(0), stations(1200)
+    table["count"] = np.round(np.exp(table.v + generator.normal(0, 0.5, 1200)))
+    fit, unseen = geosmooth.fit(table[:400], "count", crs=UTM), table[400:]
+    at_one, between = (fit.predict(unseen, threshold=each).exceedance for each in (1, 1.9))
+
+    assert at_one.mean() == pytest.approx((unseen["count"] > 1).mean(), abs=0.07)  # Unrounded, 0.15 too high.
+    assert_allclose(between, at_one)
