@@ -12,7 +12,7 @@ from geosmooth.options.declaration import option
 RESAMPLINGS = ("bilinear", "nearest")  # The first is the default.
 TERRAINS = ("auto", "none")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-DOUBTS = ("codes", "repeats", "units", "coordinates", "datums", "covariates", "bands", "lines")
+DOUBTS = ("codes", "qualifiers", "repeats", "units", "coordinates", "datums", "covariates", "bands", "lines")
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,6 +127,7 @@ READING = (
             "covariates": "Covariates as amounts",
             "bands": "First band",
             "lines": "Rows without a readable date",
+            "qualifiers": "Values beside a qualifier",
         },
     ),
     Choice(

@@ -30,9 +30,8 @@ class ManyOptions(ManyChoice):
             raise ParameterError(
                 "A run maps one quantity over time. Give `time` with one `value`, or `values` without `time`."
             )
-        for name in ("station", "date_order"):
-            if getattr(self, name) is not None and not self.is_given:
-                raise ParameterError(f"`{name}` goes with `time` or `values`. Give one, or leave it out.")
+        if self.station is not None and not self.is_given:
+            raise ParameterError("`station` goes with `time` or `values`. Give one, or leave it out.")
 
     @property
     def wanted(self) -> list[str]:

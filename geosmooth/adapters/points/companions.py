@@ -69,6 +69,20 @@ def name_parts(name: str) -> frozenset[str]:
     return frozenset(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold()))
 
 
+def is_general(name: str) -> bool:
+    """Return whether a name, such as "Result", does not say which quantity its column holds."""
+    return not name_parts(name) - _GENERAL
+
+
+def is_about_samples(name: str) -> bool:
+    return bool(name_parts(name) & _ABOUT_SAMPLES)
+
+
+def is_about(name: str, other: str, words: frozenset[str]) -> bool:
+    """Return whether a name says nothing beyond its role's `words` that the `other` name does not."""
+    return name_parts(name) - _GENERAL - words <= name_parts(other)
+
+
 def columns_named(table: Table, words: frozenset[str]) -> list[int]:
     """Return the positions of the columns whose names have any of the words."""
     return _positions_named(tuple(table.columns), words)

@@ -25,7 +25,7 @@ _DIRECTION_WORDS = {
 }
 _DIRECTION_ENDINGS = ("direction", "direccion", "dirección", "richtung", "winddir")
 _CLASS_WORDS = {"class", "classification", "type", "code", "category", "unit", "zone", "lithology", "geology"}
-_CLASS_ENDINGS = ("class", "type", "landuse", "landcover")
+_CLASS_ENDINGS = ("lulc", "clc", "corine", "nlcd", "class", "type", "landuse", "landcover")
 _PERCENT_WORDS = {"pct", "perc", "percent", "percentage", "prozent"}
 _SHARE_WORDS = {"cover", "fraction", "frac", "proportion", "share", "probability", "prob", "rh", "humidity"}
 _TEXTURE_WORDS = {"clay", "sand", "silt"}

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geosmooth.adapters.geometry.crs import Floats
-from geosmooth.adapters.points.companions import columns_named
+from geosmooth.adapters.points.companions import columns_named, is_about
 from geosmooth.adapters.points.no_data import Verdict, find_codes, marker_length
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.values import Values, read_values, value_column
@@ -29,6 +29,7 @@ _PRESENCES = dict.fromkeys(("true", "t", "yes", "y", "present", "presence", "p")
 _PRESENCES |= dict.fromkeys(("false", "f", "no", "n", "absent", "absence", "a"), 0.0)
 _NO_DIRECTION = {"calm", "vrb", "variable"}
 _SPEED_WORDS = frozenset({"speed", "windspeed", "spd", "wspd", "ws", "ff", "sknt", "windgeschwindigkeit"})
+_OF_WIND_SPEEDS = frozenset({"wind", "mean", "avg", "m", "s", "ms", "km", "h", "kmh", "kt", "knots", "mph"})
 _SHORTEST_WORD = 4  # Shorter names may be codes in which letter case matters, such as Qa and QA.
 _LARGEST_CODE = 65_534  # Of a class in a raster, whose nodata is the next number.
 
@@ -69,7 +70,7 @@ def read_directions(points: Points, name: str | None, options: PointOptions) -> 
         notes.append(f'"{values.name}" never exceeds 6.29, so it was converted from radians to degrees.')
     question = values.question
     if not (options.rules.accepts("codes") or value_column(points, name).isin(["N", "n"]).any()):
-        if (is_calm := _calms(points.table, degrees)).any():
+        if (is_calm := _calms(points.table, values.name, degrees)).any():
             degrees = np.where(is_calm, np.nan, degrees)
             notes.append(f'Where "{values.name}" stands for a calm, it was left out.')
         elif _piles_up_at_zero(degrees):
@@ -87,11 +88,12 @@ def _without_markers(numbers: Floats, is_impossible: NDArray[np.bool_]) -> Float
     return np.where(np.isin(numbers, markers), np.nan, numbers)
 
 
-def _calms(table: Table, degrees: Floats) -> NDArray[np.bool_]:
+def _calms(table: Table, name: str, degrees: Floats) -> NDArray[np.bool_]:
     """Flag the rows without wind, by their speed, or else by the custom that 0 is calm and 360 is north."""
     for position in columns_named(table, _SPEED_WORDS):
-        with suppress(InputError):
-            return (table.numbers(position, ()) == 0) & np.isfinite(degrees)
+        if is_about(table.columns[position], name, _SPEED_WORDS | _OF_WIND_SPEEDS):
+            with suppress(InputError):
+                return (table.numbers(position, ()) == 0) & np.isfinite(degrees)
     return (degrees == 0) & ((degrees == 360).any() and _piles_up_at_zero(degrees))
 
 

@@ -7,12 +7,14 @@ tell the rows of a place apart, and suggests a `where` option that selects one m
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from geosmooth.adapters.geometry.crs import Floats
@@ -36,6 +38,8 @@ _QUANTITY_WORDS |= {"analyte", "parameter", "characteristic", "element", "variab
 _LEAST_T, _LEAST_SHARE = 3.5, 0.02
 SITE_WORDS = {"site", "station", "well", "plot", "location", "point", "gauge", "id"}
 _MOST_SCATTER = 0.05  # The GPS error allowed within a site, as a share of the distance between sites.
+# Unnamed rows are one site within this share of the survey's diagonal, in a table of up to so many.
+_MOST_WOBBLE, _MOST_JOINED = 0.001, 5000
 _REPLICATE_WORDS = {"rep", "replicate", "repeat", "dup", "duplicate", "subsample"}
 Indices = NDArray[np.intp]
 
@@ -97,7 +101,8 @@ def check_pooling(
     example = int(np.argmax(group == np.bincount(group).argmax()))
     options = mention("where", {each.name: str(each.labels[each.level[example]]) for each in groupings})
     advice = f"To map one at a time, give {options}."
-    if time_prefix is not None and len(groupings) == 1 and not groupings[0].names_quantities:
+    is_new_time = len(groupings) == 1 and groupings[0].name not in (time_prefix or "").split(",")
+    if time_prefix is not None and is_new_time and not groupings[0].names_quantities:
         advice = f"For a map of each, give {mention('time', time_prefix + groupings[0].name)}. {advice}"
     return rules.ask("repeats", f"{found}. {advice}", "To pool them into one map")
 
@@ -132,24 +137,38 @@ def _go_together(first: Floats, second: Floats, freedom: float, whole_variance: 
 def _repeated_places(points: Points, rows: Indices) -> Indices | None:
     """Return a place number for each row, or None if places do not repeat.
 
-    Rows share a place if their coordinates are equal, or if they share a site name and differ only by GPS
-    error.
+    Rows share a place if their coordinates are equal, or if they differ only by GPS error.
     """
     x, y = points.x[rows], points.y[rows]
     if len(rows) >= _MIN_ROWS_PER_PLACE * len(pd.unique(x)):
         place = _combined(pd.factorize(x)[0], pd.factorize(y)[0])
         if len(rows) >= _MIN_ROWS_PER_PLACE * _n_groups(place):
             return place
-    for name, column in points.table.frame.iloc[:, :_MOST_COLUMNS].items():
-        if SITE_WORDS & set(words_of(str(name))):
-            site = levels_of(column.iloc[rows])[0]
-            dx, dy = (axis - (np.bincount(site, axis) / np.bincount(site))[site] for axis in (x, y))
-            scatter = np.hypot(dx, dy)
-            spacing = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(_n_groups(site))
-            are_revisited = len(rows) >= _MIN_ROWS_PER_PLACE * _n_groups(site)
-            if are_revisited and scatter.mean() < _MOST_SCATTER * spacing:
-                return site
+    for site in _possible_sites(points, rows):
+        dx, dy = (axis - (np.bincount(site, axis) / np.bincount(site))[site] for axis in (x, y))
+        spacing = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(_n_groups(site))
+        are_revisited = (
+            len(rows) >= _MIN_ROWS_PER_PLACE * _n_groups(site) and _n_groups(site) >= _FEWEST_PLACES
+        )
+        if are_revisited and np.hypot(dx, dy).mean() < _MOST_SCATTER * spacing:
+            return site
     return None
+
+
+def _possible_sites(points: Points, rows: Indices) -> Iterator[Indices]:
+    """Yield a site for each row: by each column of names, and in a table with dates or depths by nearness."""
+    words = [set(words_of(name)) for name in points.table.columns[:_MOST_COLUMNS]]
+    yield from (
+        levels_of(points.table.frame.iloc[rows, at])[0] for at, own in enumerate(words) if own & SITE_WORDS
+    )
+    if len(rows) <= _MOST_JOINED and any(
+        own & (_DATE_WORDS | _PERIOD_WORDS | _QUANTITY_WORDS) for own in words
+    ):
+        places = np.column_stack([points.x[rows], points.y[rows]])
+        reach = _MOST_WOBBLE * np.hypot(*np.ptp(places, axis=0))
+        first, second = KDTree(places).query_pairs(reach, output_type="ndarray").T
+        links = coo_array((np.ones(len(first)), (first, second)), shape=(len(rows), len(rows)))
+        yield connected_components(links, directed=False)[1]
 
 
 def _combined(first: Indices, second: Indices) -> Indices:

@@ -13,12 +13,16 @@ from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.rules import Rules
 
 _NINES = [f"{'9' * whole}.{'9' * part}" for whole in range(1, 10) for part in range(5)]
-_OTHER_MARKERS = "-999.25 -888 -8888 8888 -7777 -6999 -7999 -32768 -32767 32767 65535 -2147483648"
+_OTHER_MARKERS = (
+    "888 997 998 -888 -8888 8888 -7777 7777 -6999 6999 -7999 7999 -999.25 -273.15 "
+    "-32768 -32767 32767 65535 -3276.8 3276.7 6553.5 -2147483648 1e+10 -1e+10 1e+20 -1e+20"
+)
 # The numbers that commonly mean "no data", in single precision, and how many characters make each peculiar.
 _MARKERS = {
     float(np.float32(text)): len(text.replace(".", ""))
     for text in (*_NINES[1:], *(f"-{nines}" for nines in _NINES), *_OTHER_MARKERS.split())
 } | {255.0: 2}
+_HIGHEST_COAST = 50  # Land that starts lower may stand in a sea of real zeros.
 _OUTERMOST = 2  # So many distinct values at either end may be codes that are no known marker.
 _FEWEST_READINGS = 10  # Fewer distinct values say too little about which others are possible.
 
@@ -43,7 +47,7 @@ class Code(NamedTuple):
         """The value with all the digits that `missing` needs to match it."""
         single = np.float32(self.value)
         exact = single if float(single) == self.value and self.value % 1 else self.value
-        return np.format_float_positional(exact, trim="-")
+        return f"{exact:g}" if abs(exact) >= 1e15 else np.format_float_positional(exact, trim="-")
 
     def finding(self, subject: str, places: str) -> str:
         return (
@@ -88,6 +92,15 @@ def find_codes(numbers: Floats, stated: Collection[float] = ()) -> list[Code]:
     return [code for code in codes if code.verdict is not Verdict.READING]
 
 
+def zero_as_code(heights: Floats, verdict: Verdict) -> list[Code]:
+    """Return zero with this verdict if a raster has it far below all else, as round a clipped DEM."""
+    others, zeros = heights[heights > 0], int((heights == 0).sum())
+    if not zeros or (heights < 0).any() or len(np.unique(others[:10_000])) < _FEWEST_READINGS:
+        return []
+    is_far_below = others.min() > max(np.ptp(others) / 2, _HIGHEST_COAST)
+    return [Code(0.0, zeros, others.min(), others.max(), verdict)] if is_far_below else []
+
+
 def _remoteness(value: float, readings: Floats) -> float:
     """Return how far the value lies beyond the sorted, distinct readings, as a multiple of their range.
 
@@ -109,7 +122,10 @@ def _verdict_on_marker(value: float, rows: int, readings: Floats, commonest: int
         piles_up = length > 2 and not 0 < value < 100 and rows > 3 * commonest
         return Verdict.DOUBTFUL if piles_up else Verdict.READING
     signs = sum([length > 2, length > 3, rows > 1, remoteness > 1, remoteness > 3, is_only_negative])
-    return Verdict.NO_DATA if signs > 2 else Verdict.DOUBTFUL if signs == 2 else Verdict.READING
+    may_be_a_hot_spot = rows == 1 and 0 < value < 1000 and length <= 3
+    if signs > 2 and not may_be_a_hot_spot:
+        return Verdict.NO_DATA
+    return Verdict.DOUBTFUL if signs >= 2 else Verdict.READING
 
 
 def _far_values(values: Floats, counts: np.ndarray, stated: Collection[float]) -> Iterator[Code]:
@@ -125,5 +141,7 @@ def _far_values(values: Floats, counts: np.ndarray, stated: Collection[float]) -
         remoteness = _remoteness(value, readings) if value and value not in stated else 0
         if value < 0 and rows > 1 and remoteness > (10 if readings[0] >= 0 else 100):
             yield Code(value, rows, readings[0], readings[-1], Verdict.NO_DATA)
-        elif (rows > 2 and remoteness > 5) or (value < 0 <= readings[0] and remoteness > 100):
+        elif (rows > 2 and remoteness > (2 if value < 0 else 5)) or (
+            value < 0 <= readings[0] and remoteness > 30
+        ):
             yield Code(value, rows, readings[0], readings[-1], Verdict.DOUBTFUL)

@@ -22,7 +22,9 @@ _WORDS_BELOW = re.compile(
 _WORDS_ABOVE = re.compile(r">.*|\u2265|gt|right|(present )?above.*|greater than.*|at.least")
 _YES, _NO = re.compile(r"1(\.0)?|true|t|y(es)?"), re.compile(r"0(\.0)?|false|f|no?")
 # In columns with these words, yes means a non-detect, or a detection.
-_CENSORED = frozenset(["censored", "censor", "cens", "cen", "nondetect", "nondetects", "nd", "bdl", "non"])
+_CENSORED = frozenset(
+    ["censored", "censor", "cens", "cen", "nondetect", "nondetects", "nd", "bdl", "non", "below"]
+)
 _DETECTED = frozenset(["detect", "detected", "detection"])
 _QUALIFIERS = (
     _CENSORED
@@ -46,6 +48,7 @@ def limit_column_of(table: Table, own: int, options: PointOptions) -> int | None
     if options.detection_limit is not None:
         return table.position(options.detection_limit, "`detection_limit`")
     candidates = [at for at in columns_named(table, _LIMITS) if at != own and table.has_numbers(at)]
+    candidates = [at for at in candidates if not name_parts(table.columns[at]) & _CENSORED]
     return companion(table, own, candidates, _LIMITS | _KINDS_OF_LIMIT)
 
 
@@ -73,10 +76,10 @@ def _sides(table: Table, position: int, is_given: bool = False) -> NDArray[np.bo
         return None
     level, marks = labels[0], [mark.casefold() for mark in labels[1]]
     below, above = (_WORDS_BELOW, _WORDS_ABOVE) if is_named else (_SIGN_BELOW, _SIGN_ABOVE)
-    if all(not mark or _YES.fullmatch(mark) or _NO.fullmatch(mark) for mark in marks) and not words & _LIMITS:
-        if words & _DETECTED and not words & (_CENSORED | {"not", "below"}):
+    if all(not mark or _YES.fullmatch(mark) or _NO.fullmatch(mark) for mark in marks):
+        if words & _DETECTED and not words & (_CENSORED | _LIMITS | {"not"}):
             below = _NO
-        elif is_given or words & (_CENSORED | _DETECTED):
+        elif is_given or words & _CENSORED or {"not", "detected"} <= words:
             below = _YES
     return np.array([[bool(side.fullmatch(mark)) for mark in marks] for side in (below, above)], bool)[
         :, level

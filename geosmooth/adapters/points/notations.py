@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geosmooth.adapters.geometry.crs import Floats
-from geosmooth.adapters.points.companions import labels_in, name_parts
+from geosmooth.adapters.points.companions import columns_named, labels_in, name_parts
 from geosmooth.adapters.points.no_data import marker_length
 from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.tables.coordinate_columns import names_degrees
@@ -16,6 +17,8 @@ from geosmooth.adapters.tables.coordinate_columns import names_degrees
 # at its origin, but nobody has measured at longitude and latitude 0.
 _FAR_IN_A_PLANE, _FAR_IN_DEGREES = 5.0, 0.1
 _WIDEST_SITE = 5000.0  # No point of a site's grid is farther from the others, in metres or feet.
+_HEMISPHERE_WORDS = frozenset({"hemisphere", "hemi", "hem", "ns", "ew", "we", "n", "s", "e", "w"})
+_OF_AN_AXIS = frozenset({"lat", "lon", "long", "dir", "direction", "ref", "ind", "indicator", "sign"})
 _SIDES = (("west", "east"), ("south", "north"))
 
 
@@ -55,17 +58,24 @@ def in_signed_degrees(points: Points) -> Points:
     """Return longitudes and latitudes in decimal degrees, with a minus sign in the west and the south."""
     if points.columns is None or not points.located.any():
         return points
-    axes = [points.x, points.y]
-    if names_degrees(*points.columns) and _are_degrees_and_minutes(*np.abs(axes)[:, points.located]):
+    axes, names = [points.x, points.y], points.columns
+    if names_degrees(*names) and _are_degrees_and_minutes(*np.abs(axes)[:, points.located]):
         axes = [np.trunc(axis / 100) + np.fmod(axis, 100) / 60 for axis in axes]
         points = points.noted(
             "The coordinates were read as NMEA writes them: 3330.5 is 33 degrees 30.5 minutes."
         )
-    for at, (name, sides) in enumerate(zip(points.columns or (), _SIDES, strict=True)):
-        is_negative = _marked_negative(points, name, *sides) & (axes[at] > 0)
+    letters = [_hemisphere_letters(points, name, sides) for name, sides in zip(names, _SIDES, strict=True)]
+    for at, (name, sides) in enumerate(zip(names, _SIDES, strict=True)):
+        negative, positive = ({side, side[0]} for side in sides)
+        words, found = name_parts(name), letters[at]
+        # Letters beside only one of the coordinates may as well be a wind or the bank of a river.
+        if found is not None and (found.is_named or all(letters)):
+            source, is_negative = found.column, found.is_negative
+        else:
+            source, is_negative = name, np.full(len(points), bool(words & negative and not words & positive))
         if is_negative.any() and not (axes[at] < 0).any():
             axes[at] = np.where(is_negative, -axes[at], axes[at])
-            points = points.noted(f'The degrees {sides[0]} in "{name}" were given their minus sign.')
+            points = points.noted(f'As "{source}" says, the degrees {sides[0]} were given their minus sign.')
     return replace(points, x=axes[0], y=axes[1])
 
 
@@ -76,15 +86,30 @@ def _are_degrees_and_minutes(x: Floats, y: Floats) -> bool:
     return bool(is_in_range and has_fine_minutes and (x % 100 < 60).all() and (y % 100 < 60).all())
 
 
-def _marked_negative(points: Points, name: str, negative: str, positive: str) -> np.ndarray:
-    """Flag the rows that the column's name, or a column of letters, puts on the `negative` side."""
+class _Letters(NamedTuple):
+    """A `column` of hemispheres, the rows that it puts west or south, and whether its name shows its role."""
+
+    column: str
+    is_negative: np.ndarray
+    is_named: bool
+
+
+def _hemisphere_letters(points: Points, name: str, sides: tuple[str, str]) -> _Letters | None:
+    """Return the column that holds only the letters of these `sides`, by its name or beside a coordinate."""
     table, position = points.table, points.table.columns.index(name)
-    letters = {negative, negative[0], positive, positive[0], ""}
-    for at in (at for at in (position + 1, position - 1, position + 2) if 0 <= at < len(table.columns)):
+    letters = {*sides, *(side[0] for side in sides), ""}
+    named = [
+        at
+        for at in columns_named(table, _HEMISPHERE_WORDS | name_parts(name))
+        if at != position
+        and name_parts(table.columns[at]) <= _HEMISPHERE_WORDS | _OF_AN_AXIS | name_parts(name)
+    ]
+    for at in [*named, *(at for at in (position + 1, position - 1) if 0 <= at < len(table.columns))]:
         cells = table.frame.iloc[:20, at].dropna()
         if {str(cell).strip().casefold() for cell in cells} <= letters and (labels := labels_in(table, at)):
             marks = [mark.casefold() for mark in labels[1]]
             if any(marks) and set(marks) <= letters:
-                return np.isin(marks, [negative, negative[0]])[labels[0]]
-    words = name_parts(name)
-    return np.full(len(points), bool(words & {negative, negative[0]} and not words & {positive, positive[0]}))
+                return _Letters(
+                    table.columns[at], np.isin(marks, [sides[0], sides[0][0]])[labels[0]], at in named
+                )
+    return None

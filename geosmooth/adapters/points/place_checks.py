@@ -18,6 +18,7 @@ from geosmooth.wording.mentions import mention
 _SAMPLED_ROWS = 100_000  # Roughly how many rows of a large table a check samples.
 # A stray point is 25 times as far from the median position as all but 2% of the points.
 _STRAY_SHARE, _STRAY_FACTOR = 0.02, 25
+_SLIP_FACTOR = 10  # A swap or a lost sign is looked for beyond so many times the median distance.
 _DEGREES_BEYOND_USE = 20  # Points are misplaced if all lie so far outside the area of use of their CRS.
 
 
@@ -46,9 +47,10 @@ def _stray_points(points: Points, rows: np.ndarray) -> Iterator[str]:
     distance = np.hypot(x - np.median(x[::step]), y - np.median(y[::step]))
     usual_distance = np.quantile(distance[::step], min(1 - _STRAY_SHARE, 1 - 1.5 / len(rows)), method="lower")
     far = distance > _STRAY_FACTOR * usual_distance
+    far = far if far.any() else _slips(x, y, distance > _SLIP_FACTOR * np.median(distance[::step]))
     if not usual_distance or not far.any():
         return
-    row, remedy = rows[distance.argmax()], "Correct or remove it."
+    row, remedy = rows[np.argmax(distance * far)], "Correct or remove it."
     if points.columns is not None and (box := _box_around(points, rows[~far], rows[far])):
         remedy = f"Correct it, or leave it out with {mention('where', box)}."
     yield (
@@ -58,11 +60,27 @@ def _stray_points(points: Points, rows: np.ndarray) -> Iterator[str]:
     )
 
 
+def _slips(x: Floats, y: Floats, is_apart: np.ndarray) -> np.ndarray:
+    """Flag the points apart from most, if each has a placeholder, or would join them by a swap or a sign."""
+    if not 0 < is_apart.sum() < len(x) / 2:
+        return np.zeros_like(is_apart)
+    near, (u, v) = Extent.of(x[~is_apart], y[~is_apart]), (x[is_apart], y[is_apart])
+    margin = max(near.width, near.height) / 4
+    joins = [
+        (np.abs(east - near.middle_x) < near.width / 2 + margin)
+        & (np.abs(north - near.middle_y) < near.height / 2 + margin)
+        for east, north in ((v, u), (-u, v), (u, -v))
+    ]
+    is_blank = np.isin(u, (0, 1, -1)) | np.isin(v, (0, 1, -1))
+    has_fine_coordinates = np.mean(x[~is_apart] % 1 > 0) > 0.5
+    return is_apart & np.any([*joins, is_blank & has_fine_coordinates], axis=0).all()
+
+
 def _box_around(points: Points, near: np.ndarray, far: np.ndarray) -> dict[str, str]:
     """Return the conditions on the coordinate columns that keep the `near` rows and no `far` one."""
     conditions: dict[str, str] = {}
     for name, axis in zip(points.columns or (), (points.x, points.y), strict=True):
-        margin = 2 * max(np.ptp(points.x[near]), np.ptp(points.y[near]))
+        margin = 0.5 * max(np.ptp(points.x[near]), np.ptp(points.y[near]))
         low, high = axis[near].min() - margin, axis[near].max() + margin
         conditions |= {f"{name}>": f"{low:.9g}"} if axis[far].min() < low else {}
         conditions |= {f"{name}<": f"{high:.9g}"} if axis[far].max() > high else {}

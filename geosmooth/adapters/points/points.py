@@ -155,7 +155,10 @@ def point_options(**keywords: Any) -> PointOptions:
         qualifier=reading.qualifier,
         detection_limit=reading.detection_limit,
         recode=recoding_of(reading.recode),
-        where=conditions_of(reading.where),
+        where=[
+            replace(each, missing=missing, date_order=keywords.get("date_order"))
+            for each in conditions_of(reading.where)
+        ],
     )
 
 

@@ -17,9 +17,8 @@ _NEVER_NEGATIVE = re.compile(
     r"clay|sand|silt|carbon|nitrates?|chl(orophyll)?|cover|pct|percent\w*|fraction|"
     r"pp[mb]|[muμn]g(l|kg)?|kg"
 )
-_OFTEN_ZERO = re.compile(
-    r"rain\w*|precip\w*|prcp|ppt|niederschlag|lluvia|pluie|snow\w*|swe|wesd|density|counts?|abundance|"
-    r"biomass|catch|cover|speed"
+_NEVER_ZERO_AMID_OTHERS = re.compile(
+    r"depth|tiefe|profondeur|profundidad|sounding|bathy\w*|elev(ation)?|alt(itude)?|z|head|ph|salinity|pressure"
 )
 
 
@@ -34,6 +33,11 @@ def may_be_negative(name: str) -> bool | None:
     return False if "%" in name or any(map(_NEVER_NEGATIVE.fullmatch, words)) else None
 
 
-def is_often_zero(name: str) -> bool:
-    """Return whether the named quantity may well be zero at one place and large at the next."""
-    return any(map(_OFTEN_ZERO.fullmatch, words_of(name)))
+def may_drop_to_zero(name: str) -> bool | None:
+    """Return whether a quantity can be zero amid large values, as a catch can and a sounding cannot."""
+    words = words_of(name)
+    if any(map(_NEVER_ZERO_AMID_OTHERS.fullmatch, words)) and not {"snow", "soil", "peat", "ice", "rain"} & {
+        *words
+    }:
+        return False
+    return True if may_be_negative(name) is False else None

@@ -17,7 +17,7 @@ import rasterio
 
 from geosmooth.adapters.files import PathLike, existing_path, path_and_variable, source_paths
 from geosmooth.adapters.lidar.reading import SUFFIXES, LidarReading, read_lidar
-from geosmooth.adapters.points.no_data import find_codes, settled_codes
+from geosmooth.adapters.points.no_data import Verdict, find_codes, settled_codes, zero_as_code
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.reading import placed, read_chunks
 from geosmooth.adapters.points.station_series import station_table
@@ -158,7 +158,8 @@ def _from_raster(source: RasterSource, value: str | None, options: PointOptions)
     cells = Cells.scan(without(raster, options.missing))
     columns, rows, values = cells.sample()
     seen = np.r_[values, cells.skeleton[2], cells.lowest, cells.highest] if cells.is_sampled else values
-    codes, on_codes = settled_codes(raster.name, find_codes(seen), options.rules, "cells")
+    found = find_codes(seen) or zero_as_code(seen, Verdict.DOUBTFUL)
+    codes, on_codes = settled_codes(raster.name, found, options.rules, "cells")
     if codes:
         cells = Cells.scan(without(cells.raster, codes))
         columns, rows, values = cells.sample()

@@ -10,15 +10,24 @@ import numpy as np
 import pandas as pd
 
 from geosmooth.adapters.geometry.crs import Floats
-from geosmooth.adapters.points.companions import columns_named, companion, labels_in
+from geosmooth.adapters.points.companions import (
+    columns_named,
+    companion,
+    is_about,
+    is_about_samples,
+    is_general,
+    labels_in,
+)
+from geosmooth.adapters.points.signs import may_be_negative
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.table import Table
 from geosmooth.wording.mentions import mention
 
-_UNIT_WORDS = frozenset({"unit", "units", "uom", "einheit"})
+_UNIT_WORDS = frozenset({"unit", "units", "uom", "einheit", "unité", "unidad", "unidade", "eenheid"})
 _GRAMS = {"ng": 1e-9, "ug": 1e-6, "mg": 1e-3, "g": 1.0, "kg": 1e3, "t": 1e6}
 _LITRES = {"ml": 1e-3, "l": 1.0, "m3": 1e3}
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "feet": 0.3048}
+_SIEMENS_PER_METRE = {"us/cm": 1e-4, "ms/m": 1e-3, "ms/cm": 0.1, "ds/m": 0.1, "s/m": 1.0}
 _SHARES = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
 # For each unit: what it measures, and the factor and the offset that turn it into a base unit.
 _UNITS = (
@@ -26,10 +35,11 @@ _UNITS = (
     | {f"{a}/{b}": ("share", _GRAMS[a] / _GRAMS[b], 0.0) for a in _GRAMS for b in _GRAMS}
     | {unit: ("share", factor, 0.0) for unit, factor in _SHARES.items()}
     | {unit: ("length", factor, 0.0) for unit, factor in _METRES.items()}
+    | {unit: ("conductivity", factor, 0.0) for unit, factor in _SIEMENS_PER_METRE.items()}
     | dict.fromkeys(("degc", "c"), ("temperature", 1.0, 0.0))
     | dict.fromkeys(("degf", "f"), ("temperature", 5 / 9, -32 * 5 / 9))
 )
-_OTHER_UNITS = {"cfs", "cms", "mph", "knots", "kt", "hpa", "kpa", "pa", "mbar", "psi", "ntu", "psu", "k"}
+_OTHER_UNITS = {"cfs", "cms", "mph", "knots", "kt", "hpa", "kpa", "mbar", "psi", "ntu", "psu"}
 
 
 def units_of(table: Table, own: int | None) -> pd.Series | None:
@@ -37,22 +47,36 @@ def units_of(table: Table, own: int | None) -> pd.Series | None:
 
     A column called "unit" may hold geological or management units, which do not count.
     """
-    at = None if own is None else companion(table, own, columns_named(table, _UNIT_WORDS), _UNIT_WORDS)
-    if at is None or (labels := labels_in(table, at)) is None:
+    if own is None:
         return None
-    level, cells = labels
-    units = [cell if _is_unit(_plain(cell)) else "" for cell in cells]
-    are_most = 2 * sum(map(bool, units)) > sum(map(bool, cells))
-    return pd.Series(np.array(units, dtype=object)[level], name=table.columns[at]) if are_most else None
+    name, beside = table.columns[own], [own + 1] * (own + 1 < len(table.columns))
+    named = [at for at in columns_named(table, _UNIT_WORDS) if is_about(table.columns[at], name, _UNIT_WORDS)]
+    at = companion(table, own, named, _UNIT_WORDS)
+    for position in beside if at is None else [at]:
+        if (labels := labels_in(table, position)) is None:
+            continue
+        units = [cell if _is_unit(_plain(cell), name) else "" for cell in labels[1]]
+        plain = {_plain(unit) for unit in units if unit}
+        # Under any other name, only units such as mg/L are unmistakable.
+        is_sure = at is not None or all("/" in unit and unit in _UNITS for unit in plain)
+        is_of_depths = (
+            position - 1 != own and plain <= _METRES.keys() and is_about_samples(table.columns[position - 1])
+        )
+        if is_sure and not is_of_depths and 2 * sum(map(bool, units)) > sum(map(bool, labels[1])):
+            return pd.Series(np.array(units, dtype=object)[labels[0]], name=table.columns[position])
+    return None
 
 
 def _plain(unit: str) -> str:
     """Return the unit without letter case, spaces or special signs."""
     plain = "".join(unicodedata.normalize("NFKC", unit).casefold().split())
-    return plain.replace("\u03bc", "u").replace("\u00b0", "deg").replace("^", "")
+    return plain.replace("\u03bc", "u").replace("\u00b0", "deg").replace("^", "").replace("mho", "s")
 
 
-def _is_unit(plain: str) -> bool:
+def _is_unit(plain: str, name: str) -> bool:
+    """Return whether a cell is a unit of the quantity `name`. C and F are those of a temperature only."""
+    if plain in ("c", "f"):
+        return bool(may_be_negative(name)) or is_general(name)
     return plain in _UNITS or plain in _OTHER_UNITS or ("/" in plain and plain != "n/a")
 
 

@@ -78,10 +78,7 @@ def _with_limits(
     written = _limits_in(column, rule, has_limit_column=limit_column is not None)
     numbers = _numbers(table, column, written.cells, limit_column is not None, options)
     below, above, units = written.below, written.above, units_of(table, own)
-    marks = None if own is None else marks_of(table, own, options.qualifier)
-    if marks is None and limit_column is not None and options.detection_limit is not None:
-        limits = table.numbers(limit_column, options.missing)
-        marks = Marks(options.detection_limit, np.isfinite(limits) & ~(numbers > limits), above)
+    marks = None if own is None else _marks(table, own, limit_column, numbers, options)
     if marks is not None:
         below, above = below | (marks.below & ~is_recoded), above | (marks.above & ~is_recoded)
         question = None if rule else _question_on_rule(name, marks, numbers, below | above)
@@ -103,6 +100,22 @@ def _with_limits(
     numbers[below | above] *= np.nan if rule == "drop" else 1
     is_limit = below | above
     return Values(name, numbers, int(is_limit.sum()), is_limit | is_recoded, units, question)
+
+
+def _marks(
+    table: Table, own: int, limit_column: int | None, numbers: Floats, options: PointOptions
+) -> Marks | None:
+    """Return the marks of a qualifier, or else those that the limits imply for empty or low `numbers`."""
+    if options.rules.accepts("qualifiers"):
+        return None
+    marks = marks_of(table, own, options.qualifier)
+    if marks is not None or limit_column is None:
+        return marks
+    limits = table.numbers(limit_column, options.missing)
+    below = np.isfinite(limits) & (
+        np.isnan(numbers) if options.detection_limit is None else ~(numbers > limits)
+    )
+    return Marks(table.columns[limit_column], below, np.zeros_like(below))
 
 
 def _recoded(column: pd.Series, options: PointOptions, decimal: str | None) -> tuple[Floats, dict[str, int]]:
@@ -152,7 +165,7 @@ def _question_on_rule(name: str, marks: Marks, numbers: Floats, is_limit: NDArra
     return (
         f'"{marks.column}" marks {is_limit.sum():,} values of "{name}" as beyond a limit of detection. '
         "To take half of a lower limit, give `censored='half'`. To take the limits as they are, give "
-        "`censored='limit'`."
+        "`censored='limit'`. If they are no limits, give `as_is='qualifiers'`."
     )
 
 
@@ -171,7 +184,11 @@ def value_column(points: Points, name: str | None) -> pd.Series:
             f"Which column of {table.name} should be mapped? {table.describe_columns()} "
             "Choose one with `value`."
         )
-    return table.frame.iloc[:, table.position(name, "`value`")]
+    column = table.frame.iloc[:, table.position(name, "`value`")]
+    is_percent = (
+        pd.api.types.is_string_dtype(column[:20].dropna()) and column[:20].dropna().str.endswith("%").any()
+    )
+    return column.str.removesuffix("%") if is_percent else column  # As a spreadsheet saves percentages.
 
 
 def _is_label(table: Table) -> NDArray[np.bool_]:

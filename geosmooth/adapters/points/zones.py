@@ -16,7 +16,7 @@ from geosmooth.adapters.points.companions import columns_named, labels_in
 from geosmooth.adapters.points.points import Points
 from geosmooth.wording.mentions import mention
 
-_ZONE_WORDS = frozenset({"zone", "utmzone", "epsg", "srid", "crs"})
+_ZONE_WORDS = frozenset({"zone", "zona", "huso", "fuso", "fuseau", "utmzone", "epsg", "srid", "crs"})
 # A zone's number, or the EPSG code of a zone on WGS 84, NAD83, ETRS89 or GDA94.
 _ZONE = re.compile(r"(?i)(?:epsg:?|utm ?)?(?:32[67]|269|258|283)?(\d\d?)(?:\.0)? ?[a-z]?")
 _NARROWEST = 100_000  # In metres. The zones of a narrower survey are its own, unless they are called UTM.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.covariates.collection import ELEVATION, Covariates
 from geosmooth.adapters.covariates.covariate import Covariate
-from geosmooth.adapters.points.no_data import Verdict, find_codes, settled_codes
+from geosmooth.adapters.points.no_data import Verdict, find_codes, settled_codes, zero_as_code
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.rasters.contents import cells_around, class_count, skips_steps, without
 from geosmooth.adapters.rasters.raster import Raster
@@ -49,6 +49,8 @@ def _with_settled_raster(covariate: Covariate, places: Places, rules: Rules) -> 
     is_whole = min(raster.columns, raster.rows) <= min(cells.shape)
     seen = cells.ravel() if is_whole else np.r_[cells.ravel(), places.sample(raster, "nearest")]
     found = [code for code in find_codes(seen) if code.verdict is Verdict.NO_DATA]
+    if covariate.name == ELEVATION:
+        found += zero_as_code(seen[~np.isin(seen, [code.value for code in found])], Verdict.NO_DATA)
     codes, notes = settled_codes(raster.name, found, rules, "cells near the points")
     if not rules.accepts("codes"):
         covariate = replace(covariate, layer=without(raster, [*codes, *_SURE_MARKERS]))

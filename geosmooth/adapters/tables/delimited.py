@@ -66,7 +66,8 @@ def _split(text: str, separator: str, width: int) -> tuple[pa.Table, list[csv.In
 def _without_padding(block: str, separator: str) -> str:
     """Remove the spaces that align the columns, which would be cells of their own or hide a quote."""
     if separator != " ":
-        return re.sub(f'(?m)(^|[{separator}]) +"', r'\1"', block) if ' "' in block else block
+        quoted_cell = f'(?m)(^|[{separator}]) *("[^"]*(?:""[^"]*)*")'
+        return re.sub(quoted_cell, r"\1\2", block) if f'{separator} "' in block or '  "' in block else block
     text = np.frombuffer(f"\n{block}".replace("\t", " ").encode(), np.uint8)
     is_space = text == ord(" ")
     if '"' in block:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,18 +55,19 @@ def matching(column: pd.Series, wanted: str, decimal: str | None) -> NDArray[np.
     return is_match[positions]
 
 
-def compared(column: pd.Series, sign: str, limit: str, decimal: str | None) -> NDArray[np.bool_]:
-    """Flag the cells below or above a number or a date. A day, month or year counts whole."""
+def comparable(
+    column: pd.Series, limit: str, missing: Sequence[str | float], decimal: str | None, order: str | None
+) -> tuple[np.ndarray, Any]:
+    """Return the cells and the limit as numbers, or else as dates that are as precise as the limit."""
     (level, distinct), number = levels_of(column), typed_number(limit)
     if number is not None:
         with suppress(NotANumber):
-            return COMPARISONS[sign](parse_numbers(distinct, (), decimal), number)[level]
-    (bound,) = parse_dates([limit], None, "The dates in `where`").moments
-    dates = parse_dates(cell_texts(distinct).to_pylist(), None, f'The dates in "{column.name}"')
-    if bound is None or not dates.found:
+            return parse_numbers(distinct, [*missing, -9999, -999], decimal)[level], number
+    dates = parse_dates([limit, *cell_texts(distinct).to_pylist()], order, f'The dates in "{column.name}"')
+    if (bound := dates.moments[0]) is None or dates.found < 2:
         raise ParameterError(f'`where` compares numbers or dates, and not "{column.name}" with "{limit}".')
-    times = np.array([each and each.local for each in (bound, *dates.moments)], f"datetime64[{bound.unit}]")
-    return COMPARISONS[sign](times[1:], times[0])[level]
+    times = np.array([each and each.local for each in dates.moments], f"datetime64[{bound.unit}]")
+    return times[1:][level], times[0]
 
 
 def _same_number(column: pd.Series, wanted: str, number: float | None) -> NDArray[np.bool_]:

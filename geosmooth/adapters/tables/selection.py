@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geosmooth.adapters.tables.matching import COMPARISONS, compared, levels_of, matching
+from geosmooth.adapters.tables.matching import COMPARISONS, comparable, levels_of, matching
 from geosmooth.adapters.tables.numbers import cell_texts
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import DataWarning, InputError, ParameterError
@@ -27,7 +27,9 @@ class Condition:
     column: str
     sign: str
     values: tuple[str, ...]
-    seen: set[str] = field(default_factory=set, compare=False, repr=False)
+    missing: Sequence[str | float] = ()
+    date_order: str | None = None
+    seen: set[str] = field(default_factory=set, init=False, compare=False, repr=False)
     """The cells that have matched, in the chunks so far."""
 
     def __str__(self) -> str:
@@ -35,7 +37,10 @@ class Condition:
 
     def holds(self, cells: pd.Series, decimal: str | None) -> NDArray[np.bool_]:
         if self.sign in COMPARISONS:
-            return np.all([compared(cells, self.sign, value, decimal) for value in self.values], axis=0)
+            amounts = (
+                comparable(cells, each, self.missing, decimal, self.date_order) for each in self.values
+            )
+            return np.all([COMPARISONS[self.sign](*pair) for pair in amounts], axis=0)
         is_match = np.any([self._matching(cells, value, decimal) for value in self.values], axis=0)
         return is_match if self.sign == "=" else ~is_match
 
@@ -116,11 +121,11 @@ def selected(chunks: Iterable[Table], where: Sequence[Condition], only_own: bool
 
 def _within(table: Table, where: Sequence[Condition], only_own: bool) -> list[Condition]:
     """Return fresh conditions, with one for each column and sign, however the column's name was typed."""
-    wanted: dict[tuple[str, str], tuple[str, ...]] = {}
+    wanted: dict[tuple[str, str], Condition] = {}
     for each in (each for each in where if table.matches(each.column) or not only_own):
         key = table.columns[table.position(each.column, "`where`", of_numbers=False)], each.sign
-        wanted[key] = wanted.get(key, ()) + each.values
-    return [Condition(*key, values) for key, values in wanted.items()]
+        wanted[key] = replace(each, column=key[0], values=(*wanted.get(key, each).values, *each.values))
+    return [replace(each, values=tuple(dict.fromkeys(each.values))) for each in wanted.values()]
 
 
 def _cells(table: Table, condition: Condition) -> pd.Series:

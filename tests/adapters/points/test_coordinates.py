@@ -24,8 +24,9 @@ def test_nmea_angles_become_degrees(crs):
     ("table", "signs"),
     [
         (DEGREES.assign(a="W", b="N")[["lon", "a", "lat", "b", "v"]], [-1, 1]),
-        (DEGREES.assign(a="E", b="south")[["b", "lat", "a", "lon", "v"]], [1, -1]),
-        (DEGREES.assign(a=["W", "E", "E"])[["lat", "lon", "a", "v"]], [[-1, 1], [1, 1], [1, 1]]),
+        (DEGREES.assign(NS="south", EW="W"), [-1, -1]),
+        (DEGREES.assign(lon_dir=["W", "E", "E"]), [[-1, 1], [1, 1], [1, 1]]),
+        (DEGREES.assign(wind_dir=["W", "E", "E"])[["lat", "lon", "wind_dir", "v"]], [1, 1]),
         (DEGREES.rename(columns={"lat": "Latitude (S)", "lon": "Long_W"}), [-1, -1]),
         (DEGREES.rename(columns={"lon": "Longitude (E/W)"}), [1, 1]),
         (DEGREES.assign(lon=-DEGREES.lon).rename(columns={"lon": "lon_west"}), [-1, 1]),
@@ -99,3 +100,18 @@ def test_the_zones_of_a_field_are_no_utm_zones():
 
 def test_xcoo_and_ycoo_are_coordinates():
     assert_allclose(places(stations().set_axis(["XCOO", "YCOO", "v"], axis=1), "v"), stations()[["x", "y"]])
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [lambda x, y: (y, x), lambda x, y: (-x, y), lambda x, y: (0 * x - 1, 0 * y - 1)],
+    ids=["swap", "sign", "-1"],
+)
+def test_several_slips_are_asked_about_and_a_second_site_is_not(answered, slip):
+    table = stations().eval("lon = 5 + (x - 500_000) / 1000").eval("lat = 50 + (y - 4_000_000) / 1000")
+    table = table[["lon", "lat", "v"]]
+    slipped, two_sites = table.copy(), table.assign(lon=table.lon + 20 * (table.index < 6))
+    slipped.loc[:5, ["lon", "lat"]] = np.column_stack(slip(table.lon[:6], table.lat[:6]))
+
+    assert answered(slipped, "--value=v", "--where").v.tolist() == pytest.approx(table.v[6:].tolist())
+    assert len(measured(two_sites, "v")) == 60

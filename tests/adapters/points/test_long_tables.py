@@ -71,9 +71,10 @@ def test_the_advice_names_every_column_that_it_takes(answered):
     assert len(answered(pd.concat(parts), "--value=v", "--where")) == 25
 
 
-def test_dates_are_noticed_where_each_visit_has_its_own_gps_error():
-    table = visits("date", DATES[:3], lambda _, step: step).assign(site=[*range(25)] * 3)
-    table[["x", "y"]] += np.random.default_rng(0).normal(0, 3, (75, 2))
+@pytest.mark.parametrize(("names", "error"), [({"site": [*range(25)] * 3}, 3), ({}, 0.2)])
+def test_dates_are_noticed_where_each_visit_has_its_own_gps_error(names, error):
+    table = visits("date", DATES[:3], lambda _, step: step).assign(**names)
+    table[["x", "y"]] += np.random.default_rng(0).normal(0, error, (75, 2))
 
     assert "25 places on 3 dates" in question(table, "v")
 

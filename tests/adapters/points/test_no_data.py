@@ -154,3 +154,33 @@ def test_a_drawings_labels_are_no_heights():
     heights = measured(CASES / "spot-heights-labels.dxf", crs="EPSG:32613").observed
 
     assert len(heights) == 50 and 100.2 < heights.min() < heights.max() < 105.8
+
+
+def test_zeros_amid_smooth_readings_are_judged_by_what_was_measured(answered):
+    table = lake(0).assign(depth=lambda rows: rows.depth.mask(rows.index % 9 == 0, 0))
+
+    assert len(measured(table.rename(columns={"depth": "seam_thickness"}), "seam_thickness")) == 300
+    assert len(answered(table.rename(columns={"depth": "canopy"}), "--value=canopy", "--as-is")) == 300
+
+
+def test_the_zeros_round_a_clipped_dem_are_no_heights(tmp_path, answered):
+    cells = np.add.outer(np.arange(100.0), np.arange(100.0)) + 600
+    cells[:, :30] = 0
+    dem, table = write_raster(tmp_path / "dem.tif", cells), stations()
+
+    assert len(measured(table, "v", dem=dem)) == (table.x > 500_300).sum()
+    assert answered(dem, "", "--missing").observed.min() == 630
+
+
+def test_a_comparison_passes_over_codes():
+    table = stations(8).assign(depth=[-9999, -1, 5, 10, 20, 30, 40, 50])
+
+    assert measured(table, "v", where="depth<=30", missing=-1).depth.tolist() == [5, 10, 20, 30]
+
+
+def test_a_spreadsheets_percentages_are_numbers():
+    assert measured(stations(4).assign(v=["20.5%", "3%", None, "99%"]), "v").observed.tolist() == [
+        20.5,
+        3,
+        99,
+    ]

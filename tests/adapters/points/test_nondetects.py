@@ -28,6 +28,8 @@ def test_rows_of_the_water_quality_portal_take_half_their_limit(answered):
         {"As": VALUES, "depth": 0.5, "unit": "mg/kg", "flag": ["UJ", "", "", "", ""]},
         {"As": VALUES, "Pb": 1.0, "Pb_censored": [0, 1, 1, 0, 0], "As_censored": [1, 0, 0, 0, 0]},
         {"As": VALUES, "detect_flag": ["N", "Y", "Y", "Y", "Y"]},
+        {"As": VALUES, "below_loq": [1, 0, 0, 0, 0]},
+        {"As": [np.nan, *VALUES[1:]], "MDL": 4},
         {"As": VALUES, "NonDetect": [True, False, False, False, False]},
         {"As": [np.nan, *VALUES[1:]], "qualifier": ["ND", "", "", "", ""], "MDL": 4},
         {"As": [0, *VALUES[1:]], "Reporting Limit": 4, "qualifier": ["U", "", "", "", ""]},
@@ -73,6 +75,12 @@ def test_columns_of_any_name_can_be_given(answered, columns, options):
     points = answered(table_of(**columns), f"--value=v {options}", "--censored", choice=0)
 
     assert points.observed.tolist() == HALVED
+
+
+def test_marks_that_are_no_limits_can_be_declined(answered):
+    table = table_of(v=VALUES, qc_flag=["U", "V", "V", "V", "V"])
+
+    assert answered(table, "--value=v", "--as-is").observed.tolist() == VALUES
 
 
 def test_a_word_for_a_non_detect_takes_the_limit_of_its_row():
@@ -135,6 +143,10 @@ def test_units_that_cannot_be_converted_are_asked_about(answered):
     "columns",
     [
         {"v": VALUES, "unit": ["Qal", "Tv", "m", "Qal", "K"]},
+        {"v": VALUES, "depth_unit": ["m", "m", "m", "ft", "ft"]},
+        {"well_depth": 9.0, "unit": ["m", "m", "m", "ft", "ft"], "v": VALUES},
+        {"v": VALUES, "unit": ["C", "C", "C", "F", "F"]},
+        {"v": VALUES, "unit": ["uS/cm"] * 3 + ["umho/cm"] * 2},
         {"v": VALUES, "depth": 1.0, "depth_unit": ["m", "m", "m", "ft", "ft"]},
         {"v": VALUES, "unit": "mg/L", "as_written": 1.0, "unit_as_written": ["mg/L"] * 3 + ["ug/L"] * 2},
     ],

@@ -222,7 +222,7 @@ def test_what_cannot_be_done_is_refused_with_what_can(cli, stations_csv, tmp_pat
 
 def test_candidates_that_are_lost_or_far_away_are_told():
     offered = stations(6, seed=1)
-    offered.loc[0, "x"], offered.loc[1, "y"] = np.nan, 0
+    offered.loc[0, "x"], offered.loc[1, "y"] = np.nan, 100
     said = geosmooth.design(
         stations(), add=1, candidates=offered, importance=offered[["x", "y"]], crs=UTM
     ).summary.warnings

@@ -116,6 +116,7 @@ def test_a_calm_is_no_north_wind(answered):
     assert [len(measured(each, "v", kind="direction")) for each in (with_speed, with_north, in_words)] == [
         50
     ] * 3
+    assert len(measured(winds[10:].assign(boat_speed=0), "v", kind="direction")) == 50
     assert len(answered(winds, "--value=v --kind=direction", "--missing")) == 50
     assert len(answered(winds, "--value=v --kind=direction", "--as-is")) == 60
     assert len(measured(winds.assign(v=np.arange(60) % 7 * 10), "v", kind="direction")) == 60
