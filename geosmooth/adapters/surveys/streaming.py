@@ -95,7 +95,7 @@ class _ChunkCollector:
         """Start with no chunks, and with the codes that an `earlier` reading has found."""
         self.codes: list[float] = earlier.codes if earlier else []
         self.notes: tuple[str, ...] = earlier.notes if earlier else ()
-        self._outermost = np.empty((3, 0))  # The x, y and value of each chunk's lowest and highest points.
+        self._outermost = np.empty(0, dtype=np.intp)  # The rows of each chunk's lowest and highest values.
         self._value, self._options, self._covariates = value, options, covariates
         self._spool = Spool()
         self._reader = ValueReader(None, options)
@@ -141,22 +141,18 @@ class _ChunkCollector:
         self._probes = np.r_[self._probes, len(self._spool) + np.arange(len(rows))][kept]
         self._lowest = min(self._lowest, values.numbers[rows].min())
         self._highest = max(self._highest, values.numbers[rows].max())
-        self._spool.add(points, values.numbers, rows)
         ends = min(_OUTERMOST, len(rows) - 1)
-        order = np.argpartition(values.numbers[rows], [ends, -ends - 1])
-        outermost = rows[np.union1d(order[:ends], order[len(order) - ends :])]
-        self._outermost = np.c_[
-            self._outermost, [each[outermost] for each in (points.x, points.y, values.numbers)]
-        ]
+        order = len(self._spool) + np.argpartition(values.numbers[rows], [ends, -ends - 1])
+        self._outermost = np.r_[self._outermost, order[: ends + 1], order[-ends - 1 :]]
+        self._spool.add(points, values.numbers, rows)
 
     def finds_more_codes(self) -> bool:
         """Settle the doubts about the values, from the probes and the extremes. Add any codes to `codes`."""
         if not len(self._spool):
             return False
-        probes, numbers = self._spool.take(np.sort(self._probes), self._last_chunk)
+        probes, numbers = self._spool.take(np.union1d(self._probes, self._outermost), self._last_chunk)
         pooling = check_pooling(probes, numbers, [self._value_name], self._options.rules)
-        x, y, numbers = np.unique(np.c_[[probes.x, probes.y, numbers], self._outermost], axis=1)
-        noted, codes = self._reader.no_data(self._last_chunk, self._value_name, numbers, x, y)
+        noted, codes = self._reader.no_data(probes, self._value_name, numbers, probes.x, probes.y)
         self.notes = tuple(dict.fromkeys([*self.notes, *noted.table.origin.notes, *pooling]))
         self.codes += codes
         return bool(codes)

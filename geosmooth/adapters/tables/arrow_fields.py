@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -27,19 +28,25 @@ def from_arrow(rows: pa.Table, geometry: str | None, declared: str, template: Ta
     if declared in ("Point", "Point Z") and not pa.types.is_struct(cells.type):
         import geoarrow.pyarrow as geoarrow  # For many points, shapely's objects are slow and large.
 
-        dimensions = geoarrow.Dimensions.XY if declared == "Point" else geoarrow.Dimensions.XYZ
-        cells = _stored(geoarrow.as_geoarrow(cells, geoarrow.point().with_dimensions(dimensions)))
-    if pa.types.is_struct(cells.type):  # GeoArrow's points have a field for each axis.
-        return replace(table, axes=np.array([axis.to_numpy() for axis in cells.flatten()[:3]]))
-    return replace(table, geometry=shapes_from_wkb(cells.to_numpy(), template.name))
+        with _decoding(template.name):
+            cells = _stored(geoarrow.as_geoarrow(cells, geoarrow.point().with_dimensions("xyz")))
+    if not pa.types.is_struct(cells.type):
+        return replace(table, geometry=shapes_from_wkb(cells.to_numpy(), template.name))
+    axes = np.array([axis.to_numpy() for axis in cells.flatten()[:3]])  # GeoArrow has a field for each axis.
+    return replace(table, axes=axes[:2] if np.isnan(axes[2:]).all() else axes)
 
 
 def shapes_from_wkb(cells: NDArray[np.object_], name: str) -> NDArray[np.object_]:
-    """Decode the geometries of the layer `name`, or raise an error that says what is wrong with one."""
-    try:
+    with _decoding(name):
         return np.asarray(shapely.from_wkb(cells))
-    except (shapely.errors.ShapelyError, NotImplementedError, TypeError) as error:
-        raise InputError(f"Cannot read the geometry of {name}: {error}. Export it again.") from error
+
+
+@contextmanager
+def _decoding(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (shapely.errors.ShapelyError, RuntimeError, TypeError) as error:
+        raise InputError(f"Cannot read the geometry of {name}: {error}. Export it again.") from None
 
 
 def _stored(cells: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -30,7 +30,7 @@ def read_parquet(path: Path, rules: Rules, most_rows_whole: float) -> Iterator[T
             yield from _tables(file, path.name, rules, most_rows_whole)
     except GeosmoothError:
         raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, CRSError, RuntimeError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, CRSError) as error:
         cause = str(error).rstrip(".")
         raise InputError(f"Cannot read {path.name} as Parquet: {cause}. Export it again.") from error
 

@@ -12,8 +12,11 @@ import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
+import shapely
 from numpy.testing import assert_array_equal
+from pyarrow import parquet
 
 import geosmooth
 from geosmooth import InputError, ParameterError
@@ -227,6 +230,19 @@ def test_geoparquet(tmp_path, encoding):
 
     assert_array_equal(numbers, table.T)
     assert found.crs == UTM
+
+
+@pytest.mark.parametrize(
+    "cell", [b"\x01\x01\x00", shapely.LineString([(0, 0), (1, 1)]).wkb], ids=["cut", "a line"]
+)
+def test_geometry_that_is_not_the_point_that_the_file_declares_is_refused(tmp_path, cell):
+    layer(3)[1].to_parquet(tmp_path / "points.parquet")
+    rows = parquet.read_table(tmp_path / "points.parquet")
+    rows = rows.set_column(2, "geometry", pa.array([shapely.Point(1, 2).wkb, cell, None]))
+    parquet.write_table(rows, tmp_path / "points.parquet")
+
+    with pytest.raises(InputError, match="Cannot read the geometry"):
+        read(tmp_path / "points.parquet")
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "fgb", "geojson", "parquet", "csv"])
