@@ -15,58 +15,19 @@ from geosmooth.adapters.tables.numbers import cell_texts
 from geosmooth.adapters.tables.table import Table
 
 # Words in a column's name that do not say which quantity it is about.
-_GENERAL = frozenset(
-    [
-        "result",
-        "results",
-        "measure",
-        "value",
-        "values",
-        "val",
-        "va",
-        "code",
-        "cd",
-        "text",
-        "lab",
-        "method",
-        "conc",
-        "concentration",
-        "is",
-    ]
-)
+_GENERAL = {"result", "results", "measure", "value", "values", "val", "va", "conc", "concentration"}
+_GENERAL |= {"code", "text", "lab", "method", "is"}
 # Columns with these words hold numbers about the sample, and no result.
-_ABOUT_SAMPLES = frozenset(
-    [
-        "id",
-        "fid",
-        "row",
-        "no",
-        "depth",
-        "top",
-        "bottom",
-        "elev",
-        "elevation",
-        "z",
-        "year",
-        "month",
-        "day",
-        "date",
-        "dilution",
-        "limit",
-        "dl",
-        "mdl",
-        "rl",
-        "lod",
-        "loq",
-    ]
-)
+_ABOUT_SAMPLES = {"id", "fid", "row", "no", "year", "month", "day", "date", "depth", "top", "bottom", "z"}
+_ABOUT_SAMPLES |= {"elev", "elevation", "dilution", "limit", "dl", "mdl", "rl", "lod", "loq"}
 _MOST_LABELS = 50  # A column with more distinct cells holds no marks or units.
 
 
 @lru_cache(maxsize=20_000)
 def name_parts(name: str) -> frozenset[str]:
     """Return the lower-case words of a name, which keep their digits, since NO2 is not NO3."""
-    return frozenset(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold()))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200].removesuffix("_cd"))  # USGS's "code".
+    return frozenset(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def is_general(name: str) -> bool:

@@ -64,28 +64,29 @@ class _Grouping:
 
 
 def check_pooling(
-    points: Points, numbers: Floats, known: Collection[str], rules: Rules, time_prefix: str | None = ""
+    points: Points,
+    numbers: Floats,
+    value: str,
+    covariates: Collection[str],
+    rules: Rules,
+    time_prefix: str | None = "",
 ) -> list[str]:
     """Stop if the rows with these `numbers` belong on several maps, or else return any note on repeats.
 
-    The `known` columns are the values and their covariates. Advice on `time` puts `time_prefix` before the
+    Columns that are `covariates` may tell the rows apart. Advice on `time` puts `time_prefix` before the
     column, and None leaves that advice out.
     """
     rows = np.flatnonzero(points.located & np.isfinite(numbers))
     if points.table.origin.is_scan or not len(rows) or (place := _repeated_places(points, rows)) is None:
         return []
     frame = points.table.frame.iloc[rows, :_MOST_COLUMNS]
-    columns = [
-        (str(name) in known, column) for name, column in frame.items() if name not in (points.columns or ())
-    ]
-    candidates = [(is_known, each) for is_known, column in columns if (each := _grouping(column, place))]
-    groupings = _separating_groupings([each for is_known, each in candidates if not is_known], place)
-    explained = _separating_groupings(
-        [each for is_known, each in candidates if is_known and each.is_known_kind], place
-    )
+    columns = (column for name, column in frame.items() if name not in (value, *(points.columns or ())))
+    candidates = [each for column in columns if (each := _grouping(column, place))]
+    groupings = _separating_groupings([each for each in candidates if each.name not in covariates], place)
+    of_covariates = _separating_groupings([each for each in candidates if each.name in covariates], place)
     ranks = pd.Series(numbers[rows]).rank().to_numpy()
     departures = ranks - (np.bincount(place, ranks) / np.bincount(place))[place]
-    if not groupings or not departures.any() or any(each.names_quantities for each in explained):
+    if not groupings or not departures.any() or any(each.names_quantities for each in of_covariates):
         return []
     group = np.zeros(len(rows), dtype=np.intp)
     for grouping in groupings:
@@ -93,10 +94,8 @@ def check_pooling(
     groups = " and ".join(map(str, groupings))
     found = f"{len(rows):,} rows of {points.table.name} are {_n_groups(place):,} places {groups}"
     places = np.column_stack([points.x[rows], points.y[rows]])
-    if not (
-        any(each.names_quantities for each in groupings)
-        or _groups_differ(ranks, departures, places, place, group)
-    ):
+    are_quantities = any(each.names_quantities for each in groupings)
+    if not (are_quantities or _groups_differ(ranks, departures, places, place, group)):
         return [f"{found}. They show no clear difference, and were taken as repeats."]
     example = int(np.argmax(group == np.bincount(group).argmax()))
     options = mention("where", {each.name: str(each.labels[each.level[example]]) for each in groupings})

@@ -47,7 +47,7 @@ class Code(NamedTuple):
         """The value with all the digits that `missing` needs to match it."""
         single = np.float32(self.value)
         exact = single if float(single) == self.value and self.value % 1 else self.value
-        return f"{exact:g}" if abs(exact) >= 1e15 else np.format_float_positional(exact, trim="-")
+        return f"{exact:g}" if abs(self.value) >= 1e15 else np.format_float_positional(exact, trim="-")
 
     def finding(self, subject: str, places: str) -> str:
         return (

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from geosmooth.adapters.points.companions import columns_named, companion, labels_in, name_parts
 from geosmooth.adapters.points.points import PointOptions
+from geosmooth.adapters.tables.numbers import is_number
 from geosmooth.adapters.tables.table import Table
 from geosmooth.errors import InputError
 
@@ -22,15 +23,10 @@ _WORDS_BELOW = re.compile(
 _WORDS_ABOVE = re.compile(r">.*|\u2265|gt|right|(present )?above.*|greater than.*|at.least")
 _YES, _NO = re.compile(r"1(\.0)?|true|t|y(es)?"), re.compile(r"0(\.0)?|false|f|no?")
 # In columns with these words, yes means a non-detect, or a detection.
-_CENSORED = frozenset(
-    ["censored", "censor", "cens", "cen", "nondetect", "nondetects", "nd", "bdl", "non", "below"]
-)
-_DETECTED = frozenset(["detect", "detected", "detection"])
-_QUALIFIERS = (
-    _CENSORED
-    | _DETECTED
-    | set(["qualifier", "qualifiers", "qual", "flag", "flags", "remark", "rmk", "q", "condition", "bound"])
-)
+_CENSORED = frozenset({"censored", "censor", "cens", "cen", "nondetect", "nd", "bdl", "non", "below"})
+_DETECTED = frozenset({"detect", "detected", "detection"})
+_QUALIFIERS = _CENSORED | _DETECTED | {"qualifier", "qualifiers", "qual", "q", "flag", "flags"}
+_QUALIFIERS |= {"remark", "rmk", "condition", "bound"}
 _LIMITS = frozenset(["limit", "dl", "mdl", "rl", "mrl", "lod", "loq", "pql"])
 _KINDS_OF_LIMIT = frozenset(["detection", "detect", "reporting", "quantitation", "quantification", "of"])
 
@@ -81,6 +77,9 @@ def _sides(table: Table, position: int, is_given: bool = False) -> NDArray[np.bo
             below = _NO
         elif is_given or words & _CENSORED or {"not", "detected"} <= words:
             below = _YES
-    return np.array([[bool(side.fullmatch(mark)) for mark in marks] for side in (below, above)], bool)[
-        :, level
-    ]
+    elif not is_given and any(map(is_number, marks)) and any(is_number(mark[1:]) for mark in marks):
+        return None  # Another analyte, such as Nd, with its own cells such as <0.5.
+    by_mark = np.array(
+        [[bool(side.fullmatch(mark)) for mark in marks] for side in (below, above)], dtype=bool
+    )
+    return by_mark[:, level]

@@ -185,10 +185,10 @@ def value_column(points: Points, name: str | None) -> pd.Series:
             "Choose one with `value`."
         )
     column = table.frame.iloc[:, table.position(name, "`value`")]
-    is_percent = (
-        pd.api.types.is_string_dtype(column[:20].dropna()) and column[:20].dropna().str.endswith("%").any()
-    )
-    return column.str.removesuffix("%") if is_percent else column  # As a spreadsheet saves percentages.
+    first_cells = cell_texts(column[:20]).to_pylist()
+    if any(cell.endswith("%") for cell in first_cells) and pd.api.types.infer_dtype(column) == "string":
+        return column.str.removesuffix("%")  # As a spreadsheet saves percentages.
+    return column
 
 
 def _is_label(table: Table) -> NDArray[np.bool_]:

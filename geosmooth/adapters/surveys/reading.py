@@ -62,9 +62,7 @@ def survey_from(
         values = Values(many.name, _zero_where_measured(len(points), readings))
     else:
         values = reader.read(points, value)
-        points = points.noted(
-            *check_pooling(points, values.numbers, [values.name, *explaining], options.rules)
-        )
+        points = points.noted(*check_pooling(points, values.numbers, values.name, explaining, options.rules))
         points, values = reader.settled(points, values)
     mapped, secondaries = [values.name, *(readings.value_columns if readings else ())], {}
     for column in subject.secondaries:
@@ -149,9 +147,11 @@ def _unpooled(many: ManyValues, explaining: Sequence[str], rules: Rules) -> Many
     numbers = np.full(len(points), np.nan)
     numbers[readings.rows[fullest]] = many.values[fullest]
     prefix = None if readings.time_column is None else f"{readings.time_column},"
-    others = _without(points, [many.name, *readings.value_columns])
+    others = _without(points, readings.value_columns)
     others = replace(others, table=replace(others.table, name=f"one map of {points.table.name}"))
-    return replace(many, points=points.noted(*check_pooling(others, numbers, explaining, rules, prefix)))
+    return replace(
+        many, points=points.noted(*check_pooling(others, numbers, many.name, explaining, rules, prefix))
+    )
 
 
 def _settled(many: ManyValues, reader: ValueReader) -> ManyValues:

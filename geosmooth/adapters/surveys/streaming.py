@@ -151,7 +151,7 @@ class _ChunkCollector:
         if not len(self._spool):
             return False
         probes, numbers = self._spool.take(np.union1d(self._probes, self._outermost), self._last_chunk)
-        pooling = check_pooling(probes, numbers, [self._value_name], self._options.rules)
+        pooling = check_pooling(probes, numbers, self._value_name, (), self._options.rules)
         noted, codes = self._reader.no_data(probes, self._value_name, numbers, probes.x, probes.y)
         self.notes = tuple(dict.fromkeys([*self.notes, *noted.table.origin.notes, *pooling]))
         self.codes += codes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
@@ -27,6 +28,7 @@ _LINE = "line"  # The last column of the split rows, which holds the number of e
 _CELL_COUNT = attrgetter("actual_columns")
 _TEXT = pa.large_string()
 _SPLIT_NUMBER = re.compile(r"(?:^|,)[-+]?\d+,\d+,")  # Perhaps one number, split at its decimal comma.
+_flags = partial(np.array, dtype=bool)  # Arrow's answers, as an array.
 
 
 def read_delimited(path: Path, rules: Rules, most_rows_whole: float) -> Iterator[Table]:
@@ -76,10 +78,6 @@ def _without_padding(block: str, separator: str) -> str:
     is_padding = is_space[1:] & (is_space[:-1] | is_end[:-1])
     bare = text[1:][~is_padding].tobytes().decode() if is_padding.any() else block.replace("\t", " ")
     return bare.replace(" \n", "\n") if (is_space[:-1] & is_end[1:]).any() else bare
-
-
-def _flags(answers: pa.ChunkedArray) -> NDArray[np.bool_]:
-    return np.array(answers, dtype=bool).copy()
 
 
 class _Body:

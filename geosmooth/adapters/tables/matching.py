@@ -25,6 +25,7 @@ from geosmooth.errors import ParameterError
 COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 # Larger integers lose digits as floats, so they are compared only as text.
 _EXACT_IN_A_FLOAT = 2**53
+_NO_AMOUNTS = (-9999, -999)  # These would pass for the lowest of all.
 _TIME_OF_DAY = r"[ t]+\d\d?:\d\d.*"
 
 
@@ -62,7 +63,7 @@ def comparable(
     (level, distinct), number = levels_of(column), typed_number(limit)
     if number is not None:
         with suppress(NotANumber):
-            return parse_numbers(distinct, [*missing, -9999, -999], decimal)[level], number
+            return parse_numbers(distinct, [*missing, *_NO_AMOUNTS], decimal)[level], number
     dates = parse_dates([limit, *cell_texts(distinct).to_pylist()], order, f'The dates in "{column.name}"')
     if (bound := dates.moments[0]) is None or dates.found < 2:
         raise ParameterError(f'`where` compares numbers or dates, and not "{column.name}" with "{limit}".')

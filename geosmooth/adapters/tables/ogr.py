@@ -100,8 +100,7 @@ def read_layer(
             return
         if table.origin.is_last and (rows_read := table.origin.first_row + len(table.frame)) < count:
             raise InputError(f"Cannot read {count - rows_read:,} of the rows of {path.name}. Copy it again.")
-        distinct = list(dict.fromkeys(messages))
-        notes = [DataWarning(f"While reading {path.name}: {message}") for message in distinct[:3]]
+        notes = [DataWarning(f"While reading {path.name}: {each}") for each in [*dict.fromkeys(messages)][:3]]
         yield replace(table, warnings=(*encoding_warnings, *notes))
 
 

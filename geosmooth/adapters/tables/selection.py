@@ -37,10 +37,8 @@ class Condition:
 
     def holds(self, cells: pd.Series, decimal: str | None) -> NDArray[np.bool_]:
         if self.sign in COMPARISONS:
-            amounts = (
-                comparable(cells, each, self.missing, decimal, self.date_order) for each in self.values
-            )
-            return np.all([COMPARISONS[self.sign](*pair) for pair in amounts], axis=0)
+            pairs = (comparable(cells, each, self.missing, decimal, self.date_order) for each in self.values)
+            return np.all([COMPARISONS[self.sign](*pair) for pair in pairs], axis=0)
         is_match = np.any([self._matching(cells, value, decimal) for value in self.values], axis=0)
         return is_match if self.sign == "=" else ~is_match
 
@@ -63,7 +61,7 @@ class Condition:
             if value not in self.seen and not self._other_cases(value):
                 yield f'{table} has no row where "{self.column}" is "{value}".'
             elif value in self.seen and (others := _quoted(sorted(self._other_cases(value)))):
-                yield f'`where` took the rows of "{value}", and not those of {others}. It can name both.'
+                yield f'`where` took the rows of "{value}", and not those of {others}. It can take both.'
 
 
 def conditions_of(where: Mapping[Any, Any] | Iterable[str] | str | None) -> tuple[Condition, ...]:
