@@ -20,6 +20,8 @@ _GENERAL |= {"code", "text", "lab", "method", "is"}
 # Columns with these words hold numbers about the sample, and no result.
 _ABOUT_SAMPLES = {"id", "fid", "row", "no", "year", "month", "day", "date", "depth", "top", "bottom", "z"}
 _ABOUT_SAMPLES |= {"elev", "elevation", "dilution", "limit", "dl", "mdl", "rl", "lod", "loq"}
+# These words are found in a name whose letter case does not part them, such as LABQUALIFIER.
+_RUN_TOGETHER = re.compile(r"qualifier|condition|censored|detection|limit|results?|measure|unit(?=code)")
 _MOST_LABELS = 50  # A column with more distinct cells holds no marks or units.
 
 
@@ -27,7 +29,7 @@ _MOST_LABELS = 50  # A column with more distinct cells holds no marks or units.
 def name_parts(name: str) -> frozenset[str]:
     """Return the lower-case words of a name, which keep their digits, since NO2 is not NO3."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200].removesuffix("_cd"))  # USGS's "code".
-    return frozenset(re.findall(r"[^\W_]+", spaced.casefold()))
+    return frozenset(re.findall(r"[^\W_]+", _RUN_TOGETHER.sub(r" \g<0> ", spaced.casefold())))
 
 
 def is_general(name: str) -> bool:

@@ -70,7 +70,7 @@ def _sides(table: Table, position: int, is_given: bool = False) -> NDArray[np.bo
         return None
     if (labels := labels_in(table, position)) is None:
         return None
-    level, marks = labels[0], [mark.casefold() for mark in labels[1]]
+    level, marks = labels[0], [" ".join(mark.casefold().split()) for mark in labels[1]]
     below, above = (_WORDS_BELOW, _WORDS_ABOVE) if is_named else (_SIGN_BELOW, _SIGN_ABOVE)
     if all(not mark or _YES.fullmatch(mark) or _NO.fullmatch(mark) for mark in marks):
         if words & _DETECTED and not words & (_CENSORED | _LIMITS | {"not"}):

@@ -13,8 +13,11 @@ def table_of(**columns):
     return stations(5).drop(columns="v").assign(**columns)
 
 
-def test_rows_of_the_water_quality_portal_take_half_their_limit(answered):
-    points = answered(CASES / "portal-nondetects.csv", "--value=ResultMeasureValue", "--censored", choice=0)
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+def test_rows_of_the_water_quality_portal_take_half_their_limit(answered, case):
+    table = pd.read_csv(CASES / "portal-nondetects.csv").rename(columns=case)
+    words = "--value=ResultMeasureValue --x=LongitudeMeasure --y=LatitudeMeasure"
+    points = answered(table.replace("Not Detected", "Not\u00a0Detected"), words, "--censored", choice=0)
 
     assert (len(points), points.observed.mean()) == (80, pytest.approx(1.0745))
 

@@ -76,3 +76,14 @@ def test_text_in_our_netcdf_is_labelled_as_utf_8(tmp_path):
     assert xr.load_dataset(tmp_path / "maps.nc").prediction.long_name == f"{name}: prediction"
     with h5py.File(tmp_path / "maps.nc") as file:
         assert file.attrs.get_id("value").get_type().get_cset() == h5py.h5t.CSET_UTF8
+
+
+def test_our_own_netcdf_keeps_its_place_when_it_is_cropped_and_saved(tmp_path):
+    table = stations().eval("v = x - 500_000")
+    fit = geosmooth.fit(table, "v", crs=UTM, method=geosmooth.TrendSurface(1), bounds=(None, None))
+    fit.write(tmp_path, cell_size=20, netcdf=True, preview=False, report=False)
+    whole = xr.load_dataset(tmp_path / "maps.nc", decode_coords="all").prediction
+    whole.isel(x=slice(15, None), y=slice(10, None)).to_netcdf(tmp_path / "cropped.nc")
+    cells = measured(tmp_path / "cropped.nc")
+
+    assert_allclose(cells.observed, cells.geometry.x - 500_000, atol=1e-3)
