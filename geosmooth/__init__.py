@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from geosmooth.engine.design.models import design_weights
     from geosmooth.engine.estimator import Estimator
     from geosmooth.engine.methods.baselines.neighbours import InverseDistance, NearestNeighbour
+    from geosmooth.engine.methods.baselines.tin import Tin
     from geosmooth.engine.methods.baselines.trend import Mean, TrendSurface
     from geosmooth.engine.methods.cokriging.estimator import Cokriging
     from geosmooth.engine.methods.effects.estimator import CovariateEffects
@@ -94,6 +95,7 @@ __all__ = [
     "Simulation",
     "Spread",
     "Summary",
+    "Tin",
     "Transformed",
     "TrendSurface",
     "__version__",
@@ -136,6 +138,7 @@ _HOMES = {
     "Simulation": "workflows.simulate.result",
     "Spread": "engine.simulation.ensemble",
     "Summary": "workflows.summary",
+    "Tin": "engine.methods.baselines.tin",
     "Transformed": "engine.methods.wrappers.transformed",
     "TrendSurface": "engine.methods.baselines.trend",
     "compare": "workflows.compare.run",

@@ -49,10 +49,10 @@ class ExtraLayers:
     """Further results, and blocks"""
 
     slope: bool = switch(
-        "Also write the slope in degrees. Needs the method local or robust.",
+        "Also write the slope in degrees.",
         page="reference/outputs.md#slope-and-aspect",
     )
-    aspect: bool = switch("Also write the downhill direction. Needs the method local or robust.")
+    aspect: bool = switch("Also write the downhill direction.")
     edges: bool = switch("Also write the height of each sharp step. Needs the method robust.")
     threshold: float | None = option(
         "VALUE",

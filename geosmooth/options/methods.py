@@ -13,5 +13,6 @@ METHOD_CLASSES = {
     "kriging": "geosmooth.engine.methods.kriging.estimator:Kriging",
     "local": "geosmooth.engine.methods.local.regression:LocalRegression",
     "robust": "geosmooth.engine.methods.robust.estimator:RobustSmoother",
+    "tin": "geosmooth.engine.methods.baselines.tin:Tin",
 }
 METHODS = (AUTO, *METHOD_CLASSES)

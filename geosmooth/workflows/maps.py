@@ -90,7 +90,7 @@ def map_area(
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
     dem = survey.covariates.grid_raster(x, y, points.crs)
     site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
-    site = replace(site, keeps_to_survey=model.is_default)
+    site = replace(site, keeps_to_survey=model.keeps_to_survey)
     if survey.obstacles is not None:
         site = replace(site, outline=survey.obstacles.outline, land=survey.obstacles.land)
     area = choose_area(options, site, int(min(most_cells, MOST_CELLS_ON_DISK)))

@@ -25,7 +25,7 @@ class LocalRegression(TerrainAlgorithm):
     keywords = ("loess", "lowess", "polynomial", "lidar", "dem", "slope", "aspect", "resample", "denoise")
     paragraphs = (
         "Fits a small plane or curved surface to the points around each cell. It follows slopes and rounded "
-        "hills more closely than an average does, and gives their slope and aspect too.",
+        "hills more closely than an average does.",
         "It takes points, LiDAR, or a DEM to smooth or resample. For roofs, cliffs or outliers, use "
         "Edge-preserving smoothing.",
     )

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 from ..declared import argument
 from ..layers import kind_styles, styles
 from ..layers.loading import Presentation
-from ..layers.many_styles import StyleForEachField
+from ..layers.many_styles import StyleForEachField, for_all_maps
 from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
@@ -47,13 +47,13 @@ _USUAL_RASTERS = _RASTERS | {
 class Extra:
     """A raster output that is made only on request.
 
-    Its flag and its file are named after `key`, in lower case. `look` returns the style for the written file.
+    Its flag and its file are named after `key`, in lower case. `look` styles some bands of the written file.
     """
 
     key: str
     label: str
     help: str
-    look: Callable[[Path], styles.Style]
+    look: Callable[[Path, Sequence[int]], styles.Style]
 
 
 # This one needs no flag, as every run with covariates writes it.
@@ -74,7 +74,15 @@ class MapAlgorithm(FittingAlgorithm):
     """
 
     pictures: ClassVar[Mapping[str, tuple[str, str]]] = {}
-    extras: tuple[Extra, ...] = ()
+    extras: tuple[Extra, ...] = (
+        Extra("SLOPE", "Slope", "In degrees, for values that are heights.", styles.error_stretch),
+        Extra(
+            "ASPECT",
+            "Aspect",
+            "The downhill direction, clockwise from north.",
+            lambda _, bands: replace(styles.DIRECTIONS, band=bands[0]),
+        ),
+    )
     product_options: ClassVar[Sequence[Option]] = (shapes.THRESHOLD,)
     residuals_by_default: ClassVar[bool] = True
     main_options = (shared.DEM, *shared.GRID)
@@ -131,15 +139,17 @@ class MapAlgorithm(FittingAlgorithm):
         paths = {key: run.folder / "out" / f"{key.lower()}.tif" for key in _USUAL_RASTERS}
         made = {key: path for key, path in paths.items() if path.exists()}
         looks = kind_styles.raster_looks(made, summary)
+        made |= {extra.key: run.folder / "out" / f"{extra.key.lower()}.tif" for extra in extras}
+        looks |= for_all_maps(
+            summary, lambda bands: {each.key: each.look(made[each.key], bands) for each in extras}
+        )
         if is_wanted(run, _EXTRAPOLATION.key) and summary["covariates"]:
-            extras.append(_EXTRAPOLATION)
+            made[_EXTRAPOLATION.key] = run.folder / "out/extrapolation.tif"
+            looks[_EXTRAPOLATION.key] = _EXTRAPOLATION.look(made[_EXTRAPOLATION.key], [1])
         elif is_wanted(run, _EXTRAPOLATION.key):
             run.feedback.pushInfo(
                 f"There is no covariate, so {run.label(_EXTRAPOLATION.key)} is not written."
             )
-        for extra in extras:
-            made[extra.key] = run.folder / "out" / f"{extra.key.lower()}.tif"
-            looks[extra.key] = extra.look(made[extra.key])
         check_cancelled(run.feedback)
         for key in _RASTERS:
             if key not in made and summary["kind"] != "class" and is_wanted(run, key):

@@ -36,6 +36,7 @@ METHODS = {
     "kriging": "Kriging",
     "local": "Local regression",
     "robust": "Edge-preserving smoothing",
+    "tin": "Triangles (TIN)",
 }
 
 GRID = (

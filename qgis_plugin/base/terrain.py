@@ -9,13 +9,12 @@ from typing import ClassVar
 from qgis.core import QgsProcessingException, QgsProcessingParameterCrs, QgsProcessingParameterDefinition
 
 from ..declared import argument
-from ..layers import styles
 from ..layers.crs import with_definition
 from ..layers.vector_input import Export
 from . import shared
 from .fitting import FIELD, HOW_TO_CLEAR
 from .layer_options import POINT, FileOrFolder, Measurements, Raster, UsualSource
-from .mapping import Extra, MapAlgorithm
+from .mapping import MapAlgorithm
 from .options import POINTS, Choice, Option, Switch, Text
 from .run import Run
 
@@ -113,17 +112,11 @@ class AnySourceAlgorithm(MapAlgorithm):
 
 
 class TerrainAlgorithm(AnySourceAlgorithm):
-    """An algorithm that is mostly used on LiDAR and DEMs, and offers slope and aspect."""
+    """An algorithm that is mostly used on LiDAR and DEMs."""
 
     source_options = (_POINTS, FIELD, shared.USE_Z, _FILE, _CLASSES, _RASTER)
     residuals_by_default = False  # There may be millions of points.
     pictures = {"DIAGNOSTICS": ("Diagnostics plot", "diagnostics.png")}  # noqa: RUF012
-    extras: tuple[Extra, ...] = (
-        Extra("SLOPE", "Slope", "Of the local fit, in degrees.", styles.error_stretch),
-        Extra(
-            "ASPECT", "Aspect", "The downhill direction, clockwise from north.", lambda _: styles.DIRECTIONS
-        ),
-    )
 
     def _advanced(self) -> list[Option]:
         return [option for option in super()._advanced() if option is not _CLASSES]

@@ -142,9 +142,9 @@ def error_stretch(path: Path, bands: Sequence[int] = (1,)) -> Stretch:
     return Stretch(_ERRORS, *_rounded_limits(*_value_range(path, 0, bands)), bands[0])
 
 
-def marks(path: Path) -> Stretch:
+def marks(path: Path, bands: Sequence[int] = (1,)) -> Stretch:
     """Return a colour scale for counts, which is clear at zero so that the map beneath shows."""
-    return Stretch((_CLEAR, *_ERRORS[2:]), 0.0, max(_value_range(path, 0)[1], 1.0))
+    return Stretch((_CLEAR, *_ERRORS[2:]), 0.0, max(_value_range(path, 0, bands)[1], 1.0), bands[0])
 
 
 def symbol_for(layer: QgsVectorLayer, properties: Mapping[str, str]) -> QgsSymbol:

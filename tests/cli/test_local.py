@@ -13,7 +13,6 @@ import geosmooth
 from benchmarks.edges import beside_the_edge, cliff_survey
 from tests.support import (
     COLORADO,
-    COLORADO_DEM,
     SWISS_TEST,
     SWISS_TRAIN,
     UTM,
@@ -88,7 +87,7 @@ def test_thin_windows_are_counted_through_a_transform(cli, stations_csv, tmp_pat
     assert np.isin(counts, [1, 2]).sum() <= summary["fallbacks"]["lower_degree"] <= (counts > 0).sum()
 
 
-@pytest.mark.parametrize("method", ["local", "robust"])
+@pytest.mark.parametrize("method", ["local", "robust", "trend"])
 def test_slope_and_aspect_are_those_of_a_plane(cli, stations_csv, tmp_path, method):
     stations(200).eval("v = 0.3 * x - 0.4 * y").to_csv(stations_csv, index=False)
     flags = f"--value v --crs {UTM} --method {method} --slope --aspect --cell-size 100"
@@ -145,10 +144,7 @@ def test_an_extent_in_another_crs_becomes_its_bounding_box():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--slope", "It needs --method local or robust"),
         ("--method local --edges", "--edges needs --method robust"),
-        (f"--method robust --aspect --dem {COLORADO_DEM}", "without covariates"),
-        ("--method local --degree 0 --slope", "has no slope"),
         ("--method kernel --loss huber", "use --method robust"),
         ("--classes ground", "as class numbers"),
     ],

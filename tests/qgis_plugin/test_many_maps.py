@@ -29,7 +29,7 @@ from tests.qgis_plugin.support import (
     run,
 )
 
-TREND = 3  # The number of the method.
+TREND, TIN = 3, 10  # The numbers of the methods.
 DAYS = ["2021-03-01", "2021-03-02", "2021-03-03"]
 
 
@@ -88,6 +88,16 @@ def test_dates_follow_the_time_slider_and_the_netcdf_opens_in_place(tmp_path):
     if Qgis.QGIS_VERSION_INT >= 33800:
         greens = [picture(prediction, day).pixelColor(30, 30).green() for day in range(3)]
         assert greens[0] < greens[1] < greens[2]  # The colour scale grows greener throughout.
+
+
+def test_the_slope_of_each_dates_tin_follows_the_time_slider():
+    outputs = {"PREDICTION": TEMPORARY, "SLOPE": TEMPORARY}
+    results, (_, slope) = loaded(INPUT=long_layer(), FIELD="v", TIME="when", METHOD=TIN, **outputs)
+    of_plane = np.degrees(np.arctan(0.9996 * np.hypot(1 / 100, 1 / 250)))
+
+    assert_allclose(cells(results["SLOPE"])[:, 3:-3, 3:-3], of_plane, rtol=1e-4)
+    assert slope.name() == "v: slope" and slope.bandCount() == 3
+    assert slope.temporalProperties().isActive() or Qgis.QGIS_VERSION_INT < 33800
 
 
 def test_fields_that_are_named_as_dates_are_chosen_by_a_pattern():

@@ -39,9 +39,10 @@ def middle_of(table):
 
 
 @pytest.mark.parametrize("crs", PLACES)
-def test_slope_and_aspect_are_the_same_in_any_coordinate_system(crs):
+@pytest.mark.parametrize("method", [geosmooth.LocalRegression(neighbours=30, degree=1), "tin"], ids=str)
+def test_slope_and_aspect_are_the_same_in_any_coordinate_system(crs, method):
     table = hillside(crs, PLACES[crs])
-    fit = geosmooth.fit(table, "v", crs=crs, method=geosmooth.LocalRegression(neighbours=30, degree=1))
+    fit = geosmooth.fit(table, "v", crs=crs, method=method)
     found = fit.grid(**middle_of(table), slope=True, aspect=True)
 
     assert_allclose(np.tan(np.radians(found.slope)), np.hypot(0.3, 0.1), rtol=1e-3)

@@ -123,21 +123,11 @@ REFUSED = {
         ("block", "polygons", "simulate", "secondary", "outline"),
         "--method (auto|kriging)",
     ),
-    "The slope is that of a local fit to the values themselves": (
-        ("slope",),
-        (*COVARIATES, "transform", "series", "default"),
-        "that of a local fit",
-    ),
-    "A local fit has no covariance": (
-        ("slope",),
-        ("block", "secondary", "outline"),
-        "--method (auto|kriging)",
-    ),
     "A chance of exceeding comes from the interval": (("threshold",), ("no interval",), "from the interval"),
     "A column is unknown at the cells of a map": (
         ("column",),
         (*CELLS, "files", "chunks", "simulate"),
-        "covariates at every cell|that of a local fit",
+        "covariates at every cell",
     ),
     "Fields have no dates to choose a band by": (("daily raster",), ("fields",), "no calendar dates"),
     "A variogram describes one model, and these runs have several": (
@@ -192,8 +182,6 @@ def measured_as(kind, latent):
 def scenario(names, rasters):
     """Return the table, the options and the truth that these features call for."""
     options, job = {"method": geosmooth.Kriging("matern", smoothness=1.5), "crs": UTM, "threads": 1}, {}
-    if "slope" in names and "simulate" not in names:
-        options["method"] = FEATURES["local"].fit["method"]
     if "daily raster" in names and "fields" not in names:
         options["time"] = "date"
     for name in names:

@@ -73,6 +73,11 @@ class Grid:
         x, y = self.centres(window)
         return np.tile(x, len(y)), np.repeat(y, len(x))
 
+    def with_margin(self, window: Window) -> Window:
+        """Return the window with one more cell on each side, as far as the grid goes."""
+        wider = Window(window.col_off - 1, window.row_off - 1, window.width + 2, window.height + 2)
+        return wider.intersection(self.whole)
+
     def tiles(self, size: int) -> Iterator[Window]:
         return cut(self.whole, size)
 

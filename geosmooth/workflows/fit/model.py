@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from geosmooth.adapters.points.kinds import Classes
 from geosmooth.adapters.points.signs import may_be_negative
 from geosmooth.engine.automatic.estimator import Automatic, AutomaticComponent, AutomaticMean
-from geosmooth.engine.capabilities import HasEdges, HasGradient
+from geosmooth.engine.capabilities import HasEdges
 from geosmooth.engine.core.arrays import finite, positive
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.estimator import Estimator, checked_estimator
+from geosmooth.engine.methods.baselines.tin import Tin
 from geosmooth.engine.methods.cokriging.estimator import Cokriging
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.robust.estimator import RobustSmoother
@@ -71,6 +72,11 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
     @property
     def is_default(self) -> bool:
         return isinstance(self._named_estimator(), Automatic)
+
+    @property
+    def keeps_to_survey(self) -> bool:
+        """Whether the map leaves unsurveyed ground empty, unless the user names an area."""
+        return isinstance(self._named_estimator(), Automatic | Tin)
 
     @property
     def is_of_numbers(self) -> bool:
@@ -149,20 +155,11 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         return (*names, EXTRAPOLATION) if self.has_covariates else names
 
     def _check_shape_layer(self, name: str) -> None:
-        """Refuse the slope, the aspect or the edges, unless the method computes them."""
-        estimator = self.estimator()
+        """Refuse the slope, the aspect or the edges, where the model has none."""
         if not self.is_of_numbers:
             raise ParameterError(f"`{name}` cannot go with `kind={self.kind!r}`. Leave it out.")
-        if name == "edges":
-            if not isinstance(estimator, HasEdges):
-                raise ParameterError("`edges` needs `method='robust'`, without `transform`.")
-        elif self.has_covariates or not isinstance(estimator, HasGradient):
-            raise ParameterError(
-                f"`{name}` is that of a local fit. It needs `method='local'` or robust, without covariates "
-                "or `transform`."
-            )
-        elif estimator.get_params().get("degree") == 0:
-            raise ParameterError(f"A fit of degree 0 is level, and has no {name}. Give `degree=1`.")
+        if name == "edges" and not isinstance(self.estimator(), HasEdges):
+            raise ParameterError("`edges` needs `method='robust'`, without `transform`.")
 
     def limits(self) -> Limits:
         return Limits.of(self.bounds)

@@ -19,7 +19,14 @@ from geosmooth.errors import ParameterError
 from geosmooth.outputs.layers import Axis, Layer
 from geosmooth.workflows.kinds.kind import Results
 from geosmooth.workflows.predict.blocks import Block
-from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION, EXTRAS, extra_layers
+from geosmooth.workflows.predict.extra_layers import (
+    EXCEEDANCE,
+    EXTRAPOLATION,
+    EXTRAS,
+    SLOPES,
+    extra_layers,
+    has_own_slope,
+)
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
 from geosmooth.workflows.predict.sites import Locator, Support
@@ -90,6 +97,11 @@ class Predictor:
         return [
             each if each.name in shared else replace(each, axes=(self.axis, *each.axes)) for each in layers
         ]
+
+    @property
+    def takes_slope_from_cells(self) -> bool:
+        """Whether a slope or aspect is wanted that the models do not give, and the map's cells must."""
+        return bool(SLOPES & set(self.extras)) and not all(map(has_own_slope, self.models))
 
     def is_by_map(self, layer: Layer) -> bool:
         return self.axis in layer.axes

@@ -12,6 +12,7 @@ from rasterio.windows import Window
 
 from geosmooth.adapters.areas.grid_choice import MapArea
 from geosmooth.adapters.covariates.collection import Covariates
+from geosmooth.adapters.geometry.cell_slopes import cell_sides
 from geosmooth.adapters.geometry.grid import Grid, Tile, cut
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.distribution import outline_scores, score_of
@@ -24,7 +25,7 @@ from geosmooth.outputs.formats.geotiff import STACK_BLOCK
 from geosmooth.outputs.layers import Style
 from geosmooth.workflows.kinds.kind import Results
 from geosmooth.workflows.predict.blocks import Block, Blocks
-from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION
+from geosmooth.workflows.predict.extra_layers import EXCEEDANCE, EXTRAPOLATION, SLOPES, slopes_between_cells
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Places
 from geosmooth.workflows.predict.predictor import Predictor
@@ -110,12 +111,29 @@ class MapWork:
             shaped = {
                 name: cells.reshape(*cells.shape[:-1], window.height, -1) for name, cells in results.items()
             }
+            if predictor.takes_slope_from_cells and inside.any():
+                slopes = self._slopes(predictor, window, maps)
+                shaped |= {name: slopes[name].astype(shaped[name].dtype) for name in SLOPES & shaped.keys()}
             tiles.append(Tile(window, shaped, slice(maps.start, maps.stop)))
         is_counted = len(predictor.models) > 1 or not maps.start  # A series counts each cell once.
         return tiles, counts if is_counted else FallbackCounts()
 
+    def _slopes(self, predictor: Predictor, window: Window, maps: range) -> Results:
+        """Return the window's slope and aspect, from a prediction that takes in the cells around it."""
+        grid = self.area.grid
+        wider = grid.with_margin(window)
+        inside = self.area.covers(wider)
+        heights = self._predict(predictor, wider, inside, maps, FallbackCounts(), exact=True)["prediction"]
+        heights = heights.reshape(*heights.shape[:-1], wider.height, wider.width)
+        crs = predictor.locator.crs
+        slopes = slopes_between_cells(heights, cell_sides(grid, wider, crs), crs)
+        own = Window(
+            window.col_off - wider.col_off, window.row_off - wider.row_off, window.width, window.height
+        )
+        return {name: cells[(..., *own.toslices())] for name, cells in slopes.items()}
+
     def _block_means(
-        self, block: Block, window: Window, inside: Flags, maps: range, counts: FallbackCounts
+        self, block: Block, window: Window, inside: Flags, maps: range, counts: FallbackCounts, exact: bool
     ) -> Results:
         """Predict the window strip by strip, so that more nodes take no more memory."""
         step, by_row, parts = block.rows_at_once(self.size), inside.reshape(window.height, -1), []
@@ -123,17 +141,23 @@ class MapWork:
             own = by_row[top : top + step]
             strip = Window(window.col_off, window.row_off + top, window.width, len(own))
             cells = Cells(self.area.grid, strip, own.ravel(), block, self._scores())
-            parts.append(self.predictor.predict(cells, maps, counts))
+            parts.append(self.predictor.predict(cells, maps, counts, exact))
         return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
     def _predict(
-        self, predictor: Predictor, window: Window, inside: Flags, maps: range, counts: FallbackCounts
+        self,
+        predictor: Predictor,
+        window: Window,
+        inside: Flags,
+        maps: range,
+        counts: FallbackCounts,
+        exact: bool = False,
     ) -> Results:
         grid, voids = self.area.grid, self.area.voids
         if predictor.block is not None:
-            return self._block_means(predictor.block, window, inside, maps, counts)
+            return self._block_means(predictor.block, window, inside, maps, counts, exact)
         if voids is None or not voids.keep_measured:
-            return predictor.predict(Cells(grid, window, inside), maps, counts)
+            return predictor.predict(Cells(grid, window, inside), maps, counts, exact)
         measured = voids.measured(grid, window)
         kept = inside & np.isfinite(measured)
         results = predictor.predict(Cells(grid, window, inside & ~kept), maps, counts)
@@ -159,6 +183,7 @@ class MapWork:
     def _places(self, window: Window) -> Places:
         """Return a coarse mesh of places that outlines the window's cells."""
         grid = self.area.grid
+        window = grid.with_margin(window) if self.predictor.takes_slope_from_cells else window
         most_nodes = _NODES_ALONG_A_PART if self.predictor.patches else _NODES_ALONG_A_TASK
         axes = (np.linspace(axis[0], axis[-1], min(len(axis), most_nodes)) for axis in grid.centres(window))
         x, y = np.meshgrid(*axes)

@@ -9,8 +9,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from geosmooth.adapters.areas.grid_choice import MapArea
-from geosmooth.adapters.geometry.crs import metres_per_distance_unit
-from geosmooth.adapters.geometry.ground import ground_jacobian
+from geosmooth.adapters.geometry.cell_slopes import cell_sides
 from geosmooth.engine.core.arrays import Flags, Floats, finite
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.sites import Sites
@@ -139,16 +138,7 @@ class Draws:
         return self._raster(above / self.count)
 
     def cell_sides(self, window: Window) -> Floats:
-        """Return the sides of each cell on the ground, in the distance unit of the points.
-
-        Each cell has a 2 x 2 matrix: how far its width and height (columns) go east and north (rows).
-        """
-        points_crs, crs = self._crs, self.grid.crs or self._crs
-        cell_size = [self.grid.cell_width, self.grid.cell_height]
-        sides = ground_jacobian(*self.grid.places(window), crs) * cell_size
-        if crs is not None and points_crs is not None:
-            sides *= metres_per_distance_unit(crs) / metres_per_distance_unit(points_crs)
-        return sides.reshape(window.height, window.width, 2, 2)
+        return cell_sides(self.grid, window, self._crs)
 
     def cell_areas(self, window: Window) -> Floats:
         """Return the area of each cell on the ground, which is the determinant of its sides."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from rasterio.windows import Window
 
-from geosmooth.adapters.geometry.ground import ground_gradient
+from geosmooth.adapters.geometry.cell_slopes import cell_gradient
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.simulation.ensemble import spread_of
@@ -26,14 +27,12 @@ def slope(draws: Draws, level: float) -> dict[str, Floats]:
         # The differences need one more row above and below the strip.
         top, bottom = max(window.row_off - 1, 0), min(window.row_off + window.height + 1, draws.grid.rows)
         strip_rows = slice(window.row_off - top, window.row_off - top + window.height)
-        sides = draws.cell_sides(window)
+        sides = draws.cell_sides(Window(0, top, window.width, bottom - top))
         cells = np.full((bottom - top, draws.grid.columns), np.nan)
         slopes = np.empty((draws.count, window.height, window.width))
         for draw in range(draws.count):
             cells[draws.known[top:bottom]] = draws.at_known(draw, slice(starts[top], starts[bottom]))
-            along_x = _row_differences(cells.T).T[strip_rows]
-            along_y = -_row_differences(cells)[strip_rows]  # Rows run against y.
-            slopes[draw] = np.hypot(*ground_gradient(along_x, along_y, sides))
+            slopes[draw] = np.hypot(*cell_gradient(cells, sides))[strip_rows]
         spread = spread_of(slopes, level)
         layers[(slice(None), *window.toslices())] = spread.median, spread.lower, spread.upper
         report("Measuring slopes", (window.row_off + window.height) / draws.grid.rows)
@@ -43,12 +42,3 @@ def slope(draws: Draws, level: float) -> dict[str, Floats]:
     )
     draws.warnings += [warning] if draws.surfaces.simulator.field.model.is_rough else []
     return dict(zip(("median", "lower", "upper"), layers, strict=True))
-
-
-def _row_differences(cells: Floats) -> Floats:
-    """Return the change per row: by central differences, one-sided beside nodata. One row gives zero."""
-    if len(cells) == 1:
-        return cells * 0
-    steps = np.pad(np.diff(cells, axis=0), ((1, 1), (0, 0)), constant_values=np.nan)
-    before, after = steps[:-1], steps[1:]
-    return np.where(np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2))

@@ -28,7 +28,7 @@ def test_on_a_test_layer_the_scores_are_the_published_ones(cli, tmp_path):
         [111.14, 84.17, 61.086], abs=0.01
     )
     assert table.rmse.is_monotonic_increasing and {"auto", "kriging"} == set(table.index[:2])
-    assert table.verdict[["idw", "mean"]].tolist() == ["worse", "worse"] and len(table) == 10
+    assert table.verdict[["idw", "mean"]].tolist() == ["worse", "worse"] and len(table) == 11
     assert (summary["scheme"], summary["scored"]) == ("test", 367)
     assert (
         "Interval score" in ended.stdout and "The methods compared" in (tmp_path / "report.html").read_text()
