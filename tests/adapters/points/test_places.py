@@ -112,7 +112,7 @@ def test_awkward_points_get_a_map(case, method):
     table = AWKWARD[case](stations(30))
     around = table.x.min() - 50, table.y.min() - 50, table.x.max() + 50, table.y.max() + 50
     fit = geosmooth.fit(table, "v", method=method)
-    grid = fit.grid(100, extent=around if method == "auto" else None)
+    grid = fit.grid(100, extent=around if method in ("auto", "tin") else None)
     assert fit.grid(100).prediction.notnull().any()
 
     assert np.isfinite(grid.to_array()).all()
