@@ -22,7 +22,7 @@ class GridChoice:
     )
     extent: Sequence[float] | None = option(
         "XMIN YMIN XMAX YMAX",
-        "The area to map. Without one, the default method leaves unsurveyed ground empty.",
+        "The area to map. Without one, the default method and tin leave unsurveyed ground empty.",
     )
     extent_crs: Any = option("CRS", "The extent's coordinate system, if it is not the map's.")
     like: Any = option("RASTER", "Take the cells and the CRS of this raster.")

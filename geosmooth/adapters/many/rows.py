@@ -100,9 +100,8 @@ def read_rows(points: Points, value: str | None, many: ManyOptions, reader: Valu
 
 def _ask_about_lost_maps(time: str, unread: Sequence[str], rules: Rules) -> None:
     """Stop if a date that cannot be read has rows enough for a map, as with a month in another language."""
-    for text, count in Counter(text for text in unread if text.casefold() not in MISSING_WORDS).most_common(
-        1
-    ):
+    counts = Counter(text for text in unread if text.casefold() not in MISSING_WORDS)
+    for text, count in counts.most_common(1):
         if count >= _FEWEST_FOR_A_MAP:
             question = f'{count:,} rows hold "{text[:40]}" in "{time}", which is no date that can be read.'
             rules.ask("lines", f"{question} Write it as in 2008-01-31.", "To leave such rows out")

@@ -17,6 +17,7 @@ _NEVER_NEGATIVE = re.compile(
     r"clay|sand|silt|carbon|nitrates?|chl(orophyll)?|cover|pct|percent\w*|fraction|"
     r"pp[mb]|[muμn]g(l|kg)?|kg"
 )
+_PATCHY_LAYERS = frozenset({"snow", "soil", "peat", "ice", "rain"})  # Their depth can be zero anywhere.
 _NEVER_ZERO_AMID_OTHERS = re.compile(
     r"depth|tiefe|profondeur|profundidad|sounding|bathy\w*|elev(ation)?|alt(itude)?|z|head|ph|salinity|pressure"
 )
@@ -36,8 +37,6 @@ def may_be_negative(name: str) -> bool | None:
 def may_drop_to_zero(name: str) -> bool | None:
     """Return whether a quantity can be zero amid large values, as a catch can and a sounding cannot."""
     words = words_of(name)
-    if any(map(_NEVER_ZERO_AMID_OTHERS.fullmatch, words)) and not {"snow", "soil", "peat", "ice", "rain"} & {
-        *words
-    }:
+    if any(map(_NEVER_ZERO_AMID_OTHERS.fullmatch, words)) and _PATCHY_LAYERS.isdisjoint(words):
         return False
     return True if may_be_negative(name) is False else None

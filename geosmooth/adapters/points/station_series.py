@@ -12,6 +12,7 @@ import pandas as pd
 
 from geosmooth.adapters.geometry.crs import declared_crs
 from geosmooth.adapters.rasters.conventions import is_invalid
+from geosmooth.adapters.rasters.files import NETCDF_SUFFIXES
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.coordinate_columns import usual_columns
 from geosmooth.errors import InputError
@@ -27,11 +28,7 @@ def station_table(source: Any, value: str | None, rules: Rules) -> pd.DataFrame 
             else source.to_dataset(name=source.name or value or "value")
         )
         return _flattened(dataset, value, rules)
-    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in (
-        ".nc",
-        ".nc4",
-        ".cdf",
-    ):
+    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in NETCDF_SUFFIXES:
         return None
     import xarray as xr  # It is slow to load.
 

@@ -49,7 +49,8 @@ def units_of(table: Table, own: int | None) -> pd.Series | None:
     """
     if own is None:
         return None
-    name, beside = table.columns[own], [own + 1] * (own + 1 < len(table.columns))
+    name = table.columns[own]
+    beside = [own + 1] if own + 1 < len(table.columns) else []
     named = [at for at in columns_named(table, _UNIT_WORDS) if is_about(table.columns[at], name, _UNIT_WORDS)]
     at = companion(table, own, named, _UNIT_WORDS)
     for position in beside if at is None else [at]:

@@ -56,8 +56,10 @@ class ValueChecks:
         if self._question:
             raise Question(self._question)
         effect = _CENSORING_EFFECTS[self._rules.censored]
-        limits = [f'{self._limits:,} values of "{self._name}" are only limits, and {effect}.'] * bool(
-            self._limits
+        limits = (
+            [f'{self._limits:,} values of "{self._name}" are only limits, and {effect}.']
+            if self._limits
+            else []
         )
         return [*self._notes, *limits, *self._unit.notes(self._name)]
 

@@ -50,9 +50,8 @@ class Packing:
         """Return the packing of a DataArray, whose attributes outlast arithmetic that makes them false."""
         attributes, encoding = array.attrs, array.encoding
         scale, offset = attributes.get("scale_factor", 1.0), attributes.get("add_offset", 0.0)
-        if (
-            "scale_factor" in encoding or "add_offset" in encoding
-        ):  # xarray has unpacked it, but not its range.
+        if "scale_factor" in encoding or "add_offset" in encoding:
+            # xarray has unpacked the numbers, but not their valid range.
             stored = cls.of(
                 attributes, None, encoding.get("scale_factor", 1.0), encoding.get("add_offset", 0.0)
             )

@@ -19,6 +19,7 @@ from geosmooth.adapters.rasters.netcdf_axes import NetcdfAxes
 from geosmooth.errors import InputError
 from geosmooth.system.gdal_paths import readable_by_gdal
 
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".hgt", ".dem", ".bil", ".flt", ".jp2", ".dt1", ".dt2")
 _DRIVERS_WITH_VARIABLES = ("netCDF", "HDF5", "HDF5Image", "Zarr", "GPKG")
 
@@ -84,7 +85,7 @@ class RasterFile:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)
                 # GDAL would turn the cells outside a valid range into nodata, which is 0 where there is none.
-                is_netcdf = self.path.suffix.lower() in (".nc", ".nc4", ".cdf")
+                is_netcdf = self.path.suffix.lower() in NETCDF_SUFFIXES
                 options = {"HONOUR_VALID_RANGE": "NO"} if is_netcdf else {}
                 return rasterio.open(address, **{**self.options, **options})
         except RasterioError as error:

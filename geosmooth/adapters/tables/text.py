@@ -95,9 +95,8 @@ class Text:
         lines, sample = 0, b""
         with _explained(path), _opened(path) as file:
             while block := file.read(_BLOCK_SIZE):
-                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) or block.count(
-                    b"\r"
-                )
+                line_feeds = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                lines += line_feeds or block.count(b"\r")
                 rules.check_rows(lines - _LINES_BESIDE_ROWS, path.name)
                 if not isinstance(file, io.BufferedReader):
                     rules.check_unpacked(file.tell(), path.name)

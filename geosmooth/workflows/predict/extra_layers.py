@@ -42,20 +42,20 @@ def extra_layers(names: tuple[str, ...], model: Model, sites: Sites, locator: Lo
         layers[EXTRAPOLATION] = np.add(*model.covariates.unsampled(sites.covariates))
     if "edges" in names and isinstance(estimator, HasEdges):
         layers["edges"] = estimator.edges_at(sites)
-    if SLOPES & set(names) and has_own_slope(model) and isinstance(estimator, HasGradient):
+    if SLOPES & set(names) and (local_fit := tilted_fit(model)) is not None:
         crs, frame, sample = locator.crs, locator.frame, model.estimators[0].sample
-        rise = estimator.gradient_at(sites) * height_in_ground_units(crs)
+        rise = local_fit.gradient_at(sites) * height_in_ground_units(crs)
         east, north = frame_gradient_on_ground(rise, *frame.unplace(sites.coordinates), crs, frame)
         layers |= _slope_and_aspect(east, north, _FLAT_SLOPE * sample.value_range / sample.locations.diameter)
     return layers
 
 
-def has_own_slope(model: Model) -> bool:
-    """Return whether the model is a local fit with a tilt, which gives the slope at any place."""
+def tilted_fit(model: Model) -> HasGradient | None:
+    """Return the model's estimator if it is a local fit with a tilt, which gives the slope at any place."""
     estimator = next(iter(model.estimators), None)
     if estimator is None or model.covariates or estimator.get_params().get("degree") == 0:
-        return False
-    return isinstance(estimator, HasGradient)
+        return None
+    return estimator if isinstance(estimator, HasGradient) else None
 
 
 def slopes_between_cells(heights: Floats, sides: Floats, crs: CRS | None) -> Results:

@@ -25,7 +25,7 @@ from geosmooth.workflows.predict.extra_layers import (
     EXTRAS,
     SLOPES,
     extra_layers,
-    has_own_slope,
+    tilted_fit,
 )
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.patches import Patches, Places
@@ -100,8 +100,8 @@ class Predictor:
 
     @property
     def takes_slope_from_cells(self) -> bool:
-        """Whether a slope or aspect is wanted that the models do not give, and the map's cells must."""
-        return bool(SLOPES & set(self.extras)) and not all(map(has_own_slope, self.models))
+        """Whether a wanted slope or aspect must come from the differences between the map's cells."""
+        return bool(SLOPES & set(self.extras)) and any(tilted_fit(model) is None for model in self.models)
 
     def is_by_map(self, layer: Layer) -> bool:
         return self.axis in layer.axes

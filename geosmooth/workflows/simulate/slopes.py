@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.cell_slopes import cell_gradient
 from geosmooth.engine.core.arrays import Floats
@@ -25,9 +24,10 @@ def slope(draws: Draws, level: float) -> dict[str, Floats]:
     starts = np.r_[0, np.cumsum(draws.known.sum(axis=1))]
     for window in draws.strips(_VALUES_AT_ONCE // draws.count):
         # The differences need one more row above and below the strip.
-        top, bottom = max(window.row_off - 1, 0), min(window.row_off + window.height + 1, draws.grid.rows)
+        wider = draws.grid.with_margin(window)
+        top, bottom = wider.row_off, wider.row_off + wider.height
         strip_rows = slice(window.row_off - top, window.row_off - top + window.height)
-        sides = draws.cell_sides(Window(0, top, window.width, bottom - top))
+        sides = draws.cell_sides(wider)
         cells = np.full((bottom - top, draws.grid.columns), np.nan)
         slopes = np.empty((draws.count, window.height, window.width))
         for draw in range(draws.count):
