@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from geosmooth.options.declaration import option
+from geosmooth.options.declaration import option, switch
 from geosmooth.options.methods import AUTO, METHODS
 
 INTERVALS = (
@@ -51,6 +51,10 @@ class ModelChoice:
         AUTO,
         choices=METHODS,
         page="guides/choosing-a-method.md",
+    )
+    exact: bool = switch(
+        "Make the map pass through every point, and put no difference down to noise.",
+        page="guides/terrain.md#a-map-through-every-point",
     )
     transform: str | None = option(
         "NAME",

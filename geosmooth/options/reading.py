@@ -12,7 +12,19 @@ from geosmooth.options.declaration import option
 RESAMPLINGS = ("bilinear", "nearest")  # The first is the default.
 TERRAINS = ("auto", "none")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-DOUBTS = ("codes", "qualifiers", "repeats", "units", "coordinates", "datums", "covariates", "bands", "lines")
+DOUBTS = (
+    "codes",
+    "qualifiers",
+    "repeats",
+    "units",
+    "coordinates",
+    "datums",
+    "covariates",
+    "bands",
+    "lines",
+    "heights",
+    "sections",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +199,7 @@ class CovariateChoice:
 
 @dataclass(frozen=True, eq=False)
 class ShapeChoice:
-    """Outlines and barriers"""
+    """Outlines, barriers and terrain lines"""
 
     within: Any = option(
         "POLYGONS",
@@ -195,10 +207,30 @@ class ShapeChoice:
         page="tutorials/bay.md",
     )
     barriers: Any = option("LAYER", "Lines or polygons that distances must go round, such as faults or land.")
+    shore: float | None = option(
+        "VALUE",
+        "The value on the outline and round its islands, such as 0 for depths. Needs the outline.",
+        lowest=None,
+        page="guides/terrain.md#a-lake-with-its-shore",
+    )
+    breaklines: Any = option(
+        "LAYER",
+        "Lines along which the slope may change sharply, as at a ditch. 3D lines also fix the height.",
+        page="guides/terrain.md#breaklines",
+    )
+    centreline: Any = option(
+        "LAYER",
+        "A line along a river, which its cross-sections are joined along.",
+        page="guides/terrain.md#rivers",
+    )
 
     @property
     def has_obstacles(self) -> bool:
         return self.within is not None or self.barriers is not None
+
+    @property
+    def layers(self) -> tuple[Any, ...]:
+        return self.within, self.barriers, self.breaklines, self.centreline
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 
 from geosmooth._version import __version__
 from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea, MapSubject, choose_area
@@ -20,6 +21,7 @@ from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import report, thread_count
 from geosmooth.engine.core.locations import Locations
+from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.errors import GeosmoothWarning, ParameterError
 from geosmooth.options.maps import ExtraLayers, FileChoice
 from geosmooth.outputs.atomic.destination import Destination
@@ -88,9 +90,18 @@ def map_area(
     survey.covariates.require_layers()
     points, rows = survey.points, survey.all_rows
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
+    ground = survey.river.ground if survey.river else None
+    if ground is not None or (survey.lines and survey.lines.shore is None):  # They were surveyed too.
+        corners = (
+            shapely.get_coordinates(ground)
+            if ground
+            else survey.lines.known.cut(survey.lines.spacing).vertices
+        )
+        x, y = np.r_[x, corners[:, 0]], np.r_[y, corners[:, 1]]
     dem = survey.covariates.grid_raster(x, y, points.crs)
-    site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, survey.frame, survey.store)
-    site = replace(site, keeps_to_survey=model.keeps_to_survey)
+    frame = survey.frame.flat if survey.river else survey.frame
+    site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, frame, survey.store)
+    site = replace(site, keeps_to_survey=model.keeps_to_survey, ground=ground)
     if survey.obstacles is not None:
         site = replace(site, outline=survey.obstacles.outline, land=survey.obstacles.land)
     area = choose_area(options, site, int(min(most_cells, MOST_CELLS_ON_DISK)))
@@ -257,7 +268,7 @@ class Maps:
 def _locations(fitted: Fitted) -> Locations:
     """Return the distinct places of the measurements, in the coordinates of the models."""
     if fitted.survey.readings is None:
-        return fitted.estimator.sample.locations
+        return unpinned(fitted.estimator).sample.locations
     stations = fitted.survey.station_coordinates
     return Locations(stations, np.ones(len(stations)))
 

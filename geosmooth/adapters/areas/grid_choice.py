@@ -125,6 +125,8 @@ class MapSubject:
     outline: shapely.Geometry | None = None
     land: shapely.Geometry | None = None
     keeps_to_survey: bool = False
+    ground: shapely.Geometry | None = None
+    """The surveyed ground, if more is known of it than the points show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,6 +248,8 @@ def _within_hull(mask: Mask | None, subject: MapSubject, grid: Grid) -> Mask:
 
 def _surveyed(subject: MapSubject, grid: Grid) -> Mask | None:
     """Return the surveyed ground as a mask, or None if it takes in nearly the whole grid."""
+    if subject.ground is not None:
+        return Mask("The surveyed ground", _in_crs(subject.ground, subject.crs, grid.crs, grid.extent))
     x, y = reproject_near(subject.x, subject.y, subject.crs, grid.crs, grid.extent.middle_x)
     x_scale = 1.0
     if grid.crs is not None and is_geographic(grid.crs):

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
+from shapely.affinity import translate
 
 from geosmooth.adapters.areas.datums import datum_warnings
 from geosmooth.adapters.files import source_paths
@@ -62,6 +63,16 @@ def polygon_parts(shapes: Shapes | shapely.Geometry | None) -> Shapes:
     return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
 
 
+def single_lines(shapes: Shapes) -> Shapes:
+    """Return the lines among the shapes and the rings of the polygons, each once, with their heights."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    parts = parts[~shapely.is_empty(parts)]
+    dimensions = shapely.get_dimensions(parts)
+    lines = np.concatenate([parts[dimensions == 1], shapely.get_rings(parts[dimensions == 2])])
+    texts = shapely.to_wkb(shapely.normalize(lines))
+    return lines[np.sort(np.unique(texts, return_index=True)[1])]
+
+
 def shapes_in_crs(shapes: Shapes, source: CRS | None, crs: CRS | None, near: Extent) -> Shapes:
     """Return single shapes in `crs`, with longitudes close to `near`. Drop any that `crs` cannot show."""
     if len(shapes) and not same_crs(source, crs):
@@ -86,15 +97,16 @@ def _wrapped(shape: shapely.Geometry, crs: CRS | None, near: Extent) -> shapely.
     """Shift the shape by a multiple of 360 degrees of longitude, to lie closest to `near`."""
     middle = np.array([Extent(*shape.bounds).middle_x])
     shift = float((wrap_longitudes(middle, near.middle_x, crs) - middle)[0])
-    return shapely.transform(shape, lambda xy: xy + np.array([shift, 0])) if shift else shape
+    return translate(shape, shift) if shift else shape
 
 
 def _reprojected(shapes: Shapes, source: CRS | None, target: CRS | None, near: Extent) -> Shapes:
-    def move(xy: Floats) -> Floats:
-        x, y = reproject_near(xy[:, 0], xy[:, 1], source, target, near.middle_x)
-        return np.nan_to_num(np.column_stack([x, y]), nan=np.inf)
+    def move(vertices: Floats) -> Floats:
+        x, y = reproject_near(vertices[:, 0], vertices[:, 1], source, target, near.middle_x)
+        return np.column_stack([np.nan_to_num([x, y], nan=np.inf).T, vertices[:, 2:]])
 
     # A straight edge is a curve in another projection, so it needs vertices along its length.
-    extent = Extent(*shapely.total_bounds(shapes))
+    extent, has_z = Extent(*shapely.total_bounds(shapes)), shapely.has_z(shapes)
     moved = shapely.transform(shapely.segmentize(shapes, max(extent.width, extent.height) / 500), move)
+    moved[has_z] = shapely.transform(shapes[has_z], move, include_z=True)  # Older GEOS would lose heights.
     return shapely.make_valid(moved[(np.abs(shapely.bounds(moved)) < 1e30).all(axis=1)])

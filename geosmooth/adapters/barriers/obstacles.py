@@ -18,15 +18,16 @@ from geosmooth.adapters.areas.shapes import (
     polygon_parts,
     read_shapes,
     shapes_in_crs,
+    single_lines,
 )
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.geometry.polylines import check_vertices
 from geosmooth.adapters.rules import Rules
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 from geosmooth.options.reading import ShapeChoice
 
-MOST_VERTICES = 2_000_000
 # In diagonals of the points' extent: how far ashore a point may lie, and how far out barriers count.
 _FARTHEST_ASHORE, _REACH_OF_BARRIERS = 0.05, 3.0
 
@@ -53,14 +54,16 @@ class Obstacles:
         warnings: list[GeosmoothWarning] = []
         outline, land, lines = None, shapely.Polygon(), np.empty(0, dtype=object)
         if choice.within is not None:
-            polygons = polygon_parts(_read(choice.within, "within", crs, near, rules, warnings))
+            shapes, warnings = read_lines_and_polygons(choice.within, "within", crs, near, rules)
+            polygons = polygon_parts(shapes)
             if not len(polygons):
                 raise InputError(
                     "`within` holds no polygons. Give the lake's or the valley's outline as a polygon."
                 )
             outline = shapely.union_all(polygons)
         if choice.barriers is not None:
-            shapes = _read(choice.barriers, "barriers", crs, near, rules, warnings)
+            shapes, of_barriers = read_lines_and_polygons(choice.barriers, "barriers", crs, near, rules)
+            warnings += of_barriers
             if not (shapely.get_dimensions(shapes) > 0).any():
                 raise InputError("`barriers` holds no lines or polygons.")
             surroundings = shapely.box(*near).buffer(_REACH_OF_BARRIERS * near.diagonal, join_style="mitre")
@@ -89,30 +92,26 @@ class Obstacles:
         return distances
 
 
-def _read(
-    source: ShapeSource,
-    option: str,
-    crs: CRS | None,
-    near: Extent,
-    rules: Rules,
-    warnings: list[GeosmoothWarning],
-) -> Shapes:
-    """Return the single valid shapes of a layer in `crs`, and add any warnings about it."""
+def read_lines_and_polygons(
+    source: ShapeSource, option: str, crs: CRS | None, near: Extent, rules: Rules, in_3d: bool = False
+) -> tuple[Shapes, list[GeosmoothWarning]]:
+    """Return the single valid shapes of a layer in `crs`, and any warnings about it.
+
+    With `in_3d` the lines keep their heights, and polygons give their rings.
+    """
     table = read_shapes(source, option, None, OWN_FILE, rules, crs)
     shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
-    if (count := int(shapely.get_num_coordinates(shapes).sum())) > MOST_VERTICES:
-        raise InputError(
-            f"{table.name} has {count:,} vertices, and `{option}` takes at most {MOST_VERTICES:,}. Clip it "
-            "to the area of the map, or simplify it."
-        )
-    warnings += placement_warnings(table, table.name, crs, near, rules)
+    check_vertices(shapes, table.name, f"`{option}`")
+    warnings = list(placement_warnings(table, table.name, crs, near, rules))
     if unusable := int((shapely.get_dimensions(shapes) < 1).sum()):
         warnings.append(
             DataWarning(f"Left out the features of {table.name} that have no line or polygon: {unusable:,}.")
         )
+    if in_3d:
+        return shapes_in_crs(single_lines(shapes), table.crs, crs, near), warnings
     # Repairing a polygon may leave stray lines, which are no barriers.
     is_line = shapely.get_dimensions(shapes) == 1
     parts = np.concatenate(
         [polygon_parts(shapes[~is_line]), shapely.get_parts(shapely.force_2d(shapes[is_line]))]
     )
-    return shapes_in_crs(parts[~shapely.is_empty(parts)], table.crs, crs, near)
+    return shapes_in_crs(parts[~shapely.is_empty(parts)], table.crs, crs, near), warnings

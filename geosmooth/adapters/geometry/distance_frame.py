@@ -27,7 +27,7 @@ class DistanceFrame:
     `unit` names the unit of distance, and `description` is "planar", "local stereographic" or "chordal".
     `projection` converts longitude and latitude, and is None for planar coordinates. `degrees` is the number
     of degrees in one unit of the CRS. `unfold` takes flat coordinates to three dimensions in which distances
-    go round barriers.
+    go round barriers, or to two that follow a river.
     """
 
     unit: str
@@ -45,6 +45,15 @@ class DistanceFrame:
     def unfolded_by(self, unfold: Callable[[Floats], Floats]) -> DistanceFrame:
         """Return the frame in which distances go round barriers. It has no `unplace`."""
         return replace(self, description="round the barriers", dimensions=3, unfold=unfold)
+
+    def straightened_by(self, channel: Callable[[Floats], Floats]) -> DistanceFrame:
+        """Return the frame whose axes run along and across a river. It has no `unplace`."""
+        return replace(self, description="along the channel", unfold=channel)
+
+    @property
+    def flat(self) -> DistanceFrame:
+        """The frame before any unfolding."""
+        return self if self.unfold is None else replace(self, dimensions=2, unfold=None)
 
     @classmethod
     def around(cls, x: Floats, y: Floats, crs: CRS | None) -> DistanceFrame:
@@ -79,7 +88,7 @@ class DistanceFrame:
     def place(self, x: Floats, y: Floats) -> Floats:
         """Return a row of frame coordinates for each point. A point off the earth is not finite."""
         if self.unfold is not None:
-            return self.unfold(replace(self, dimensions=2, unfold=None).place(x, y))
+            return self.unfold(self.flat.place(x, y))
         if self.projection is None:
             return np.column_stack([x, y])
         axes = [x * self.degrees, y * self.degrees, np.zeros(len(x))][: self.dimensions]

@@ -52,6 +52,7 @@ class PointOptions:
     recode: Mapping[str, float] = field(default_factory=dict)
     where: Sequence[Condition] = ()
     takes_polygons: bool = False
+    takes_lines: bool = False
 
     def named(self, option: str) -> str:
         """Return one of this source's options as a message names it, such as `at_crs` for "crs"."""
@@ -90,6 +91,8 @@ class Points:
     """The column of values in a table of x, y and z without a header."""
     polygons: NDArray[np.object_] | None = None
     """The shapes, if the rows are polygons. `x` and `y` then lie within them."""
+    line_of: NDArray[np.intp] | None = None
+    """If some rows are nodes along the input's lines, the number of each one's line. A point has -1."""
 
     def __len__(self) -> int:
         return len(self.x)
@@ -102,7 +105,9 @@ class Points:
     def only(self, rows: NDArray[np.intp]) -> Points:
         """Return the points of only these rows."""
         heights = None if self.z is None else self.z[rows]
-        return replace(self, table=self.table.only(rows), x=self.x[rows], y=self.y[rows], z=heights)
+        line_of = None if self.line_of is None else self.line_of[rows]
+        table = self.table.only(rows)
+        return replace(self, table=table, x=self.x[rows], y=self.y[rows], z=heights, line_of=line_of)
 
     def with_warnings(self, *warnings: GeosmoothWarning) -> Points:
         """Return a copy with these warnings added."""
@@ -152,6 +157,7 @@ def point_options(**keywords: Any) -> PointOptions:
         lidar=from_options(LidarFilter, keywords, classes=classes),
         rules=from_options(Rules, keywords),
         line=reading.line,
+        takes_lines=True,
         qualifier=reading.qualifier,
         detection_limit=reading.detection_limit,
         recode=recoding_of(reading.recode),

@@ -19,6 +19,7 @@ from geosmooth.adapters.geometry.crs import (
     same_crs,
 )
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.points.line_rows import line_rows
 from geosmooth.adapters.points.notations import in_signed_degrees, without_placeholders
 from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees, outside_lon_lat_range
 from geosmooth.adapters.points.zones import in_one_zone
@@ -246,8 +247,18 @@ def _from_geometry(table: Table, options: PointOptions) -> Points:
     filled = (kinds >= 0) & ~shapely.is_empty(geometry)
     multiple = filled & (kinds == shapely.GeometryType.MULTIPOINT)
     other = np.flatnonzero(filled & ~multiple & (kinds != shapely.GeometryType.POINT))
+    if len(other) and options.takes_lines:
+        other = other[shapely.get_dimensions(geometry[other]) > 1]
+        if not len(other):
+            return _from_lines(table, options)
     if len(other):
-        wanted = "points or polygons" if options.takes_polygons else "points"
+        wanted = (
+            "points or polygons"
+            if options.takes_polygons
+            else "points or lines"
+            if options.takes_lines
+            else "points"
+        )
         raise InputError(
             f"{table.name} must hold {wanted}, but {table.where(other[0])} is a "
             f"{geometry[other[0]].geom_type}. Turn it into points first, such as its centroid or vertices."
@@ -261,6 +272,14 @@ def _from_geometry(table: Table, options: PointOptions) -> Points:
         positions = None if table.positions is None else table.positions[rows]
         table = replace(table, frame=table.frame.iloc[rows], positions=positions)
     return _from_axes(table, axes)
+
+
+def _from_lines(table: Table, options: PointOptions) -> Points:
+    if not table.origin.is_whole:
+        raise InputError(f"{table.name} has lines among too many rows. Give the lines as `breaklines`.")
+    found = line_rows(np.asarray(table.geometry), options.requested_crs() or table.crs, table.name)
+    axes = found.axes if np.isfinite(found.axes[2]).any() else found.axes[:2]
+    return replace(_from_axes(table.only(found.rows).noted(*found.notes), axes), line_of=found.line_of)
 
 
 def _from_polygons(table: Table) -> Points:

@@ -9,6 +9,7 @@ from functools import cached_property, reduce
 from pathlib import Path
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from geosmooth.adapters.barriers.obstacles import Obstacles
@@ -30,6 +31,7 @@ from geosmooth.adapters.surveys.covariate_checks import (
 )
 from geosmooth.adapters.surveys.covariate_codes import settled_covariates
 from geosmooth.adapters.surveys.secondary import Secondary
+from geosmooth.adapters.terrain.lines import TerrainLines
 from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
 
 FEWEST_LOCATIONS = 3
@@ -41,6 +43,7 @@ REASONS = {
     "missing_date": "without a date",
     "missing_covariate": "outside a covariate raster or on its nodata",
     "ashore": "far outside the outline, or inside a barrier",
+    "on_the_shore": "just outside the shore",
     "not_selected": "not chosen by `where`",
     "withheld": "marked as withheld",
     "noise": "classed as noise",
@@ -48,6 +51,20 @@ REASONS = {
     "other_return": "of another return",
     "nodata": "cells without data",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class River:
+    """A river, with thin strips where any outline `cuts` across it.
+
+    If it has cross-sections, `section_of` gives each row's, and `ground` is the area between their banks.
+    """
+
+    cuts: shapely.Geometry
+    section_of: NDArray[np.intp] | None
+    ground: shapely.Geometry | None
+    misses: Floats | None
+    """If its course is guessed, each section's distance along it, and its offset when it is left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +90,8 @@ class Survey:
         The related values for cokriging.
     covariate_warnings
         Those of the `warnings` that concern covariates.
-    obstacles
-        Any outline and barriers.
+    obstacles, lines, river
+        Any outline and barriers; any shore, breaklines and contours; and any river that the frame follows.
     classes
         The names of the classes, if the values are positions among them.
     """
@@ -97,6 +114,25 @@ class Survey:
     obstacles: Obstacles | None = None
     classes: tuple[str, ...] = ()
     readings: Readings | None = None
+    lines: TerrainLines | None = None
+    river: River | None = None
+
+    def noted(self, *notes: str) -> Survey:
+        return replace(self, points=self.points.noted(*notes))
+
+    def require_whole(self, what: str) -> None:
+        """Refuse a sample of a large input, for the work that `what` names."""
+        if self.is_sampled:
+            advice = "Cut it smaller." if self.store is None else "Raise `in_memory`, or cut it smaller."
+            raise InputError(f"{self.points.table.name} has too many cells or points for {what}. {advice}")
+
+    def require_flat_and_whole(self, what: str) -> None:
+        self.require_whole(what)
+        if self.frame.flat.dimensions != 2:
+            raise InputError(
+                f"These longitudes and latitudes span a continent, and {what} needs a flat map. Convert the "
+                "points to a projected CRS."
+            )
 
     def only(self, kept: NDArray[np.intp], reason: str) -> Survey:
         """Return the survey of these positions among the used rows. Others are dropped for the `reason`."""
@@ -162,6 +198,16 @@ class Survey:
     def y(self) -> Floats:
         return self.points.y[self.used]
 
+    @property
+    def line_numbers(self) -> NDArray[np.intp] | None:
+        """Each used row's line of the input, or -1 for a point. None if all are points."""
+        line_of = self.points.line_of
+        return line_of[self.used] if line_of is not None and (line_of[self.used] >= 0).any() else None
+
+    @property
+    def has_sections(self) -> bool:
+        return self.river is not None and self.river.section_of is not None
+
     def line_labels(self, rows: NDArray[np.intp]) -> NDArray[np.str_] | None:
         """Return the survey line of each of the rows, or "" where it is blank. None without `line`."""
         if self.reading.line is None:
@@ -219,7 +265,8 @@ class Survey:
     def value_ranges(self) -> dict[str, tuple[float, float]]:
         """The lowest and highest value of each quantity: each field is one, and so are all dates together."""
         if not self.has_fields:
-            return {self.value_name: self.value_range}
+            ends = np.r_[self.value_range, self.lines.known.heights if self.lines else []]
+            return {self.value_name: (ends.min(), ends.max())}
         by_name = {self.name_of(position): self.values[own] for position, own in enumerate(self.by_map)}
         return {name: (values.min(), values.max()) for name, values in by_name.items() if len(values)}
 

@@ -64,7 +64,7 @@ class BlockKriging:
         observations = self.solver.observations
         rows = np.arange(len(observations))
         # Only a model that fades with distance is sure to have no use for far locations.
-        if len(rows) > _MOST_TO_USE_ALL and self.solver.model.is_compiled:
+        if len(rows) > _MOST_TO_USE_ALL and self.solver.model.uncreased.is_compiled:
             tree, places = observations.locations.tree, nodes.coordinates - observations.locations.centre
             searched = places[np.random.default_rng(0).permutation(len(places))[:_NODES_SEARCHED]]
             nearest = tree.query(searched, _NEAREST)[1]

@@ -91,8 +91,8 @@ def fit_latent(
 
     Noise is expected if there are `fewest_to_show_noise` locations, and neighbours are not alike.
     """
-    if len(sample.locations) > MOST_FOR_EXACT or sample.lines is not None:
-        # Close neighbours rule the likelihood here, so kriging chooses by its errors across the gaps.
+    if len(sample.locations) > MOST_FOR_EXACT or sample.lines is not None or sample.terrain:
+        # Close neighbours rule the plain likelihood here, so kriging chooses in its own ways.
         kriging = Kriging(degree=0, covariate_degree=covariate_degree, seed=seed).with_priors(PRIORS_FOR_MANY)
         kriging.fit_sample(sample)
         return LatentModel(Average.of_fitted([kriging]), 1.0)

@@ -18,7 +18,7 @@ from geosmooth.engine.automatic.clustering import cluster_blocks
 from geosmooth.engine.automatic.covariances import fit_latent
 from geosmooth.engine.automatic.robust_choice import robust_fit
 from geosmooth.engine.automatic.stacking import stack
-from geosmooth.engine.automatic.warp_choice import choose_warp
+from geosmooth.engine.automatic.warp_choice import choose_warp, warp_of_terrain
 from geosmooth.engine.core.arrays import Flags, whole_number
 from geosmooth.engine.core.blunders import FEWEST_TO_JUDGE
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
@@ -154,7 +154,10 @@ class Automatic(WithoutBlunders):
         patches, linear = _patches_of(sample), 1 if degree is None else degree
         formula = _formula(sample, linear)
         transform = self.transform or ("none" if formula else None)
-        warp, may_be_negative = choose_warp(sample, patches, transform, self.declared_sign, linear)
+        if sample.terrain is None:
+            warp, may_be_negative = choose_warp(sample, patches, transform, self.declared_sign, linear)
+        else:
+            warp, may_be_negative = warp_of_terrain(sample, transform, self.declared_sign)
         self.is_sign_open = may_be_negative is None
         if formula and warp.power == 1:
             self._reason = explanation.EXACT
@@ -166,8 +169,8 @@ class Automatic(WithoutBlunders):
         # Learnt effects limit the covariates themselves, and need the true values to widen their intervals.
         is_limited = degree and not formula and (fitted.takes_secondary or not fitted.learns_effects)
         self._scores |= {
-            "mean": Mean().fit_sample(sample).cv_rmse_,
-            fitted.describe().method: fitted.cv_rmse_,
+            "mean": Mean().fit_sample(sample.without_nodes()).cv_rmse_,
+            fitted.describe().method: rmse(fitted.cv_errors[sample.measured]),
         }
         return Average.of_fitted(
             [fitted],
@@ -177,6 +180,8 @@ class Automatic(WithoutBlunders):
 
     def _robust(self, sample: Sample, patches: Sample, warp: Warp, degree: int) -> Estimator | None:
         """Return the robust smoother if the data have edges."""
+        if sample.terrain is not None:  # The edges are given.
+            return None
         # The smoother's trend has no shrinkage, and would be fitted anew to each part of a large input.
         if sample.covariates.size and (not degree or sample.whole_extremes):
             return None
@@ -194,14 +199,15 @@ class Automatic(WithoutBlunders):
         fits = {**rivals, "kriging": fitted}
         if rivals:
             for name, each in fits.items():
-                self._scores[explanation.MODELS[name]] = rmse(
-                    sample.values - warp.median(each.cv_predictions_)
-                )
+                errors = sample.values - warp.median(each.cv_predictions_)
+                self._scores[explanation.MODELS[name]] = rmse(errors[sample.measured])
             shares = stack(latent, {name: each.cv_errors for name, each in fits.items()}, PRIOR_WEIGHTS)
             fitted = Average.of_fitted([fits[name] for name in shares], list(shares.values()))
             self._reason = explanation.mix(shares)
         # Each parameter that the data determined shrinks the left-out errors by about one part in n.
-        count = len(sample.locations) if sample.lines is None else latent.effective_count(fitted.cv_errors**2)
+        points = latent.without_nodes()
+        squares = fitted.cv_errors[: len(points)] ** 2
+        count = len(points.locations) if points.lines is None else points.effective_count(squares)
         self._optimism = float(np.exp(parameters / count))
         warped = Warped(fitted.with_chosen_parameters(), warp, self._optimism).adopt_fitted(sample, fitted)
         self._reason = explanation.of_model(self._reason, warped)
@@ -261,7 +267,7 @@ def _formula(sample: Sample, covariate_degree: int) -> Trend | None:
 def _with_cluster_blocks(sample: Sample) -> Sample:
     """Return the sample with blocks for cross-validation, if its points are clustered."""
     # The windows that are sampled from a large input look like clusters, though the input need have none.
-    if sample.whole_extremes is not None or sample.lines is not None:
+    if sample.whole_extremes is not None or sample.lines is not None or sample.terrain is not None:
         return sample
     return replace(sample, blocks=cluster_blocks(sample.locations))
 

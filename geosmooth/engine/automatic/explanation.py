@@ -48,7 +48,11 @@ def of_blunders(blunders: Flags) -> Iterator[str]:
 
 
 def _of_layout(fitted: Estimator) -> Iterator[str]:
-    if fitted.cv_scheme == "line":
+    terrain = fitted.sample.terrain
+    if terrain is not None and terrain.has_sound_lines:
+        lines = "sections" if terrain.has_sections else "lines"
+        yield f"Whole {lines} were left out to judge it, which doubles the gaps that the map must bridge."
+    elif fitted.cv_scheme == "line":
         yield "The points lie on survey lines, so whole lines were left out to judge it."
     elif fitted.cv_scheme == "block":
         yield "The points are clustered, so whole blocks were left out to judge it."
@@ -64,5 +68,6 @@ def _of_warp(warp: Warp) -> Iterator[str]:
 
 def _of_anisotropy(fitted: Estimator) -> Iterator[str]:
     parameters = fitted.main_member().describe().parameters
-    if parameters.get("ratio", 1) < _NOTABLE_RATIO:
+    is_river = fitted.sample.terrain is not None and fitted.sample.terrain.has_sections
+    if parameters.get("ratio", 1) < _NOTABLE_RATIO and not is_river:
         yield f"The values change most slowly along a bearing of {parameters['angle']:.0f} degrees."

@@ -84,3 +84,12 @@ def choose_warp(
     if sample.covariates.size and not is_very_skewed(values):
         power = max(power, POWERS["sqrt"])
     return warp_of(power), may_be_negative
+
+
+def warp_of_terrain(sample: Sample, transform: str | None, may_be_negative: bool | None) -> tuple[Warp, bool]:
+    """Return what `choose_warp` does, for ground with lines. Its zero is a height like any other."""
+    if transform in (None, "none"):
+        has_own_limit = sample.terrain is not None and bool(sample.terrain.limits)
+        return Warp(), has_own_limit or may_be_negative is not False or sample.extremes[0] < 0
+    Transformed(Mean(), str(transform)).fit_sample(sample.without_covariates())  # Refuses unfit values.
+    return Warp.of(POWERS[str(transform)], sample.values, sample.extremes, False), False

@@ -14,6 +14,7 @@ from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.region import Predicting
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import find_lines
+from geosmooth.engine.core.terrain import Terrain
 
 
 class _LineSearch:
@@ -57,6 +58,10 @@ class Sample(Predicting):
         The measurements of each related value, for cokriging.
     is_bound
         Marks any points whose value is only an upper bound. Kriging reads this, and other methods do not.
+    terrain
+        Any shore, breaklines or contours.
+    is_node
+        Marks any points that are no measurements, but stand for the terrain's known lines. They come last.
     """
 
     predicts_from = ("locations", "value_range")
@@ -72,6 +77,8 @@ class Sample(Predicting):
     derived_covariates: int = 0
     secondaries: tuple[Sample, ...] = ()
     is_bound: Flags | None = None
+    terrain: Terrain | None = None
+    is_node: Flags | None = None
 
     @classmethod
     def of(cls, coordinates: Floats, values: Floats, covariates: Floats) -> Sample:
@@ -195,7 +202,38 @@ class Sample(Predicting):
             derived_covariates=self.derived_covariates,
             secondaries=tuple(self._beside(each, original) for each in self.secondaries),
             is_bound=None if self.is_bound is None else self.is_bound[index],
+            terrain=self.terrain,
+            is_node=None if self.is_node is None else self.is_node[index],
         )
+
+    def with_nodes(self) -> Sample:
+        """Return the points followed by the terrain's nodes, each of which counts as a survey line."""
+        if self.terrain is None or not len(self.terrain.nodes):
+            return self
+        count, sites = len(self.terrain.nodes), self.sites.joined(self.terrain.nodes)
+        joined = Sample.of(sites.coordinates, np.r_[self.values, self.terrain.node_values], sites.covariates)
+        lines = self.point_lines
+        return replace(
+            joined.on_lines(None if lines is None else np.r_[lines, lines.max() + 1 + np.arange(count)]),
+            leaves_out_lines=self.leaves_out_lines,
+            derived_covariates=self.derived_covariates,
+            secondaries=self.secondaries,
+            terrain=self.terrain,
+            is_node=np.arange(len(joined)) >= len(self),
+        )
+
+    def without_nodes(self) -> Sample:
+        return self if self.is_node is None else replace(self.rows(self.measured), is_node=None)
+
+    @property
+    def measured(self) -> Indices:
+        """The rows of the points that are not nodes."""
+        return np.arange(len(self)) if self.is_node is None else np.flatnonzero(~self.is_node)
+
+    @property
+    def has_measurement(self) -> Flags:
+        """Whether each location has a point that is not a node."""
+        return np.bincount(self.location_of[self.measured], minlength=len(self.locations)) > 0
 
     def _beside(self, secondary: Sample, kept: Indices) -> Sample:
         """Return the secondary measurements, less those at the locations of this sample that are not `kept`.

@@ -13,6 +13,7 @@ import numpy as np
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import COUNT, Sites
 from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
+from geosmooth.engine.covariance.creases import Creases
 from geosmooth.engine.covariance.field import Field
 from geosmooth.engine.covariance.interface import Covariance, Sum
 from geosmooth.engine.covariance.matrices import JITTER, Lookup
@@ -89,6 +90,19 @@ class CovarianceModel(Sum):
         return self.parts[0]
 
     @property
+    def creases(self) -> Creases | None:
+        last = self.surface.terms[-1]
+        return last if isinstance(last, Creases) else None
+
+    @cached_property
+    def uncreased(self) -> CovarianceModel:
+        """The model without any `creases`, as it is far from them."""
+        if self.creases is None:
+            return self
+        others = self.surface.terms[:-1]
+        return replace(self, parts=(others[0] if len(others) == 1 else Sum(others), *self.parts[1:]))
+
+    @property
     def errors(self) -> Covariance:
         return Sum(self.parts[1:])
 
@@ -107,8 +121,8 @@ class CovarianceModel(Sum):
 
     @cached_property
     def sill(self) -> float:
-        """The variance of the surface."""
-        return float(self.surface.diagonal(self.typical)[0])
+        """The variance of the surface, away from any creases."""
+        return float(self.uncreased.surface.diagonal(self.typical)[0])
 
     @cached_property
     def measurement_variance(self) -> float:
@@ -123,7 +137,8 @@ class CovarianceModel(Sum):
     @property
     def metric(self) -> Anisotropic:
         """The anisotropy of the whole surface, which says what is near."""
-        return self.surface if isinstance(self.surface, Anisotropic) else ISOTROPIC
+        surface = self.uncreased.surface
+        return surface if isinstance(surface, Anisotropic) else ISOTROPIC
 
     @property
     def angle(self) -> float:
@@ -150,13 +165,13 @@ class CovarianceModel(Sum):
 
     def semivariance(self, offsets: Floats) -> Floats:
         """Return the semivariance at each offset from the typical site, including the errors."""
-        here = self.typical
+        here, surface = self.typical, self.uncreased.surface
         steps = np.pad(offsets, ((0, 0), (0, 1)))[:, : here.coordinates.shape[1]]
         if steps.shape[1] == 1:
             steps = np.linalg.norm(offsets, axis=1, keepdims=True)
         there = replace(here.rows(np.zeros(len(offsets), dtype=np.intp)), layout=here.coordinates + steps)
-        variances = (self.sill + self.surface.diagonal(there)) / 2
-        return self.measurement_variance + variances - self.surface.matrix(there, here)[:, 0]
+        variances = (self.sill + surface.diagonal(there)) / 2
+        return self.measurement_variance + variances - surface.matrix(there, here)[:, 0]
 
     # The fast path.
 
@@ -175,10 +190,11 @@ class CovarianceModel(Sum):
 
     @cached_property
     def lookup(self) -> Lookup:
-        """The model, but for its nugget, in the form that compiled code reads."""
+        """The model, but for its nugget and any creases, in the form that compiled code reads."""
+        lookup = self.uncreased.field.lookup
         if along := self.line_error:
-            return self.field.lookup._replace(line_sill=float(along.sill), line_range=float(along.range))
-        return self.field.lookup
+            return lookup._replace(line_sill=float(along.sill), line_range=float(along.range))
+        return lookup
 
     def for_many_sites(self) -> Covariance:
         """Return the surface, which if it is a `Field` uses compiled code however few the sites are."""

@@ -32,10 +32,9 @@ def _observed_shape(estimator: MethodWithErrors, level: float) -> QuantileTable:
     Each tail has its own quantiles, so skewed errors get skewed bounds. A sample's tails are noisy, so an
     observed quantile is averaged with that of Student's t distribution, and has the weight n / (n + 100).
     """
-    z_scores, scores = estimator.error_model.z_scores, outline_scores(level)
-    count: float = len(estimator.sample.locations)
-    if estimator.cv_scheme != "loo":
-        count = estimator.sample.effective_count(z_scores**2)
+    sample, scores = estimator.sample.without_nodes(), outline_scores(level)
+    z_scores = estimator.error_model.z_scores[: len(sample)]
+    count = len(sample.locations) if estimator.cv_scheme == "loo" else sample.effective_count(z_scores**2)
     wanted = ndtr(scores)
     student = stdtrit(count - 1, wanted)
     # The most extreme of n errors marks the tail 1 / (n + 1). Beyond it, Student's shape carries on.

@@ -11,6 +11,7 @@ from geosmooth.engine.core.survey_lines import line_bearing
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.trend import Mean
 from geosmooth.engine.methods.wrappers.average import Average
+from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.engine.methods.wrappers.warped import Warped
 from geosmooth.engine.validation.moran import neighbours_are_alike
 from geosmooth.workflows.summary import Scores
@@ -34,8 +35,10 @@ def misleading_map_warnings(estimator: Estimator, sample: Sample, name: str, sco
 
 def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     """Return a message if the values are constant, or the fit predicts them no better than their mean."""
-    is_default, estimator = isinstance(estimator, Automatic), estimator.of_sound_points()
+    is_default, estimator = isinstance(unpinned(estimator), Automatic), estimator.of_sound_points()
     sample = estimator.sample
+    if sample.terrain is not None and len(sample.terrain.nodes):  # The lines show the structure.
+        return []
     if not np.ptp(sample.values):
         return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
     if isinstance(estimator, Mean) or _beats_the_mean(estimator):
@@ -90,7 +93,7 @@ def _wrong_total(estimator: Estimator, name: str) -> list[str]:
 def _stretched_along_lines(estimator: Estimator, sample: Sample) -> list[str]:
     """Return a message if the fit has an extreme anisotropy that runs along the survey lines."""
     bearing, ratio = _anisotropy(estimator.main_member())
-    if ratio >= _EXTREME_RATIO or sample.lines is None:
+    if ratio >= _EXTREME_RATIO or sample.lines is None or sample.terrain is not None:
         return []
     if abs((bearing - line_bearing(sample.locations) + 90) % 180 - 90) > _PARALLEL_DEGREES:
         return []

@@ -128,7 +128,7 @@ def _models(
 ) -> dict[str, ModelOptions]:
     """Return the checked options of each method to compare, by the method's label."""
     if not methods:
-        methods = [AUTO, "kriging"] if shared.has_obstacles else [AUTO, *METHODS]
+        methods = [AUTO, "kriging"] if shared.needs_kriging else [AUTO, *METHODS]
         methods = [each for each in methods if not (each == "robust" and shared.has_chances)]
     methods = [methods] if isinstance(methods, str) else methods
     models = {}
@@ -181,7 +181,7 @@ def _predicted(survey: Survey, options: ModelOptions, split: Split) -> list[Resu
     kind = options.kind_of_value(survey.classes).for_values(survey.value_name, sample.values)
     numbers = options.for_components()
     intervals, components = numbers.intervals(), kind.components(sample.values).values()
-    fits = [numbers.estimator().fit_sample(replace(sample, values=each)) for each in components]
+    fits = [numbers.estimator_for(sample).fit_sample(replace(sample, values=each)) for each in components]
 
     def left_out() -> list[Estimate]:
         return [validate(fit, numbers.validation(fit), intervals).estimate for fit in fits]
@@ -202,7 +202,8 @@ def _contest(run: Run, models: Mapping[str, ModelOptions], choice: ComparisonCho
     models = {label: replace(model, bounds=shared.bounds) for label, model in models.items()}
     shared.limits().check(survey.value_name, *survey.value_range)
     with using_resources(run.resources.threads, run.progress):
-        sample, notes = sample_of(survey)
+        sample, notes = sample_of(survey, shared.exact)
+        shared.check_scheme(sample)
         if choice.test is None:
             holdout = holdout_by_folds(sample, shared)
         else:

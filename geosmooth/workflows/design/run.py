@@ -90,7 +90,8 @@ def design(
     >>> plan.sites.geometry[0].wkt
     'POINT (45 45)'
     """
-    criterion, reading = from_options(CriterionChoice, options), point_options(**options)
+    criterion = from_options(CriterionChoice, options)
+    reading = replace(point_options(**options), takes_lines=False)
     covariates = _raster_covariates(from_options(CovariateChoice, options), reading)
     sites, threads = from_options(DesignOptions, options), options.get("threads")
     job = _Job(points, value, reading, covariates, sites, criterion, threads, progress)

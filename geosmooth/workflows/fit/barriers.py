@@ -23,32 +23,49 @@ from geosmooth.workflows.execution.resources import using_resources
 _STAGE = "Finding the paths round the barriers"
 
 
-def with_barriers(survey: Survey, choice: ShapeChoice) -> Survey:
-    """Return the survey with the frame of its obstacles, without the points that lie far ashore."""
+def with_obstacles(survey: Survey, choice: ShapeChoice) -> Survey:
+    """Return the survey with its outline and barriers, and without the points that lie far ashore.
+
+    If the shore has a value, the points just outside the outline go too, since they contradict it.
+    """
     if not choice.has_obstacles:
         return survey
-    if survey.is_sampled:
-        raise InputError(
-            f"{survey.points.table.name} has too many cells for `within` or `barriers`. Cut it smaller."
-        )
-    report(_STAGE, 0.0)
+    survey.require_whole("`within` or `barriers`")
     obstacles = Obstacles.read(choice, survey.x, survey.y, survey.points.crs, survey.reading.rules)
     ashore = obstacles.distances_ashore(survey.x, survey.y)
-    survey = _without_far_points(survey, ashore, obstacles)
+    survey, ashore = _without_far_points(survey, ashore, obstacles), ashore[np.isfinite(ashore)]
+    count = counted(int((ashore > 0).sum()), "point")
+    if ashore.any() and choice.shore is not None:
+        survey = survey.only(np.flatnonzero(ashore == 0), "on_the_shore")
+        survey = survey.noted(f"Left out {count} just outside the outline, where `shore` gives the value.")
+    elif ashore.any():
+        survey = survey.noted(
+            f"Moved {count} from just outside the mapped area to its nearest edge, by "
+            f"up to {ashore.max():.3g} in the CRS's unit."
+        )
+    warnings = survey.warnings + obstacles.warnings
+    return replace(survey, obstacles=obstacles, files=survey.files + obstacles.files, warnings=warnings)
+
+
+def with_paths(survey: Survey, choice: ShapeChoice) -> Survey:
+    """Return the survey in the frame in which distances go round its obstacles.
+
+    A river's frame does that already, and a shore of known value hides from each bay what lies beyond it.
+    """
+    obstacles = survey.obstacles
+    is_screened = choice.shore is not None and obstacles is not None and not len(obstacles.lines)
+    if obstacles is None or is_screened or survey.river is not None:
+        return survey
+    report(_STAGE, 0.0)
     waters = Waters.around(obstacles, Extent.of(survey.x, survey.y, survey.points.crs), survey.frame)
     shore = Shore.of(waters.rings, waters.spacing)
     network = Network.of(waters.nodes, waters.rings, waters.shore_spacing, shore)
     with using_resources(None, None, by_tile=True):  # The matrices are too small for several threads.
         unfolding = Unfolding.of(network, shore, survey.frame.place(survey.x, survey.y))
-    notes, warnings = [], survey.warnings + obstacles.warnings
+    notes, warnings = [], survey.warnings
     if unfolding is not None:
         names = " and ".join(path.name for path in obstacles.files)
         notes.append(f"Distances go round the edges of {names or 'the given shapes'}.")
-    if count := int((np.isfinite(ashore) & (ashore > 0)).sum()):
-        notes.append(
-            f"Moved {counted(count, 'point')} from just outside the mapped area to its nearest edge, by "
-            f"up to {ashore[np.isfinite(ashore)].max():.3g} in the CRS's unit."
-        )
     if waters.islets:
         notes.append(f"Distances ignore {counted(waters.islets, 'islet')} too small to matter.")
     if unfolding is None and choice.barriers is not None:
@@ -65,18 +82,9 @@ def with_barriers(survey: Survey, choice: ShapeChoice) -> Survey:
             f"No path joins {counted(count, 'part')} of the area, such as a pond, to any point. There the "
             "map shows only the general level of the values."
         )
-    points = survey.points
-    for note in notes:
-        points = points.noted(note)
     report(_STAGE, 1.0)
-    return replace(
-        survey,
-        points=points,
-        frame=survey.frame if unfolding is None else survey.frame.unfolded_by(unfolding),
-        obstacles=obstacles,
-        files=survey.files + obstacles.files,
-        warnings=warnings,
-    )
+    frame = survey.frame if unfolding is None else survey.frame.unfolded_by(unfolding)
+    return replace(survey.noted(*notes), frame=frame, warnings=warnings)
 
 
 def _without_far_points(survey: Survey, ashore: Floats, obstacles: Obstacles) -> Survey:

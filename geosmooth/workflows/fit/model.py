@@ -12,17 +12,19 @@ from geosmooth.engine.capabilities import HasEdges
 from geosmooth.engine.core.arrays import finite, positive
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.limits import Limits
+from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.baselines.tin import Tin
 from geosmooth.engine.methods.cokriging.estimator import Cokriging
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.robust.estimator import RobustSmoother
 from geosmooth.engine.methods.wrappers.covariate_trend import CovariateTrend
+from geosmooth.engine.methods.wrappers.pinned import Pinned
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.registry import named_estimator
 from geosmooth.engine.uncertainty.registry import interval_maker
 from geosmooth.engine.validation.cross_validation import Validation
-from geosmooth.errors import ParameterError
+from geosmooth.errors import InputError, ParameterError
 from geosmooth.options.maps import ExtraLayers
 from geosmooth.options.model import KINDS, KindChoice, ModelChoice
 from geosmooth.options.reading import ShapeChoice
@@ -66,8 +68,21 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         self.limits()
         self.intervals()
         self.validation()
-        if not is_kriging_or_default(self.estimator()) and self.has_obstacles:
-            raise ParameterError("`within` and `barriers` need `method='auto'` or `method='kriging'`.")
+        if self.shore is not None:
+            finite(self.shore, "`shore`")
+            if self.within is None:
+                raise ParameterError("`shore` is the value on an outline. Give that outline as `within`.")
+            self.limits().check("shore", self.shore, self.shore)
+        if not is_kriging_or_default(self.estimator()) and self.needs_kriging:
+            raise ParameterError(
+                "`within`, `barriers` and `centreline` need `method='auto'` or `method='kriging'`."
+            )
+
+    @property
+    def needs_kriging(self) -> bool:
+        """Whether distances may bend. With a `shore`, an outline does not bend them."""
+        is_bent = self.within is not None and self.shore is None
+        return is_bent or self.barriers is not None or self.centreline is not None
 
     @property
     def is_default(self) -> bool:
@@ -102,6 +117,9 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         estimator = self._named_estimator()
         is_given = {
             "`bounds`": self.bounds is not None,
+            "`shore`": self.shore is not None,
+            "`breaklines`": self.breaklines is not None,
+            "`exact`": self.exact and self.has_chances,
             "`transform`": self.transform not in (None, "none") or isinstance(estimator, Transformed),
             "`method='robust'`, which follows no mean,": self.has_chances
             and isinstance(estimator, RobustSmoother),
@@ -158,8 +176,9 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         """Refuse the slope, the aspect or the edges, where the model has none."""
         if not self.is_of_numbers:
             raise ParameterError(f"`{name}` cannot go with `kind={self.kind!r}`. Leave it out.")
-        if name == "edges" and not isinstance(self.estimator(), HasEdges):
-            raise ParameterError("`edges` needs `method='robust'`, without `transform`.")
+        is_pinned = self.exact or self.shore is not None or self.breaklines is not None
+        if name == "edges" and (is_pinned or not isinstance(self.estimator(), HasEdges)):
+            raise ParameterError("`edges` needs `method='robust'`, without `transform`, `exact` or lines.")
 
     def limits(self) -> Limits:
         return Limits.of(self.bounds)
@@ -172,6 +191,8 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         """
         folds = 10 if self.folds is None else self.folds
         validation = Validation(self.cv or "loo", folds, self.cv_distance, self.seed)
+        if fitted is not None:
+            self.check_scheme(fitted.sample)
         if self.cv or fitted is None:
             return validation
         if fitted.cv_scheme != "loo":
@@ -184,6 +205,11 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         if sample.whole_extremes is None and len(sample) <= _MOST_FOR_LINES and sample.lines is not None:
             return replace(validation, scheme="line")
         return validation
+
+    def check_scheme(self, sample: Sample) -> None:
+        """Refuse to score a node of the input's lines from the nodes beside it."""
+        if sample.terrain and sample.terrain.is_of_nodes and self.cv not in (None, "line"):
+            raise ParameterError("An input of lines is scored by leaving out whole lines. Leave `cv` out.")
 
     def intervals(self) -> IntervalOptions | None:
         """Return the checked settings of the interval, or None if no interval is wanted."""
@@ -205,7 +231,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         if self.covariate_degree is not None and not self.has_covariates:
             raise ParameterError("`covariate_degree` needs a covariate. Add `dem` or `covariate`.")
         estimator = self._named_estimator()
-        if self.has_obstacles and type(estimator) is Automatic:  # The robust smoother needs a flat map.
+        if self.needs_kriging and type(estimator) is Automatic:  # The robust smoother needs a flat map.
             estimator = AutomaticMean(**estimator.get_params())
         if self.has_secondary:
             estimator = self._with_secondary(estimator)
@@ -227,6 +253,15 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         if isinstance(estimator, Transformed):
             raise ParameterError("The method has a transform already. Leave `transform` out.")
         return Transformed(estimator, str(self.transform), shift=self.shift)
+
+    def estimator_for(self, sample: Sample) -> Estimator:
+        """Return the `estimator`, pinned to the sample's known lines, and to its points if that is wanted."""
+        estimator, terrain = self.estimator(), sample.terrain
+        has_known_lines = terrain is not None and len(terrain.known.lines) > 0
+        if self.breaklines is not None and not (has_known_lines or is_kriging_or_default(estimator)):
+            raise InputError("`breaklines` without heights need `method='auto'` or `method='kriging'`.")
+        is_pinned = self.exact or has_known_lines or (terrain is not None and terrain.wander is not None)
+        return Pinned(estimator, self.exact) if is_pinned else estimator
 
     def _may_be_negative(self, estimator: Automatic) -> bool | None:
         """Return what the bounds, the estimator or else the value's name say, or None if none does."""

@@ -30,12 +30,14 @@ from geosmooth.options.reading import CovariateChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.execution.cluster import address_of, connected
 from geosmooth.workflows.execution.resources import issue_warnings, using_resources
-from geosmooth.workflows.fit.barriers import with_barriers
+from geosmooth.workflows.fit.barriers import with_obstacles, with_paths
 from geosmooth.workflows.fit.fitted import Fitted, fit_models
 from geosmooth.workflows.fit.meaning import with_meaning
 from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.rivers import with_river
 from geosmooth.workflows.fit.series import obstacle_to_sharing
 from geosmooth.workflows.fit.summarise import summarise
+from geosmooth.workflows.fit.terrain import with_terrain
 from geosmooth.workflows.predict.patches import has_span
 from geosmooth.workflows.script import as_source
 from geosmooth.workflows.summary import Summary
@@ -91,7 +93,8 @@ class Input:
             covariates.needs_table or subject.secondaries or subject.many.is_given or self.reading.line
         )
         needs_all_points = (
-            options.has_obstacles
+            any(layer is not None for layer in options.layers)
+            or options.exact
             or not options.is_of_numbers
             or has_span(estimator)
             or (covariates and not isinstance(estimator, Automatic))
@@ -104,7 +107,11 @@ class Input:
                 self.source, self.value, self.reading, covariates, self.in_memory, progress
             )
         report(_READING_STAGE, 1.0)
-        survey = with_used_classes(with_barriers(survey, options))
+        if options.exact:
+            survey.require_whole("`exact`")
+        for step in (with_obstacles, with_river, with_terrain, with_paths):
+            survey = step(survey, options)
+        survey = with_used_classes(survey)
         if survey.readings is None:
             return survey
         readings = _with_problems(survey, survey.readings, options.limits())
@@ -161,7 +168,7 @@ class Run:
     @property
     def files(self) -> tuple[Path, ...]:
         """The input files, which no output may overwrite."""
-        return self._points.files + source_paths(self.options.within, self.options.barriers)
+        return self._points.files + source_paths(*self.options.layers)
 
     @property
     def makes_many(self) -> bool:

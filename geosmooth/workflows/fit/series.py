@@ -45,6 +45,8 @@ def obstacle_to_sharing(survey: Survey, readings: Readings, options: ModelOption
         "this `cv`": options.cv not in (None, "loo"),
         "`line`": survey.reading.line is not None,
         "`secondary`": options.has_secondary,
+        "`exact`": options.exact,
+        "`shore` or `breaklines`": survey.lines is not None,
     }
     if option := next((name for name, is_given in is_set.items() if is_given), None):
         return f"a shared model cannot take {option}"

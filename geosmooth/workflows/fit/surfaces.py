@@ -19,10 +19,12 @@ from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.near_repeats import merge_near_repeats
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.survey_lines import numbered_lines
+from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.engine.validation.cross_validation import validate
 from geosmooth.workflows.assess.assessment import Findings, findings_of
 from geosmooth.workflows.execution.resources import threads_for_fitting
 from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.terrain import terrain_of
 from geosmooth.workflows.kinds.kind import Checked
 from geosmooth.workflows.predict.patches import check_by_parts
 from geosmooth.workflows.predict.surfaces import EstimatorSurface, Surface
@@ -67,7 +69,7 @@ class EstimatorFit(SurfaceFit):
 
     @property
     def is_sign_open(self) -> bool:
-        return isinstance(estimator := self.surface.estimator, Automatic) and estimator.is_sign_open
+        return isinstance(estimator := unpinned(self.surface.estimator), Automatic) and estimator.is_sign_open
 
     @property
     def blunders(self) -> Flags:
@@ -91,12 +93,12 @@ class EstimatorFit(SurfaceFit):
 
 def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
     """Fit the estimator that the options describe, and cross-validate it."""
-    estimator = replace(options, has_secondary=bool(survey.secondaries)).estimator()
+    options = replace(options, has_secondary=bool(survey.secondaries))
     intervals, limits = options.intervals(), options.limits()
-    check_by_parts(survey, estimator)
+    check_by_parts(survey, options.estimator())
     with threads_for_fitting(len(survey.used)):
-        sample, notes = sample_of(survey)
-        estimator.fit_sample(sample)
+        sample, notes = sample_of(survey, options.exact)
+        estimator = options.estimator_for(sample).fit_sample(sample)
         if survey.store is not None and math.isinf(estimator.reach()):
             # Every point counts everywhere, so there can be no parts. Refit to a sample from all over.
             survey = spread_sample(survey, survey.store)
@@ -112,12 +114,15 @@ def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
     return EstimatorFit(survey, surface, held_out.estimate, findings, held_out.z_scores)
 
 
-def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
+def sample_of(survey: Survey, is_exact: bool = False) -> tuple[Sample, tuple[str, ...]]:
     """Return the survey as the engine's `Sample`, and a note if nearly coincident points were merged."""
     sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
-    sample, notes = merge_near_repeats(_on_lines(sample, survey, survey.used))
+    sample, notes = _on_lines(sample, survey, survey.used), tuple[str, ...]()
+    if not is_exact and survey.line_numbers is None:
+        sample, notes = merge_near_repeats(sample)
     return replace(
         sample,
+        terrain=terrain_of(survey),
         whole_extremes=survey.value_range if survey.is_sampled else None,
         derived_covariates=survey.covariates.derived_count,
         secondaries=tuple(_secondary_sample(survey, each, sample) for each in survey.secondaries),
@@ -126,10 +131,16 @@ def sample_of(survey: Survey) -> tuple[Sample, tuple[str, ...]]:
 
 def _on_lines(sample: Sample, survey: Survey, rows: Indices) -> Sample:
     """Return the sample of these rows with the survey lines that the user gave, if each row has one."""
+    numbers = survey.river.section_of if survey.river else None
+    numbers = numbers if survey.line_numbers is None else survey.points.line_of
+    if numbers is not None:  # A point off the lines is left out on its own.
+        return sample.on_lines(np.where(numbers[rows] < 0, numbers.max() + 1 + rows, numbers[rows]))
     labels = survey.line_labels(rows)
     if labels is not None and (labels != "").all():
         return sample.on_lines(numbered_lines(labels, len(sample), f'`line` "{survey.reading.line}"'))
-    return sample if survey.may_have_lines else sample.on_lines(None)
+    # Points that lie in rows along breaklines share the ground's shape, and no error.
+    has_breaklines = survey.lines is not None and survey.lines.shore is None
+    return sample if survey.may_have_lines and not has_breaklines else sample.on_lines(None)
 
 
 def _secondary_sample(survey: Survey, secondary: Secondary, main: Sample) -> Sample:

@@ -9,6 +9,7 @@ import numpy as np
 from geosmooth._version import __version__
 from geosmooth.adapters.surveys.reading import points_without_values
 from geosmooth.adapters.surveys.survey import REASONS
+from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Opening, Picture, Report, ReportTable
 from geosmooth.system.helper_process import soon
@@ -149,8 +150,9 @@ def _python_script(fitted: Fitted) -> str:
     survey = fitted.survey
     keywords = {} if survey.has_fields else {"value": repr(survey.value_name)}
     keywords |= fitted.options.as_given
-    if survey.readings is None and fitted.options.is_of_numbers and not fitted.options.is_default:
-        method = fitted.estimator.with_chosen_parameters()
+    is_plain = survey.readings is None and survey.lines is None and fitted.options.is_of_numbers
+    if is_plain and not fitted.options.is_default:
+        method = unpinned(fitted.estimator).with_chosen_parameters()
         keywords["method"] = repr(method)
         for settled in ("transform", "shift", "covariate_degree"):
             keywords.pop(settled, None)

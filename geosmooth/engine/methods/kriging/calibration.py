@@ -42,12 +42,15 @@ class KrigingErrors(ErrorModel):
         z_scores = kriging.z_scores(
             kriging.kriged_without(None) if kriging.cv_scheme == "block" else kriging.held_out
         )
-        squares = sample.by_location(z_scores**2)
-        self._squares = self._average(locations, squares)
-        if groups is None:
-            scale = self._shrunk(self._squares.held_out())
-        else:
-            scale = self._scale_without_own_group(locations, squares, groups)
+        squares, is_measured = sample.by_location(z_scores**2), sample.has_measurement
+        if not is_measured.all():  # A node is predicted all too well by the next ones on its line.
+            locations = Locations(locations.coordinates[is_measured], locations.counts[is_measured])
+        self._squares, scale = self._average(locations, squares[is_measured]), np.ones(len(squares))
+        scale[is_measured] = (
+            self._shrunk(self._squares.held_out())
+            if groups is None
+            else self._scale_without_own_group(locations, squares[is_measured], groups[is_measured])
+        )
         scale = scale[sample.location_of]
         self.held_out = self._scaled(kriging.held_out.variance, scale)
         self.z_scores = kriging.z_scores(kriging.held_out) / np.sqrt(scale)

@@ -11,7 +11,7 @@ from geosmooth.engine.covariance.parameters import Parameters
 from geosmooth.engine.covariance.priors import Unit
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.model_choice import FINAL_NEIGHBOURS, FINAL_TERMS, Choice
-from geosmooth.engine.methods.kriging.neighbourhood import NEAREST, LocalSolver
+from geosmooth.engine.methods.kriging.neighbourhood import LocalSolver, usual_neighbours
 
 LINE_ERRORS_NOTE = "Errors that the points of one survey line share were taken as noise, and are not mapped."
 _OVERCONFIDENT_Z = 10  # A median absolute z-score above this shows that the model is grossly overconfident.
@@ -37,7 +37,7 @@ def approximations(kriging: PosteriorEstimator, choice: Choice) -> tuple[str, ..
         )
     if isinstance(fit.solver, LocalSolver):
         wider = "" if options["neighbours"] else ", and in a gap from points all around it"
-        neighbours = options["neighbours"] or NEAREST
+        neighbours = options["neighbours"] or usual_neighbours(fit.model)
         notes.append(f"Each place is kriged from its {neighbours} nearest locations{wider}.")
     return tuple(notes)
 

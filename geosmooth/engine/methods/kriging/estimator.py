@@ -17,6 +17,7 @@ from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import trace_lines
+from geosmooth.engine.core.terrain import Terrain
 from geosmooth.engine.covariance.dense_system import Regression
 from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.model import CovarianceModel
@@ -46,6 +47,7 @@ from geosmooth.engine.methods.kriging.shapes import (
     without_variance,
 )
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT, Solver
+from geosmooth.engine.methods.kriging.terrain_fit import THIN_PLATE, fit_terrain
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.numerics.polynomials import HIGHEST_DEGREE
@@ -54,6 +56,7 @@ from geosmooth.errors import ParameterError
 _MOST_NEIGHBOURS = 500  # The largest neighbourhood that a user may ask for.
 # The most locations that are kriged exactly when `neighbours` asks for all of them.
 _MOST_EXACT_ON_REQUEST = 15_000
+_MOST_EXACT_WITH_CREASES = 1000  # A map with creases has none of exact kriging's shortcuts.
 # The most terms of Vecchia's likelihood from which a large data set's trend is fitted.
 _TERMS_FOR_TREND = 20_000
 _MOST_FOR_CURVE = 5000  # The most locations that `smoothing_curve` scores when kriging from neighbourhoods.
@@ -240,17 +243,21 @@ class Kriging(PosteriorEstimator):
 
         If the user gave line errors and the sample has no lines, the lines are traced from the locations.
         """
+        if (
+            sample.terrain and sample.terrain.has_sound_lines
+        ):  # Such lines have no errors, but are left out whole.
+            return sample
         if not self._shapes(sample, on_lines=True)[0].line_error:
             return sample.on_lines(None)
         if self._shapes(sample, on_lines=False)[0].line_error and sample.lines is None:
             return sample.on_lines(trace_lines(sample.locations)[sample.location_of])
         return sample
 
-    def _shapes(self, sample: Sample, on_lines: bool) -> list[CovarianceModel]:
-        """Return the shapes of covariance model that the options allow, the simplest first."""
+    def _shapes(self, sample: Sample, on_lines: bool, **changes: Any) -> list[CovarianceModel]:
+        """Return the shapes that the options allow, after any `changes` to them, the simplest first."""
         site = Sites.scattered(sample.locations.centre[None], sample.trend_covariates.mean(axis=0)[None])
         nested_too = len(sample.locations) > MOST_FOR_EXACT_SEARCH
-        return shapes_for(self.get_params(), site, self._priors, nested_too, on_lines)
+        return shapes_for(self.get_params() | changes, site, self._priors, nested_too, on_lines)
 
     @property
     def _priors(self) -> Priors:
@@ -265,8 +272,10 @@ class Kriging(PosteriorEstimator):
     def _fit_whole(self, observations: Observations) -> None:
         """Choose the model, pool close points where that pays, and build the solver."""
         is_exact = self._is_exact(len(observations))
-        shapes = self._shapes(self.sample, on_lines=observations.lines is not None)
-        if not (is_exact or shapes[0].is_compiled):
+        terrain = self.sample.terrain
+        has_line_errors = observations.lines is not None and not (terrain and terrain.has_sound_lines)
+        shapes = self._shapes(self.sample, has_line_errors)
+        if not (is_exact or shapes[0].uncreased.is_compiled):
             raise ParameterError(
                 "This `covariance` can only be kriged from all the locations, and there are "
                 f"{len(observations):,}. That is done for up to {MOST_FOR_EXACT:,} without `neighbours`, and "
@@ -275,11 +284,15 @@ class Kriging(PosteriorEstimator):
         if self.sample.is_bound is not None:
             trend = self._trends(observations, shapes[0])[0]
             observations = with_bounds(self.sample, observations, shapes[0], trend)
-        self._choice = choice = self._choose(observations, shapes, is_exact)
+        if terrain is None or shapes[0].creases is not None:
+            self._choice = choice = self._choose(observations, shapes, is_exact)
+        else:
+            self._choice = choice = self._choose_for_terrain(observations, shapes, terrain)
         model, pools = solvable(choice.model), None
         if not shapes[0].is_complete:
             observations = with_bounds(self.sample, observations, model, choice.trend)
-        if not is_exact and self.neighbours is None and choice.model.has_variance:
+        may_pool = terrain is None or len(self.sample.measured) > MOST_FOR_EXACT
+        if not is_exact and self.neighbours is None and choice.model.has_variance and may_pool:
             pools = Pools.of(self.sample, observations, model, choice.trend)
         data, trend = (pools.observations, pools.trend) if pools else (observations, choice.trend)
         self.posterior = Posterior(
@@ -287,7 +300,7 @@ class Kriging(PosteriorEstimator):
         )
         is_estimated = not shapes[0].is_complete
         knows_sill = self.sill is not None or shapes[0].surface.is_complete
-        self.freedom = np.inf if knows_sill else len(self.sample) - trend.size
+        self.freedom = np.inf if knows_sill else len(self.sample.measured) - trend.size
         # Given parameters, and exact kriging, promise exact results.
         self.may_interpolate_maps = is_estimated and not is_exact and self.neighbours is None
 
@@ -308,12 +321,35 @@ class Kriging(PosteriorEstimator):
                 )
         if perfect_trend is not None:
             return Choice(without_variance(shape, observations.locations.diameter), perfect_trend)
+        if shape.creases is not None and shape.is_complete:
+            return Choice(shape, trends[0])
         if not shape.is_compiled:  # Vecchia's likelihood cannot read it.
             check_formula(shape, observations.sites)
             return ModelChooser(observations, True, False, len(observations)).choose(shapes, trends)
         exact_likelihood = is_exact and len(observations) <= MOST_FOR_EXACT
         chooser = ModelChooser(observations, exact_likelihood, self.fitting != "reml")
         return chooser.choose(shapes, trends, self.sample.has_given_lines)
+
+    def _choose_for_terrain(
+        self, observations: Observations, shapes: list[CovarianceModel], terrain: Terrain
+    ) -> Choice:
+        """Fit the covariance with the terrain's creases. A large survey's points give the rest."""
+        sample, shape = self.sample, shapes[0]
+        trend = self._trends(observations, shape)[0]
+        if not shape.is_complete and exact_trend(observations, [trend]):
+            return Choice(without_variance(shape, observations.locations.diameter), trend)
+        points = sample.without_nodes()
+        is_large = len(points.locations) > MOST_FOR_EXACT or points.lines is not None
+        if (is_large and not terrain.has_sound_lines) or self.fitting != "reml":
+            of_points = Observations.of(points, observations.seed)
+            model = self._choose(of_points, shapes, len(of_points) <= MOST_FOR_EXACT).model
+            shape = model if model.has_variance else shape
+        elif self.smoothness is None and self.covariance in (None, "matern"):
+            on_lines = shape.line_error is not None
+            # Lines of one direction would stretch all the ground their way, but a river is stretched.
+            anisotropy = -1 if terrain.has_sections else 0
+            shape = self._shapes(sample, on_lines, smoothness=THIN_PLATE)[anisotropy]
+        return Choice(fit_terrain(shape, terrain, observations, ~sample.has_measurement, trend), trend)
 
     def _fit_part(self, observations: Observations, whole: _WholeFit) -> None:
         """Fit to one part of a large input, with the model, trend and pooling rule of the whole."""
@@ -329,7 +365,10 @@ class Kriging(PosteriorEstimator):
     def _is_exact(self, count: int) -> bool:
         """Return whether all `count` locations go into each prediction, and check `neighbours`."""
         if self.neighbours is None:
-            return count <= MOST_FOR_EXACT
+            terrain = self.sample.terrain
+            return count <= (
+                _MOST_EXACT_WITH_CREASES if terrain and len(terrain.creases.lines) else MOST_FOR_EXACT
+            )
         exact = whole_number(self.neighbours, "`neighbours`", 1) >= count
         if (count > _MOST_EXACT_ON_REQUEST) if exact else (self.neighbours > _MOST_NEIGHBOURS):
             raise ParameterError(
@@ -345,7 +384,8 @@ class Kriging(PosteriorEstimator):
         covariate_degree = 1
         if self.covariate_degree is not None:
             covariate_degree = whole_number(self.covariate_degree, "`covariate_degree`", 0, 2)
-        trends = [Trend(observations.sites, degree, covariate_degree)]
+        has_profile = self.sample.terrain is not None and self.sample.terrain.has_sections
+        trends = [Trend(observations.sites, degree, covariate_degree, has_profile)]
         self._require(_fewest_locations(trends[0]), "This trend", _TOO_FEW_ADVICE)
         if not shape.is_complete and self.degree is None:
             trends.append(Trend(observations.sites, 1, covariate_degree))
@@ -359,7 +399,7 @@ class Kriging(PosteriorEstimator):
         regression = None
         if trend.size > 1:
             likelihood = VecchiaLikelihood(observations, model.metric, FINAL_NEIGHBOURS, _TERMS_FOR_TREND)
-            regression = likelihood.regression(model, trend)
+            regression = likelihood.regression(model.uncreased, trend)
         solver = LocalSolver.of(observations, model, trend, regression, self.neighbours)
         return replace(solver, refit_for_gaps=self._refit_for_gaps())
 
@@ -504,6 +544,10 @@ class Kriging(PosteriorEstimator):
 
     def describe(self) -> Description:
         parameters = super().describe().parameters
+        if creases := self.posterior.model.creases:
+            named = self.posterior.model.uncreased.as_parameters()
+            named |= {f"crease_{name}": value for name, value in creases.own_values()}
+            parameters |= {name: value for name, value in named.items() if value is not None}
         parameters["covariance"] = str(parameters["covariance"])
         if self.neighbours is not None:
             parameters["neighbours"] = self.neighbours

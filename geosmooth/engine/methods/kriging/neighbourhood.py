@@ -30,13 +30,14 @@ from geosmooth.engine.methods.kriging.earlier_neighbours import (
     earlier_neighbours,
 )
 from geosmooth.engine.methods.kriging.gap_solver import GapSolver, Refit
-from geosmooth.engine.methods.kriging.neighbourhood_loop import Scratch, krige_targets
+from geosmooth.engine.methods.kriging.neighbourhood_loop import Profiles, Scratch, krige_targets
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.solver import Kriged, Solver
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.numerics.box_tree import tree_order
 
 NEAREST = 32  # The default number of nearest neighbours.
+_NEAREST_WITH_CREASES = 48
 # Each pair is a sample of one location in so many, and the number of neighbours that it gives.
 _THINNER_SAMPLES = ((16, 40), (256, 24), (4096, 12))
 _COARSEST = 32  # The size of the last and thinnest sample, all of whose points are neighbours.
@@ -45,7 +46,12 @@ _LINES_TO_REACH = 4  # On a survey, a neighbourhood should reach this many line 
 _TARGETS_AT_ONCE = 2**15  # Cross-validation reports its progress after this many locations.
 
 
-def _levels(count: int, neighbours: int | None) -> Indices:
+def usual_neighbours(model: CovarianceModel) -> int:
+    """Return the default number of nearest neighbours. Beside a ditch, its lines' nodes take up many."""
+    return NEAREST if model.creases is None else _NEAREST_WITH_CREASES
+
+
+def _levels(count: int, neighbours: int | None, nearest: int) -> Indices:
     """Return a row for each sample of the data: its size, and how many neighbours it gives.
 
     A sample of size n holds the first n locations of the coarse-to-fine order.
@@ -53,7 +59,7 @@ def _levels(count: int, neighbours: int | None) -> Indices:
     if neighbours is not None:
         return np.array([[count, neighbours]], dtype=np.intp)
     thinner = [[count // step, wanted] for step, wanted in _THINNER_SAMPLES if count // step > 2 * wanted]
-    levels = [[count, NEAREST], *thinner]
+    levels = [[count, nearest], *thinner]
     if levels[-1][0] > 3 * levels[-1][1]:  # Between clusters, the coarsest points stand for all the others.
         levels.append([_COARSEST, _COARSEST])
     return np.array(levels, dtype=np.intp)
@@ -66,9 +72,13 @@ def _least_edge(observations: Observations, model: CovarianceModel) -> float:
     return float(_LINES_TO_REACH * observations.line_spacing / np.sqrt(model.ratio))
 
 
+def _profiles(model: CovarianceModel, sites: Sites) -> Floats:
+    return np.empty((len(sites), 0)) if model.creases is None else model.creases.profiles(sites)
+
+
 @dataclass(frozen=True, eq=False)
 class LocalSolver(Solver):
-    """Kriging from a neighbourhood of each target, for a model that `is_compiled`.
+    """Kriging from a neighbourhood of each target, for a model that `is_compiled` but for any creases.
 
     Attributes
     ----------
@@ -77,6 +87,8 @@ class LocalSolver(Solver):
     noise, lines, columns
         In the order of the index: each point's noise and survey line, and what is kriged. That is the values,
         followed by the trend's columns.
+    profiles
+        In the same order, the profiles of any creases at each point.
     levels, least_edge
         The samples that give neighbours, and how far a neighbourhood must reach.
     gap_depth
@@ -92,6 +104,7 @@ class LocalSolver(Solver):
     noise: Floats
     lines: Indices
     columns: Floats
+    profiles: Floats
     levels: Indices
     least_edge: float
     gap_depth: float
@@ -128,7 +141,8 @@ class LocalSolver(Solver):
             noise=model.noise(observations.sites)[index.rows],
             lines=observations.line_numbers[index.rows],
             columns=np.column_stack([observations.values, trend.design])[index.rows],
-            levels=_levels(len(observations), neighbours),
+            profiles=_profiles(model, observations.sites)[index.rows],
+            levels=_levels(len(observations), neighbours, usual_neighbours(model)),
             least_edge=least_edge,
             gap_depth=float(max(among_points / np.sqrt(model.ratio), least_edge / _LINES_TO_REACH)),
         )
@@ -171,20 +185,22 @@ class LocalSolver(Solver):
             noise=self.noise[rows],
             lines=self.lines[rows],
             columns=self.columns[rows],
+            profiles=self.profiles[rows],
             known_gap_solver=self._gap_solver if self._fills_gaps else None,
             groups=None,
         )
         return LocalSolver, tuple(getattr(part, each.name) for each in fields(part))
 
     def smooth(
-        self, targets: Floats, buffers: Floats | None = None, left_out: Indices | None = None
+        self, sites: Sites, buffers: Floats | None = None, left_out: Indices | None = None
     ) -> tuple[Floats, Floats]:
-        """Return the kriged `columns` at whitened targets, and the kriging variance for a known trend.
+        """Return the kriged `columns` at the sites, and the kriging variance for a known trend.
 
         Each target ignores the points within its entry of `buffers`, and the group in its entry of
         `left_out`.
         """
-        columns = self.columns
+        columns, targets, creases = self.columns, self.whitened(sites.coordinates), self.model.creases
+        profiles, crease_range = _profiles(self.model, sites), float(creases.range) if creases else 1.0
         smoothed, variance = np.zeros((len(targets), columns.shape[1])), np.empty(len(targets))
         settings = self.model.lookup, self.index, self.levels, self.least_edge
         data = self.noise, self.lines, columns
@@ -192,23 +208,19 @@ class LocalSolver(Solver):
         groups = np.full(len(targets), NO_GROUP, dtype=np.intp) if left_out is None else left_out
 
         def work(part: slice) -> None:
-            inputs, outputs = (targets[part], radii[part], groups[part]), (smoothed[part], variance[part])
-            space = Search.of(int(self.levels[:, 1].max()) + 1), Scratch.of(self.levels)
-            krige_targets(*settings, *data, *inputs, *outputs, *space)
+            of_creases = Profiles(self.profiles, profiles[part], crease_range)
+            inputs = targets[part], radii[part], groups[part], of_creases
+            space = Search.of(int(self.levels[:, 1].max()) + 1), Scratch.of(self.levels, profiles.shape[1])
+            krige_targets(*settings, *data, *inputs, smoothed[part], variance[part], *space)
 
         in_slices(work, len(targets), 1024)
         return smoothed, variance
 
-    def _terms(
-        self, targets: Floats, buffers: Floats | None = None, left_out: Indices | None = None
-    ) -> Floats:
+    def _terms(self, sites: Sites, buffers: Floats | None = None, left_out: Indices | None = None) -> Floats:
         """Return the `KrigedTerms`. The other arguments are those of `smooth`."""
-        smoothed, variance = self.smooth(targets, buffers, left_out)
+        smoothed, variance = self.smooth(sites, buffers, left_out)
         values, design = smoothed[:, 0], smoothed[:, 1:]
         return np.vstack([values - design @ self.regression.coefficients, variance, design.T])
-
-    def _terms_at(self, sites: Sites) -> Floats:
-        return self._terms(self.whitened(sites.coordinates))
 
     @cached_property
     def _gap_solver(self) -> GapSolver:
@@ -236,10 +248,10 @@ class LocalSolver(Solver):
         else:
             shares = sites.mesh.blend_weights(self._gap_shares, self.gap_depth * self.model.ratio)
         if not shares.any():
-            return self._kriged_from(self._terms_at, sites)
+            return self._kriged_from(self._terms, sites)
         mean, variance = np.zeros((2, len(sites)))
         for weights, krige in (
-            (1 - shares, partial(self._kriged_from, self._terms_at)),
+            (1 - shares, partial(self._kriged_from, self._terms)),
             (shares, self._gap_solver.solver.at),
         ):
             rows = weights > 0
@@ -252,14 +264,13 @@ class LocalSolver(Solver):
 
     def outside_groups(self, sites: Sites, left_out: Indices) -> Kriged:
         """Krige each site without its group in `left_out`. The solver must come from `with_groups`."""
-        targets = self.whitened(sites.coordinates)
-        return self._kriged(self._terms(targets, left_out=left_out), self.trend.at(sites))
+        return self._kriged(self._terms(sites, left_out=left_out), self.trend.at(sites))
 
     def beyond(self, rows: Indices, buffers: Floats) -> Kriged:
         """Krige each of the locations `rows` from the points that lie farther away than its buffer."""
         left_out = None if self.groups is None else self.groups[rows]
         return self._kriged(
-            self._terms(self._points_by_row[rows], buffers, left_out), self.trend.design[rows]
+            self._terms(self.observations.sites.rows(rows), buffers, left_out), self.trend.design[rows]
         )
 
     @cached_property
@@ -289,7 +300,7 @@ class LocalSolver(Solver):
         trend_errors = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))) @ normals
 
         def kriged(sites: Sites) -> Floats:
-            smoothed, _ = solver.smooth(solver.whitened(sites.coordinates))
+            smoothed, _ = solver.smooth(sites)
             return smoothed[:, size:] + (solver.trend.at(sites) - smoothed[:, :size]) @ trend_errors
 
         return kriged

@@ -30,15 +30,25 @@ class Scratch(NamedTuple):
     roots: Floats
     guesses: Floats  # For each sample, the squared distance to the edge of the last neighbourhood.
     origin: Floats
+    profiles: Floats  # The neighbours' profiles of the creases, by family.
 
     @classmethod
-    def of(cls, levels: Indices) -> Scratch:
+    def of(cls, levels: Indices, families: int) -> Scratch:
         most = int(levels[:, 1].sum())
-        local, unwhitened = np.empty((2, 3, most))
+        local, unwhitened = np.empty((2, 3, most + 1))
         members, lines = np.empty((2, most), dtype=np.intp)
         noises, roots = np.empty((2, most))
         matrix, guesses = np.empty((most + 2, most)), np.full(len(levels), np.inf)
-        return cls(matrix, local, unwhitened, members, lines, noises, roots, guesses, np.zeros((3, 1)))
+        origin, profiles = np.zeros((3, 1)), np.empty((families, most + 1))
+        return cls(matrix, local, unwhitened, members, lines, noises, roots, guesses, origin, profiles)
+
+
+class Profiles(NamedTuple):
+    """The `Creases` at the points and at the targets. The arrays have no columns if there are none."""
+
+    at_points: Floats
+    at_targets: Floats
+    range: float
 
 
 @compiled
@@ -53,6 +63,7 @@ def krige_targets(
     targets: Floats,
     buffers: Floats,
     left_out: Indices,
+    creases: Profiles,
     smoothed: Floats,
     variance: Floats,
     search: Search,
@@ -63,11 +74,14 @@ def krige_targets(
     For each target, the loop gathers neighbours from each sample in `levels`, and raises the noise of those
     near the sample's edge. It then solves the kriging equations by a Cholesky factorisation.
     """
-    matrix, local, unwhitened, members, member_lines, noises, roots, guesses, origin = scratch
+    matrix, local, unwhitened, members, member_lines, noises, roots, guesses, origin, profiles = scratch
     squares, places, sill = search.squares, search.places, model.sill
     for target in range(len(targets)):
         # `closeness` is 0 in a gap, and reaches 1 among the points, where the thinner samples are not used.
         count, closeness, point = ZERO, 0.0, targets[target]
+        of_creases = 0.0
+        for family in range(len(profiles)):
+            of_creases += creases.at_targets[target, family] ** 2
         for level in range(len(levels)):
             # The nearest points may all lie on one survey line, so there the next sample always counts.
             least_fading = 0.0 if least_edge and level == 1 else closeness
@@ -81,7 +95,9 @@ def krige_targets(
             if found > wanted:
                 edge = np.sqrt(squares[wanted])
                 covariance_row(model, origin, ZERO + 1, edge, 0.0, 0.0, roots, matrix[0])
-                semivariance = max(sill - matrix[0, 0], 0.0)
+                semivariance = (
+                    max(sill - matrix[0, 0], 0.0) + of_creases * min(edge / creases.range, 1.0) ** 2
+                )
             guesses[level], from_earlier_levels = edge**2, count
             for j in range(min(found, wanted)):
                 place = places[j]
@@ -108,22 +124,34 @@ def krige_targets(
             variance[target] = sill
             continue
         fill_lower(model, local, count, noises, roots, matrix)
-        if model.line_sill:
-            for j in range(count):
-                member_lines[j] = lines[members[j]]
+        weights, ones = matrix[count], matrix[count + 1]
+        covariance_row(model, local, count, point[0], point[1], point[2], roots, weights)
+        if model.line_sill or len(profiles):
+            for axis in range(3):
+                local[axis, count] = point[axis]  # The target follows its neighbours, as in the matrix.
+            for j in range(count + 1):
                 for axis in range(3):
                     row = index.unstretch[axis]
                     unwhitened[axis, j] = row[0] * local[0, j] + row[1] * local[1, j] + row[2] * local[2, j]
+        if model.line_sill:
+            for j in range(count):
+                member_lines[j] = lines[members[j]]
             _add_line_errors(model, unwhitened, member_lines, count, matrix)
-        weights, ones = matrix[count], matrix[count + 1]
-        covariance_row(model, local, count, point[0], point[1], point[2], roots, weights)
+        if len(profiles):
+            for family in range(len(profiles)):
+                for j in range(count):
+                    profiles[family, j] = creases.at_points[members[j], family]
+                profiles[family, count] = creases.at_targets[target, family]
+            _add_creases(profiles, creases.range, unwhitened, count, roots, matrix)
         for j in range(count):
             ones[j] = 1.0
         factorise(matrix, count, count + 2, JITTER * sill)
         # `shortfall` is the Lagrange multiplier that makes the weights sum to one.
         precision = dot(ones, ones, count)
         shortfall = (1 - dot(ones, weights, count)) / precision
-        variance[target] = max(sill - dot(weights, weights, count) + shortfall**2 * precision, 0.0)
+        variance[target] = max(
+            sill + of_creases - dot(weights, weights, count) + shortfall**2 * precision, 0.0
+        )
         for j in range(count):
             weights[j] += shortfall * ones[j]
         solve_backward(matrix, count, weights)
@@ -142,3 +170,23 @@ def _add_line_errors(model: Lookup, points: Floats, lines: Indices, count: int, 
                 for axis in range(3):
                     squared += (points[axis, i] - points[axis, j]) ** 2
                 matrix[i, j] += model.line_sill * np.exp(-np.sqrt(squared) / model.line_range)
+
+
+@inner
+def _add_creases(
+    profiles: Floats, length: float, points: Floats, count: int, products: Floats, matrix: Floats
+) -> None:
+    """Add the `Creases` to the lower triangle, and to the target's row below it. `products` is scratch."""
+    east, north, up = points[0], points[1], points[2]
+    for i in range(count + 1):
+        columns = min(i + 1, count)
+        for j in range(columns):
+            products[j] = 0.0
+        for family in range(len(profiles)):
+            own = profiles[family, i]
+            if own > 0:
+                for j in range(columns):
+                    products[j] += own * profiles[family, j]
+        for j in range(columns):
+            squared = (east[i] - east[j]) ** 2 + (north[i] - north[j]) ** 2 + (up[i] - up[j]) ** 2
+            matrix[i, j] += products[j] / (1 + squared / length**2)

@@ -149,7 +149,7 @@ class KrigingErrorField:
 def _add_measurement_errors(solver: Solver, generators: Sequence[np.random.Generator], data: Singles) -> None:
     """Add a draw of the observations' errors to each column of `data`."""
     model, observations = solver.model, solver.observations
-    if not model.is_compiled:
+    if not model.uncreased.is_compiled:
         sites = observations.sites
         factor = lower_factor(model.errors.among(sites), model.diagonal(sites))
         data += factor @ standard_normals(generators, len(sites))

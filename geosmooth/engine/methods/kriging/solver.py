@@ -63,7 +63,8 @@ class Solver(ABC):
     @property
     def texture(self) -> Texture:
         """The kriged surface's texture. Its longest step cannot miss the bump around a single point."""
-        return Texture(float(self.model.reaches.min() * self.model.ratio / 2))
+        step, creases = float(self.model.reaches.min() * self.model.ratio / 2), self.model.creases
+        return Texture(step if creases is None else min(step, creases.lines.spacing))
 
     def error_variance(self, surface_variance: Floats, mesh: Mesh) -> Floats:
         """Return the square of the standard error that the map of this mesh shows."""
@@ -85,11 +86,17 @@ class Solver(ABC):
 
     def _kriged_from(self, terms: KrigedTerms, sites: Sites) -> Kriged:
         """Krige at the sites. On a mesh the terms are interpolated, but the trend stays exact."""
-        mesh = sites.mesh
+        mesh, creases = sites.mesh, self.model.creases
         if mesh is None:
-            found = terms(sites)
-        else:
-            found = self._interpolated(lambda cells: terms(Sites.scattered(mesh.places[cells])), mesh)
+            return self._kriged(terms(sites), self.trend.at(sites))
+        # A narrow ditch could hide between the mesh's nodes.
+        is_near = np.zeros(len(sites), dtype=bool) if creases is None else creases.lines.are_near(sites)
+        found = self._interpolated(
+            lambda cells: terms(Sites.scattered(mesh.places[cells])), mesh.only(~is_near)
+        )
+        if is_near.any():
+            far, found = found, np.empty((len(found), len(sites)))
+            found[:, ~is_near], found[:, is_near] = far, terms(sites.rows(is_near))
         return self._kriged(found, self.trend.at(sites))
 
     def mean(self, sites: Sites) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import copy
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy.linalg import block_diag
 
 from geosmooth.engine.core.arrays import Floats
@@ -12,16 +13,19 @@ from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.numerics.polynomials import CovariatePowers, polynomial_design
 
+_PROFILE_DEGREE = 4
+
 
 class Trend:
     """The design matrix of a constant, a polynomial in the coordinates, and a polynomial in each covariate.
 
     The columns of `design` are orthonormal over the sites, with the constant first. A term that the data
     cannot determine, such as a constant covariate or the slope across a line of points, has no column.
+    A river's trend `has_profile` too: a polynomial in the second coordinate, which runs across its channel.
     """
 
-    def __init__(self, sites: Sites, degree: int, covariate_degree: int) -> None:
-        self.degree, self.covariate_degree = degree, covariate_degree
+    def __init__(self, sites: Sites, degree: int, covariate_degree: int, has_profile: bool = False) -> None:
+        self.degree, self.covariate_degree, self.has_profile = degree, covariate_degree, has_profile
         corners = np.array([[column.min(), column.max()] for column in sites.coordinates.T]).T
         self._extent = Locations(corners, np.ones(2))
         self.other_columns = 0  # Those of other values' trends, which are zero for the mapped value.
@@ -40,7 +44,12 @@ class Trend:
 
     def _terms(self, sites: Sites) -> Floats:
         powers = self._powers.design(sites.covariates)
-        return np.hstack([polynomial_design(self._extent, sites.coordinates, self.degree)[:, 1:], powers])
+        polynomial = polynomial_design(self._extent, sites.coordinates, self.degree)[:, 1:]
+        if self.has_profile:  # It stays level beyond the banks.
+            across = 2 * (sites.coordinates[:, 1] - self._extent.centre[1]) / self._extent.sides[1]
+            profile = chebvander(np.clip(across, -1, 1), _PROFILE_DEGREE)[:, 1:]
+            polynomial = np.hstack([polynomial, profile])
+        return np.hstack([polynomial, powers])
 
     def _columns(self, terms: Floats) -> Floats:
         return np.column_stack(
@@ -61,7 +70,7 @@ class Trend:
 
     def refitted(self, sites: Sites) -> Trend:
         """Return the trend of the same degrees for other sites, which may determine fewer of its terms."""
-        return Trend(sites, self.degree, self.covariate_degree)
+        return Trend(sites, self.degree, self.covariate_degree, self.has_profile)
 
     def with_design(self, design: Floats) -> Trend:
         """Return the same trend with the `design` of other observations, over which it is not orthonormal."""

@@ -161,6 +161,7 @@ class Warped(Wrapper):
 
 def _freedom(sample: Sample) -> int:
     """Return the degrees of freedom of the surface's errors. The points of one survey line count as one."""
+    sample = sample.without_nodes()
     count = len(sample.locations) if sample.lines is None else len(np.unique(sample.lines))
     return max(count - 1, 3)
 

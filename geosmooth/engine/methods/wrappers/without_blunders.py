@@ -34,7 +34,10 @@ class WithoutBlunders(Selector):
         self.follows_mean = self.estimator_.follows_mean
 
     def _find_blunders(self) -> Flags:
-        return find_blunders(self.sample)
+        sample = self.sample
+        is_suspect = np.zeros(len(sample), dtype=bool)
+        is_suspect[sample.measured] = not (sample.terrain and sample.terrain.is_of_nodes)  # Lines are given.
+        return is_suspect & find_blunders(sample) if is_suspect.any() else is_suspect
 
     def _fit_to(self, sample: Sample) -> Estimator:
         return self.estimator.unfitted_copy().fit_sample(sample)

@@ -1,0 +1,1 @@
+"""The lines of a terrain survey: shores, breaklines, contours and rivers."""

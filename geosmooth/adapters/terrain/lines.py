@@ -1,0 +1,118 @@
+"""Reading a shore and breaklines, and checking them against each other and against the points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geosmooth.adapters.areas.shapes import Shapes, polygon_parts
+from geosmooth.adapters.geometry.crs import Floats
+from geosmooth.adapters.geometry.polylines import Polylines
+from geosmooth.adapters.rules import Rules
+from geosmooth.wording.phrases import counted
+
+_FAR_IN_RANGES = 3.0  # Known heights so many ranges of the values from the points' are doubtful.
+_NOTABLE_CONFLICT = 0.02  # As a share of the range of the lines' heights.
+_MOST_CROSSINGS = 100_000  # The pairs of lines that are checked for two heights at one place.
+
+
+@dataclass(frozen=True, eq=False)
+class TerrainLines:
+    """The lines that come with a survey, in the CRS of its points.
+
+    Attributes
+    ----------
+    creases
+        The lines along which the slope may change sharply.
+    known
+        The lines along which the value is known.
+    spacing
+        The width of the usual gap between the measurements.
+    conflicts
+        The places, in the lines' plane, where two `known` lines cross at different heights.
+    shore
+        The value on the shore, if there is one.
+    """
+
+    creases: Polylines
+    known: Polylines
+    spacing: float
+    conflicts: Floats
+    shore: float | None = None
+
+
+def shore_rings(water: shapely.Geometry) -> Shapes:
+    return shapely.get_rings(polygon_parts(water))
+
+
+def end_to_end(lines: Polylines) -> Polylines:
+    """Return the lines without their heights, and joined wherever just two of them meet."""
+    if not len(lines):
+        return lines
+    merged = shapely.line_merge(shapely.multilinestrings(shapely.force_2d(lines.shapes())))
+    return Polylines.of(shapely.get_parts(merged), lines.place)
+
+
+def run_on(lines: Polylines, survey: shapely.Geometry, length: float) -> Polylines:
+    """Return the lines, each made longer by `length` where it runs out of the area of the `survey`.
+
+    Such a line was only cut off there, so its crease must not fade towards its end.
+    """
+    firsts = np.flatnonzero(np.diff(lines.line_of, prepend=-1))
+    lasts = np.flatnonzero(np.diff(lines.line_of, append=-1))
+    is_open = (lines.places[firsts] != lines.places[lasts]).any(axis=1)
+    firsts, lasts, vertices = firsts[is_open], lasts[is_open], lines.vertices.copy()
+    for ends, before in ((firsts, firsts + 1), (lasts, lasts - 1)):
+        shares = length / np.linalg.norm(lines.places[ends] - lines.places[before], axis=1)
+        steps = (lines.vertices[ends] - lines.vertices[before]) * shares[:, None]
+        runs_out = ~shapely.intersects_xy(survey, *(lines.vertices[ends] + steps / 4)[:, :2].T)
+        vertices[ends[runs_out]] += steps[runs_out]
+    return replace(lines, vertices=vertices)
+
+
+def conflicts_of(lines: Polylines) -> tuple[Floats, tuple[str, ...]]:
+    """Return the places where two lines cross at different heights, and a note on them."""
+    if not len(lines) or not np.ptp(lines.heights):
+        return np.empty((0, 2)), ()
+    ends = lines.segments
+    pieces = shapely.linestrings(lines.places[ends])
+    first, second = shapely.STRtree(pieces).query(pieces)
+    are_others = (first < second) & (ends[first, 1] != ends[second, 0])
+    first, second = first[are_others], second[are_others]
+    crosses = np.flatnonzero(shapely.intersects(pieces[first], pieces[second]))[:_MOST_CROSSINGS]
+    first, second = first[crosses], second[crosses]
+    crossings = shapely.centroid(shapely.intersection(pieces[first], pieces[second]))
+
+    def heights_on(segments: np.ndarray) -> Floats:
+        share = shapely.line_locate_point(pieces[segments], crossings, normalized=True)
+        return (1 - share) * lines.heights[ends[segments, 0]] + share * lines.heights[ends[segments, 1]]
+
+    differences = np.abs(heights_on(first) - heights_on(second))
+    is_notable = differences > _NOTABLE_CONFLICT * np.ptp(lines.heights)
+    if not is_notable.any():
+        return np.empty((0, 2)), ()
+    places = np.unique(shapely.get_coordinates(crossings[is_notable]), axis=0)
+    x, y, _ = lines.vertices[ends[first[np.nanargmax(differences)], 0]]
+    note = (
+        f"Lines meet at two heights in {counted(len(places), 'place')}, and the map takes their mean there. "
+        f"They differ most, by {np.nanmax(differences):.3g}, on the stretch from x {x:.8g}, y {y:.8g}."
+    )
+    return places, (note,)
+
+
+def check_heights(lines: Polylines, places: Floats, values: Floats, what: str, rules: Rules) -> list[str]:
+    """Ask about lines whose heights are far from the values of the nearest points. `what` names them."""
+    if not (len(lines) and np.ptp(values)):
+        return []
+    nearest = values[KDTree(places).query(lines.places[:: 1 + len(lines) // 1000])[1]]
+    heights = lines.heights[:: 1 + len(lines) // 1000]
+    if np.median(np.abs(heights - nearest)) <= _FAR_IN_RANGES * np.ptp(values) + np.ptp(heights) / 2:
+        return []
+    question = (
+        f"{what} about {np.median(heights):.6g}, but the nearest points have about {np.median(nearest):.6g}. "
+        "Check that both are depths or both are heights, in one unit and from one datum."
+    )
+    return rules.ask("heights", question, "If the ground is so steep")
