@@ -68,7 +68,7 @@ def waters(data: Path) -> None:
             )
 
 
-def _seconds_and_megabytes(*arguments: object) -> tuple[float, float]:
+def seconds_and_megabytes(*arguments: object) -> tuple[float, float]:
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "geosmooth", *map(str, arguments)],
@@ -102,7 +102,7 @@ def speed(data: Path) -> None:
         command = ["map", points, "--value=v", "--crs=EPSG:25832", f"--cell-size={side / 500}", "--overwrite"]
         command += ["--extent", west, south, west + side, south + side, "--out", Path(folder) / "out"]
         plain, barred = (
-            min(_seconds_and_megabytes(*command, *more) for _ in range(3))
+            min(seconds_and_megabytes(*command, *more) for _ in range(3))
             for more in ([], ["--barriers", coast])
         )
     print(

@@ -97,6 +97,7 @@ COMMAND_OPTIONS = {
             "maps",
             "repeat_as",
             "method",
+            "exact",
             "interval",
             "level",
             "draws",

@@ -13,6 +13,7 @@ class CompareKeywords(TypedDict, total=False):
     rank_by: str
     kind: str | None
     bounds: Sequence[float | None] | None
+    exact: bool
     transform: str | None
     shift: float | None
     covariate_degree: int | None
@@ -31,6 +32,9 @@ class CompareKeywords(TypedDict, total=False):
     resampling: str
     within: Any
     barriers: Any
+    shore: float | None
+    breaklines: Any
+    centreline: Any
     x: str | None
     y: str | None
     crs: Any
@@ -101,6 +105,7 @@ class DesignKeywords(TypedDict, total=False):
 
 class FitKeywords(TypedDict, total=False):
     method: Any
+    exact: bool
     transform: str | None
     shift: float | None
     covariate_degree: int | None
@@ -126,6 +131,9 @@ class FitKeywords(TypedDict, total=False):
     date_order: str | None
     within: Any
     barriers: Any
+    shore: float | None
+    breaklines: Any
+    centreline: Any
     x: str | None
     y: str | None
     crs: Any

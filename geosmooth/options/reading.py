@@ -229,6 +229,10 @@ class ShapeChoice:
         return self.within is not None or self.barriers is not None
 
     @property
+    def has_lines(self) -> bool:
+        return self.shore is not None or self.breaklines is not None
+
+    @property
     def layers(self) -> tuple[Any, ...]:
         return self.within, self.barriers, self.breaklines, self.centreline
 

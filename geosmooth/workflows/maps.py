@@ -91,13 +91,8 @@ def map_area(
     points, rows = survey.points, survey.all_rows
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
     ground = survey.river.ground if survey.river else None
-    if ground is not None or (survey.lines and survey.lines.shore is None):  # They were surveyed too.
-        corners = (
-            shapely.get_coordinates(ground)
-            if ground
-            else survey.lines.known.cut(survey.lines.spacing).vertices
-        )
-        x, y = np.r_[x, corners[:, 0]], np.r_[y, corners[:, 1]]
+    further = [shapely.get_coordinates(ground), *([survey.lines.surveyed] if survey.lines else [])]
+    x, y = np.vstack([np.column_stack([x, y]), *further]).T if any(map(len, further)) else (x, y)
     dem = survey.covariates.grid_raster(x, y, points.crs)
     frame = survey.frame.flat if survey.river else survey.frame
     site = MapSubject(x, y, points.crs, dem, points.cells, survey.reading.rules, frame, survey.store)

@@ -92,7 +92,9 @@ class Points(Option):
 
 @dataclass(frozen=True)
 class Measurements(Points):
-    """The layer of measured points."""
+    """The layer of measured points, or of lines such as contours."""
+
+    geometries: ClassVar[Sequence[Any]] = (POINT, LINE)
 
     def export(self, run: Run, *fields: str, keep: bool = True) -> Export:
         """Export the layer with further fields, which may hold dates, units and qualifiers."""

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from qgis.core import QgsWkbTypes
+
 from ..declared import argument
 from ..layers import kind_styles, styles
 from ..layers.loading import Presentation
@@ -85,7 +87,7 @@ class MapAlgorithm(FittingAlgorithm):
     )
     product_options: ClassVar[Sequence[Option]] = (shapes.THRESHOLD,)
     residuals_by_default: ClassVar[bool] = True
-    main_options = (shared.DEM, *shared.GRID)
+    main_options: ClassVar[Sequence[Option]] = (shared.DEM, *shared.GRID)
     advanced_options: ClassVar[Sequence[Option]] = (*shared.GRID_ADVANCED, shared.ALL_RESIDUALS)
     results_help = (
         "<b>Prediction</b> is the map. A new measurement should fall between the <b>lower</b> and "
@@ -202,7 +204,10 @@ class MapAlgorithm(FittingAlgorithm):
 
 def _write_residuals(run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:
     """Save the residuals at `path`, and return the destination's id. Fields that are dates become rows."""
-    if points is None:
+    is_of_points = (
+        points and QgsWkbTypes.geometryType(points.source.wkbType()) == QgsWkbTypes.GeometryType.PointGeometry
+    )
+    if points is None or not is_of_points:  # The residuals of lines lie at their nodes.
         return write_copy(run, RESIDUALS, path)
     dates = many.value_fields(run) if summary.get("dimension") == "time" else ()
     return write_joined(run, RESIDUALS, points, path, without=dates)

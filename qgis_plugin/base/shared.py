@@ -7,7 +7,10 @@ from .layer_options import Field, Measurements, NamedRasters, Polygons, Raster
 from .options import POINTS, Choice, Choices, Extent, Length, Number, Switch, Text, Words
 
 MEASUREMENTS = Measurements(
-    POINTS, "Points", "The measurements. Those without a value are left out and counted.", sets=""
+    POINTS,
+    "Points",
+    "The measurements, or contour lines. Those without a value are left out and counted.",
+    sets="",
 )
 USE_Z = Switch(
     "USE_Z", "Map the Z coordinate instead of a field", "For 3D points, such as spot heights.", sets=""
@@ -129,6 +132,8 @@ READING = (
             "bands": "First band",
             "lines": "Rows without a readable date",
             "qualifiers": "Values beside a qualifier",
+            "heights": "Heights of lines far from the points'",
+            "sections": "Sections, without joining them",
         },
     ),
     Choice(
@@ -147,6 +152,9 @@ LINE = Field(
 )
 MODEL_ADVANCED = (
     LINE,
+    Switch(
+        "EXACT", "Pass through every point", "Unticked, the map smooths out what the data show to be noise."
+    ),
     Choice(
         "TRANSFORM",
         "Transform",

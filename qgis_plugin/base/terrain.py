@@ -13,7 +13,7 @@ from ..layers.crs import with_definition
 from ..layers.vector_input import Export
 from . import shared
 from .fitting import FIELD, HOW_TO_CLEAR
-from .layer_options import POINT, FileOrFolder, Measurements, Raster, UsualSource
+from .layer_options import FileOrFolder, Measurements, Raster, UsualSource
 from .mapping import MapAlgorithm
 from .options import POINTS, Choice, Option, Switch, Text
 from .run import Run
@@ -32,11 +32,11 @@ class _Crs(Option):
 @dataclass(frozen=True)
 class _UsualPoints(Measurements):
     def definition(self) -> QgsProcessingParameterDefinition:
-        return UsualSource(self.key, self.label, [POINT])
+        return UsualSource(self.key, self.label, list(self.geometries))
 
 
 _POINTS = _UsualPoints(
-    POINTS, "Points", "The measurements, unless you give LiDAR or a raster below.", sets=""
+    POINTS, "Points", "The measurements or contour lines, unless you give LiDAR or a raster below.", sets=""
 )
 # LiDAR is a path and not a layer, since QGIS may be built without point clouds.
 _FILE = FileOrFolder(

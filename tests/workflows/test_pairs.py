@@ -30,6 +30,9 @@ ROCKS = np.random.default_rng(0).integers(2, size=(2, 8, 8)).astype(float)  # No
 CLASSES, MIDDLE = np.array(["clay", "loam", "sand"]), 4.0
 WEST_OF_LAST_COLUMN = shapely.box(500_000, 4_000_000, 500_875, 4_001_000)
 L_SHAPE = shapely.box(*GRID["extent"]) - shapely.box(500_875, 4_000_750, 501_000, 4_001_000)
+POND = shapely.box(*GRID["extent"]).buffer(500, join_style="mitre")
+BREAKLINE = shapely.LineString([(500_300, 4_000_000), (500_700, 4_001_000)])
+CENTRELINE = shapely.LineString([(500_500, 4_000_000), (500_500, 4_001_000)])
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,10 @@ def exceeds_where_it_should(run):
 def has_slope_of_the_plane(run):
     slope = run.layers["slope"] if "simulate" in run.names else np.tan(np.radians(run.layers["slope"]))
     return "presence" in run.names or run.has_rocks or 0.002 < np.nanmedian(slope) < 0.005
+
+
+def notes(words):
+    return lambda run: any(words in note for note in run.summary.assumptions)
 
 
 def has_narrow_confidence_interval(run):
@@ -82,6 +89,10 @@ FEATURES = {
     "lines": Feature("lines", {"line": "row"}),
     "folds": Feature("cv", {"cv": "kfold", "folds": 3}),
     "outline": Feature("outline", {"within": L_SHAPE}),
+    "shore": Feature("outline", {"within": POND, "shore": 4.0}, holds=notes("`shore`")),
+    "breaklines": Feature("breaklines", {"breaklines": BREAKLINE}, holds=notes("1 breakline")),
+    "centreline": Feature("river", {"centreline": CENTRELINE}, holds=notes("`centreline`")),
+    "exact": Feature("exact", {"exact": True}),
     "threshold": Feature("threshold", job={"threshold": MIDDLE}, holds=exceeds_where_it_should),
     "block": Feature("block", job={"block": 40}, holds=has_narrow_confidence_interval),
     "slope": Feature("slope", job={"slope": True}, holds=has_slope_of_the_plane),
@@ -111,6 +122,9 @@ REFUSED = {
         "higher or lower",
     ),
     "A kind has its own scale and limits": (KINDS, ("transform", "bounds"), "cannot go with --kind"),
+    "A kind is no terrain": (KINDS, ("shore", "breaklines"), "cannot go with --kind"),
+    "A chance is not 0 or 1 at a point": (("presence", "class"), ("exact",), "cannot go with --kind"),
+    "A column is unknown along a line": (("column",), ("shore",), "covariates along them"),
     "A kind has no height, so it has no slope": (KINDS, ("slope",), "cannot go with --kind"),
     "A chance is a mean of 0 and 1, which a robust fit rejects": (
         ("presence", "class"),
@@ -120,7 +134,7 @@ REFUSED = {
     "A chance has one interval, and a class none": (("presence", "class"), ("bootstrap",), "cannot go with"),
     "Only a covariance says how errors are related between places and values": (
         SMOOTHERS,
-        ("block", "polygons", "simulate", "secondary", "outline"),
+        ("block", "polygons", "simulate", "secondary", "outline", "shore", "breaklines", "centreline"),
         "--method (auto|kriging)",
     ),
     "A chance of exceeding comes from the interval": (("threshold",), ("no interval",), "from the interval"),
@@ -271,7 +285,7 @@ def run_pair(names, rasters, fits, folder):
         method = options.pop("method")
         if "secondary" in names:  # An estimator that is given enters as it is, to be set against cokriging.
             method = "kriging"
-        rival = "kriging" if "outline" in names else "nearest"
+        rival = "kriging" if {"outline", "shore", "breaklines", "centreline"} & set(names) else "nearest"
         comparison = geosmooth.compare(
             table, **{"folds": 2} | options, **job, methods={"own": method, "rival": rival}
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -15,11 +16,12 @@ from geosmooth.adapters.areas.datums import datum_warnings
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import Floats, crs_label, reproject_near, same_crs, wrap_longitudes
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.geometry.polylines import check_vertices
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.reading import TableSource, read_table
 from geosmooth.adapters.tables.table import Table
 from geosmooth.adapters.tables.text import is_text_table
-from geosmooth.errors import CRSWarning, GeosmoothWarning
+from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning
 
 Shapes = NDArray[np.object_]
 ShapeSource: TypeAlias = TableSource | shapely.Geometry
@@ -57,20 +59,25 @@ def placement_warnings(
     return *table.warnings, *datum_warnings(name, table.crs, crs, near, rules)
 
 
+def checked_shapes(
+    source: ShapeSource, option: str, crs: CRS | None, near: Extent, rules: Rules
+) -> tuple[Table, list[GeosmoothWarning]]:
+    """Read the layer of lines or polygons that an `option` names, and return it with any warnings."""
+    table = read_shapes(source, option, None, OWN_FILE, rules, crs)
+    shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
+    check_vertices(shapes, table.name, f"`{option}`")
+    warnings = list(placement_warnings(table, table.name, crs, near, rules))
+    if unusable := int((shapely.get_dimensions(shapes) < 1).sum()):
+        warnings.append(
+            DataWarning(f"Left out the features of {table.name} that have no line or polygon: {unusable:,}.")
+        )
+    return replace(table, geometry=shapes), warnings
+
+
 def polygon_parts(shapes: Shapes | shapely.Geometry | None) -> Shapes:
     """Return the valid single polygons that make up the shapes, if there are any."""
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shapes))))
     return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
-
-
-def single_lines(shapes: Shapes) -> Shapes:
-    """Return the lines among the shapes and the rings of the polygons, each once, with their heights."""
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    parts = parts[~shapely.is_empty(parts)]
-    dimensions = shapely.get_dimensions(parts)
-    lines = np.concatenate([parts[dimensions == 1], shapely.get_rings(parts[dimensions == 2])])
-    texts = shapely.to_wkb(shapely.normalize(lines))
-    return lines[np.sort(np.unique(texts, return_index=True)[1])]
 
 
 def shapes_in_crs(shapes: Shapes, source: CRS | None, crs: CRS | None, near: Extent) -> Shapes:

@@ -10,22 +10,18 @@ import shapely
 from pyproj import CRS
 
 from geosmooth.adapters.areas.shapes import (
-    OWN_FILE,
     Shapes,
     ShapeSource,
+    checked_shapes,
     covers,
-    placement_warnings,
     polygon_parts,
-    read_shapes,
     shapes_in_crs,
-    single_lines,
 )
 from geosmooth.adapters.files import source_paths
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.extent import Extent
-from geosmooth.adapters.geometry.polylines import check_vertices
 from geosmooth.adapters.rules import Rules
-from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
+from geosmooth.errors import GeosmoothWarning, InputError
 from geosmooth.options.reading import ShapeChoice
 
 # In diagonals of the points' extent: how far ashore a point may lie, and how far out barriers count.
@@ -78,6 +74,13 @@ class Obstacles:
         """Return the part of an area that lies within the outline and off the land."""
         return (area if self.outline is None else area.intersection(self.outline)).difference(self.land)
 
+    def nearest_in_water(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Return the nearest place in the water to each of some places within the `tolerance` of it."""
+        water = self.water_within(shapely.box(*Extent.of(x, y)).buffer(2 * self.tolerance))
+        shapely.prepare(water)
+        nearest = shapely.get_coordinates(shapely.shortest_line(water, shapely.points(x, y)))[::2]
+        return nearest[:, 0], nearest[:, 1]
+
     def distances_ashore(self, x: Floats, y: Floats) -> Floats:
         """Return how far each place lies outside the water: zero within, infinity beyond the tolerance."""
         distances, known = np.full(len(x), np.inf), np.flatnonzero(np.isfinite(x) & np.isfinite(y))
@@ -93,22 +96,11 @@ class Obstacles:
 
 
 def read_lines_and_polygons(
-    source: ShapeSource, option: str, crs: CRS | None, near: Extent, rules: Rules, in_3d: bool = False
+    source: ShapeSource, option: str, crs: CRS | None, near: Extent, rules: Rules
 ) -> tuple[Shapes, list[GeosmoothWarning]]:
-    """Return the single valid shapes of a layer in `crs`, and any warnings about it.
-
-    With `in_3d` the lines keep their heights, and polygons give their rings.
-    """
-    table = read_shapes(source, option, None, OWN_FILE, rules, crs)
-    shapes = np.empty(0, dtype=object) if table.geometry is None else np.asarray(table.geometry)
-    check_vertices(shapes, table.name, f"`{option}`")
-    warnings = list(placement_warnings(table, table.name, crs, near, rules))
-    if unusable := int((shapely.get_dimensions(shapes) < 1).sum()):
-        warnings.append(
-            DataWarning(f"Left out the features of {table.name} that have no line or polygon: {unusable:,}.")
-        )
-    if in_3d:
-        return shapes_in_crs(single_lines(shapes), table.crs, crs, near), warnings
+    """Return the single valid shapes of a layer in `crs`, and any warnings about it."""
+    table, warnings = checked_shapes(source, option, crs, near, rules)
+    shapes = np.asarray(table.geometry)
     # Repairing a polygon may leave stray lines, which are no barriers.
     is_line = shapely.get_dimensions(shapes) == 1
     parts = np.concatenate(

@@ -48,8 +48,17 @@ class Polylines:
         is_finite = np.isfinite(vertices[:, :2]).all(axis=1)
         return cls(vertices[is_finite], line_of[is_finite], place).tidied()
 
+    @classmethod
+    def none(cls, place: Callable[[Floats, Floats], Floats]) -> Polylines:
+        return cls(np.empty((0, 3)), np.empty(0, dtype=np.intp), place)
+
     def __len__(self) -> int:
         return len(self.line_of)
+
+    @property
+    def count(self) -> int:
+        """The number of lines."""
+        return len(np.unique(self.line_of))
 
     def only(self, kept: NDArray[np.bool_]) -> Polylines:
         return replace(self, vertices=self.vertices[kept], line_of=self.line_of[kept])
@@ -79,6 +88,11 @@ class Polylines:
         return np.bincount(self.line_of, ~flags)[self.line_of] == 0
 
     @property
+    def has_heights(self) -> NDArray[np.bool_]:
+        """Whether each vertex is on a line with a height at all its vertices."""
+        return self.all_along(np.isfinite(self.heights))
+
+    @property
     def is_level(self) -> NDArray[np.bool_]:
         """Whether each vertex is on a line of one height, as a contour is."""
         return self.all_along(self.heights == self.heights[np.searchsorted(self.line_of, self.line_of)])
@@ -95,7 +109,7 @@ class Polylines:
     @property
     def segments(self) -> Indices:
         """The rows of each segment's two vertices."""
-        return np.flatnonzero(self._continues)[:, None] + [0, 1]
+        return np.add.outer(np.flatnonzero(self._continues), np.arange(2))
 
     @cached_property
     def _along(self) -> Floats:

@@ -35,7 +35,8 @@ def line_rows(geometry: NDArray[np.object_], crs: CRS | None, name: str) -> Line
     rows, is_line = outer_rows[inner_rows], shapely.get_dimensions(parts) == 1
     points, of_points = shapely.get_coordinates(parts[~is_line], include_z=True, return_index=True)
     corners = shapely.get_coordinates(parts)
-    frame = DistanceFrame.around(*corners[np.isfinite(corners).all(axis=1)].T, crs)
+    x, y = corners[np.isfinite(corners).all(axis=1)].T
+    frame = DistanceFrame.around(x, y, crs)
     lines = Polylines.of(parts[is_line], lambda x, y: frame.place(x, y)[:, :2])
     lines, notes = without_false_zeros(lines, points[:, 2], "were left out")
     if len(lines):
@@ -63,6 +64,6 @@ def without_false_zeros(lines: Polylines, others: Floats, outcome: str) -> tuple
     # A coast is a contour at zero, and lies about one interval from the next.
     if np.abs(levels).min() <= 2 * np.diff(levels).max(initial=0):
         return lines, ()
-    count = counted(len(np.unique(lines.line_of[is_zero])), "line")
+    count = counted(lines.only(is_zero).count, "line")
     note = f"The heights of {count} are all zero, far from the others, and {outcome}."
     return lines.with_heights(np.where(is_zero, np.nan, lines.heights)), (note,)

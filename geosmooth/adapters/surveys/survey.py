@@ -43,6 +43,7 @@ REASONS = {
     "missing_date": "without a date",
     "missing_covariate": "outside a covariate raster or on its nodata",
     "ashore": "far outside the outline, or inside a barrier",
+    "on_a_line": "on a vertex of a line that gives the value",
     "on_the_shore": "just outside the shore",
     "not_selected": "not chosen by `where`",
     "withheld": "marked as withheld",
@@ -61,9 +62,9 @@ class River:
     """
 
     cuts: shapely.Geometry
-    section_of: NDArray[np.intp] | None
-    ground: shapely.Geometry | None
-    misses: Floats | None
+    section_of: NDArray[np.intp] | None = None
+    ground: shapely.Geometry | None = None
+    misses: Floats | None = None
     """If its course is guessed, each section's distance along it, and its offset when it is left out."""
 
 

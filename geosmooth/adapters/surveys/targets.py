@@ -109,11 +109,23 @@ class TargetTable:
         return cls(points.with_warnings(*_unused_date_warnings(points, readings.axis)), own)
 
     def reachable_places(self, survey: Survey) -> tuple[Floats, Floats]:
-        """Return the targets' x and y, with NaN for those far outside `within` or inside `barriers`."""
+        """Return the targets' x and y, with NaN for those far outside `within` or inside `barriers`.
+
+        A target that lies just beyond a shore of known value is moved onto it.
+        """
         x, y = self.points.x, self.points.y
         if survey.obstacles is None:
             return x, y
-        ashore = survey.obstacles.distances_ashore(*reproject(x, y, self.points.crs, survey.points.crs))
+        own = reproject(x, y, self.points.crs, survey.points.crs)
+        ashore = survey.obstacles.distances_ashore(*own)
+        if (
+            survey.lines
+            and survey.lines.shore is not None
+            and (is_moved := np.isfinite(ashore) & (ashore > 0)).any()
+        ):
+            on_shore = survey.obstacles.nearest_in_water(own[0][is_moved], own[1][is_moved])
+            x, y = x.copy(), y.copy()
+            x[is_moved], y[is_moved] = reproject(*on_shore, survey.points.crs, self.points.crs)
         return np.where(np.isfinite(ashore), x, np.nan), np.where(np.isfinite(ashore), y, np.nan)
 
     def stations(self, survey: Survey, coordinates: Floats) -> Indices | None:

@@ -92,13 +92,21 @@ class Channel:
         along, share = self.shares(places)
         return np.column_stack([along * self.squeeze, share * self.width])
 
-    def with_banks(self, along: Floats, banks: Floats) -> Channel:
-        """Return the channel whose banks run smoothly through these offsets, at these distances along it."""
-        order = np.argsort(along)
-        joined = np.column_stack([np.interp(self._distances, along[order], bank[order]) for bank in banks.T])
-        return replace(
-            self, banks=gaussian_filter1d(joined, _STATIONS_IN_A_WIDTH / 4, axis=0, mode="nearest")
+    def with_banks(self, along: Floats, banks: Floats, line: Floats | None = None) -> Channel:
+        """Return the channel whose banks run through these offsets, at these distances along it.
+
+        Between those they follow any `line`, from which the stations were smoothed.
+        """
+        order, of_line = np.argsort(along), np.zeros(len(self.stations))
+        if line is not None:
+            vertices = shapely.get_coordinates(shapely.linestrings(line).segmentize(self._distances[1]))
+            distances, offsets = self.along_and_across(vertices)
+            of_line = np.interp(self._distances, np.sort(distances), offsets[np.argsort(distances)])
+        beside = (banks - np.interp(along, self._distances, of_line)[:, None])[order]
+        joined = np.column_stack(
+            [of_line + np.interp(self._distances, along[order], bank) for bank in beside.T]
         )
+        return replace(self, banks=gaussian_filter1d(joined, 1.0, axis=0, mode="nearest"))
 
     def cuts(self, outline: shapely.Polygon) -> shapely.Geometry:
         """Return thin strips over the straight edges with which an outline crosses from bank to bank."""

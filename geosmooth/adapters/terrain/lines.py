@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
+from scipy.spatial import Delaunay, KDTree
 
 from geosmooth.adapters.areas.shapes import Shapes, polygon_parts
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.polylines import Polylines
 from geosmooth.adapters.rules import Rules
+from geosmooth.adapters.tables.table import Table
 from geosmooth.wording.phrases import counted
 
 _FAR_IN_RANGES = 3.0  # Known heights so many ranges of the values from the points' are doubtful.
 _NOTABLE_CONFLICT = 0.02  # As a share of the range of the lines' heights.
 _MOST_CROSSINGS = 100_000  # The pairs of lines that are checked for two heights at one place.
+_MOST_BEYOND_THE_SHORE = 0.1  # If a larger share of the points lies beyond the shore's value, it is no limit.
+_PATCHES, _IN_PATCH = 10, 2000  # Of many points, these patches give the spacing.
+_LONGEST_SIDE_IN_SPACINGS = 1.5  # That of the usual triangle among random points.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,8 @@ class TerrainLines:
         The width of the usual gap between the measurements.
     conflicts
         The places, in the lines' plane, where two `known` lines cross at different heights.
+    surveyed
+        The x and y of places along the lines that belong to the surveyed ground.
     shore
         The value on the shore, if there is one.
     """
@@ -41,10 +48,35 @@ class TerrainLines:
     known: Polylines
     spacing: float
     conflicts: Floats
+    surveyed: Floats
     shore: float | None = None
 
 
-def shore_rings(water: shapely.Geometry) -> Shapes:
+def breaklines_and_contours(
+    table: Table, value: str, missing: Sequence[str | float]
+) -> tuple[Shapes, Shapes]:
+    """Return a layer's single lines. Those that take their height from the field `value` come second."""
+    shapes, levels = np.asarray(table.geometry), np.full(len(np.asarray(table.geometry)), np.nan)
+    if columns := table.matches(value):
+        levels = table.numbers(columns[0], missing)
+    vertices, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    has_heights = np.bincount(owners, np.nan_to_num(vertices[:, 2]) != 0, len(shapes)) > 0
+    is_contour = np.isfinite(levels) & ~has_heights
+    contours = shapely.force_3d(shapely.force_2d(shapes[is_contour]), levels[is_contour])
+    return _single_lines(shapes[~is_contour]), _single_lines(contours)
+
+
+def _single_lines(shapes: Shapes) -> Shapes:
+    """Return the lines among the shapes and the rings of the polygons, each once, with their heights."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    parts = parts[~shapely.is_empty(parts)]
+    dimensions = shapely.get_dimensions(parts)
+    lines = np.concatenate([parts[dimensions == 1], shapely.get_rings(parts[dimensions == 2])])
+    texts = shapely.to_wkb(shapely.normalize(lines))
+    return lines[np.sort(np.unique(texts, return_index=True)[1])]
+
+
+def shore_rings(water: shapely.Geometry | None) -> Shapes:
     return shapely.get_rings(polygon_parts(water))
 
 
@@ -53,7 +85,10 @@ def end_to_end(lines: Polylines) -> Polylines:
     if not len(lines):
         return lines
     merged = shapely.line_merge(shapely.multilinestrings(shapely.force_2d(lines.shapes())))
-    return Polylines.of(shapely.get_parts(merged), lines.place)
+    parts = shapely.get_parts(merged)
+    for row in np.flatnonzero(shapely.is_closed(parts) & (shapely.get_num_coordinates(parts) > 3)):
+        parts[row] = shapely.LinearRing(parts[row].coords)  # Normalised, it starts at its westmost corner.
+    return Polylines.of(shapely.normalize(parts), lines.place)
 
 
 def run_on(lines: Polylines, survey: shapely.Geometry, length: float) -> Polylines:
@@ -116,3 +151,32 @@ def check_heights(lines: Polylines, places: Floats, values: Floats, what: str, r
         "Check that both are depths or both are heights, in one unit and from one datum."
     )
     return rules.ask("heights", question, "If the ground is so steep")
+
+
+def shore_limits(shore: float | None, values: Floats) -> tuple[float, float]:
+    """Return the side of the shore's value on which nearly all the points lie, be they depths or heights."""
+    if shore is not None and np.mean(values < shore) <= _MOST_BEYOND_THE_SHORE:
+        return shore, np.inf
+    if shore is not None and np.mean(values > shore) <= _MOST_BEYOND_THE_SHORE:
+        return -np.inf, shore
+    return -np.inf, np.inf
+
+
+def shore_notes(shore: float, values: Floats) -> list[str]:
+    limits = shore_limits(shore, values)
+    if shore not in limits:
+        return ["The points lie both above and below the value of `shore`, so the map may do so too."]
+    if count := int((np.clip(values, *limits) != values).sum()):
+        return [f"The map stops at the value of `shore`, though {counted(count, 'point')} went beyond it."]
+    return []
+
+
+def usual_spacing(places: Floats) -> float:
+    """Return the width of the usual gap between points. On survey lines it is that between the lines."""
+    places = np.unique(places - places[0], axis=0)
+    if len(places) > _PATCHES * _IN_PATCH:
+        places = places[np.unique(KDTree(places).query(places[:: len(places) // _PATCHES], _IN_PATCH)[1])]
+    # The option shakes the points slightly, which parts those on a straight line.
+    corners = places[Delaunay(places, qhull_options="QJ").simplices] if len(places) > 3 else places[None]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    return float(np.median(longest)) / _LONGEST_SIDE_IN_SPACINGS

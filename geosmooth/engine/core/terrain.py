@@ -9,9 +9,6 @@ from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.limits import NO_LIMITS, Limits
 from geosmooth.engine.core.sites import Sites
 
-NODES_IN_A_SPACING = 1.5
-"""The number of nodes that stand for a line along one `Terrain.spacing`."""
-
 
 class Segments(NamedTuple):
     """Short straight pieces of some lines."""
@@ -43,8 +40,6 @@ class Terrain:
         The lines along which the value is known.
     nodes, node_values
         Places along the `known` lines, which stand for them among the observations.
-    nodes_show_relief
-        Whether the nodes' values tell how rough the ground is. Those of a level shore do not.
     has_sections
         Whether the sample's own `lines` are a river's cross-sections. Its second axis then runs across it.
     wander
@@ -62,7 +57,6 @@ class Terrain:
     known: Segments
     nodes: Sites
     node_values: Floats
-    nodes_show_relief: bool = False
     has_sections: bool = False
     wander: Wander | None = None
     is_of_nodes: bool = False

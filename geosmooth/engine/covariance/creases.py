@@ -18,7 +18,9 @@ from geosmooth.engine.numerics.segments import SegmentIndex
 
 _REACH_IN_SPACINGS = 12  # No crease is felt from farther away.
 _NEAR_IN_SPACINGS = 0.5
-_FAMILIES, _NEIGHBOURS = 8, 24
+_RANGE_IN_WIDTHS = 2.5  # Fitted apart from the width, the range gives the likelihood two peaks.
+_FAMILIES = 8
+_NEIGHBOURS, _STEP_IN_SPACINGS = 48, 1.7  # The step is no round number, lest rounding decide it.
 
 
 class CreaseLines:
@@ -44,17 +46,20 @@ class CreaseLines:
 
 def _families(segments: Segments, spacing: float) -> Indices:
     """Give each line, the longest first, the family that has the least of other lines near it."""
-    middles, count = segments.vertices.coordinates[segments.ends].mean(axis=1), segments.lines.max() + 1
-    # One place for each line in each square, so that the number of vertices does not count.
-    squares = np.column_stack([segments.lines, (middles - middles[0]) // spacing])
-    kept = np.unique(squares, axis=0, return_index=True)[1]
-    places, lines = middles[kept], segments.lines[kept]
+    ends, count = segments.vertices.coordinates[segments.ends], segments.lines.max() + 1
+    if count <= _FAMILIES:
+        return np.arange(count)
+    # Each line is stood for by a place at every few spacings, so that its number of vertices does not count.
+    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    marks = np.column_stack([segments.lines, np.cumsum(lengths) // (_STEP_IN_SPACINGS * spacing)])
+    kept = np.unique(marks, axis=0, return_index=True)[1]
+    places, lines = ends[kept].mean(axis=1), segments.lines[kept]
     distances, nearest = KDTree(places).query(places, np.arange(1, min(_NEIGHBOURS, len(places)) + 1))
     pairs = np.repeat(lines, nearest.shape[1]), lines[nearest].ravel()
     closeness = coo_array((1 / (spacing + distances.ravel()) ** 2, pairs), shape=(count, count)).tocsr()
     closeness = (closeness + closeness.T).tocsr()
     families = np.full(count, _FAMILIES)
-    for line in np.argsort(-np.bincount(lines, minlength=count), kind="stable"):
+    for line in np.argsort(-np.bincount(segments.lines, lengths / spacing).round(6), kind="stable"):
         row = slice(*closeness.indptr[line : line + 2])
         crowding = np.bincount(families[closeness.indices[row]], closeness.data[row], _FAMILIES + 1)
         families[line] = crowding[:_FAMILIES].argmin()
@@ -66,7 +71,7 @@ class Creases(Covariance):
     """Along each of the `lines` runs a ridge or a groove with a sharp crest, of random height.
 
     At the distance d from its line it has the profile p = exp(-d / `width`). Its height has the variance
-    `sill`, and changes smoothly over the distance `range`. So for two sites that lie r apart,
+    `sill`, and changes smoothly over a `range` of a few widths. So for two sites that lie r apart,
 
         covariance = sill * (the sum over the lines of p p') / (1 + (r / range)^2)
 
@@ -76,7 +81,10 @@ class Creases(Covariance):
     lines: CreaseLines = field(repr=False)
     sill: Parameter = parameter(Unit.VARIANCE)
     width: Parameter = parameter(Unit.LENGTH)
-    range: Parameter = parameter(Unit.LENGTH)
+
+    @property
+    def range(self) -> float:
+        return float(_RANGE_IN_WIDTHS * self.width)
 
     def profiles(self, sites: Sites) -> Floats:
         """Return the root of the sill times each family's profile, with a row for each site."""

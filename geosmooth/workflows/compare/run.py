@@ -128,7 +128,9 @@ def _models(
 ) -> dict[str, ModelOptions]:
     """Return the checked options of each method to compare, by the method's label."""
     if not methods:
-        methods = [AUTO, "kriging"] if shared.needs_kriging else [AUTO, *METHODS]
+        has_tin = shared.has_lines and not (shared.has_covariates or shared.transform)
+        methods = [AUTO, "kriging", *["tin"] * has_tin] if shared.has_lines else [AUTO, *METHODS]
+        methods = [AUTO, "kriging"] if shared.needs_kriging else methods
         methods = [each for each in methods if not (each == "robust" and shared.has_chances)]
     methods = [methods] if isinstance(methods, str) else methods
     models = {}

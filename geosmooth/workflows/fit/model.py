@@ -77,6 +77,12 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
             raise ParameterError(
                 "`within`, `barriers` and `centreline` need `method='auto'` or `method='kriging'`."
             )
+        if self.has_lines and not (
+            is_kriging_or_default(self.estimator()) or isinstance(self.estimator(), Tin)
+        ):
+            raise ParameterError(
+                "`shore` and `breaklines` need `method='auto'`, `method='kriging'` or a plain `method='tin'`."
+            )
 
     @property
     def needs_kriging(self) -> bool:
@@ -176,9 +182,8 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         """Refuse the slope, the aspect or the edges, where the model has none."""
         if not self.is_of_numbers:
             raise ParameterError(f"`{name}` cannot go with `kind={self.kind!r}`. Leave it out.")
-        is_pinned = self.exact or self.shore is not None or self.breaklines is not None
-        if name == "edges" and (is_pinned or not isinstance(self.estimator(), HasEdges)):
-            raise ParameterError("`edges` needs `method='robust'`, without `transform`, `exact` or lines.")
+        if name == "edges" and (self.exact or not isinstance(self.estimator(), HasEdges)):
+            raise ParameterError("`edges` needs `method='robust'`, without `transform` or `exact`.")
 
     def limits(self) -> Limits:
         return Limits.of(self.bounds)

@@ -14,7 +14,7 @@ from geosmooth.adapters.surveys.survey import River, Survey
 from geosmooth.adapters.terrain.channel import Channel
 from geosmooth.adapters.terrain.sections import Sections, middle_of
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.errors import InputError
+from geosmooth.errors import InputError, ParameterError
 from geosmooth.workflows.fit.model import ModelOptions
 
 _MOST_POINTS = 100_000  # Sections are not sought among more.
@@ -29,52 +29,58 @@ _LEAST_CROSSING = 0.5  # A section crosses the river if it spans this share of i
 
 def with_river(survey: Survey, options: ModelOptions) -> Survey:
     """Return the survey in the frame of its channel: that of `centreline`, or one that its sections show."""
-    is_given = options.centreline is not None
-    if not (is_given or _may_be_sections(survey, options)):
-        return survey
-    survey.require_flat_and_whole("`centreline`")
-    places, labels = survey.frame.place(survey.x, survey.y), survey.line_labels(survey.used)
-    labels = labels if survey.line_numbers is None else survey.line_numbers
-    sections = Sections.find(places, None if labels is None else np.unique(labels, return_inverse=True)[1])
-    if not (sections or is_given):
+    if options.centreline is not None:
+        return _along_centreline(survey, options)
+    sections = _sections(survey) if _may_be_sections(survey, options) else None
+    if sections is None:
         return survey
     outline = _outline(survey)
-    if is_given:
-        survey, line = _centreline(survey, options, places)
-        source = "`centreline`"
-    elif sections and outline is not None:
-        line, source = middle_of(outline, sections.width), "the outline"
-    else:
-        line, source = sections and sections.centreline(), "the sections themselves"
-    if line is None:
+    line = sections.centreline() if outline is None else middle_of(outline, sections.width)
+    channel = None if line is None else _channel(line, sections.places, sections, outline)
+    if channel is None or not (_cross(sections, channel) and _is_river(survey, sections, channel, outline)):
         return survey
-    channel = _channel(line, places, sections, outline)
-    if sections and not _cross(sections, channel):
-        sections, channel = None, _channel(line, places, None, outline)
-    if not (is_given or (sections and _is_river(survey, sections, channel, outline))):
-        return survey
+    course = "`within`." if outline else "a course through them. The banks, as `within`, would be surer."
+    note = f"The {len(sections.members)} cross-sections were joined along {course}"
+    note += " If they are no river's, give `as_is='sections'`."
+    return _straightened(survey.noted(note), channel, sections, outline, is_guessed=outline is None)
+
+
+def _along_centreline(survey: Survey, options: ModelOptions) -> Survey:
+    survey.require_flat_and_whole("`centreline`")
+    if options.barriers is not None:
+        raise ParameterError("`centreline` cannot go with `barriers`. Cut islands out of `within` instead.")
+    places, sections, outline = survey.frame.place(survey.x, survey.y), _sections(survey), _outline(survey)
+    survey, line = _centreline(survey, options, places)
+    if sections and _cross(sections, channel := _channel(line, places, sections, outline)):
+        note = f"The {len(sections.members)} cross-sections were joined along `centreline`."
+        return _straightened(survey.noted(note), channel, sections, outline)
+    channel = _channel(line, places, None, outline)
+    return _straightened(survey.noted("Distances follow `centreline`."), channel, None, outline)
+
+
+def _straightened(
+    survey: Survey,
+    channel: Channel,
+    sections: Sections | None,
+    outline: shapely.Polygon | None,
+    is_guessed: bool = False,
+) -> Survey:
+    river = River(shapely.Polygon() if outline is None else _in_crs(survey, channel.cuts(outline)))
     if sections is None:
-        note = "Distances follow `centreline`."
+        channel = replace(channel, squeeze=_SQUEEZE)
     else:
-        note = f"The {len(sections.members)} cross-sections were joined along a channel, taken from {source}."
-        note += "" if is_given or outline else " Its banks, as `within`, would make the map surer."
-        note += "" if is_given else " If they are no river's, give `as_is='sections'`."
-    squeeze = _GAP_IN_WIDTHS * channel.width / _gap(sections, channel) if sections else _SQUEEZE
-    channel = replace(channel, squeeze=min(squeeze, 1.0))
-    numbers = np.full(len(survey.points), -1)
-    numbers[survey.used] = sections.numbers if sections else -1
-    cuts = shapely.Polygon() if outline is None else _in_crs(survey, channel.cuts(outline))
-    ground = sections and _in_crs(survey, channel.ground(places))
-    is_guessed = sections is not None and outline is None and not is_given
-    misses = (
-        np.array([channel(sections.middles)[:, 0], sections.misses()]) if sections and is_guessed else None
-    )
-    return replace(
-        survey,
-        points=survey.points.noted(note),
-        frame=survey.frame.straightened_by(channel),
-        river=River(cuts, numbers if sections else None, ground, misses),
-    )
+        channel = replace(channel, squeeze=min(_GAP_IN_WIDTHS * channel.width / _gap(sections, channel), 1.0))
+        numbers = np.full(len(survey.points), -1)
+        numbers[survey.used] = sections.numbers
+        misses = np.array([channel(sections.middles)[:, 0], sections.misses()]) if is_guessed else None
+        river = River(river.cuts, numbers, _in_crs(survey, channel.ground(sections.places)), misses)
+    return replace(survey, frame=survey.frame.straightened_by(channel), river=river)
+
+
+def _sections(survey: Survey) -> Sections | None:
+    labels = survey.line_labels(survey.used) if survey.line_numbers is None else survey.line_numbers
+    numbers = None if labels is None else np.unique(labels, return_inverse=True)[1]
+    return Sections.find(survey.frame.place(survey.x, survey.y), numbers)
 
 
 def _may_be_sections(survey: Survey, options: ModelOptions) -> bool:
@@ -84,7 +90,7 @@ def _may_be_sections(survey: Survey, options: ModelOptions) -> bool:
         and options.barriers is None
         and survey.readings is None
         and survey.may_have_lines
-        and (survey.line_numbers is None or survey.line_numbers.min() >= 0)
+        and (survey.line_numbers is None or int(survey.line_numbers.min()) >= 0)
         and survey.frame.dimensions == 2
         and survey.count == len(survey.used) <= _MOST_POINTS
         and not survey.reading.rules.accepts("sections")
@@ -147,14 +153,16 @@ def _channel(
         )
     else:
         channel = Channel.along(line, sections.width)
-        along, across = (each.reshape(-1, 2) for each in channel.along_and_across(np.vstack(sections.ends)))
-        channel = channel.with_banks(along.mean(axis=1), np.sort(across, axis=1))
+        along, across = (
+            each.reshape(-1, 2) for each in channel.along_and_across(sections.ends.reshape(-1, 2))
+        )
+        channel = channel.with_banks(along.mean(axis=1), np.sort(across, axis=1), line)
     return channel if outline is None else channel.within(outline)
 
 
 def _cross(sections: Sections, channel: Channel) -> bool:
     """Return whether the sections run across the channel, and not along it as a boat's tracks may."""
-    across = channel.along_and_across(np.vstack(sections.ends))[1].reshape(-1, 2)
+    across = channel.along_and_across(sections.ends.reshape(-1, 2))[1].reshape(-1, 2)
     lengths = np.linalg.norm(sections.ends[:, 1] - sections.ends[:, 0], axis=1)
     return bool(np.mean(np.ptp(across, axis=1) > _LEAST_CROSSING * lengths) >= _LEAST_SHARE)
 
@@ -170,7 +178,7 @@ def _is_river(survey: Survey, sections: Sections, channel: Channel, outline: sha
         return False
     if outline is not None:
         corners = shapely.get_coordinates(outline.exterior.segmentize(outline.exterior.length / 1000))
-        spans = np.ptp(channel.shares(np.vstack(sections.ends))[1].reshape(-1, 2), axis=1)
+        spans = np.ptp(channel.shares(sections.ends.reshape(-1, 2))[1].reshape(-1, 2), axis=1)
         is_one_channel = np.mean(np.abs(channel.shares(corners)[1] - 0.5) < 1) >= _LEAST_SHARE
         return bool(is_one_channel and np.median(spans) > _LEAST_CROSSING)
     return sections.are_troughs(channel.shares(sections.places)[1], survey.values)

@@ -20,6 +20,7 @@ from geosmooth.adapters.points.sources import Source
 from geosmooth.adapters.surveys.reading import Subject, read_survey, with_used_classes
 from geosmooth.adapters.surveys.streaming import read_large_survey
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
+from geosmooth.adapters.surveys.terrain import with_terrain
 from geosmooth.engine.automatic.estimator import Automatic
 from geosmooth.engine.core.arrays import whole_number
 from geosmooth.engine.core.execution import Progress, report
@@ -37,7 +38,6 @@ from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.rivers import with_river
 from geosmooth.workflows.fit.series import obstacle_to_sharing
 from geosmooth.workflows.fit.summarise import summarise
-from geosmooth.workflows.fit.terrain import with_terrain
 from geosmooth.workflows.predict.patches import has_span
 from geosmooth.workflows.script import as_source
 from geosmooth.workflows.summary import Summary

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import geosmooth
 from geosmooth import InputError, Kriging, ParameterError
-from geosmooth.adapters.barriers import obstacles
+from geosmooth.adapters.geometry.polylines import MOST_VERTICES
 from tests.support import UTM, read_band, rmse, stations, write_raster
 from tests.workflows.many.support import GRID, GRID_FLAGS, ORIGIN, network
 
@@ -160,7 +160,7 @@ def test_a_mistake_is_named(options, error, message):
 
 
 def test_too_detailed_an_outline_is_refused():
-    outline = shapely.segmentize(LAKE, LAKE.length / obstacles.MOST_VERTICES)
+    outline = shapely.segmentize(LAKE, LAKE.length / MOST_VERTICES)
     with pytest.raises(InputError, match="takes at most 2,000,000"):
         geosmooth.fit(stations(), "v", crs=UTM, within=outline)
 

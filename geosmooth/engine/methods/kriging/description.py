@@ -37,7 +37,7 @@ def approximations(kriging: PosteriorEstimator, choice: Choice) -> tuple[str, ..
         )
     if isinstance(fit.solver, LocalSolver):
         wider = "" if options["neighbours"] else ", and in a gap from points all around it"
-        neighbours = options["neighbours"] or usual_neighbours(fit.model)
+        neighbours = options["neighbours"] or usual_neighbours(fit.solver.observations)
         notes.append(f"Each place is kriged from its {neighbours} nearest locations{wider}.")
     return tuple(notes)
 

@@ -47,7 +47,7 @@ from geosmooth.engine.methods.kriging.shapes import (
     without_variance,
 )
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT, Solver
-from geosmooth.engine.methods.kriging.terrain_fit import THIN_PLATE, fit_terrain
+from geosmooth.engine.methods.kriging.terrain_fit import fit_terrain, smoothness_of
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 from geosmooth.engine.numerics.polynomials import HIGHEST_DEGREE
@@ -348,7 +348,7 @@ class Kriging(PosteriorEstimator):
             on_lines = shape.line_error is not None
             # Lines of one direction would stretch all the ground their way, but a river is stretched.
             anisotropy = -1 if terrain.has_sections else 0
-            shape = self._shapes(sample, on_lines, smoothness=THIN_PLATE)[anisotropy]
+            shape = self._shapes(sample, on_lines, smoothness=smoothness_of(terrain))[anisotropy]
         return Choice(fit_terrain(shape, terrain, observations, ~sample.has_measurement, trend), trend)
 
     def _fit_part(self, observations: Observations, whole: _WholeFit) -> None:

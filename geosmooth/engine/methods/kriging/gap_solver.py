@@ -60,6 +60,8 @@ class GapSolver:
         """
         subset = observations.only(_subset_along_gaps(observations, depth))
         trend = trend.refitted(subset.sites)
+        if model.creases is not None and model.creases.width < depth:  # The thin subset cannot show them.
+            model = model.uncreased
         solver = ExactSolver.of(subset, refit(subset, trend, model) if refit else model, trend)
         return cls(
             solver, KDTree(model.metric.whiten(subset.locations.coordinates - observations.locations.centre))

@@ -37,7 +37,7 @@ from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.numerics.box_tree import tree_order
 
 NEAREST = 32  # The default number of nearest neighbours.
-_NEAREST_WITH_CREASES = 48
+_NEAREST_IN_TERRAIN = 64
 # Each pair is a sample of one location in so many, and the number of neighbours that it gives.
 _THINNER_SAMPLES = ((16, 40), (256, 24), (4096, 12))
 _COARSEST = 32  # The size of the last and thinnest sample, all of whose points are neighbours.
@@ -46,9 +46,9 @@ _LINES_TO_REACH = 4  # On a survey, a neighbourhood should reach this many line 
 _TARGETS_AT_ONCE = 2**15  # Cross-validation reports its progress after this many locations.
 
 
-def usual_neighbours(model: CovarianceModel) -> int:
-    """Return the default number of nearest neighbours. Beside a ditch, its lines' nodes take up many."""
-    return NEAREST if model.creases is None else _NEAREST_WITH_CREASES
+def usual_neighbours(observations: Observations) -> int:
+    """Return the default number of nearest neighbours. The nodes of a terrain's lines take up many."""
+    return _NEAREST_IN_TERRAIN if observations.terrain_spacing else NEAREST
 
 
 def _levels(count: int, neighbours: int | None, nearest: int) -> Indices:
@@ -130,7 +130,7 @@ class LocalSolver(Solver):
             observations.index(model.metric, neighbours is None),
             _least_edge(observations, model),
         )
-        among_points = np.inf if neighbours else _GAP_IN_SPACINGS * observations.wider_spacing
+        spacing = np.inf if neighbours else max(observations.wider_spacing, observations.terrain_spacing)
         return cls(
             observations,
             model,
@@ -142,9 +142,11 @@ class LocalSolver(Solver):
             lines=observations.line_numbers[index.rows],
             columns=np.column_stack([observations.values, trend.design])[index.rows],
             profiles=_profiles(model, observations.sites)[index.rows],
-            levels=_levels(len(observations), neighbours, usual_neighbours(model)),
+            levels=_levels(len(observations), neighbours, usual_neighbours(observations)),
             least_edge=least_edge,
-            gap_depth=float(max(among_points / np.sqrt(model.ratio), least_edge / _LINES_TO_REACH)),
+            gap_depth=float(
+                max(_GAP_IN_SPACINGS * spacing / np.sqrt(model.ratio), least_edge / _LINES_TO_REACH)
+            ),
         )
 
     @property
@@ -209,9 +211,9 @@ class LocalSolver(Solver):
 
         def work(part: slice) -> None:
             of_creases = Profiles(self.profiles, profiles[part], crease_range)
-            inputs = targets[part], radii[part], groups[part], of_creases
+            inputs = targets[part], radii[part], groups[part]
             space = Search.of(int(self.levels[:, 1].max()) + 1), Scratch.of(self.levels, profiles.shape[1])
-            krige_targets(*settings, *data, *inputs, smoothed[part], variance[part], *space)
+            krige_targets(*settings, *data, *inputs, of_creases, smoothed[part], variance[part], *space)
 
         in_slices(work, len(targets), 1024)
         return smoothed, variance

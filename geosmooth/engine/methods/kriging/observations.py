@@ -53,6 +53,8 @@ class Observations:
         The seed for ordering and sampling the sites.
     stand_ins
         What took the place of the points' values, if some of those are only bounds.
+    terrain_spacing
+        The usual gap between the measurements, if the survey has a terrain, whose nodes lie closer.
     """
 
     sites: Sites
@@ -64,6 +66,7 @@ class Observations:
     repeats: float = 0
     seed: int = 0
     stand_ins: StandIns | None = None
+    terrain_spacing: float = 0.0
 
     @classmethod
     def of(cls, sample: Sample, seed: int = 0, level: float | None = None) -> Observations:
@@ -74,8 +77,9 @@ class Observations:
         columns = {COUNT: locations.counts} | ({} if sample.lines is None else {LINE: sample.lines})
         sites = Sites(locations.coordinates, covariates.reshape(-1, len(means)).T, columns=columns)
         scatter = float(np.sum((sample.values - means[sample.location_of]) ** 2))
+        repeats, spacing = len(sample) - len(means), sample.terrain.spacing if sample.terrain else 0.0
         return cls(
-            sites, locations, means - level, level, sample.groups, scatter, len(sample) - len(means), seed
+            sites, locations, means - level, level, sample.groups, scatter, repeats, seed, None, spacing
         )
 
     def standing_in(self, location_of: Indices, stand_ins: StandIns | None) -> Observations:

@@ -64,7 +64,7 @@ class Solver(ABC):
     def texture(self) -> Texture:
         """The kriged surface's texture. Its longest step cannot miss the bump around a single point."""
         step, creases = float(self.model.reaches.min() * self.model.ratio / 2), self.model.creases
-        return Texture(step if creases is None else min(step, creases.lines.spacing))
+        return Texture(step if creases is None else min(step, 2 * creases.lines.spacing))
 
     def error_variance(self, surface_variance: Floats, mesh: Mesh) -> Floats:
         """Return the square of the standard error that the map of this mesh shows."""

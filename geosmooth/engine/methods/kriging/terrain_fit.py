@@ -30,8 +30,9 @@ from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.reml import parameters_of
 from geosmooth.engine.methods.kriging.trend import Trend
 
-THIN_PLATE = 1.0
-"""The Matern smoothness for terrain. Rougher ground has pimples, and smoother ground bends across a crease."""
+# The Matern's smoothness. A thin plate's rounds the summits between contours, but overshoots at the corners
+# of creases. A field that is much rougher has pimples.
+_THIN_PLATE, _WITH_CREASES = 1.0, 0.75
 _MOST_IN_ONE_PATCH, _IN_PATCH = 600, 250
 _THINNINGS = (1, 1, 1, 1, 1, 1, 4, 4, 16, 64, 256)  # Each patch is drawn from one in so many observations.
 _FEWEST_TO_SHOW_RELIEF = 30  # With fewer measured points, nodes that show the relief count as measured.
@@ -39,8 +40,12 @@ _TOLERANCE = 0.05  # In log likelihood.
 # The priors are lognormal. Their medians are in variances of the values, in diagonals, or in spacings.
 _SILL, _NUGGET = Prior(1.0, 1.5, widest=8), Prior(0.003, 2.5, widest=6)
 _REACH, _ANISOTROPY = Prior(0.5, 1.0, widest=6), Prior(0.0, 0.25, widest=8)
-_CREASE_SILL, _WIDTH, _CREASE_RANGE = Prior(0.5, 2.5), Prior(1.0, 0.7), Prior(4.5, 1.0, widest=3)
+_CREASE_SILL, _WIDTH = Prior(0.5, 2.5), Prior(1.0, 0.7)
 _STAGE = "Fitting the covariance"
+
+
+def smoothness_of(terrain: Terrain) -> float:
+    return _WITH_CREASES if len(terrain.creases.lines) else _THIN_PLATE
 
 
 def fit_terrain(
@@ -50,7 +55,8 @@ def fit_terrain(
     remainders = replace(data, values=trend.remainder(data.values))
     variance = float(remainders.values.var()) or 1.0
     creases = _creases(terrain, variance) if len(terrain.creases.lines) else None
-    if terrain.nodes_show_relief and (~is_node).sum() < _FEWEST_TO_SHOW_RELIEF:
+    shows_relief = len(np.unique(terrain.node_values)) > 1  # A level shore does not.
+    if shows_relief and (~is_node).sum() < _FEWEST_TO_SHOW_RELIEF:
         is_node = np.zeros_like(is_node)
     # If only the creases are still to be fitted, the patches must lie at them.
     likelihood = _PatchLikelihood(remainders, is_node, creases if shape.is_complete else None)
@@ -66,7 +72,7 @@ def fit_terrain(
 
 def _creases(terrain: Terrain, variance: float) -> Creases:
     lines, spacing = CreaseLines(terrain.creases, terrain.spacing), terrain.spacing
-    return Creases(lines, _CREASE_SILL.times(variance), _WIDTH.times(spacing), _CREASE_RANGE.times(spacing))
+    return Creases(lines, _CREASE_SILL.times(variance), _WIDTH.times(spacing))
 
 
 def _with_priors(shape: CovarianceModel, variance: float, diagonal: float) -> CovarianceModel:

@@ -145,7 +145,7 @@ class Pinned(Wrapper):
 
     def simulator(self) -> Simulator:
         self.estimator_.simulator()  # Refuses a method that cannot simulate.
-        return simulator_of_distribution(self)
+        return simulator_of_distribution(self).then(self.limits.clip)
 
     def chosen_parameters(self) -> dict[str, Any]:
         return {"estimator": self.estimator_.with_chosen_parameters()}

@@ -21,7 +21,7 @@ _PROFILE_DEGREE, _PROFILE_STEPS, _OFFSETS = 4, 41, 15
 
 
 class Pull(NamedTuple):
-    """How far the surface moves at some places. Its error gains the `variance`, then shrinks by `narrowing`."""
+    """How far the surface moves at some places. Its error gains `variance`, then shrinks by `narrowing`."""
 
     shifts: Floats | float = 0.0
     narrowing: Floats | float = 1.0
