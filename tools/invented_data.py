@@ -139,7 +139,34 @@ def days(generator: np.random.Generator) -> None:
     pd.concat(tables).to_csv(FOLDER / "daily_highs.csv", index=False)
 
 
+def soundings(generator: np.random.Generator) -> None:
+    """Depths in the bay, which deepens away from its shores."""
+    water = gpd.read_file(FOLDER / "bay_water.geojson").union_all()
+    x, y = (generator.uniform(0, 1, (2, 400)) * [[10_000], [6000]] + [[EAST], [NORTH]]).round()
+    x, y = np.array([x, y])[:, shapely.contains_xy(water, x, y)][:, :80]
+    offshore = shapely.distance(shapely.points(x, y), water.boundary)
+    depth = (12 + 4 * np.sin(x / 1500)) * np.tanh(offshore / 600) * generator.normal(1, 0.03, len(x))
+    pd.DataFrame({"x": x, "y": y, "depth": depth.round(1)}).to_csv(FOLDER / "bay_depths.csv", index=False)
+
+
+def site(generator: np.random.Generator) -> None:
+    """Spot heights on 100 x 100 m, with the 3D lines of a winding bank and a ditch."""
+    offsets, rises = [55, 63, 22, 25, 28], [0, 2.5, 0, -1, 0]  # The toe and the crest, then the ditch.
+
+    def height(x: Floats, y: Floats) -> Floats:
+        works = np.interp(y - 8 * np.sin(x / 25), np.sort(offsets), np.array(rises)[np.argsort(offsets)])
+        return np.asarray(40 + 0.02 * x + 0.3 * np.sin(y / 15) + works).round(2)
+
+    x, y = generator.uniform(0, 100, (2, 200)).round(1)
+    table = pd.DataFrame({"x": EAST + x, "y": NORTH + y, "height": height(x, y)})
+    table.to_csv(FOLDER / "site_heights.csv", index=False)
+    along = np.linspace(0, 100, 21)
+    norths = [offset + 8 * np.sin(along / 25) for offset in offsets]
+    lines = [shapely.LineString(np.c_[EAST + along, NORTH + y, height(along, y)]) for y in norths]
+    gpd.GeoSeries(lines, crs=CRS).to_file(FOLDER / "site_breaklines.geojson", COORDINATE_PRECISION=2)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for seed, write in enumerate((farm, bay, village, days)):
+    for seed, write in enumerate((farm, bay, village, days, soundings, site)):
         write(np.random.default_rng(seed))

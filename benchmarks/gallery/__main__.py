@@ -29,6 +29,7 @@ from benchmarks.gallery.surveys import (
     surveys_of_kinds,
     surveys_with_barriers,
     surveys_with_covariates,
+    surveys_with_lines,
     surveys_with_terrain,
 )
 
@@ -125,6 +126,7 @@ def main() -> None:
         surveys = surveys_from_folder(Path(data)) + surveys_from_samples() + surveys_from_r(Path(scratch))
         surveys += surveys_with_covariates(Path(data)) + surveys_with_terrain(Path(scratch))
         surveys += surveys_of_kinds(Path(data), Path(scratch)) + surveys_with_barriers(Path(data))
+        surveys += surveys_with_lines(Path(data), Path(scratch))
         draw_sheets([survey for survey in surveys if survey.name in names or not names], Path(out))
 
 

@@ -7,7 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
+import pandas as pd
+import shapely
+
 SAMPLE_DATA = Path(__file__).parents[2] / "sample_data"
+CASES = Path(__file__).parents[2] / "tests/cases"
 LON_LAT = "EPSG:4326"
 
 
@@ -123,6 +128,35 @@ def surveys_with_barriers(data: Path) -> list[Survey]:
         survey("aral", "chl", 32640, "within", "water", x="x", y="y"),
         survey("kattegat", "salinity", 25832, "barriers", "land"),
         survey("oise", "thickness", 2154, "within", "plain"),
+    ]
+
+
+def surveys_with_lines(data: Path, folder: Path) -> list[Survey]:
+    """Shores, breaklines, contours and sections. Parts of some files are first written into `folder`."""
+    rotoma, long_lake, road = (
+        data / "shorelines/rotoma",
+        data / "shorelines/long_lake",
+        data / "breaklines/m3",
+    )
+    pd.read_csv(rotoma / "points.csv").head(100).to_csv(folder / "rotoma.csv", index=False)
+    pd.read_csv(road / "points.csv")[::10].to_csv(folder / "m3.csv", index=False)
+    vertices = pd.read_csv(data / "breaklines/digitised_contours.csv")
+    lines = shapely.linestrings(vertices[["x", "y"]], indices=vertices.line)
+    gpd.GeoDataFrame(vertices.groupby("line").Z.first(), geometry=lines, crs=32632).to_file(
+        folder / "contours.gpkg"
+    )
+    of_rotoma = {"crs": 2193, "within": rotoma / "outline.geojson", "shore": 0}
+    of_long_lake = {"crs": 26920, "within": long_lake / "outline.geojson", "shore": 0}
+    of_road = {"crs": 3875, "breaklines": road / "breaklines.geojson"}
+    of_works = {"crs": 32631, "breaklines": CASES / "earthworks-lines.geojson"}
+    return [
+        Survey("rotoma", "100 soundings and the shore", folder / "rotoma.csv", "depth", of_rotoma),
+        Survey("long-lake", "soundings and the shore", long_lake / "points.csv", "depth", of_long_lake),
+        Survey("m3", "a tenth of the points, and breaklines", folder / "m3.csv", "z", of_road),
+        Survey("m3-junction", "its east end", road / "points.csv", "z", of_road | {"where": ["x>21531190"]}),
+        Survey("earthworks", "2D breaklines", CASES / "earthworks.csv", "z", of_works),
+        Survey("contours", "lines as the input", folder / "contours.gpkg", "Z"),
+        Survey("river", "sections alone", CASES / "river-sections.csv", "depth", {"crs": 32633}),
     ]
 
 
