@@ -42,3 +42,29 @@ def test_polygons_keep_their_shapes_and_gain_their_means():
     assert column(means, "prediction") == pytest.approx(
         [plane(500_200, 4_000_200), plane(500_600, 4_000_400)]
     )
+
+
+def at_height(y, height):
+    return f"LINESTRING Z(500000 {4_000_000 + y} {height}, 501000 {4_000_000 + y} {height})"
+
+
+def test_a_lake_bed_meets_its_shore_and_its_breakline():
+    rows = [(place, 5.0 + row % 3) for row, (place, _) in enumerate(on_plane(40))]
+    given = {"INPUT": memory(rows), "FIELD": "v", "CELL_SIZE": 10, "PREDICTION": TEMPORARY, "SHORE": 0}
+    given["WITHIN"] = memory([(square(-200, -200, 1400),)], [], "Polygon")
+    given["BREAKLINES"] = memory([(at_height(505, 9),)], [], "LineStringZ")
+
+    depths = cells(run("terrainorlakebed", **given, EXACT=True)["PREDICTION"])
+
+    assert depths[0].max() < 0.6 and depths[69, 30:110] == pytest.approx(9, abs=0.01)
+
+
+@pytest.mark.parametrize("method", [0, 1], ids=["automatic", "triangles"])
+def test_contour_lines_are_mapped_and_their_residuals_are_points(method):
+    contours = memory([(at_height(y, 0), y / 10) for y in range(0, 1001, 200)], kind="LineStringZ")
+    given = {"INPUT": contours, "FIELD": "v", "METHOD": method, "CELL_SIZE": 100}
+
+    results = run("terrainorlakebed", **given, PREDICTION=TEMPORARY, RESIDUALS=TEMPORARY)
+
+    assert cells(results["PREDICTION"])[:, 5] == pytest.approx(np.arange(100, -1, -10), abs=0.5)
+    assert QgsWkbTypes.flatType(results["RESIDUALS"].wkbType()) == QgsWkbTypes.Type.Point

@@ -71,7 +71,8 @@ class Creases(Covariance):
     """Along each of the `lines` runs a ridge or a groove with a sharp crest, of random height.
 
     At the distance d from its line it has the profile p = exp(-d / `width`). Its height has the variance
-    `sill`, and changes smoothly over a `range` of a few widths. So for two sites that lie r apart,
+    `sill`, and changes smoothly over a `range` of a few widths, and at least `least_range`. So for two
+    sites that lie r apart,
 
         covariance = sill * (the sum over the lines of p p') / (1 + (r / range)^2)
 
@@ -81,10 +82,11 @@ class Creases(Covariance):
     lines: CreaseLines = field(repr=False)
     sill: Parameter = parameter(Unit.VARIANCE)
     width: Parameter = parameter(Unit.LENGTH)
+    least_range: float = 0.0
 
     @property
     def range(self) -> float:
-        return float(_RANGE_IN_WIDTHS * self.width)
+        return float(np.hypot(_RANGE_IN_WIDTHS * self.width, self.least_range))
 
     def profiles(self, sites: Sites) -> Floats:
         """Return the root of the sill times each family's profile, with a row for each site."""

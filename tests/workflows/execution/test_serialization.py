@@ -5,6 +5,7 @@ import pickletools
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from numpy.testing import assert_allclose
 from rasterio.windows import Window
 
@@ -43,6 +44,7 @@ FITS = {
     "transform": {"method": KernelSmoother(6), "transform": "log"},
     "average": {"method": Average([KernelSmoother(6), Kriging(**KRIGING, neighbours=12)])},
     "auto": {},
+    "terrain": {"breaklines": shapely.LineString([(500_000, 4_000_990, 3), (501_000, 4_000_000, 4)])},
     "effects": {"method": CovariateEffects(Kriging(**KRIGING, neighbours=12), "forest"), "covariates": True},
     "robust trend": {"method": RobustSmoother(6, scale=0.3), "covariates": True},
 }

@@ -41,6 +41,7 @@ _TOLERANCE = 0.05  # In log likelihood.
 _SILL, _NUGGET = Prior(1.0, 1.5, widest=8), Prior(0.003, 2.5, widest=6)
 _REACH, _ANISOTROPY = Prior(0.5, 1.0, widest=6), Prior(0.0, 0.25, widest=8)
 _CREASE_SILL, _WIDTH = Prior(0.5, 2.5), Prior(1.0, 0.7)
+_ALONG_A_SHORE = 4.0  # In spacings. However steep a shore, the depth before it changes slowly along it.
 _STAGE = "Fitting the covariance"
 
 
@@ -58,8 +59,7 @@ def fit_terrain(
     shows_relief = len(np.unique(terrain.node_values)) > 1  # A level shore does not.
     if shows_relief and (~is_node).sum() < _FEWEST_TO_SHOW_RELIEF:
         is_node = np.zeros_like(is_node)
-    # If only the creases are still to be fitted, the patches must lie at them.
-    likelihood = _PatchLikelihood(remainders, is_node, creases if shape.is_complete else None)
+    likelihood = _PatchLikelihood(remainders, is_node, creases)
     shape = _with_priors(shape, variance, data.locations.diameter)
     if creases is not None:
         shape = replace(shape, parts=(Sum((shape.surface, creases)), *shape.parts[1:]))
@@ -72,7 +72,8 @@ def fit_terrain(
 
 def _creases(terrain: Terrain, variance: float) -> Creases:
     lines, spacing = CreaseLines(terrain.creases, terrain.spacing), terrain.spacing
-    return Creases(lines, _CREASE_SILL.times(variance), _WIDTH.times(spacing))
+    least_range = 0.0 if terrain.shore is None else _ALONG_A_SHORE * spacing
+    return Creases(lines, _CREASE_SILL.times(variance), _WIDTH.times(spacing), least_range)
 
 
 def _with_priors(shape: CovarianceModel, variance: float, diagonal: float) -> CovarianceModel:
@@ -92,7 +93,10 @@ def _with_priors(shape: CovarianceModel, variance: float, diagonal: float) -> Co
 
 
 class _PatchLikelihood(Likelihood):
-    """The likelihood of the measured points in some patches, each given its nodes and with its own level."""
+    """The likelihood of the measured points in some patches, each given its nodes and with its own level.
+
+    The patches lie `around` any creases, since most of the ground says nothing of those.
+    """
 
     def __init__(self, observations: Observations, is_node: Flags, around: Creases | None) -> None:
         super().__init__(observations)
