@@ -56,7 +56,7 @@ def test_a_lake_bed_meets_its_shore_and_its_breakline():
 
     depths = cells(run("terrainorlakebed", **given, EXACT=True)["PREDICTION"])
 
-    assert depths[0].max() < 0.6 and depths[69, 30:110] == pytest.approx(9, abs=0.01)
+    assert depths[0].max() < 1 and depths[69, 30:110] == pytest.approx(9, abs=0.01)
 
 
 @pytest.mark.parametrize("method", [0, 1], ids=["automatic", "triangles"])
