@@ -18,6 +18,7 @@ MOST_VERTICES = 2_000_000
 MOST_NODES = 500_000  # Longer lines get their nodes farther apart.
 _PROBES, _MOST_SEARCHED = 500, 256
 _STEPS_ALONG_A_DIAGONAL = 1000  # The lines are cut so finely to measure the gaps between them.
+_STRETCH = 1e5
 Indices = NDArray[np.intp]
 
 
@@ -117,6 +118,11 @@ class Polylines:
         steps = np.linalg.norm(np.diff(self.places, axis=0), axis=1)
         return np.r_[0, np.cumsum(np.where(self._continues, steps, steps[self._continues].mean()))]
 
+    @property
+    def lengths(self) -> Floats:
+        steps = np.linalg.norm(np.diff(self.places, axis=0), axis=1)[self._continues]
+        return np.bincount(self.line_of[1:][self._continues], steps)[np.unique(self.line_of)]
+
     def shapes(self) -> NDArray[np.object_]:
         return self._as_shapes(self.vertices)
 
@@ -140,8 +146,11 @@ class Polylines:
             return self
         corners = self._corners(self.places, tolerance) if tolerance else np.arange(len(self))
         if in_height:
-            profile = np.column_stack([self._along, np.nan_to_num(self.heights) * tolerance / in_height])
-            corners = np.union1d(corners, self._corners(profile, tolerance))
+            # The profile is stretched until it is nearly flat, so that distances from it are heights.
+            profile = np.column_stack(
+                [self._along * _STRETCH * in_height / tolerance, np.nan_to_num(self.heights)]
+            )
+            corners = np.union1d(corners, self._corners(profile, in_height))
         along, lines = self._along[corners], self.line_of[corners]
         lengths = np.r_[np.diff(along) * (np.diff(lines) == 0), 0]
         counts = np.ceil(lengths / max(step, lengths.sum() / MOST_NODES) - 1e-6).clip(1).astype(np.intp)

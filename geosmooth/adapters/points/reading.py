@@ -277,7 +277,9 @@ def _from_geometry(table: Table, options: PointOptions) -> Points:
 def _from_lines(table: Table, options: PointOptions) -> Points:
     if not table.origin.is_whole:
         raise InputError(f"{table.name} has lines among too many rows. Give the lines as `breaklines`.")
-    found = line_rows(np.asarray(table.geometry), options.requested_crs() or table.crs, table.name)
+    found = line_rows(
+        np.asarray(table.geometry), options.requested_crs() or table.crs, table.name, options.rules
+    )
     axes = found.axes if np.isfinite(found.axes[2]).any() else found.axes[:2]
     return replace(_from_axes(table.only(found.rows).noted(*found.notes), axes), line_of=found.line_of)
 

@@ -24,6 +24,7 @@ _ADVICE_ON_KINDS = (
     "If the text names classes, presence or directions, say which with `kind`, as in `kind='class'`."
 )
 _LABELS_NOTE = "The drawing's texts have no height, and were left out. To map them, give `value='Text'`."
+_LEAST_CODE_ON_A_LINE = 9000
 _FEW_LIMITS = 0.01  # So small a share of low non-detects gives the same map by any rule.
 
 
@@ -58,6 +59,9 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
         table, column.mask(is_recoded) if is_recoded.any() else column, own, is_recoded, options
     )
     values.numbers[is_recoded] = amounts[is_recoded]
+    if points.line_of is not None:  # A contour repeats its value by nature, and may lie below zero.
+        is_level = (points.line_of >= 0) & (np.abs(values.numbers) < _LEAST_CODE_ON_A_LINE)
+        values = replace(values, is_stated=is_level | values.is_stated)
     low_codes = [code for code in map(str, options.missing) if means_little(code)]
     of_commas = None if options.rules.decimal_mark else comma_question(column, table.decimal)
     return replace(

@@ -9,20 +9,20 @@ import shapely
 from scipy.spatial import KDTree
 
 from geosmooth.adapters.areas.nearness import hull_corners
-from geosmooth.adapters.areas.shapes import Shapes, checked_shapes, shapes_in_crs
+from geosmooth.adapters.areas.shapes import Shapes, checked_shapes, polygon_parts, shapes_in_crs
 from geosmooth.adapters.geometry.extent import Extent
 from geosmooth.adapters.geometry.polylines import Polylines
 from geosmooth.adapters.points.line_rows import without_false_zeros
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
 from geosmooth.adapters.terrain.lines import (
     TerrainLines,
+    are_contour_levels,
     breaklines_and_contours,
     check_heights,
     conflicts_of,
     end_to_end,
     run_on,
     shore_notes,
-    shore_rings,
     usual_spacing,
 )
 from geosmooth.errors import InputError, ParameterError
@@ -59,16 +59,19 @@ def with_terrain(survey: Survey, choice: ShapeChoice) -> Survey:
     if len(shore):  # A boat's tracks may lie close together, and yet far from the shore.
         offshore = np.median(tree.query(shore.cut(spacing, spacing / 10).places)[0])
         spacing = max(spacing, min(2 * float(offshore), float(np.ptp(places, axis=0).max()) / 20))
-    if len(level := contours.joined(of_input.only(of_input.is_level))):
+    is_of_z = survey.points.z is not None and np.array_equal(survey.points.z[survey.used], survey.values)
+    is_contour = of_input.is_level & (not is_of_z or are_contour_levels(of_input.heights[of_input.is_level]))
+    if len(level := contours.joined(of_input.only(is_contour))):
         spacing = level.gap() if are_nodes else min(spacing, level.gap())
     survey = survey if are_nodes else _without_vertices(survey, known, _SAME_PLACE * spacing)
-    creases = breaklines if survey.has_sections else breaklines.joined(of_input.only(~of_input.is_level))
+    creases = breaklines if survey.has_sections else breaklines.joined(of_input.only(~is_contour))
     creases = run_on(end_to_end(creases), _hull(survey), _RUN_ON * spacing).joined(shore)
     conflicts, notes = conflicts_of(known.joined(of_input) if are_nodes else known)
     beside = breaklines.only(breaklines.has_heights).cut(spacing)
     distances = tree.query(beside.places)[0]
     reached = np.vstack([surveyed.cut(spacing).vertices, beside.vertices[distances < _BESIDE * spacing]])
-    lines = TerrainLines(creases, known, spacing, conflicts, reached[:, :2], choice.shore)
+    interval = float(np.diff(np.unique(level.heights)).max(initial=0))
+    lines = TerrainLines(creases, known, spacing, conflicts, reached[:, :2], choice.shore, interval)
     return replace(survey.noted(*notes), lines=lines)
 
 
@@ -88,14 +91,14 @@ def _without_input_lines(survey: Survey) -> tuple[Survey, Polylines]:
         of_points = survey.only(np.flatnonzero(~is_node), "on_a_line")
         unused = len(points) - len(of_points.used)
         dropped = {reason: min(rows, unused) for reason, rows in survey.dropped.items() if unused}
-        note = f"The map keeps to the {counted(count, 'line')} beside the points. Only the points are scored."
+        note = "The map keeps to the lines, and only the points beside them are scored."
         return replace(of_points, points=points, dropped=dropped).noted(note), lines
     if count + (~is_node).sum() < FEWEST_LOCATIONS:
         raise InputError(
             f"Too few lines: a map needs {FEWEST_LOCATIONS} or more lines or points with values, and "
             f"{survey.points.table.name} has {counted(count, 'line')}."
         )
-    return survey.noted(f"The points are nodes along {counted(count, 'line')}."), lines
+    return survey, lines
 
 
 def _without_vertices(survey: Survey, known: Polylines, tolerance: float) -> Survey:
@@ -137,7 +140,7 @@ def _read(survey: Survey, choice: ShapeChoice) -> tuple[Survey, Polylines, Polyl
         )
     contours = Polylines.of(of_contours, flat.place)
     lines, of_zeros = without_false_zeros(
-        Polylines.of(_near(shapes, extent), flat.place), survey.values, "were ignored"
+        Polylines.of(_near(shapes, extent), flat.place), survey.values, "were ignored", reading.rules
     )
     in_3d, notes = lines.only(lines.has_heights), []
     if lines.count:
@@ -161,7 +164,15 @@ def _read(survey: Survey, choice: ShapeChoice) -> tuple[Survey, Polylines, Polyl
 def _shore(survey: Survey, value: float) -> tuple[Survey, Polylines]:
     """Return the survey with its notes on the shore, and the edges of the water at this value."""
     flat, obstacles = survey.frame.flat, survey.obstacles
-    rings = shore_rings(obstacles and obstacles.water_within(obstacles.outline))
+    ponds = polygon_parts(obstacles and obstacles.water_within(obstacles.outline))
+    rings, sounded = (
+        shapely.get_rings(ponds),
+        shapely.STRtree(ponds).query(shapely.points(survey.x, survey.y), "intersects")[1],
+    )
+    if unsounded := len(ponds) - len(np.unique(sounded)):
+        survey = survey.noted(
+            f"No point lies in {counted(unsounded, 'part')} of `within`, so the map there is a guess."
+        )
     if survey.river is not None and not survey.river.cuts.is_empty:
         rings = shapely.get_parts(shapely.line_merge(shapely.difference(rings, survey.river.cuts)))
         survey = survey.noted("Where the outline cuts straight across the river, it is no shore.")

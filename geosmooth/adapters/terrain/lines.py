@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, KDTree
 
-from geosmooth.adapters.areas.shapes import Shapes, polygon_parts
+from geosmooth.adapters.areas.shapes import Shapes
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.polylines import Polylines
 from geosmooth.adapters.rules import Rules
@@ -40,8 +40,8 @@ class TerrainLines:
         The places, in the lines' plane, where two `known` lines cross at different heights.
     surveyed
         The x and y of places along the lines that belong to the surveyed ground.
-    shore
-        The value on the shore, if there is one.
+    shore, contour_interval
+        The value on any shore, and the largest step between the levels of any contours.
     """
 
     creases: Polylines
@@ -50,6 +50,7 @@ class TerrainLines:
     conflicts: Floats
     surveyed: Floats
     shore: float | None = None
+    contour_interval: float = 0.0
 
 
 def breaklines_and_contours(
@@ -76,8 +77,12 @@ def _single_lines(shapes: Shapes) -> Shapes:
     return lines[np.sort(np.unique(texts, return_index=True)[1])]
 
 
-def shore_rings(water: shapely.Geometry | None) -> Shapes:
-    return shapely.get_rings(polygon_parts(water))
+def are_contour_levels(heights: Floats) -> bool:
+    """Return whether the heights of some level lines go in even steps, unlike those of a pad's edges."""
+    steps = np.diff(np.unique(heights))
+    return len(steps) > 1 and bool(
+        np.isclose(steps, np.sort(steps)[(len(steps) - 1) // 2], rtol=0.01).sum() > 1
+    )
 
 
 def end_to_end(lines: Polylines) -> Polylines:

@@ -49,6 +49,8 @@ def of_blunders(blunders: Flags) -> Iterator[str]:
 
 def _of_layout(fitted: Estimator) -> Iterator[str]:
     terrain = fitted.sample.terrain
+    if terrain is not None and terrain.is_wireframe:
+        yield "With 3D lines alone, it gives only the interval, and the map runs straight between them."
     if terrain is not None and terrain.has_sound_lines:
         lines = "sections" if terrain.has_sections else "lines"
         yield f"Whole {lines} were left out to judge it, which doubles the gaps that the map must bridge."

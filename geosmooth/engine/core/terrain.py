@@ -19,6 +19,12 @@ class Segments(NamedTuple):
     lines: Indices  # The number of each segment's line.
 
 
+class Profile(NamedTuple):
+    """A river's mean profile: a broken line with so many `corners`, or with none a smooth curve."""
+
+    corners: int
+
+
 class Wander(NamedTuple):
     """Where a river's sections lie `along` it, and how far to the left of the course that the others give."""
 
@@ -40,12 +46,14 @@ class Terrain:
         The lines along which the value is known.
     nodes, node_values
         Places along the `known` lines, which stand for them among the observations.
-    has_sections
-        Whether the sample's own `lines` are a river's cross-sections. Its second axis then runs across it.
+    profile
+        Set if the sample's own `lines` are a river's cross-sections. Its second axis then runs across it.
     wander
         Set if the river's course between the sections is only guessed.
     is_of_nodes
         Whether the input was lines, so that the sample's own points are only their nodes.
+    contour_interval
+        The largest step between the levels of any contours, or else zero.
     shore
         The value on the shore, if there is one.
     limits
@@ -57,13 +65,23 @@ class Terrain:
     known: Segments
     nodes: Sites
     node_values: Floats
-    has_sections: bool = False
+    profile: Profile | None = None
     wander: Wander | None = None
     is_of_nodes: bool = False
+    contour_interval: float = 0.0
     shore: float | None = None
     limits: Limits = NO_LIMITS
+
+    @property
+    def has_sections(self) -> bool:
+        return self.profile is not None
 
     @property
     def has_sound_lines(self) -> bool:
         """Whether the sample's lines are left out whole, as survey lines are, but have no errors."""
         return self.has_sections or self.is_of_nodes
+
+    @property
+    def is_wireframe(self) -> bool:
+        """Whether there are only 3D lines, which say nothing of how the ground bends between them."""
+        return self.is_of_nodes and not (self.has_sections or self.contour_interval or self.shore is not None)

@@ -265,8 +265,9 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         has_known_lines = terrain is not None and len(terrain.known.lines) > 0
         if self.breaklines is not None and not (has_known_lines or is_kriging_or_default(estimator)):
             raise InputError("`breaklines` without heights need `method='auto'` or `method='kriging'`.")
-        is_pinned = self.exact or has_known_lines or (terrain is not None and terrain.wander is not None)
-        return Pinned(estimator, self.exact) if is_pinned else estimator
+        is_shaped = self.is_default and terrain is not None and (terrain.wander or terrain.is_of_nodes)
+        is_pinned = self.exact or has_known_lines or is_shaped
+        return Pinned(estimator, self.exact, self.is_default) if is_pinned else estimator
 
     def _may_be_negative(self, estimator: Automatic) -> bool | None:
         """Return what the bounds, the estimator or else the value's name say, or None if none does."""

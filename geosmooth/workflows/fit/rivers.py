@@ -10,19 +10,20 @@ import shapely
 from geosmooth.adapters.areas.shapes import polygon_parts
 from geosmooth.adapters.barriers.obstacles import read_lines_and_polygons
 from geosmooth.adapters.geometry.extent import Extent
+from geosmooth.adapters.points.kinds import natural_order
 from geosmooth.adapters.surveys.survey import River, Survey
 from geosmooth.adapters.terrain.channel import Channel
 from geosmooth.adapters.terrain.sections import Sections, middle_of
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, ranks_of
+from geosmooth.engine.core.scores import rmse
 from geosmooth.errors import InputError, ParameterError
 from geosmooth.workflows.fit.model import ModelOptions
 
 _MOST_POINTS = 100_000  # Sections are not sought among more.
 _WIDEST_IN_GAPS = 1.5  # Sections that are wider than this many gaps between them join up by themselves.
-_GAP_IN_WIDTHS = (
-    0.1  # The gap between sections counts as this share of the width, until the fit knows better.
-)
+_GAP_IN_WIDTHS = 0.1  # A gap between sections counts as this share of the width, until the fit knows better.
 _SQUEEZE = 0.25  # The same for points that are not in sections, as a factor on distances along the river.
+_WILDEST_IN_WIDTHS = 2.0  # A course that misses left-out sections by more is not worth guessing.
 _LEAST_SHARE = 0.9  # So much of the outline must lie between the banks, and so many sections cross it.
 _LEAST_CROSSING = 0.5  # A section crosses the river if it spans this share of its length across it.
 
@@ -31,14 +32,23 @@ def with_river(survey: Survey, options: ModelOptions) -> Survey:
     """Return the survey in the frame of its channel: that of `centreline`, or one that its sections show."""
     if options.centreline is not None:
         return _along_centreline(survey, options)
-    sections = _sections(survey) if _may_be_sections(survey, options) else None
-    if sections is None:
-        return survey
-    outline = _outline(survey)
-    line = sections.centreline() if outline is None else middle_of(outline, sections.width)
-    channel = None if line is None else _channel(line, sections.places, sections, outline)
-    if channel is None or not (_cross(sections, channel) and _is_river(survey, sections, channel, outline)):
-        return survey
+    for sections in _sections(survey) if _may_be_sections(survey, options) else ():
+        outline = _outline(survey)
+        line = sections.centreline() if outline is None else middle_of(outline, sections)
+        channel = None if line is None else _channel(line, sections.places, sections, outline)
+        if channel and _cross(sections, channel) and _is_river(survey, sections, channel, outline):
+            return _along_sections(survey, sections, channel, outline)
+    return survey
+
+
+def _along_sections(
+    survey: Survey, sections: Sections, channel: Channel, outline: shapely.Polygon | None
+) -> Survey:
+    if outline is None and rmse(sections.misses()[1:-1]) > _WILDEST_IN_WIDTHS * sections.width:
+        return survey.noted(
+            "The points look like a river's cross-sections, but too far apart to show its course. "
+            "To join them, give its banks as `within`, or a `centreline`."
+        )
     course = "`within`." if outline else "a course through them. The banks, as `within`, would be surer."
     note = f"The {len(sections.members)} cross-sections were joined along {course}"
     note += " If they are no river's, give `as_is='sections'`."
@@ -49,11 +59,12 @@ def _along_centreline(survey: Survey, options: ModelOptions) -> Survey:
     survey.require_flat_and_whole("`centreline`")
     if options.barriers is not None:
         raise ParameterError("`centreline` cannot go with `barriers`. Cut islands out of `within` instead.")
-    places, sections, outline = survey.frame.place(survey.x, survey.y), _sections(survey), _outline(survey)
+    places, outline = survey.frame.place(survey.x, survey.y), _outline(survey)
     survey, line = _centreline(survey, options, places)
-    if sections and _cross(sections, channel := _channel(line, places, sections, outline)):
-        note = f"The {len(sections.members)} cross-sections were joined along `centreline`."
-        return _straightened(survey.noted(note), channel, sections, outline)
+    for sections in _sections(survey):
+        if _cross(sections, channel := _channel(line, places, sections, outline)):
+            note = f"The {len(sections.members)} cross-sections were joined along `centreline`."
+            return _straightened(survey.noted(note), channel, sections, outline)
     channel = _channel(line, places, None, outline)
     return _straightened(survey.noted("Distances follow `centreline`."), channel, None, outline)
 
@@ -77,9 +88,14 @@ def _straightened(
     return replace(survey, frame=survey.frame.straightened_by(channel), river=river)
 
 
-def _sections(survey: Survey) -> Sections | None:
+def _sections(survey: Survey) -> list[Sections]:
     labels = survey.line_labels(survey.used) if survey.line_numbers is None else survey.line_numbers
-    numbers = None if labels is None else np.unique(labels, return_inverse=True)[1]
+    numbers = None
+    if labels is not None:
+        names, numbers = np.unique(labels, return_inverse=True)
+        numbers = ranks_of(
+            np.array(sorted(range(len(names)), key=lambda row: natural_order(str(names[row]))))
+        )[numbers]
     return Sections.find(survey.frame.place(survey.x, survey.y), numbers)
 
 
@@ -88,7 +104,6 @@ def _may_be_sections(survey: Survey, options: ModelOptions) -> bool:
         options.is_default
         and options.is_of_numbers
         and options.barriers is None
-        and survey.readings is None
         and survey.may_have_lines
         and (survey.line_numbers is None or int(survey.line_numbers.min()) >= 0)
         and survey.frame.dimensions == 2
@@ -161,10 +176,11 @@ def _channel(
 
 
 def _cross(sections: Sections, channel: Channel) -> bool:
-    """Return whether the sections run across the channel, and not along it as a boat's tracks may."""
-    across = channel.along_and_across(sections.ends.reshape(-1, 2))[1].reshape(-1, 2)
+    """Return whether each section crosses the channel once. A boat's tracks may run along it."""
+    along, across = (each.reshape(-1, 2) for each in channel.along_and_across(sections.ends.reshape(-1, 2)))
     lengths = np.linalg.norm(sections.ends[:, 1] - sections.ends[:, 0], axis=1)
-    return bool(np.mean(np.ptp(across, axis=1) > _LEAST_CROSSING * lengths) >= _LEAST_SHARE)
+    crosses = (np.ptp(across, axis=1) > _LEAST_CROSSING * lengths) & (np.ptp(along, axis=1) < lengths)
+    return bool(np.mean(crosses) >= _LEAST_SHARE)
 
 
 def _gap(sections: Sections, channel: Channel) -> float:
@@ -181,4 +197,7 @@ def _is_river(survey: Survey, sections: Sections, channel: Channel, outline: sha
         spans = np.ptp(channel.shares(sections.ends.reshape(-1, 2))[1].reshape(-1, 2), axis=1)
         is_one_channel = np.mean(np.abs(channel.shares(corners)[1] - 0.5) < 1) >= _LEAST_SHARE
         return bool(is_one_channel and np.median(spans) > _LEAST_CROSSING)
-    return sections.are_troughs(channel.shares(sections.places)[1], survey.values)
+    fullest, values = max(survey.by_map, key=len), np.full(len(survey.used), np.nan)
+    values[np.searchsorted(survey.used, survey.rows[fullest])] = survey.values[fullest]
+    along, shares = channel.shares(sections.places)
+    return sections.are_troughs(shares, values) and not sections.match_better_straight(along, shares, values)

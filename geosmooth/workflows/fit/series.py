@@ -34,6 +34,8 @@ def obstacle_to_sharing(survey: Survey, readings: Readings, options: ModelOption
     estimator = options.estimator()
     if not isinstance(estimator, Automatic):
         return "`method` names the method"
+    if survey.has_sections:
+        return "the points are a river's cross-sections"
     if len(readings.axis) - len(readings.problems) < 2:
         return "there is only one"
     if len(survey.stations) > MOST_STATIONS:

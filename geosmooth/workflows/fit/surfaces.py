@@ -18,7 +18,7 @@ from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.near_repeats import merge_near_repeats
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.core.survey_lines import numbered_lines
+from geosmooth.engine.core.survey_lines import connected, numbered_lines
 from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.engine.validation.cross_validation import validate
 from geosmooth.workflows.assess.assessment import Findings, findings_of
@@ -134,13 +134,22 @@ def _on_lines(sample: Sample, survey: Survey, rows: Indices) -> Sample:
     numbers = survey.river.section_of if survey.river else None
     numbers = numbers if survey.line_numbers is None else survey.points.line_of
     if numbers is not None:  # A point off the lines is left out on its own.
-        return sample.on_lines(np.where(numbers[rows] < 0, numbers.max() + 1 + rows, numbers[rows]))
+        return sample.on_lines(
+            _joined(sample, np.where(numbers[rows] < 0, numbers.max() + 1 + rows, numbers[rows]))
+        )
     labels = survey.line_labels(rows)
     if labels is not None and (labels != "").all():
         return sample.on_lines(numbered_lines(labels, len(sample), f'`line` "{survey.reading.line}"'))
     # Points that lie in rows along breaklines share the ground's shape, and no error.
     has_breaklines = survey.lines is not None and survey.lines.shore is None
     return sample if survey.may_have_lines and not has_breaklines else sample.on_lines(None)
+
+
+def _joined(sample: Sample, lines: Indices) -> Indices:
+    """Return one number for the pieces of a line that share their ends, unless most form one network."""
+    first = lines.max() + 1
+    joined = connected(first + len(sample.locations), lines, first + sample.location_of)[lines]
+    return joined if 2 * np.bincount(joined).max() < len(lines) else lines
 
 
 def _secondary_sample(survey: Survey, secondary: Secondary, main: Sample) -> Sample:

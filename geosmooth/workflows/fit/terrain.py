@@ -13,12 +13,13 @@ from geosmooth.adapters.terrain.lines import TerrainLines, shore_limits, usual_s
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.limits import Limits
 from geosmooth.engine.core.sites import Sites
-from geosmooth.engine.core.terrain import Segments, Terrain, Wander
+from geosmooth.engine.core.terrain import Profile, Segments, Terrain, Wander
 
 # In spacings: the step between nodes, and that between the vertices at which a fit's miss is measured.
 _NODE_STEP, _VERTEX_STEP = 2 / 3, 1 / 6
 # How far a line may be moved, in spacings: to place its nodes, and to draw its crease.
 _NODE_TOLERANCE, _CREASE_TOLERANCE = 0.06, 0.005
+_MOST_CORNERS = 10  # In a section. A line has about as many further nodes between its corners.
 
 
 def terrain_of(survey: Survey) -> Terrain | None:
@@ -40,12 +41,23 @@ def terrain_of(survey: Survey) -> Terrain | None:
         _segments(known, _sites(survey, known)),
         nodes,
         node_values,
-        has_sections=survey.has_sections,
+        profile=_profile(survey),
         wander=None if river is None or river.misses is None else Wander(*river.misses),
         is_of_nodes=survey.line_numbers is not None,
+        contour_interval=lines.contour_interval,
         shore=lines.shore,
         limits=Limits(*shore_limits(lines.shore, survey.values)),
     )
+
+
+def _profile(survey: Survey) -> Profile | None:
+    """Return a smooth profile for dense soundings. A section's few points, or vertices, are corners."""
+    if survey.river is None or survey.river.section_of is None:
+        return None
+    counts = np.unique(survey.river.section_of[survey.used], return_counts=True)[1]
+    usual = int(np.median(counts))
+    are_corners = usual <= _MOST_CORNERS * (1 if survey.line_numbers is None else 2)
+    return Profile(usual if are_corners else 0)
 
 
 def _sites(survey: Survey, lines: Polylines) -> Sites:

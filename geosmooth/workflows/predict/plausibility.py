@@ -102,7 +102,9 @@ class Extremes:
         self, survey: Survey, is_number: bool, is_settled: bool, of_open_sign: Collection[str]
     ) -> None:
         self._fields = survey.readings.axis.names if survey.readings and survey.has_fields else None
-        self._ranges = survey.value_ranges if is_number else {}
+        # Contours show how far the ground may go beyond them, and the default keeps to that.
+        has_contours = survey.lines is not None and survey.lines.contour_interval > 0
+        self._ranges = survey.value_ranges if is_number and not (has_contours and is_settled) else {}
         self._by_name = {
             name: _Extremes(name, ends, bool(survey.covariates), is_settled, name in of_open_sign)
             for name, ends in self._ranges.items()

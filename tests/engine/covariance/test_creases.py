@@ -36,8 +36,8 @@ def test_beside_a_straight_line_the_distance_is_the_true_one_and_on_it_the_mean_
 
     distances, means = SegmentIndex(line, 10).means(places, line.heights[:, None])
 
-    assert_allclose(distances, [0, 0.01, 0.2, np.inf], rtol=0.01, atol=1e-6)
-    assert_allclose(means[:3, 0], places[:3, 0], atol=1e-3)
+    assert_allclose(distances[:, 0], [0, 0.01, 0.2, np.inf], rtol=0.01, atol=1e-6)
+    assert_allclose(means[:3, 0, 0], places[:3, 0], atol=1e-3)
 
 
 def test_kriging_from_a_whole_neighbourhood_equals_the_plain_equations():

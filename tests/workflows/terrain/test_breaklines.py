@@ -132,3 +132,14 @@ def test_lines_drawn_flat_at_zero_are_2d():
 def test_lines_that_cannot_be_used_are_refused(shapes, words):
     with pytest.raises(InputError, match=words):
         fit_ditch(shapes())
+
+
+def test_a_kerb_keeps_its_height_on_both_sides():
+    def road(x, y):
+        return 50 + 0.02 * x + 0.3 * np.sin(y / 15) + 0.15 * np.clip((y - 50) / 0.03, 0, 1)
+
+    kerb = layer(*(shapely.LineString([(x, y, road(x, y)) for x in (0, 100)]) for y in (50, 50.03)))
+    y = 50 + np.array([-0.2, -0.05, 0, 0.03, 0.08, 0.2])
+    fit = geosmooth.fit(scattered(road, 250), "z", crs=UTM, breaklines=kerb)
+
+    assert_allclose(at(fit, 41, y).prediction, road(41, y), atol=0.015)

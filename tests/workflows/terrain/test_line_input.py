@@ -84,7 +84,7 @@ def test_3d_lines_alone_keep_their_sharp_edges():
     )
     y = np.linspace(25, 65, 21)
 
-    assert np.abs(at(fit, 50, y).prediction - bank(50, y)).max() < 0.15
+    assert np.abs(at(fit, 50, y).prediction - bank(50, y)).max() < 1e-6
 
 
 def test_a_coast_is_a_contour_at_zero():
@@ -100,3 +100,35 @@ def test_too_few_lines_and_polygons_are_refused():
         geosmooth.fit(
             pd.concat([layer(*contours(), height=LEVELS), layer(shapely.box(0, 0, 1, 1))]), "height"
         )
+
+
+def test_a_plateau_stays_below_the_contour_that_is_not_there():
+    fit = geosmooth.fit(
+        layer(*(circle(200 + 4 * step) for step in range(6)), height=142 - 2 * np.arange(6)), "height"
+    )
+
+    assert at(fit, RADII[:18], 0).prediction.min() > 142 and fit.grid(10).prediction.max() <= 144 + 1e-9
+
+
+def test_the_level_edges_of_a_pad_are_no_contours():
+    rings = [
+        shapely.force_3d(shapely.box(-half, -half, half, half), top)
+        for half, top in [(16, 53), (20, 50), (49, 50)]
+    ]
+    fit = geosmooth.fit(layer(*(shapely.LineString(ring.exterior.coords) for ring in rings)))
+
+    assert_allclose(at(fit, [0, 10, 18, 25, 40], 0).prediction, [53, 53, 51.5, 50, 50], atol=1e-6)
+
+
+def test_contours_below_zero_are_no_codes():
+    fit = geosmooth.fit(layer(*contours(), shapely.Point(0, 0), height=[-5, 0, 5, 10, 15, 19]), "height")
+
+    assert fit.residuals().observed.min() == -5
+
+
+def test_a_contour_in_pieces_is_left_out_whole(fit):
+    corners = [shapely.get_coordinates(line) for line in contours()]
+    pieces = [shapely.LineString(own[start : start + 4]) for own in corners for start in range(0, 90, 3)]
+    in_pieces = geosmooth.fit(layer(*pieces, height=np.repeat(LEVELS, 30)), "height")
+
+    assert in_pieces.summary.cv.rmse == pytest.approx(fit.summary.cv.rmse, rel=0.3)

@@ -86,3 +86,35 @@ def test_a_centreline_with_branches_or_far_away_is_refused():
         geosmooth.fit(points, "v", crs=UTM, centreline=fork)
     with pytest.raises(InputError, match="passes far from the points"):
         geosmooth.fit(points, "v", crs=UTM, centreline=layer(shapely.LineString([(0, 900), (100, 900)])))
+
+
+@pytest.mark.parametrize("as_lines", [False, True])
+def test_sections_at_their_breaks_of_slope_run_straight_between_those(as_lines):
+    offsets, heights = [-20, -14, -3, -2, 2, 3, 14, 20], [10, 7, 7, 5, 5, 7, 7, 10]
+    lines = [
+        shapely.LineString(np.c_[[x] * 8, offsets, np.array(heights) - x / 1000]) for x in range(0, 801, 100)
+    ]
+    x, y, z = shapely.get_coordinates(lines, include_z=True).T
+    fit = geosmooth.fit(layer(*lines)) if as_lines else geosmooth.fit(table(x, y, z=z), "z", crs=UTM)
+    across = np.linspace(-20, 20, 81)
+
+    found = fit.predict(table(350, across)).prediction
+
+    assert np.abs(found - (np.interp(across, offsets, heights) - 0.35)).max() < 0.1
+
+
+def test_each_date_is_joined_along_the_channel(sections):
+    both = pd.concat(
+        [sections.assign(date="2020-01-01"), sections.assign(date="2021-01-01", depth=sections.depth / 2)]
+    )
+    fit = geosmooth.fit(both, "depth", crs=CRS, time="date", within=OUTLINE)
+
+    assert depths_along(fit, 0).groupby("date").prediction.min().tolist() == pytest.approx([4, 2], abs=0.15)
+
+
+def test_staggered_transects_over_a_straight_ridge_are_no_river():
+    shifts = np.random.default_rng(0).uniform(-45, 45, (9, 1))
+    x, y = np.broadcast_arrays(150.0 * np.arange(9)[:, None], shifts + np.linspace(-60, 60, 31))
+    fit = geosmooth.fit(table(x, y, z=(20 + 3 * np.cos(y / 45) + x / 500).ravel()), "z", crs=UTM)
+
+    assert fit.summary.coordinates.distances == "planar"

@@ -384,8 +384,8 @@ class Kriging(PosteriorEstimator):
         covariate_degree = 1
         if self.covariate_degree is not None:
             covariate_degree = whole_number(self.covariate_degree, "`covariate_degree`", 0, 2)
-        has_profile = self.sample.terrain is not None and self.sample.terrain.has_sections
-        trends = [Trend(observations.sites, degree, covariate_degree, has_profile)]
+        profile = self.sample.terrain.profile if self.sample.terrain else None
+        trends = [Trend(observations.sites, degree, covariate_degree, profile)]
         self._require(_fewest_locations(trends[0]), "This trend", _TOO_FEW_ADVICE)
         if not shape.is_complete and self.degree is None:
             trends.append(Trend(observations.sites, 1, covariate_degree))

@@ -32,10 +32,10 @@ from geosmooth.engine.methods.kriging.trend import Trend
 
 # The Matern's smoothness. A thin plate's rounds the summits between contours, but overshoots at the corners
 # of creases. A field that is much rougher has pimples.
-_THIN_PLATE, _WITH_CREASES = 1.0, 0.75
+_THIN_PLATE, _WITH_CREASES, _STRAIGHT = 1.0, 0.75, 0.5
 _MOST_IN_ONE_PATCH, _IN_PATCH = 600, 250
 _THINNINGS = (1, 1, 1, 1, 1, 1, 4, 4, 16, 64, 256)  # Each patch is drawn from one in so many observations.
-_FEWEST_TO_SHOW_RELIEF = 30  # With fewer measured points, nodes that show the relief count as measured.
+_FEWEST_TO_SHOW_RELIEF = 30  # With fewer measured points, the nodes of contours count as measured.
 _TOLERANCE = 0.05  # In log likelihood.
 # The priors are lognormal. Their medians are in variances of the values, in diagonals, or in spacings.
 _SILL, _NUGGET = Prior(1.0, 1.5, widest=8), Prior(0.003, 2.5, widest=6)
@@ -46,6 +46,8 @@ _STAGE = "Fitting the covariance"
 
 
 def smoothness_of(terrain: Terrain) -> float:
+    if terrain.is_wireframe or (terrain.profile and terrain.profile.corners):  # The ground runs straight.
+        return _STRAIGHT
     return _WITH_CREASES if len(terrain.creases.lines) else _THIN_PLATE
 
 
@@ -55,9 +57,8 @@ def fit_terrain(
     """Return the shape, fitted, with the terrain's creases added."""
     remainders = replace(data, values=trend.remainder(data.values))
     variance = float(remainders.values.var()) or 1.0
-    creases = _creases(terrain, variance) if len(terrain.creases.lines) else None
-    shows_relief = len(np.unique(terrain.node_values)) > 1  # A level shore does not.
-    if shows_relief and (~is_node).sum() < _FEWEST_TO_SHOW_RELIEF:
+    creases = _creases(terrain, variance) if len(terrain.creases.lines) and not terrain.is_wireframe else None
+    if terrain.contour_interval and (~is_node).sum() < _FEWEST_TO_SHOW_RELIEF:
         is_node = np.zeros_like(is_node)
     likelihood = _PatchLikelihood(remainders, is_node, creases)
     shape = _with_priors(shape, variance, data.locations.diameter)

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.terrain import Profile
 from geosmooth.engine.numerics.polynomials import CovariatePowers, polynomial_design
 
 _PROFILE_DEGREE = 4
@@ -21,11 +22,16 @@ class Trend:
 
     The columns of `design` are orthonormal over the sites, with the constant first. A term that the data
     cannot determine, such as a constant covariate or the slope across a line of points, has no column.
-    A river's trend `has_profile` too: a polynomial in the second coordinate, which runs across its channel.
+    A river's trend has a `profile` too, in the last coordinate, which runs across its channel.
     """
 
-    def __init__(self, sites: Sites, degree: int, covariate_degree: int, has_profile: bool = False) -> None:
-        self.degree, self.covariate_degree, self.has_profile = degree, covariate_degree, has_profile
+    def __init__(
+        self, sites: Sites, degree: int, covariate_degree: int, profile: Profile | None = None
+    ) -> None:
+        self.degree, self.covariate_degree, self._profile = degree, covariate_degree, profile
+        if profile is not None:
+            shares = np.linspace(0, 1, max(profile.corners, 2))
+            self._knots = np.unique(np.quantile(sites.coordinates[:, -1], shares, method="nearest"))
         corners = np.array([[column.min(), column.max()] for column in sites.coordinates.T]).T
         self._extent = Locations(corners, np.ones(2))
         self.other_columns = 0  # Those of other values' trends, which are zero for the mapped value.
@@ -45,11 +51,15 @@ class Trend:
     def _terms(self, sites: Sites) -> Floats:
         powers = self._powers.design(sites.covariates)
         polynomial = polynomial_design(self._extent, sites.coordinates, self.degree)[:, 1:]
-        if self.has_profile:  # It stays level beyond the banks.
-            across = 2 * (sites.coordinates[:, 1] - self._extent.centre[1]) / self._extent.sides[1]
-            profile = chebvander(np.clip(across, -1, 1), _PROFILE_DEGREE)[:, 1:]
-            polynomial = np.hstack([polynomial, profile])
-        return np.hstack([polynomial, powers])
+        return np.column_stack([polynomial, self._profile_terms(sites.coordinates[:, -1]), powers])
+
+    def _profile_terms(self, across: Floats) -> Floats:
+        """Return the columns of any profile, which stays level beyond the outermost points."""
+        if self._profile is None:
+            return np.empty((len(across), 0))
+        if self._profile.corners:
+            return np.column_stack([np.interp(across, self._knots, hat) for hat in np.eye(len(self._knots))])
+        return np.asarray(chebvander(np.interp(across, self._knots, [-1, 1]), _PROFILE_DEGREE), float)
 
     def _columns(self, terms: Floats) -> Floats:
         return np.column_stack(
@@ -70,7 +80,7 @@ class Trend:
 
     def refitted(self, sites: Sites) -> Trend:
         """Return the trend of the same degrees for other sites, which may determine fewer of its terms."""
-        return Trend(sites, self.degree, self.covariate_degree, self.has_profile)
+        return Trend(sites, self.degree, self.covariate_degree, self._profile)
 
     def with_design(self, design: Floats) -> Trend:
         """Return the same trend with the `design` of other observations, over which it is not orthonormal."""

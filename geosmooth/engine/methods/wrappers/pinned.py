@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Distribution
@@ -18,10 +19,11 @@ from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.baselines.tin import Tin
 from geosmooth.engine.methods.wrappers.error_correlation import simulator_of_distribution
-from geosmooth.engine.methods.wrappers.pulls import Pull, Sideways, ToLines, ToPoints
+from geosmooth.engine.methods.wrappers.pulls import Pull, Sideways, ToLines, ToPoints, WithinContours
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
 from geosmooth.engine.simulation.simulator import Simulator
 
+_COVERED = 0.95  # This share of the points must lie within an interval of their nearest contours.
 _REPEATS_NOTE = "Some points at one place differ, so the exact map passes through their mean."
 
 
@@ -29,14 +31,24 @@ class Pinned(Wrapper):
     """Fit the `estimator` to the points and to the nodes of any known lines, and pull its surface onto those.
 
     The nodes are hidden from all scores. An `exact` surface is pulled onto the points too. Between a river's
-    sections, the doubt about its course is added.
+    sections, the doubt about its course is added. If the method `is_free` to choose its surface, that keeps
+    within the contours, and runs straight between 3D lines that have no points beside them.
     """
 
-    predicts_from = ("_sideways", "_to_lines", "_to_points", "limits", "has_shore")
+    predicts_from = (
+        "_sideways",
+        "_triangles",
+        "_within_contours",
+        "_to_lines",
+        "_to_points",
+        "limits",
+        "has_shore",
+    )
 
-    def __init__(self, estimator: Estimator, exact: bool = False) -> None:
+    def __init__(self, estimator: Estimator, exact: bool = False, is_free: bool = False) -> None:
         self.estimator = estimator
         self.exact = exact
+        self.is_free = is_free
 
     def _fit(self) -> None:
         sample, terrain = self.sample, self.sample.terrain
@@ -74,6 +86,25 @@ class Pinned(Wrapper):
         return Sideways(self.sample, terrain.wander) if terrain and terrain.wander else None
 
     @cached_property
+    def _triangles(self) -> Tin | None:
+        sample = self.estimator_.sample
+        is_wireframe = sample.terrain is not None and sample.terrain.is_wireframe
+        return Tin().fit_sample(sample.without_covariates()) if self.is_free and is_wireframe else None
+
+    @cached_property
+    def _within_contours(self) -> WithinContours | None:
+        terrain, sample = self.sample.terrain, self.estimator_.sample
+        if not (self.is_free and terrain and terrain.contour_interval):
+            return None
+        if not terrain.is_of_nodes:  # Points show whether the contours cover the ground.
+            nearest = terrain.node_values[
+                KDTree(terrain.nodes.coordinates).query(self.sample.sites.coordinates)[1]
+            ]
+            if np.quantile(np.abs(self.sample.values - nearest), _COVERED) > terrain.contour_interval:
+                return None
+        return WithinContours(sample, terrain.contour_interval)
+
+    @cached_property
     def _to_lines(self) -> ToLines | None:
         terrain = self.sample.terrain
         if terrain is None or not len(terrain.known.lines):
@@ -94,7 +125,11 @@ class Pinned(Wrapper):
         return ToPoints(sample, residuals)
 
     def _of_terrain(self, places: Floats, prediction: Floats) -> Pull:
+        if self._triangles:
+            with recording_fallbacks():
+                return Pull(self._triangles.predict_sites(Sites.scattered(places)) - prediction)
         pull = self._sideways.pull(places) if self._sideways else Pull()
+        pull = self._within_contours.pull(places, prediction) if self._within_contours else pull
         return pull.then(self._to_lines.pull(places, prediction + pull.shifts)) if self._to_lines else pull
 
     def pull(self, sites: Sites, prediction: Floats, closes_at_lines: bool = True) -> Pull:
