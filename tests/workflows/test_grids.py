@@ -91,7 +91,7 @@ def test_the_tile_size_and_the_thread_count_change_nothing(count):
         cells = np.empty((4, area.grid.rows, area.grid.columns))
         for tile in map_tiles(fit._run.fitted.predictor, area, range(1), FallbackCounts(), size):
             cells[(slice(None), *tile.window.toslices())] = [tile.layers[name] for name in LAYERS]
-        assert_allclose(fit.grid(5, extent=EXTENT).to_array(), cells, atol=1e-7)
+        assert_allclose(fit.grid(5, extent=EXTENT).to_dataarray(), cells, atol=1e-7)
         return cells
 
     assert_allclose(mapped(threads=1, size=37), mapped(threads=4, size=1000), atol=1e-7)
@@ -103,7 +103,7 @@ def test_the_origin_and_the_row_order_change_nothing():
         x=lambda t: t.x - 500_000, y=lambda t: t.y - 4_000_000
     )
 
-    assert_allclose(*(geosmooth.fit(t, "v").grid(20).to_array() for t in (table, moved)), atol=1e-7)
+    assert_allclose(*(geosmooth.fit(t, "v").grid(20).to_dataarray() for t in (table, moved)), atol=1e-7)
 
 
 def test_cells_are_empty_outside_the_mask_and_on_the_dems_nodata(dem):

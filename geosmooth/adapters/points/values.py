@@ -61,7 +61,9 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
     values.numbers[is_recoded] = amounts[is_recoded]
     if points.line_of is not None:  # A contour repeats its value by nature, and may lie below zero.
         is_level = (points.line_of >= 0) & (np.abs(values.numbers) < _LEAST_CODE_ON_A_LINE)
-        values = replace(values, is_stated=is_level | values.is_stated)
+        values = replace(
+            values, is_stated=is_level if values.is_stated is None else is_level | values.is_stated
+        )
     low_codes = [code for code in map(str, options.missing) if means_little(code)]
     of_commas = None if options.rules.decimal_mark else comma_question(column, table.decimal)
     return replace(

@@ -147,7 +147,7 @@ def _on_lines(sample: Sample, survey: Survey, rows: Indices) -> Sample:
 
 def _joined(sample: Sample, lines: Indices) -> Indices:
     """Return one number for the pieces of a line that share their ends, unless most form one network."""
-    first = lines.max() + 1
+    first = int(lines.max()) + 1
     joined = connected(first + len(sample.locations), lines, first + sample.location_of)[lines]
     return joined if 2 * np.bincount(joined).max() < len(lines) else lines
 

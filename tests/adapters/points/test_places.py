@@ -115,7 +115,7 @@ def test_awkward_points_get_a_map(case, method):
     grid = fit.grid(100, extent=around if method in ("auto", "tin") else None)
     assert fit.grid(100).prediction.notnull().any()
 
-    assert np.isfinite(grid.to_array()).all()
+    assert np.isfinite(grid.to_dataarray()).all()
     assert (grid.lower <= grid.prediction).all() and (grid.prediction <= grid.upper).all()
     assert case != "constant" or np.allclose(grid.prediction, 4.5)
 
@@ -256,4 +256,4 @@ def test_threads_share_a_large_raster_a_mask_and_a_projection(tmp_path):
         for count in (1, 8)
     )
 
-    assert_array_equal(many.to_array(), one.to_array())
+    assert_array_equal(many.to_dataarray(), one.to_dataarray())

@@ -66,14 +66,14 @@ def test_many_points_give_the_same_map_and_predictions(client, tmp_path, in_memo
     )
 
     assert_allclose(
-        there.grid(3, max_distance=5).to_array(), here.grid(3, max_distance=5).to_array(), atol=1e-7
+        there.grid(3, max_distance=5).to_dataarray(), here.grid(3, max_distance=5).to_dataarray(), atol=1e-7
     )
     assert_allclose(
         there.predict(stations(50, 1))[[*LAYERS]], here.predict(stations(50, 1))[[*LAYERS]], atol=1e-7
     )
     assert_allclose(
-        here.grid(9, chunks=50).to_array().compute(scheduler=client),
-        here.grid(9).to_array(),
+        here.grid(9, chunks=50).to_dataarray().compute(scheduler=client),
+        here.grid(9).to_dataarray(),
         atol=1e-3 if in_memory else 1e-7,
     )
 
@@ -183,7 +183,7 @@ def test_learnt_effects_hold_for_many_points_by_parts_and_on_a_cluster(client, t
     assert ("mapped by parts" in repr(fit)) == (in_memory is not None)
     assert rmse(found.prediction - truth) < 0.15  # The noise is 0.1, and the effect varies by 3.4.
     assert 0.92 < truth.between(found.lower, found.upper).mean() < 0.99
-    assert_allclose(on_cluster.to_array(), fit.grid(11).to_array(), atol=1e-5)
+    assert_allclose(on_cluster.to_dataarray(), fit.grid(11).to_dataarray(), atol=1e-5)
     assert len(fit.residuals(all_residuals=True)) == (table.x < 500_900).sum()
 
 
@@ -202,7 +202,9 @@ def test_barriers_blocks_thresholds_and_polygons_are_the_same_on_a_cluster(clien
     options = {"crs": UTM, "method": "kriging", "barriers": fault}
     here, there = (geosmooth.fit(stations(), "v", scheduler=each, **options) for each in (None, client))
 
-    assert_allclose(*(each.grid(50, block=80, threshold=0).to_array() for each in (here, there)), atol=1e-5)
+    assert_allclose(
+        *(each.grid(50, block=80, threshold=0).to_dataarray() for each in (here, there)), atol=1e-5
+    )
     assert_allclose(there.predict(fields).upper, here.predict(fields).upper)
 
 

@@ -91,7 +91,7 @@ def test_with_nothing_in_the_way_the_map_is_the_ordinary_one():
     within = geosmooth.fit(stations(), "v", crs=UTM, method=GIVEN, within=lake)
 
     assert "No obstacle is in the way" in repr(within)
-    assert_allclose(within.grid(**GRID).to_array(), plain.to_array(), atol=1e-6)
+    assert_allclose(within.grid(**GRID).to_dataarray(), plain.to_dataarray(), atol=1e-6)
 
 
 def test_far_from_a_fault_the_map_is_close_to_the_ordinary_one():

@@ -167,13 +167,13 @@ def test_rain_is_never_negative_keeps_its_total_and_a_dry_day_is_all_zeros():
     is_wet = (predicted.v > 0).groupby(predicted.date).transform("mean") > 0.8
     is_held = predicted.v.between(predicted.lower, predicted.upper)
 
-    assert maps.lower.min() == 0 and not maps.sel(time="2021-03-04")[LAYERS].to_array().any()
+    assert maps.lower.min() == 0 and not maps.sel(time="2021-03-04")[LAYERS].to_dataarray().any()
     assert predicted.prediction.sum() == pytest.approx(predicted.v.sum(), rel=0.03)
     assert is_held.mean() > 0.93 and is_held[is_wet].mean() > 0.9
 
 
 def test_a_series_that_is_dry_throughout_maps_as_zeros():
-    assert not fit_dates(planes().assign(v=0)).grid(**GRID)[LAYERS].to_array().any()
+    assert not fit_dates(planes().assign(v=0)).grid(**GRID)[LAYERS].to_dataarray().any()
 
 
 def test_wobbling_stations_are_told_and_the_advice_restores_their_records(cli, table, fit, tmp_path):

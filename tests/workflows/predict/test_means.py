@@ -151,7 +151,7 @@ def test_a_block_in_degrees_is_measured_in_metres():
     )
     expected = geosmooth.fit(table, "v", crs=UTM, method=GIVEN).grid(1000, extent=GRID["extent"], block=300)
 
-    assert_allclose(found.to_array().values.ravel(), expected.to_array().values.ravel(), atol=0.01)
+    assert_allclose(found.to_dataarray().values.ravel(), expected.to_dataarray().values.ravel(), atol=0.01)
 
 
 @pytest.mark.parametrize("options", [{}, {"block": 150}])
