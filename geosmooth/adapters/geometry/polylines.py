@@ -23,11 +23,18 @@ Indices = NDArray[np.intp]
 
 
 def check_vertices(shapes: NDArray[np.object_], name: str, taker: str) -> None:
-    """Refuse a layer of this `name` with too many vertices. `taker` says what it is for."""
+    """Refuse a layer of this `name` with too many vertices, or a broken one. It is for the `taker`."""
     if (count := int(shapely.get_num_coordinates(shapes).sum())) > MOST_VERTICES:
         raise InputError(
             f"{name} has {count:,} vertices, and {taker} takes at most {MOST_VERTICES:,}. Clip it "
             "to the area of the map, or simplify it."
+        )
+    corners, owners = shapely.get_coordinates(shapes, return_index=True)
+    if len(
+        broken := owners[~np.isfinite(corners).all(axis=1) & (shapely.get_dimensions(shapes)[owners] > 0)]
+    ):
+        raise InputError(
+            f"Feature {broken[0] + 1} of {name} has a vertex without coordinates. Mend or delete it."
         )
 
 

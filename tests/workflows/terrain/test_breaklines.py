@@ -143,3 +143,11 @@ def test_a_kerb_keeps_its_height_on_both_sides():
     fit = geosmooth.fit(scattered(road, 250), "z", crs=UTM, breaklines=kerb)
 
     assert_allclose(at(fit, 41, y).prediction, road(41, y), atol=0.015)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_vertex_without_coordinates_is_named():
+    lines = layer(shapely.LineString([(0, 0), (9, 9)]), shapely.LineString([(0, 5), (np.nan, 9), (50, 9)]))
+
+    with pytest.raises(geosmooth.InputError, match=r"Feature 2 of .* without coordinates"):
+        geosmooth.fit(scattered(lambda x, y: x + y, 30), "z", crs=UTM, breaklines=lines)

@@ -136,8 +136,8 @@ class Pinned(Wrapper):
         """Return what turns the inner `prediction` at the sites into the pinned one."""
         places = sites.coordinates
         pull = self._of_terrain(places, prediction)
-        pull = pull if closes_at_lines else pull._replace(narrowing=1.0)
-        return pull.then(self._to_points.pull(places, prediction + pull.shifts)) if self._to_points else pull
+        to_points = self._to_points.pull(places, prediction + pull.shifts) if self._to_points else Pull()
+        return (pull if closes_at_lines else pull._replace(narrowing=1.0)).then(pull.off_the_lines(to_points))
 
     def predict_sites(self, sites: Sites) -> Floats:
         prediction = self.estimator_.predict_sites(sites)

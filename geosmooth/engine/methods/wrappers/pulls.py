@@ -28,6 +28,11 @@ class Pull(NamedTuple):
     narrowing: Floats | float = 1.0
     variance: Floats | float = 0.0
 
+    def off_the_lines(self, other: Pull) -> Pull:
+        """Return the `other` pull, without its effect on the lines where this one closes the interval."""
+        nearness = (1 - self.narrowing) ** (_CLOSING / _ON_THE_LINE)
+        return other._replace(shifts=other.shifts * (1 - nearness))
+
     def then(self, other: Pull) -> Pull:
         return Pull(
             self.shifts + other.shifts, self.narrowing * other.narrowing, self.variance + other.variance
