@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from geosmooth.workflows.inspect.result import Inspection
     from geosmooth.workflows.inspect.run import inspect
     from geosmooth.workflows.many_summary import ManySummary
+    from geosmooth.workflows.products.contours import ContourMap
     from geosmooth.workflows.result import Fit, ManyFits
     from geosmooth.workflows.simulate.contours import Contours
     from geosmooth.workflows.simulate.result import Simulation
@@ -64,6 +65,7 @@ __all__ = [
     "Cokriging",
     "Comparison",
     "ComparisonSummary",
+    "ContourMap",
     "Contours",
     "CovariateEffects",
     "CovariateTrend",
@@ -115,6 +117,7 @@ _HOMES = {
     "Cokriging": "engine.methods.cokriging.estimator",
     "Comparison": "workflows.compare.result",
     "ComparisonSummary": "workflows.compare.result",
+    "ContourMap": "workflows.products.contours",
     "Contours": "workflows.simulate.contours",
     "CovariateEffects": "engine.methods.effects.estimator",
     "CovariateTrend": "engine.methods.wrappers.covariate_trend",

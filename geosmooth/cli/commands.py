@@ -19,7 +19,7 @@ COMMANDS = [
             "stations.csv --value rainfall --out rain",
             "stations.gpkg --value temp --dem dem.tif --out temp",
         ],
-        common="value out crs where time dem cell_size mask method overwrite",
+        common="value out crs where time dem cell_size mask contours units method overwrite",
     ),
     Command(
         "predict",
@@ -59,6 +59,18 @@ COMMANDS = [
             "stations.csv --value rainfall --polygons basins.gpkg --draws 200 --out draws",
         ],
         common="value out draws threshold polygons crs cell_size mask overwrite",
+    ),
+    Command(
+        "volume",
+        _POINTS,
+        short_help="Give a volume, cut and fill, or a change, with intervals.",
+        help="Add up the surface behind POINTS, less a base, over the whole map or each of some polygons.\n\n"
+        "Writes totals.csv, totals.gpkg, difference.tif with its bounds, figure.pdf and summary.json.",
+        examples=[
+            "soundings.csv --value depth --within lake.gpkg --shore 0 --units m --out lake",
+            "june.csv --value z --base may.csv --over piles.gpkg --out change",
+        ],
+        common="value out base over threshold time between units crs within shore overwrite",
     ),
     Command(
         "variogram",

@@ -6,7 +6,14 @@ from collections.abc import Collection
 
 from geosmooth.options.declaration import Option, options_of
 from geosmooth.options.design import CriterionChoice, SiteChoice
-from geosmooth.options.maps import DrawChoice, ExtraLayers, FileChoice, GridChoice, ProductChoice
+from geosmooth.options.maps import (
+    DrawChoice,
+    ExtraLayers,
+    FileChoice,
+    GridChoice,
+    ProductChoice,
+    VolumeChoice,
+)
 from geosmooth.options.model import ComparisonChoice, KindChoice, ModelChoice
 from geosmooth.options.parameters import PARAMETER_GROUPS, KrigingParameters, SharedParameters
 from geosmooth.options.reading import (
@@ -86,6 +93,18 @@ COMMAND_OPTIONS = {
         *_RUNNING,
         without=["maps", "repeat_as", "interval", "keep_measured", "in_memory"],
     ),
+    "volume": _by_group(
+        *_FITTING,
+        VolumeChoice,
+        ManyChoice,
+        ShapeChoice,
+        KindChoice,
+        ModelChoice,
+        *PARAMETER_GROUPS,
+        GridChoice,
+        *_RUNNING,
+        without=["maps", "repeat_as", "interval", "draws", "max_draws", "keep_measured"],
+    ),
     "variogram": _by_group(
         *_FITTING,
         ModelChoice,
@@ -94,6 +113,7 @@ COMMAND_OPTIONS = {
         *_RUNNING,
         without=[
             "bounds",
+            "units",
             "maps",
             "repeat_as",
             "method",
@@ -121,7 +141,10 @@ COMMAND_OPTIONS = {
     "inspect": _by_group(Subject, *READING_GROUPS, Printing, without=["line"]),
 }
 
-# The command-line flag of every option, by the option's name.
+# The command-line flag of every option, by the option's name. Where commands differ, it is the first one's.
 FLAGS = {
-    each.name: each.flag for groups in COMMAND_OPTIONS.values() for group in groups.values() for each in group
+    each.name: each.flag
+    for groups in reversed(COMMAND_OPTIONS.values())
+    for group in groups.values()
+    for each in group
 }

@@ -13,6 +13,7 @@ class CompareKeywords(TypedDict, total=False):
     rank_by: str
     kind: str | None
     bounds: Sequence[float | None] | None
+    units: str | None
     exact: bool
     transform: str | None
     shift: float | None
@@ -119,6 +120,7 @@ class FitKeywords(TypedDict, total=False):
     seed: int
     kind: str | None
     bounds: Sequence[float | None] | None
+    units: str | None
     dem: Any
     covariate: Mapping[str, Any] | Sequence[str] | str | None
     covariates: Any
@@ -221,7 +223,32 @@ class SimulationWriteKeywords(TypedDict, total=False):
     polygons: Any
     polygons_layer: str | None
 
+class VolumeKeywords(TypedDict, total=False):
+    base: Any
+    over: Any
+    threshold: float | None
+    between: Sequence[str] | None
+    over_layer: str | None
+    base_value: str | None
+    base_x: str | None
+    base_y: str | None
+    base_crs: Any
+    base_layer: str | None
+    cell_size: float | None
+    extent: Sequence[float] | None
+    extent_crs: Any
+    like: Any
+    mask: Any
+    mask_layer: str | None
+    hull: bool
+    max_distance: float | None
+    max_cells: int | None
+    fill: str | None
+    keep_measured: bool
+
 class WriteKeywords(TypedDict, total=False):
+    contours: Any
+    zones: int | None
     residuals: bool
     all_residuals: bool
     preview: bool

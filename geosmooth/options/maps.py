@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from geosmooth.options.declaration import option, switch
+from geosmooth.options.parsing import contour_levels, number_or_word
 
 FILLS = ("inner", "all", "none")  # The first is the default.
 
@@ -72,9 +73,23 @@ class ExtraLayers:
 class FileChoice:
     """Files"""
 
+    contours: Any = option(
+        "LEVELS",
+        "Also write contours.gpkg: auto for round levels, a step such as 0.5, or levels such as 1,2,5.",
+        parse=contour_levels,
+        once=True,
+        page="guides/handing-over.md#contours",
+    )
+    zones: int | None = option(
+        "N",
+        "Also write zones.gpkg, with this many zones of like value.",
+        lowest=2,
+        highest=20,
+        page="guides/handing-over.md#zones",
+    )
     residuals: bool = switch("Write residuals.gpkg.", True, page="reference/outputs.md#the-files-of-a-map")
     all_residuals: bool = switch("Put every point into residuals.gpkg, even if there are over a million.")
-    preview: bool = switch("Write preview.png.", True)
+    preview: bool = switch("Write figure.png, figure.pdf and preview.png.", True)
     report: bool = switch("Write report.html.", True)
     variogram: bool = switch(
         "Also write variogram.png and variogram.csv.",
@@ -86,6 +101,39 @@ class FileChoice:
     netcdf: bool = switch(
         "Also write all layers to maps.nc, as CF NetCDF.", page="guides/many-maps.md#netcdf"
     )
+
+    def wants(self, name: str) -> bool:
+        return getattr(self, name) is not None if name in ("contours", "zones") else bool(getattr(self, name))
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeChoice:
+    """Totals"""
+
+    base: Any = option(
+        "NUMBER|RASTER|POINTS",
+        "What to measure from: a level, a raster such as a design, or an earlier survey. By default, 0.",
+        parse=number_or_word,
+        once=True,
+        page="guides/handing-over.md#volumes-and-areas",
+    )
+    over: Any = option("POLYGONS", "Give the totals of each of these polygons, and not of the whole map.")
+    threshold: float | None = option(
+        "VALUE", "Also give the area where the mapped value exceeds this.", lowest=None, once=True
+    )
+    between: Sequence[str] | None = option(
+        "EARLIER LATER",
+        "Give the change between these two dates of a series.",
+        page="guides/handing-over.md#change",
+    )
+    over_layer: str | None = option("NAME", "The polygons' layer, in a file that has several.")
+    base_value: str | None = option("FIELD", "The earlier survey's column of values, if its name differs.")
+    base_x: str | None = option("FIELD", "The earlier survey's x column, if its name differs.")
+    base_y: str | None = option("FIELD", "The earlier survey's y column, if its name differs.")
+    base_crs: Any = option(
+        "CRS", "The earlier survey's coordinate system, if it is not its own or the points'."
+    )
+    base_layer: str | None = option("NAME", "The earlier survey's layer, in a file that has several.")
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,11 @@ class KindChoice:
         lowest=None,
         page="guides/kinds.md#values-with-limits",
     )
+    units: str | None = option(
+        "TEXT",
+        "The unit of the values, such as m or mg/L, if the file does not give it. Nothing is converted.",
+        page="guides/handing-over.md#the-figure",
+    )
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,19 @@ def number_or_word(text: str) -> float | str:
         return text
 
 
+def contour_levels(text: str) -> str | float | list[float]:
+    """Parse "auto", a step, or levels that are separated by commas or semicolons."""
+    if text.strip().lower() == "auto":
+        return "auto"
+    parts = re.split("[,;]", text)
+    try:
+        if ";" in text and "," in text:
+            raise ValueError
+        return float(text) if len(parts) == 1 else [float(part) for part in parts if part.strip()]
+    except ValueError:
+        raise ValueError(f"write {text!r} as auto, as a step like 0.5, or as levels like 1,2.5,10.") from None
+
+
 def class_numbers(text: str) -> list[int]:
     """Parse LiDAR class codes that are separated by commas, semicolons or spaces."""
     try:

@@ -66,6 +66,7 @@ class Layer:
     axes: tuple[Axis, ...] = ()
     legend: Legend | None = None
     is_fine: bool = False
+    has_unit_of_value: bool = False
 
     @property
     def dtype(self) -> type[np.floating]:

@@ -57,6 +57,10 @@ def run_predict(typed: TypedOptions) -> Summary:
     return _call(_fit(typed).write_predictions, typed, typed["out"])
 
 
+def run_volume(typed: TypedOptions) -> Summary:
+    return _call(_fit(typed).write_volume, typed, typed["out"])
+
+
 def run_variogram(typed: TypedOptions) -> Summary:
     return _call(_fit({**typed, "method": "kriging"}, interval="none").write_variogram, typed, typed["out"])
 

@@ -25,9 +25,10 @@ from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.errors import GeosmoothWarning, ParameterError
 from geosmooth.options.maps import ExtraLayers, FileChoice
 from geosmooth.outputs.atomic.destination import Destination
+from geosmooth.outputs.figures.map_figure import FIGURE_FILES
 from geosmooth.outputs.figures.preview import Preview
 from geosmooth.outputs.formats.geotiff import writing_rasters
-from geosmooth.outputs.formats.vector import write_layers
+from geosmooth.outputs.formats.vector import write_layer, write_layers, write_named_layers
 from geosmooth.outputs.layers import Layer, Layers
 from geosmooth.outputs.report.page import Report
 from geosmooth.system.helper_process import soon
@@ -45,12 +46,17 @@ from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks, lazy_layers
 from geosmooth.workflows.predict.plausibility import FarCells
 from geosmooth.workflows.predict.tiling import map_tiles
+from geosmooth.workflows.products.contours import Levels
+from geosmooth.workflows.products.kept_maps import KeptMaps
+from geosmooth.workflows.products.tables import joined
 from geosmooth.workflows.report.checks import check_pictures
+from geosmooth.workflows.report.drawing import Drawing, map_figure
 from geosmooth.workflows.report.page import REPORT_FILE, REPORT_STAGE, opening_of, report_of
 from geosmooth.workflows.report.previews import Previews, shown_maps
 from geosmooth.workflows.summary import GridUsed, Summary
 
 if TYPE_CHECKING:
+    import geopandas as gpd
     import xarray as xr
 
 MOST_CELLS_ON_DISK = 1_000_000_000
@@ -58,8 +64,10 @@ _RASTERS = (*LAYERS, PROBABILITY, UNCERTAINTY, *EXTRAS)
 # The files that each switch of `FileChoice` adds, in the order in which the summary lists them.
 _OPTIONAL_FILES = {
     "netcdf": ("maps.nc",),
+    "contours": ("contours.gpkg",),
+    "zones": ("zones.gpkg",),
     "residuals": ("residuals.gpkg",),
-    "preview": ("preview.png",),
+    "preview": (*FIGURE_FILES, "preview.png"),
     "report": (REPORT_FILE,),
     "variogram": VARIOGRAM_FILES,
     "diagnostics": (DIAGNOSTICS_FILE,),
@@ -70,7 +78,7 @@ def map_destination(
     folder: PathLike, files: FileChoice, layers: Sequence[str], overwrite: bool, inputs: Sequence[Path]
 ) -> Destination:
     """Check that the `layers` and the chosen `files` can be written without replacing any of the `inputs`."""
-    chosen = (names for switch, names in _OPTIONAL_FILES.items() if getattr(files, switch))
+    chosen = (names for switch, names in _OPTIONAL_FILES.items() if files.wants(switch))
     names = (*(f"{layer}.tif" for layer in layers), *chain(*chosen), "summary.json")
     every = (*(f"{layer}.tif" for layer in _RASTERS), *chain(*_OPTIONAL_FILES.values()))
     return Destination.checked(folder, names, overwrite, with_vrt_sources(inputs), optional=every)
@@ -172,10 +180,19 @@ class Maps:
         """Compute one map tile by tile, and return its picture."""
         return self._drawn(position).of(position)
 
+    def kept(self) -> KeptMaps:
+        """Compute all maps into a temporary file, and issue any warnings about them."""
+        kept = KeptMaps(self._fitted, self._area.grid)
+        for tile in self._tiles():
+            kept.add(tile)
+        issue_warnings(self._warnings())
+        return kept
+
     def report(self, command: str | None, has_cells: bool) -> Report:
         """Return the report of a single map, which is computed for its pictures alone, if it `has_cells`."""
         previews = self._drawn(0) if has_cells else self._previews([0])
-        opening = opening_of(self._fitted, self._summary, previews, self._far_cells if has_cells else None)
+        drawing = Drawing(map_figure(previews.of(0)), (), self._far_cells) if has_cells else None
+        opening = opening_of(self._fitted, self._summary, previews, drawing)
         residual_map, *others = check_pictures(self._fitted, previews.of(0))
         checks = [residual_map, *others] if has_cells else others  # Without cells, that map opens the report.
         return report_of(self._fitted, self._summary, previews, opening, checks, command)
@@ -191,15 +208,23 @@ class Maps:
         checks = check_pictures(fitted, previews.of(previews.positions[0])) if files.report else []
         with destination.staged() as stage:
             tiles: Iterable[Tile] = map(previews.add, self._tiles())
+            kept = KeptMaps(fitted, self._area.grid) if files.wants("contours") or files.zones else None
+            tiles = map(kept.add, tiles) if kept else tiles
             if files.netcdf:
                 from geosmooth.outputs.formats.netcdf import passing_into_netcdf  # It loads xarray.
 
                 tiles = passing_into_netcdf(stage / "maps.nc", layers, tiles)
             with writing_rasters(stage, layers, tiles, thread_count()):
                 preview_png = soon(previews.of(previews.positions[0]).png) if files.preview else None
-                opening = (
-                    opening_of(fitted, self._summary, previews, self._far_cells) if files.report else None
-                )
+                zones = kept.zones(files.zones) if kept and files.zones else {}
+                drawing = self._drawing(files, previews, kept, zones) if previews.positions else None
+                opening = opening_of(fitted, self._summary, previews, drawing) if files.report else None
+                if kept and files.wants("contours"):
+                    warnings += write_named_layers(
+                        vars(kept.contours(Levels.of(files.contours))), stage / "contours.gpkg"
+                    )
+                if zones:
+                    warnings += write_layer(joined(zones, fitted.survey), stage / "zones.gpkg")
                 summary = self._summary.adding((), issue_warnings([*warnings, *self._warnings()]))
                 if files.residuals:
                     summary = self._write_residuals(stage / "residuals.gpkg", files.all_residuals, summary)
@@ -214,8 +239,20 @@ class Maps:
                     report(REPORT_STAGE, 1.0)
                 if preview_png:
                     (stage / "preview.png").write_bytes(preview_png())
+                if drawing:
+                    drawing.save(stage)
                 summary.save(stage / "summary.json")
                 return summary
+
+    def _drawing(
+        self, files: FileChoice, previews: Previews, kept: KeptMaps | None, zones: dict[int, gpd.GeoDataFrame]
+    ) -> Drawing:
+        first = previews.positions[0]
+        levels = kept.levels(Levels.of(files.contours), first) if kept and files.wants("contours") else None
+        figure = map_figure(previews.of(first), levels, zones.get(first))
+        return Drawing(
+            figure, FIGURE_FILES if files.preview else (), self._far_cells if files.report else None
+        )
 
     def _write_residuals(self, path: Path, all_residuals: bool, summary: Summary) -> Summary:
         """Write the residual layer, and return the summary with any warnings and notes about it."""
@@ -279,9 +316,15 @@ def labelled(
         "method": summary.method,
         "parameters": json.dumps(summary.parameters),
     }
-    return Layers(
-        grid, [replace(each, description=subject + each.description) for each in members], of_fit | tags
-    )
+    named = [
+        replace(
+            each,
+            description=subject + each.description,
+            unit=summary.units if each.has_unit_of_value else each.unit,
+        )
+        for each in members
+    ]
+    return Layers(grid, named, of_fit | tags)
 
 
 def summary_on(area: MapArea, summary: Summary) -> Summary:

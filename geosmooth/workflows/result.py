@@ -14,14 +14,16 @@ from geosmooth.adapters.files import PathLike, source_paths
 from geosmooth.adapters.rasters.files import with_vrt_sources
 from geosmooth.adapters.surveys.targets import TargetTable, read_targets
 from geosmooth.adapters.tables.reading import TableSource
+from geosmooth.engine.core.arrays import whole_number
 from geosmooth.engine.core.execution import Progress
 from geosmooth.engine.estimator import Estimator
 from geosmooth.errors import ParameterError
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
-from geosmooth.options.maps import ExtraLayers, FileChoice, GridChoice
+from geosmooth.options.maps import ExtraLayers, FileChoice, GridChoice, VolumeChoice
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.formats.vector import file_names, write_layer
+from geosmooth.outputs.scale import Scale
 from geosmooth.system.user_paths import user_path
 from geosmooth.workflows.assess.diagnostics import diagnostics_chart
 from geosmooth.workflows.assess.variograms import (
@@ -39,6 +41,10 @@ from geosmooth.workflows.predict.extra_layers import EXCEEDANCE
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks
 from geosmooth.workflows.predict.targets import predict_targets
+from geosmooth.workflows.products.contours import ContourMap, Levels
+from geosmooth.workflows.products.tables import joined
+from geosmooth.workflows.products.volume import Volumes, volume_destination
+from geosmooth.workflows.products.volume_request import Question, VolumeRequest
 from geosmooth.workflows.report.previews import shown_maps
 from geosmooth.workflows.residuals import check_all_residuals, residual_layers
 from geosmooth.workflows.simulate.result import Simulation
@@ -49,8 +55,15 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from geosmooth.options.keyword_types import GridKeywords, PlotKeywords, Unpack, WriteKeywords
+    from geosmooth.options.keyword_types import (
+        GridKeywords,
+        PlotKeywords,
+        Unpack,
+        VolumeKeywords,
+        WriteKeywords,
+    )
 
+_MOST_ZONES = 20
 _MOST_CELLS_IN_MEMORY = 100_000_000  # Twice as many for many maps, which are held in single precision.
 
 
@@ -318,13 +331,128 @@ class Fit:
         layers = [*(each.name for each in run.options.kind_of_value().layers()), *run.options.extras(wanted)]
         if files.variogram or files.diagnostics:
             run.require_one_model("`variogram`" if files.variogram else "`diagnostics`")
+        levels = self._checked_products(files.contours, files.zones)
         destination = map_destination(folder, files, layers, overwrite, run.files + grid.files)
         area = self._area(grid, wanted, MOST_CELLS_ON_DISK)
+        if levels and not run.survey.has_fields:
+            levels.on(Scale(*run.survey.value_range))  # Refuses too fine a step before the fit.
         if files.residuals and files.all_residuals:
             check_all_residuals(run.survey, run.options.cv)
             check_all_residuals(run.survey, run.fitted.fits[0].findings.cv.scheme, run.fitted)
         with run.mapping(progress) as fitted:
             return Maps(fitted, self.summary, area, wanted).write(destination, files, repeat_as)
+
+    def _checked_products(self, contours: Any, zones: int | None) -> Levels | None:
+        if zones is not None:
+            self._run.options.require_order("`zones`")
+            whole_number(zones, "`zones`", 2, _MOST_ZONES)
+        if contours is None:
+            return None
+        self._run.options.require_order("`contours`")
+        return Levels.of(contours)
+
+    @takes_options(GridChoice)
+    def contours(
+        self, levels: Any = "auto", *, progress: Progress | None = None, **grid: Unpack[PlotKeywords]
+    ) -> ContourMap:
+        """Trace the map's contour lines, and the bands between them.
+
+        The keywords of `Fit.grid` set the cells.
+
+        Parameters
+        ----------
+        levels
+            "auto" for round levels, a number for a step, or a list of levels.
+        progress
+            As for `fit`.
+
+        Returns
+        -------
+        ContourMap
+        """
+        choice = self._checked_products(levels, None) or Levels()
+        area = self._area(from_options(GridOptions, grid), ExtraLayers(), MOST_CELLS_ON_DISK)
+        with self._run.mapping(progress) as fitted:
+            return Maps(fitted, self.summary, area).kept().contours(choice)
+
+    @takes_options(GridChoice)
+    def zones(
+        self, count: int, *, progress: Progress | None = None, **grid: Unpack[PlotKeywords]
+    ) -> gpd.GeoDataFrame:
+        """Cut the map into a few compact zones of like value.
+
+        The keywords of `Fit.grid` set the cells.
+
+        Parameters
+        ----------
+        count
+            The number of zones, from 2 to 20. A map that cannot hold so many gets fewer.
+        progress
+            As for `fit`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            Each `zone`, from the lowest to the highest, with its `area`, its `mean`, and the `lower` and
+            `upper` confidence bounds of that mean.
+        """
+        self._checked_products(None, count)
+        area = self._area(from_options(GridOptions, grid), ExtraLayers(), _MOST_CELLS_IN_MEMORY)
+        with self._run.mapping(progress) as fitted:
+            return joined(Maps(fitted, self.summary, area).kept().zones(count), fitted.survey)
+
+    @takes_options(VolumeChoice, GridChoice)
+    def volume(
+        self, *, progress: Progress | None = None, **options: Unpack[VolumeKeywords]
+    ) -> gpd.GeoDataFrame:
+        """Add up the surface less a base, over the whole map or over each of some polygons.
+
+        The keywords of `Fit.grid` set the cells. `base` may be a DataFrame or a DataArray, and `over` a
+        GeoDataFrame.
+
+        Parameters
+        ----------
+        progress
+            As for `fit`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each polygon and map, with its `area`, `volume`, `fill`, `cut` and any `area_above`.
+            The confidence bounds are in columns such as `volume_lower`, and the units in `attrs`.
+        """
+        question = Question(
+            self._run, from_options(VolumeRequest, options), from_options(GridOptions, options)
+        )
+        with self._run.mapping(progress):
+            return Volumes(question).table()
+
+    @takes_options(VolumeChoice, GridChoice)
+    def write_volume(
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        progress: Progress | None = None,
+        **options: Unpack[VolumeKeywords],
+    ) -> Summary:
+        """Write the files of `geosmooth volume`: the result of `volume`, the difference and a figure.
+
+        Parameters
+        ----------
+        folder, overwrite, progress
+            As for `write`.
+
+        Returns
+        -------
+        Summary
+            The fit's summary, with the `totals` and the names of the files.
+        """
+        request, grid = from_options(VolumeRequest, options), from_options(GridOptions, options)
+        destination = volume_destination(folder, overwrite, self._run.files + grid.files + request.files)
+        question = Question(self._run, request, grid)
+        with self._run.mapping(progress):
+            return Volumes(question).write(destination)
 
     @takes_options(GridChoice)
     def plot(

@@ -18,6 +18,7 @@ from geosmooth.adapters.geometry.crs import crs_label
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
 from geosmooth.wording.mentions import TableRow, verbatim, worded
 from geosmooth.wording.phrases import counted
+from geosmooth.workflows.totals_summary import Totals, TotalsUsed
 
 # The version of the layout of summary.json.
 FORMAT_VERSION = 1
@@ -331,6 +332,11 @@ class Summary(Record):
     classes
         For a map of classes: each one's `name`, `code`, `colour` and `points`, and what it was
         `predicted_as`.
+    units
+        The unit of the values, if it is known.
+    totals, totals_used
+        From `Fit.write_volume`: the `area`, `volume`, `fill`, `cut` and any `area_above` of each polygon, and
+        the `base`, `area_unit` and `volume_unit` that they share.
 
     Examples
     --------
@@ -367,6 +373,9 @@ class Summary(Record):
     classes: tuple[ClassUsed, ...] = ()
     secondaries: tuple[SecondaryUsed, ...] = ()
     secondary_only: int = 0
+    units: str | None = None
+    totals: tuple[Totals, ...] = ()
+    totals_used: TotalsUsed | None = None
 
     @property
     def measured_points(self) -> int:
@@ -392,6 +401,7 @@ class Summary(Record):
             *self._interval_lines(),
             *([("Grid", str(self.grid))] if self.grid else []),
             *self._simulation_lines(),
+            *(self.totals_used.labelled_lines(self.totals) if self.totals_used else []),
             *(("Note", note) for note in self.approximations if not isinstance(note, TechnicalNote)),
             *([("Files", ", ".join(self.outputs))] if self.outputs else []),
         ]
@@ -399,7 +409,8 @@ class Summary(Record):
     def _subject_line(self) -> tuple[str, str]:
         dropped = self.points.read - self.points.used
         left_out = f" ({dropped:,} not used)" if dropped else ""
-        return "Value", f"{verbatim(self.value)}, at {self.measured_points:,} points{left_out}"
+        unit = f" in {verbatim(self.units)}" if self.units else ""
+        return "Value", f"{verbatim(self.value)}{unit}, at {self.measured_points:,} points{left_out}"
 
     def _method_lines(self) -> list[tuple[str, str]]:
         why = [("Why", self.explanation)] if self.explanation else []

@@ -11,6 +11,7 @@ import numpy as np
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.points.kinds import MOST_CLASSES, read_classes, read_directions, read_presence
 from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.units import unit_in_name
 from geosmooth.adapters.points.value_checks import ValueChecks
 from geosmooth.adapters.points.values import Values, read_values
 from geosmooth.errors import DataWarning, InputError
@@ -67,6 +68,14 @@ class ValueReader:
         return points, replace(
             values, numbers=np.where(np.isin(values.numbers, codes), np.nan, values.numbers)
         )
+
+    def units(self, points: Points) -> dict[str, str]:
+        """Return the unit of each quantity that has one: a raster's, a column's, or one in its name."""
+        of_raster = points.cells and points.cells.raster.unit
+        found = {
+            name: checks.unit or of_raster or unit_in_name(name) for name, checks in self._checks.items()
+        }
+        return {name: unit for name, unit in found.items() if unit and self._kind in (None, "number")}
 
     def warnings(self) -> list[DataWarning]:
         """Return the warnings about what the options made of all that was read."""

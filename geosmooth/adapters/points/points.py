@@ -53,6 +53,8 @@ class PointOptions:
     where: Sequence[Condition] = ()
     takes_polygons: bool = False
     takes_lines: bool = False
+    assumed_crs: CRS | None = None
+    """The CRS of a source that has none, and is given none."""
 
     def named(self, option: str) -> str:
         """Return one of this source's options as a message names it, such as `at_crs` for "crs"."""

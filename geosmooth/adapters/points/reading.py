@@ -193,7 +193,7 @@ def placed(points: Points, stored: CRS | None, options: PointOptions) -> Points:
                 f"As {option} asks, its coordinates were taken, unconverted, to be in {crs_label(requested)}."
             )
         )
-    crs = requested or stored
+    crs = requested or stored or options.assumed_crs
     return points if crs is None else points.in_crs(crs, option)
 
 

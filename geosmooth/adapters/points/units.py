@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
@@ -68,6 +69,12 @@ def units_of(table: Table, own: int | None) -> pd.Series | None:
     return None
 
 
+def unit_in_name(name: str) -> str | None:
+    """Return the unit in brackets at the end of a column's name, as in "depth (m)"."""
+    found = re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$", name)
+    return found[1] if found and _is_unit(_plain(found[1]), name) else None
+
+
 def _plain(unit: str) -> str:
     """Return the unit without letter case, spaces or special signs."""
     plain = "".join(unicodedata.normalize("NFKC", unit).casefold().split())
@@ -85,7 +92,7 @@ class OneUnit:
     """Converts a quantity, chunk by chunk, to the commonest unit of its first chunk."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules, self._column, self._unit = rules, "", ""
+        self._rules, self._column, self.unit = rules, "", ""
         self._converted: Counter[str] = Counter()
         self._foreign: set[str] = set()
 
@@ -95,10 +102,10 @@ class OneUnit:
         numbers, counts = numbers.copy(), units[np.isfinite(numbers) & (units != "")].value_counts()
         self._column = str(units.name)
         for unit, count in counts.items():
-            self._unit = self._unit or unit
-            if _plain(unit) == _plain(self._unit):
+            self.unit = self.unit or unit
+            if _plain(unit) == _plain(self.unit):
                 continue
-            source, target = _UNITS.get(_plain(unit)), _UNITS.get(_plain(self._unit))
+            source, target = _UNITS.get(_plain(unit)), _UNITS.get(_plain(self.unit))
             if source is None or target is None or source[0] != target[0]:
                 self._foreign.add(unit)
             else:
@@ -112,11 +119,11 @@ class OneUnit:
         if self._foreign:
             self._rules.ask(
                 "units",
-                f'By "{self._column}", some values of "{name}" are in "{self._unit}" and others in '
+                f'By "{self._column}", some values of "{name}" are in "{self.unit}" and others in '
                 f'"{min(self._foreign)}". Convert them to one unit, or map one with '
-                f"{mention('where', {self._column: self._unit})}.",
+                f"{mention('where', {self._column: self.unit})}.",
                 "If they have one unit all the same",
             )
         for unit, count in self._converted.items():
-            converted = f'{count:,} values of "{name}" were converted from "{unit}" to "{self._unit}"'
+            converted = f'{count:,} values of "{name}" were converted from "{unit}" to "{self.unit}"'
             yield f'By "{self._column}", {converted}.'

@@ -37,6 +37,10 @@ class ValueChecks:
         self._stated: set[float] = set()
         self._dropped_codes: Counter[str] = Counter()
 
+    @property
+    def unit(self) -> str:
+        return self._unit.unit
+
     def add(self, values: Values) -> Values:
         """Note one column or chunk, and return it in the quantity's unit."""
         self._limits += values.limits

@@ -59,6 +59,7 @@ class Raster:
     variable: str | None = None
     dated: DatedBands | None = None
     date: np.datetime64 | None = None
+    unit: str | None = None
 
     def on_date(self, date: np.datetime64) -> Raster:
         """Return the raster that reads the band of this date. A raster without dates serves for any."""
@@ -180,6 +181,7 @@ def first_band(
         partial(reader_of(dataset, name, file, [1], may_keep), 1),
         path=None if file is None else file.path,
         variable=None if file is None else file.variable,
+        unit=dataset.units[0],
     )
 
 
@@ -252,4 +254,5 @@ def _from_array(array: Any, name: str, dimensions: tuple[Any, Any], by_date: boo
         partial(read, 1),
         coordinates=(band.x.to_numpy(), band.y.to_numpy()) if has_coordinates else None,
         dated=None if dates is None else DatedBands.of(name, dates, read),
+        unit=array.attrs.get("units"),
     )

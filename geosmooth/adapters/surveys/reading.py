@@ -77,7 +77,13 @@ def survey_from(
     of_values = [*reader.warnings(), *_wobble_warnings(survey)]
     first = len(survey.points.warnings)
     warnings = (*survey.warnings[:first], *of_values, *survey.warnings[first:])
-    return replace(survey, warnings=warnings, recoded=dict(reader.recoded), classes=tuple(reader.classes))
+    return replace(
+        survey,
+        warnings=warnings,
+        recoded=dict(reader.recoded),
+        classes=tuple(reader.classes),
+        units=reader.units(points),
+    )
 
 
 def _read_many(

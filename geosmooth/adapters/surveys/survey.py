@@ -95,6 +95,8 @@ class Survey:
         Any outline and barriers; any shore, breaklines and contours; and any river that the frame follows.
     classes
         The names of the classes, if the values are positions among them.
+    units
+        The unit of each quantity whose file gives one, by the quantity's name.
     """
 
     points: Points
@@ -117,6 +119,7 @@ class Survey:
     readings: Readings | None = None
     lines: TerrainLines | None = None
     river: River | None = None
+    units: dict[str, str] = field(default_factory=dict)
 
     def noted(self, *notes: str) -> Survey:
         return replace(self, points=self.points.noted(*notes))

@@ -22,6 +22,7 @@ from geosmooth.system.gdal_paths import writable_by_gdal
 from geosmooth.system.user_paths import user_path
 
 _IN_USE_ON_WINDOWS = (32, 33)  # ERROR_SHARING_VIOLATION and ERROR_LOCK_VIOLATION.
+_OWN_LAYERS = {"contours.gpkg": {"lines", "bands"}}  # The results that have several layers.
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Destination:
                 raise OutputError(f"{path} is a folder, and a result has that name. Choose another `out`.")
             if self._is_input(path):
                 raise OutputError(f"{path} is an input, and would be replaced. Choose another `out`.")
-            if len(layers := geopackage_layers(path)) > 1:
+            if len(layers := geopackage_layers(path)) > 1 and set(layers) != _OWN_LAYERS.get(path.name):
                 raise OutputError(
                     f"{path} holds several layers ({', '.join(layers[:10])}), and all would be lost. "
                     "Choose another `out`."

@@ -26,7 +26,7 @@ class DirectionPreview(Preview):
 
     def draw_surface(self, panel: Axes) -> ScalarMappable:
         degrees = self.thumbnail.layers["prediction"]
-        image = self._image(panel, degrees, "twilight", vmin=0, vmax=360, interpolation="nearest")
+        image = self.image(panel, degrees, "twilight", vmin=0, vmax=360, interpolation="nearest")
         step = math.ceil(max(degrees.shape) / _ARROWS_ALONG)
         rows, columns = (np.arange(min(step, size) // 2, size, step) for size in degrees.shape)
         arrows = np.ix_(rows, columns)
@@ -50,7 +50,7 @@ class ChancePreview(Preview):
     """Chances, on a scale that runs from 0 to 1."""
 
     def draw_surface(self, panel: Axes) -> ScalarMappable:
-        return self._image(panel, self.thumbnail.layers["prediction"], "viridis", vmin=0, vmax=1)
+        return self.image(panel, self.thumbnail.layers["prediction"], "viridis", vmin=0, vmax=1)
 
 
 class ClassPreview(Preview):
@@ -74,7 +74,7 @@ class ClassPreview(Preview):
         known = np.array(self.legend.codes)[shown]
         positions = np.where(np.isnan(codes), np.nan, np.searchsorted(known, codes)).astype(np.float32)
         colours: Any = ListedColormap([self.legend.colours[at] for at in shown])
-        return self._image(
+        return self.image(
             panel, positions, colours, vmin=-0.5, vmax=len(shown) - 0.5, interpolation="nearest"
         )
 

@@ -107,6 +107,10 @@ class Preview(Chart):
         The line of text above the panels.
     legend
         The classes, for a map of classes.
+    measured, unit
+        The value at each point, if the values are amounts, and their unit, if it is known.
+    ground_width
+        The true width of the map, and the unit of that.
     """
 
     thumbnail: Thumbnail
@@ -117,6 +121,9 @@ class Preview(Chart):
     interval: str | None
     verdict: str
     legend: Legend | None = None
+    measured: Floats | None = None
+    unit: str | None = None
+    ground_width: tuple[float, str] = (math.nan, "")
     width_in_report: ClassVar[float] = 0.69
     """The map's share of its picture's width. The rest is for the labels."""
     very_uncertain_means: ClassVar[str] = "the interval is over twice its average width"
@@ -168,11 +175,11 @@ class Preview(Chart):
 
     def draw_surface(self, panel: Axes) -> ScalarMappable:
         """Draw the predictions, and return the image for a colour bar."""
-        return self._image(panel, self.thumbnail.layers["prediction"], "viridis")
+        return self.image(panel, self.thumbnail.layers["prediction"], "viridis")
 
     def draw_widths(self, panel: Axes) -> ScalarMappable:
         """Draw the intervals' widths, with the points if few, and return the image for a colour bar."""
-        widths = self._image(panel, self.thumbnail.layers["width"], "magma_r")
+        widths = self.image(panel, self.thumbnail.layers["width"], "magma_r")
         self.mark_points(panel)
         return widths
 
@@ -198,7 +205,7 @@ class Preview(Chart):
         hatched = panel.contourf(x, y, flags, [0.5, 1.5], colors="none", hatches=["//"])
         hatched.set(edgecolor=_HATCHING, linewidth=0.7)
 
-    def _image(self, panel: Axes, cells: NDArray[np.float32], colours: str, **more: Any) -> ScalarMappable:
+    def image(self, panel: Axes, cells: NDArray[np.float32], colours: str, **more: Any) -> ScalarMappable:
         extent = self.thumbnail.image_extent
         return panel.imshow(cells, cmap=colours, interpolation_stage="data", extent=extent, **more)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -100,6 +100,21 @@ def write_layers(layers: Iterable[gpd.GeoDataFrame], path: Path, key: str | None
     return list({str(change): change for change in changes}.values())
 
 
+def write_named_layers(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> list[DataWarning]:
+    """Write a GeoPackage with several layers, and return what the format had to change."""
+    draft, changes = path.with_name(f"{_DRAFT}.gpkg"), []
+    try:
+        for name, original in layers.items():
+            layer, adapted = _adapted(original, "GPKG", path.name)
+            changes += adapted + _write_draft(layer, draft, path.with_stem(name), None, append=False)
+            if not _is_complete(draft, "GPKG", len(layer), layer, name):
+                raise OSError(f"{path.name} could not be written in full")
+    except (DataSourceError, DataLayerError, pa.ArrowException) as error:
+        raise OSError(f"{path.name} could not be written ({str(error)[-200:]})") from error
+    draft.rename(path)
+    return changes
+
+
 def _adapted(layer: gpd.GeoDataFrame, driver: str, name: str) -> tuple[gpd.GeoDataFrame, list[DataWarning]]:
     """Return the layer as the format can store it, and a warning for each change."""
     layer = with_named_index(layer)
@@ -150,7 +165,7 @@ def _layer_name(path: Path) -> str:
     return f"layer_{stem}" if re.match(r"(?i)\W|gpkg|sqlite_|rtree_", stem) else stem
 
 
-def _is_complete(path: Path, driver: str, rows: int, last: gpd.GeoDataFrame) -> bool:
+def _is_complete(path: Path, driver: str, rows: int, last: gpd.GeoDataFrame, name: str | None = None) -> bool:
     """Read a file back, and return whether it was written in full. `last` is the last layer written.
 
     GDAL reports no error for bytes that fail to reach the disk while a file is being closed. Of a GeoPackage
@@ -158,7 +173,7 @@ def _is_complete(path: Path, driver: str, rows: int, last: gpd.GeoDataFrame) -> 
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        info = pyogrio.read_info(path, force_feature_count=True)
+        info = pyogrio.read_info(path, name, force_feature_count=True)
         rows_read = info["features"] if driver == "GPKG" else len(pyogrio.read_arrow(path)[1])
     if driver == "GeoJSON" and not _is_json(path):
         return False

@@ -16,7 +16,7 @@ import numpy as np
 
 from geosmooth.outputs.figures.chart import COLOURS, QUICK_PNG, fix_label_places
 from geosmooth.outputs.figures.diagnostics_chart import draw_correlogram
-from geosmooth.outputs.figures.preview import Flags, Floats, Preview
+from geosmooth.outputs.figures.preview import Floats, Preview
 from geosmooth.outputs.figures.variogram_chart import draw_variogram
 
 if TYPE_CHECKING:
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 _MOST_DOTS = 5000  # The scatter plot shows a random sample of at most this many points.
 _LONGEST_LABEL = 20  # In characters.
 _HEIGHT_OF_EFFECT = 2.7  # In inches.
-_MAIN_MAP_SCALE = 1.5  # The opening map is this many times as wide as the other pictures.
 
 
 def _panel(height: float = 3.9) -> Axes:
@@ -45,20 +44,18 @@ def _png(panel: Axes) -> str:
     return b64encode(file.getvalue()).decode()
 
 
-def _map(
-    preview: Preview, draw: Callable[[Axes], ScalarMappable], is_surface: bool = False, scale: float = 1
-) -> str:
+def _map(preview: Preview, draw: Callable[[Axes], ScalarMappable], is_surface: bool = False) -> str:
     """Draw a map with `draw`, size and frame it, add a colour bar, and return the PNG."""
     panel = _panel()
     colours = draw(panel)
     height = float(np.clip(3.45 * preview.thumbnail.height_over_width, 1.2, 5))
-    panel.figure.set_size_inches(5 * scale, (height + 0.45) * scale)  # type: ignore[union-attr]
+    panel.figure.set_size_inches(5, height + 0.45)  # type: ignore[union-attr]
     width = preview.width_in_report if is_surface else Preview.width_in_report
     panel.set_position((0.13, 0.3 / (height + 0.45), width, height / (height + 0.45)))
     preview.frame(panel)
     panel.locator_params(nbins=4)
     bar = panel.figure.colorbar(colours, cax=panel.inset_axes((1.04, 0, 0.04, 1)))
-    bar.ax.tick_params(labelsize=9 * scale)
+    bar.ax.tick_params(labelsize=9)
     bar.ax.locator_params(nbins=5)
     if is_surface:
         preview.label_colours(bar)
@@ -66,18 +63,6 @@ def _map(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The font may lack a class's letters.
         return _png(panel)
-
-
-def main_map(preview: Preview, doubtful: Flags) -> str:
-    """Draw the map of predictions large, with its points, and with the `doubtful` cells hatched."""
-
-    def draw(panel: Axes) -> ScalarMappable:
-        colours = preview.draw_surface(panel)
-        preview.hatch(panel, doubtful)
-        preview.mark_points(panel)
-        return colours
-
-    return _map(preview, draw, is_surface=True, scale=_MAIN_MAP_SCALE)
 
 
 def surface(preview: Preview) -> str:

@@ -160,6 +160,7 @@ class Run:
     ) -> None:
         self._points, self.options, self.resources, self.progress = points, options, resources, progress
         self._outcome: tuple[Fitted, Summary] | None = None
+        self._in_memory = points.in_memory if isinstance(points, Input) else _DEFAULT_IN_MEMORY
 
     def __getstate__(self) -> dict[str, Any]:
         resources = replace(self.resources, scheduler=address_of(self.resources.scheduler))
@@ -174,6 +175,11 @@ class Run:
     def makes_many(self) -> bool:
         points = self._points
         return points.subject.many.is_given if isinstance(points, Input) else points.readings is not None
+
+    def like_input(self, source: Source, value: str, reading: PointOptions) -> Input:
+        """Return the input of another survey of the same value, which has no covariates."""
+        covariates = open_covariates(CovariateChoice(), reading.rules)
+        return Input(source, value, reading, covariates, Subject(self.options.kind), self._in_memory)
 
     def require_one_model(self, what: str) -> None:
         """Refuse the work that `what` names, unless the run fits a single estimator."""

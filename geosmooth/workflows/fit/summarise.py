@@ -41,6 +41,7 @@ def summarise(fitted: Fitted) -> Summary:
     used = survey.count + secondary_only
     classes = kind.classes_used(fitted.checked)
     secondaries = tuple(_secondary_used(survey, each) for each in survey.secondaries)
+    units = {survey.units.get(survey.name_of(position)) for position in fitted.mapped}
     summary = Summary(
         value=survey.value_name,
         method=findings.method,
@@ -64,6 +65,7 @@ def summarise(fitted: Fitted) -> Summary:
         kind=kind.name,
         bounds=fitted.options.limits().as_list(),
         classes=classes,
+        units=fitted.options.units or (units.pop() if len(units) == 1 else None),
     )
     return summary if survey.readings is None else _with_each_map(summary, fitted, survey.readings)
 

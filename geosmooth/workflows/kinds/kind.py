@@ -85,14 +85,21 @@ class Kind:
 
     def layers(self) -> list[Layer]:
         """Return the description of each layer of the `results`."""
-        prediction = Layer("prediction", "prediction", self.style, self.unit)
+        prediction = Layer(
+            "prediction", "prediction", self.style, self.unit, has_unit_of_value=self.name == "number"
+        )
         if self.interval is None:
             return [prediction]
         return [
             prediction,
             replace(prediction, name="lower", description=f"lower bound of the {self.interval}"),
             replace(prediction, name="upper", description=f"upper bound of the {self.interval}"),
-            Layer("std_error", f"standard error of the {self.interval}", unit=self.unit),
+            replace(
+                prediction,
+                name="std_error",
+                description=f"standard error of the {self.interval}",
+                style=Style.AMOUNT,
+            ),
         ]
 
     def quantities(self, components: Sequence[Distribution], map_of: Indices) -> Sequence[Distribution]:

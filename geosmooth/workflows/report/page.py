@@ -10,15 +10,12 @@ from geosmooth._version import __version__
 from geosmooth.adapters.surveys.reading import points_without_values
 from geosmooth.adapters.surveys.survey import REASONS
 from geosmooth.engine.methods.wrappers.pinned import unpinned
-from geosmooth.outputs.report import figures
 from geosmooth.outputs.report.page import Opening, Picture, Report, ReportTable
-from geosmooth.system.helper_process import soon
 from geosmooth.wording.phrases import counted
 from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.many_summary import ManySummary
-from geosmooth.workflows.predict.plausibility import FarCells
 from geosmooth.workflows.report.covariates import effect_pictures, ranking_table
-from geosmooth.workflows.report.doubtful_area import doubtful_area
+from geosmooth.workflows.report.drawing import Drawing
 from geosmooth.workflows.report.many_maps import many_sections, uncertainty_pictures
 from geosmooth.workflows.report.previews import Previews
 from geosmooth.workflows.residuals import OUTLYING_Z
@@ -29,10 +26,10 @@ REPORT_FILE, REPORT_STAGE = "report.html", "Writing the report"
 _MOST_OUTLIERS = 15  # The rows in the table of outliers.
 
 
-def opening_of(fitted: Fitted, summary: Summary, previews: Previews, far_cells: FarCells | None) -> Opening:
-    """Start drawing the large map, and return it with the sentences on how far to trust it.
+def opening_of(fitted: Fitted, summary: Summary, previews: Previews, drawing: Drawing | None) -> Opening:
+    """Return the large map, with the sentences on how far to trust it.
 
-    Without `far_cells` no cells were computed, and the residuals take the place of the map.
+    Without a `drawing` no cells were computed, and the residuals take the place of the map.
     """
     survey, kind, first = fitted.survey, fitted.kind, previews.positions[0]
     preview, name = previews.of(first), survey.name_of(first)
@@ -54,16 +51,15 @@ def opening_of(fitted: Fitted, summary: Summary, previews: Previews, far_cells: 
         verdict = kind.verdict(summary.cv, survey.values)
         accuracy = f"Over all dates, {verdict[0].lower()}{verdict[1:]}"
         shown += f" for {date}" + (", the date with the highest mean" if kind.style.can_be_averaged else "")
-    if far_cells is None:
+    if drawing is None:
         doubts = (
             "Only the points are shown, since a covariate is a column of theirs, and unknown between them."
         )
         return Opening(subject, accuracy, doubts, kind.residual_picture(preview))
-    doubtful = doubtful_area(preview, far_cells)
     dots = " The dots are the measured points." if preview.marks_points else ""
-    main = Picture(f"The colours show {shown}.{dots}", soon(figures.main_map, preview, doubtful.cells))
+    main = Picture(f"The colours show {shown}.{dots}", drawing.for_report)
     return Opening(
-        subject, accuracy, doubtful.sentence, main, [] if survey.has_fields else uncertainty_pictures(preview)
+        subject, accuracy, drawing.doubts, main, [] if survey.has_fields else uncertainty_pictures(preview)
     )
 
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from rasterio.windows import Window
 
+from geosmooth.adapters.geometry.cell_slopes import cell_sides
 from geosmooth.adapters.geometry.crs import reproject, wrap_longitudes
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.engine.core.arrays import Floats, Indices
@@ -16,6 +18,7 @@ from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.many_summary import ManySummary
 from geosmooth.workflows.predict.predictor import Predictor
 from geosmooth.workflows.summary import Summary
+from geosmooth.workflows.totals_summary import unit_symbol
 
 _MOST_FIELDS_SHOWN = 20
 
@@ -64,26 +67,35 @@ class Previews:
         scores = summary.maps[position].cv if isinstance(summary, ManySummary) else summary.cv
         if survey.readings is not None and survey.has_dates:
             title += f", {survey.readings.axis.names[position]}"
-        x, y, errors = self._dots(survey.rows[own], kind.errors(self._fitted.checked.only(own)))
+        errors = kind.errors(self._fitted.checked.only(own))
+        shown = _sample_of(np.flatnonzero(np.isfinite(errors)))
+        rows = survey.rows[own][shown]
+        x, y = self._on_grid(survey.points.x[rows], survey.points.y[rows])
+        measured = survey.values[own][shown] if self._fitted.options.is_of_numbers else None
+        unit = self._fitted.options.units or survey.units.get(survey.name_of(position))
         verdict = "" if scores is None else kind.verdict(scores, survey.values[own])
         interval, legend = self._predictor.models[0].kind.interval, self._predictor.layers[0].legend
         thumbnail = self._thumbnails[position]
         return PREVIEWS[kind.style](
-            thumbnail, x, y, errors, title, str(interval) if interval else None, verdict, legend
-        )
+            thumbnail, x, y, errors[shown], title, str(interval) if interval else None, verdict, legend,
+            measured, unit, self._ground_width(),
+        )  # fmt: skip
+
+    def _ground_width(self) -> tuple[float, str]:
+        grid, middle = self._grid, Window(self._grid.columns // 2, self._grid.rows // 2, 1, 1)
+        side = cell_sides(grid, middle, self._fitted.survey.points.crs)[0, 0, :, 0]
+        return grid.columns * float(np.hypot(*side)), unit_symbol(self._summary.coordinates.unit)
 
     def of_stations(self, x: Floats, y: Floats, errors: Floats) -> Preview:
         """Return a picture of these errors at places in the CRS of the measured points."""
         x, y = self._on_grid(x, y)
-        return replace(self.of(self.positions[0]), x=x, y=y, residuals=errors)
-
-    def _dots(self, rows: Indices, errors: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return x and y on the grid, and the error, of a sample of those rows that have an error."""
-        points, shown = self._fitted.survey.points, np.flatnonzero(np.isfinite(errors))
-        shown = shown[np.sort(np.random.default_rng(0).permutation(len(shown))[:MOST_POINTS])]
-        return *self._on_grid(points.x[rows[shown]], points.y[rows[shown]]), errors[shown]
+        return replace(self.of(self.positions[0]), x=x, y=y, residuals=errors, measured=None)
 
     def _on_grid(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         grid = self._grid
         x, y = reproject(x, y, self._fitted.survey.points.crs, grid.crs)
         return wrap_longitudes(x, grid.extent.middle_x, grid.crs), y
+
+
+def _sample_of(points: Indices) -> Indices:
+    return points[np.sort(np.random.default_rng(0).permutation(len(points))[:MOST_POINTS])]

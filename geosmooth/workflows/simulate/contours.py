@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from geosmooth.engine.core.arrays import finite
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.errors import DataWarning, ParameterError
-from geosmooth.outputs.formats.contours import contour_line, zone_between
+from geosmooth.outputs.formats.contours import Tracer
 from geosmooth.workflows.simulate.draws import Draws
 
 
@@ -51,7 +51,7 @@ def contours(draws: Draws, values: Sequence[float], level: float) -> Contours:
     pointwise = draws.pointwise(-ndtri(IntervalOptions(level=level).tail))
     centre = draws.prediction()
     values = [finite(value, "`contours`") for value in values]
-    lines = [contour_line(draws.grid, centre, value) for value in values]
+    lines = [Tracer(draws.grid, centre, [value]).lines()[0] for value in values]
     zones = []
     for kind, (lower, upper) in {"pointwise": pointwise, "simultaneous": (band.lower, band.upper)}.items():
         for value in values:
@@ -59,7 +59,7 @@ def contours(draws: Draws, values: Sequence[float], level: float) -> Contours:
             # between the contours -1 and 1 of that gap, so it is traced even if it is thinner than a cell.
             half_width = np.maximum(np.where(value > centre, upper - centre, centre - lower), 1e-300)
             gap = np.clip(value - centre, -1e6 * half_width, 1e6 * half_width) / half_width
-            zones.append((value, kind, zone_between(draws.grid, gap, -1, 1)))
+            zones.append((value, kind, Tracer(draws.grid, gap, [-1, 1]).bands()[1]))
     if missing := [f"{value:g}" for value, line in zip(values, lines, strict=True) if line.is_empty]:
         message = (
             f"The prediction runs from {np.nanmin(centre):.4g} to {np.nanmax(centre):.4g}, "

@@ -46,7 +46,7 @@ class Draws:
     def __init__(
         self, model: Model, position: int, locator: Locator, area: MapArea, store: ScratchRows
     ) -> None:
-        self.grid, self._crs, self._store = area.grid, locator.crs, store
+        self.grid, self.crs, self._store = area.grid, locator.crs, store
         simulator = model.simulator(position)
         self.known, sites = self._known_sites(model, locator, area)
         self.surfaces, self.is_exact = Surfaces(simulator, sites), simulator.field.is_exact(sites)
@@ -138,9 +138,4 @@ class Draws:
         return self._raster(above / self.count)
 
     def cell_sides(self, window: Window) -> Floats:
-        return cell_sides(self.grid, window, self._crs)
-
-    def cell_areas(self, window: Window) -> Floats:
-        """Return the area of each cell on the ground, which is the determinant of its sides."""
-        sides = self.cell_sides(window)
-        return np.abs(sides[..., 0, 0] * sides[..., 1, 1] - sides[..., 0, 1] * sides[..., 1, 0])
+        return cell_sides(self.grid, window, self.crs)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.adapters.areas.grid_choice import GridOptions, MapArea
-from geosmooth.adapters.areas.polygons import Polygons, read_polygons
+from geosmooth.adapters.areas.polygons import Polygons, on_grid, read_polygon_table
 from geosmooth.adapters.files import PathLike, source_paths
 from geosmooth.adapters.rasters.cells import MOST_CELLS_WHOLE
 from geosmooth.adapters.tables.reading import TableSource
@@ -151,7 +151,8 @@ class Simulation:
         return dataset
 
     def _polygons(self, source: TableSource, layer: str | None) -> Polygons:
-        return read_polygons(source, layer, self._area.grid, self._run.survey.reading.rules)
+        rules = self._run.survey.reading.rules
+        return on_grid(read_polygon_table(source, "polygons", layer, rules), self._area.grid, rules)
 
     def band(self, level: float | None = None) -> Band:
         """Return the simultaneous confidence band, which holds the surface at every cell at once.

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from geosmooth.adapters.areas.grid_choice import MapArea
 from geosmooth.adapters.geometry.grid import Tile
@@ -17,7 +16,6 @@ from geosmooth.engine.core.execution import report, silent
 from geosmooth.engine.methods.kriging.simulation import NEIGHBOURS
 from geosmooth.engine.simulation.ensemble import spread_of
 from geosmooth.errors import DataWarning
-from geosmooth.outputs.formats.layer import unused_name
 from geosmooth.outputs.formats.scratch import ScratchRows
 from geosmooth.outputs.layers import Layer, Layers
 from geosmooth.workflows.execution.resources import issue_warnings
@@ -25,8 +23,11 @@ from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.fit.summarise import grouped
 from geosmooth.workflows.many_summary import ManySummary
 from geosmooth.workflows.maps import labelled, summary_on
+from geosmooth.workflows.products.tables import joined
 from geosmooth.workflows.simulate.draws import Draws
 from geosmooth.workflows.summary import Range, SimulationUsed, Summary, TechnicalNote
+
+_IN_UNIT_OF_VALUE = ("draw", "surface", "band_lower", "band_upper")
 
 
 class Simulated:
@@ -48,7 +49,10 @@ class Simulated:
         """Return layers with these descriptions, by name, that have a band for each of many maps."""
         axes = () if self.axis is None else (self.axis,)
         is_fine = self.fitted.predictor.is_fine
-        members = [Layer(name, text, axes=axes, is_fine=is_fine) for name, text in descriptions.items()]
+        members = [
+            Layer(name, text, axes=axes, is_fine=is_fine, has_unit_of_value=name in _IN_UNIT_OF_VALUE)
+            for name, text in descriptions.items()
+        ]
         return labelled(members, self.grid, self.fitted.survey, self._summary, tags)
 
     def tiles(self, layers: Layers, rasters: Callable[[Draws], dict[str, Floats]]) -> Iterator[Tile]:
@@ -73,12 +77,7 @@ class Simulated:
 
     def joined(self, tables: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
         """Join a table for each map that was made, with a first column `time` or `field` for many."""
-        if (readings := self.fitted.survey.readings) is None:
-            return tables[0]
-        table = pd.concat(tables, ignore_index=True)
-        maps = np.repeat(list(self.by_map), list(map(len, tables)))
-        table.insert(0, unused_name(readings.axis.dimension, table.columns), readings.axis.column(maps))
-        return table
+        return joined(dict(zip(self.by_map, tables, strict=True)), self.fitted.survey)
 
     def issue_warnings(self) -> tuple[str, ...]:
         """Issue the warnings about the statistics that were computed since the last call, each text once."""

@@ -1,0 +1,118 @@
+"""The base that a surface is compared with, and how an earlier survey becomes one.
+
+Two surveys of one site have most of their surface in common. Mapped apart, each would have its own error in
+that common part, and the errors would pass for change. So the change itself is mapped, from the differences
+at the points, unless the two maps apart predict better.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geosmooth.adapters.geometry.crs import reproject
+from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.warp import Warp
+from geosmooth.workflows.fit.fitted import fit_models
+from geosmooth.workflows.products.terms import Known, Mapped
+
+_SAME_PLACE = 0.02  # In spacings of the points.
+_NOTABLE_GAIN = 3.0  # In log-likelihood, for a change that grows with the value.
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    """The `term` that gives the base, and the sentence that describes it.
+
+    With a `warp`, the term is the change on that scale, and the base is the surface before that change.
+    """
+
+    term: Mapped | Known
+    description: str
+    warp: Warp | None = None
+    is_earlier: bool = False
+
+    def under(self, surface: Floats, term: Floats) -> Floats:
+        """Return the base, given values of the surface and of the term."""
+        if self.warp is None:
+            return term
+        before = self.warp.back(self.warp.forward(surface) - term)
+        return before if self.warp.is_linear else before.clip(0)
+
+
+def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
+    """Return the base for the change from one map to another. The earlier one has this `name`."""
+    apart = Base(earlier, f"{name}, mapped on its own", is_earlier=True)
+    if not (later.has_draws and earlier.has_draws):
+        return apart
+    surveys = [each.fitted.survey.of_map(each.position) for each in (later, earlier)]
+    sparser = int(len(surveys[1].used) < len(surveys[0].used))
+    own, other = surveys[sparser], (later, earlier)[1 - sparser]
+    others = _at_the_same_places(own, surveys[1 - sparser])
+    are_repeats = np.isfinite(others).sum() >= max(len(others) / 2, FEWEST_LOCATIONS)
+    if not are_repeats:
+        if any(each.lines is not None for each in surveys):  # Differences would lose what the lines show.
+            return apart
+        others = other.at(own.x, own.y, own.points.crs)
+    kept = np.flatnonzero(np.isfinite(others))
+    if len(kept) < FEWEST_LOCATIONS:
+        return apart
+    after, before = (others[kept], own.values[kept]) if sparser else (own.values[kept], others[kept])
+    warp = _scale_of_change(before, after) if later.fitted.options.is_default else Warp()
+    change = _fitted_change(
+        later, own.only(kept, "missing_value"), warp.forward(after) - warp.forward(before)
+    )
+    if not are_repeats:
+        errors = change.fitted.kind.errors(change.fitted.checked)
+        missed = warp.back(warp.forward(after) - errors) - after
+        if np.sqrt(np.nanmean(missed**2)) > math.hypot(later.left_out_error, earlier.left_out_error):
+            return apart
+    places = "repeated points" if are_repeats else "points"
+    return Base(change, f"{name}, by the change at {len(kept):,} {places}", warp, is_earlier=True)
+
+
+def _at_the_same_places(own: Survey, other: Survey) -> Floats:
+    """Return the other survey's mean value at each of a survey's points, or NaN where it has none."""
+    places = own.frame.flat.place(own.x, own.y)
+    theirs = own.frame.flat.place(*reproject(other.x, other.y, other.points.crs, own.points.crs))
+    distinct, place_of = np.unique(theirs, axis=0, return_inverse=True)
+    means = np.bincount(place_of.ravel(), other.values) / np.bincount(place_of.ravel())
+    tree = KDTree(distinct)
+    reach = _SAME_PLACE * np.median(tree.query(distinct, [2])[0])
+    return np.r_[means, np.nan][tree.query(places, distance_upper_bound=reach)[1]]
+
+
+def _scale_of_change(before: Floats, after: Floats) -> Warp:
+    """Return the likeliest scale for the changes. Those of a plume are in proportion to its values."""
+    both, best, best_gain = np.r_[before, after], Warp(), _NOTABLE_GAIN
+    if both.min() < 0 or not np.ptp(after - before):
+        return best
+    for power in (0.5, 0.0):
+        warp = Warp.of(power, both, (both.min(), both.max()), stops_at_zero=False)
+        changes = warp.forward(after) - warp.forward(before)
+        log_slopes = (power - 1) * np.log(both + warp.shift) + math.log(power or 1)
+        gain = len(after) * np.log(np.std(after - before) / max(changes.std(), 1e-300)) + log_slopes.sum() / 2
+        if gain > best_gain:
+            best, best_gain = warp, gain
+    return best
+
+
+def _fitted_change(later: Mapped, survey: Survey, changes: Floats) -> Mapped:
+    """Return the default's fit to the changes at a survey's points."""
+    survey = replace(survey, values=changes, value_name="change", secondaries=(), lines=None)
+    survey = replace(survey, points=replace(survey.points, cells=None))
+    options = replace(
+        later.fitted.options,
+        method="auto",
+        bounds=(-math.inf, math.inf),
+        transform="none",
+        shift=None,
+        shore=None,
+        breaklines=None,
+        has_secondary=False,
+    )
+    return Mapped(fit_models(survey, options))

@@ -1,0 +1,135 @@
+"""The two terms of a difference between surfaces: one map of a fit, or a surface that is known exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+from pyproj import CRS
+from scipy.sparse import csr_array
+
+from geosmooth.adapters.areas.cell_groups import CellGroups
+from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.adapters.geometry.grid import Grid
+from geosmooth.adapters.rasters.raster import Raster
+from geosmooth.adapters.rasters.sampling import sample_raster
+from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.scores import rmse
+from geosmooth.engine.simulation.simulator import Surfaces
+from geosmooth.workflows.fit.fitted import Fitted
+from geosmooth.workflows.fit.model import is_kriging_or_default
+from geosmooth.workflows.predict.fallbacks import FallbackCounts
+from geosmooth.workflows.predict.surfaces import Model
+from geosmooth.workflows.predict.tiling import map_tiles
+
+DRAWS = 400
+_NODES_FOR_EACH_POINT, _FEWEST_NODES, _MOST_NODES = 8, 2000, 30_000
+
+
+class Bounded(NamedTuple):
+    """The raster of a surface, with those of its confidence bounds."""
+
+    prediction: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    """The map at one `position` of a fit."""
+
+    fitted: Fitted
+    position: int = 0
+    counts: FallbackCounts = field(default_factory=lambda: FallbackCounts("cells"))
+
+    @property
+    def crs(self) -> CRS | None:
+        return self.fitted.survey.points.crs
+
+    @property
+    def level(self) -> float:
+        return self.fitted.options.level
+
+    @property
+    def _maps(self) -> range:
+        return range(self.position, self.position + 1)
+
+    @property
+    def _model(self) -> Model:
+        return next(self.fitted.predictor.models_of(self._maps))[0]
+
+    @property
+    def has_draws(self) -> bool:
+        options = self.fitted.options
+        is_whole = not self.fitted.survey.is_sampled
+        return is_whole and options.intervals() is not None and is_kriging_or_default(options.estimator())
+
+    @property
+    def left_out_error(self) -> float:
+        errors = self.fitted.kind.errors(self.fitted.checked.only(self.fitted.survey.by_map[self.position]))
+        return rmse(errors[np.isfinite(errors)])
+
+    def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+        """Return the map at some places, with NaN where a covariate is missing."""
+        support = self.fitted.predictor.locator.points(x, y, crs, self._model.covariates)
+        values = np.full(len(x), np.nan)
+        support.fill(values, self._model.at(support.sites, self._maps)[0].prediction.ravel())
+        return values
+
+    def rasters(self, area: MapArea) -> Bounded:
+        """Return the map. Without draws, its bounds are the map itself."""
+        predictor = self.fitted.predictor.for_means("A total") if self.has_draws else self.fitted.predictor
+        names = Bounded._fields if self.has_draws else ("prediction",) * 3
+        rasters = {name: np.full((area.grid.rows, area.grid.columns), np.nan) for name in names}
+        for tile in map_tiles(predictor, area, self._maps, self.counts):
+            for name, cells in rasters.items():
+                cells[tile.window.toslices()] = tile.layers[name].reshape(tile.window.height, -1)
+        return Bounded(*(rasters[name] for name in names))
+
+    def nodes(self, groups: CellGroups, points: int = 0) -> tuple[Indices, csr_array]:
+        """Return several cells for each of the map's points, or of more `points`, and their weights."""
+        points = max(points, len(self.fitted.survey.by_map[self.position]))
+        thinned = groups.thinned(int(np.clip(_NODES_FOR_EACH_POINT * points, _FEWEST_NODES, _MOST_NODES)))
+        cells = np.unique(np.concatenate(thinned.cells))
+        return cells, thinned.weights(cells)
+
+    def draws(self, grid: Grid, cells: Indices) -> Iterator[Floats]:
+        """Yield draws of the surface at some cells. Each two have opposite errors, for a steady mean."""
+        (x, y), (rows, columns) = grid.centres(grid.whole), np.divmod(cells, grid.columns)
+        sites = self.fitted.predictor.locator.points(
+            x[columns], y[rows], grid.crs, self._model.covariates
+        ).sites
+        surfaces = Surfaces(self._model.simulator(self.position), sites)
+        for errors in surfaces.simulator.errors(sites, DRAWS // 2, self.fitted.options.seed):
+            yield surfaces.values(errors)
+            yield surfaces.values(-errors)
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A level or a raster, such as a design, which has no error."""
+
+    source: float | Raster
+    has_draws = True
+
+    def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+        if isinstance(self.source, Raster):
+            return sample_raster(self.source, x, y, crs, "bilinear")
+        return np.full(len(x), self.source)
+
+    def rasters(self, area: MapArea) -> Bounded:
+        grid = area.grid
+        if isinstance(self.source, Raster):
+            cells = np.empty((grid.rows, grid.columns))
+            for window in grid.tiles(512):
+                cells[window.toslices()] = self.at(*grid.places(window), grid.crs).reshape(window.height, -1)
+        else:
+            cells = np.broadcast_to(self.source, (grid.rows, grid.columns))
+        return Bounded(cells, cells, cells)
+
+    def draws(self, grid: Grid, cells: Indices) -> Iterator[Floats]:
+        (x, y), (rows, columns) = grid.centres(grid.whole), np.divmod(cells, grid.columns)
+        return repeat(self.at(x[columns], y[rows], grid.crs), DRAWS)

@@ -1,0 +1,110 @@
+"""The difference between a surface and its base, as rasters and as totals over groups of cells.
+
+A total is that of the map's own cells, plus what each draw adds to it at a thinner set of cells. So it sees
+all the map's detail, and its cost hardly depends on the cell size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from geosmooth.adapters.areas.cell_groups import CellGroups
+from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.distribution import score_of
+from geosmooth.engine.simulation.ensemble import spread_of
+from geosmooth.workflows.products.change import Base
+from geosmooth.workflows.products.terms import Bounded, Mapped
+from geosmooth.workflows.totals_summary import Total
+
+Amounts = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """A `surface` less its `base`, over an `area`. With a `threshold`, the area above it is wanted too."""
+
+    surface: Mapped
+    base: Base
+    area: MapArea
+    threshold: float | None
+
+    @property
+    def has_interval(self) -> bool:
+        return self.surface.has_draws and self.base.term.has_draws
+
+    @cached_property
+    def _terms(self) -> tuple[Bounded, Bounded]:
+        return self.surface.rasters(self.area), self.base.term.rasters(self.area)
+
+    def _between(self, surface: Floats, term: Floats) -> Floats:
+        return surface - self.base.under(surface, term)
+
+    @cached_property
+    def cells(self) -> Floats:
+        return self._between(*(each.prediction for each in self._terms))
+
+    def rasters(self) -> dict[str, Floats]:
+        """Return the difference, with any bounds and the chance that it is above zero.
+
+        The errors of the two terms are independent, so on each side their effects add as squares.
+        """
+        if not self.has_interval:
+            return {"difference": self.cells}
+        surface, term = self._terms
+        below, above = np.zeros((2, *self.cells.shape))
+        for end in (1, 2):
+            for pair in ((surface[end], term.prediction), (surface.prediction, term[end])):
+                shift = self._between(*pair) - self.cells
+                below += np.minimum(shift, 0) ** 2
+                above += np.maximum(shift, 0) ** 2
+        below, above = np.sqrt(below), np.sqrt(above)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scores = score_of(self.surface.level) * self.cells / np.where(self.cells > 0, below, above)
+        return {
+            "difference": self.cells,
+            "difference_lower": self.cells - below,
+            "difference_upper": self.cells + above,
+            "chance_above_base": np.where((self.cells == 0) & (above == 0), 0, ndtr(scores)),
+        }
+
+    def totals(self, groups: CellGroups) -> list[dict[str, Total]]:
+        """Return the totals of each group, by name."""
+        surface, term = (each.prediction for each in self._terms)
+        on_map = self._amounts(surface, term, groups.sums)
+        drawn = {name: amounts[None] for name, amounts in on_map.items()}
+        if self.has_interval:
+            points = len(self.base.term.fitted.survey.used) if isinstance(self.base.term, Mapped) else 0
+            grid, (nodes, weights) = groups.grid, self.surface.nodes(groups, points)
+            at = np.divmod(nodes, grid.columns)
+            at_nodes = self._amounts(surface[at], term[at], weights.dot)
+            pairs = zip(self.surface.draws(grid, nodes), self.base.term.draws(grid, nodes), strict=True)
+            draws = [self._amounts(*pair, weights.dot) for pair in pairs]
+            for name, amounts in on_map.items():
+                drawn[name] = (np.array([each[name] for each in draws]) + amounts - at_nodes[name]).clip(0)
+        drawn = {"volume": drawn["fill"] - drawn["cut"], **drawn}
+        for name in {"area_above", "area_before"} & drawn.keys():
+            drawn[name] = np.minimum(drawn[name], groups.totals)
+        if "area_before" in drawn:
+            drawn["area_change"] = drawn["area_above"] - drawn.pop("area_before")
+        by_name = {name: self._summed_up(amounts) for name, amounts in drawn.items()}
+        return [dict(zip(by_name, own, strict=True)) for own in zip(*by_name.values(), strict=True)]
+
+    def _amounts(self, surface: Floats, term: Floats, sums: Callable[[Floats], Floats]) -> Amounts:
+        """Return each group's amounts, none of which can be negative."""
+        base = self.base.under(surface, term)
+        amounts = {"fill": sums(np.maximum(surface - base, 0)), "cut": sums(np.maximum(base - surface, 0))}
+        if self.threshold is not None:
+            amounts["area_above"] = sums(surface > self.threshold)
+            if self.base.is_earlier:
+                amounts["area_before"] = sums(base > self.threshold)
+        return amounts
+
+    def _summed_up(self, draws: Floats) -> list[Total]:
+        spread = spread_of(draws, self.surface.level)
+        return list(map(Total.of, draws.mean(axis=0).tolist(), spread.lower.tolist(), spread.upper.tolist()))

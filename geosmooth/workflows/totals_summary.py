@@ -1,0 +1,114 @@
+"""The totals that `geosmooth volume` adds to the summary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from geosmooth.wording.mentions import verbatim
+
+_SYMBOLS = dict.fromkeys(("metre", "metres", "meter", "meters"), "m") | dict.fromkeys(("foot", "feet"), "ft")
+_SYMBOLS |= {"US survey foot": "ft", "kilometre": "km", "coordinate unit": "unit"}
+_FIGURES = 4  # The significant digits of a total that has no interval.
+
+
+def unit_symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)
+
+
+@dataclass(frozen=True)
+class Total:
+    """The mean of a total over the draws, and its confidence interval if the method gives one."""
+
+    estimate: float
+    lower: float | None
+    upper: float | None
+
+    @classmethod
+    def of(cls, mean: float, lower: float, upper: float) -> Total:
+        """Return the total, whose bounds may be NaN. They take in a mean that a long tail has pulled out."""
+        return cls(mean, None, None) if math.isnan(lower) else cls(mean, min(lower, mean), max(upper, mean))
+
+    def in_words(self, unit: str) -> str:
+        """Return the figures, rounded to a tenth of the interval or finer."""
+        if self.lower is None or self.upper is None or self.lower == self.upper:
+            return f"{_rounded(self.estimate, abs(self.estimate) / 10 ** (_FIGURES - 1))} {unit}".rstrip()
+        step = max((self.upper - self.lower) / 10, abs(self.estimate) / 1e6)
+        estimate, lower, upper = (_rounded(each, step) for each in (self.estimate, self.lower, self.upper))
+        return f"{estimate} {unit}".rstrip() + f" ({lower} to {upper})"
+
+
+def _rounded(number: float, step: float) -> str:
+    decimals = -math.floor(math.log10(step or 1))
+    return f"{round(number, decimals) + 0:,.{max(decimals, 0)}f}"
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The totals of one `polygon` or of the whole `area`, on one `map` if there are many.
+
+    `volume` is the surface less the base, `fill` its part above the base, and `cut` its part below.
+    `area_change` is the growth of `area_above` since an earlier survey. A polygon off the map has none.
+    """
+
+    polygon: str | None
+    map: str | None
+    area: float
+    volume: Total | None = None
+    fill: Total | None = None
+    cut: Total | None = None
+    area_above: Total | None = None
+    area_change: Total | None = None
+
+    def columns(self) -> dict[str, float | None]:
+        columns: dict[str, float | None] = {"area": self.area}
+        for name, total in vars(self).items():
+            if isinstance(total, Total):
+                columns |= {name: total.estimate, f"{name}_lower": total.lower, f"{name}_upper": total.upper}
+        return columns
+
+
+@dataclass(frozen=True)
+class TotalsUsed:
+    """The `base` in words, any `threshold`, the `level` of the intervals, and the units of the totals."""
+
+    base: str
+    threshold: float | None
+    level: float
+    area_unit: str
+    volume_unit: str
+
+    @classmethod
+    def of(
+        cls, base: str, threshold: float | None, level: float, length: str, value: str | None
+    ) -> TotalsUsed:
+        """Return the record for these units of `length` and of the `value`. Nothing is converted."""
+        length, value = unit_symbol(length), unit_symbol(value or "value")
+        volume = f"{length}³" if value == length else f"{value} x {length}²"
+        return cls(base, threshold, level, f"{length}²", volume)
+
+    def labelled_lines(self, entries: Sequence[Totals], most: int = 6) -> list[tuple[str, str]]:
+        lines = [("Base", self.base)]
+        for entry in entries[:most]:
+            where = ", ".join(filter(None, (entry.polygon, entry.map)))
+            area = Total(entry.area, None, None).in_words(self.area_unit)
+            lines += [("Area", f"{verbatim(where)}: {area}" if where else area), *self._amounts(entry)]
+        if len(entries) > most:
+            lines.append(("Further", f"{len(entries) - most:,} more totals are in totals.csv"))
+        if any(entry.volume and entry.volume.lower is not None for entry in entries):
+            lines.append(("In brackets", f"the {100 * self.level:g}% confidence interval"))
+        return lines
+
+    def _amounts(self, entry: Totals) -> list[tuple[str, str]]:
+        volumes = {"Volume": entry.volume}
+        if entry.fill and entry.cut and entry.fill.estimate and entry.cut.estimate:
+            volumes |= {"Fill": entry.fill, "Cut": entry.cut}
+        lines = [
+            (label, total.in_words(verbatim(self.volume_unit))) for label, total in volumes.items() if total
+        ]
+        if entry.area_above:
+            lines.append((f"Above {self.threshold:.10g}", entry.area_above.in_words(self.area_unit)))
+        if entry.area_change:
+            lines.append(("Its change", entry.area_change.in_words(self.area_unit)))
+        return lines
