@@ -19,7 +19,7 @@ COMMANDS = [
             "stations.csv --value rainfall --out rain",
             "stations.gpkg --value temp --dem dem.tif --out temp",
         ],
-        common="value out crs where time dem cell_size mask contours units method overwrite",
+        common="value out crs where time dem cell_size mask contours method overwrite",
     ),
     Command(
         "predict",
@@ -64,13 +64,13 @@ COMMANDS = [
         "volume",
         _POINTS,
         short_help="Give a volume, cut and fill, or a change, with intervals.",
-        help="Add up the surface behind POINTS, less a base, over the whole map or each of some polygons.\n\n"
-        "Writes totals.csv, totals.gpkg, difference.tif with its bounds, figure.pdf and summary.json.",
+        help="Add up the surface behind POINTS, less a base, over the map or some polygons.\n\n"
+        "Writes totals.csv, difference.tif with its bounds, figure.pdf and summary.json.",
         examples=[
             "soundings.csv --value depth --within lake.gpkg --shore 0 --units m --out lake",
             "june.csv --value z --base may.csv --over piles.gpkg --out change",
         ],
-        common="value out base over threshold time between units crs within shore overwrite",
+        common="value out base over threshold between units crs overwrite",
     ),
     Command(
         "variogram",

@@ -75,7 +75,7 @@ class FileChoice:
 
     contours: Any = option(
         "LEVELS",
-        "Also write contours.gpkg: auto for round levels, a step such as 0.5, or levels such as 1,2,5.",
+        "Also write contours.gpkg. Give auto for round levels, a step such as 0.5, or levels such as 1,2,5.",
         parse=contour_levels,
         once=True,
         page="guides/handing-over.md#contours",
@@ -111,7 +111,7 @@ class VolumeChoice:
     """Totals"""
 
     base: Any = option(
-        "NUMBER|RASTER|POINTS",
+        "BASE",
         "What to measure from: a level, a raster such as a design, or an earlier survey. By default, 0.",
         parse=number_or_word,
         once=True,

@@ -101,12 +101,11 @@ class TotalsUsed:
         return lines
 
     def _amounts(self, entry: Totals) -> list[tuple[str, str]]:
-        volumes = {"Volume": entry.volume}
+        unit = verbatim(self.volume_unit)
+        lines = [("Volume", entry.volume.in_words(unit))] if entry.volume else []
         if entry.fill and entry.cut and entry.fill.estimate and entry.cut.estimate:
-            volumes |= {"Fill": entry.fill, "Cut": entry.cut}
-        lines = [
-            (label, total.in_words(verbatim(self.volume_unit))) for label, total in volumes.items() if total
-        ]
+            lines.append(("Fill", f"{entry.fill.in_words(unit)} above the base"))
+            lines.append(("Cut", f"{entry.cut.in_words(unit)} below the base"))
         if entry.area_above:
             lines.append((f"Above {self.threshold:.10g}", entry.area_above.in_words(self.area_unit)))
         if entry.area_change:

@@ -81,7 +81,7 @@ class ConditionalSimulation(FittingAlgorithm):
         *shared.GRID,
         Number("DRAWS", "Number of draws", "More give steadier results.", sets="simulate.draws"),
         shapes.THRESHOLD,
-        Numbers("CONTOUR_VALUES", "Contour values", "Such as: 0; 5; 10", sets="contours"),
+        Numbers("CONTOUR_VALUES", "Contour values", "Such as: 0; 5; 10", sets="simulate.contours"),
         _POLYGONS,
     )
     level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")

@@ -17,7 +17,7 @@ from ..layers.raster_output import moved_on_success
 from ..layers.vector_input import Export
 from ..layers.vector_output import write_copy, write_joined
 from ..runtime.child import check_cancelled
-from . import many, reports, shapes, shared
+from . import many, products, reports, shapes, shared
 from .destinations import is_wanted
 from .fitting import FittingAlgorithm, scores
 from .layer_options import POINT
@@ -102,7 +102,7 @@ class MapAlgorithm(FittingAlgorithm):
     )
 
     def _advanced(self) -> list[Option]:
-        return [*self.product_options, *super()._advanced()]
+        return [*products.OPTIONS, *self.product_options, *super()._advanced()]
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
@@ -111,7 +111,10 @@ class MapAlgorithm(FittingAlgorithm):
         for extra in (*self.extras, _EXTRAPOLATION):
             self.add_raster(extra.key, extra.label, extra.help, by_default=False)
         self.add_layer(RESIDUALS, "Residuals", _RESIDUALS_HELP, POINT, self.residuals_by_default)
+        for key, (label, geometry, text) in products.LAYERS.items():
+            self.add_layer(key, label, text, geometry)
         self.addParameter(reports.definition())
+        self.add_file(products.FIGURE, "Figure", products.FIGURE_HELP, products.FIGURE_FILTER)
         self.add_file(_NETCDF, "NetCDF", _NETCDF_HELP, "NetCDF (*.nc)")
         for key, (label, _) in self.pictures.items():
             self.add_file(key, label, "A picture, for checking the fit.", "PNG (*.png)")
@@ -125,10 +128,14 @@ class MapAlgorithm(FittingAlgorithm):
         with_residuals = is_wanted(run, RESIDUALS)
         file, points = self.source(run, keep=with_residuals)
         extras = [extra for extra in self.extras if is_wanted(run, extra.key)]
-        command = ["map", file, argument("out", "out"), argument("preview")]
+        command = ["map", file, argument("out", "out")]
         command += [argument(extra.key.lower()) for extra in extras]
         files = {key: name for key, (_, name) in self.pictures.items() if is_wanted(run, key)}
         command += [argument(Path(name).stem) for name in files.values()]
+        if is_wanted(run, products.FIGURE):
+            files[products.FIGURE] = products.figure_file(run)
+        else:
+            command.append(argument("preview"))
         if is_wanted(run, _NETCDF):
             files[_NETCDF] = "maps.nc"
             command.append(argument("netcdf"))
@@ -162,6 +169,8 @@ class MapAlgorithm(FittingAlgorithm):
         results |= {key: run.get("FileOutput", key) for key in files}
         made |= {key: run.folder / "out" / name for key, name in files.items()}
         with moved_on_success({made[key]: Path(destination) for key, destination in results.items()}):
+            results |= products.write_layers(run)
+            looks = products.LOOKS | looks
             if with_residuals:
                 path = run.folder / "out/residuals.gpkg"
                 results[RESIDUALS] = _write_residuals(run, points, path, summary)
@@ -193,13 +202,14 @@ class MapAlgorithm(FittingAlgorithm):
         presentation = Presentation(run, run.title(summary["value"]))
         for key in sorted(looks.keys() & results.keys(), key=[RESIDUALS, *looks].index):
             label = self.parameterDefinition(key).description()
-            name = f"{summary['value']}: {label.lower()}{suffixes.get(key, '')}"
+            name = products.layer_name(summary, label, key) + suffixes.get(key, "")
             look, copies = looks[key], {}
             if key == "PREDICTION" and isinstance(look, StyleForEachField):  # Each field gets a layer.
                 first, *others = list(look.by_name)[:_MOST_LAYERS]
                 name = f"{first}: prediction"
                 copies = {f"{field}: prediction": look.by_name[field] for field in others}
-            presentation.add(key, results[key], name, look, show_residuals or key != RESIDUALS, copies)
+            is_shown = show_residuals if key == RESIDUALS else key != "CONTOUR_BANDS"
+            presentation.add(key, results[key], name, look, is_shown, copies)
 
 
 def _write_residuals(run: Run, points: Export | None, path: Path, summary: dict[str, Any]) -> str:

@@ -142,6 +142,22 @@ def error_stretch(path: Path, bands: Sequence[int] = (1,)) -> Stretch:
     return Stretch(_ERRORS, *_rounded_limits(*_value_range(path, 0, bands)), bands[0])
 
 
+def around_zero(path: Path) -> Stretch:
+    """Return a colour scale that parts at zero, or that of a map if the raster has only one sign."""
+    ends = _value_range(path, 0)
+    low, high = _rounded_limits(*ends)
+    return (
+        Stretch(_DIVERGING, -max(-low, high), max(-low, high))
+        if min(ends, default=0) < 0
+        else Stretch(_VALUES, low, high)
+    )
+
+
+def value_colours(count: int) -> list[str]:
+    """Return so many colours from the ramp of a map."""
+    return [_ramp(_VALUES).color(at).name() for at in _spaced(0, 1, max(count, 2))]
+
+
 def marks(path: Path, bands: Sequence[int] = (1,)) -> Stretch:
     """Return a colour scale for counts, which is clear at zero so that the map beneath shows."""
     return Stretch((_CLEAR, *_ERRORS[2:]), 0.0, max(_value_range(path, 0, bands)[1], 1.0), bands[0])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
+import geosmooth
 from tests.support import UTM, stations
 from tests.workflows.many.support import planes
 
@@ -214,3 +215,22 @@ def test_a_raster_of_classes_has_their_names_and_colours_and_overviews_of_whole_
     assert (band["type"], band["noDataValue"], band["categories"]) == ("Byte", 255, ["", names[0], names[2]])
     assert band["colorTable"]["entries"][1] == [0xCC, 0x66, 0x77, 255] and band["overviews"]
     assert "is a valid cloud optimized" in validate("cloud_optimized_geotiff", [tmp_path / "prediction.tif"])
+
+
+def test_contours_agree_with_gdal_contour_to_half_a_cell(tmp_path):
+    geosmooth.fit(stations(), "v", crs=UTM).write(
+        tmp_path, cell_size=5, contours=0.2, report=False, preview=False
+    )
+    command = ["gdal_contour", "-q", "-a", "level", "-i", "0.2", "prediction.tif", "theirs.gpkg"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+
+    ours, theirs = (
+        gpd.read_file(tmp_path / "contours.gpkg", layer="lines"),
+        gpd.read_file(tmp_path / "theirs.gpkg"),
+    )
+
+    theirs = theirs[theirs.length > 8 * 5]
+    for one, other in ((ours[ours.length > 8 * 5], theirs), (theirs, ours)):
+        assert len(one) > 3
+        for level, line in zip(one.level, one.geometry, strict=True):
+            assert other[np.isclose(other.level, level)].buffer(2.5).union_all().covers(line)

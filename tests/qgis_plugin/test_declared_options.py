@@ -9,7 +9,8 @@ from geosmooth.options.commands import COMMAND_OPTIONS
 DECLARED = [option for groups in COMMAND_OPTIONS.values() for own in groups.values() for option in own]
 READ_BY_QGIS = """--x --y --layer --where --encoding --separator --header-line --max-columns --max-line-length
     --max-unpacked --at-x --at-y --at-crs --at-layer --candidates-x --candidates-y --candidates-crs
-    --candidates-layer --mask-layer --polygons-layer --test-crs --test-layer --extent-crs"""
+    --candidates-layer --mask-layer --polygons-layer --test-crs --test-layer --extent-crs --over-layer
+    --base-x --base-y --base-crs --base-layer"""
 SET_BY_THE_ALGORITHMS = """--at --polygons --add --remove --out --maps --overwrite --slope --aspect --edges
     --variogram --diagnostics --netcdf --no-preview --no-report --no-residuals --events
     --ask-wording --json --quiet --repeat-as"""

@@ -26,6 +26,7 @@ FIGURE_FILES = ("figure.png", "figure.pdf")
 # In inches: the largest map, the margins round it, and a line of text.
 _WIDEST, _TALLEST, _LEFT, _RIGHT, _BELOW, _ABOVE, _LINE = 6.3, 7.0, 0.6, 1.35, 0.8, 0.3, 0.17
 _LETTERS_IN_A_LINE, _LETTERS_IN_A_TITLE = 125, 70
+_LEAST_FOR_CONTOURS = 0.1  # Contours would hide a map that fills less of its frame, such as a road's.
 _MOST_LABELLED, _MOST_TRACED = 15, 450  # Levels, and cells along a side.
 
 
@@ -141,7 +142,8 @@ class MapFigure(Chart):
         image = self.preview.image(panel, cells.clip(scale.low), colours, norm=norm)
         cells = thumbnail.reduced_layers(_MOST_TRACED)["prediction"]
         x, y = thumbnail.centres(cells.shape)
-        levels = scale.round_levels() if self.levels is None else self.levels
+        has_room = np.isfinite(cells).mean() > _LEAST_FOR_CONTOURS
+        levels = (scale.round_levels() if has_room else []) if self.levels is None else self.levels
         limits = [] if self.limit is None else [self.limit]
         for wanted, colour, width in (
             ([*sorted({*levels} - {*limits})], "0.15", 0.5),
@@ -161,7 +163,7 @@ class MapFigure(Chart):
         if preview.measured is None:
             preview.mark_points(panel)
         elif len(preview.x):
-            size = float(np.clip(4000 / len(preview.x), 0.6, 26))
+            size = float(np.clip(8000 / len(preview.x), 0.6, 26))
             rim = min(size / 20, 0.6) if preview.marks_points else 0
             values = preview.measured.clip(colours.norm.vmin, colours.norm.vmax)
             look: dict[str, Any] = {

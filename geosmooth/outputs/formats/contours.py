@@ -75,9 +75,9 @@ class Tracer:
         """Return the lines of each level."""
         found = []
         for pieces in self._lines:
-            lines = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(pieces), directed=True))
+            lines = _merged(pieces)
             is_crumb = [line.is_closed and self._is_crumb(line) for line in lines]
-            lines = _parts(self._clipped(lines[~np.array(is_crumb, dtype=bool)]), 1)
+            lines = _merged(list(_parts(self._clipped(lines[~np.array(is_crumb, dtype=bool)]), 1)))
             found.append(
                 self._placed(shapely.MultiLineString(list(lines[shapely.length(lines) >= self._crumb])))
             )
@@ -124,6 +124,10 @@ def _parts(shapes: Shapes | shapely.Geometry, dimensions: int) -> Shapes:
     """Return the single lines or polygons among some shapes, which may be collections of multiple ones."""
     parts = shapely.get_parts(shapely.get_parts(shapes))
     return parts[(shapely.get_dimensions(parts) == dimensions) & ~shapely.is_empty(parts)]
+
+
+def _merged(pieces: list[shapely.Geometry]) -> Shapes:
+    return np.asarray(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(pieces), directed=True)))
 
 
 def _window(cells: np.ndarray, top: int, left: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
+from geosmooth.engine.automatic.estimator import AutomaticMean
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.warp import Warp
 from geosmooth.workflows.fit.fitted import fit_models
@@ -107,7 +108,7 @@ def _fitted_change(later: Mapped, survey: Survey, changes: Floats) -> Mapped:
     survey = replace(survey, points=replace(survey.points, cells=None))
     options = replace(
         later.fitted.options,
-        method="auto",
+        method=AutomaticMean(seed=later.fitted.options.seed),
         bounds=(-math.inf, math.inf),
         transform="none",
         shift=None,
