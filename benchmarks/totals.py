@@ -92,11 +92,12 @@ def unrepeated(data: Path) -> None:
 
 def lakes(data: Path) -> None:
     folder = data / "shorelines/rotoma"
-    depths, shore = pd.read_csv(folder / "points.csv"), {"within": folder / "outline.geojson", "shore": 0}
+    depths, outline = pd.read_csv(folder / "points.csv"), folder / "outline.geojson"
     for method in ("auto", "tin"):
         draws = (depths[start : start + 100] for start in range(4000, 8000, 100))
         found = pd.concat(
-            geosmooth.fit(each, "depth", crs=2193, method=method, **shore).volume() for each in draws
+            geosmooth.fit(each, "depth", crs=2193, method=method, within=outline, shore=0).volume()
+            for each in draws
         )
         held = ((found.volume_lower <= _ROTOMA) & (found.volume_upper >= _ROTOMA)).sum()
         error = (found.volume / _ROTOMA - 1).abs().mean()

@@ -22,7 +22,7 @@ from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.execution import report, thread_count
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.methods.wrappers.pinned import unpinned
-from geosmooth.errors import GeosmoothWarning, ParameterError
+from geosmooth.errors import DataWarning, GeosmoothWarning, ParameterError
 from geosmooth.options.maps import ExtraLayers, FileChoice
 from geosmooth.outputs.atomic.destination import Destination
 from geosmooth.outputs.figures.map_figure import FIGURE_FILES
@@ -220,9 +220,7 @@ class Maps:
                 drawing = self._drawing(files, previews, kept, zones) if previews.positions else None
                 opening = opening_of(fitted, self._summary, previews, drawing) if files.report else None
                 if kept and files.wants("contours"):
-                    warnings += write_named_layers(
-                        vars(kept.contours(Levels.of(files.contours))), stage / "contours.gpkg"
-                    )
+                    warnings += _write_contours(kept, Levels.of(files.contours), stage / "contours.gpkg")
                 if zones:
                     warnings += write_layer(joined(zones, fitted.survey), stage / "zones.gpkg")
                 summary = self._summary.adding((), issue_warnings([*warnings, *self._warnings()]))
@@ -295,6 +293,13 @@ class Maps:
             tags = {"interval": interval.name, "interval_kind": interval.kind, "level": str(interval.level)}
         tags |= {name: str(setting) for name, setting in settings.items() if setting is not None}
         return labelled(predictor.layers, self._area.grid, self._fitted.survey, self._summary, tags)
+
+
+def _write_contours(kept: KeptMaps, levels: Levels, path: Path) -> list[DataWarning]:
+    traced = kept.contours(levels)
+    ends = f"{traced.bands.lower.min():.6g} to {traced.bands.upper.max():.6g}"
+    message = f"The map runs from {ends}, so it has no contour. Check `contours`."
+    return write_named_layers(vars(traced), path) + [DataWarning(message)] * traced.lines.empty
 
 
 def _locations(fitted: Fitted) -> Locations:

@@ -40,7 +40,8 @@ class Total:
 
 
 def _rounded(number: float, step: float) -> str:
-    decimals = -math.floor(math.log10(step or 1))
+    """Round to the step's power of ten, but never to zero, which would hide the sign."""
+    decimals = -math.floor(math.log10(min(step or 1, abs(number) if abs(number) > step / 1e4 else math.inf)))
     return f"{round(number, decimals) + 0:,.{max(decimals, 0)}f}"
 
 
@@ -93,7 +94,10 @@ class TotalsUsed:
         for entry in entries[:most]:
             where = ", ".join(filter(None, (entry.polygon, entry.map)))
             area = Total(entry.area, None, None).in_words(self.area_unit)
-            lines += [("Area", f"{verbatim(where)}: {area}" if where else area), *self._amounts(entry)]
+            lines += [
+                ("Over", f"{area} in all" + (f", for {verbatim(where)}" if where else "")),
+                *self._amounts(entry),
+            ]
         if len(entries) > most:
             lines.append(("Further", f"{len(entries) - most:,} more totals are in totals.csv"))
         if any(entry.volume and entry.volume.lower is not None for entry in entries):
@@ -107,7 +111,7 @@ class TotalsUsed:
             lines.append(("Fill", f"{entry.fill.in_words(unit)} above the base"))
             lines.append(("Cut", f"{entry.cut.in_words(unit)} below the base"))
         if entry.area_above:
-            lines.append((f"Above {self.threshold:.10g}", entry.area_above.in_words(self.area_unit)))
+            lines.insert(0, (f"Above {self.threshold:.10g}", entry.area_above.in_words(self.area_unit)))
         if entry.area_change:
-            lines.append(("Its change", entry.area_change.in_words(self.area_unit)))
+            lines.insert(1, ("Its change", entry.area_change.in_words(self.area_unit)))
         return lines

@@ -53,6 +53,8 @@ class PointOptions:
     where: Sequence[Condition] = ()
     takes_polygons: bool = False
     takes_lines: bool = False
+    value_option: str = "`value`"
+    """The option that names the column of values, for messages."""
     assumed_crs: CRS | None = None
     """The CRS of a source that has none, and is given none."""
 

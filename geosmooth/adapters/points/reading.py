@@ -142,7 +142,9 @@ def _from_columns(table: Table, options: PointOptions, like: Points | None) -> P
         return points.in_crs(requested_crs, option)
     if like is not None and like.columns == (x, y) and (is_geographic(like.crs) or not are_angles):
         return points
-    return _assume_wgs84(points, options) if are_angles or names_degrees(x, y) else points
+    if are_angles or names_degrees(x, y):
+        return _assume_wgs84(points, options)
+    return points if options.assumed_crs is None else points.in_crs(options.assumed_crs, option)
 
 
 def _coordinates(

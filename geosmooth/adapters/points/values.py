@@ -51,7 +51,7 @@ class Values:
 
 def read_values(points: Points, name: str | None, options: PointOptions) -> Values:
     """Read the named column, or the geometry's height for "z" or None. NaN marks a missing value."""
-    table, column = points.table, value_column(points, name)
+    table, column = points.table, value_column(points, name, options.value_option)
     own = None if table.origin.is_scan else next(iter(table.matches(str(column.name))), None)
     amounts, recoded = _recoded(column, options, table.decimal)
     is_recoded = np.isfinite(amounts)
@@ -175,7 +175,7 @@ def _question_on_rule(name: str, marks: Marks, numbers: Floats, is_limit: NDArra
     )
 
 
-def value_column(points: Points, name: str | None) -> pd.Series:
+def value_column(points: Points, name: str | None, option: str = "`value`") -> pd.Series:
     """Return the cells of the named column, or the geometry's height for "z" or None."""
     table, name = points.table, None if name is None else str(name)
     if points.cells is not None:
@@ -190,7 +190,7 @@ def value_column(points: Points, name: str | None) -> pd.Series:
             f"Which column of {table.name} should be mapped? {table.describe_columns()} "
             "Choose one with `value`."
         )
-    column = table.frame.iloc[:, table.position(name, "`value`")]
+    column = table.frame.iloc[:, table.position(name, option)]
     first_cells = cell_texts(column[:20]).to_pylist()
     if any(cell.endswith("%") for cell in first_cells) and pd.api.types.infer_dtype(column) == "string":
         return column.str.removesuffix("%")  # As a spreadsheet saves percentages.

@@ -38,8 +38,8 @@ class MapFigure(Chart):
     ----------
     levels, limit
         The contours, which are otherwise round ones, and a value whose contour stands out.
-    is_signed
-        Whether the colours part at zero, as suits a difference.
+    is_signed, doubt
+        Whether the colours part at zero, as suits a difference, and the least that they then span each way.
     outlines, labels
         The vertices of further lines, such as the borders of zones, and texts with their x and y.
     """
@@ -49,6 +49,7 @@ class MapFigure(Chart):
     levels: Sequence[float] | None = None
     limit: float | None = None
     is_signed: bool = False
+    doubt: float = 0.0
     outlines: Sequence[np.ndarray] = ()
     labels: Sequence[tuple[float, float, str]] = ()
 
@@ -79,7 +80,9 @@ class MapFigure(Chart):
         panel, colour_bar = self._lay_out(figure)
         if preview.thumbnail.style is Style.AMOUNT:
             scale = Scale.of(preview.thumbnail.layers["prediction"])
-            scale = Scale(scale.low, scale.high) if self.is_signed else scale
+            scale = (
+                Scale(min(scale.low, -self.doubt), max(scale.high, self.doubt)) if self.is_signed else scale
+            )
             colours = self._draw_amounts(panel, scale)
             bar = figure.colorbar(colours, cax=colour_bar, format=lambda value, _: f"{value:,.10g}")
             if scale.is_log:
@@ -144,6 +147,7 @@ class MapFigure(Chart):
         x, y = thumbnail.centres(cells.shape)
         has_room = np.isfinite(cells).mean() > _LEAST_FOR_CONTOURS
         levels = (scale.round_levels() if has_room else []) if self.levels is None else self.levels
+        levels = [level for level in levels if level or not self.is_signed]  # Zero would wander everywhere.
         limits = [] if self.limit is None else [self.limit]
         for wanted, colour, width in (
             ([*sorted({*levels} - {*limits})], "0.15", 0.5),
@@ -165,14 +169,23 @@ class MapFigure(Chart):
         elif len(preview.x):
             size = float(np.clip(8000 / len(preview.x), 0.6, 26))
             rim = min(size / 20, 0.6) if preview.marks_points else 0
-            values = preview.measured.clip(colours.norm.vmin, colours.norm.vmax)
+            values = np.clip(preview.measured, *colours.get_clim())
             look: dict[str, Any] = {
                 "edgecolors": "white",
                 "linewidths": rim,
                 "rasterized": not rim,
                 "zorder": 3,
             }
-            panel.scatter(preview.x, preview.y, size, colours.to_rgba(values), **look)
+            west, south, east, north = preview.thumbnail.bounds
+            shown = (west <= preview.x) & (preview.x <= east) & (south <= preview.y) & (preview.y <= north)
+            panel.scatter(
+                preview.x[shown],
+                preview.y[shown],
+                size,
+                colours.to_rgba(values[shown]),
+                clip_on=False,
+                **look,
+            )
 
     def _draw_scale_bar(self, panel: Axes) -> None:
         """Draw a bar of a round length below the map. It is true along the map's middle."""
@@ -183,6 +196,7 @@ class MapFigure(Chart):
             return
         length = round_below(width / 3)
         words = f"{length / 1000:,g} km" if unit == "m" and length >= 1000 else f"{length:,g} {unit}"
+        words += "s" * (unit == "unit" and length != 1)
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
         below = offset_copy(panel.transAxes, panel.figure, y=-30, units="points")  # type: ignore[arg-type]
         look: dict[str, Any] = {"color": "black", "linewidth": 3, "solid_capstyle": "butt", "clip_on": False}

@@ -59,7 +59,7 @@ class Tracer:
                 self._bands[band].append(shapely.Polygon(shell, holes))
         for level in range(first, last):
             lines = tracer.lines(levels[level])
-            self._lines[level] += [shapely.linestrings(np.round(line, _DECIMALS)) for line in lines]
+            self._lines[level] += [shapely.linestrings(np.asarray(line).round(_DECIMALS)) for line in lines]
 
     @cached_property
     def _outline(self) -> shapely.Geometry:

@@ -1,8 +1,7 @@
 """The base that a surface is compared with, and how an earlier survey becomes one.
 
 Two surveys of one site have most of their surface in common. Mapped apart, each would have its own error in
-that common part, and the errors would pass for change. So the change itself is mapped, from the differences
-at the points, unless the two maps apart predict better.
+that common part, and the errors would pass for change. So the change itself is mapped where it can be.
 """
 
 from __future__ import annotations
@@ -17,10 +16,16 @@ from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
 from geosmooth.engine.automatic.estimator import AutomaticMean
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.warp import Warp
+from geosmooth.engine.simulation.change import Change
+from geosmooth.engine.simulation.untouched import chance_untouched
 from geosmooth.workflows.fit.fitted import fit_models
-from geosmooth.workflows.products.terms import Known, Mapped
+from geosmooth.workflows.predict.sites import Locator
+from geosmooth.workflows.products.terms import DrawnChange, Known, Mapped
 
+_MOST_UNREPEATED = 1000  # The most points that are compared with the map of another survey.
+_CALMER = 1.5  # As a ratio of variances.
 _SAME_PLACE = 0.02  # In spacings of the points.
 _NOTABLE_GAIN = 3.0  # In log-likelihood, for a change that grows with the value.
 
@@ -32,10 +37,18 @@ class Base:
     With a `warp`, the term is the change on that scale, and the base is the surface before that change.
     """
 
-    term: Mapped | Known
+    term: Mapped | Known | DrawnChange
     description: str
     warp: Warp | None = None
     is_earlier: bool = False
+
+    def chance_untouched(self, surface: Mapped) -> float:
+        """Return the chance that the surface is the base itself, wherever the two cannot be told apart."""
+        if isinstance(self.term, Known):
+            return chance_untouched(surface.gaps(self.term))
+        if isinstance(self.term, DrawnChange):
+            return chance_untouched(self.term.change.gaps())
+        return 0.0 if self.warp is None else chance_untouched(self.term.gaps(Known(0.0)))
 
     def under(self, surface: Floats, term: Floats) -> Floats:
         """Return the base, given values of the surface and of the term."""
@@ -52,28 +65,37 @@ def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
         return apart
     surveys = [each.fitted.survey.of_map(each.position) for each in (later, earlier)]
     sparser = int(len(surveys[1].used) < len(surveys[0].used))
-    own, other = surveys[sparser], (later, earlier)[1 - sparser]
-    others = _at_the_same_places(own, surveys[1 - sparser])
-    are_repeats = np.isfinite(others).sum() >= max(len(others) / 2, FEWEST_LOCATIONS)
-    if not are_repeats:
-        if any(each.lines is not None for each in surveys):  # Differences would lose what the lines show.
-            return apart
-        others = other.at(own.x, own.y, own.points.crs)
+    own, others = surveys[sparser], _at_the_same_places(surveys[sparser], surveys[1 - sparser])
     kept = np.flatnonzero(np.isfinite(others))
-    if len(kept) < FEWEST_LOCATIONS:
-        return apart
+    if len(kept) < max(len(others) / 2, FEWEST_LOCATIONS):
+        return _unrepeated(later, *surveys, name) or apart
     after, before = (others[kept], own.values[kept]) if sparser else (own.values[kept], others[kept])
     warp = _scale_of_change(before, after) if later.fitted.options.is_default else Warp()
     change = _fitted_change(
         later, own.only(kept, "missing_value"), warp.forward(after) - warp.forward(before)
     )
-    if not are_repeats:
-        errors = change.fitted.kind.errors(change.fitted.checked)
-        missed = warp.back(warp.forward(after) - errors) - after
-        if np.sqrt(np.nanmean(missed**2)) > math.hypot(later.left_out_error, earlier.left_out_error):
-            return apart
-    places = "repeated points" if are_repeats else "points"
-    return Base(change, f"{name}, by the change at {len(kept):,} {places}", warp, is_earlier=True)
+    return Base(change, f"{name}, by the change at {len(kept):,} repeated points", warp, is_earlier=True)
+
+
+def _unrepeated(later: Mapped, after: Survey, before: Survey, name: str) -> Base | None:
+    """Return the base from surveys at different places, or None if they hold more than few plain points.
+
+    The reference is the survey without the pile or the pit, which varies less, or else the denser one.
+    """
+    reference, measured = sorted((after, before), key=lambda each: -len(each.used))
+    if reference.values.var() > _CALMER * measured.values.var():
+        reference, measured = measured, reference
+    has_more = any(each.lines or each.river or each.covariates for each in (after, before))
+    if has_more or later.fitted.options.barriers is not None or len(measured.used) > _MOST_UNREPEATED:
+        return None
+    locator = Locator(after.points.crs, after.frame.flat)
+    samples = (
+        Sample.of(locator.place(each.x, each.y, each.points.crs), each.values, np.empty((len(each.used), 0)))
+        for each in (reference, measured)
+    )
+    change = Change(next(samples), next(samples), may_be_warped=later.fitted.options.is_default)
+    term = DrawnChange(change, 1 if measured is after else -1, locator, later)
+    return Base(term, f"{name}, by one model of both surveys", change.warp, is_earlier=True)
 
 
 def _at_the_same_places(own: Survey, other: Survey) -> Floats:
@@ -95,8 +117,10 @@ def _scale_of_change(before: Floats, after: Floats) -> Warp:
     for power in (0.5, 0.0):
         warp = Warp.of(power, both, (both.min(), both.max()), stops_at_zero=False)
         changes = warp.forward(after) - warp.forward(before)
-        log_slopes = (power - 1) * np.log(both + warp.shift) + math.log(power or 1)
-        gain = len(after) * np.log(np.std(after - before) / max(changes.std(), 1e-300)) + log_slopes.sum() / 2
+        gain = (
+            len(after) * np.log(np.std(after - before) / max(changes.std(), 1e-300))
+            + warp.log_slopes(both).sum() / 2
+        )
         if gain > best_gain:
             best, best_gain = warp, gain
     return best

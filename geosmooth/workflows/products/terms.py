@@ -1,9 +1,10 @@
-"""The two terms of a difference between surfaces: one map of a fit, or a surface that is known exactly."""
+"""The two terms of a difference between surfaces: a map of a fit, a known surface, or a drawn change."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import repeat
 from typing import NamedTuple
 
@@ -13,19 +14,24 @@ from scipy.sparse import csr_array
 
 from geosmooth.adapters.areas.cell_groups import CellGroups
 from geosmooth.adapters.areas.grid_choice import MapArea
+from geosmooth.adapters.geometry.crs import reproject_near
 from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.rasters.sampling import sample_raster
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.core.scores import rmse
+from geosmooth.engine.core.distribution import score_of
+from geosmooth.engine.simulation.change import Change
 from geosmooth.engine.simulation.simulator import Surfaces
+from geosmooth.engine.simulation.untouched import Gaps
 from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.fit.model import is_kriging_or_default
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
+from geosmooth.workflows.predict.sites import Locator
 from geosmooth.workflows.predict.surfaces import Model
 from geosmooth.workflows.predict.tiling import map_tiles
 
 DRAWS = 400
+_LATTICE_NODES, _DENSITY_BEYOND = 2500, 0.05
 _NODES_FOR_EACH_POINT, _FEWEST_NODES, _MOST_NODES = 8, 2000, 30_000
 
 
@@ -67,17 +73,14 @@ class Mapped:
         is_whole = not self.fitted.survey.is_sampled
         return is_whole and options.intervals() is not None and is_kriging_or_default(options.estimator())
 
-    @property
-    def left_out_error(self) -> float:
-        errors = self.fitted.kind.errors(self.fitted.checked.only(self.fitted.survey.by_map[self.position]))
-        return rmse(errors[np.isfinite(errors)])
-
-    def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
-        """Return the map at some places, with NaN where a covariate is missing."""
-        support = self.fitted.predictor.locator.points(x, y, crs, self._model.covariates)
-        values = np.full(len(x), np.nan)
-        support.fill(values, self._model.at(support.sites, self._maps)[0].prediction.ravel())
-        return values
+    def gaps(self, base: Known) -> Gaps:
+        """Return how far the points lie above a base."""
+        survey, own = self.fitted.survey, self.fitted.survey.by_map[self.position]
+        checked, rows = self.fitted.checked.only(own), survey.rows[own]
+        under = base.at(survey.points.x[rows], survey.points.y[rows], self.crs)
+        return Gaps(
+            checked.values - under, checked.results["prediction"] - under, checked.results["std_error"]
+        )
 
     def rasters(self, area: MapArea) -> Bounded:
         """Return the map. Without draws, its bounds are the map itself."""
@@ -133,3 +136,50 @@ class Known:
     def draws(self, grid: Grid, cells: Indices) -> Iterator[Floats]:
         (x, y), (rows, columns) = grid.centres(grid.whole), np.divmod(cells, grid.columns)
         return repeat(self.at(x[columns], y[rows], grid.crs), DRAWS)
+
+
+class DrawnChange:
+    """A `change` times its `sign`, drawn on a lattice over the grid of the `later` map."""
+
+    has_draws = True
+
+    def __init__(self, change: Change, sign: int, locator: Locator, later: Mapped) -> None:
+        self.change, self._sign, self._locator, self._later = change, sign, locator, later
+        self._drawn = cache(self._draw)
+
+    def _draw(self, grid: Grid) -> tuple[Floats, Floats, Floats]:
+        """Return a lattice for each draw, between the matrices that spread it over the rows and columns."""
+        survey, centres = self._later.fitted.survey, grid.centres(grid.whole)
+        surveyed = reproject_near(survey.x, survey.y, survey.points.crs, grid.crs, grid.extent.middle_x)
+        # Most nodes lie among the points, however far the grid reaches beyond them.
+        densities = [
+            np.where((own.min() <= axis) & (axis <= own.max()), 1, _DENSITY_BEYOND)
+            for axis, own in zip(centres, surveyed, strict=True)
+        ]
+        step = np.sqrt(densities[0].sum() * densities[1].sum() / _LATTICE_NODES)
+        (columns, across), (rows, down) = (_spline(each, step) for each in densities)
+        x, y = np.meshgrid(centres[0][columns], centres[1][rows])
+        places = self._locator.place(x.ravel(), y.ravel(), grid.crs)
+        draws = self._sign * self.change.draws(places, DRAWS // 2, self._later.fitted.options.seed)
+        return down, draws.reshape(-1, *x.shape), across
+
+    def rasters(self, area: MapArea) -> Bounded:
+        down, lattices, across = self._drawn(area.grid)
+        mean, std_error = (down @ each @ across.T for each in (lattices.mean(axis=0), lattices.std(axis=0)))
+        margin = score_of(self._later.level) * std_error.clip(0)
+        return Bounded(mean, mean - margin, mean + margin)
+
+    def draws(self, grid: Grid, cells: Indices) -> Iterator[Floats]:
+        (down, lattices, across), (rows, columns) = self._drawn(grid), np.divmod(cells, grid.columns)
+        across = across[columns]
+        return (np.einsum("ij,ij->i", (down @ each)[rows], across) for each in lattices)
+
+
+def _spline(densities: Floats, step: float) -> tuple[Indices, Floats]:
+    """Return the cells of an axis that are nodes, and the matrix of a cubic spline from them to all cells."""
+    from scipy.interpolate import make_interp_spline  # It is slow to load, and seldom needed.
+
+    positions = np.cumsum(densities)
+    wanted = np.linspace(positions[0], positions[-1], 2 + int(positions[-1] / step))
+    nodes = np.unique(np.searchsorted(positions, wanted))
+    return nodes, make_interp_spline(positions[nodes], np.eye(len(nodes)), min(3, len(nodes) - 1))(positions)

@@ -15,11 +15,11 @@ from scipy.special import ndtr
 
 from geosmooth.adapters.areas.cell_groups import CellGroups
 from geosmooth.adapters.areas.grid_choice import MapArea
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.distribution import score_of
 from geosmooth.engine.simulation.ensemble import spread_of
 from geosmooth.workflows.products.change import Base
-from geosmooth.workflows.products.terms import Bounded, Mapped
+from geosmooth.workflows.products.terms import DRAWS, Bounded, Mapped
 from geosmooth.workflows.totals_summary import Total
 
 Amounts = dict[str, Floats]
@@ -49,6 +49,11 @@ class Difference:
     def cells(self) -> Floats:
         return self._between(*(each.prediction for each in self._terms))
 
+    @cached_property
+    def chance_untouched(self) -> float:
+        return self.base.chance_untouched(self.surface) if self.has_interval else 0.0
+
+    @cached_property
     def rasters(self) -> dict[str, Floats]:
         """Return the difference, with any bounds and the chance that it is above zero.
 
@@ -76,17 +81,12 @@ class Difference:
     def totals(self, groups: CellGroups) -> list[dict[str, Total]]:
         """Return the totals of each group, by name."""
         surface, term = (each.prediction for each in self._terms)
-        on_map = self._amounts(surface, term, groups.sums)
-        drawn = {name: amounts[None] for name, amounts in on_map.items()}
-        if self.has_interval:
-            points = len(self.base.term.fitted.survey.used) if isinstance(self.base.term, Mapped) else 0
-            grid, (nodes, weights) = groups.grid, self.surface.nodes(groups, points)
-            at = np.divmod(nodes, grid.columns)
-            at_nodes = self._amounts(surface[at], term[at], weights.dot)
-            pairs = zip(self.surface.draws(grid, nodes), self.base.term.draws(grid, nodes), strict=True)
-            draws = [self._amounts(*pair, weights.dot) for pair in pairs]
-            for name, amounts in on_map.items():
-                drawn[name] = (np.array([each[name] for each in draws]) + amounts - at_nodes[name]).clip(0)
+        drawn = self._drawn(groups) if self.has_interval else self._amounts(surface, term, True, groups.sums)
+        drawn = {name: np.atleast_2d(amounts) for name, amounts in drawn.items()}
+        rest = drawn.pop("rest")
+        drawn = {name: amounts.clip(0) for name, amounts in drawn.items()}
+        drawn["fill"] += rest.clip(0)
+        drawn["cut"] -= rest.clip(max=0)
         drawn = {"volume": drawn["fill"] - drawn["cut"], **drawn}
         for name in {"area_above", "area_before"} & drawn.keys():
             drawn[name] = np.minimum(drawn[name], groups.totals)
@@ -95,10 +95,40 @@ class Difference:
         by_name = {name: self._summed_up(amounts) for name, amounts in drawn.items()}
         return [dict(zip(by_name, own, strict=True)) for own in zip(*by_name.values(), strict=True)]
 
-    def _amounts(self, surface: Floats, term: Floats, sums: Callable[[Floats], Floats]) -> Amounts:
-        """Return each group's amounts, none of which can be negative."""
+    def _drawn(self, groups: CellGroups) -> Amounts:
+        """Return the amounts with a row for each draw.
+
+        In those with untouched ground, the cells that cannot be told from the base go into the rest. So their
+        bumps cancel, and only the balance is cut or fill. The volume keeps all its doubt.
+        """
+        surface, term = (each.prediction for each in self._terms)
+        points = len(self.base.term.fitted.survey.used) if isinstance(self.base.term, Mapped) else 0
+        grid, (nodes, weights) = groups.grid, self.surface.nodes(groups, points)
+        at, pairs = np.divmod(nodes, grid.columns), round(self.chance_untouched * DRAWS / 2)
+        is_clear = (self.rasters["difference_lower"] > 0) | (self.rasters["difference_upper"] < 0)
+        drawn = list(zip(self.surface.draws(grid, nodes), self.base.term.draws(grid, nodes), strict=True))
+        is_untouched = np.repeat(np.random.default_rng(0).permutation(DRAWS // 2) < pairs, 2)
+        rows = []
+        for untouched in np.unique(is_untouched):
+            counts = is_clear | ~untouched
+            on_map = self._amounts(surface, term, counts, groups.sums)
+            at_nodes = self._amounts(surface[at], term[at], counts[at], weights.dot)
+            for draw in np.flatnonzero(is_untouched == untouched):
+                amounts = self._amounts(*drawn[draw], counts[at], weights.dot)
+                rows.append({name: amounts[name] + on_map[name] - at_nodes[name] for name in amounts})
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    def _amounts(
+        self, surface: Floats, term: Floats, counts: Flags | bool, sums: Callable[[np.ndarray], Floats]
+    ) -> Amounts:
+        """Return each group's amounts: cut and fill where the difference `counts`, and the rest."""
         base = self.base.under(surface, term)
-        amounts = {"fill": sums(np.maximum(surface - base, 0)), "cut": sums(np.maximum(base - surface, 0))}
+        heights = surface - base
+        amounts = {
+            "fill": sums(np.maximum(heights, 0) * counts),
+            "cut": sums(np.maximum(-heights, 0) * counts),
+            "rest": sums(np.where(counts, 0, heights)),
+        }
         if self.threshold is not None:
             amounts["area_above"] = sums(surface > self.threshold)
             if self.base.is_earlier:

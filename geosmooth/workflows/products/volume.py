@@ -46,10 +46,15 @@ _LAYERS = {
 }
 _FILES = ("totals.csv", "totals.gpkg", *(f"{name}.tif" for name in _LAYERS), *FIGURE_FILES, "summary.json")
 _NO_INTERVAL = (
-    "These are the map's own totals, without intervals. Those need `method='auto'` or `method='kriging'`, an "
-    "`interval`, and all the points within `in_memory`."
+    "These are the map's own totals. Intervals need `method='auto'` or `method='kriging'`, with all the "
+    "points within `in_memory`."
+)
+_UNTOUCHED = (
+    "Where the map cannot be told from the base, the points suggest that the two are the same. The totals "
+    "allow for that, so cut and fill are lower than in difference.tif."
 )
 _MOST_LABELS = 30
+_DOUBTS_SPANNED = 2  # So that a difference within its interval looks pale.
 
 
 def volume_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]) -> Destination:
@@ -61,12 +66,13 @@ class Volumes:
 
     def __init__(self, question: Question) -> None:
         self._question, self._fitted, self._grid = question, question.run.fitted, question.area.grid
-        self._polygons = question.polygons and on_grid(
-            question.polygons, self._grid, self._fitted.survey.reading.rules
-        )
+        table, rules = question.polygons, self._fitted.survey.reading.rules
+        self._polygons = None if table is None else on_grid(table, self._grid, rules)
         self._comparisons = question.comparisons()
         self._is_many = self._fitted.survey.readings is not None and question.dates is None
         self._entries: list[Totals] = []
+        self._doubt = 0.0  # The usual half-width of the interval of the last difference.
+        self._notes: tuple[str, ...] = ()
         self._tables: dict[int, gpd.GeoDataFrame] = {}
         self._warnings = [
             *question.warnings,
@@ -103,12 +109,16 @@ class Volumes:
         readings = self._fitted.survey.readings
         names = [None] * len(groups.cells) if polygons is None else polygons.names
         entries = [
-            Totals(name, readings and readings.axis.names[position], area, **(totals if area else {}))
+            Totals(
+                name, readings.axis.names[position] if readings else None, area, **(totals if area else {})
+            )
             for name, area, totals in zip(
                 names, groups.totals.tolist(), difference.totals(groups), strict=True
             )
         ]
         self._entries += entries
+        if difference.chance_untouched > 0.5:
+            self._notes = (_UNTOUCHED,)
         columns = pd.DataFrame([entry.columns() for entry in entries], dtype=float)
         self._tables[position] = result_layer(
             attributes, {str(name): own.to_numpy() for name, own in columns.items()}, shapes
@@ -156,9 +166,12 @@ class Volumes:
 
         def tiles() -> Iterator[Tile]:
             for difference in self._differences():
-                position, rasters = difference.surface.position, difference.rasters()
+                position, rasters = difference.surface.position, difference.rasters
                 if position == self._comparisons[-1][0].position:
                     thumbnail.add(Tile(self._grid.whole, {"prediction": difference.cells}))
+                    self._doubt = float(
+                        np.nanmedian(rasters.get("difference_upper", difference.cells) - difference.cells)
+                    )
                 bands = {name: cells[None] for name, cells in rasters.items()} if axes else rasters
                 yield Tile(self._grid.whole, bands, slice(position, position + 1) if axes else slice(0, 1))
             for position in fitted.problems if axes else ():
@@ -178,7 +191,7 @@ class Volumes:
                 totals_used=self._used(),
                 outputs=tuple(destination.names),
             )
-            summary = summary.adding(() if has_interval else (_NO_INTERVAL,), self._warnings)
+            summary = summary.adding(self._notes if has_interval else (_NO_INTERVAL,), self._warnings)
             for name, content in self._figure(thumbnail, summary).files().items():
                 (stage / name).write_bytes(content)
             summary.save(stage / "summary.json")
@@ -191,7 +204,7 @@ class Volumes:
         preview = replace(previews.of(surface.position), thumbnail=thumbnail)
         is_the_map = isinstance(base.term, Known) and base.term.source == 0
         if not is_the_map:
-            title = f"{preview.value_name}, less {worded(base.description).partition(', ')[0]}"
+            title = f"{preview.value_name}, less {worded(base.description).rsplit(', ', base.is_earlier)[0]}"
             preview = replace(preview, value_name=title, measured=None)
         entries = self._entries[-len(self._tables[surface.position]) :]
         caption = [
@@ -201,7 +214,7 @@ class Volumes:
         ]
         shapes = np.empty(0, dtype=object) if self._polygons is None else np.array(self._polygons.shapes)
         labels = [
-            (*shape.point_on_surface().coords[0], str(entry.polygon))
+            (shape.point_on_surface().x, shape.point_on_surface().y, str(entry.polygon))
             for shape, entry in zip(shapes, entries, strict=False)
             if entry.area and 1 < len(entries) <= _MOST_LABELS
         ]
@@ -210,6 +223,7 @@ class Volumes:
             caption,
             limit=used.threshold if is_the_map else None,
             is_signed=not is_the_map,
+            doubt=_DOUBTS_SPANNED * self._doubt,
             outlines=[shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))],
             labels=labels,
         )

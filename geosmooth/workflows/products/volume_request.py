@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 
+import numpy as np
 import shapely
 
 from geosmooth.adapters.areas.datums import datum_warnings
@@ -22,7 +23,7 @@ from geosmooth.adapters.rasters.raster import open_raster
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.tables.table import Table
 from geosmooth.engine.core.arrays import finite
-from geosmooth.errors import CRSWarning, InputError, ParameterError
+from geosmooth.errors import CRSWarning, DataWarning, InputError, ParameterError
 from geosmooth.options.maps import VolumeChoice
 from geosmooth.wording.mentions import verbatim
 from geosmooth.workflows.execution.resources import issue_warnings
@@ -30,6 +31,7 @@ from geosmooth.workflows.fit.run import Run
 from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.products.change import Base, earlier_base
 from geosmooth.workflows.products.terms import Known, Mapped
+from geosmooth.workflows.totals_summary import unit_symbol
 
 _MOST_CELLS = 10_000_000  # Of one map. Its layers are held in memory.
 
@@ -84,6 +86,8 @@ class Question:
         self.area = map_area(compared[0], run.options, grid, _MOST_CELLS)
         for earlier in compared[1:]:
             self.area = self._shared_with(earlier, grid)
+        if self.polygons is not None:
+            self.warnings += issue_warnings(self._beyond(self.polygons, compared))
 
     def _extent_of(self, polygons: Table) -> Extent:
         survey = self.run.survey
@@ -108,6 +112,8 @@ class Question:
                 raise ParameterError(
                     f'There is no map of "{name}". There are {some_of(axis.names, quoted=True)}.'
                 )
+        if axis.is_time and earlier >= later:
+            raise ParameterError("`between` takes two different dates, with the earlier one first.")
         return earlier, later
 
     def _read_base(self) -> Base | Run:
@@ -120,6 +126,7 @@ class Question:
         if is_raster(base):
             raster = open_raster(base, "`base` raster")
             raster.band_notes(rules)
+            self._check_unit(raster.name, raster.unit)
             cautions = list(
                 datum_warnings(raster.name, raster.crs, crs, Extent.of(survey.x, survey.y, crs), rules)
             )
@@ -143,6 +150,7 @@ class Question:
             what="base",
             prefix="base_",
             assumed_crs=crs,
+            value_option="`base_value`",
         )
         points = self.run.like_input(base, request.base_value or survey.value_name, reading)
         options = replace(
@@ -152,15 +160,45 @@ class Question:
             has_covariates=False,
             covariate_degree=None,
         )
-        return Run(points, options, self.run.resources, self.run.progress)
+        earlier = Run(points, options, self.run.resources, self.run.progress)
+        self._check_unit(
+            earlier.survey.points.table.name, earlier.survey.units.get(earlier.survey.value_name)
+        )
+        return earlier
+
+    def _ground_of(self, survey: Survey) -> shapely.Geometry:
+        """Return the area that a survey's map would cover, in the CRS of the grid."""
+        theirs, own = map_area(survey, self.run.options, GridOptions()), self.area.grid
+        ground = shapely.box(*theirs.grid.extent) if theirs.mask is None else theirs.mask.area
+        return area_in_crs(ground, theirs.grid.crs, own.crs, own.extent)
+
+    def _beyond(self, polygons: Table, surveys: list[Survey]) -> list[DataWarning]:
+        """Return a warning if some polygons lie mostly outside the surveyed ground."""
+        grid, ground = self.area.grid, shapely.intersection_all(list(map(self._ground_of, surveys)))
+        shapes = [
+            area_in_crs(each, polygons.crs, grid.crs, grid.extent) for each in np.asarray(polygons.geometry)
+        ]
+        rows = np.flatnonzero(shapely.area(shapely.intersection(shapes, ground)) < shapely.area(shapes) / 2)
+        message = (
+            "These polygons lie mostly outside the surveyed ground, so their totals are guesses: "
+            f"{some_of([polygons.where(row) for row in rows])}. To count only surveyed ground, give `hull`."
+        )
+        return [DataWarning(message)] if len(rows) else []
+
+    def _check_unit(self, name: str, unit: str | None) -> None:
+        """Stop if the base, which has this `name`, states another unit than the surface has."""
+        survey = self.run.survey
+        own = self.run.options.units or survey.units.get(survey.value_name)
+        if own and unit and unit_symbol(own.casefold()) != unit_symbol(unit.casefold()):
+            question = (
+                f'The values are in "{own}", and those of {name} in "{unit}". Convert them to one unit.'
+            )
+            survey.reading.rules.ask("units", question, "If they have one unit all the same")
 
     def _shared_with(self, earlier: Survey, grid: GridOptions) -> MapArea:
         """Return the area without the ground that an earlier survey leaves unsurveyed."""
         own = self.area.grid
-        theirs = map_area(earlier, self.run.options, GridOptions())
-        ground = shapely.box(*theirs.grid.extent) if theirs.mask is None else theirs.mask.area
-        ground = area_in_crs(ground, theirs.grid.crs, own.crs, own.extent)
-        shared = ground.intersection(
+        shared = self._ground_of(earlier).intersection(
             shapely.box(*own.extent) if self.area.mask is None else self.area.mask.area
         )
         if not shared.area:
@@ -181,6 +219,6 @@ class Question:
             return [(later, earlier_base(later, earlier, verbatim(names[earlier.position])))]
         if isinstance(self._base, Run):
             later, name = Mapped(fitted), verbatim(self._base.survey.points.table.name)
-            self.warnings = tuple(f"In the base: {text}" for text in self._base.summary.warnings)
+            self.warnings += tuple(f"In the base: {text}" for text in self._base.summary.warnings)
             return [(later, earlier_base(later, Mapped(self._base.fitted), name))]
         return [(Mapped(fitted, position), self._base) for position in fitted.mapped]

@@ -65,6 +65,8 @@ class Previews:
         survey, kind, summary = self._fitted.survey, self._fitted.kind, self._summary
         own, title = survey.by_map[position], kind.title(survey.name_of(position))
         scores = summary.maps[position].cv if isinstance(summary, ManySummary) else summary.cv
+        chosen = (each for each in survey.reading.where if each.sign == "=")
+        title += "".join(f", {each.column} {' or '.join(each.values)}" for each in chosen)
         if survey.readings is not None and survey.has_dates:
             title += f", {survey.readings.axis.names[position]}"
         errors = kind.errors(self._fitted.checked.only(own))

@@ -93,6 +93,13 @@ def test_lines_lie_at_their_levels_and_end_at_the_mask(slope, choice, levels):
     )
 
 
+def test_levels_beyond_the_map_get_a_warning_and_one_band(slope, tmp_path):
+    with pytest.warns(geosmooth.DataWarning, match="has no contour"):
+        slope.write(tmp_path, contours=[500], cell_size=5, report=False, preview=False)
+
+    assert len(gpd.read_file(tmp_path / "contours.gpkg", layer="bands")) == 1
+
+
 def test_the_command_writes_two_layers_and_replaces_them(cli, tmp_path):
     days = scattered(lambda x, y: x / 10, 30, noise=0).rename(columns={"z": "2020-01-01"})
     days.assign(**{"2020-01-02": days["2020-01-01"] + 20}).to_csv(tmp_path / "days.csv", index=False)

@@ -58,7 +58,10 @@ def test_polygons_have_their_own_areas_though_small_or_overlapping_or_in_another
 
 
 def test_a_polygon_off_the_map_has_no_total(fit):
-    with pytest.warns(DataWarning, match="1 lie off the map"):
+    with (
+        pytest.warns(DataWarning, match="1 lie off the map"),
+        pytest.warns(DataWarning, match="guesses: row 2"),
+    ):
         totals = fit.volume(over=layer(shapely.box(0, 0, 9, 9), shapely.box(200, 0, 209, 9)), **GRID)
 
     assert totals.volume.isna().tolist() == [False, True]
@@ -92,7 +95,7 @@ def test_noise_is_not_taken_for_cut_and_fill():
     totals = geosmooth.fit(points, "z", crs=UTM).volume(base=10, **GRID).iloc[0]
 
     of_the_noise = 10_000 * 0.1 * np.sqrt(2 / np.pi)
-    assert totals.fill + totals.cut < of_the_noise / 4
+    assert totals.fill + totals.cut < of_the_noise / 8 and holds(totals, "volume", 0)
 
 
 def test_the_total_agrees_with_the_mean_of_a_polygon():
@@ -124,6 +127,45 @@ def test_a_pile_is_found_between_surveys_at_different_places():
     change = geosmooth.fit(after, "z", crs=UTM).volume(base=before, **GRID).iloc[0]
 
     assert change.volume == pytest.approx(900 * np.pi, rel=0.05) and change.cut < 0.06 * change.fill
+
+
+def test_the_untouched_ground_round_the_works_has_no_cut_or_fill(tmp_path):
+    x, y = np.meshgrid(np.arange(200) / 2 + 0.25, 99.75 - np.arange(200) / 2)
+    write_raster(tmp_path / "before.tif", hills(x, y), *(ORIGIN + np.array([0, 100])), cell=0.5)
+    fit = geosmooth.fit(scattered(lambda x, y: hills(x, y) + pile(x, y), 400), "z", crs=UTM)
+
+    totals = fit.volume(base=tmp_path / "before.tif", **GRID).iloc[0]
+
+    assert totals.cut < 0.03 * totals.fill and totals.fill == pytest.approx(900 * np.pi, rel=0.03)
+
+
+def test_two_surveys_of_the_same_ground_at_different_places_show_no_change():
+    fits = (geosmooth.fit(scattered(hills, 150, seed=seed), "z", crs=UTM) for seed in range(1, 5))
+
+    changes = pd.concat(fit.volume(base=scattered(hills, 150), **GRID) for fit in fits)
+
+    assert holds(changes.median(numeric_only=True), "volume", 0) and changes.fill_lower.median() < 10
+
+
+def test_a_far_polygon_leaves_the_change_within_another_as_it_is():
+    fit = geosmooth.fit(scattered(lambda x, y: ramp(x, y) + pile(x, y), 300, seed=1), "z", crs=UTM)
+    polygons = layer(shapely.box(0, 0, 100, 100), shapely.box(900, 900, 950, 950))
+
+    with pytest.warns(DataWarning, match="guesses"):
+        changes = fit.volume(base=scattered(ramp, 300), over=polygons)
+
+    assert changes.volume[0] == pytest.approx(900 * np.pi, rel=0.02)
+    assert changes.volume_upper[1] - changes.volume_lower[1] > 500
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_earlier_survey_takes_the_crs_of_the_later_but_not_its_unit(fit):
+    before = scattered(ramp, 80).rename(columns={"z": "old (ft)"})
+
+    with pytest.raises(InputError, match='in "m", and those of .* in "ft"'):
+        fit.volume(base=before, base_value="old (ft)")
+    with pytest.raises(InputError, match="--base-value"):
+        fit.volume(base=before)
 
 
 def test_a_plume_that_halves_loses_area():

@@ -96,7 +96,9 @@ def test_contours_follow_the_prediction_within_nested_zones(fit, simulation):
     kriged = fit.grid(**GRID)
     x, y = np.meshgrid(kriged.x, kriged.y)
     unsure = (kriged.lower.values < 0.5) & (kriged.upper.values > 0.5)
-    vertices = gpd.GeoSeries(shapely.points(shapely.get_coordinates(found.lines.geometry)), crs=UTM)
+    # The ends of a line run on straight from the last centres to the edge of the map.
+    inner = [corner for line in shapely.get_parts(found.lines.geometry) for corner in line.coords[1:-1]]
+    vertices = gpd.GeoSeries(shapely.points(inner), crs=UTM)
 
     assert_allclose(fit.predict(vertices).prediction, 0.5, atol=0.02)
     assert (shapely.intersects_xy(pointwise, x, y) == unsure).all()
