@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.adapters.geometry.crs import reproject
+from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
 from geosmooth.engine.automatic.estimator import AutomaticMean
 from geosmooth.engine.core.arrays import Floats
@@ -26,6 +27,7 @@ from geosmooth.workflows.products.terms import DrawnChange, Known, Mapped
 
 _MOST_UNREPEATED = 1000  # The most points that are compared with the map of another survey.
 _CALMER = 1.5  # As a ratio of variances.
+_FEWEST_ON_A_RASTER = 10
 _SAME_PLACE = 0.02  # In spacings of the points.
 _NOTABLE_GAIN = 3.0  # In log-likelihood, for a change that grows with the value.
 
@@ -34,13 +36,15 @@ _NOTABLE_GAIN = 3.0  # In log-likelihood, for a change that grows with the value
 class Base:
     """The `term` that gives the base, and the sentence that describes it.
 
-    With a `warp`, the term is the change on that scale, and the base is the surface before that change.
+    With a `warp`, the term is the change on that scale, and the base is the surface before that change. Any
+    `raster` is that base as it was given, which limits the area.
     """
 
     term: Mapped | Known | DrawnChange
     description: str
     warp: Warp | None = None
     is_earlier: bool = False
+    raster: Known | None = None
 
     def chance_untouched(self, surface: Mapped) -> float:
         """Return the chance that the surface is the base itself, wherever the two cannot be told apart."""
@@ -56,6 +60,24 @@ class Base:
             return term
         before = self.warp.back(self.warp.forward(surface) - term)
         return before if self.warp.is_linear else before.clip(0)
+
+
+def raster_base(surface: Mapped, base: Base) -> Base:
+    """Return the base for a raster. If the points follow its detail, their heights above it are mapped."""
+    survey = surface.fitted.survey
+    if not (isinstance(base.term, Known) and isinstance(base.term.source, Raster) and surface.has_draws):
+        return base
+    gaps = surface.gaps(base.term)
+    kept = np.flatnonzero(np.isfinite(gaps.measured))
+    if survey.lines or survey.readings or len(kept) < _FEWEST_ON_A_RASTER:
+        return base
+    change = _fitted_change(surface, survey.only(kept, "missing_value"), gaps.measured[kept])
+    of_change, of_surface = (
+        np.nanmean((each.measured - each.predicted) ** 2) for each in (change.gaps(Known(0.0)), gaps)
+    )
+    return (
+        Base(change, base.description, Warp(), raster=base.term) if _CALMER * of_change < of_surface else base
+    )
 
 
 def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:

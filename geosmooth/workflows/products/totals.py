@@ -40,7 +40,10 @@ class Difference:
 
     @cached_property
     def _terms(self) -> tuple[Bounded, Bounded]:
-        return self.surface.rasters(self.area), self.base.term.rasters(self.area)
+        surface, term = self.surface.rasters(self.area), self.base.term.rasters(self.area)
+        if self.base.raster is not None:
+            term.prediction[np.isnan(self.base.raster.rasters(self.area).prediction)] = np.nan
+        return surface, term
 
     def _between(self, surface: Floats, term: Floats) -> Floats:
         return surface - self.base.under(surface, term)

@@ -29,7 +29,7 @@ from geosmooth.wording.mentions import verbatim
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.fit.run import Run
 from geosmooth.workflows.maps import map_area
-from geosmooth.workflows.products.change import Base, earlier_base
+from geosmooth.workflows.products.change import Base, earlier_base, raster_base
 from geosmooth.workflows.products.terms import Known, Mapped
 from geosmooth.workflows.totals_summary import unit_symbol
 
@@ -221,4 +221,5 @@ class Question:
             later, name = Mapped(fitted), verbatim(self._base.survey.points.table.name)
             self.warnings += tuple(f"In the base: {text}" for text in self._base.summary.warnings)
             return [(later, earlier_base(later, Mapped(self._base.fitted), name))]
-        return [(Mapped(fitted, position), self._base) for position in fitted.mapped]
+        surfaces = (Mapped(fitted, position) for position in fitted.mapped)
+        return [(surface, raster_base(surface, self._base)) for surface in surfaces]

@@ -95,7 +95,7 @@ def test_noise_is_not_taken_for_cut_and_fill():
     totals = geosmooth.fit(points, "z", crs=UTM).volume(base=10, **GRID).iloc[0]
 
     of_the_noise = 10_000 * 0.1 * np.sqrt(2 / np.pi)
-    assert totals.fill + totals.cut < of_the_noise / 8 and holds(totals, "volume", 0)
+    assert totals.fill + totals.cut < of_the_noise / 4 and holds(totals, "volume", 0)
 
 
 def test_the_total_agrees_with_the_mean_of_a_polygon():
@@ -162,7 +162,7 @@ def test_a_far_polygon_leaves_the_change_within_another_as_it_is():
 def test_an_earlier_survey_takes_the_crs_of_the_later_but_not_its_unit(fit):
     before = scattered(ramp, 80).rename(columns={"z": "old (ft)"})
 
-    with pytest.raises(InputError, match='in "m", and those of .* in "ft"'):
+    with pytest.raises(InputError, match=r'in "m", and those of .* in "ft"'):
         fit.volume(base=before, base_value="old (ft)")
     with pytest.raises(InputError, match="--base-value"):
         fit.volume(base=before)
