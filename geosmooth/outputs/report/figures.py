@@ -205,5 +205,6 @@ def by_date(times: np.ndarray, values: Floats, label: str, promised: float | Non
 
 
 def warm_up() -> None:
-    """Draw a picture and drop it, so that matplotlib and its fonts are loaded for the next."""
+    """Draw pictures and drop them, so that matplotlib, its writers and its fonts are loaded for the next."""
     calibration({0.5: 0.5})
+    _panel().figure.canvas.print_figure(BytesIO(), format="pdf")
