@@ -1,8 +1,8 @@
-"""The change between two surveys whose points lie at different places.
+"""The change between two surveys, from the gaps between them at some points.
 
-One survey is kriged at the points of the other. The gaps there are the change, plus kriging's errors and
-noise, whose covariance is known up to a factor. The change is a constant plus a Matern field. Its sill is
-seldom well determined, and decides the cut and the fill, so each draw has parameters from their posterior.
+A gap is the change plus an error. At repeated points that is noise. Otherwise one survey is kriged at the
+points of the other, and kriging gives the errors' covariance. The change is a constant plus a Matern field.
+Its sill is seldom well determined, and decides the cut and the fill, so each draw has parameters of its own.
 """
 
 from __future__ import annotations
@@ -23,10 +23,12 @@ from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.simulation.untouched import Gaps
 
-_RANGES = 5
+_RANGES = 6
 _SILLS = np.geomspace(1e-6, 30, 60)  # In mean squares of the gaps.
-_FACTORS = np.geomspace(1 / 4, 4, 9)  # On the covariance of the errors.
-_LOG_PRIOR = np.log(_SILLS)[:, None] / 4 - (np.log(_FACTORS) / 0.5) ** 2 / 2
+# Factors on the covariance of the errors, with their log priors: for kriged errors, and for unknown noise.
+_NEAR_ONE, _ANY_SHARE = np.geomspace(1 / 4, 4, 9), np.geomspace(1e-4, 2, 60)
+_FOR_KRIGED = _NEAR_ONE, -((np.log(_NEAR_ONE) / 0.5) ** 2) / 2
+_FOR_NOISE = _ANY_SHARE, np.log(_ANY_SHARE) / 4
 _LEAST_ERROR = 1e-6  # In mean squares of the gaps.
 
 
@@ -43,52 +45,36 @@ class _Rotated:
         variances, axes = np.linalg.eigh(whitener @ field.among(sites) @ whitener.T)
         return cls(field, axes.T @ whitener, variances.clip(0))
 
-    def log_likelihoods(self, gaps: Floats) -> Floats:
+    def log_likelihoods(self, gaps: Floats, factors: Floats) -> Floats:
         """Return the restricted log likelihood of each sill, by row, with each factor."""
         gaps, ones = self.basis @ gaps, self.basis.sum(axis=1)
-        precisions = 1 / (_SILLS[:, None, None] * self.variances + _FACTORS[:, None])
+        precisions = 1 / (_SILLS[:, None, None] * self.variances + factors[:, None])
         of_mean = precisions @ ones**2
         misfit = precisions @ gaps**2 - (precisions @ (ones * gaps)) ** 2 / of_mean
         return (np.log(precisions).sum(axis=2) - np.log(of_mean) - misfit) / 2
 
 
 class Change:
-    """What is known of the `measured` surface less the `reference` one, on the scale of the `warp`."""
+    """What is known of a change from its `gaps` at the `places`. Without `errors`, those are plain noise."""
 
-    def __init__(self, reference: Sample, measured: Sample, may_be_warped: bool) -> None:
-        lowest = min(reference.values.min(), measured.values.min())
-        both = np.r_[reference.values, measured.values]
-        powers = (1.0, 0.5, 0.0) if may_be_warped and lowest >= 0 and np.ptp(both) else (1.0,)
-        warps = [Warp.of(power, both, (lowest, both.max()), stops_at_zero=False) for power in powers]
-        fits = [
-            (warp, Kriging().fit_sample(reference.with_values(warp.forward(reference.values))))
-            for warp in warps
-        ]
-        self.warp, kriging = (
-            max(fits, key=lambda fit: _log_score(*fit, reference.values)) if powers[1:] else fits[0]
-        )
-        self._sites, posterior = Sites.scattered(measured.sites.coordinates), kriging.posterior
-        kriged = posterior.at(self._sites)
-        self._gaps = self.warp.forward(measured.values) - kriged.mean
-        self._scale = float(self._gaps.var()) or 1e-300
-        errors = np.diag(kriged.variance)  # Dense points leave errors that are all but independent.
-        if isinstance(posterior.solver, ExactSolver) and posterior.model.has_variance:
-            errors = posterior.solver.error_covariance(self._sites)
-        errors += np.eye(len(errors)) * (posterior.model.measurement_variance + _LEAST_ERROR * self._scale)
-        whitener = solve_triangular(lower_factor(errors, errors.max()), np.eye(len(errors)), lower=True)
-        diameter = measured.locations.diameter
-        ranges = np.geomspace(diameter / np.sqrt(len(errors)), diameter, _RANGES)
+    def __init__(self, places: Floats, gaps: Floats, errors: Floats | None = None) -> None:
+        self._sites, self._gaps, self._scale = Sites.scattered(places), gaps, float(gaps.var()) or 1e-100
+        self._factors, log_priors = _FOR_NOISE if errors is None else _FOR_KRIGED
+        noise = np.eye(len(gaps)) * self._scale
+        errors = noise if errors is None else errors + _LEAST_ERROR * noise
+        whitener = solve_triangular(lower_factor(errors, errors.max()), np.eye(len(gaps)), lower=True)
+        diameter = float(np.linalg.norm(np.ptp(places, axis=0)))
+        ranges = np.geomspace(diameter / np.sqrt(len(gaps)) / 2, diameter, _RANGES)
         fields = (Structure("matern", 1.5, self._scale, float(length)) for length in ranges)
         self._rotated = [_Rotated.of(field, self._sites, whitener) for field in fields]
-        self._chances = softmax(
-            np.array([each.log_likelihoods(self._gaps) for each in self._rotated]) + _LOG_PRIOR
-        )
+        log_likelihoods = np.array([each.log_likelihoods(gaps, self._factors) for each in self._rotated])
+        self._chances = softmax(log_likelihoods + np.log(_SILLS)[:, None] / 4 + log_priors)
 
     def gaps(self) -> Gaps:
         """Return the gaps, each predicted from the others by the likeliest parameters."""
         position, sill, factor = np.unravel_index(self._chances.argmax(), self._chances.shape)
         own = self._rotated[position]
-        precision = own.basis.T / (_SILLS[sill] * own.variances + _FACTORS[factor]) @ own.basis
+        precision = own.basis.T / (_SILLS[sill] * own.variances + self._factors[factor]) @ own.basis
         of_mean = precision.sum(axis=1)
         precision -= np.outer(of_mean, of_mean) / of_mean.sum()
         return Gaps(
@@ -107,7 +93,7 @@ class Change:
             own, sill, factor = (
                 self._rotated[position],
                 _SILLS[sills[ranges == position]],
-                _FACTORS[factors[ranges == position]],
+                self._factors[factors[ranges == position]],
             )
             matrix = own.field.among(sites)
             cross = matrix[count:, :count] @ own.basis.T
@@ -127,6 +113,24 @@ class Change:
                 np.stack([kriged[0] + errors, kriged[0] - errors], axis=2).reshape(len(places), -1).T
             )
         return np.vstack(draws)
+
+
+def unrepeated_change(reference: Sample, measured: Sample, may_be_warped: bool) -> tuple[Change, Warp]:
+    """Return the `measured` surface less the `reference` one, and the scale on which that is taken."""
+    both = np.r_[reference.values, measured.values]
+    powers = (1.0, 0.5, 0.0) if may_be_warped and both.min() >= 0 and np.ptp(both) else (1.0,)
+    warps = [Warp.of(power, both, (both.min(), both.max()), stops_at_zero=False) for power in powers]
+    fits = [
+        (warp, Kriging().fit_sample(reference.with_values(warp.forward(reference.values)))) for warp in warps
+    ]
+    warp, kriging = max(fits, key=lambda fit: _log_score(*fit, reference.values)) if powers[1:] else fits[0]
+    sites, posterior = Sites.scattered(measured.sites.coordinates), kriging.posterior
+    kriged = posterior.at(sites)
+    errors = np.diag(kriged.variance)  # Dense points leave errors that are all but independent.
+    if isinstance(posterior.solver, ExactSolver) and posterior.model.has_variance:
+        errors = posterior.solver.error_covariance(sites)
+    errors += np.eye(len(errors)) * posterior.model.measurement_variance
+    return Change(sites.coordinates, warp.forward(measured.values) - kriged.mean, errors), warp
 
 
 def _log_score(warp: Warp, kriging: Kriging, values: Floats) -> float:

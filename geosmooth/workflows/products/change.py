@@ -19,13 +19,13 @@ from geosmooth.engine.automatic.estimator import AutomaticMean
 from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.warp import Warp
-from geosmooth.engine.simulation.change import Change
+from geosmooth.engine.simulation.change import Change, unrepeated_change
 from geosmooth.engine.simulation.untouched import chance_untouched
 from geosmooth.workflows.fit.fitted import fit_models
 from geosmooth.workflows.predict.sites import Locator
 from geosmooth.workflows.products.terms import DrawnChange, Known, Mapped
 
-_MOST_UNREPEATED = 1000  # The most points that are compared with the map of another survey.
+_MOST_DRAWN = 1000  # The most points of a change whose parameters are drawn too.
 _CALMER = 1.5  # As a ratio of variances.
 _FEWEST_ON_A_RASTER = 10
 _SAME_PLACE = 0.02  # In spacings of the points.
@@ -93,9 +93,13 @@ def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
         return _unrepeated(later, *surveys, name) or apart
     after, before = (others[kept], own.values[kept]) if sparser else (own.values[kept], others[kept])
     warp = _scale_of_change(before, after) if later.fitted.options.is_default else Warp()
-    change = _fitted_change(
-        later, own.only(kept, "missing_value"), warp.forward(after) - warp.forward(before)
-    )
+    own, gaps = own.only(kept, "missing_value"), warp.forward(after) - warp.forward(before)
+    change: Mapped | DrawnChange
+    if _is_plain(own, later):
+        locator = Locator(own.points.crs, own.frame.flat)
+        change = DrawnChange(Change(locator.place(own.x, own.y, locator.crs), gaps), 1, locator, later)
+    else:
+        change = _fitted_change(later, own, gaps)
     return Base(change, f"{name}, by the change at {len(kept):,} repeated points", warp, is_earlier=True)
 
 
@@ -107,17 +111,22 @@ def _unrepeated(later: Mapped, after: Survey, before: Survey, name: str) -> Base
     reference, measured = sorted((after, before), key=lambda each: -len(each.used))
     if reference.values.var() > _CALMER * measured.values.var():
         reference, measured = measured, reference
-    has_more = any(each.lines or each.river or each.covariates for each in (after, before))
-    if has_more or later.fitted.options.barriers is not None or len(measured.used) > _MOST_UNREPEATED:
+    if reference.lines or measured.lines or reference.covariates or not _is_plain(measured, later):
         return None
     locator = Locator(after.points.crs, after.frame.flat)
     samples = (
         Sample.of(locator.place(each.x, each.y, each.points.crs), each.values, np.empty((len(each.used), 0)))
         for each in (reference, measured)
     )
-    change = Change(next(samples), next(samples), may_be_warped=later.fitted.options.is_default)
+    change, warp = unrepeated_change(next(samples), next(samples), later.fitted.options.is_default)
     term = DrawnChange(change, 1 if measured is after else -1, locator, later)
-    return Base(term, f"{name}, by one model of both surveys", change.warp, is_earlier=True)
+    return Base(term, f"{name}, by one model of both surveys", warp, is_earlier=True)
+
+
+def _is_plain(survey: Survey, later: Mapped) -> bool:
+    """Return whether a survey suits the model `Change`: few points, straight distances and no covariates."""
+    is_bent = survey.river is not None or later.fitted.options.barriers is not None
+    return len(survey.used) <= _MOST_DRAWN and not (is_bent or survey.covariates)
 
 
 def _at_the_same_places(own: Survey, other: Survey) -> Floats:
