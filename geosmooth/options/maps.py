@@ -114,6 +114,7 @@ class VolumeChoice:
         "BASE",
         "What to measure from: a level, a raster such as a design, or an earlier survey. By default, 0.",
         parse=number_or_word,
+        lowest=None,
         once=True,
         page="guides/handing-over.md#volumes-and-areas",
     )

@@ -123,7 +123,9 @@ def unrepeated_change(reference: Sample, measured: Sample, may_be_warped: bool) 
     fits = [
         (warp, Kriging().fit_sample(reference.with_values(warp.forward(reference.values)))) for warp in warps
     ]
-    warp, kriging = max(fits, key=lambda fit: _log_score(*fit, reference.values)) if powers[1:] else fits[0]
+    warp, kriging = (
+        max(fits, key=lambda fit: _log_score(fit[0], fit[1], reference.values)) if powers[1:] else fits[0]
+    )
     sites, posterior = Sites.scattered(measured.sites.coordinates), kriging.posterior
     kriged = posterior.at(sites)
     errors = np.diag(kriged.variance)  # Dense points leave errors that are all but independent.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,11 +17,12 @@ from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
 from geosmooth.engine.automatic.estimator import AutomaticMean
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.warp import Warp
 from geosmooth.engine.simulation.change import Change, unrepeated_change
 from geosmooth.engine.simulation.untouched import chance_untouched
+from geosmooth.wording.phrases import counted
 from geosmooth.workflows.fit.fitted import fit_models
 from geosmooth.workflows.predict.sites import Locator
 from geosmooth.workflows.products.terms import DrawnChange, Known, Mapped
@@ -87,20 +89,22 @@ def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
         return apart
     surveys = [each.fitted.survey.of_map(each.position) for each in (later, earlier)]
     sparser = int(len(surveys[1].used) < len(surveys[0].used))
-    own, others = surveys[sparser], _at_the_same_places(surveys[sparser], surveys[1 - sparser])
-    kept = np.flatnonzero(np.isfinite(others))
-    if len(kept) < max(len(others) / 2, FEWEST_LOCATIONS):
-        return _unrepeated(later, *surveys, name) or apart
-    after, before = (others[kept], own.values[kept]) if sparser else (own.values[kept], others[kept])
+    own = surveys[sparser]
+    kept, own_values, others, places = _pairs(own, surveys[1 - sparser])
+    if len(kept) < max(places / 2, FEWEST_LOCATIONS):
+        return _unrepeated(later, surveys[0], surveys[1], name) or apart
+    after, before = (others, own_values) if sparser else (own_values, others)
     warp = _scale_of_change(before, after) if later.fitted.options.is_default else Warp()
     own, gaps = own.only(kept, "missing_value"), warp.forward(after) - warp.forward(before)
-    change: Mapped | DrawnChange
-    if _is_plain(own, later):
+    mapped = _fitted_change(later, own, gaps)
+    is_sound, change = ~mapped.fitted.blunders, None
+    if _is_plain(own, later) and mapped.fitted.estimator.cv_scheme != "line":
         locator = Locator(own.points.crs, own.frame.flat)
-        change = DrawnChange(Change(locator.place(own.x, own.y, locator.crs), gaps), 1, locator, later)
-    else:
-        change = _fitted_change(later, own, gaps)
-    return Base(change, f"{name}, by the change at {len(kept):,} repeated points", warp, is_earlier=True)
+        places = locator.place(own.x, own.y, locator.crs)
+        change = DrawnChange(Change(places[is_sound], gaps[is_sound]), 1, locator, later)
+    blunders = "" if is_sound.all() else f" less {counted(int((~is_sound).sum()), 'blunder')}"
+    description = f"{name}, by the change at {len(kept):,} repeated points{blunders}"
+    return Base(change or mapped, description, warp, is_earlier=True)
 
 
 def _unrepeated(later: Mapped, after: Survey, before: Survey, name: str) -> Base | None:
@@ -129,15 +133,30 @@ def _is_plain(survey: Survey, later: Mapped) -> bool:
     return len(survey.used) <= _MOST_DRAWN and not (is_bent or survey.covariates)
 
 
-def _at_the_same_places(own: Survey, other: Survey) -> Floats:
-    """Return the other survey's mean value at each of a survey's points, or NaN where it has none."""
-    places = own.frame.flat.place(own.x, own.y)
-    theirs = own.frame.flat.place(*reproject(other.x, other.y, other.points.crs, own.points.crs))
-    distinct, place_of = np.unique(theirs, axis=0, return_inverse=True)
-    means = np.bincount(place_of.ravel(), other.values) / np.bincount(place_of.ravel())
-    tree = KDTree(distinct)
-    reach = _SAME_PLACE * np.median(tree.query(distinct, [2])[0])
-    return np.r_[means, np.nan][tree.query(places, distance_upper_bound=reach)[1]]
+class _Pairs(NamedTuple):
+    """One of a survey's `rows` at each repeated place, both surveys' means there, and its count of places."""
+
+    rows: Indices
+    own: Floats
+    other: Floats
+    places: int
+
+
+def _pairs(own: Survey, other: Survey) -> _Pairs:
+    """Pair the places of two surveys that are very close, and each the other's nearest."""
+    trees, means, firsts = [], [], []
+    for survey in (own, other):
+        places = own.frame.flat.place(*reproject(survey.x, survey.y, survey.points.crs, own.points.crs))
+        distinct, first, place_of = np.unique(places, axis=0, return_index=True, return_inverse=True)
+        trees.append(KDTree(distinct))
+        means.append(np.bincount(place_of.ravel(), survey.values) / np.bincount(place_of.ravel()))
+        firsts.append(first)
+    distances, nearest = trees[1].query(trees[0].data)
+    is_mutual = trees[0].query(trees[1].data[nearest])[1] == np.arange(len(nearest))
+    reach = _SAME_PLACE * np.median(trees[1].query(trees[1].data, [2])[0])
+    paired = np.flatnonzero(is_mutual & (distances <= reach))
+    paired = paired[np.argsort(firsts[0][paired])]
+    return _Pairs(firsts[0][paired], means[0][paired], means[1][nearest[paired]], len(nearest))
 
 
 def _scale_of_change(before: Floats, after: Floats) -> Warp:

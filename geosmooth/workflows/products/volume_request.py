@@ -181,7 +181,8 @@ class Question:
         rows = np.flatnonzero(shapely.area(shapely.intersection(shapes, ground)) < shapely.area(shapes) / 2)
         message = (
             "These polygons lie mostly outside the surveyed ground, so their totals are guesses: "
-            f"{some_of([polygons.where(row) for row in rows])}. To count only surveyed ground, give `hull`."
+            f"{some_of([polygons.where(int(row)) for row in rows])}. "
+            "To count only surveyed ground, give `hull`."
         )
         return [DataWarning(message)] if len(rows) else []
 

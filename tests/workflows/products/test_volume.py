@@ -120,6 +120,35 @@ def test_repeat_visits_show_a_change_that_is_far_below_the_errors_of_the_maps():
     assert alone.volume_upper - alone.volume_lower > 2000
 
 
+def test_one_misread_well_does_not_hide_the_change():
+    before = scattered(hills, 80)
+    falls = (
+        before.x.sub(ORIGIN[0]) / 50 + np.random.default_rng(1).normal(0, 0.05, 80) + 40 * (before.index == 7)
+    )
+
+    change = (
+        geosmooth.fit(before.assign(z=before.z - falls), "z", crs=UTM).volume(base=before, **GRID).iloc[0]
+    )
+
+    assert [change.volume_lower, change.volume_upper] == pytest.approx([-10_000] * 2, rel=0.04)
+
+
+def test_wells_of_a_nest_are_paired_each_with_itself():
+    shallow = scattered(hills, 40)
+    before = pd.concat(
+        [
+            shallow,
+            shallow[:15].assign(z=shallow.z - 5),
+            shallow[15:25].assign(x=shallow.x + 0.01, z=shallow.z - 5),
+        ]
+    )
+    fit = geosmooth.fit(before.assign(z=before.z + 0.1), "z", crs=UTM)
+
+    change = fit.volume(base=pd.concat([before[:-5], scattered(hills, 20, seed=3)]), **GRID).iloc[0]
+
+    assert [change.volume_lower, change.volume_upper] == pytest.approx([1000] * 2, rel=0.01)
+
+
 def test_a_pile_is_found_between_surveys_at_different_places():
     before = scattered(hills, 600, seed=1)
     after = scattered(lambda x, y: hills(x, y) + pile(x, y), 300, seed=2)
