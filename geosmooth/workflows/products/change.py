@@ -90,8 +90,8 @@ def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
     surveys = [each.fitted.survey.of_map(each.position) for each in (later, earlier)]
     sparser = int(len(surveys[1].used) < len(surveys[0].used))
     own = surveys[sparser]
-    kept, own_values, others, places = _pairs(own, surveys[1 - sparser])
-    if len(kept) < max(places / 2, FEWEST_LOCATIONS):
+    kept, own_values, others, count = _pairs(own, surveys[1 - sparser])
+    if len(kept) < max(count / 2, FEWEST_LOCATIONS):
         return _unrepeated(later, surveys[0], surveys[1], name) or apart
     after, before = (others, own_values) if sparser else (own_values, others)
     warp = _scale_of_change(before, after) if later.fitted.options.is_default else Warp()
