@@ -43,12 +43,12 @@ from geosmooth.workflows.predict.lazy import Chunks
 from geosmooth.workflows.predict.targets import predict_targets
 from geosmooth.workflows.products.contours import ContourMap, Levels
 from geosmooth.workflows.products.tables import joined
-from geosmooth.workflows.products.volume import Volumes, volume_destination
-from geosmooth.workflows.products.volume_request import Question, VolumeRequest
 from geosmooth.workflows.report.previews import shown_maps
 from geosmooth.workflows.residuals import check_all_residuals, residual_layers
 from geosmooth.workflows.simulate.result import Simulation
 from geosmooth.workflows.summary import Summary
+from geosmooth.workflows.volume.request import Question, VolumeRequest
+from geosmooth.workflows.volume.result import Volumes, volume_destination
 
 if TYPE_CHECKING:
     import geopandas as gpd

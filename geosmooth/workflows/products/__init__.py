@@ -1,1 +1,1 @@
-"""What is handed over beside a map: its contours, zones, volumes and change."""
+"""What is made from a finished map: its contours and its zones."""

@@ -18,9 +18,9 @@ from geosmooth.adapters.geometry.crs import reproject_near
 from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.rasters.sampling import sample_raster
+from geosmooth.engine.areas.change import Change
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.distribution import score_of
-from geosmooth.engine.simulation.change import Change
 from geosmooth.engine.simulation.simulator import Surfaces
 from geosmooth.engine.simulation.untouched import Gaps
 from geosmooth.workflows.fit.fitted import Fitted

@@ -18,9 +18,9 @@ from geosmooth.adapters.areas.grid_choice import MapArea
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.distribution import score_of
 from geosmooth.engine.simulation.ensemble import spread_of
-from geosmooth.workflows.products.change import Base
 from geosmooth.workflows.products.terms import DRAWS, Bounded, Mapped
 from geosmooth.workflows.totals_summary import Total
+from geosmooth.workflows.volume.change import Base
 
 Amounts = dict[str, Floats]
 

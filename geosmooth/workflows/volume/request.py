@@ -29,9 +29,9 @@ from geosmooth.wording.mentions import verbatim
 from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.fit.run import Run
 from geosmooth.workflows.maps import map_area
-from geosmooth.workflows.products.change import Base, earlier_base, raster_base
 from geosmooth.workflows.products.terms import Known, Mapped
 from geosmooth.workflows.totals_summary import unit_symbol
+from geosmooth.workflows.volume.change import Base, earlier_base, raster_base
 
 _MOST_CELLS = 10_000_000  # Of one map. Its layers are held in memory.
 

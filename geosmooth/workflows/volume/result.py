@@ -32,11 +32,11 @@ from geosmooth.workflows.execution.resources import issue_warnings
 from geosmooth.workflows.maps import labelled, summary_on
 from geosmooth.workflows.products.tables import joined
 from geosmooth.workflows.products.terms import Known
-from geosmooth.workflows.products.totals import Difference
-from geosmooth.workflows.products.volume_request import Question
 from geosmooth.workflows.report.previews import Previews
 from geosmooth.workflows.summary import Summary
 from geosmooth.workflows.totals_summary import Totals, TotalsUsed
+from geosmooth.workflows.volume.request import Question
+from geosmooth.workflows.volume.totals import Difference
 
 _LAYERS = {
     "difference": "the surface less the base",

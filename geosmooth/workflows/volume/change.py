@@ -16,11 +16,11 @@ from scipy.spatial import KDTree
 from geosmooth.adapters.geometry.crs import reproject
 from geosmooth.adapters.rasters.raster import Raster
 from geosmooth.adapters.surveys.survey import FEWEST_LOCATIONS, Survey
+from geosmooth.engine.areas.change import Change, unrepeated_change
 from geosmooth.engine.automatic.estimator import AutomaticMean
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.warp import Warp
-from geosmooth.engine.simulation.change import Change, unrepeated_change
 from geosmooth.engine.simulation.untouched import chance_untouched
 from geosmooth.wording.phrases import counted
 from geosmooth.workflows.fit.fitted import fit_models
