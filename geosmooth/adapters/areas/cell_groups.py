@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 from scipy.sparse import csr_array
 
 from geosmooth.adapters.geometry.cell_slopes import cell_sides
+from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.geometry.grid import Grid
-from geosmooth.engine.core.arrays import Flags, Floats, Indices
+from geosmooth.adapters.geometry.polylines import Indices
 
 _PATCHES_ALONG = 128  # The scale of the CRS is measured on a lattice with this many patches a side.
 _FEWEST_NODES = 100  # For each group, unless there are very many.
@@ -29,7 +31,12 @@ class CellGroups:
 
     @classmethod
     def of(
-        cls, grid: Grid, crs: CRS | None, known: Flags, cells: Sequence[Indices], scales: Floats | float = 1.0
+        cls,
+        grid: Grid,
+        crs: CRS | None,
+        known: NDArray[np.bool_],
+        cells: Sequence[Indices],
+        scales: Floats | float = 1.0,
     ) -> CellGroups:
         """Return the groups of those `cells` that are `known`, with areas in the unit of distance of `crs`.
 

@@ -15,7 +15,6 @@ from geosmooth.adapters.geometry.grid import Grid
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.reading import TableSource, read_table
 from geosmooth.adapters.tables.table import Table
-from geosmooth.engine.core.arrays import Flags
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 
 
@@ -42,7 +41,7 @@ class Polygons:
         )
         return list(map(str, next(distinct, range(1, len(self.cells) + 1))))
 
-    def groups(self, crs: CRS | None, known: Flags) -> CellGroups:
+    def groups(self, crs: CRS | None, known: NDArray[np.bool_]) -> CellGroups:
         """Return each polygon's `known` cells. Their areas add up to the polygon's, if all are known."""
         grid = self.grid
         of_cells = np.maximum(list(map(len, self.cells)), 1) * grid.cell_width * grid.cell_height
