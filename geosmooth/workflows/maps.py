@@ -297,9 +297,11 @@ class Maps:
 
 def _write_contours(kept: KeptMaps, levels: Levels, path: Path) -> list[DataWarning]:
     traced = kept.contours(levels)
-    ends = f"{traced.bands.lower.min():.6g} to {traced.bands.upper.max():.6g}"
-    message = f"The map runs from {ends}, so it has no contour. Check `contours`."
-    return write_named_layers(vars(traced), path) + [DataWarning(message)] * traced.lines.empty
+    warnings = write_named_layers(vars(traced), path)
+    if traced.lines.empty:
+        ends = f"{traced.bands.lower.min():.6g} to {traced.bands.upper.max():.6g}"
+        warnings.append(DataWarning(f"The map runs from {ends}, so it has no contour. Check `contours`."))
+    return warnings
 
 
 def _locations(fitted: Fitted) -> Locations:

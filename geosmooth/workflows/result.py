@@ -47,7 +47,7 @@ from geosmooth.workflows.report.previews import shown_maps
 from geosmooth.workflows.residuals import check_all_residuals, residual_layers
 from geosmooth.workflows.simulate.result import Simulation
 from geosmooth.workflows.summary import Summary
-from geosmooth.workflows.volume.request import Question, VolumeRequest
+from geosmooth.workflows.volume.request import VolumeInputs, VolumeRequest
 from geosmooth.workflows.volume.result import Volumes, volume_destination
 
 if TYPE_CHECKING:
@@ -421,11 +421,11 @@ class Fit:
             A row for each polygon and map, with its `area`, `volume`, `fill`, `cut` and any `area_above`.
             The confidence bounds are in columns such as `volume_lower`, and the units in `attrs`.
         """
-        question = Question(
+        inputs = VolumeInputs(
             self._run, from_options(VolumeRequest, options), from_options(GridOptions, options)
         )
         with self._run.mapping(progress):
-            return Volumes(question).table()
+            return Volumes(inputs).table()
 
     @takes_options(VolumeChoice, GridChoice)
     def write_volume(
@@ -450,9 +450,9 @@ class Fit:
         """
         request, grid = from_options(VolumeRequest, options), from_options(GridOptions, options)
         destination = volume_destination(folder, overwrite, self._run.files + grid.files + request.files)
-        question = Question(self._run, request, grid)
+        inputs = VolumeInputs(self._run, request, grid)
         with self._run.mapping(progress):
-            return Volumes(question).write(destination)
+            return Volumes(inputs).write(destination)
 
     @takes_options(GridChoice)
     def plot(

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
@@ -56,6 +57,11 @@ class Grid:
         x = self.west + (np.arange(window.width) + window.col_off + 0.5) * self.cell_width
         y = self.north - (np.arange(window.height) + window.row_off + 0.5) * self.cell_height
         return x, y
+
+    def centres_of(self, cells: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """Return the x and y of some cells, which are numbered row by row."""
+        (x, y), (rows, columns) = self.centres(self.whole), np.divmod(cells, self.columns)
+        return x[columns], y[rows]
 
     def coordinates(self) -> tuple[Floats, Floats]:
         """Return the x of each column and the y of each row, for use as xarray coordinates.

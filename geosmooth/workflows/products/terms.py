@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from itertools import repeat
 from typing import NamedTuple
@@ -49,7 +49,6 @@ class Mapped:
 
     fitted: Fitted
     position: int = 0
-    counts: FallbackCounts = field(default_factory=lambda: FallbackCounts("cells"))
 
     @property
     def crs(self) -> CRS | None:
@@ -87,7 +86,7 @@ class Mapped:
         predictor = self.fitted.predictor.for_means("A total") if self.has_draws else self.fitted.predictor
         names = Bounded._fields if self.has_draws else ("prediction",) * 3
         rasters = {name: np.full((area.grid.rows, area.grid.columns), np.nan) for name in names}
-        for tile in map_tiles(predictor, area, self._maps, self.counts):
+        for tile in map_tiles(predictor, area, self._maps, FallbackCounts()):
             for name, cells in rasters.items():
                 cells[tile.window.toslices()] = tile.layers[name].reshape(tile.window.height, -1)
         return Bounded(*(rasters[name] for name in names))
@@ -101,10 +100,8 @@ class Mapped:
 
     def draws(self, grid: Grid, cells: Indices) -> Iterator[Floats]:
         """Yield draws of the surface at some cells. Each two have opposite errors, for a steady mean."""
-        (x, y), (rows, columns) = grid.centres(grid.whole), np.divmod(cells, grid.columns)
-        sites = self.fitted.predictor.locator.points(
-            x[columns], y[rows], grid.crs, self._model.covariates
-        ).sites
+        locator = self.fitted.predictor.locator
+        sites = locator.points(*grid.centres_of(cells), grid.crs, self._model.covariates).sites
         surfaces = Surfaces(self._model.simulator(self.position), sites)
         for errors in surfaces.simulator.errors(sites, DRAWS // 2, self.fitted.options.seed):
             yield surfaces.values(errors)
@@ -134,8 +131,7 @@ class Known:
         return Bounded(cells, cells, cells)
 
     def draws(self, grid: Grid, cells: Indices) -> Iterator[Floats]:
-        (x, y), (rows, columns) = grid.centres(grid.whole), np.divmod(cells, grid.columns)
-        return repeat(self.at(x[columns], y[rows], grid.crs), DRAWS)
+        return repeat(self.at(*grid.centres_of(cells), grid.crs), DRAWS)
 
 
 class DrawnChange:

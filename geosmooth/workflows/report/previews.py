@@ -9,7 +9,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from geosmooth.adapters.geometry.cell_slopes import cell_sides
-from geosmooth.adapters.geometry.crs import reproject, wrap_longitudes
+from geosmooth.adapters.geometry.crs import reproject_near
 from geosmooth.adapters.geometry.grid import Grid, Tile
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.outputs.figures.kind_previews import PREVIEWS
@@ -95,8 +95,7 @@ class Previews:
 
     def _on_grid(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         grid = self._grid
-        x, y = reproject(x, y, self._fitted.survey.points.crs, grid.crs)
-        return wrap_longitudes(x, grid.extent.middle_x, grid.crs), y
+        return reproject_near(x, y, self._fitted.survey.points.crs, grid.crs, grid.extent.middle_x)
 
 
 def _sample_of(points: Indices) -> Indices:

@@ -62,9 +62,8 @@ class Draws:
             values = self.surfaces.values(errors)
             highest.append(values.max())
             peak_cells.append(values.argmax())
-        rows, columns = np.divmod(np.flatnonzero(self.known)[peak_cells], self.grid.columns)
-        x, y = self.grid.centres(self.grid.whole)
-        self.peaks = np.column_stack([highest, x[columns], y[rows]])
+        x, y = self.grid.centres_of(np.flatnonzero(self.known)[peak_cells])
+        self.peaks = np.column_stack([highest, x, y])
         return self
 
     @property

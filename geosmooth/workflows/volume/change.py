@@ -36,17 +36,25 @@ _NOTABLE_GAIN = 3.0  # In log-likelihood, for a change that grows with the value
 
 @dataclass(frozen=True, eq=False)
 class Base:
-    """The `term` that gives the base, and the sentence that describes it.
+    """The `term` that gives the base, with the base's `name`, and for an earlier survey `how` it is used.
 
     With a `warp`, the term is the change on that scale, and the base is the surface before that change. Any
     `raster` is that base as it was given, which limits the area.
     """
 
     term: Mapped | Known | DrawnChange
-    description: str
+    name: str
     warp: Warp | None = None
-    is_earlier: bool = False
+    how: str = ""
     raster: Known | None = None
+
+    @property
+    def is_earlier(self) -> bool:
+        return bool(self.how)
+
+    @property
+    def description(self) -> str:
+        return f"{self.name}, {self.how}" if self.how else self.name
 
     def chance_untouched(self, surface: Mapped) -> float:
         """Return the chance that the surface is the base itself, wherever the two cannot be told apart."""
@@ -77,14 +85,12 @@ def raster_base(surface: Mapped, base: Base) -> Base:
     of_change, of_surface = (
         np.nanmean((each.measured - each.predicted) ** 2) for each in (change.gaps(Known(0.0)), gaps)
     )
-    return (
-        Base(change, base.description, Warp(), raster=base.term) if _CALMER * of_change < of_surface else base
-    )
+    return Base(change, base.name, Warp(), raster=base.term) if _CALMER * of_change < of_surface else base
 
 
 def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
     """Return the base for the change from one map to another. The earlier one has this `name`."""
-    apart = Base(earlier, f"{name}, mapped on its own", is_earlier=True)
+    apart = Base(earlier, name, how="mapped on its own")
     if not (later.has_draws and earlier.has_draws):
         return apart
     surveys = [each.fitted.survey.of_map(each.position) for each in (later, earlier)]
@@ -103,12 +109,12 @@ def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
         places = locator.place(own.x, own.y, locator.crs)
         change = DrawnChange(Change(places[is_sound], gaps[is_sound]), 1, locator, later)
     blunders = "" if is_sound.all() else f" less {counted(int((~is_sound).sum()), 'blunder')}"
-    description = f"{name}, by the change at {len(kept):,} repeated points{blunders}"
-    return Base(change or mapped, description, warp, is_earlier=True)
+    how = f"by the change at {len(kept):,} repeated points{blunders}"
+    return Base(change or mapped, name, warp, how)
 
 
 def _unrepeated(later: Mapped, after: Survey, before: Survey, name: str) -> Base | None:
-    """Return the base from surveys at different places, or None if they hold more than few plain points.
+    """Return the base from surveys at different places, or None if the model `Change` does not suit them.
 
     The reference is the survey without the pile or the pit, which varies less, or else the denser one.
     """
@@ -118,13 +124,13 @@ def _unrepeated(later: Mapped, after: Survey, before: Survey, name: str) -> Base
     if reference.lines or measured.lines or reference.covariates or not _is_plain(measured, later):
         return None
     locator = Locator(after.points.crs, after.frame.flat)
-    samples = (
+    reference_sample, measured_sample = (
         Sample.of(locator.place(each.x, each.y, each.points.crs), each.values, np.empty((len(each.used), 0)))
         for each in (reference, measured)
     )
-    change, warp = unrepeated_change(next(samples), next(samples), later.fitted.options.is_default)
+    change, warp = unrepeated_change(reference_sample, measured_sample, later.fitted.options.is_default)
     term = DrawnChange(change, 1 if measured is after else -1, locator, later)
-    return Base(term, f"{name}, by one model of both surveys", warp, is_earlier=True)
+    return Base(term, name, warp, how="by one model of both surveys")
 
 
 def _is_plain(survey: Survey, later: Mapped) -> bool:

@@ -55,8 +55,8 @@ class VolumeRequest(VolumeChoice):
         return source_paths(self.base, self.over)
 
 
-class Question:
-    """A request with its inputs read and checked, which takes no fit.
+class VolumeInputs:
+    """The base, the polygons and the area of a volume, read and checked before any fit.
 
     Attributes
     ----------
@@ -169,8 +169,7 @@ class Question:
     def _ground_of(self, survey: Survey) -> shapely.Geometry:
         """Return the area that a survey's map would cover, in the CRS of the grid."""
         theirs, own = map_area(survey, self.run.options, GridOptions()), self.area.grid
-        ground = shapely.box(*theirs.grid.extent) if theirs.mask is None else theirs.mask.area
-        return area_in_crs(ground, theirs.grid.crs, own.crs, own.extent)
+        return area_in_crs(_outline(theirs), theirs.grid.crs, own.crs, own.extent)
 
     def _beyond(self, polygons: Table, surveys: list[Survey]) -> list[DataWarning]:
         """Return a warning if some polygons lie mostly outside the surveyed ground."""
@@ -198,10 +197,7 @@ class Question:
 
     def _shared_with(self, earlier: Survey, grid: GridOptions) -> MapArea:
         """Return the area without the ground that an earlier survey leaves unsurveyed."""
-        own = self.area.grid
-        shared = self._ground_of(earlier).intersection(
-            shapely.box(*own.extent) if self.area.mask is None else self.area.mask.area
-        )
+        shared = self._ground_of(earlier).intersection(_outline(self.area))
         if not shared.area:
             raise InputError(
                 "The two surveys have no ground in common. Check their coordinate systems, "
@@ -224,3 +220,7 @@ class Question:
             return [(later, earlier_base(later, Mapped(self._base.fitted), name))]
         surfaces = (Mapped(fitted, position) for position in fitted.mapped)
         return [(surface, raster_base(surface, self._base)) for surface in surfaces]
+
+
+def _outline(area: MapArea) -> shapely.Geometry:
+    return shapely.box(*area.grid.extent) if area.mask is None else area.mask.area

@@ -35,7 +35,7 @@ from geosmooth.workflows.products.terms import Known
 from geosmooth.workflows.report.previews import Previews
 from geosmooth.workflows.summary import Summary
 from geosmooth.workflows.totals_summary import Totals, TotalsUsed
-from geosmooth.workflows.volume.request import Question
+from geosmooth.workflows.volume.request import VolumeInputs
 from geosmooth.workflows.volume.totals import Difference
 
 _LAYERS = {
@@ -62,28 +62,28 @@ def volume_destination(folder: PathLike, overwrite: bool, inputs: Sequence[Path]
 
 
 class Volumes:
-    """Works out the answer to a question, one map after the other."""
+    """Works out the totals, one map after the other."""
 
-    def __init__(self, question: Question) -> None:
-        self._question, self._fitted, self._grid = question, question.run.fitted, question.area.grid
-        table, rules = question.polygons, self._fitted.survey.reading.rules
+    def __init__(self, inputs: VolumeInputs) -> None:
+        self._inputs, self._fitted, self._grid = inputs, inputs.run.fitted, inputs.area.grid
+        table, rules = inputs.polygons, self._fitted.survey.reading.rules
         self._polygons = None if table is None else on_grid(table, self._grid, rules)
-        self._comparisons = question.comparisons()
-        self._is_many = self._fitted.survey.readings is not None and question.dates is None
+        self._comparisons = inputs.comparisons()
+        self._is_many = self._fitted.survey.readings is not None and inputs.dates is None
         self._entries: list[Totals] = []
         self._doubt = 0.0  # The usual half-width of the interval of the last difference.
         self._notes: tuple[str, ...] = ()
         self._tables: dict[int, gpd.GeoDataFrame] = {}
         self._warnings = [
-            *question.warnings,
+            *inputs.warnings,
             *issue_warnings(self._polygons.warnings if self._polygons else ()),
         ]
 
     def _differences(self) -> Iterator[Difference]:
         """Yield each map's difference, once its totals are noted."""
-        question = self._question
+        inputs = self._inputs
         for done, (surface, base) in enumerate(self._comparisons):
-            difference = Difference(surface, base, question.area, question.request.threshold)
+            difference = Difference(surface, base, inputs.area, inputs.request.threshold)
             with silent() if self._is_many else nullcontext():
                 self._note_totals(difference)
             yield difference
@@ -134,13 +134,13 @@ class Volumes:
         return table
 
     def _used(self) -> TotalsUsed:
-        summary, base = self._question.run.summary, self._comparisons[0][1]
-        threshold, level = self._question.request.threshold, self._fitted.options.level
+        summary, base = self._inputs.run.summary, self._comparisons[0][1]
+        threshold, level = self._inputs.request.threshold, self._fitted.options.level
         return TotalsUsed.of(base.description, threshold, level, summary.coordinates.unit, summary.units)
 
     def write(self, destination: Destination) -> Summary:
         """Write the rasters, the totals and the figure, and return the summary that lists them."""
-        fitted, summary = self._fitted, summary_on(self._question.area, self._question.run.summary)
+        fitted, summary = self._fitted, summary_on(self._inputs.area, self._inputs.run.summary)
         has_interval = all(surface.has_draws and base.term.has_draws for surface, base in self._comparisons)
         axes = (fitted.predictor.axis,) if self._is_many and fitted.predictor.axis else ()
         level, is_fine = fitted.options.level, fitted.predictor.is_fine
@@ -204,7 +204,7 @@ class Volumes:
         preview = replace(previews.of(surface.position), thumbnail=thumbnail)
         is_the_map = isinstance(base.term, Known) and base.term.source == 0
         if not is_the_map:
-            title = f"{preview.value_name}, less {worded(base.description).rsplit(', ', base.is_earlier)[0]}"
+            title = f"{preview.value_name}, less {worded(base.name)}"
             preview = replace(preview, value_name=title, measured=None)
         entries = self._entries[-len(self._tables[surface.position]) :]
         caption = [
