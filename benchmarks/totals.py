@@ -23,7 +23,7 @@ _SIDE, _TRIALS = 100, 150  # Cells along a generated field, and fields of each s
 _ROTOMA = 435.8e6  # In cubic metres, from a TIN of all its 10,000 depths.
 
 
-def _gaussian_field(generator: np.random.Generator, reach: float, smoothness: float) -> np.ndarray:
+def gaussian_field(generator: np.random.Generator, reach: float, smoothness: float) -> np.ndarray:
     """Return a Matern field of unit variance, cut from a periodic one that is four times as wide."""
     waves = 2 * np.pi * np.fft.fftfreq(4 * _SIDE)
     spectrum = (8 * smoothness / reach**2 + waves**2 + waves[:, None] ** 2) ** -(smoothness + 1)
@@ -33,12 +33,12 @@ def _gaussian_field(generator: np.random.Generator, reach: float, smoothness: fl
 
 def _field(sort: str, generator: np.random.Generator) -> np.ndarray:
     if sort in ("smooth", "rough"):
-        return 10 + _gaussian_field(generator, 40, 2.5 if sort == "smooth" else 0.5)
+        return 10 + gaussian_field(generator, 40, 2.5 if sort == "smooth" else 0.5)
     if sort == "skewed":
-        return 10 * np.exp(0.8 * _gaussian_field(generator, 40, 1))
+        return 10 * np.exp(0.8 * gaussian_field(generator, 40, 1))
     (y, x), (north, east) = np.indices((_SIDE, _SIDE)), generator.uniform(35, 65, 2)
     bump = np.exp(-(((x - east) / 25) ** 2) - ((y - north) / 12) ** 2)
-    return (1 + 200 * bump) * np.exp(0.4 * _gaussian_field(generator, 30, 1))
+    return (1 + 200 * bump) * np.exp(0.4 * gaussian_field(generator, 30, 1))
 
 
 def trial(sort: str, seed: int, count: int = 100, is_repeated: bool = True) -> dict[str, tuple[float, ...]]:
@@ -46,7 +46,7 @@ def trial(sort: str, seed: int, count: int = 100, is_repeated: bool = True) -> d
     warnings.simplefilter("ignore")
     generator = np.random.default_rng([seed, len(sort), ord(sort[1])])
     before, is_additive = _field(sort, generator), sort in ("smooth", "rough")
-    change = generator.normal(0, 0.1) + 0.15 * _gaussian_field(generator, 60, 1.5)
+    change = generator.normal(0, 0.1) + 0.15 * gaussian_field(generator, 60, 1.5)
     after = before + change if is_additive else before * np.exp(change)
     places = generator.uniform(0, _SIDE, (2, 2, count))
 

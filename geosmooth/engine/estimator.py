@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from geosmooth.engine.capabilities import HasCovariance
 from geosmooth.engine.core.arrays import Flags, Floats, as_columns
+from geosmooth.engine.core.bounds import ABOVE, BELOW, least_errors
 from geosmooth.engine.core.column_names import Names, check_column_names, column_names
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.execution import Progress, running
@@ -23,13 +24,16 @@ from geosmooth.engine.core.intervals import (
     z_scores_within,
 )
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE
+from geosmooth.engine.core.profiles import in_profiles, on_three_axes, with_third_axis
 from geosmooth.engine.core.region import Predicting, Recipe, Region
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.sites import DEPTH, Sites
 from geosmooth.engine.core.survey_lines import numbered_lines
+from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.covariance.variogram import Variogram, variogram_of
+from geosmooth.engine.covariance.vertical_scale import vertical_scale
 from geosmooth.engine.simulation.ensemble import Ensemble, draw_ensemble
 from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.engine.uncertainty.error_model import CrossValidatedErrors
@@ -39,6 +43,7 @@ from geosmooth.engine.validation.moran import Correlogram, moran_correlogram
 from geosmooth.errors import InputError, ParameterError
 
 Self = TypeVar("Self", bound="Estimator")
+_LENGTHS = {"bandwidth", "range", "trusted_distance"}
 
 
 class Estimator(MethodWithErrors, Predicting):
@@ -61,6 +66,9 @@ class Estimator(MethodWithErrors, Predicting):
         The cross-validation prediction of each fitted point.
     cv_rmse_
         The root mean square of the cross-validation errors.
+    vertical_scale_
+        With three columns, the distance that one unit of the third counts as. Otherwise None, and also for
+        `Automatic`, which has several vertical ranges.
     n_features_in_
         The number of coordinate columns in the fit.
     feature_names_in_
@@ -82,6 +90,7 @@ class Estimator(MethodWithErrors, Predicting):
     """Whether the fit allows its maps to be interpolated from an adaptive lattice: see `Mesh`."""
     _coordinate_names: Names = None
     _covariate_names: Names = None
+    _has_heights = False
 
     def fit(
         self: Self,
@@ -90,6 +99,8 @@ class Estimator(MethodWithErrors, Predicting):
         *,
         covariates: ArrayLike | None = None,
         lines: ArrayLike | None = None,
+        errors: ArrayLike | None = None,
+        sides: ArrayLike | None = None,
         secondary: Sequence[ArrayLike] | list[tuple[ArrayLike, ...]] | None = None,
         progress: Progress | None = None,
     ) -> Self:
@@ -99,6 +110,7 @@ class Estimator(MethodWithErrors, Predicting):
         ----------
         X
             The coordinates, with a row for each point and 1, 2 or 3 columns. A flat array is one column.
+            A third column is a height, whose scale is learnt unless a bandwidth or a range is given.
         y
             The measured value at each point.
         covariates
@@ -107,6 +119,11 @@ class Estimator(MethodWithErrors, Predicting):
         lines
             A label for each point's survey line, such as its pass or transect. Without labels, kriging and
             the automatic method look for lines in the points' positions.
+        errors
+            The standard deviation that each value is known to have, which is added to the fitted noise. Only
+            kriging and the automatic method take errors and sides.
+        sides
+            -1 for a value that is only an upper limit, as in <0.5, +1 for a lower limit, and otherwise 0.
         secondary
             The coordinates and the values of a related measurement, for `Cokriging` and `Automatic`. If the
             fit has covariates, those at the same places come third. For several related measurements, give
@@ -137,16 +154,27 @@ class Estimator(MethodWithErrors, Predicting):
             name = type(self).__name__
             raise ParameterError(f"{name} takes no covariates. Use CovariateTrend({name}()).")
         covariate_columns = _covariate_columns(covariates, len(values))
-        sample = Sample.of(coordinates, values[:, 0].copy(), covariate_columns.copy())
+        has_heights = coordinates.shape[1] == 3 and secondary is None and not self.has_given_length
+        has_heights = has_heights and len(np.unique(coordinates[:, :2], axis=0)) >= FEWEST_TO_VALIDATE
+        places = coordinates[:, :2] if has_heights else coordinates
+        sample = Sample.of(places, values[:, 0].copy(), covariate_columns.copy())
         if lines is not None:
             sample = sample.on_lines(numbered_lines(lines, len(values), "lines"))
+        if errors is not None or sides is not None:
+            if not self.rests_on_kriging:
+                raise ParameterError(f"{type(self).__name__} takes no errors or sides. Use Automatic().")
+            sample = _qualified(sample, errors, sides)
         if secondary is not None:
             if not self.takes_secondary:
                 raise ParameterError(f"{type(self).__name__} takes no secondary value. Use Cokriging().")
             others = tuple(_secondary_sample(each, sample) for each in _each_secondary(secondary))
             sample = replace(sample, secondaries=others)
+        scale = None
+        if has_heights:
+            sample, scale = self.in_depth(in_profiles(sample, -coordinates[:, [2, 2]]))
         with running(progress=progress):
             self.fit_sample(sample)
+        self._has_heights, self.vertical_scale_ = has_heights, scale
         self._coordinate_names, self._covariate_names = column_names(X), column_names(covariates)
         return self
 
@@ -343,7 +371,7 @@ class Estimator(MethodWithErrors, Predicting):
     @property
     def n_features_in_(self) -> int:
         """The number of coordinate columns in the fit."""
-        return self._fitted_sample().locations.dimensions
+        return 3 if self._has_heights else self._fitted_sample().locations.dimensions
 
     @property
     def feature_names_in_(self) -> np.ndarray:
@@ -377,6 +405,24 @@ class Estimator(MethodWithErrors, Predicting):
         """Whether the method may use the sample's secondary value."""
         return any(each.takes_secondary for each in self.inner_estimators())
 
+    @property
+    def rests_on_kriging(self) -> bool:
+        """Whether the method is the default or rests on kriging alone, and so has a probability model."""
+        inner = self.inner_estimators()
+        return bool(inner) and all(each.rests_on_kriging for each in inner)
+
+    @property
+    def has_given_length(self) -> bool:
+        """Whether the parameters hold a distance, which is then meant for all directions."""
+        given = {name: value for name, value in self.get_params(False).items() if value is not None}
+        has_own = bool(given.keys() & _LENGTHS) or isinstance(given.get("covariance"), Covariance)
+        return has_own or any(each.has_given_length for each in self.inner_estimators())
+
+    def in_depth(self, sample: Sample, scale: float | None = None) -> tuple[Sample, float | None]:
+        """Return a sample from a depth as this method takes it, and the vertical scale of its third axis."""
+        scale = scale or (1.0 if self.has_given_length else vertical_scale(sample))
+        return on_three_axes(sample, scale), scale
+
     def inner_estimators(self) -> list[Estimator]:
         """Return the estimators among the parameters, which may be given singly or in a list."""
         parameters = self.get_params(deep=False).values()
@@ -399,7 +445,7 @@ class Estimator(MethodWithErrors, Predicting):
 
     def detrended_values(self) -> Floats:
         """Return the values minus any fitted trend."""
-        return self.sample.values
+        return self.sample.filled.values
 
     def main_member(self) -> Estimator:
         """Return the member with the most weight if this is an average or a choice, and otherwise `self`."""
@@ -447,7 +493,9 @@ class Estimator(MethodWithErrors, Predicting):
     def _standardised_by_bounds(self) -> Floats:
         """Return z-scores for a method with skewed intervals, whose sides need separate standard errors."""
         bounds = self.interval_model(IntervalOptions()).held_out()
-        return self.error_model.z_scores if bounds is None else z_scores_within(bounds, self.sample.values)
+        if bounds is None:
+            return self.error_model.z_scores
+        return least_errors(z_scores_within(bounds, self.sample.values), self.sample.sides)
 
     def _sites(self, X: ArrayLike, covariates: ArrayLike | None) -> Sites:
         """Return the places to predict at, after checking that their columns match those of the fit."""
@@ -455,7 +503,7 @@ class Estimator(MethodWithErrors, Predicting):
         coordinates = as_columns(X, "X")
         columns = _covariate_columns(covariates, len(coordinates))
         new_counts = coordinates.shape[1], columns.shape[1]
-        fitted_counts = sample.locations.dimensions, sample.covariates.shape[1]
+        fitted_counts = self.n_features_in_, sample.covariates.shape[1]
         if new_counts != fitted_counts:
             raise InputError(
                 f"The fit had {fitted_counts[0]} coordinate columns and {fitted_counts[1]} covariates, "
@@ -463,11 +511,29 @@ class Estimator(MethodWithErrors, Predicting):
             )
         check_column_names(self._coordinate_names, X, "X")
         check_column_names(self._covariate_names, covariates, "covariates")
-        return Sites.scattered(coordinates, columns)
+        if not self._has_heights:
+            return Sites.scattered(coordinates, columns)
+        sites = Sites(coordinates[:, :2], columns, None, {DEPTH: -coordinates[:, [2, 2]]})
+        return sites if self.vertical_scale_ is None else with_third_axis(sites, self.vertical_scale_)
 
 
 def _covariate_columns(covariates: ArrayLike | None, rows: int) -> Floats:
     return np.empty((rows, 0)) if covariates is None else as_columns(covariates, "covariates", rows)
+
+
+def _qualified(sample: Sample, errors: ArrayLike | None, sides: ArrayLike | None) -> Sample:
+    """Return the sample with the arguments `errors` and `sides`, once they are checked."""
+    if errors is not None:
+        deviations = as_columns(errors, "errors", len(sample))[:, 0].copy()
+        if deviations.min() < 0:
+            raise InputError(f"errors are standard deviations, and cannot be {deviations.min():g}.")
+        sample = replace(sample, errors=deviations)
+    if sides is not None:
+        signs = as_columns(sides, "sides", len(sample))[:, 0]
+        if not np.isin(signs, (BELOW, 0, ABOVE)).all() or abs(signs.mean()) == 1:
+            raise InputError("sides must be -1, 0 or 1, and not all values can be limits on the same side.")
+        sample = replace(sample, sides=signs.astype(np.int8) if signs.any() else None)
+    return sample
 
 
 def _each_secondary(secondary: Any) -> list[Any]:

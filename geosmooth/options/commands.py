@@ -18,6 +18,7 @@ from geosmooth.options.model import ComparisonChoice, KindChoice, ModelChoice
 from geosmooth.options.parameters import PARAMETER_GROUPS, KrigingParameters, SharedParameters
 from geosmooth.options.reading import (
     CovariateChoice,
+    DepthChoice,
     LidarChoice,
     ManyChoice,
     PointReading,
@@ -51,6 +52,7 @@ COMMAND_OPTIONS = {
     "map": _by_group(
         *_FITTING,
         ManyChoice,
+        DepthChoice,
         ShapeChoice,
         KindChoice,
         ModelChoice,
@@ -63,6 +65,7 @@ COMMAND_OPTIONS = {
         TargetReading,
         *_FITTING,
         ManyChoice,
+        DepthChoice,
         ShapeChoice,
         KindChoice,
         ModelChoice,
@@ -74,17 +77,19 @@ COMMAND_OPTIONS = {
     "compare": _by_group(
         *_FITTING,
         ComparisonChoice,
+        DepthChoice,
         ShapeChoice,
         KindChoice,
         ModelChoice,
         *_RUNNING,
-        without=["maps", "method", "interval", "draws", "max_draws", "scheduler", "in_memory"],
+        without=["maps", "method", "interval", "draws", "max_draws", "scheduler", "in_memory", "slices"],
     ),
     "simulate": _by_group(
         *_FITTING,
         DrawChoice,
         ProductChoice,
         ManyChoice,
+        DepthChoice,
         ShapeChoice,
         KindChoice,
         ModelChoice,
@@ -97,6 +102,7 @@ COMMAND_OPTIONS = {
         *_FITTING,
         VolumeChoice,
         ManyChoice,
+        DepthChoice,
         ShapeChoice,
         KindChoice,
         ModelChoice,
@@ -136,9 +142,18 @@ COMMAND_OPTIONS = {
         CriterionChoice,
         *_KRIGING,
         *_RUNNING,
-        without=["repeat_as", "line", *NOT_FOR_DESIGN, "line_sill", "line_range", "scheduler", "in_memory"],
+        without=[
+            "repeat_as",
+            "line",
+            "error",
+            *NOT_FOR_DESIGN,
+            "line_sill",
+            "line_range",
+            "scheduler",
+            "in_memory",
+        ],
     ),
-    "inspect": _by_group(Subject, *READING_GROUPS, Printing, without=["line"]),
+    "inspect": _by_group(Subject, *READING_GROUPS, Printing, without=["line", "error"]),
 }
 
 # The command-line flag of every option, by the option's name. Where commands differ, it is the first one's.

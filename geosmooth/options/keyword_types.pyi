@@ -31,6 +31,9 @@ class CompareKeywords(TypedDict, total=False):
     terrain: str
     secondary: Sequence[str] | str | None
     resampling: str
+    depth: Sequence[str] | str | None
+    z: Sequence[str] | str | None
+    vertical_scale: float | None
     within: Any
     barriers: Any
     shore: float | None
@@ -44,6 +47,7 @@ class CompareKeywords(TypedDict, total=False):
     recode: Mapping[Any, float] | Sequence[str] | None
     qualifier: str | None
     detection_limit: str | None
+    error: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     line: str | None
     classes: Sequence[int]
@@ -91,6 +95,7 @@ class DesignKeywords(TypedDict, total=False):
     recode: Mapping[Any, float] | Sequence[str] | None
     qualifier: str | None
     detection_limit: str | None
+    error: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     encoding: str | None
     separator: str | None
@@ -131,6 +136,10 @@ class FitKeywords(TypedDict, total=False):
     resampling: str
     station: str | None
     date_order: str | None
+    slices: Sequence[float] | str | None
+    depth: Sequence[str] | str | None
+    z: Sequence[str] | str | None
+    vertical_scale: float | None
     within: Any
     barriers: Any
     shore: float | None
@@ -144,6 +153,7 @@ class FitKeywords(TypedDict, total=False):
     recode: Mapping[Any, float] | Sequence[str] | None
     qualifier: str | None
     detection_limit: str | None
+    error: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     line: str | None
     classes: Sequence[int]
@@ -163,6 +173,7 @@ class FitKeywords(TypedDict, total=False):
     in_memory: int | None
 
 class GridKeywords(TypedDict, total=False):
+    slices: Sequence[float] | str | None
     extent: Sequence[float] | None
     extent_crs: Any
     like: Any
@@ -188,6 +199,7 @@ class InspectKeywords(TypedDict, total=False):
     recode: Mapping[Any, float] | Sequence[str] | None
     qualifier: str | None
     detection_limit: str | None
+    error: str | None
     where: Mapping[str, Any] | Sequence[str] | None
     line: str | None
     classes: Sequence[int]
@@ -204,6 +216,7 @@ class InspectKeywords(TypedDict, total=False):
     max_unpacked: float
 
 class PlotKeywords(TypedDict, total=False):
+    slices: Sequence[float] | str | None
     cell_size: float | None
     extent: Sequence[float] | None
     extent_crs: Any
@@ -234,6 +247,7 @@ class VolumeKeywords(TypedDict, total=False):
     base_y: str | None
     base_crs: Any
     base_layer: str | None
+    slices: Sequence[float] | str | None
     cell_size: float | None
     extent: Sequence[float] | None
     extent_crs: Any
@@ -256,6 +270,7 @@ class WriteKeywords(TypedDict, total=False):
     variogram: bool
     diagnostics: bool
     netcdf: bool
+    slices: Sequence[float] | str | None
     cell_size: float | None
     extent: Sequence[float] | None
     extent_crs: Any

@@ -8,12 +8,13 @@ from typing import Any
 
 from geosmooth.options.declaration import option, switch
 from geosmooth.options.parsing import contour_levels, number_or_word
+from geosmooth.options.reading import SliceChoice
 
 FILLS = ("inner", "all", "none")  # The first is the default.
 
 
 @dataclass(frozen=True, eq=False)
-class GridChoice:
+class GridChoice(SliceChoice):
     """Grid"""
 
     cell_size: float | None = option(

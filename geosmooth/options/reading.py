@@ -59,6 +59,11 @@ class PointReading:
         "non-detect.",
         page="guides/data.md#traces-and-detection-limits",
     )
+    error: str | None = option(
+        "FIELD",
+        "The column of each value's standard deviation, which is added to the noise that the fit finds.",
+        page="guides/site-investigations.md#known-errors",
+    )
     where: Mapping[str, Any] | Sequence[str] | None = option(
         "FIELD=VALUE",
         "Use only the rows with this value, such as one date or species. "
@@ -98,6 +103,40 @@ class ManyChoice:
     )
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SliceChoice:
+    """Slices"""
+
+    slices: Sequence[float] | str | None = option(
+        "A,B,C",
+        "The edges of the layers whose means are mapped, as in 0,5,15,30. By default about five are chosen.",
+        page="guides/site-investigations.md#depth",
+        once=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class DepthChoice(SliceChoice):
+    """Depth"""
+
+    depth: Sequence[str] | str | None = option(
+        "FIELD",
+        "The column of each sample's depth below the surface, or two for its top and bottom, as in from,to.",
+        page="guides/site-investigations.md#depth",
+    )
+    z: Sequence[str] | str | None = option(
+        "FIELD",
+        "The column of each sample's true height, in place of its depth, or two for its ends.",
+        page="guides/site-investigations.md#drill-holes",
+    )
+    vertical_scale: float | None = option(
+        "FACTOR",
+        "For a named method, the distance that one unit of depth counts as. By default it is learnt, or is 1 "
+        "if a range or a bandwidth is given.",
+        page="guides/site-investigations.md#other-methods",
+    )
+
+
 @dataclass(frozen=True)
 class LidarChoice:
     """LiDAR"""
@@ -122,7 +161,9 @@ class TableRules:
     header_line: int | None = option("N", "The line that names the columns, or 0 if none does.")
     censored: str | None = option(
         "RULE",
-        "For values such as <0.5: take half of the limit or all of it, or drop the row.",
+        "Values such as <0.5 are taken as bounds. This takes half of the limit or all of it, or drops the "
+        "row.",
+        page="guides/site-investigations.md#non-detects",
         choices=("half", "limit", "drop"),
     )
     as_is: Sequence[str] | str = option(

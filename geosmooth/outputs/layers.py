@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -37,11 +37,16 @@ class Style(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A `dimension` beside y and x, such as "time", with the name and the coordinate of each step."""
+    """A `dimension` beside y and x, such as "time", with the name and the coordinate of each step.
+
+    An axis of slices has the `attributes` that the CF conventions ask for, and each slice's `ends`.
+    """
 
     dimension: str
     names: Sequence[str]
     coordinates: np.ndarray
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    ends: np.ndarray | None = None
 
     @classmethod
     def of_names(cls, dimension: str, names: Sequence[str]) -> Axis:

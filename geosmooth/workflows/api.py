@@ -11,7 +11,7 @@ from geosmooth.options.commands import READING_GROUPS
 from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.model import KindChoice, ModelChoice
-from geosmooth.options.reading import CovariateChoice, ManyChoice, ShapeChoice
+from geosmooth.options.reading import CovariateChoice, DepthChoice, ManyChoice, ShapeChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.fit.run import Input, Run, model_options
 from geosmooth.workflows.result import Fit, ManyFits
@@ -55,7 +55,9 @@ def fit(
 ) -> Fit: ...
 
 
-@takes_options(ModelChoice, KindChoice, CovariateChoice, ManyChoice, ShapeChoice, *READING_GROUPS, Resources)
+@takes_options(
+    ModelChoice, KindChoice, CovariateChoice, ManyChoice, DepthChoice, ShapeChoice, *READING_GROUPS, Resources
+)
 def fit(
     points: Source,
     value: str | None = None,
@@ -78,6 +80,7 @@ def fit(
       10]}`, where a list means any of its values.
     - `missing`, `classes`, `categorical`, `secondary` and `values` may be lists, and `bounds` is a pair
       such as `(0, 100)` or `(0, None)`.
+    - `depth` and `z` may be pairs of columns, and `slices` a list.
     - `within` and `barriers` may be GeoDataFrames, or shapely geometries in the points' CRS.
     - `scheduler` may be a Dask `Client`.
 

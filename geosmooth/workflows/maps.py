@@ -89,12 +89,14 @@ def map_area(
     model: ModelOptions,
     options: GridOptions,
     most_cells: float = MOST_CELLS_ON_DISK,
-    maps: int = 1,
+    maps: int | None = 1,
 ) -> MapArea:
     """Choose the grid and the cells of it that get a value, and issue any warnings about them.
 
-    The limit `most_cells` counts the cells of so many `maps` together.
+    The limit `most_cells` counts the cells of so many `maps` together. None counts all the survey's.
     """
+    survey = survey.sliced(options.slices)
+    maps = maps or len(survey.by_map)
     survey.covariates.require_layers()
     points, rows = survey.points, survey.all_rows
     x, y = (points.x[rows], points.y[rows]) if survey.store is None else survey.store.outline
@@ -114,6 +116,9 @@ def map_area(
             f"over the limit of {limit:,.0f}. Raise `cell_size`, now {area.grid.cell_width:g}, or lift the "
             "limit with `max_cells`."
         )
+    if survey.depths is not None:
+        beyond = survey.depths.beyond_warnings(survey.slices, survey.used, "slices")
+        area = replace(area, slices=options.slices, warnings=(*area.warnings, *beyond))
     issue_warnings(area.warnings)
     return area
 
@@ -132,6 +137,7 @@ class Maps:
     def __init__(
         self, fitted: Fitted, summary: Summary, area: MapArea, wanted: ExtraLayers | None = None
     ) -> None:
+        fitted = fitted.sliced(area.slices)
         wanted, survey = wanted or ExtraLayers(), fitted.survey
         predictor = replace(fitted.predictor, extras=fitted.options.extras(wanted))
         notes, warnings = list[str](), list[GeosmoothWarning]()
@@ -156,7 +162,7 @@ class Maps:
             notes.append(f"The exceedance is the chance that {subject} is above {threshold:.10g}.")
             warnings += fitted.threshold_warnings(threshold)
         self._fitted, self._area, self._predictor = fitted, area, predictor
-        self._summary = summary_on(area, summary).adding(notes, issue_warnings(warnings))
+        self._summary = summary_on(area, summary, survey).adding(notes, issue_warnings(warnings))
         self._fallbacks = FallbackCounts("cells of all maps" if len(predictor.models) > 1 else "cells")
         self._extremes = fitted.extremes()
         self._far_cells = FarCells(survey, _locations(fitted), area.grid)
@@ -175,6 +181,9 @@ class Maps:
         from geosmooth.outputs.formats.dataset import labelled_dataset
 
         return labelled_dataset(self._layers(), lazy_layers(self._predictor, self._area, chunks))
+
+    def zones(self, count: int) -> gpd.GeoDataFrame:
+        return joined(self.kept().zones(count), self._fitted.survey)
 
     def preview(self, position: int) -> Preview:
         """Compute one map tile by tile, and return its picture."""
@@ -306,9 +315,10 @@ def _write_contours(kept: KeptMaps, levels: Levels, path: Path) -> list[DataWarn
 
 def _locations(fitted: Fitted) -> Locations:
     """Return the distinct places of the measurements, in the coordinates of the models."""
-    if fitted.survey.readings is None:
+    survey = fitted.survey
+    if survey.readings is None and survey.depths is None:
         return unpinned(fitted.estimator).sample.locations
-    stations = fitted.survey.station_coordinates
+    stations = survey.station_coordinates
     return Locations(stations, np.ones(len(stations)))
 
 
@@ -334,8 +344,10 @@ def labelled(
     return Layers(grid, named, of_fit | tags)
 
 
-def summary_on(area: MapArea, summary: Summary) -> Summary:
-    """Return the summary with the area's grid, and with the warnings about the area."""
+def summary_on(area: MapArea, summary: Summary, survey: Survey) -> Summary:
+    """Return the summary with the area's grid and the survey's slices, and with warnings about the area."""
+    if summary.depth is not None and survey.axis is not None:
+        summary = replace(summary, depth=replace(summary.depth, slices=survey.axis.names))
     grid = area.grid
     crs = None if grid.crs is None else crs_label(grid.crs)
     used = GridUsed(crs, grid.columns, grid.rows, (grid.cell_width, grid.cell_height), grid.extent)

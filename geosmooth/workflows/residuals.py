@@ -26,6 +26,7 @@ from geosmooth.workflows.predict.patches import Patches, Places
 OUTLYING_Z = 3.0  # A point is an outlier if its cross-validation error exceeds this many standard errors.
 MOST_RESIDUALS = 1_000_000  # The layer holds a sample of this many points, unless `all_residuals` is set.
 STAGE = "Writing the residuals"
+_SIDES = np.array(["measured", "lower limit", "upper limit"], dtype=object)  # By side: 0, 1 and -1.
 
 
 def check_all_residuals(survey: Survey, scheme: str | None, fitted: Fitted | None = None) -> None:
@@ -66,7 +67,7 @@ def residual_layers(fitted: Fitted, all_points: bool) -> Iterator[gpd.GeoDataFra
     if all_points and survey.store is not None and fitted.patches is not None:
         yield from _layers_by_parts(survey.store, fitted.patches)
         return
-    on_map = Checked(survey.values, fitted.fitted_results())
+    on_map = Checked(survey.values, fitted.fitted_results(), survey.qualifiers.sides)
 
     def columns_at(chosen: Indices) -> dict[str, ArrayLike]:
         marks = fitted.z_scores[chosen], fitted.blunders[chosen]
@@ -98,6 +99,7 @@ def _columns(
 ) -> dict[str, ArrayLike]:
     return {
         "observed": kind.observed(left_out.values),
+        **({} if left_out.sides is None else {"observed_is": _SIDES[left_out.sides]}),
         "fitted": kind.columns(on_map.results)["prediction"],
         "cv_prediction": kind.columns(left_out.results)["prediction"],
         "cv_residual": kind.errors(left_out),

@@ -42,7 +42,6 @@ from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.lazy import Chunks
 from geosmooth.workflows.predict.targets import predict_targets
 from geosmooth.workflows.products.contours import ContourMap, Levels
-from geosmooth.workflows.products.tables import joined
 from geosmooth.workflows.report.previews import shown_maps
 from geosmooth.workflows.residuals import check_all_residuals, residual_layers
 from geosmooth.workflows.simulate.result import Simulation
@@ -133,7 +132,8 @@ class Fit:
         ----------
         targets
             A GeoDataFrame, a DataFrame, or the path of a table or a vector file. It is read in the same way
-            as the measured points, and needs any columns that are covariates.
+            as the measured points, and needs any columns that are covariates. Targets without the samples'
+            columns of depth get a row for every slice.
         time
             For a series, the targets' column of dates. The default is a column named like that of the
             measurements, or "date" or "time". Targets without one get a row for every date.
@@ -211,6 +211,7 @@ class Fit:
     ) -> tuple[gpd.GeoDataFrame, Summary]:
         self._run.options.extras(ExtraLayers(threshold=threshold))
         with self._run.mapping(progress) as fitted:
+            fitted = fitted if targets.depths is None else fitted.unsliced()
             predictor, counts = fitted.predictor, FallbackCounts("targets")
             if threshold is not None:
                 predictor = replace(predictor, extras=(EXCEEDANCE,), threshold=float(threshold))
@@ -219,8 +220,7 @@ class Fit:
         return layer, counts.added_to(self.summary).adding((), issue_warnings(warnings))
 
     def _area(self, grid: GridOptions, wanted: ExtraLayers, most_cells: float) -> MapArea:
-        survey = self._run.survey
-        area = map_area(survey, self._run.options, grid, most_cells, len(survey.by_map))
+        area = map_area(self._run.survey, self._run.options, grid, most_cells, maps=None)
         check_kept_cells(area, wanted, self._run.options.kind)
         return area
 
@@ -259,7 +259,8 @@ class Fit:
             The layers `prediction`, `lower`, `upper` and `std_error`, with NaN for nodata. With covariates,
             `extrapolation` counts those that lie outside their range at the points. The CRS is at `.rio.crs`,
             and `.prediction.rio.to_raster(path)` saves one layer. Many maps are in single precision, with a
-            first dimension `time` or `field`.
+            first dimension `time` or `field`. Slices have `depth` or `z`, with the coordinates `top` and
+            `bottom`.
         """
         grid = from_options(GridOptions, options, cell_size=cell_size)
         self._run.options.extras(wanted := from_options(ExtraLayers, options))
@@ -399,7 +400,7 @@ class Fit:
         self._checked_products(None, count)
         area = self._area(from_options(GridOptions, grid), ExtraLayers(), _MOST_CELLS_IN_MEMORY)
         with self._run.mapping(progress) as fitted:
-            return joined(Maps(fitted, self.summary, area).kept().zones(count), fitted.survey)
+            return Maps(fitted, self.summary, area).zones(count)
 
     @takes_options(VolumeChoice, GridChoice)
     def volume(
@@ -465,8 +466,8 @@ class Fit:
         Parameters
         ----------
         name
-            Among many maps, the field or the date. The default is the first field, or the date with the
-            highest mean.
+            Among many maps, the field, the date or the slice, as in "0 to 30 cm". The default is the first
+            field or slice, or the date with the highest mean.
         progress
             As for `fit`.
 
@@ -478,19 +479,24 @@ class Fit:
 
         area, position = (
             map_area(self._run.survey, self._run.options, from_options(GridOptions, grid)),
-            self._position_of(name),
+            self._position_of(name, grid.get("slices")),
         )
         with self._run.mapping(progress) as fitted:
             return Maps(fitted, self.summary, area).preview(position).draw(pyplot.figure())
 
-    def _position_of(self, name: Any) -> int:
-        fitted = self._run.fitted
+    def _position_of(self, name: Any, slices: Any) -> int:
+        fitted = self._run.fitted.sliced(slices)
         if name is None:
             return shown_maps(fitted)[0]
-        if (readings := fitted.survey.readings) is None:
+        if (axis := fitted.survey.axis) is None:
             raise ParameterError(f'There is only one map, so leave its name "{name}" out.')
-        if (position := int(readings.axis.positions([str(name)], None, "The dates")[0])) not in fitted.mapped:
-            names = some_of([readings.axis.names[each] for each in fitted.mapped], quoted=True)
+        position = (
+            axis.names.index(name)
+            if name in axis.names
+            else int(axis.positions([str(name)], None, "The dates")[0])
+        )
+        if position not in fitted.mapped:
+            names = some_of([axis.names[each] for each in fitted.mapped], quoted=True)
             raise ParameterError(f'There is no map of "{name}". There are {names}.')
         return position
 

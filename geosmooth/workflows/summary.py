@@ -32,6 +32,7 @@ _LEFT_OUT = {
     "block": "whole blocks of neighbouring points",
     "buffer": "each point together with those near it",
     "line": "whole survey lines",
+    "profile": "whole profiles",
     "station": "each station's whole record in turn",
 }
 
@@ -174,6 +175,26 @@ class SecondaryUsed:
     def __str__(self) -> str:
         text = f"{verbatim(self.name)}, at {self.points:,} points ({self.alone:,} without the main value)"
         return text if self.correlation is None else f"{text}; correlation {self.correlation:.2f}"
+
+
+@dataclass(frozen=True)
+class DepthUsed:
+    """The `columns` of the samples' depths or heights, their `unit` and `extent`, and the `slices` mapped."""
+
+    columns: tuple[str, ...]
+    are_heights: bool
+    unit: str | None
+    extent: tuple[float, float]
+    profiles: int
+    slices: tuple[str, ...] = ()
+
+    def labelled_lines(self) -> list[tuple[str, str]]:
+        extent = f"{self.extent[0]:.6g} to {self.extent[1]:.6g} {self.unit or ''}".rstrip()
+        text = f"{verbatim(' to '.join(self.columns))}: {extent}, in {counted(self.profiles, 'profile')}"
+        return [
+            ("Height" if self.are_heights else "Depth", text),
+            *([("Slices", some_of(self.slices))] if self.slices else []),
+        ]
 
 
 @dataclass(frozen=True)
@@ -337,6 +358,8 @@ class Summary(Record):
     totals, totals_used
         From `Fit.write_volume`: the `area`, `volume`, `fill`, `cut` and any `area_above` of each polygon, and
         the `base`, `area_unit` and `volume_unit` that they share.
+    depth
+        For samples from a depth: their `columns`, `unit`, `extent` and `profiles`, and the `slices` mapped.
 
     Examples
     --------
@@ -376,6 +399,7 @@ class Summary(Record):
     units: str | None = None
     totals: tuple[Totals, ...] = ()
     totals_used: TotalsUsed | None = None
+    depth: DepthUsed | None = None
 
     @property
     def measured_points(self) -> int:
@@ -395,6 +419,7 @@ class Summary(Record):
             *([("Classes", verbatim(", ".join(map(_class_in_words, self.classes))))] if self.classes else []),
             *recoded_lines(self.recoded),
             ("Coordinates", str(self.coordinates)),
+            *(self.depth.labelled_lines() if self.depth else []),
             *(("Assumed", each) for each in self.assumptions),
             *self._method_lines(),
             *self._accuracy_lines(),
@@ -430,6 +455,8 @@ class Summary(Record):
     def _method_in_words(self) -> str:
         if self.kind != "number":
             return f"{self.kind}, by {'an average of models' if self.method == 'average' else self.method}"
+        if "profile_sill" in self.parameters:
+            return "kriging in depth"
         if self.parameters.get("members"):
             return "an average of models"
         text = method_in_words(self.method, self.parameters, self.coordinates.unit)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geosmooth.wording.mentions import verbatim
 
@@ -51,6 +51,8 @@ class Totals:
 
     `volume` is the surface less the base, `fill` its part above the base, and `cut` its part below.
     `area_change` is the growth of `area_above` since an earlier survey. A polygon off the map has none.
+    In depth, `volume` is the total amount in the volume of `ground`, and `volume_above` is the ground above
+    the threshold, whose footprint is `area_above`.
     """
 
     polygon: str | None
@@ -61,6 +63,8 @@ class Totals:
     cut: Total | None = None
     area_above: Total | None = None
     area_change: Total | None = None
+    ground: Total | None = None
+    volume_above: Total | None = None
 
     def columns(self) -> dict[str, float | None]:
         columns: dict[str, float | None] = {"area": self.area}
@@ -79,6 +83,7 @@ class TotalsUsed:
     level: float
     area_unit: str
     volume_unit: str
+    ground_unit: str | None = None
 
     @classmethod
     def of(
@@ -88,6 +93,10 @@ class TotalsUsed:
         length, value = unit_symbol(length), unit_symbol(value or "value")
         volume = f"{length}³" if value == length else f"{value} x {length}²"
         return cls(base, threshold, level, f"{length}²", volume)
+
+    def in_depth(self, length: str, value: str | None) -> TotalsUsed:
+        cubed = f"{unit_symbol(length)}³"
+        return replace(self, volume_unit=f"{unit_symbol(value or 'value')} x {cubed}", ground_unit=cubed)
 
     def labelled_lines(self, entries: Sequence[Totals], most: int = 6) -> list[tuple[str, str]]:
         lines = [("Base", self.base)]
@@ -106,10 +115,20 @@ class TotalsUsed:
 
     def _amounts(self, entry: Totals) -> list[tuple[str, str]]:
         unit = verbatim(self.volume_unit)
-        lines = [("Volume", entry.volume.in_words(unit))] if entry.volume else []
+        lines = (
+            [("Amount" if entry.ground else "Volume", entry.volume.in_words(unit))] if entry.volume else []
+        )
         if entry.fill and entry.cut and entry.fill.estimate and entry.cut.estimate:
             lines.append(("Fill", f"{entry.fill.in_words(unit)} above the base"))
             lines.append(("Cut", f"{entry.cut.in_words(unit)} below the base"))
+        if entry.ground and self.ground_unit:
+            if entry.volume_above and entry.area_above:
+                above = (
+                    entry.volume_above.in_words(self.ground_unit),
+                    entry.area_above.in_words(self.area_unit),
+                )
+                lines.insert(0, (f"Above {self.threshold:.10g}", " of ground, under ".join(above)))
+            return [("Ground", entry.ground.in_words(self.ground_unit)), *lines]
         if entry.area_above:
             lines.insert(0, (f"Above {self.threshold:.10g}", entry.area_above.in_words(self.area_unit)))
         if entry.area_change:

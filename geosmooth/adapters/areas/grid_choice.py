@@ -134,7 +134,7 @@ class MapArea:
     """The grid of a map, and the limits on which cells get a value.
 
     `mask` limits the map to polygons, `voids` says which nodata cells of an input raster are filled, and
-    `nearness` limits the distance from the points. The `notes` are for the summary.
+    `nearness` limits the distance from the points. The `notes` are for the summary. `slices` is that option.
     """
 
     grid: Grid
@@ -143,6 +143,7 @@ class MapArea:
     voids: Voids | None = None
     nearness: DistanceLimit | None = None
     notes: tuple[str, ...] = ()
+    slices: Any = None
 
     def covers(self, window: Window) -> NDArray[np.bool_]:
         """Return whether each cell of the window, row by row, should have a value."""

@@ -78,7 +78,7 @@ def read_columns(
     for column, position in zip(columns, positions.tolist(), strict=True):
         if position != NO_MAP:
             try:
-                recorder.add(np.arange(len(points)), position, reader.read(points, column, name).numbers)
+                recorder.add(np.arange(len(points)), position, reader.read(points, column, name))
             except Question:
                 raise
             except InputError as error:

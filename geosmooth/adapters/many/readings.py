@@ -11,6 +11,8 @@ import numpy as np
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.many.axis import Indices, MapAxis
 from geosmooth.adapters.points.points import Points
+from geosmooth.adapters.points.qualifiers import Qualifiers
+from geosmooth.adapters.points.values import Values
 from geosmooth.errors import InputError, ParameterError
 from geosmooth.options.reading import DATE_ORDERS, ManyChoice
 
@@ -91,6 +93,12 @@ class ManyValues:
     name: str
     values: Floats
     readings: Readings
+    qualifiers: Qualifiers
+
+    def only(self, kept: Indices) -> ManyValues:
+        return ManyValues(
+            self.points, self.name, self.values[kept], self.readings.only(kept), self.qualifiers.only(kept)
+        )
 
 
 class Recorder:
@@ -104,11 +112,13 @@ class Recorder:
             )
         self._axis, self._options = axis, options
         self._parts: list[tuple[Indices, Indices, Floats]] = []
+        self._qualifiers: list[Qualifiers] = []
         self.problems: dict[int, str] = {}
 
-    def add(self, rows: Indices, maps: Indices | int, numbers: Floats) -> None:
-        known = np.isfinite(numbers)
-        self._parts.append((rows[known], np.broadcast_to(maps, rows.shape)[known], numbers[known]))
+    def add(self, rows: Indices, maps: Indices | int, values: Values) -> None:
+        known = np.isfinite(values.numbers)
+        self._qualifiers.append(values.qualifiers.only(known))
+        self._parts.append((rows[known], np.broadcast_to(maps, rows.shape)[known], values.numbers[known]))
 
     def finished(self, points: Points, name: str, **layout: Any) -> ManyValues:
         """Return all that was added. `layout` holds the `Readings` that describe a wide or a long table.
@@ -118,6 +128,6 @@ class Recorder:
         if not self._parts or (self._axis.is_time and 2 * len(self.problems) > len(self._axis)):
             raise InputError(next(iter(self.problems.values())))
         rows, maps, values = map(np.concatenate, zip(*self._parts, strict=True))
-        return ManyValues(
-            points, name, values, Readings(self._axis, self._options, rows, maps, self.problems, **layout)
-        )
+        readings = Readings(self._axis, self._options, rows, maps, self.problems, **layout)
+        qualifiers = Qualifiers.joined(self._qualifiers, [len(part[0]) for part in self._parts])
+        return ManyValues(points, name, values, readings, qualifiers)

@@ -89,12 +89,12 @@ def read_rows(points: Points, value: str | None, many: ManyOptions, reader: Valu
         name = table.columns[table.matches(value)[0]]
         for position, rows in pd.Series(maps).groupby(maps).indices.items():
             try:
-                recorder.add(rows, position, reader.read(points.only(rows), value).numbers)
+                recorder.add(rows, position, reader.read(points.only(rows), value))
             except InputError as error:
                 recorder.problems[int(position)] = str(error)
     else:
         name = values.name
-        recorder.add(np.arange(len(points)), maps, values.numbers)
+        recorder.add(np.arange(len(points)), maps, values)
     return recorder.finished(points, name, time_column=time, map_of_row=maps)
 
 

@@ -32,7 +32,8 @@ _DATE = re.compile(r"(\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?|\d\d?[-/. ]\w{1,9}[-/. ]\d{
 _DATE_WORDS = {"date", "datum", "fecha", "time", "timestamp", "datetime", "hour"}
 _PERIOD_WORDS = {"year", "month", "day", "season", "quarter", "week"}
 # Columns with these words tell different quantities apart.
-_QUANTITY_WORDS = {"depth", "top", "upper", "from", "uhdicm", "horizon", "layer", "species", "sp", "taxon"}
+_DEPTH_WORDS = {"depth", "top", "upper", "from", "uhdicm", "horizon", "layer"}
+_QUANTITY_WORDS = _DEPTH_WORDS | {"species", "sp", "taxon"}
 _QUANTITY_WORDS |= {"analyte", "parameter", "characteristic", "element", "variable", "pollutant", "compound"}
 # Groups differ if neighbours share their departures beyond doubt, and by this share of the whole variance.
 _LEAST_T, _LEAST_SHARE = 3.5, 0.02
@@ -70,15 +71,20 @@ def check_pooling(
     covariates: Collection[str],
     rules: Rules,
     time_prefix: str | None = "",
+    depths: Floats | None = None,
 ) -> list[str]:
     """Stop if the rows with these `numbers` belong on several maps, or else return any note on repeats.
 
     Columns that are `covariates` may tell the rows apart. Advice on `time` puts `time_prefix` before the
-    column, and None leaves that advice out.
+    column, and None leaves that advice out. Rows with `depths` repeat a place only at the same depth.
     """
     rows = np.flatnonzero(points.located & np.isfinite(numbers))
     if points.table.origin.is_scan or not len(rows) or (place := _repeated_places(points, rows)) is None:
         return []
+    if depths is not None:
+        place = _combined(place, np.unique(depths[rows], axis=0, return_inverse=True)[1].ravel())
+        if len(rows) < _MIN_ROWS_PER_PLACE * _n_groups(place):
+            return []
     frame = points.table.frame.iloc[rows, :_MOST_COLUMNS]
     columns = (column for name, column in frame.items() if name not in (value, *(points.columns or ())))
     candidates = [each for column in columns if (each := _grouping(column, place))]
@@ -103,6 +109,10 @@ def check_pooling(
     is_new_time = len(groupings) == 1 and groupings[0].name not in (time_prefix or "").split(",")
     if time_prefix is not None and is_new_time and not groupings[0].names_quantities:
         advice = f"For a map of each, give {mention('time', time_prefix + groupings[0].name)}. {advice}"
+    if depths is None and any(_DEPTH_WORDS & set(words_of(each.name)) for each in groupings):
+        advice = (
+            f"For maps in depth, name the column of the depth, or the top and bottom, with `depth`. {advice}"
+        )
     return rules.ask("repeats", f"{found}. {advice}", "To pool them into one map")
 
 

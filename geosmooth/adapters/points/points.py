@@ -49,6 +49,9 @@ class PointOptions:
     """The column that names each point's survey line."""
     qualifier: str | None = None
     detection_limit: str | None = None
+    error: str | None = None
+    depth: Sequence[str] | str | None = None
+    z: Sequence[str] | str | None = None
     recode: Mapping[str, float] = field(default_factory=dict)
     where: Sequence[Condition] = ()
     takes_polygons: bool = False
@@ -164,6 +167,9 @@ def point_options(**keywords: Any) -> PointOptions:
         takes_lines=True,
         qualifier=reading.qualifier,
         detection_limit=reading.detection_limit,
+        error=reading.error,
+        depth=keywords.get("depth"),
+        z=keywords.get("z"),
         recode=recoding_of(reading.recode),
         where=[
             replace(each, missing=missing, date_order=keywords.get("date_order"))

@@ -22,6 +22,7 @@ from geosmooth.adapters.points.companions import (
 from geosmooth.adapters.points.signs import may_be_negative
 from geosmooth.adapters.rules import Rules
 from geosmooth.adapters.tables.table import Table
+from geosmooth.errors import InputError
 from geosmooth.wording.mentions import mention
 
 _UNIT_WORDS = frozenset({"unit", "units", "uom", "einheit", "unité", "unidad", "unidade", "eenheid"})
@@ -75,6 +76,22 @@ def unit_in_name(name: str) -> str | None:
     return found[1] if found and _is_unit(_plain(found[1]), name) else None
 
 
+def length_unit_of(table: Table, own: int) -> str | None:
+    """Return the unit of a column of lengths: the last word of its name, as in top_cm, or a column's."""
+    name, units = table.columns[own], units_of(table, own)
+    stated = {*map(_plain, [] if units is None else units.unique())} - {""}
+    if len(stated) > 1:
+        raise InputError(f'"{name}" has several units: {", ".join(sorted(stated))}. Convert it to one.')
+    words = re.findall(r"[^\W_]+", name.casefold())[1:]
+    return next((unit for unit in [*words[-1:], *stated] if unit in _METRES), None)
+
+
+def in_unit(unit: str | None, crs_unit: str) -> float:
+    """Return the length of a `unit` in the unit of a CRS, or 1 if either is unknown."""
+    of_crs = {"metre": 1.0, "kilometre": 1e3, "foot": 0.3048, "US survey foot": 1200 / 3937}.get(crs_unit)
+    return _METRES[unit] / of_crs if unit and of_crs else 1.0
+
+
 def _plain(unit: str) -> str:
     """Return the unit without letter case, spaces or special signs."""
     plain = "".join(unicodedata.normalize("NFKC", unit).casefold().split())
@@ -113,6 +130,13 @@ class OneUnit:
                 numbers[rows] = (numbers[rows] * source[1] + source[2] - target[2]) / target[1]
                 self._converted[unit] += count
         return numbers
+
+    def converted_errors(self, errors: Floats, units: pd.Series | None) -> Floats:
+        """Return the standard deviations of values that were `converted`, in the same unit."""
+        if units is None or not self._converted:
+            return errors
+        factors = {unit: _UNITS[_plain(unit)][1] / _UNITS[_plain(self.unit)][1] for unit in self._converted}
+        return errors * np.array([factors.get(unit, 1.0) for unit in units])
 
     def notes(self, name: str) -> Iterator[str]:
         """Say what was converted in the quantity `name`, or ask about the units that could not be."""

@@ -19,7 +19,7 @@ from geosmooth.errors import DataWarning
 
 # What became of the limits under each `censored` rule.
 _CENSORING_EFFECTS = {
-    None: "were taken as their limit, since they are too few and too low to change the map",
+    None: "were taken as such: the true value lies somewhere beyond each",
     "drop": "were left out, which biases the map",
     "half": "were taken as half their limit if below it, and as the limit if above",
     "limit": "were taken as their limit",
@@ -48,12 +48,17 @@ class ValueChecks:
         self._notes |= dict.fromkeys(values.notes)
         self._dropped_codes.update(values.dropped_codes)
         numbers = self._unit.converted(values.numbers, values.units)
-        if numbers is not values.numbers:  # A marker for no data has no unit.
+        qualifiers = values.qualifiers
+        if numbers is not values.numbers:
+            if qualifiers.errors is not None:
+                errors = self._unit.converted_errors(qualifiers.errors, values.units)
+                qualifiers = replace(qualifiers, errors=errors)
+            # A marker for no data has no unit.
             markers = [code.value for code in find_codes(values.numbers) if marker_length(code.value)]
             numbers = np.where(np.isin(values.numbers, markers), values.numbers, numbers)
         if values.is_stated is not None:
             self._stated.update(np.unique(numbers[values.is_stated]).tolist())
-        return replace(values, numbers=numbers)
+        return replace(values, numbers=numbers, qualifiers=qualifiers)
 
     def notes(self) -> list[str]:
         """Return what was assumed in reading, or raise a question that is still open."""

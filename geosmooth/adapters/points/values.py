@@ -12,6 +12,7 @@ from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.points.commas import comma_question
 from geosmooth.adapters.points.nondetects import Marks, limit_column_of, marks_of
 from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.qualifiers import Qualifiers, stated_errors
 from geosmooth.adapters.points.units import units_of
 from geosmooth.adapters.rules import Question
 from geosmooth.adapters.tables.codes import Limits, advice_on_codes, limits_in, means_little
@@ -25,7 +26,6 @@ _ADVICE_ON_KINDS = (
 )
 _LABELS_NOTE = "The drawing's texts have no height, and were left out. To map them, give `value='Text'`."
 _LEAST_CODE_ON_A_LINE = 9000
-_FEW_LIMITS = 0.01  # So small a share of low non-detects gives the same map by any rule.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class Values:
     dropped_codes: dict[str, int] = field(default_factory=dict)
     """The number of rows of each code for a small amount that was listed in `missing`."""
     notes: tuple[str, ...] = ()
+    qualifiers: Qualifiers = field(default_factory=Qualifiers)
 
 
 def read_values(points: Points, name: str | None, options: PointOptions) -> Values:
@@ -64,14 +65,17 @@ def read_values(points: Points, name: str | None, options: PointOptions) -> Valu
         values = replace(
             values, is_stated=is_level if values.is_stated is None else is_level | values.is_stated
         )
+    sides = values.qualifiers.sides if values.qualifiers.sides is not None else np.zeros(len(column), np.int8)
+    errors, notes = stated_errors(table, own, values.numbers, sides, options)
     low_codes = [code for code in map(str, options.missing) if means_little(code)]
     of_commas = None if options.rules.decimal_mark else comma_question(column, table.decimal)
     return replace(
         values,
         recoded=recoded,
         dropped_codes={code: int(matching(column, code, table.decimal).sum()) for code in low_codes},
-        question=values.question or of_commas,
-        notes=(_LABELS_NOTE,) if own is None and _is_label(table).any() else (),
+        question=of_commas,
+        notes=(_LABELS_NOTE, *notes) if own is None and _is_label(table).any() else notes,
+        qualifiers=Qualifiers(sides if sides.any() else None, errors),
     )
 
 
@@ -79,15 +83,14 @@ def _with_limits(
     table: Table, column: pd.Series, own: int | None, is_recoded: NDArray[np.bool_], options: PointOptions
 ) -> Values:
     """Read a column, which is at position `own` if it is the table's, and apply the rule for non-detects."""
-    name, rule, question = str(column.name), options.rules.censored, None
+    name, rule = str(column.name), options.rules.censored
     limit_column = None if own is None else limit_column_of(table, own, options)
-    written = _limits_in(column, rule, has_limit_column=limit_column is not None)
-    numbers = _numbers(table, column, written.cells, limit_column is not None, options)
+    written = _limits_in(column, has_limit_column=limit_column is not None)
+    numbers = _numbers(table, column, written.cells, options)
     below, above, units = written.below, written.above, units_of(table, own)
     marks = None if own is None else _marks(table, own, limit_column, numbers, options)
     if marks is not None:
         below, above = below | (marks.below & ~is_recoded), above | (marks.above & ~is_recoded)
-        question = None if rule else _question_on_rule(name, marks, numbers, below | above)
     if limit_column is not None and below.any():
         limits = table.numbers(limit_column, options.missing)
         # A laboratory leaves the value of a non-detect empty, or writes zero, or writes the limit itself.
@@ -96,7 +99,7 @@ def _with_limits(
         numbers[takes_limit] = limits[takes_limit]
         if (of_limits := units_of(table, limit_column)) is not None:
             units = of_limits.where(takes_limit, "" if units is None else units)
-    if rule in ("half", "limit") and (lacks_limit := (below | above) & np.isnan(numbers)).any():
+    if rule != "drop" and (lacks_limit := (below | above) & np.isnan(numbers)).any():
         raise Question(
             f'"{name}" is a non-detect without a limit in {table.where(int(lacks_limit.argmax()))} of '
             f"{table.name}. Name the column of the limits with `detection_limit`. To leave out all "
@@ -105,7 +108,10 @@ def _with_limits(
     numbers[below] *= 0.5 if rule == "half" else 1
     numbers[below | above] *= np.nan if rule == "drop" else 1
     is_limit = below | above
-    return Values(name, numbers, int(is_limit.sum()), is_limit | is_recoded, units, question)
+    sides = None if rule else above.astype(np.int8) - below
+    return Values(
+        name, numbers, int(is_limit.sum()), is_limit | is_recoded, units, qualifiers=Qualifiers(sides)
+    )
 
 
 def _marks(
@@ -133,9 +139,9 @@ def _recoded(column: pd.Series, options: PointOptions, decimal: str | None) -> t
     return amounts, counts
 
 
-def _limits_in(column: pd.Series, rule: str | None, has_limit_column: bool) -> Limits:
-    """Find the cells such as <0.5, once there is a rule for them. ND counts if its limit can be had."""
-    if not rule or pd.api.types.is_numeric_dtype(column):
+def _limits_in(column: pd.Series, has_limit_column: bool) -> Limits:
+    """Find the cells such as <0.5. ND counts if its limit can be had."""
+    if pd.api.types.is_numeric_dtype(column):
         return Limits(column, *np.zeros((3, len(column)), dtype=bool))
     limits = limits_in(column)
     if not has_limit_column:
@@ -145,34 +151,15 @@ def _limits_in(column: pd.Series, rule: str | None, has_limit_column: bool) -> L
     return limits._replace(cells=limits.cells.mask(is_word), below=limits.below | is_word)
 
 
-def _numbers(
-    table: Table, column: pd.Series, cells: pd.Series, has_limit_column: bool, options: PointOptions
-) -> Floats:
+def _numbers(table: Table, column: pd.Series, cells: pd.Series, options: PointOptions) -> Floats:
     """Parse the `cells`, which are those of the `column` without their qualifiers."""
     try:
         return parse_numbers(cells, options.missing, table.decimal)
     except NotANumber as fault:
-        has_rule = bool(options.rules.censored)
-        remedy = advice_on_codes(column, options.missing, table.decimal, has_rule) if fault.remedy else None
+        remedy = advice_on_codes(column, options.missing, table.decimal) if fault.remedy else None
         if fault.remedy and flag_text_cells(column, options.missing)[0].mean() > 0.5:
             remedy = f"{remedy or fault.remedy} {_ADVICE_ON_KINDS}"
-        if has_limit_column and not has_rule and means_little(fault.cell):
-            remedy = "To take half of the detection limit for it, give `censored='half'`."
         raise table.refusal(str(column.name), fault, remedy) from fault
-
-
-def _question_on_rule(name: str, marks: Marks, numbers: Floats, is_limit: NDArray[np.bool_]) -> str | None:
-    """Ask how to treat the marked rows, unless they are so few and so low that it makes no difference."""
-    if not is_limit.any():
-        return None
-    are_few = is_limit.mean() <= _FEW_LIMITS and not marks.above.any()
-    if are_few and numbers[is_limit].max() <= np.nanmedian(numbers):
-        return None
-    return (
-        f'"{marks.column}" marks {is_limit.sum():,} values of "{name}" as beyond a limit of detection. '
-        "To take half of a lower limit, give `censored='half'`. To take the limits as they are, give "
-        "`censored='limit'`. If they are no limits, give `as_is='qualifiers'`."
-    )
 
 
 def value_column(points: Points, name: str | None, option: str = "`value`") -> pd.Series:

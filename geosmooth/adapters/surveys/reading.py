@@ -13,6 +13,7 @@ from geosmooth.adapters.many.readings import ManyOptions, ManyValues, Readings
 from geosmooth.adapters.many.rows import read_rows, time_columns
 from geosmooth.adapters.many.stations import naming_column, settled, station_names
 from geosmooth.adapters.many.value_reader import ValueReader
+from geosmooth.adapters.points.depths import read_depths
 from geosmooth.adapters.points.kinds import natural_order
 from geosmooth.adapters.points.long_tables import check_pooling
 from geosmooth.adapters.points.points import PointOptions, Points
@@ -55,6 +56,7 @@ def survey_from(
         )
     reader, readings, labels = ValueReader(subject.kind, options), None, list[str]()
     explaining = list(covariates.wanted_columns.values())
+    points, depths = read_depths(points, options)
     if subject.many.is_given:
         many, labels = _read_many(points, value, options, covariates, subject, reader)
         many = _settled(_unpooled(many, explaining, options.rules), reader)
@@ -62,7 +64,11 @@ def survey_from(
         values = Values(many.name, _zero_where_measured(len(points), readings))
     else:
         values = reader.read(points, value)
-        points = points.noted(*check_pooling(points, values.numbers, values.name, explaining, options.rules))
+        intervals = None if depths is None else depths.intervals
+        notes = check_pooling(
+            points, values.numbers, values.name, explaining, options.rules, None if depths else "", intervals
+        )
+        points, labels = points.noted(*notes), list(depths.columns if depths else ())
         points, values = reader.settled(points, values)
     mapped, secondaries = [values.name, *(readings.value_columns if readings else ())], {}
     for column in subject.secondaries:
@@ -70,9 +76,9 @@ def survey_from(
         secondaries[secondary.name] = secondary
     related = list(secondaries.values())
     has_dates = readings is not None and readings.axis.is_time
-    survey = survey_of(points, values, options, covariates, related, [*mapped, *labels], has_dates)
+    survey = survey_of(points, values, options, covariates, related, [*mapped, *labels], has_dates, depths)
     if readings is not None:
-        survey = replace(survey, values=many.values, readings=readings)
+        survey = replace(survey, values=many.values, readings=readings, qualifiers=many.qualifiers)
         survey = survey.measurements(np.flatnonzero(np.isin(readings.rows, survey.used)))
     of_values = [*reader.warnings(), *_wobble_warnings(survey)]
     first = len(survey.points.warnings)
@@ -101,6 +107,8 @@ def _read_many(
             f"`values` and `time` need a table or a point layer, and {table.name} is none. "
             "Map one `value` at a time."
         )
+    if options.error is not None and many.time is None:
+        raise ParameterError("`error` belongs to one column of values, so it cannot go with `values`.")
     if many.station is not None:
         points = settled(points, station_names(table, many.station))
     labels = [name for name in (many.station, options.line) if name is not None]
@@ -169,7 +177,7 @@ def _settled(many: ManyValues, reader: ValueReader) -> ManyValues:
         rows = readings.rows[own]
         points, codes = reader.no_data(points, name, many.values[own], points.x[rows], points.y[rows])
         is_kept[own] = ~np.isin(many.values[own], codes)
-    return ManyValues(points, many.name, many.values[is_kept], readings.only(np.flatnonzero(is_kept)))
+    return replace(many, points=points).only(np.flatnonzero(is_kept))
 
 
 def _wobble_warnings(survey: Survey) -> list[DataWarning]:

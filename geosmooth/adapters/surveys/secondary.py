@@ -12,6 +12,7 @@ from geosmooth.adapters.covariates.collection import Covariates, OwnValues
 from geosmooth.adapters.geometry.crs import Floats
 from geosmooth.adapters.many.value_reader import ValueReader
 from geosmooth.adapters.points.points import PointOptions, Points
+from geosmooth.adapters.points.qualifiers import Qualifiers
 from geosmooth.adapters.points.values import Values
 from geosmooth.errors import InputError, ParameterError
 
@@ -23,7 +24,7 @@ def read_secondary(
     if points.cells is not None:
         raise ParameterError(f"`secondary` is a column of points, and {points.table.name} is a raster.")
     points.table.position(column, "`secondary`")  # This raises an error that names the right option.
-    reader = ValueReader(None, replace(options, qualifier=None, detection_limit=None))
+    reader = ValueReader(None, replace(options, qualifier=None, detection_limit=None, error=None))
     values = reader.read(points, column)
     if values.name in mapped:
         raise ParameterError(f'"{values.name}" is the value to map. Give another column as `secondary`.')
@@ -38,16 +39,25 @@ class Secondary:
     rows: NDArray[np.intp]
     values: Floats
     covariate_values: Floats
+    qualifiers: Qualifiers
 
     @classmethod
     def of(cls, points: Points, values: Values) -> Secondary:
         rows = np.flatnonzero(points.located & np.isfinite(values.numbers))
         if not len(rows):
             raise InputError(f'No usable row of {points.table.name} has "{values.name}". Check `secondary`.')
-        return cls(values.name, rows, values.numbers[rows], np.empty((len(rows), 0)))
+        return cls(
+            values.name, rows, values.numbers[rows], np.empty((len(rows), 0)), values.qualifiers.only(rows)
+        )
 
     def only(self, kept: NDArray[np.bool_]) -> Secondary:
-        return Secondary(self.name, self.rows[kept], self.values[kept], self.covariate_values[kept])
+        return Secondary(
+            self.name,
+            self.rows[kept],
+            self.values[kept],
+            self.covariate_values[kept],
+            self.qualifiers.only(kept),
+        )
 
     def with_covariates(self, points: Points, covariates: Covariates, own: OwnValues) -> Secondary:
         matrix = covariates.at(points.x[self.rows], points.y[self.rows], points.crs, own.rows(self.rows))

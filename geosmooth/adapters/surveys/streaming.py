@@ -30,6 +30,7 @@ from geosmooth.adapters.points.place_checks import check_places
 from geosmooth.adapters.points.points import PointOptions, Points
 from geosmooth.adapters.points.sources import Source, read_source_chunks
 from geosmooth.adapters.points.values import Values
+from geosmooth.adapters.rules import Question
 from geosmooth.adapters.surveys.reading import Subject, survey_from
 from geosmooth.adapters.surveys.survey import (
     Survey,
@@ -116,6 +117,12 @@ class _ChunkCollector:
                         "Correct the others, or give their coordinate system with `crs`."
                     )
                 values = self._reader.read(points, self._value)
+                if values.qualifiers.sides is not None:
+                    raise Question(
+                        f'"{values.name}" has non-detects, and {points.table.name} has too many rows to hold '
+                        "them in memory. Raise `in_memory`, or to take half of each limit, give "
+                        "`censored='half'`."
+                    )
                 values.numbers[np.isin(values.numbers, self.codes)] = np.nan
                 self._last_chunk: Points = points
                 self._value_name = values.name

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -17,11 +18,14 @@ from geosmooth.adapters.covariates.collection import Covariates, OwnValues
 from geosmooth.adapters.covariates.covariate import is_blank, rows_of
 from geosmooth.adapters.geometry.crs import Floats, crs_label
 from geosmooth.adapters.geometry.distance_frame import DistanceFrame
+from geosmooth.adapters.many.axis import MapAxis
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.many.stations import Stations
 from geosmooth.adapters.out_of_core.store import Store
+from geosmooth.adapters.points.depths import Depths
 from geosmooth.adapters.points.place_checks import check_places
 from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees
+from geosmooth.adapters.points.qualifiers import Qualifiers
 from geosmooth.adapters.points.values import Values
 from geosmooth.adapters.rasters.sampling import Places
 from geosmooth.adapters.surveys.covariate_checks import (
@@ -32,7 +36,7 @@ from geosmooth.adapters.surveys.covariate_checks import (
 from geosmooth.adapters.surveys.covariate_codes import settled_covariates
 from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.terrain.lines import TerrainLines
-from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError
+from geosmooth.errors import CRSWarning, DataWarning, GeosmoothWarning, InputError, ParameterError
 
 FEWEST_LOCATIONS = 3
 _FIRST_ROWS = 100  # Distinct locations are first sought among this many rows.
@@ -40,6 +44,7 @@ _FIRST_ROWS = 100  # Distinct locations are first sought among this many rows.
 REASONS = {
     "missing_coordinates": "without coordinates",
     "missing_value": "without a value",
+    "missing_depth": "without a depth",
     "missing_date": "without a date",
     "missing_covariate": "outside a covariate raster or on its nodata",
     "ashore": "far outside the outline, or inside a barrier",
@@ -97,6 +102,10 @@ class Survey:
         The names of the classes, if the values are positions among them.
     units
         The unit of each quantity whose file gives one, by the quantity's name.
+    qualifiers
+        Which of the `values` are only bounds, and their stated errors.
+    depths
+        The depth of each row, and the slices that are mapped.
     """
 
     points: Points
@@ -120,6 +129,8 @@ class Survey:
     lines: TerrainLines | None = None
     river: River | None = None
     units: dict[str, str] = field(default_factory=dict)
+    qualifiers: Qualifiers = field(default_factory=Qualifiers)
+    depths: Depths | None = None
 
     def noted(self, *notes: str) -> Survey:
         return replace(self, points=self.points.noted(*notes))
@@ -146,7 +157,12 @@ class Survey:
         return replace(fewer, used=used, covariate_values=self.covariate_values[kept], dropped=dropped)
 
     def measurements(self, kept: NDArray[np.intp]) -> Survey:
-        return replace(self, values=self.values[kept], readings=self.readings and self.readings.only(kept))
+        return replace(
+            self,
+            values=self.values[kept],
+            readings=self.readings and self.readings.only(kept),
+            qualifiers=self.qualifiers.only(kept),
+        )
 
     @property
     def rows(self) -> NDArray[np.intp]:
@@ -244,6 +260,39 @@ class Survey:
     # The members from here on tell the maps apart. A survey without `readings` has one map.
 
     @property
+    def slices(self) -> Floats:
+        """The top and the bottom of each slice, if there are any."""
+        return np.empty((0, 2)) if self.depths is None or self.depths.edges is None else self.depths.slices
+
+    def sliced(self, wanted: Any) -> Survey:
+        """Return the survey with the slices that the option `slices` gives. None keeps those that it has."""
+        if wanted is not None and self.depths is None:
+            raise ParameterError(
+                "`slices` needs samples from a depth. Name their column with `depth` or `z`."
+            )
+        return (
+            self
+            if wanted is None or self.depths is None
+            else replace(self, depths=self.depths.sliced(wanted))
+        )
+
+    @property
+    def axis(self) -> MapAxis | None:
+        """The dates, the fields or the slices, or None for a single map."""
+        if (depths := self.depths) is None or depths.edges is None:
+            return None if self.readings is None else self.readings.axis
+        middles = depths.as_given(depths.slices.mean(axis=1))
+        return MapAxis("z" if depths.are_heights else "depth", depths.slice_names, middles)
+
+    def labels_of(self, maps: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
+        """Return the columns that name these maps in a table: `time`, `field`, or `top` and `bottom`."""
+        if self.depths is not None:
+            return dict(zip(("top", "bottom"), self.depths.as_given(self.slices[maps]).T, strict=True))
+        return (
+            {} if self.readings is None else {self.readings.axis.dimension: self.readings.axis.column(maps)}
+        )
+
+    @property
     def has_fields(self) -> bool:
         return self.readings is not None and not self.readings.axis.is_time
 
@@ -258,7 +307,10 @@ class Survey:
 
     @property
     def by_map(self) -> list[NDArray[np.intp]]:
-        """The positions of each map's measurements."""
+        """The positions of each map's measurements. Those of a slice have their middles in it."""
+        if self.depths is not None and len(self.slices):
+            middles = self.depths.intervals[self.used].mean(axis=1)
+            return [np.flatnonzero((top <= middles) & (middles <= bottom)) for top, bottom in self.slices]
         return [np.arange(len(self.values))] if self.readings is None else self.readings.by_map
 
     def name_of(self, position: int) -> str:
@@ -296,6 +348,7 @@ class Survey:
             used=readings.rows[chosen],
             value_name=self.name_of(position),
             values=self.values[chosen],
+            qualifiers=self.qualifiers.only(chosen),
             covariate_values=self.covariate_values[np.searchsorted(self.used, readings.rows[chosen])],
             secondaries=tuple(each for each in secondaries if len(each.rows)),
             dropped={},
@@ -333,6 +386,7 @@ def survey_of(
     related: Sequence[Values] = (),
     own_columns: Sequence[str] = (),
     has_dates: bool = False,
+    depths: Depths | None = None,
 ) -> Survey:
     """Select the usable points, read the covariates at them, and collect the warnings about their places.
 
@@ -342,6 +396,9 @@ def survey_of(
     points = with_resolved_crs(points, covariates)
     covariates, layer_warnings = covariates.assuming(points.crs)
     rows, dropped = measured_rows(points, values)
+    if depths is not None:
+        has_depth = np.isfinite(depths.intervals[rows, 0])
+        rows, dropped["missing_depth"] = rows[has_depth], int((~has_depth).sum())
     _require_enough(points, rows, dropped)
     reserved = [*(points.columns or ()), *(each.name for each in related)]
     covariates = covariates.with_columns_of(
@@ -362,6 +419,8 @@ def survey_of(
         points.files + covariates.files,
         options,
         recoded=values.recoded,
+        depths=depths and depths.with_usual_slices(rows),
+        qualifiers=values.qualifiers.only(rows),
         secondaries=tuple(Secondary.of(points, each) for each in related),
     )
     if covariates and not (has_dates and covariates.changes_with_date):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from geosmooth.adapters.many.axis import NO_MAP, Indices, MapAxis
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.many.rows import time_texts
 from geosmooth.adapters.many.stations import station_names
+from geosmooth.adapters.points.depths import Depths, read_depths
 from geosmooth.adapters.points.points import PointOptions, Points, could_be_degrees
 from geosmooth.adapters.points.sources import read_source
 from geosmooth.adapters.surveys.survey import Survey
@@ -80,11 +82,15 @@ def far_warnings(x: Floats, y: Floats, extent: Extent, what: str, advice: str) -
 
 @dataclass(frozen=True, eq=False)
 class TargetTable:
-    """Target `points` with their `own` covariates. `maps` gives each one's date, if they have dates."""
+    """Target `points` with their `own` covariates. `maps` gives each one's date, if they have dates.
+
+    `depths` holds each one's top and bottom, if they have the measured points' columns of depth.
+    """
 
     points: Points
     own: OwnValues
     maps: Indices | None = None
+    depths: Floats | None = None
 
     @classmethod
     def of(cls, points: Points, time: str | None, survey: Survey) -> TargetTable:
@@ -96,7 +102,11 @@ class TargetTable:
                 raise ParameterError(
                     "`at_time` needs a series of dates, from `time` or `values`. Leave it out."
                 )
-            return cls(points, own)
+            return (
+                cls(points, own)
+                if survey.depths is None
+                else cls._in_depth(points, own, survey, survey.depths)
+            )
         usual = (readings.time_column or "", *_USUAL_TIME_COLUMNS)
         time = time or next(
             (name for name in usual if table.matches(name) or all(map(table.matches, name.split(",")))), None
@@ -107,6 +117,23 @@ class TargetTable:
         what = f"With {len(readings.axis):,} dates for each of its targets, the result for {table.name}"
         survey.reading.rules.check_rows(len(points) * len(readings.axis), what, _MOST_RESULT_ROWS)
         return cls(points.with_warnings(*_unused_date_warnings(points, readings.axis)), own)
+
+    @classmethod
+    def _in_depth(cls, points: Points, own: OwnValues, survey: Survey, sampled: Depths) -> TargetTable:
+        """Read the samples' columns, or else a single depth. Without any, every slice is wanted."""
+        table, name = points.table, "z" if sampled.are_heights else "depth"
+        columns = sampled.columns if any(map(table.matches, sampled.columns)) else (name,)
+        if not (
+            table.matches(columns[0]) or table.matches(columns[-1]) or (name == "z" and points.z is not None)
+        ):
+            return cls(
+                points.with_warnings(*sampled.beyond_warnings(survey.slices, survey.used, "slices")), own
+            )
+        option: dict[str, Any] = {name: columns}
+        depths = cast(Depths, read_depths(points, replace(survey.reading, **option))[1]).intervals
+        return cls(
+            points.with_warnings(*sampled.beyond_warnings(depths, survey.used, "targets")), own, None, depths
+        )
 
     def reachable_places(self, survey: Survey) -> tuple[Floats, Floats]:
         """Return the targets' x and y, with NaN for those far outside `within` or inside `barriers`.

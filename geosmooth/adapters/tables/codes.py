@@ -116,9 +116,7 @@ def _shortest(amount: float) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
-def advice_on_codes(
-    column: pd.Series, missing: Sequence[str | float], decimal: str | None, has_censoring_rule: bool
-) -> str | None:
+def advice_on_codes(column: pd.Series, missing: Sequence[str | float], decimal: str | None) -> str | None:
     """Return advice on how to keep the rows whose cells are codes, or None if there is none to give.
 
     Such codes mostly stand for the lowest readings, so a map without their rows would be too high. A column
@@ -134,16 +132,13 @@ def advice_on_codes(
         return "Write it as a plain number, without its unit, and an angle in decimal degrees."
     if is_word.sum() + absent == len(column) and others:
         return None
-    options, remarks = [], []
-    if (limits.below | limits.above | limits.estimated).any() and not has_censoring_rule:
-        options.append("`censored='half'`")
+    remarks = []
     if low:
         amounts = _small_amounts(low[:_MOST_CODES_ADVISED], limits, is_word, missing, decimal)
-        options.append(recode_options(amounts))
-    if options:
         remarks.append(
-            "A map without the lowest readings would be too high, so give traces and values beyond "
-            f"limits of detection an amount, such as half the limit: {' '.join(options)}"
+            "A map without the lowest readings would be too high. Write a non-detect with its limit, as in "
+            "<0.5, or name the column of the limits with `detection_limit`. Or give traces and non-detects "
+            f"an amount: {recode_options(amounts)}"
         )
     if others:
         code = others[0][:40]

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from geosmooth.engine.areas.effect_error import EffectError
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.core.sites import COUNT, Sites
+from geosmooth.engine.core.sites import COUNT, DEPTH, Sites
 from geosmooth.engine.core.targets import Targets
 from geosmooth.engine.covariance.dense_system import DenseSystem, Explained
 from geosmooth.engine.estimator import Estimator
@@ -37,7 +37,7 @@ class BlockKriging:
         while isinstance(inner, Wrapper):
             effect = EffectError(inner) if isinstance(inner, CovariateEffects) else effect
             inner = inner.estimator_.main_member()
-        return cls(main_kriging(fitted).posterior.solver, effect)
+        return cls(main_kriging(fitted).posterior.solver.for_correlations, effect)
 
     def error_ratios(self, areas: Targets) -> Floats:
         """Return the error ratio of each of some areas that lie close together."""
@@ -64,7 +64,8 @@ class BlockKriging:
         observations = self.solver.observations
         rows = np.arange(len(observations))
         # Only a model that fades with distance is sure to have no use for far locations.
-        if len(rows) > _MOST_TO_USE_ALL and self.solver.model.uncreased.is_compiled:
+        fades = self.solver.model.uncreased.is_compiled or DEPTH in nodes.columns
+        if len(rows) > _MOST_TO_USE_ALL and fades:
             tree, places = observations.locations.tree, nodes.coordinates - observations.locations.centre
             searched = places[np.random.default_rng(0).permutation(len(places))[:_NODES_SEARCHED]]
             nearest = tree.query(searched, _NEAREST)[1]

@@ -32,6 +32,8 @@ def challengers(
     The effects are left out if the smooth one finds no use for the covariates. The forest cannot tell,
     because it is fitted without a spatial field and takes some of that field for an effect.
     """
+    if sample.depths is not None:  # The model in depth has effects of its own.
+        return
     if (
         sample.secondaries
         and len(sample.locations) >= FEWEST_TO_COKRIGE + sample.trend_covariates.shape[1] * covariate_degree
@@ -42,7 +44,7 @@ def challengers(
         yield "cokriging", cokriging
     if not (learns_effects and sample.covariates.size) or len(sample.locations) < FEWEST_FOR_EFFECTS:
         return
-    learner = Learner(sample, seed)
+    learner = Learner(sample.filled, seed)
     kriging = Kriging(degree=0, seed=seed).with_priors(PRIORS_FOR_MANY)
     of_residuals = Cokriging() if sample.secondaries else kriging
     least_gain = _GAIN_BY_CHANCE / np.sqrt(len(sample.locations))

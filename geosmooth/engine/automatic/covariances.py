@@ -9,19 +9,21 @@ import numpy as np
 from scipy.special import softmax
 
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import variance_of
 from geosmooth.engine.core.execution import report, silent
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import clearly_lower
 from geosmooth.engine.covariance.correlations import table
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.covariance.priors import Prior
-from geosmooth.engine.methods.kriging.bounds import with_bounds
+from geosmooth.engine.methods.depth.estimator import DepthKriging
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.kriging.model_choice import MOST_FOR_EXACT_SEARCH, ModelChooser
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.reml import Optimum
 from geosmooth.engine.methods.kriging.shapes import Priors
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT
+from geosmooth.engine.methods.kriging.stand_ins import with_stand_ins
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.average import Average
 from geosmooth.engine.validation.moran import neighbours_are_alike
@@ -41,6 +43,7 @@ PRIORS_FOR_MANY = Priors(
 _TRUSTED_LOCATIONS = 50  # No model is true, so more locations than this add ever less evidence.
 _MOST_MEMBERS, LEAST_WEIGHT = 4, 0.05  # Each member costs a map. Many points get half as many.
 _MOST_COMPARED_EXACTLY = 300  # Of more locations, the shapes are compared by an approximate likelihood.
+_PARAMETERS_IN_DEPTH = 2.0  # A profile has several samples, which share the many more that are fitted.
 _STAGE = "Fitting models"
 
 
@@ -59,7 +62,7 @@ def matern(
     For a sample that `is_noisy`, the sill and the nugget change places.
     """
     sill, nugget = (replace(_NUGGET, spread=1.0), _SILL) if is_noisy else (_SILL, _NUGGET)
-    variance = float(sample.values.var()) or 1.0
+    variance = variance_of(sample.values, sample.sides) or 1.0
     radius = float(np.sqrt(sample.locations.centred.var(axis=0).sum())) / table("matern", smoothness).reach
     return CovarianceModel.nested(
         ("matern",) * len(reaches),
@@ -91,17 +94,19 @@ def fit_latent(
 
     Noise is expected if there are `fewest_to_show_noise` locations, and neighbours are not alike.
     """
+    if sample.depths is not None:
+        return LatentModel(Average.of_fitted([DepthKriging().fit_sample(sample)]), _PARAMETERS_IN_DEPTH)
     if len(sample.locations) > MOST_FOR_EXACT or sample.lines is not None or sample.terrain:
         # Close neighbours rule the plain likelihood here, so kriging chooses in its own ways.
         kriging = Kriging(degree=0, covariate_degree=covariate_degree, seed=seed).with_priors(PRIORS_FOR_MANY)
         kriging.fit_sample(sample)
         return LatentModel(Average.of_fitted([kriging]), 1.0)
-    is_noisy = len(sample.locations) >= fewest_to_show_noise and not neighbours_are_alike(sample)
+    is_noisy = len(sample.locations) >= fewest_to_show_noise and not neighbours_are_alike(sample.filled)
     shapes, observations = _shapes(sample, is_noisy), Observations.of(sample, seed)
     trend = Trend(observations.sites, 0, 1 if covariate_degree is None else covariate_degree)
     report(_STAGE, 0.0)
     with silent():
-        observations = with_bounds(sample, observations, shapes[0], trend)
+        observations = with_stand_ins(sample, observations, shapes[0], trend)
         chooser = ModelChooser(observations, True, False, _MOST_COMPARED_EXACTLY)
         if covariate_degree is None and sample.covariates.size:
             trend = _trend_if_it_helps(chooser, shapes[0], trend)

@@ -18,10 +18,12 @@ from geosmooth.engine.automatic.clustering import cluster_blocks
 from geosmooth.engine.automatic.covariances import fit_latent
 from geosmooth.engine.automatic.robust_choice import robust_fit
 from geosmooth.engine.automatic.stacking import stack
-from geosmooth.engine.automatic.warp_choice import choose_warp, warp_of_terrain
+from geosmooth.engine.automatic.warp_choice import choose_warp, errors_mislead, warp_of_terrain
 from geosmooth.engine.core.arrays import Flags, whole_number
 from geosmooth.engine.core.blunders import FEWEST_TO_JUDGE
+from geosmooth.engine.core.bounds import least_errors
 from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
+from geosmooth.engine.core.profiles import spread_profiles
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.warp import Warp
@@ -39,6 +41,7 @@ from geosmooth.engine.methods.wrappers.without_blunders import WithoutBlunders
 from geosmooth.errors import ParameterError
 
 _PATCHES, _IN_PATCH = 10, 200  # Of more points, these patches decide on the transform and on edges.
+_MOST_IN_DEPTH, _IN_PROFILE = 300, 6  # And so many samples from a depth do.
 
 
 class Automatic(WithoutBlunders):
@@ -137,6 +140,13 @@ class Automatic(WithoutBlunders):
     def takes_secondary(self) -> bool:
         return True
 
+    @property
+    def rests_on_kriging(self) -> bool:
+        return True
+
+    def in_depth(self, sample: Sample, scale: float | None = None) -> tuple[Sample, float | None]:
+        return sample, None
+
     def _fit(self) -> None:
         self._require(FEWEST_TO_VALIDATE, "Choosing a method")
         self._seed = whole_number(self.seed, "`seed`", 0)
@@ -152,13 +162,15 @@ class Automatic(WithoutBlunders):
         if len(sample.locations) < FEWEST_TO_VALIDATE + sample.trend_covariates.shape[1] * (degree or 1) + 1:
             degree = 0
         patches, linear = _patches_of(sample), 1 if degree is None else degree
-        formula = _formula(sample, linear)
+        formula = _formula(sample, linear) if sample.sides is None else None
         transform = self.transform or ("none" if formula else None)
         if sample.terrain is None:
             warp, may_be_negative = choose_warp(sample, patches, transform, self.declared_sign, linear)
         else:
             warp, may_be_negative = warp_of_terrain(sample, transform, self.declared_sign)
         self.is_sign_open = may_be_negative is None
+        if sample.errors is not None and errors_mislead(warp.latent(patches), linear):
+            sample, patches = replace(sample, errors=None), replace(patches, errors=None)
         if formula and warp.power == 1:
             self._reason = explanation.EXACT
             fitted: Estimator = Kriging(degree=formula.degree, covariate_degree=formula.covariate_degree)
@@ -182,6 +194,8 @@ class Automatic(WithoutBlunders):
         """Return the robust smoother if the data have edges."""
         if sample.terrain is not None:  # The edges are given.
             return None
+        if not (sample.sides is None and sample.errors is None and sample.depths is None):  # It reads none.
+            return None
         # The smoother's trend has no shrinkage, and would be fitted anew to each part of a large input.
         if sample.covariates.size and (not degree or sample.whole_extremes):
             return None
@@ -199,7 +213,7 @@ class Automatic(WithoutBlunders):
         fits = {**rivals, "kriging": fitted}
         if rivals:
             for name, each in fits.items():
-                errors = sample.values - warp.median(each.cv_predictions_)
+                errors = least_errors(sample.values - warp.median(each.cv_predictions_), sample.sides)
                 self._scores[explanation.MODELS[name]] = rmse(errors[sample.measured])
             shares = stack(latent, {name: each.cv_errors for name, each in fits.items()}, PRIOR_WEIGHTS)
             fitted = Average.of_fitted([fits[name] for name in shares], list(shares.values()))
@@ -219,6 +233,8 @@ class Automatic(WithoutBlunders):
             cautions.append(COVARIATES_UNUSED)
         if self.sample.secondaries and not self.estimator_.takes_secondary:
             cautions.append(explanation.SECONDARY_UNUSED)
+        if self.sample.errors is not None and self.estimator_.sample.errors is None:
+            cautions.append(explanation.ERRORS_UNUSED)
         if not self.follows_mean:  # Kriging's cautions are about parameters that a user gave it.
             cautions += inner.cautions
         return replace(
@@ -267,13 +283,15 @@ def _formula(sample: Sample, covariate_degree: int) -> Trend | None:
 def _with_cluster_blocks(sample: Sample) -> Sample:
     """Return the sample with blocks for cross-validation, if its points are clustered."""
     # The windows that are sampled from a large input look like clusters, though the input need have none.
-    if sample.whole_extremes is not None or sample.lines is not None or sample.terrain is not None:
+    if sample.whole_extremes is not None or sample.groups is not None or sample.terrain is not None:
         return sample
     return replace(sample, blocks=cluster_blocks(sample.locations))
 
 
 def _patches_of(sample: Sample) -> Sample:
     """Return the points, or of many a few patches of neighbours, without any survey lines or blocks."""
+    if sample.depths is not None:
+        return sample.rows(spread_profiles(sample.sites, _MOST_IN_DEPTH, _IN_PROFILE))
     if len(sample.locations) > _PATCHES * _IN_PATCH:
         chosen = sample.locations.patches(_PATCHES, _IN_PATCH)
         sample = sample.rows(np.flatnonzero(np.isin(sample.location_of, chosen)))

@@ -16,6 +16,11 @@ SECONDARY_UNUSED = (
     "The secondary value was not used, because it did not help or the main value has too few points. "
     "To use it anyway, give `method='kriging'`."
 )
+ERRORS_UNUSED = (
+    "The stated errors were not used, because left-out points are predicted better without them. That "
+    "happens where the largest errors go with the most extreme values. To use them anyway, give "
+    "`method='kriging'`."
+)
 MODELS = {
     "kriging": "plain kriging",
     "cokriging": "cokriging",
@@ -54,6 +59,8 @@ def _of_layout(fitted: Estimator) -> Iterator[str]:
     if terrain is not None and terrain.has_sound_lines:
         lines = "sections" if terrain.has_sections else "lines"
         yield f"Whole {lines} were left out to judge it, which doubles the gaps that the map must bridge."
+    elif fitted.cv_scheme == "profile":
+        yield "The curve in depth, the vertical ranges and what one profile shares were learnt too."
     elif fitted.cv_scheme == "line":
         yield "The points lie on survey lines, so whole lines were left out to judge it."
     elif fitted.cv_scheme == "block":

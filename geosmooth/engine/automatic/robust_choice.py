@@ -14,7 +14,7 @@ from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.warp import Warp
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.methods.kriging.bounds import drawn_below_bounds
+from geosmooth.engine.methods.kriging.stand_ins import drawn_beyond_bounds
 
 # Tails are heavy if the mean absolute z-score is at most this share of the z-scores' root mean square. For
 # Gaussian errors the share is 0.8.
@@ -32,7 +32,7 @@ def robust_fit(
         return None
     latent = warp.latent(patches)
     rough = Trial.of(latent, degree)
-    z_scores = drawn_below_bounds(latent, rough.errors / rough.std_errors)
+    z_scores = drawn_beyond_bounds(latent, rough.errors / rough.std_errors)
     # Edges leave heavy tails that, unlike those of skewed values, no transform removes.
     if np.abs(z_scores).mean() > _HEAVY_TAILS * rmse(z_scores):
         return None

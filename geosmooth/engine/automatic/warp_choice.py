@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
 from geosmooth.engine.automatic.covariances import matern, posterior_weights
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import least_errors
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.limits import sign_shown_by
 from geosmooth.engine.core.sample import Sample
+from geosmooth.engine.core.scores import clearly_lower
 from geosmooth.engine.core.warp import POWERS, Warp, is_very_skewed
 from geosmooth.engine.methods.baselines.trend import Mean
-from geosmooth.engine.methods.kriging.bounds import left_out, with_bounds
+from geosmooth.engine.methods.depth.estimator import DepthKriging
 from geosmooth.engine.methods.kriging.model_choice import ModelChooser
 from geosmooth.engine.methods.kriging.observations import Observations
+from geosmooth.engine.methods.kriging.stand_ins import left_out, with_stand_ins
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.wrappers.transformed import Transformed
 
@@ -34,25 +37,46 @@ class Trial:
 
     @classmethod
     def of(cls, latent: Sample, covariate_degree: int, smoothness: float = 0.5) -> Trial:
-        """Krige with a single isotropic structure."""
+        """Krige with a single isotropic structure, or with the model in depth."""
+        if latent.depths is not None:
+            with silent():
+                fitted = DepthKriging().fit_sample(latent)
+                kriged = fitted.held_out
+            return cls(latent.values - kriged.mean, np.sqrt(kriged.variance + fitted.noise_at_points))
         shape, observations = matern(latent, smoothness), Observations.of(latent)
         trend = Trend(observations.sites, 0, covariate_degree)
         with silent():
-            observations = with_bounds(latent, observations, shape, trend)
+            observations = with_stand_ins(latent, observations, shape, trend)
             model = ModelChooser(observations, False, False).fit(shape, trend).model
             kriged, rows = left_out(observations, model, trend), latent.location_of
-        return cls(latent.values - kriged.mean[rows], np.sqrt(kriged.variance[rows] + model.nugget))
+        return cls(
+            latent.values - kriged.mean[rows],
+            np.sqrt(kriged.variance[rows] + model.nugget + latent.stated_variances),
+        )
 
 
 def log_score(sample: Sample, warp: Warp, covariate_degree: int) -> float:
-    """Return the log density of the values under their left-out distributions. A zero gives its chance."""
+    """Return the log density of the values under their left-out distributions. A bound gives its chance."""
     latent = warp.latent(sample)
     trial = Trial.of(latent, covariate_degree)
     z = trial.errors / trial.std_errors
     scores = warp.log_slopes(sample.values) - z**2 / 2 - np.log(trial.std_errors)
-    return float(
-        np.sum(scores if latent.is_bound is None else np.where(latent.is_bound, log_ndtr(z), scores))
+    if latent.sides is not None:
+        scores = np.where(latent.sides != 0, log_ndtr(-latent.sides * z), scores)
+    return float(scores.sum())
+
+
+def errors_mislead(latent: Sample, covariate_degree: int) -> bool:
+    """Return whether left-out points are clearly better predicted without the stated errors.
+
+    Those may be largest where the ground itself is most extreme, as at GPS stations on sinking land. Weighing
+    by them then flattens the very features that the map is for.
+    """
+    weighed, alike = (
+        least_errors(Trial.of(each, covariate_degree).errors, latent.sides) ** 2
+        for each in (latent, replace(latent, errors=None))
     )
+    return clearly_lower(alike, weighed)
 
 
 def choose_warp(
@@ -67,7 +91,7 @@ def choose_warp(
     if transform not in (None, "none"):
         Transformed(Mean(), str(transform)).fit_sample(sample.without_covariates())  # Refuses unfit values.
         may_be_negative = False
-    if may_be_negative := lowest < 0 or sign_shown_by(values, may_be_negative):
+    if may_be_negative := lowest < 0 or sign_shown_by(values, sample.sides, may_be_negative):
         return Warp(), True
 
     def warp_of(power: float) -> Warp:
@@ -81,7 +105,7 @@ def choose_warp(
     if weights[0] < _DOUBT:
         may_be_negative = False
     # Effects on the logarithms multiply, which magnifies their errors. Only very skewed values need that.
-    if sample.covariates.size and not is_very_skewed(values):
+    if sample.covariates.size and not is_very_skewed(sample.filled.values):
         power = max(power, POWERS["sqrt"])
     return warp_of(power), may_be_negative
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.engine.core.limits import NO_LIMITS, Limits
 
 Shape = Callable[[float], float | Floats]
@@ -202,6 +202,13 @@ class Distribution:
             self.prediction[index], self.std_error[index], lambda at: self.at_score(at)[index], self.limits
         )
 
+    def only(self, is_kept: Flags) -> Distribution:
+        """Return the distribution with NaN at the other targets."""
+        blank = np.where(is_kept, 0.0, np.nan)
+        return replace(
+            self.through(lambda values: values + blank), std_error=self.std_error + blank, limits=self.limits
+        )
+
     def stretched(self, factors: Floats) -> Distribution:
         """Return the distribution with every distance from the prediction multiplied by `factors`."""
         return Distribution(
@@ -221,6 +228,17 @@ class Distribution:
             limits=Limits(max(limits.low, self.limits.low), min(limits.high, self.limits.high)),
             uncut=self.uncut_at,
         )
+
+
+def stacked(parts: Sequence[Distribution]) -> Distribution:
+    """Return the distribution with a row for each of the parts, which share their limits."""
+    return replace(
+        parts[0],
+        prediction=np.array([part.prediction for part in parts]),
+        std_error=np.array([part.std_error for part in parts]),
+        at_score=lambda score: np.array([part.at_score(score) for part in parts]),
+        uncut=lambda score: np.array([part.uncut_at(score) for part in parts]),
+    )
 
 
 def blend(parts: Sequence[Distribution], weights: Sequence[float | Floats]) -> Distribution:

@@ -145,7 +145,7 @@ class MethodWithErrors(Method):
         A row may be repeated. This default suits a trend with few coefficients, which one point hardly moves.
         """
         sites = self.sample.sites.rows(rows)
-        return self.predict_sites(Sites.scattered(sites.coordinates, covariates)) - self.predict_sites(sites)
+        return self.predict_sites(sites.with_covariates(covariates)) - self.predict_sites(sites)
 
     def carried_values(self) -> Floats:
         """Return the part of each value that the method carries from the nearest points into a gap."""

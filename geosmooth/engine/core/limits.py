@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import BELOW, Sides
 from geosmooth.errors import InputError, ParameterError
 
 
@@ -73,11 +74,12 @@ class Limits:
 NO_LIMITS = Limits()
 
 
-def sign_shown_by(values: Floats, may_be_negative: bool | None) -> bool | None:
+def sign_shown_by(values: Floats, sides: Sides | None, may_be_negative: bool | None) -> bool | None:
     """Return whether a quantity can be negative, given its values and what else is known. None is unknown.
 
-    Values that pile up at zero show a floor there.
+    Values that pile up at zero show a floor there, and so do limits of detection.
     """
     if values.min() < 0:
         return True
-    return False if may_be_negative is None and np.count_nonzero(values == 0) > 1 else may_be_negative
+    has_floor = np.count_nonzero(values == 0) > 1 or (sides is not None and BELOW in sides)
+    return False if may_be_negative is None and has_floor else may_be_negative

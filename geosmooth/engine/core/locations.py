@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,21 @@ from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.region import Predicting
 
 _SPACING_PROBES = 2000  # The most locations from which the spacing is measured.
+
+
+def compact_groups(points: Floats, is_small: int | Callable[[Indices], bool]) -> Iterator[Indices]:
+    """Yield the points' rows in groups, halved along their longest side until they are small.
+
+    `is_small` judges a group's rows, or is the most rows that it may have.
+    """
+    waiting = [np.arange(len(points))] if len(points) else []
+    while waiting:
+        rows = waiting.pop()
+        if len(rows) == 1 or (is_small(rows) if callable(is_small) else len(rows) <= is_small):
+            yield rows
+        else:
+            along = points[rows, np.ptp(points[rows], axis=0).argmax()]
+            waiting += np.array_split(rows[np.argsort(along, kind="stable")], 2)[::-1]
 
 
 class Locations(Predicting):

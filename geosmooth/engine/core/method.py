@@ -12,6 +12,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import least_errors
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.scores import rmse
 from geosmooth.engine.core.sites import Sites
@@ -95,7 +96,7 @@ class Method(ABC):
 
     @property
     def cv_scheme(self) -> str:
-        """What `cv_predictions_` leaves out: one location ("loo"), a survey "line" or a "block"."""
+        """What `cv_predictions_` leaves out: a location ("loo"), a "line", a "block" or a "profile"."""
         return "loo"
 
     def fit_sample(self: Self, sample: Sample) -> Self:
@@ -162,9 +163,9 @@ class Method(ABC):
 
     @property
     def cv_errors(self) -> Floats:
-        """Each point's value minus its cross-validation prediction."""
+        """Each point's value minus its cross-validation prediction. That of a bound is the least possible."""
         predictions = self.cv_predictions_  # Read first, so that an unfitted method raises NotFittedError.
-        return self.sample.values - predictions
+        return least_errors(self.sample.values - predictions, self.sample.sides)
 
     @cached_property
     def shared_constants(self) -> dict[str, Any]:

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
+from geosmooth.engine.core.bounds import Sides, filled
 from geosmooth.engine.core.locations import Locations
 from geosmooth.engine.core.region import Predicting
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.sites import DEPTH, PROFILE, Sites
 from geosmooth.engine.core.survey_lines import find_lines
 from geosmooth.engine.core.terrain import Terrain
 
@@ -56,8 +57,12 @@ class Sample(Predicting):
         learnt effects use these, and a trend leaves them out.
     secondaries
         The measurements of each related value, for cokriging.
-    is_bound
-        Marks any points whose value is only an upper bound. Kriging reads this, and other methods do not.
+    sides, errors
+        The side of each value that is only a bound, as in `bounds.py`, and the standard deviation that each
+        is known to have. Kriging reads these, and other methods do not.
+    depths, profiles
+        The top and the bottom of each sample, for a model in depth, and the number of each location's
+        profile. Cross-validation always leaves out whole profiles.
     terrain
         Any shore, breaklines or contours.
     is_node
@@ -76,7 +81,10 @@ class Sample(Predicting):
     merged_within: float | None = None
     derived_covariates: int = 0
     secondaries: tuple[Sample, ...] = ()
-    is_bound: Flags | None = None
+    sides: Sides | None = None
+    errors: Floats | None = None
+    depths: Floats | None = None
+    profiles: Indices | None = None
     terrain: Terrain | None = None
     is_node: Flags | None = None
 
@@ -99,7 +107,29 @@ class Sample(Predicting):
     @property
     def sites(self) -> Sites:
         """The points themselves, as places to predict at."""
-        return Sites.scattered(self.locations.coordinates[self.location_of], self.covariates)
+        sites = Sites.scattered(self.locations.coordinates[self.location_of], self.covariates)
+        if self.depths is None or self.profiles is None:
+            return sites
+        return sites.with_columns({DEPTH: self.depths, PROFILE: self.profiles[self.location_of]})
+
+    @cached_property
+    def filled(self) -> Sample:
+        """The sample with a rough value in place of each bound, for work that cannot read bounds."""
+        if self.sides is None:
+            return self
+        return replace(self, values=filled(self.values, self.sides), sides=None)
+
+    @property
+    def stated_variances(self) -> Floats:
+        """The variance that each value is known to have."""
+        return np.zeros(len(self)) if self.errors is None else self.errors**2
+
+    @property
+    def usual_stated_variance(self) -> float:
+        """That of a new measurement like these: their mean, in which the very largest count for no more."""
+        if self.errors is None:
+            return 0.0
+        return float(np.mean(np.minimum(self.errors, np.quantile(self.errors, 0.9, method="lower")) ** 2))
 
     @property
     def trend_covariates(self) -> Floats:
@@ -127,12 +157,16 @@ class Sample(Predicting):
 
     @property
     def groups(self) -> Indices | None:
-        """The number of each location's line or block, if cross-validation is to leave them out whole."""
+        """The number of each location's profile, line or block, if these are to be left out whole."""
+        if self.profiles is not None:
+            return self.profiles
         return self.lines if self.leaves_out_lines and self.lines is not None else self.blocks
 
     @property
     def group_scheme(self) -> str:
-        """The name of the cross-validation that leaves out the `groups`: "loo", "line" or "block"."""
+        """The name of the cross-validation that leaves out the `groups`, which is "loo" without any."""
+        if self.profiles is not None:
+            return "profile"
         if self.groups is None:
             return "loo"
         return "line" if self.blocks is None else "block"
@@ -185,6 +219,13 @@ class Sample(Predicting):
         """Return a sample with other values at the same points."""
         return replace(self, values=values, whole_extremes=None)
 
+    def through(self, rising: Callable[[Floats], Floats]) -> Sample:
+        """Return the sample with its values passed through a rising function, and their errors to match."""
+        values, errors = rising(self.values), self.errors
+        if errors is not None:
+            errors = rising(self.values + errors) - values
+        return replace(self.with_values(values), errors=errors)
+
     def rows(self, index: Indices) -> Sample:
         """Return the sample made of the given rows, which may repeat."""
         coordinates = self.locations.coordinates[self.location_of[index]]
@@ -196,14 +237,17 @@ class Sample(Predicting):
             line_source=_lines_at(self, original)
             if self.has_given_lines
             else _LineSearch(_lines_at, self, original),
-            blocks=None if self.blocks is None else self.blocks[original],
+            blocks=_at(self.blocks, original),
             leaves_out_lines=self.leaves_out_lines,
             whole_extremes=self.whole_extremes,
             derived_covariates=self.derived_covariates,
             secondaries=tuple(self._beside(each, original) for each in self.secondaries),
-            is_bound=None if self.is_bound is None else self.is_bound[index],
+            sides=_at(self.sides, index),
+            errors=_at(self.errors, index),
+            depths=_at(self.depths, index),
+            profiles=_at(self.profiles, original),
             terrain=self.terrain,
-            is_node=None if self.is_node is None else self.is_node[index],
+            is_node=_at(self.is_node, index),
         )
 
     def with_nodes(self) -> Sample:
@@ -218,6 +262,8 @@ class Sample(Predicting):
             leaves_out_lines=self.leaves_out_lines,
             derived_covariates=self.derived_covariates,
             secondaries=self.secondaries,
+            sides=None if self.sides is None else np.pad(self.sides, (0, count)),
+            errors=None if self.errors is None else np.pad(self.errors, (0, count)),
             terrain=self.terrain,
             is_node=np.arange(len(joined)) >= len(self),
         )
@@ -243,6 +289,10 @@ class Sample(Predicting):
         distances, nearest = KDTree(self.locations.coordinates).query(secondary.sites.coordinates)
         rows = np.flatnonzero((distances > 0) | np.isin(nearest, kept))
         return secondary.rows(rows) if len(rows) else secondary
+
+
+def _at(column: np.ndarray | None, rows: Indices) -> np.ndarray | None:
+    return None if column is None else column[rows]
 
 
 def _lines_at(sample: Sample, locations: Indices) -> Indices | None:

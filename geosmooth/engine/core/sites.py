@@ -23,6 +23,10 @@ COUNT = "count"
 """The column with the number of measurements of which a site holds the mean."""
 ERROR = "error"
 """The column with the variance that a site's value is known to have, besides the noise that is fitted."""
+DEPTH = "depth"
+"""The column with each site's top and bottom. A site stands for the mean between them."""
+PROFILE = "profile"
+"""The column with the number of each sample's profile, such as a drill hole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,9 @@ class Sites:
         if name in (POSITION, COVARIATES):
             return self.coordinates if name == POSITION else self.covariates
         return self.columns[name] if name in self.columns or default is None else np.full(len(self), default)
+
+    def with_covariates(self, covariates: Floats) -> Sites:
+        return replace(self, covariates=covariates)
 
     def with_columns(self, columns: Mapping[str, np.ndarray]) -> Sites:
         """Return the sites with these further columns, which replace any of the same name."""

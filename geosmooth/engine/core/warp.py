@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import BELOW, Sides
 from geosmooth.engine.core.sample import Sample
 
 POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}
@@ -89,9 +90,13 @@ class Warp:
 
     def latent(self, sample: Sample) -> Sample:
         """Return the sample with its latent values."""
-        are_zero = sample.values <= 0
-        is_bound = are_zero if self.floor and are_zero.any() else None
-        return replace(sample.with_values(self.forward(sample.values)), is_bound=is_bound)
+        return replace(sample.through(self.forward), sides=self.sides_of(sample.values, sample.sides))
+
+    def sides_of(self, values: Floats, sides: Sides | None) -> Sides | None:
+        """Return the sides of the latent values: those of the values, and the zeros below any floor."""
+        if not (self.floor and (values <= 0).any()):
+            return sides
+        return np.where(values <= 0, BELOW, 0 if sides is None else sides).astype(np.int8)
 
     def means(
         self, centre: Floats, deviation: Floats, errors: Floats = SCORES, about: Floats | None = None

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.sites import COUNT, Sites
+from geosmooth.engine.core.sites import COUNT, ERROR, Sites
 from geosmooth.engine.covariance.anisotropy import ISOTROPIC, Anisotropic
 from geosmooth.engine.covariance.creases import Creases
 from geosmooth.engine.covariance.field import Field
@@ -47,7 +47,9 @@ class CovarianceModel(Sum):
         nuggets = [term for term in covariance.terms if isinstance(term, Nugget)]
         others = [term for term in covariance.terms if term.is_error and not isinstance(term, Nugget)]
         middle = (columns.mean(axis=0, keepdims=True) for columns in (sites.coordinates, sites.covariates))
-        typical = Sites.scattered(*middle).with_columns({**sites.rows([0]).columns, COUNT: np.ones(1)})
+        typical = Sites.scattered(*middle).with_columns(
+            {**sites.rows([0]).columns, COUNT: np.ones(1), ERROR: np.zeros(1)}
+        )
         return cls((surface, *nuggets, *others), typical)
 
     @classmethod

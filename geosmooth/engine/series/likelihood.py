@@ -6,7 +6,6 @@ their covariance matrix C, its loss is (log det C + (n - 1) log y'C^-1 y) / 2.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.core.locations import Locations
+from geosmooth.engine.core.locations import Locations, compact_groups
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.covariance.dense_system import DenseSystem
 from geosmooth.engine.covariance.interface import Covariance
@@ -101,8 +100,9 @@ class SeriesLikelihood:
         self._diagonal, self._slopes = locations.diameter, np.zeros(stations.covariates.shape[1])
         scales = Scales(1.0, locations.spacing() / 2, 10 * locations.diameter)
         self.parameters = Parameters(SharedCovariance.to_fit(stations, spatial), scales)
-        groups = _compact_groups(
-            np.arange(len(stations)), stations.coordinates, np.isfinite(values).astype(float)
+        groups = compact_groups(
+            stations.coordinates,
+            lambda rows: np.isfinite(values[rows]).sum(axis=0).max(initial=0) <= _MOST_IN_BLOCK,
         )
         self._blocks = [
             block for rows in groups if (block := _Block(stations.rows(rows), values[rows])).networks
@@ -156,13 +156,3 @@ def _dates_to_fit(values: Floats) -> Indices:
     spreads = np.nanstd(values[:, varying], axis=0)
     cumulative = np.cumsum(np.minimum(spreads, np.quantile(spreads, 0.9)))
     return varying[np.unique(np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1]))]
-
-
-def _compact_groups(rows: Indices, coordinates: Floats, observed: Floats) -> Iterator[Indices]:
-    """Yield groups of the stations `rows`, halved along their longest side until few report on any date."""
-    if observed[rows].sum(axis=0).max(initial=0) <= _MOST_IN_BLOCK:
-        yield rows
-        return
-    along = coordinates[rows, np.ptp(coordinates[rows], axis=0).argmax()]
-    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
-        yield from _compact_groups(half, coordinates, observed)

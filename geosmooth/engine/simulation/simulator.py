@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -133,3 +134,22 @@ class Surfaces:
             table = QuantileTable(outline_scores(), self._offsets[:, part])
             errors = table.at_each(self.z_scores(errors, part))
         return self.simulator.back(self._centre[part] + errors)
+
+
+class Together:
+    """Several sets of sites of one simulator, such as slices in depth, whose errors are drawn jointly."""
+
+    def __init__(self, parts: Sequence[Surfaces]) -> None:
+        self._simulator, self._sites = (
+            parts[0].simulator,
+            reduce(Sites.joined, [each.sites for each in parts]),
+        )
+        self._ends = np.cumsum([len(each.sites) for each in parts[:-1]], dtype=np.intp)
+
+    @property
+    def is_exact(self) -> bool:
+        return self._simulator.field.is_exact(self._sites)
+
+    def errors(self, draws: int, seed: int) -> Iterator[list[Floats]]:
+        """Yield one draw at a time, with the errors of each part."""
+        return (np.split(each, self._ends) for each in self._simulator.errors(self._sites, draws, seed))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Validation:
     Attributes
     ----------
     scheme
-        One of `SCHEMES`.
+        One of `SCHEMES`, or "profile" for samples from a depth.
     folds
         The number of folds into which locations, blocks or lines are dealt.
     distance
@@ -48,7 +48,7 @@ class Validation:
     as_fitted: bool = False
 
     def __post_init__(self) -> None:
-        if self.scheme not in SCHEMES:
+        if self.scheme not in (*SCHEMES, "profile"):
             raise ParameterError(f"`cv` must be one of {', '.join(SCHEMES)}, not {self.scheme!r}.")
         whole_number(self.folds, "`folds`", 2)
         whole_number(self.seed, "`seed`", 0)
@@ -87,6 +87,8 @@ def validate(
 ) -> HeldOut:
     """Cross-validate a fitted estimator, keeping its parameters. With `intervals`, compute bounds too."""
     sample = estimator.sample
+    if sample.profiles is not None and validation.scheme in ("loo", "line"):
+        validation = replace(validation, scheme="profile")
     if validation.scheme == "loo" and estimator.cv_scheme != "loo":
         estimator = estimator.with_chosen_parameters().fit_sample(sample.ungrouped())
     # Blocks that the user asks for are dealt into folds, so they differ from the estimator's own.
@@ -131,7 +133,25 @@ def _refit(estimator: MethodWithErrors, removed: Flags) -> MethodWithErrors:
 
 
 def splits(sample: Sample, validation: Validation) -> Iterator[tuple[Flags, Flags, float]]:
-    """Yield, for each refit, the locations to score, those to leave out, and the share of the work done."""
+    """Yield, for each refit, the locations to score, those to leave out, and the share of the work done.
+
+    A profile goes wherever its first location does.
+    """
+    if sample.profiles is None:
+        yield from _splits(sample, validation)
+        return
+    _, first, profile_of = np.unique(sample.profiles, return_index=True, return_inverse=True)
+    coordinates = sample.locations.coordinates[first, : 2 if sample.depths is None else None]
+    collars = Sample.of(coordinates, np.zeros(len(first)), np.empty((len(first), 0)))
+    collar_of = collars.location_of[profile_of]
+    by_collar = (
+        replace(validation, scheme="kfold") if validation.scheme in ("profile", "line") else validation
+    )
+    for scored, removed, done in _splits(collars, by_collar):
+        yield scored[collar_of], removed[collar_of], done
+
+
+def _splits(sample: Sample, validation: Validation) -> Iterator[tuple[Flags, Flags, float]]:
     locations, generator = sample.locations, np.random.default_rng(validation.seed)
     if validation.scheme == "buffer":
         yield from _buffer_splits(locations, float(validation.distance or 0), generator)

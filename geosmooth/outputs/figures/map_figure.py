@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geosmooth.outputs.figures.chart import QUICK_PNG, Chart
-from geosmooth.outputs.figures.preview import Flags, Preview
+from geosmooth.outputs.figures.preview import Flags, Preview, with_bounds_marked
 from geosmooth.outputs.layers import Style
 from geosmooth.outputs.scale import Scale, round_below
 
@@ -178,7 +178,7 @@ class MapFigure(Chart):
             }
             west, south, east, north = preview.thumbnail.bounds
             shown = (west <= preview.x) & (preview.x <= east) & (south <= preview.y) & (preview.y <= north)
-            panel.scatter(
+            dots = panel.scatter(
                 preview.x[shown],
                 preview.y[shown],
                 size,
@@ -186,6 +186,7 @@ class MapFigure(Chart):
                 clip_on=False,
                 **look,
             )
+            with_bounds_marked(dots, preview.sides, shown)
 
     def _draw_scale_bar(self, panel: Axes) -> None:
         """Draw a bar of a round length below the map. It is true along the map's middle."""

@@ -16,6 +16,7 @@ from geosmooth.outputs.legend import Legend
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.collections import PathCollection
     from matplotlib.colorbar import Colorbar
     from matplotlib.figure import Figure
 
@@ -111,6 +112,8 @@ class Preview(Chart):
         The value at each point, if the values are amounts, and their unit, if it is known.
     ground_width
         The true width of the map, and the unit of that.
+    sides
+        -1 or +1 for each point that is only an upper or a lower limit, if any is.
     """
 
     thumbnail: Thumbnail
@@ -124,6 +127,7 @@ class Preview(Chart):
     measured: Floats | None = None
     unit: str | None = None
     ground_width: tuple[float, str] = (math.nan, "")
+    sides: NDArray[np.int8] | None = None
     width_in_report: ClassVar[float] = 0.69
     """The map's share of its picture's width. The rest is for the labels."""
     very_uncertain_means: ClassVar[str] = "the interval is over twice its average width"
@@ -212,19 +216,30 @@ class Preview(Chart):
     def draw_residuals(self, panel: Axes) -> ScalarMappable:
         """Draw the residuals as coloured dots, and return the dots for a colour bar."""
         shown = np.argsort(np.abs(self.residuals))  # The largest on top.
-        limit = float(np.quantile(np.abs(self.residuals), 0.99)) or 1.0
+        limit = (len(shown) and float(np.quantile(np.abs(self.residuals), 0.99))) or 1.0
         panel.set_facecolor("0.93")
-        return panel.scatter(
+        dots = panel.scatter(
             self.x[shown],
             self.y[shown],
             c=self.residuals[shown],
-            s=float(np.clip(8000 / len(shown), 1.5, 36)),
+            s=float(np.clip(8000 / max(len(shown), 1), 1.5, 36)),
             cmap="RdBu_r",
             vmin=-limit,
             vmax=limit,
             edgecolors="0.3",
             linewidths=0.3 if len(self.x) <= _MOST_POINTS_MARKED else 0,
         )
+        return with_bounds_marked(dots, self.sides, shown)
+
+
+def with_bounds_marked(dots: PathCollection, sides: NDArray[np.int8] | None, shown: Any) -> PathCollection:
+    """Turn the dots of the bounds among the `shown` points into triangles that point to the true value."""
+    from matplotlib.markers import MarkerStyle
+
+    if sides is not None:
+        shapes = [each.get_path().transformed(each.get_transform()) for each in map(MarkerStyle, "o^v")]
+        dots.set_paths([shapes[side] for side in sides[shown]])
+    return dots
 
 
 def _lay_out(figure: Figure, count: int, shape: float) -> tuple[list[Axes], list[Axes]]:

@@ -45,7 +45,13 @@ def labelled_dataset(layers: Layers, arrays: Mapping[str, Any]) -> xr.Dataset:
         "y": ("y", y, y_attributes, no_nodata),
         GRID_MAPPING: ((), 0, crs_attributes),
     }
-    coordinates |= {axis.dimension: axis.coordinates for layer in layers for axis in layer.axes}
+    for axis in (axis for layer in layers for axis in layer.axes):
+        coordinates[axis.dimension] = (axis.dimension, axis.coordinates, dict(axis.attributes))
+        if axis.ends is not None:
+            coordinates |= {
+                "top": (axis.dimension, axis.ends[:, 0]),
+                "bottom": (axis.dimension, axis.ends[:, 1]),
+            }
     return xr.Dataset(variables, coordinates, dict(layers.tags))
 
 

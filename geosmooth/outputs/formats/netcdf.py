@@ -24,8 +24,8 @@ _COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 def passing_into_netcdf(path: Path, layers: Layers, tiles: Iterable[Tile]) -> Iterator[Tile]:
     """Yield the tiles again, each after it has been written to the file. A failure to write is an OSError.
 
-    Dates become the dimension `time`. Each field or class gets variables of its own, such as
-    `clay_prediction`, since fields have different units and GDAL reads only numbers as an axis.
+    Dates become the dimension `time`, and slices `depth` or `z`. Each field or class gets variables of its
+    own, such as `clay_prediction`, since fields have different units and GDAL reads only numbers as an axis.
     """
     import h5netcdf
 
@@ -111,15 +111,25 @@ def _add_time(file: Any, axis: Axis) -> None:
     _describe(file.create_variable("time", ("time",), data=times.astype(np.float64)), attributes)
 
 
-def _has_time(layer: Layer) -> bool:
-    return bool(layer.axes) and layer.axes[0].dimension == "time"
+def _add_slices(file: Any, axis: Axis) -> None:
+    name, bounds = axis.dimension, f"{axis.dimension}_bounds"
+    file.dimensions[name], file.dimensions["ends"] = len(axis), 2
+    _describe(
+        file.create_variable(name, (name,), data=axis.coordinates), {**axis.attributes, "bounds": bounds}
+    )
+    file.create_variable(bounds, (name, "ends"), data=axis.ends)
+
+
+def _has_steps(layer: Layer) -> bool:
+    """Return whether the layer's first axis is one of numbers: dates or slices."""
+    return bool(layer.axes) and (layer.axes[0].dimension == "time" or layer.axes[0].ends is not None)
 
 
 def _add_variables(file: Any, layer: Layer, grid: Grid) -> list[Any]:
     """Add the layer's variable, or one for each of its fields or classes, in the order of its bands."""
-    leading = ("time",) if _has_time(layer) else ()
-    if leading and "time" not in file.dimensions:
-        _add_time(file, layer.axes[0])
+    leading = (layer.axes[0].dimension,) if _has_steps(layer) else ()
+    if leading and leading[0] not in file.dimensions:
+        (_add_time if layer.axes[0].ends is None else _add_slices)(file, layer.axes[0])
     variables = []
     for steps in product(*(axis.names for axis in layer.axes[len(leading) :])):
         plain_name = re.sub(r"[^A-Za-z0-9]+", "_", "_".join([*steps, layer.name]))[-200:]
@@ -140,7 +150,7 @@ def _add_variables(file: Any, layer: Layer, grid: Grid) -> list[Any]:
 def _write(variables: list[Any], layer: Layer, tile: Tile) -> None:
     bands, cells = layer.bands(tile)
     window = tile.window.toslices()
-    if _has_time(layer):
+    if _has_steps(layer):
         for step, variable in enumerate(variables):
             variable[(layer.index(tile)[0], *window)] = layer.as_stored(cells[step :: len(variables)])
     else:

@@ -16,7 +16,7 @@ import numpy as np
 
 from geosmooth.outputs.figures.chart import COLOURS, QUICK_PNG, fix_label_places
 from geosmooth.outputs.figures.diagnostics_chart import draw_correlogram
-from geosmooth.outputs.figures.preview import Floats, Preview
+from geosmooth.outputs.figures.preview import Floats, Preview, with_bounds_marked
 from geosmooth.outputs.figures.variogram_chart import draw_variogram
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _LONGEST_LABEL = 20  # In characters.
 _HEIGHT_OF_EFFECT = 2.7  # In inches.
 
 
-def _panel(height: float = 3.9) -> Axes:
+def new_panel(height: float = 3.9) -> Axes:
     """Return the axes of a new figure. Margins are fixed, as a layout engine would draw everything twice."""
     from matplotlib.figure import Figure
 
@@ -36,7 +36,7 @@ def _panel(height: float = 3.9) -> Axes:
     return Figure((5, height)).add_axes((0.17, bottom, 0.79, 1 - bottom - top))
 
 
-def _png(panel: Axes) -> str:
+def as_png(panel: Axes) -> str:
     file = BytesIO()
     panel.figure.canvas.print_figure(
         file, format="png", dpi=150, metadata={"Software": None}, pil_kwargs=QUICK_PNG
@@ -46,7 +46,7 @@ def _png(panel: Axes) -> str:
 
 def _map(preview: Preview, draw: Callable[[Axes], ScalarMappable], is_surface: bool = False) -> str:
     """Draw a map with `draw`, size and frame it, add a colour bar, and return the PNG."""
-    panel = _panel()
+    panel = new_panel()
     colours = draw(panel)
     height = float(np.clip(3.45 * preview.thumbnail.height_over_width, 1.2, 5))
     panel.figure.set_size_inches(5, height + 0.45)  # type: ignore[union-attr]
@@ -62,7 +62,7 @@ def _map(preview: Preview, draw: Callable[[Axes], ScalarMappable], is_surface: b
     fix_label_places(bar.ax)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The font may lack a class's letters.
-        return _png(panel)
+        return as_png(panel)
 
 
 def surface(preview: Preview) -> str:
@@ -93,81 +93,82 @@ def error_sizes(preview: Preview, sizes: Floats) -> str:
     return _map(preview, draw)
 
 
-def observed_against_predicted(observed: Floats, predicted: Floats) -> str:
+def observed_against_predicted(observed: Floats, predicted: Floats, sides: np.ndarray | None = None) -> str:
     """Draw the measurements against their cross-validated predictions, with the 1:1 line."""
-    panel = _panel()
+    panel = new_panel()
     scored = np.flatnonzero(np.isfinite(predicted))
     shown = np.random.default_rng(0).permutation(scored)[:_MOST_DOTS]
     size = np.clip(3000 / len(shown), 2, 7)
-    panel.plot(predicted[shown], observed[shown], ".", color=COLOURS[0], markersize=size, alpha=0.7)
+    dots = panel.scatter(predicted[shown], observed[shown], size**2 / 2, COLOURS[0], alpha=0.7, linewidths=0)
+    with_bounds_marked(dots, sides, shown)
     middle = float(np.median(observed))
     panel.axline((middle, middle), slope=1, color="0.5", linewidth=1)
     label = f"Predicted ({_MOST_DOTS:,} of the points)" if len(scored) > _MOST_DOTS else "Predicted"
     panel.set(xlabel=label, ylabel="Measured")
     panel.locator_params(nbins=6)
-    return _png(panel)
+    return as_png(panel)
 
 
 def calibration(coverage: Mapping[float, float]) -> str:
     """Draw the intervals' actual coverage against the nominal level, which is the key of `coverage`."""
-    panel = _panel()
+    panel = new_panel()
     levels, shares = 100 * np.array(list(coverage.items())).T
     low = min(levels.min(), shares.min()) - 5
     panel.plot([low, 100], [low, 100], color="0.5", linewidth=1)
     panel.plot(levels, shares, "o", color=COLOURS[0])
     panel.set(xlabel="Share promised (%)", ylabel="Share held (%)")
-    return _png(panel)
+    return as_png(panel)
 
 
 def reliability(chances: Floats, shares: Floats, counts: np.ndarray) -> str:
     """Draw how often events came true against their chances, with two binomial standard errors."""
-    panel = _panel()
+    panel = new_panel()
     panel.plot([0, 100], [0, 100], color="0.5", linewidth=1)
     luck = 2 * np.sqrt(chances * (1 - chances) / counts)
     panel.errorbar(100 * chances, 100 * shares, 100 * luck, fmt="o", color=COLOURS[0], elinewidth=1)
     panel.set(xlabel="Chance given (%)", ylabel="Came true (%)", xlim=(-3, 103), ylim=(-3, 103))
-    return _png(panel)
+    return as_png(panel)
 
 
 def curve(errors: Mapping[float, float], in_use: float, label: str) -> str:
     """Draw the cross-validation error against a parameter's value, and mark the value `in_use`."""
-    panel = _panel()
+    panel = new_panel()
     panel.plot(list(errors), list(errors.values()), "o-", color=COLOURS[0])
     panel.axvline(in_use, color="0.3", linestyle=":")
     panel.set(xlabel=label, ylabel="Error at left-out points")
     panel.locator_params(nbins=5)
-    return _png(panel)
+    return as_png(panel)
 
 
 def variogram(table: Mapping[str, Floats], unit: str) -> str:
     """Draw the variogram from the columns that `Fit.variogram` gives."""
-    panel = _panel()
+    panel = new_panel()
     draw_variogram(panel, {None: table}, unit)
     panel.locator_params(nbins=5)
-    return _png(panel)
+    return as_png(panel)
 
 
 def correlogram(distances: Floats, z_scores: Floats, unit: str) -> str:
     """Draw Moran's I, as a z-score, against distance."""
-    panel = _panel()
+    panel = new_panel()
     draw_correlogram(panel, distances, z_scores, unit)
     panel.locator_params(nbins=5)
-    return _png(panel)
+    return as_png(panel)
 
 
 def effect_curve(values: Sequence[float], predictions: Sequence[float], limits: tuple[float, float]) -> str:
     """Draw the mean prediction against a covariate's value. The axis of predictions spans the `limits`."""
-    panel = _panel(_HEIGHT_OF_EFFECT)
+    panel = new_panel(_HEIGHT_OF_EFFECT)
     panel.plot(values, predictions, color=COLOURS[0], linewidth=2)
     panel.update_datalim([(values[0], limit) for limit in limits])
     panel.set(xlabel="The covariate's value", ylabel="Mean prediction")
     panel.locator_params(nbins=5)
-    return _png(panel)
+    return as_png(panel)
 
 
 def effect_dots(categories: Sequence[str], predictions: Sequence[float], limits: tuple[float, float]) -> str:
     """Draw the mean prediction in each category. The axis of predictions spans the `limits`."""
-    panel, rows = _panel(_HEIGHT_OF_EFFECT), range(len(categories))
+    panel, rows = new_panel(_HEIGHT_OF_EFFECT), range(len(categories))
     labels = [
         name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 3]}..." for name in categories
     ]
@@ -182,14 +183,14 @@ def effect_dots(categories: Sequence[str], predictions: Sequence[float], limits:
     panel.locator_params(axis="x", nbins=5)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The font may lack a name's letters.
-        return _png(panel)
+        return as_png(panel)
 
 
 def by_date(times: np.ndarray, values: Floats, label: str, promised: float | None = None) -> str:
     """Draw a score against the dates, or against the maps' numbers. `promised` is drawn as a level line."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    panel = _panel(_HEIGHT_OF_EFFECT)
+    panel = new_panel(_HEIGHT_OF_EFFECT)
     panel.plot(times, values, ".", color=COLOURS[0], markersize=np.clip(600 / len(times), 2.5, 8))
     if promised is None:
         panel.set_ylim(bottom=0)
@@ -201,10 +202,10 @@ def by_date(times: np.ndarray, values: Floats, label: str, promised: float | Non
     panel.set_ylabel(label)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "AutoDateLocator")  # It then takes a fixed step.
-        return _png(panel)
+        return as_png(panel)
 
 
 def warm_up() -> None:
     """Draw pictures and drop them, so that matplotlib, its writers and its fonts are loaded for the next."""
     calibration({0.5: 0.5})
-    _panel().figure.canvas.print_figure(BytesIO(), format="pdf")
+    new_panel().figure.canvas.print_figure(BytesIO(), format="pdf")

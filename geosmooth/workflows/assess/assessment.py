@@ -50,7 +50,7 @@ def findings_of(
     """Describe an estimator that was given the `sample`, and was cross-validated by this `scheme`."""
     description, covariates = estimator.describe(), survey.covariates
     column_names = [name for each in covariates.members for name in each.column_names]
-    checked = Checked(estimator.sample.values, vars(held_out.estimate)).only(
+    checked = Checked(estimator.sample.values, vars(held_out.estimate), estimator.sample.sides).only(
         np.flatnonzero(~estimator.blunders)
     )
     cv = Kind(None).scores(checked, scheme, description.optimism)

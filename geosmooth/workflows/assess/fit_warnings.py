@@ -39,7 +39,7 @@ def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
     sample = estimator.sample
     if sample.terrain is not None and len(sample.terrain.nodes):  # The lines show the structure.
         return []
-    if not np.ptp(sample.values):
+    if not np.ptp(sample.values) and sample.sides is None:
         return [f'"{name}" is {sample.values[0]:g} at every point, so the map is constant.']
     if isinstance(estimator, Mean) or _beats_the_mean(estimator):
         return []
@@ -49,7 +49,7 @@ def lack_of_structure(estimator: Estimator, name: str) -> list[str]:
         return []
     # Huge values can hide a gain from the test above, and whole lines or clusters are hard to predict. So
     # ask also whether neighbouring values are correlated.
-    if (is_default or estimator.cv_scheme != "loo") and neighbours_are_alike(sample):
+    if (is_default or estimator.cv_scheme != "loo") and neighbours_are_alike(sample.filled):
         return []
     return [
         f'The fit could confirm no spatial structure in "{name}": it does not predict left-out points '
@@ -68,12 +68,16 @@ def _beats_the_mean(estimator: Estimator) -> bool:
 def _wrong_total(estimator: Estimator, name: str) -> list[str]:
     """Return a message if the map's mean at the points is far from the data's mean.
 
-    Values of which some are negative have no meaningful total, and are not checked.
+    Values of which some are negative or only bounds have no meaningful total, and are not checked.
     """
     values = estimator.sample.values
     measured = float(values.mean())
     # The cross-validation is at hand, and spares most fits a prediction at every point.
-    if values.min() < 0 or abs(estimator.cv_errors.mean()) <= _TOTAL_TOLERANCE / 2 * measured:
+    if (
+        values.min() < 0
+        or estimator.sample.sides is not None
+        or abs(estimator.cv_errors.mean()) <= _TOTAL_TOLERANCE / 2 * measured
+    ):
         return []
     mapped = float(estimator.fitted_values().mean())
     if abs(mapped - measured) <= _TOTAL_TOLERANCE * measured:

@@ -22,7 +22,7 @@ _FEWEST_POINTS, _MOST_POINTS = 30, 5000
 def height_hints(survey: Survey, estimator: Estimator) -> Iterator[str]:
     """Yield a note if points that lie higher than their neighbours are predicted too low, or too high."""
     sample, table = estimator.sample, survey.points.table
-    if survey.covariates or survey.readings or len(sample.locations) < _FEWEST_POINTS:
+    if survey.covariates or survey.readings or survey.depths or len(sample.locations) < _FEWEST_POINTS:
         return
     locations, rows = sample.locations, sample.locations.subset(_MOST_POINTS)
     for position, name in enumerate(table.columns):

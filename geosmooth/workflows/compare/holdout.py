@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosmooth.adapters.many.value_reader import ValueReader
+from geosmooth.adapters.points.depths import read_depths
+from geosmooth.adapters.points.qualifiers import Qualifiers
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.surveys.targets import read_targets
 from geosmooth.engine.automatic.clustering import cluster_blocks
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.sites import DEPTH, Sites
 from geosmooth.engine.validation.cross_validation import Validation, blocks, splits
 from geosmooth.errors import DataWarning, GeosmoothWarning, InputError
 from geosmooth.options.model import ComparisonChoice
@@ -32,6 +34,7 @@ class Split:
     sample: Sample
     sites: Sites
     values: Floats
+    qualifiers: Qualifiers
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ def holdout_by_folds(sample: Sample, model: ModelOptions) -> Holdout:
     scheme = model.cv
     if scheme is None and model.cv_distance:
         scheme = "block"
+    elif scheme in (None, "line") and sample.profiles is not None:
+        scheme = "profile"
     elif scheme is None and sample.lines is not None:
         scheme = "line"
     # Unless the user gave a size for the blocks, they are the clusters of the points, if there are any.
@@ -68,7 +73,14 @@ def holdout_by_folds(sample: Sample, model: ModelOptions) -> Holdout:
                 "A fold leaves fewer than 3 locations to fit. "
                 "Add points, raise `folds`, or lower `cv_distance`."
             )
-        rounds.append(Split(sample.rows(np.flatnonzero(~rows)), sites.rows(rows), sample.values[rows]))
+        rounds.append(
+            Split(
+                sample.rows(np.flatnonzero(~rows)),
+                sites.rows(rows),
+                sample.values[rows],
+                Qualifiers(sample.sides).only(rows),
+            )
+        )
         scored.append(sample.location_of[rows])
         if len(locations) > _MOST_FOR_ALL_FOLDS:
             break
@@ -94,22 +106,28 @@ def holdout_by_test_layer(
         where=reading.where,
         qualifier=reading.qualifier,
         detection_limit=reading.detection_limit,
+        depth=reading.depth,
+        z=reading.z,
     )
     points = read_targets(options.test, test_reading, survey, survey.value_name)
     reader = ValueReader(kind, test_reading, survey.classes)
-    values = reader.settled(points, reader.read(points, survey.value_name))[1].numbers
+    read = reader.settled(points, reader.read(points, survey.value_name))[1]
     own = survey.covariates.own_values(points.table, test_reading.missing)
     support = Locator(survey.points.crs, survey.frame).points(
         points.x, points.y, points.crs, survey.covariates, own
     )
-    values = values[support.inside]
+    values, qualifiers = read.numbers[support.inside], read.qualifiers.only(support.inside)
     # No method can predict a class that the fitted points lack.
     measured = values < len(survey.classes) if survey.classes else np.isfinite(values)
+    sites = support.sites
+    if (depths := read_depths(points, test_reading)[1]) is not None:
+        sites = sites.with_columns({DEPTH: depths.intervals[support.inside]})
+        measured &= np.isfinite(sites.column(DEPTH)[:, 0])
     if not measured.any():
         raise InputError(
             f"No point of {points.table.name} has coordinates, a value and every covariate. Check `test`."
         )
-    sites, truth = support.sites.rows(measured), values[measured]
+    sites, truth = sites.rows(measured), values[measured]
     warnings = list(points.warnings)
     if lost := len(points) - len(truth):
         message = (
@@ -127,4 +145,6 @@ def holdout_by_test_layer(
     scored = Sample.of(sites.coordinates, truth, sites.covariates)
     block_size = scored.locations.diameter / _GROUPS_ALONG_DIAGONAL or 1
     groups = blocks(scored.locations, block_size)[scored.location_of]
-    return Holdout([Split(sample, sites, truth)], groups, "test", warnings=tuple(warnings))
+    return Holdout(
+        [Split(sample, sites, truth, qualifiers.only(measured))], groups, "test", warnings=tuple(warnings)
+    )

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geosmooth.adapters.files import source_paths
+from geosmooth.adapters.points.qualifiers import Qualifiers
 from geosmooth.adapters.points.sources import Source
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
@@ -30,14 +31,15 @@ from geosmooth.options.declaration import from_options
 from geosmooth.options.keywords import takes_options
 from geosmooth.options.methods import AUTO
 from geosmooth.options.model import ComparisonChoice, KindChoice, ModelChoice
-from geosmooth.options.reading import CovariateChoice, ShapeChoice
+from geosmooth.options.reading import CovariateChoice, DepthChoice, ShapeChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.compare.holdout import Holdout, Split, holdout_by_folds, holdout_by_test_layer
 from geosmooth.workflows.compare.result import MEASURES, Comparison, ComparisonSummary, Outcome, Standing
 from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
 from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.qualifiers import check_bounds
 from geosmooth.workflows.fit.run import Input, Run, model_options
-from geosmooth.workflows.fit.surfaces import sample_of
+from geosmooth.workflows.fit.surfaces import placed_in_depth, sample_of, surface_of
 from geosmooth.workflows.kinds.kind import Checked, Results
 from geosmooth.workflows.predict.surfaces import EstimatorSurface, Model
 from geosmooth.workflows.summary import Scores
@@ -61,10 +63,11 @@ _SITES_AT_ONCE = 2**14  # The number of test points in one task for a thread.
     KindChoice,
     ModelChoice,
     CovariateChoice,
+    DepthChoice,
     ShapeChoice,
     *READING_GROUPS,
     Resources,
-    without=["method", "interval", "draws", "max_draws", "scheduler", "in_memory"],
+    without=["method", "interval", "draws", "max_draws", "scheduler", "in_memory", "slices"],
 )
 def compare(
     points: Source,
@@ -101,7 +104,10 @@ def compare(
     _check(choice, shared)
     models = _models(choice.methods, shared)
     # The points are read with measures of the terrain, if any of the methods can use them.
-    reader = max(models.values(), key=lambda model: model.estimator().learns_effects)
+    reader = max(
+        models.values(),
+        key=lambda model: (model.estimator().learns_effects, model.estimator().rests_on_kriging),
+    )
     source = Input.of(points, value, {**options, "in_memory": sys.maxsize})
     run = Run(source, reader, Resources(options.get("threads")), progress)
     return Comparison(partial(_contest, run, models, choice), run.files + source_paths(choice.test), lazy)
@@ -139,7 +145,11 @@ def _models(
     ):
         # The automatic method chooses its shift itself.
         plain = replace(
-            shared, method=method, shift=None if method == AUTO else shared.shift, has_secondary=False
+            shared,
+            method=method,
+            shift=None if method == AUTO else shared.shift,
+            has_secondary=False,
+            vertical_scale=None if method == AUTO else shared.vertical_scale,
         )
         plain.check()
         uses_secondary = method == "kriging" or plain.estimator().takes_secondary
@@ -159,13 +169,16 @@ class _Entry:
     def of(cls, survey: Survey, options: ModelOptions, holdout: Holdout) -> _Entry:
         """Fit the method anew in each round, and score it at that round's test points."""
         parts, seconds = [], []
+        check_bounds(survey, options)
         for split in holdout.rounds:
             start = perf_counter()
             with silent(), threads_for_fitting(len(survey.used)):
                 parts += _predicted(survey, options, split)
             seconds.append(perf_counter() - start)
         results = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-        checked = Checked(np.concatenate([split.values for split in holdout.rounds]), results)
+        values = [split.values for split in holdout.rounds]
+        qualifiers = Qualifiers.joined([split.qualifiers for split in holdout.rounds], list(map(len, values)))
+        checked = Checked(np.concatenate(values), results, qualifiers.sides)
         kind = options.kind_of_value(survey.classes)
         return cls(kind.scores(checked, holdout.scheme), kind.losses(checked), float(np.median(seconds)))
 
@@ -183,13 +196,16 @@ def _predicted(survey: Survey, options: ModelOptions, split: Split) -> list[Resu
     kind = options.kind_of_value(survey.classes).for_values(survey.value_name, sample.values)
     numbers = options.for_components()
     intervals, components = numbers.intervals(), kind.components(sample.values).values()
+    sample, scale = placed_in_depth(numbers.estimator(), sample, numbers)
     fits = [numbers.estimator_for(sample).fit_sample(replace(sample, values=each)) for each in components]
 
     def left_out() -> list[Estimate]:
         return [validate(fit, numbers.validation(fit), intervals).estimate for fit in fits]
 
     kind = kind.learnt(sample.values, left_out, np.zeros(len(sample), dtype=np.intp))
-    surfaces = tuple(EstimatorSurface(fit, intervals, options.limits()) for fit in fits)
+    surfaces = tuple(
+        surface_of(survey, EstimatorSurface(fit, intervals, options.limits()), scale) for fit in fits
+    )
     model = Model(range(1), kind, surfaces, survey.covariates).prepared()
     return list(
         in_parallel(

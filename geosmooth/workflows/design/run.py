@@ -159,6 +159,7 @@ class _Job:
         survey, sample = network.survey, None
         if survey is not None:
             sample = Sample.of(study.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
+            sample = replace(sample, sides=survey.qualifiers.sides)
         problem = study.problem
         current_network = problem.network(study.candidates.rows[:0])
         setting = DesignSetting(study.targets, study.importance, current_network, study.window(), errors)

@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import starmap
+from typing import Any
 
 import numpy as np
 
@@ -89,11 +90,25 @@ class Fitted:
         """The positions of the maps that were made."""
         return [position for position in self.predictor.maps if position not in self.problems]
 
+    def sliced(self, wanted: Any) -> Fitted:
+        """Return the fit with the maps that the option `slices` gives. None keeps those that it has."""
+        return self if wanted is None else self._for(self.survey.sliced(wanted))
+
+    def unsliced(self) -> Fitted:
+        """Return the fit for targets that have depths of their own."""
+        return self._for(
+            replace(self.survey, depths=self.survey.depths and replace(self.survey.depths, edges=None))
+        )
+
+    def _for(self, survey: Survey) -> Fitted:
+        (fit,) = self.fits
+        surfaces = tuple(each.sliced(survey.slices) for each in fit.model.surfaces)
+        model = replace(fit.model, maps=range(len(survey.by_map)), surfaces=surfaces)
+        return replace(self, survey=survey, fits=(replace(fit, model=model),))
+
     @cached_property
     def predictor(self) -> Predictor:
-        readings, locator = self.survey.readings, Locator(self.survey.points.crs, self.survey.frame)
-        steps = None if readings is None else readings.axis
-        axis = None if steps is None else Axis(steps.dimension, steps.names, steps.coordinates)
+        axis, locator = _axis_of(self.survey), Locator(self.survey.points.crs, self.survey.frame)
         models = tuple(each.model for each in self.fits)
         is_fine = self.options.is_of_numbers and any(starmap(_is_too_fine, self.survey.value_ranges.values()))
         return Predictor(models, axis, frozenset(self.problems), locator, self.patches, is_fine=is_fine)
@@ -101,7 +116,11 @@ class Fitted:
     @cached_property
     def checked(self) -> Checked:
         """All measurements, with their left-out results. Those of a map that failed are NaN."""
-        return Checked(self.survey.values, self._gathered(each.checked.results for each in self.fits))
+        return Checked(
+            self.survey.values,
+            self._gathered(each.checked.results for each in self.fits),
+            self.survey.qualifiers.sides,
+        )
 
     @cached_property
     def z_scores(self) -> Floats:
@@ -147,11 +166,13 @@ class Fitted:
         by_quantity: dict[str, list[Floats]] = {}
         for fit in self.fits if self.options.is_of_numbers else ():
             if (found := fit.components[0].chances_above(fit.model.unrounded(threshold))) is not None:
-                pairs = np.array([found.results["prediction"], found.values > threshold])
+                pairs = np.array([found.results["prediction"], _exceed(found, threshold)])
                 by_quantity.setdefault(self.survey.name_of(fit.model.maps.start), []).append(pairs)
         warnings = []
         for name, parts in by_quantity.items():
             pairs = np.hstack(parts)
+            if np.isnan(pairs[1]).any():  # The measurements that can tell are not a fair sample.
+                continue
             expected, observed = np.nanmean(pairs, axis=1)
             std_error = np.sqrt(expected * (1 - expected) / pairs.shape[1])
             if abs(expected - observed) > max(_NOTABLE_GAP, _STANDARD_ERRORS * std_error):
@@ -164,6 +185,26 @@ class Fitted:
                 )
                 warnings.append(FitWarning(message))
         return warnings
+
+
+def _axis_of(survey: Survey) -> Axis | None:
+    steps, depths = survey.axis, survey.depths
+    if steps is None or depths is None:
+        return None if steps is None else Axis(steps.dimension, steps.names, steps.coordinates)
+    attributes = {
+        "axis": "Z",
+        "positive": "up" if depths.are_heights else "down",
+        "long_name": "middle of the slice",
+    }
+    attributes |= {"units": depths.unit} if depths.unit else {}
+    return Axis(steps.dimension, steps.names, steps.coordinates, attributes, depths.as_given(depths.slices))
+
+
+def _exceed(checked: Checked, threshold: float) -> Floats:
+    """Return 1 for each measurement above the threshold, and NaN for a bound that leaves this open."""
+    sides = np.zeros(len(checked.values)) if checked.sides is None else checked.sides
+    is_open = sides * (threshold - checked.values) > 0
+    return np.where(is_open, np.nan, (checked.values > threshold) | (sides > 0))
 
 
 def fit_models(survey: Survey, options: ModelOptions) -> Fitted:
@@ -184,7 +225,7 @@ def fit_models(survey: Survey, options: ModelOptions) -> Fitted:
 
 
 def _fit_single(survey: Survey, options: ModelOptions) -> Fitted:
-    fit = _fit_model(survey, options, range(1), fit_estimator)
+    fit = _fit_model(survey, options, range(len(survey.by_map)), fit_estimator)
     if not survey.is_sampled:
         return Fitted(survey, options, (fit,), {})
     fitted = Fitted(fit.components[0].survey, options, (fit,), {})  # The fit may have drawn another sample.
@@ -240,11 +281,16 @@ def _fit_model(
         fits = _each_in_parallel(lambda own: fit_surface(own, of_numbers), surveys, "Fitting the models")
     left_out = [each.left_out for each in fits]
     kind = kind.learnt(values, lambda: left_out, fits[0].survey.map_of)
-    checked, findings = Checked(values, kind.results_of(left_out, fits[0].survey.map_of)), fits[0].findings
+    sides, findings = survey.qualifiers.sides, fits[0].findings
+    checked = Checked(values, kind.results_of(left_out, fits[0].survey.map_of), sides)
     if not options.is_of_numbers:
         by_name = dict(zip(components, (each.findings for each in fits), strict=True))
         findings = joint_findings(kind, name, checked, by_name)
-    levels = _coarse_levels(values) if options.is_default and options.is_of_numbers else ()
+    levels = (
+        _coarse_levels(values if sides is None else values[sides == 0])
+        if options.is_default and options.is_of_numbers
+        else ()
+    )
     model = Model(maps, kind, tuple(each.surface for each in fits), survey.covariates, levels)
     return ModelFit(model, tuple(fits), checked, findings)
 

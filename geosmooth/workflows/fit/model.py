@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from geosmooth.adapters.points.depths import checked_slices
 from geosmooth.adapters.points.kinds import Classes
 from geosmooth.adapters.points.signs import may_be_negative
 from geosmooth.engine.automatic.estimator import Automatic, AutomaticComponent, AutomaticMean
@@ -27,7 +28,7 @@ from geosmooth.engine.validation.cross_validation import Validation
 from geosmooth.errors import InputError, ParameterError
 from geosmooth.options.maps import ExtraLayers
 from geosmooth.options.model import KINDS, KindChoice, ModelChoice
-from geosmooth.options.reading import ShapeChoice
+from geosmooth.options.reading import DepthChoice, ShapeChoice
 from geosmooth.workflows.kinds.chances import Presence
 from geosmooth.workflows.kinds.classes import Categories
 from geosmooth.workflows.kinds.directions import Directions
@@ -41,16 +42,8 @@ _INTERVALS_OF_CHANCES = (None, "none", "prediction", "confidence")
 _SHARED_WITH_COKRIGING = ("covariance", "smoothness", "covariate_degree", "line_sill", "line_range")
 
 
-def is_kriging_or_default(estimator: Estimator) -> bool:
-    """Return whether an estimator, fitted or not, is the default or rests on kriging alone."""
-    inner = estimator.inner_estimators()
-    return isinstance(estimator, Automatic | Kriging | Cokriging) or (
-        bool(inner) and all(map(is_kriging_or_default, inner))
-    )
-
-
 @dataclass(frozen=True)
-class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
+class ModelOptions(KindChoice, ModelChoice, ShapeChoice, DepthChoice):
     """The options that describe a model, and whether the run has covariates or secondary values.
 
     `as_given` holds the Python source of each option that the user gave, for repeating the run.
@@ -68,21 +61,51 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         self.limits()
         self.intervals()
         self.validation()
+        self._check_depth()
         if self.shore is not None:
             finite(self.shore, "`shore`")
             if self.within is None:
                 raise ParameterError("`shore` is the value on an outline. Give that outline as `within`.")
             self.limits().check("shore", self.shore, self.shore)
-        if not is_kriging_or_default(self.estimator()) and self.needs_kriging:
+        if not self.estimator().rests_on_kriging and self.needs_kriging:
             raise ParameterError(
                 "`within`, `barriers` and `centreline` need `method='auto'` or `method='kriging'`."
             )
-        if self.has_lines and not (
-            is_kriging_or_default(self.estimator()) or isinstance(self.estimator(), Tin)
-        ):
+        if self.has_lines and not (self.estimator().rests_on_kriging or isinstance(self.estimator(), Tin)):
             raise ParameterError(
                 "`shore` and `breaklines` need `method='auto'`, `method='kriging'` or a plain `method='tin'`."
             )
+
+    @property
+    def has_depth(self) -> bool:
+        return self.depth is not None or self.z is not None
+
+    def _check_depth(self) -> None:
+        if self.depth is not None and self.z is not None:
+            raise ParameterError("`depth` and `z` both say where the samples lie. Leave one out.")
+        if self.slices is not None:
+            checked_slices(self.slices)
+        if self.vertical_scale is not None:
+            positive(self.vertical_scale, "`vertical_scale`")
+            if self.is_default:
+                raise ParameterError("`vertical_scale` is for a named `method`. The default learns several.")
+        if not self.has_depth:
+            if self.slices is not None or self.vertical_scale is not None:
+                option = "`slices`" if self.slices is not None else "`vertical_scale`"
+                raise ParameterError(
+                    f"{option} needs samples from a depth. Name their column with `depth` or `z`."
+                )
+            return
+        is_given = {
+            "`secondary`": self.has_secondary,
+            "`exact`": self.exact,
+            "`shore` or `breaklines`": self.has_lines,
+            "`centreline`": self.centreline is not None,
+            "`covariate_degree` and the default method": self.is_default
+            and self.covariate_degree is not None,
+        }
+        if option := next((name for name, given in is_given.items() if given), ""):
+            raise ParameterError(f"Samples from a depth cannot go with {option}. Leave it out.")
 
     @property
     def needs_kriging(self) -> bool:
@@ -157,7 +180,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
 
     def check_means(self, what: str) -> None:
         """Refuse a model that cannot give the means over areas, which `what` names."""
-        if not is_kriging_or_default(self.estimator()):
+        if not self.estimator().rests_on_kriging:
             raise ParameterError(f"{what} needs `method='auto'` or `method='kriging'`.")
 
     def extras(self, wanted: ExtraLayers) -> tuple[str, ...]:
@@ -182,6 +205,8 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         """Refuse the slope, the aspect or the edges, where the model has none."""
         if not self.is_of_numbers:
             raise ParameterError(f"`{name}` cannot go with `kind={self.kind!r}`. Leave it out.")
+        if self.has_depth:
+            raise ParameterError(f"`{name}` is for a surface, so it cannot go with samples from a depth.")
         if name == "edges" and (self.exact or not isinstance(self.estimator(), HasEdges)):
             raise ParameterError("`edges` needs `method='robust'`, without `transform` or `exact`.")
 
@@ -196,10 +221,14 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         """
         folds = 10 if self.folds is None else self.folds
         validation = Validation(self.cv or "loo", folds, self.cv_distance, self.seed)
+        if self.has_depth and self.cv in ("loo", "line"):
+            validation = replace(validation, scheme="profile")
         if fitted is not None:
             self.check_scheme(fitted.sample)
         if self.cv or fitted is None:
             return validation
+        if fitted.sample.profiles is not None:
+            return replace(validation, scheme="profile")
         if fitted.cv_scheme != "loo":
             return replace(validation, scheme=fitted.cv_scheme, as_fitted=True)
         sample = fitted.sample
@@ -263,7 +292,7 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice):
         """Return the `estimator`, pinned to the sample's known lines, and to its points if that is wanted."""
         estimator, terrain = self.estimator(), sample.terrain
         has_known_lines = terrain is not None and len(terrain.known.lines) > 0
-        if self.breaklines is not None and not (has_known_lines or is_kriging_or_default(estimator)):
+        if self.breaklines is not None and not (has_known_lines or estimator.rests_on_kriging):
             raise InputError("`breaklines` without heights need `method='auto'` or `method='kriging'`.")
         is_shaped = self.is_default and terrain is not None and (terrain.wander or terrain.is_of_nodes)
         is_pinned = self.exact or has_known_lines or is_shaped

@@ -35,6 +35,7 @@ from geosmooth.workflows.fit.barriers import with_obstacles, with_paths
 from geosmooth.workflows.fit.fitted import Fitted, fit_models
 from geosmooth.workflows.fit.meaning import with_meaning
 from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.qualifiers import check_bounds, check_error
 from geosmooth.workflows.fit.rivers import with_river
 from geosmooth.workflows.fit.series import obstacle_to_sharing
 from geosmooth.workflows.fit.summarise import summarise
@@ -87,14 +88,26 @@ class Input:
         """Read the measurements. A large input is kept on disk, unless the run needs all of it at once."""
         report(_READING_STAGE, 0.0)
         estimator, subject = options.estimator(), self.subject
-        wants_terrain = self.covariates.wants_terrain and estimator.learns_effects
+        wants_terrain = self.covariates.wants_terrain and estimator.learns_effects and not options.has_depth
         covariates = replace(self.covariates, wants_terrain=wants_terrain and not subject.many.is_given)
+        if options.has_depth and subject.many.is_given:
+            raise ParameterError(
+                "A run in depth maps one value, so it cannot go with `values` or `time`. Make a run for each "
+                "value, and choose one date with `where`."
+            )
+        if self.reading.error is not None:
+            check_error(options)
         needs_columns = (
-            covariates.needs_table or subject.secondaries or subject.many.is_given or self.reading.line
+            covariates.needs_table
+            or subject.secondaries
+            or subject.many.is_given
+            or self.reading.line
+            or self.reading.error
         )
         needs_all_points = (
             any(layer is not None for layer in options.layers)
             or options.exact
+            or options.has_depth
             or not options.is_of_numbers
             or has_span(estimator)
             or (covariates and not isinstance(estimator, Automatic))
@@ -107,9 +120,11 @@ class Input:
                 self.source, self.value, self.reading, covariates, self.in_memory, progress
             )
         report(_READING_STAGE, 1.0)
+        check_bounds(survey, options)
         if options.exact:
             survey.require_whole("`exact`")
-        for step in (with_obstacles, with_river, with_terrain, with_paths):
+        survey = survey.sliced(options.slices)
+        for step in (with_obstacles, *([] if options.has_depth else [with_river, with_terrain]), with_paths):
             survey = step(survey, options)
         survey = with_used_classes(survey)
         if survey.readings is None:
@@ -133,6 +148,8 @@ def _with_problems(survey: Survey, readings: Readings, limits: Limits) -> Readin
         values, count = survey.values[own], len(np.unique(survey.stations.of_row[readings.rows[own]]))
         if (limits.clip(values) != values).any():
             problems[position] = limits.breach("It", values.min(), values.max())
+        elif statement := survey.qualifiers.only(own).statement("there", values):
+            problems[position] = statement
         elif count < FEWEST_LOCATIONS:
             problems[position] = (
                 f"A map needs values at {FEWEST_LOCATIONS} or more places, and it has {count}."

@@ -10,7 +10,7 @@ import numpy as np
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.automatic.estimator import Automatic
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.sites import Sites
@@ -48,6 +48,7 @@ def obstacle_to_sharing(survey: Survey, readings: Readings, options: ModelOption
         "`line`": survey.reading.line is not None,
         "`secondary`": options.has_secondary,
         "`exact`": options.exact,
+        "`error`": survey.qualifiers.errors is not None,
         "`shore` or `breaklines`": survey.lines is not None,
     }
     if option := next((name for name, is_given in is_set.items() if is_given), None):
@@ -95,7 +96,9 @@ class SharedFit(SurfaceFit):
             noise=self.series.noise[some],
         )
         chances = series.left_out().within(self.surface.limits).chance_above(threshold)
-        return Checked(self.survey.values[some], {"prediction": chances})
+        return Checked(
+            self.survey.values[some], {"prediction": chances}, self.survey.qualifiers.only(some).sides
+        )
 
 
 def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> SharedFit:
@@ -104,20 +107,22 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     date_of = np.zeros(len(readings.axis), dtype=np.intp)
     date_of[mapped] = np.arange(len(mapped))
     entries = survey.stations.of_row[readings.rows], date_of[readings.maps]
-    table, repeats = _mean_table(entries, values, (len(survey.stations), len(mapped)))
+    stations, sides = Sites(survey.station_coordinates, _station_covariates(survey)), survey.qualifiers.sides
+    own_readings = panel.Readings(entries, values, sides)
+    table = own_readings.averaged(stations, len(mapped))
+    repeats = len(values) - int(np.isfinite(table.values).sum())
     estimator, intervals, limits = cast(Automatic, options.estimator()), options.intervals(), options.limits()
     if estimator.transform == "sqrt" and values.min() < 0:
         raise InputError(
             f'"{survey.value_name}" is as low as {values.min():g}, which has no square root. '
             "Leave `transform` out."
         )
-    stations = Sites(survey.station_coordinates, _station_covariates(survey))
     with threads_for_fitting(len(stations)):
         fit = fit_series(
-            panel.Panel(stations, table),
+            table,
             estimator.transform,
             intervals or IntervalOptions(),
-            panel.Readings(entries, values),
+            own_readings,
             estimator.declared_sign,
         )
         at_stations = limits.clip(fit.model.at(stations, np.arange(len(mapped))).prediction.T[entries])
@@ -129,22 +134,12 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     findings = Findings(
         method="series",
         parameters=fit.model.parameters(),
-        cv=Kind(None).scores(Checked(values, vars(left_out)), "station"),
+        cv=Kind(None).scores(Checked(values, vars(left_out), sides), "station"),
         explanation=_explanation(fit.model),
         candidates=fit.candidates,
         approximations=(note,) if repeats else (),
     )
     return SharedFit(survey, SeriesSurface(fit.model, date_of, limits), left_out, findings, fit, at_stations)
-
-
-def _mean_table(
-    entries: tuple[Indices, Indices], values: Floats, shape: tuple[int, int]
-) -> tuple[Floats, int]:
-    """Return the mean value of each station and date, and how many values repeated one."""
-    flat, size = np.ravel_multi_index(entries, shape), shape[0] * shape[1]
-    counts = np.bincount(flat, minlength=size)
-    means = np.bincount(flat, values, size) / np.where(counts, counts, np.nan)
-    return means.reshape(shape), len(values) - int(np.count_nonzero(counts))
 
 
 def _explanation(model: SeriesModel) -> str:

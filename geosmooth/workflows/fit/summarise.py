@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosmooth.adapters.covariates.collection import some_of
+from geosmooth.adapters.covariates.collection import ELEVATION, some_of
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.surveys.survey import Survey
@@ -21,6 +21,7 @@ from geosmooth.workflows.predict.patches import sampling_notes
 from geosmooth.workflows.summary import (
     ClassUsed,
     Coordinates,
+    DepthUsed,
     PointCounts,
     SecondaryUsed,
     Summary,
@@ -56,7 +57,11 @@ def summarise(fitted: Fitted) -> Summary:
         candidates=findings.candidates,
         statistics=findings.statistics,
         assumptions=survey.points.table.origin.notes,
-        approximations=(*sampling_notes(survey, fitted.patches), *_notes(findings, classes)),
+        approximations=(
+            *sampling_notes(survey, fitted.patches),
+            *_notes(findings, classes),
+            *_qualifier_notes(survey),
+        ),
         warnings=(*map(str, survey.warnings), *issue_warnings(findings.warnings)),
         recoded=survey.recoded,
         secondary=next(iter(secondaries), None),
@@ -65,6 +70,7 @@ def summarise(fitted: Fitted) -> Summary:
         kind=kind.name,
         bounds=fitted.options.limits().as_list(),
         classes=classes,
+        depth=_depth_used(fitted),
         units=fitted.options.units or (units.pop() if len(units) == 1 else None),
     )
     return summary if survey.readings is None else _with_each_map(summary, fitted, survey.readings)
@@ -78,6 +84,31 @@ def _notes(findings: Findings, classes: Sequence[ClassUsed]) -> Iterator[str]:
     if rare := [each.name for each in classes if each.points < _FEWEST_IN_A_CLASS]:
         names = some_of(rare, quoted=True)
         yield f"With fewer than {_FEWEST_IN_A_CLASS} points, the chances of {names} are rough."
+
+
+def _depth_used(fitted: Fitted) -> DepthUsed | None:
+    if (depths := fitted.survey.depths) is None:
+        return None
+    own, profiles = depths.as_given(depths.intervals[fitted.survey.used]), fitted.estimator.sample.profiles
+    extent = float(own.min()), float(own.max())
+    return DepthUsed(
+        depths.columns, depths.are_heights, depths.unit, extent, len(np.unique(np.asarray(profiles)))
+    )
+
+
+def _qualifier_notes(survey: Survey) -> Iterator[str]:
+    if survey.qualifiers.sides is not None:
+        yield (
+            "A limit counts in the scores by how far the map lies on its wrong side, so the true errors are "
+            "larger. Pictures show a limit as a triangle."
+        )
+    if survey.depths is not None and survey.depths.are_heights and ELEVATION not in survey.covariates.spans:
+        yield "Each slice is mapped whole. To leave out what lies above the ground, give `dem`."
+    if (errors := survey.qualifiers.errors) is not None:
+        yield (
+            f'The errors in "{survey.reading.error}", from {errors.min():.3g} to {errors.max():.3g}, were '
+            "added to the noise. A prediction interval is for a measurement with an average error."
+        )
 
 
 def _secondary_used(survey: Survey, secondary: Secondary) -> SecondaryUsed:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geosmooth.adapters.covariates.collection import ELEVATION
 from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.surveys.streaming import spread_sample
 from geosmooth.adapters.surveys.survey import Survey
@@ -17,15 +18,19 @@ from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.near_repeats import merge_near_repeats
+from geosmooth.engine.core.profiles import in_profiles
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.survey_lines import connected, numbered_lines
+from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.wrappers.pinned import unpinned
 from geosmooth.engine.validation.cross_validation import validate
+from geosmooth.errors import InputError
 from geosmooth.workflows.assess.assessment import Findings, findings_of
 from geosmooth.workflows.execution.resources import threads_for_fitting
 from geosmooth.workflows.fit.model import ModelOptions
 from geosmooth.workflows.fit.terrain import terrain_of
 from geosmooth.workflows.kinds.kind import Checked
+from geosmooth.workflows.predict.in_depth import DepthSurface
 from geosmooth.workflows.predict.patches import check_by_parts
 from geosmooth.workflows.predict.surfaces import EstimatorSurface, Surface
 
@@ -88,7 +93,7 @@ class EstimatorFit(SurfaceFit):
         if (left_out := estimator.interval_model(options).left_out()) is None:
             return None
         chances = left_out.within(self.surface.limits).chance_above(threshold)
-        return Checked(estimator.sample.values, {"prediction": chances})
+        return Checked(estimator.sample.values, {"prediction": chances}, estimator.sample.sides)
 
 
 def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
@@ -96,9 +101,11 @@ def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
     options = replace(options, has_secondary=bool(survey.secondaries))
     intervals, limits = options.intervals(), options.limits()
     check_by_parts(survey, options.estimator())
-    with threads_for_fitting(len(survey.used)):
+    with threads_for_fitting(0 if survey.depths else len(survey.used)):
         sample, notes = sample_of(survey, options.exact)
-        estimator = options.estimator_for(sample).fit_sample(sample)
+        estimator = options.estimator_for(sample)
+        sample, scale = placed_in_depth(estimator, sample, options)
+        estimator.fit_sample(sample)
         if survey.store is not None and math.isinf(estimator.reach()):
             # Every point counts everywhere, so there can be no parts. Refit to a sample from all over.
             survey = spread_sample(survey, survey.store)
@@ -110,18 +117,46 @@ def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
         held_out = replace(held_out, estimate=held_out.estimate.within(limits))
         findings = findings_of(survey, sample, estimator, held_out, validation.scheme)
     findings = replace(findings, approximations=(*notes, *findings.approximations, *of_intervals))
-    surface = EstimatorSurface(estimator, intervals, limits)
+    if scale is not None:
+        findings = replace(findings, parameters=findings.parameters | {"vertical_scale": scale})
+    surface = surface_of(survey, EstimatorSurface(estimator, intervals, limits), scale)
     return EstimatorFit(survey, surface, held_out.estimate, findings, held_out.z_scores)
+
+
+def placed_in_depth(
+    estimator: Estimator, sample: Sample, options: ModelOptions
+) -> tuple[Sample, float | None]:
+    """Return the sample as the estimator takes it, and the vertical scale of a named method in depth."""
+    if sample.depths is None:
+        return sample, None
+    if sample.locations.dimensions > 2 and not options.is_default:
+        raise InputError(
+            "Only the default method takes depths together with `within` or `barriers`, or with longitudes "
+            "and latitudes that span a continent. Leave `method` out."
+        )
+    return estimator.in_depth(sample, options.vertical_scale)
+
+
+def surface_of(survey: Survey, plain: EstimatorSurface, scale: float | None) -> EstimatorSurface:
+    """Return the surface with any slices in depth. True heights above the DEM are in the air."""
+    if survey.depths is None:
+        return plain
+    dem = survey.covariates.spans.get(ELEVATION) if survey.depths.are_heights else None
+    return DepthSurface(**vars(plain), scale=scale, ground=dem and dem.start, slices=survey.slices)
 
 
 def sample_of(survey: Survey, is_exact: bool = False) -> tuple[Sample, tuple[str, ...]]:
     """Return the survey as the engine's `Sample`, and a note if nearly coincident points were merged."""
     sample = Sample.of(survey.frame.place(survey.x, survey.y), survey.values, survey.covariate_values)
     sample, notes = _on_lines(sample, survey, survey.used), tuple[str, ...]()
-    if not is_exact and survey.line_numbers is None:
+    if survey.depths is not None:
+        sample = in_profiles(sample, survey.depths.intervals[survey.used])
+    elif not is_exact and survey.line_numbers is None:
         sample, notes = merge_near_repeats(sample)
     return replace(
         sample,
+        sides=survey.qualifiers.sides,
+        errors=survey.qualifiers.errors,
         terrain=terrain_of(survey),
         whole_extremes=survey.value_range if survey.is_sampled else None,
         derived_covariates=survey.covariates.derived_count,
@@ -160,4 +195,6 @@ def _secondary_sample(survey: Survey, secondary: Secondary, main: Sample) -> Sam
     sample = _on_lines(
         Sample.of(places, secondary.values, secondary.covariate_values), survey, secondary.rows
     )
-    return replace(sample, derived_covariates=survey.covariates.derived_count)
+    return replace(
+        sample, sides=secondary.qualifiers.sides, derived_covariates=survey.covariates.derived_count
+    )

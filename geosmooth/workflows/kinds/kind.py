@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.bounds import Sides, least_errors
 from geosmooth.engine.core.distribution import Distribution, Estimate
 from geosmooth.engine.core.scores import rmse
 from geosmooth.errors import GeosmoothWarning
@@ -28,13 +29,22 @@ LAYERS = ("prediction", "lower", "upper", "std_error")
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """Measured `values`, with the `results` at their places from fits that did not see them."""
+    """Measured `values`, with the `results` at their places from fits that did not see them.
+
+    Any `sides` mark the bounds. The error of a bound is how far the results lie on its wrong side.
+    """
 
     values: Floats
     results: Results
+    sides: Sides | None = None
 
     def only(self, rows: Indices) -> Checked:
-        return Checked(self.values[rows], {name: cells[..., rows] for name, cells in self.results.items()})
+        results = {name: cells[..., rows] for name, cells in self.results.items()}
+        return Checked(self.values[rows], results, None if self.sides is None else self.sides[rows])
+
+    def less(self, layer: str) -> Floats:
+        """Return each value less one layer of its results."""
+        return least_errors(self.values - self.results[layer], self.sides)
 
     def coverage(self) -> float | None:
         """Return the share of the values that lie within their bounds, among those with a prediction."""
@@ -45,7 +55,7 @@ class Checked:
 
     def misses(self) -> Floats:
         """Return how far each value lies beyond its bounds."""
-        below, above = self.results["lower"] - self.values, self.values - self.results["upper"]
+        below, above = -self.less("lower"), self.less("upper")
         return np.maximum(np.maximum(below, above), 0)
 
 
@@ -134,7 +144,7 @@ class Kind:
 
     def errors(self, checked: Checked) -> Floats:
         """Return each measurement minus its prediction."""
-        return checked.values - checked.results["prediction"]
+        return checked.less("prediction")
 
     def z_scores(self, checked: Checked, of_component: Callable[[], Floats]) -> Floats:
         """Return the errors in units of the expected error. `of_component` gives the first component's."""
@@ -195,8 +205,14 @@ class Kind:
         """Start drawing the picture that sets the predictions against what was measured."""
         return Picture(
             "Each measurement against its prediction from the other points. The nearer to the line, the "
-            "better.",
-            soon(figures.observed_against_predicted, checked.values, checked.results["prediction"]),
+            "better."
+            + ("" if checked.sides is None else " A triangle is a limit, and points to the true value."),
+            soon(
+                figures.observed_against_predicted,
+                checked.values,
+                checked.results["prediction"],
+                checked.sides,
+            ),
         )
 
     def sections(self, checked: Checked) -> list[Section]:

@@ -16,6 +16,7 @@ from geosmooth.adapters.points.points import Points
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.distribution import Distribution
+from geosmooth.engine.core.sites import DEPTH
 from geosmooth.engine.core.targets import Targets
 from geosmooth.errors import DataWarning
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
@@ -57,13 +58,14 @@ class Polygon:
     """The nodes of one polygon, in the CRS of the measured points.
 
     `shares` are the parts of the polygon that they stand for, and leave out what lies ashore. `own` holds the
-    covariates in the polygon's own columns.
+    covariates in the polygon's own columns, and `depths` any top and bottom.
     """
 
     x: Floats
     y: Floats
     shares: Floats
     own: OwnValues
+    depths: Floats | None = None
 
     def __len__(self) -> int:
         return 1
@@ -72,7 +74,10 @@ class Polygon:
         """Return the polygon without the nodes that lack a covariate."""
         nodes = locator.points(self.x, self.y, locator.crs, covariates, self.own)
         shares, is_covered = self.shares[nodes.inside], nodes.inside.any(keepdims=True)
-        return Area(nodes.sites, is_covered, is_covered, weights=shares / shares.sum())
+        sites = nodes.sites
+        if self.depths is not None:
+            sites = sites.with_columns({DEPTH: np.tile(self.depths, (len(sites), 1))})
+        return Area(sites, is_covered, is_covered, weights=shares / shares.sum())
 
     def covered(self, locator: Locator, covariates: Covariates) -> float:
         """Return the share of the polygon that has results."""

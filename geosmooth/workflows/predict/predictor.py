@@ -194,7 +194,8 @@ class Predictor:
         """Whether the fit is so large that a Dask worker should get only the points near its places."""
         if self.block is not None or self.axis is not None:
             return False
-        return self.patches is not None or len(self.models[0].estimators[0].sample) > FEW_POINTS
+        sample = self.models[0].estimators[0].sample
+        return self.patches is not None or (len(sample) > FEW_POINTS and sample.profiles is None)
 
     def warm_up(self) -> None:
         """Predict at one point and far outside, so that everything computed on first use now exists."""

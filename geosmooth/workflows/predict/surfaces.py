@@ -12,7 +12,7 @@ import numpy as np
 
 from geosmooth.adapters.covariates.collection import Covariates
 from geosmooth.engine.areas.block_kriging import BlockKriging
-from geosmooth.engine.core.arrays import Floats, Indices
+from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.intervals import IntervalModel, IntervalOptions
 from geosmooth.engine.core.limits import Limits
@@ -48,6 +48,17 @@ class Surface(ABC):
 
     @abstractmethod
     def simulator(self, position: int) -> Simulator: ...
+
+    def sliced(self, slices: Floats | None) -> Surface:
+        """Return a surface in depth with other slices."""
+        return self
+
+    def placed(self, sites: Sites, position: int) -> Sites:
+        """Return the sites of one map as its `simulator` takes them."""
+        return sites
+
+    def is_in_ground(self, sites: Sites, position: int) -> Flags:
+        return np.ones(len(sites), dtype=bool)
 
     def prepared(self) -> Surface:
         """Return the surface with all that `at` needs, before threads or Dask workers share it."""
@@ -162,7 +173,8 @@ class Model:
 
     def at(self, sites: Sites, maps: range, stations: Indices | None = None) -> Sequence[Distribution]:
         """Return the distribution of each of the kind's quantities at the sites."""
-        map_of = np.array(maps)[:, None] if len(self.maps) > 1 else np.zeros(1, dtype=np.intp)
+        is_series = isinstance(self.surfaces[0], SeriesSurface) and len(self.maps) > 1
+        map_of = np.array(maps)[:, None] if is_series else np.zeros(1, dtype=np.intp)
         return self.kind.quantities([each.at(sites, maps, stations) for each in self.surfaces], map_of)
 
     def prepared(self) -> Model:

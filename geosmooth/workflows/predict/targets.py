@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import tee
@@ -18,7 +18,9 @@ from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.adapters.surveys.targets import TargetTable
 from geosmooth.engine.core.arrays import Floats, Indices, members_of
 from geosmooth.engine.core.execution import has_cluster, map_by_region, report
+from geosmooth.engine.core.locations import compact_groups
 from geosmooth.engine.core.region import Region
+from geosmooth.engine.core.sites import DEPTH
 from geosmooth.errors import DataWarning, GeosmoothWarning
 from geosmooth.outputs.formats.layer import result_layer
 from geosmooth.workflows.kinds.kind import Kind, Results
@@ -37,10 +39,11 @@ _NO_REGION = Region(np.empty((0, 2)), 0.0)  # For a fit that is always used whol
 
 @dataclass(frozen=True, eq=False)
 class _Points:
-    """Target points that lie close together, and the station that each is, or -1."""
+    """Target points that lie close together, with the station that each is, or -1, and any depths."""
 
     places: Places
     stations: Indices | None
+    depths: Floats | None
 
     def __len__(self) -> int:
         return len(self.places.x)
@@ -48,6 +51,8 @@ class _Points:
     def support(self, locator: Locator, covariates: Covariates) -> Support:
         places = self.places
         support = locator.points(places.x, places.y, places.crs, covariates, places.own)
+        if self.depths is not None:
+            support = replace(support, sites=support.sites.with_columns({DEPTH: self.depths[support.inside]}))
         return support if self.stations is None else replace(support, stations=self.stations[support.inside])
 
 
@@ -110,7 +115,7 @@ def predict_targets(
         *survey.covariates.gap_warnings(targets.own, "targets"),
         *part_warnings(points, covered),
         *counts.warnings(),
-        *_unpredicted_warnings(int(is_unknown.sum()), len(points), survey.obstacles is not None),
+        *_unpredicted_warnings(int(is_unknown.sum()), len(points), survey),
         *extremes.warnings(),
     ]
     return _layer(targets, survey, predictor.models[0].kind, results), warnings
@@ -119,7 +124,10 @@ def predict_targets(
 def _point_batches(targets: TargetTable, survey: Survey, predictor: Predictor) -> Iterator[_Batch]:
     (x, y), crs = targets.reachable_places(survey), targets.points.crs
     coordinates = predictor.locator.place(x, y, crs)
-    rows = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+    depths = targets.depths
+    rows = np.flatnonzero(
+        np.isfinite(coordinates).all(axis=1) & (depths is None or np.isfinite(depths[:, 0]))
+    )
     stations = targets.stations(survey, coordinates)
     groups = [(predictor.maps, rows)]
     if targets.maps is not None:
@@ -134,26 +142,17 @@ def _point_batches(targets: TargetTable, survey: Survey, predictor: Predictor) -
 
     def is_small(rows: Indices) -> bool:
         if predictor.patches is not None:
-            return predictor.patches.source.is_one_part(places(rows))
+            return not np.ptp(coordinates[rows], axis=0).any() or predictor.patches.source.is_one_part(
+                places(rows)
+            )
         return len(rows) <= min(_TARGETS_AT_ONCE, _RESULTS_AT_ONCE // len(groups[0][0]))
 
     for maps, members in groups:
-        for group in _compact_groups(members, coordinates, is_small):
-            yield _Batch(group, maps, _Points(places(group), None if stations is None else stations[group]))
-
-
-def _compact_groups(
-    rows: Indices, coordinates: Floats, is_small: Callable[[Indices], bool]
-) -> Iterator[Indices]:
-    """Yield the rows in groups, halved along their longest side until they are small."""
-    waiting = [rows] if len(rows) else []
-    while waiting:
-        rows = waiting.pop()
-        sides = np.ptp(coordinates[rows], axis=0)
-        if not sides.any() or is_small(rows):
-            yield rows
-        else:
-            waiting += np.array_split(rows[np.argsort(coordinates[rows, sides.argmax()], kind="stable")], 2)
+        for own in compact_groups(coordinates[members], lambda own, members=members: is_small(members[own])):  # type: ignore[misc]
+            group = members[own]
+            own_stations = None if stations is None else stations[group]
+            own_depths = None if depths is None else depths[group]
+            yield _Batch(group, maps, _Points(places(group), own_stations, own_depths))
 
 
 def _polygon_batches(
@@ -163,41 +162,42 @@ def _polygon_batches(
     for row, polygon in enumerate(polygons_of(targets.points, survey, targets.own)):
         covered[row] = polygon.covered(predictor.locator, predictor.models[0].covariates)
         maps = predictor.maps if targets.maps is None else range(targets.maps[row], targets.maps[row] + 1)
-        if maps.start != NO_MAP:
+        if targets.depths is not None:
+            polygon = replace(polygon, depths=targets.depths[row])
+        if maps.start != NO_MAP and (polygon.depths is None or np.isfinite(polygon.depths[0])):
             yield from (
                 _Batch(np.array([row]), run, polygon) for run in runs_of(maps, _MAPS_AT_ONCE_OVER_A_POLYGON)
             )
 
 
-def _unpredicted_warnings(unknown: int, count: int, has_obstacles: bool) -> list[DataWarning]:
+def _unpredicted_warnings(unknown: int, count: int, survey: Survey) -> list[DataWarning]:
     """Return a warning if `unknown` of the `count` targets could not be placed."""
     message = (
         f"{unknown:,} of the {count:,} targets have no prediction, because they have no "
-        "coordinates, or lie outside a covariate raster or on its nodata"
+        f"coordinates{' or depth' * bool(survey.depths)}, or lie outside a covariate raster or on its nodata"
     )
-    message += ", or are cut off by `within` or `barriers`." if has_obstacles else "."
+    message += ", or are cut off by `within` or `barriers`." if survey.obstacles else "."
     return [DataWarning(message)] if unknown else []
 
 
 def _layer(targets: TargetTable, survey: Survey, kind: Kind, results: Results) -> gpd.GeoDataFrame:
-    """Return the targets with the results: columns for each field, or a row for each target and date."""
+    """Return the targets with the results: columns for each field, or a row for each target and map."""
     points, readings, rows = targets.points, survey.readings, np.arange(len(targets.points))
     attributes = points.table.attributes(rows)
     columns: dict[str, ArrayLike] = {}
-    if readings is None:
+    if (axis := survey.axis) is None:
         columns = kind.columns(results)
-    elif not readings.axis.is_time:
+    elif readings is not None and not readings.axis.is_time:
         for position, field in enumerate(readings.axis.names):
             own = kind.columns({name: cells[position] for name, cells in results.items()})
             columns |= {f"{field}_{name}": column for name, column in own.items()}
     else:
         if targets.maps is None:
-            rows = np.repeat(rows, len(readings.axis))
+            rows = np.repeat(rows, len(axis))
             attributes = attributes.iloc[rows].reset_index(drop=not any(attributes.index.names))
-            name = (
-                readings.time_column if readings.time_column and "," not in readings.time_column else "time"
-            )
-            columns[name] = readings.axis.column(np.tile(np.arange(len(readings.axis)), len(points)))
+            columns |= survey.labels_of(np.tile(np.arange(len(axis)), len(points)))
+            if readings is not None and readings.time_column and "," not in readings.time_column:
+                columns = {readings.time_column: columns["time"]}
         by_row = {
             name: np.moveaxis(cells, 0, -1).reshape(*cells.shape[1:-1], -1) for name, cells in results.items()
         }

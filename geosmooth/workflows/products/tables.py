@@ -13,10 +13,11 @@ from geosmooth.outputs.formats.layer import unused_name
 
 
 def joined(tables: Mapping[int, gpd.GeoDataFrame], survey: Survey) -> gpd.GeoDataFrame:
-    """Join the tables, given by their maps' positions. Many maps get a first column `time` or `field`."""
-    if (readings := survey.readings) is None:
+    """Join the tables, given by their maps' positions. Many maps get the first columns that name each."""
+    if survey.axis is None:
         return tables[0]
     table = pd.concat(tables.values(), ignore_index=True)
     maps = np.repeat(list(tables), list(map(len, tables.values())))
-    table.insert(0, unused_name(readings.axis.dimension, table.columns), readings.axis.column(maps))
+    for position, (name, column) in enumerate(survey.labels_of(maps).items()):
+        table.insert(position, unused_name(name, table.columns), column)
     return table

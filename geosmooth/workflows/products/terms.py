@@ -21,10 +21,9 @@ from geosmooth.adapters.rasters.sampling import sample_raster
 from geosmooth.engine.areas.change import Change
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.distribution import score_of
-from geosmooth.engine.simulation.simulator import Surfaces
+from geosmooth.engine.simulation.simulator import Surfaces, Together
 from geosmooth.engine.simulation.untouched import Gaps
 from geosmooth.workflows.fit.fitted import Fitted
-from geosmooth.workflows.fit.model import is_kriging_or_default
 from geosmooth.workflows.predict.fallbacks import FallbackCounts
 from geosmooth.workflows.predict.sites import Locator
 from geosmooth.workflows.predict.surfaces import Model
@@ -70,7 +69,7 @@ class Mapped:
     def has_draws(self) -> bool:
         options = self.fitted.options
         is_whole = not self.fitted.survey.is_sampled
-        return is_whole and options.intervals() is not None and is_kriging_or_default(options.estimator())
+        return is_whole and options.intervals() is not None and options.estimator().rests_on_kriging
 
     def gaps(self, base: Known) -> Gaps:
         """Return how far the points lie above a base."""
@@ -102,10 +101,34 @@ class Mapped:
         """Yield draws of the surface at some cells. Each two have opposite errors, for a steady mean."""
         locator = self.fitted.predictor.locator
         sites = locator.points(*grid.centres_of(cells), grid.crs, self._model.covariates).sites
+        sites = self._model.surfaces[0].placed(sites, self.position)
         surfaces = Surfaces(self._model.simulator(self.position), sites)
         for errors in surfaces.simulator.errors(sites, DRAWS // 2, self.fitted.options.seed):
             yield surfaces.values(errors)
             yield surfaces.values(-errors)
+
+
+def slice_rasters(fitted: Fitted, area: MapArea) -> Floats:
+    """Return the prediction of every slice."""
+    predictor, grid = fitted.predictor, area.grid
+    cells = np.empty((len(predictor.maps), grid.rows, grid.columns), dtype=predictor.layers[0].dtype)
+    for tile in map_tiles(predictor, area, predictor.maps, FallbackCounts()):
+        cells[predictor.layers[0].index(tile)] = tile.layers["prediction"]
+    return cells
+
+
+def draws_of_slices(fitted: Fitted, grid: Grid, cells: Indices) -> Iterator[Floats]:
+    """Yield joint draws at some cells, with a row for each slice and NaN in the air."""
+    (model,), locator = fitted.predictor.models, fitted.predictor.locator
+    (surface,), sites = (
+        model.surfaces,
+        locator.points(*grid.centres_of(cells), grid.crs, model.covariates).sites,
+    )
+    parts = [Surfaces(model.simulator(at), surface.placed(sites, at)) for at in model.maps]
+    air = np.where([surface.is_in_ground(sites, at) for at in model.maps], 0, np.nan)
+    for errors in Together(parts).errors(DRAWS // 2, fitted.options.seed):
+        for sign in (1, -1):
+            yield air + [part.values(sign * own) for part, own in zip(parts, errors, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,6 +44,8 @@ def _checks_of_estimator(fitted: Fitted) -> Iterator[Picture]:
             "the intervals are too narrow.",
             soon(figures.calibration, coverages),
         )
+    if fitted.survey.depths is not None:  # Its section and its profile say more than a variogram would.
+        return
     yield _width_curve(estimator.main_member(), unit) or _variogram(estimator.main_member(), unit)
     if estimator.cv_scheme != "loo":  # Points that are left out together share their errors in any case.
         return
@@ -65,7 +67,9 @@ def _calibration(estimator: Estimator, fitted: Fitted, scores: Scores) -> dict[f
     if is_quick and (left_out := estimator.interval_model(intervals).left_out()):
         for level in _LEVELS:
             bounds = left_out.within(limits).estimate(level)
-            coverages[level] = Checked(estimator.sample.values, vars(bounds)).coverage() or 0.0
+            coverages[level] = (
+                Checked(estimator.sample.values, vars(bounds), estimator.sample.sides).coverage() or 0.0
+            )
     return dict(sorted(coverages.items()))
 
 

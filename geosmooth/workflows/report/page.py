@@ -16,6 +16,7 @@ from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.many_summary import ManySummary
 from geosmooth.workflows.report.covariates import effect_pictures, ranking_table
 from geosmooth.workflows.report.drawing import Drawing
+from geosmooth.workflows.report.in_depth import depth_sections
 from geosmooth.workflows.report.many_maps import many_sections, uncertainty_pictures
 from geosmooth.workflows.report.previews import Previews
 from geosmooth.workflows.residuals import OUTLYING_Z
@@ -36,7 +37,15 @@ def opening_of(fitted: Fitted, summary: Summary, previews: Previews, drawing: Dr
     low, high = (short(float(end)) for end in survey.value_range)
     spread = f" with values from {low} to {high}" if fitted.options.is_of_numbers else ""
     shown, topic = kind.subject(name), name if fitted.options.is_of_numbers else kind.subject(name)
-    if not isinstance(summary, ManySummary):
+    if survey.depths is not None and summary.depth is not None:
+        samples = (
+            f"{counted(summary.measured_points, 'sample')} in {counted(summary.depth.profiles, 'profile')}"
+        )
+        subject = (
+            f"This is a map of {topic} from {survey.depths.slice_names[first]}, made from {samples}{spread}."
+        )
+        accuracy = kind.verdict(summary.cv, survey.values, against_mean=True)
+    elif not isinstance(summary, ManySummary):
         subject = f"This is a map of {topic}, made from {counted(summary.measured_points, 'point')}{spread}."
         accuracy = kind.verdict(summary.cv, survey.values, against_mean=True)
     elif summary.cv is None:
@@ -76,6 +85,8 @@ def report_of(
     if isinstance(summary, ManySummary):
         sections = [*many_sections(fitted, summary, previews), *sections]
         shown_above |= {"Accuracy", ""} if summary.cv is None else set()
+    if fitted.survey.depths is not None:
+        sections = [*depth_sections(fitted, fitted.survey.depths, previews), *sections]
     details = [(label, text) for label, text in summary.labelled_lines() if label not in shown_above]
     details += [("Technical", note) for note in summary.approximations if isinstance(note, TechnicalNote)]
     points = summary.points
@@ -123,6 +134,9 @@ def _outliers(fitted: Fitted) -> ReportTable:
         "Predicted": kind.columns(checked.results)["prediction"],
     }
     columns += [(name, list(map(short, np.asarray(cells, dtype=object)))) for name, cells in values.items()]
+    if checked.sides is not None:
+        signs = np.array(["", ">", "<"])[checked.sides]
+        columns[-2] = ("Measured", [sign + cell for sign, cell in zip(signs, columns[-2][1], strict=True)])
     headings, cells = zip(*columns, strict=True)
     noun = "point" if readings is None else "value"
     caption = _outliers_caption(len(outlying), len(worst), int(fitted.blunders.sum()), noun)
@@ -146,7 +160,7 @@ def _python_script(fitted: Fitted) -> str:
     survey = fitted.survey
     keywords = {} if survey.has_fields else {"value": repr(survey.value_name)}
     keywords |= fitted.options.as_given
-    is_plain = survey.readings is None and survey.lines is None and fitted.options.is_of_numbers
+    is_plain = survey.axis is None and survey.lines is None and fitted.options.is_of_numbers
     if is_plain and not fitted.options.is_default:
         method = unpinned(fitted.estimator).with_chosen_parameters()
         keywords["method"] = repr(method)

@@ -69,18 +69,24 @@ class Previews:
         title += "".join(f", {each.column} {' or '.join(each.values)}" for each in chosen)
         if survey.readings is not None and survey.has_dates:
             title += f", {survey.readings.axis.names[position]}"
+        if survey.depths is not None:
+            title += f", {survey.depths.slice_names[position]}"
         errors = kind.errors(self._fitted.checked.only(own))
         shown = _sample_of(np.flatnonzero(np.isfinite(errors)))
         rows = survey.rows[own][shown]
         x, y = self._on_grid(survey.points.x[rows], survey.points.y[rows])
         measured = survey.values[own][shown] if self._fitted.options.is_of_numbers else None
         unit = self._fitted.options.units or survey.units.get(survey.name_of(position))
-        verdict = "" if scores is None else kind.verdict(scores, survey.values[own])
+        verdict = (
+            ""
+            if scores is None
+            else kind.verdict(scores, survey.values if survey.depths else survey.values[own])
+        )
         interval, legend = self._predictor.models[0].kind.interval, self._predictor.layers[0].legend
         thumbnail = self._thumbnails[position]
         return PREVIEWS[kind.style](
             thumbnail, x, y, errors[shown], title, str(interval) if interval else None, verdict, legend,
-            measured, unit, self._ground_width(),
+            measured, unit, self._ground_width(), survey.qualifiers.only(own[shown]).sides,
         )  # fmt: skip
 
     def _ground_width(self) -> tuple[float, str]:
@@ -91,7 +97,7 @@ class Previews:
     def of_stations(self, x: Floats, y: Floats, errors: Floats) -> Preview:
         """Return a picture of these errors at places in the CRS of the measured points."""
         x, y = self._on_grid(x, y)
-        return replace(self.of(self.positions[0]), x=x, y=y, residuals=errors, measured=None)
+        return replace(self.of(self.positions[0]), x=x, y=y, residuals=errors, measured=None, sides=None)
 
     def _on_grid(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         grid = self._grid

@@ -15,7 +15,7 @@ from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.simulation.band import Band, BandBuilder
 from geosmooth.engine.simulation.simulator import Surfaces
-from geosmooth.errors import GeosmoothWarning
+from geosmooth.errors import GeosmoothWarning, ParameterError
 from geosmooth.outputs.formats.scratch import ScratchRows
 from geosmooth.workflows.predict.sites import Locator
 from geosmooth.workflows.predict.surfaces import Model
@@ -35,10 +35,6 @@ class Draws:
         A raster that marks the cells that are drawn. The flat arrays hold these cells row by row.
     surfaces
         What turns the errors at the known cells into values.
-    is_exact
-        Whether the draws come from a Cholesky factor, and not from sequential simulation.
-    peaks
-        A row for each draw, with its highest value, and the x and y of that cell.
     warnings
         The warnings about the statistics that have been computed, for the caller to take and issue.
     """
@@ -49,22 +45,26 @@ class Draws:
         self.grid, self.crs, self._store = area.grid, locator.crs, store
         simulator = model.simulator(position)
         self.known, sites = self._known_sites(model, locator, area)
-        self.surfaces, self.is_exact = Surfaces(simulator, sites), simulator.field.is_exact(sites)
-        self._bands, self._rows, self.peaks = BandBuilder(self.surfaces), list[int](), np.empty((0, 3))
+        self.known[self.known] = is_in_ground = model.surfaces[0].is_in_ground(sites, position)
+        if not is_in_ground.any():
+            raise ParameterError("One of the `slices` lies wholly above the ground. Leave it out.")
+        self.surfaces = Surfaces(simulator, model.surfaces[0].placed(sites.rows(is_in_ground), position))
+        self._bands, self._rows = BandBuilder(self.surfaces), list[int]()
+        self._peaks: list[tuple[float, np.intp]] = []
         self.warnings: list[GeosmoothWarning] = []
 
-    def drawn(self, count: int, seed: int) -> Draws:
-        """Draw so many surfaces, and return self."""
-        highest, peak_cells = [], []
-        for errors in self.surfaces.simulator.errors(self.surfaces.sites, count, seed):
-            self._rows.append(self._store.append(errors))
-            self._bands.see(errors)
-            values = self.surfaces.values(errors)
-            highest.append(values.max())
-            peak_cells.append(values.argmax())
-        x, y = self.grid.centres_of(np.flatnonzero(self.known)[peak_cells])
-        self.peaks = np.column_stack([highest, x, y])
-        return self
+    def add(self, errors: Floats) -> None:
+        """Keep one draw, given its errors at the known cells."""
+        self._rows.append(self._store.append(errors))
+        self._bands.see(errors)
+        values = self.surfaces.values(errors)
+        self._peaks.append((values.max(), values.argmax()))
+
+    @property
+    def peaks(self) -> Floats:
+        """A row for each draw, with its highest value, and the x and y of that cell."""
+        highest, cells = zip(*self._peaks, strict=True)
+        return np.column_stack([highest, *self.grid.centres_of(np.flatnonzero(self.known)[list(cells)])])
 
     @property
     def count(self) -> int:

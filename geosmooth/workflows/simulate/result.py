@@ -54,6 +54,7 @@ class Simulation:
 
     For many maps, each array has a first dimension `time` or `field`, and each table such a column. The maps
     are drawn independently of each other, so a sum over dates that have much in common varies too little.
+    Slices in depth are drawn together, so each draw is one possible body of ground.
 
     Examples
     --------
@@ -94,19 +95,19 @@ class Simulation:
             raise ParameterError(
                 f"Simulation takes a raster of up to {MOST_CELLS_WHOLE:,} values. Cut it smaller."
             )
-        area = map_area(survey, self._run.options, self._grid, _MOST_CELLS, len(survey.by_map))
+        area = map_area(survey, self._run.options, self._grid, _MOST_CELLS, maps=None)
         if area.voids is not None and area.voids.keep_measured:
             raise ParameterError(
                 "The draws are of the surface, not of the measurements. Leave `keep_measured` out."
             )
-        cells = area.grid.cells * len(survey.by_map)
+        cells = area.grid.cells * len(survey.sliced(area.slices).by_map)
         check_draws(self._count, self._max_draws, _MOST_VALUES / cells, f" for {cells:,} cells")
         return area
 
     def _draw(self) -> Simulated:
         area = self._area
         with self._run.mapping(self._progress) as fitted:
-            return Simulated(fitted, self._run.summary, area, self._count, self._seed)
+            return Simulated(fitted.sliced(area.slices), self._run.summary, area, self._count, self._seed)
 
     @property
     def _simulated(self) -> Simulated:

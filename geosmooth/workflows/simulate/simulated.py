@@ -15,6 +15,7 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.execution import report, silent
 from geosmooth.engine.methods.kriging.simulation import NEIGHBOURS
 from geosmooth.engine.simulation.ensemble import spread_of
+from geosmooth.engine.simulation.simulator import Together
 from geosmooth.errors import DataWarning
 from geosmooth.outputs.formats.scratch import ScratchRows
 from geosmooth.outputs.layers import Layer, Layers
@@ -35,15 +36,29 @@ class Simulated:
 
     def __init__(self, fitted: Fitted, summary: Summary, area: MapArea, count: int, seed: int) -> None:
         self.fitted, self.grid, self.count, self.seed = fitted, area.grid, count, seed
-        self._summary, self.store = summary_on(area, summary), ScratchRows(fitted.predictor.is_fine)
+        self._summary, self.store = (
+            summary_on(area, summary, fitted.survey),
+            ScratchRows(fitted.predictor.is_fine),
+        )
         self.axis, self.by_map = fitted.predictor.axis, dict[int, Draws]()
-        for position in fitted.mapped:
-            ((model, _),) = fitted.predictor.models_of(range(position, position + 1))
-            with nullcontext() if self.axis is None else silent():  # A single map reports its own progress.
-                draws = Draws(model, position, fitted.predictor.locator, area, self.store)
-                self.by_map[position] = draws.drawn(count, seed)
-            if self.axis is not None:
+        self._is_exact = True
+        # Slices are drawn together, and other maps one by one.
+        for positions in [fitted.mapped] if fitted.survey.depths else [[each] for each in fitted.mapped]:
+            with silent() if fitted.survey.readings else nullcontext():  # One draw reports its own progress.
+                self._draw(positions, area)
+            if fitted.survey.readings:
                 report("Drawing the maps", len(self.by_map) / len(fitted.mapped))
+
+    def _draw(self, positions: list[int], area: MapArea) -> None:
+        predictor = self.fitted.predictor
+        for position in positions:
+            ((model, _),) = predictor.models_of(range(position, position + 1))
+            self.by_map[position] = Draws(model, position, predictor.locator, area, self.store)
+        together = Together([self.by_map[position].surfaces for position in positions])
+        self._is_exact &= together.is_exact
+        for errors in together.errors(self.count, self.seed):
+            for position, own in zip(positions, errors, strict=True):
+                self.by_map[position].add(own)
 
     def layers(self, descriptions: Mapping[str, str], tags: dict[str, str]) -> Layers:
         """Return layers with these descriptions, by name, that have a band for each of many maps."""
@@ -92,13 +107,16 @@ class Simulated:
     def summary(self, level: float) -> Summary:
         """Return the fit's summary, with the grid, and with each map's confidence band and maximum."""
         summary, used = self._summary, {at: self._used(draws, level) for at, draws in self.by_map.items()}
-        if drawn := next((draws for draws in self.by_map.values() if not draws.is_exact), None):
+        if not self._is_exact:
+            drawn = next(iter(self.by_map.values()))
             note = f"Each cell was drawn from its {NEIGHBOURS} nearest earlier ones."
             if not drawn.surfaces.simulator.field.model.is_compiled:
                 note = "Cells were drawn in blocks, each from its neighbours."
             summary = summary.adding([TechnicalNote(note)], ())
-        if not isinstance(summary, ManySummary):
-            return replace(summary, simulation=used[0])
+        if not isinstance(summary, ManySummary):  # Of slices, the one with the highest values is described.
+            return replace(
+                summary, simulation=max(used.values(), key=lambda each: each.maximum["value"].median)
+            )
         return replace(
             summary,
             maps=tuple(replace(each, simulation=used.get(at)) for at, each in enumerate(summary.maps)),
@@ -108,5 +126,5 @@ class Simulated:
         peak, band = spread_of(draws.peaks, level), draws.band(level)
         ranges = map(Range.of, peak.median, peak.lower, peak.upper)
         maximum = dict(zip(("value", "x", "y"), ranges, strict=True))
-        route = "cholesky" if draws.is_exact else "sequential"
+        route = "cholesky" if self._is_exact else "sequential"
         return SimulationUsed(self.count, self.seed, route, level, band.factor, band.allowance, maximum)

@@ -27,6 +27,7 @@ from geosmooth.errors import CRSWarning, DataWarning, InputError, ParameterError
 from geosmooth.options.maps import VolumeChoice
 from geosmooth.wording.mentions import verbatim
 from geosmooth.workflows.execution.resources import issue_warnings
+from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.fit.run import Run
 from geosmooth.workflows.maps import map_area
 from geosmooth.workflows.products.terms import Known, Mapped
@@ -75,6 +76,10 @@ class VolumeInputs:
             raise ParameterError(f"A volume needs amounts, so it cannot go with `kind={run.options.kind!r}`.")
         self.run, self.request, survey = run, request, run.survey
         self.warnings: tuple[str, ...] = ()
+        if survey.depths is not None and not isinstance(request.base, Real | None):
+            raise ParameterError(
+                "With samples from a depth, `base` must be a number, such as a background level."
+            )
         self.polygons: Table | None = None
         if request.over is not None:
             self.polygons = read_polygon_table(request.over, "over", request.over_layer, survey.reading.rules)
@@ -205,9 +210,8 @@ class VolumeInputs:
             )
         return self.area if grid.names_an_area else replace(self.area, mask=Mask("The common ground", shared))
 
-    def comparisons(self) -> list[tuple[Mapped, Base]]:
-        """Fit the surveys, and return each surface with its base."""
-        fitted = self.run.fitted
+    def comparisons(self, fitted: Fitted) -> list[tuple[Mapped, Base]]:
+        """Fit any earlier survey, and return each surface of the run's fit with its base."""
         if self.dates is not None and fitted.survey.readings is not None:
             names = fitted.survey.readings.axis.names
             for position in set(self.dates) & fitted.problems.keys():
@@ -219,7 +223,10 @@ class VolumeInputs:
             self.warnings += tuple(f"In the base: {text}" for text in self._base.summary.warnings)
             return [(later, earlier_base(later, Mapped(self._base.fitted), name))]
         surfaces = (Mapped(fitted, position) for position in fitted.mapped)
-        return [(surface, raster_base(surface, self._base)) for surface in surfaces]
+        return [
+            (surface, self._base if fitted.survey.depths else raster_base(surface, self._base))
+            for surface in surfaces
+        ]
 
 
 def _outline(area: MapArea) -> shapely.Geometry:

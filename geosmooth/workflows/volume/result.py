@@ -35,6 +35,7 @@ from geosmooth.workflows.products.terms import Known
 from geosmooth.workflows.report.previews import Previews
 from geosmooth.workflows.summary import Summary
 from geosmooth.workflows.totals_summary import Totals, TotalsUsed
+from geosmooth.workflows.volume.ground import Ground, thin_edges
 from geosmooth.workflows.volume.request import VolumeInputs
 from geosmooth.workflows.volume.totals import Difference
 
@@ -53,6 +54,10 @@ _UNTOUCHED = (
     "Where the map cannot be told from the base, the points suggest that the two are the same. The totals "
     "allow for that, so cut and fill are lower than in difference.tif."
 )
+_UNIT_OF_DEPTH = (
+    "The depths were taken to be in the unit of the map. If they are not, end their column's name with their "
+    "unit, as in top_cm."
+)
 _MOST_LABELS = 30
 _DOUBTS_SPANNED = 2  # So that a difference within its interval looks pale.
 
@@ -66,9 +71,14 @@ class Volumes:
 
     def __init__(self, inputs: VolumeInputs) -> None:
         self._inputs, self._fitted, self._grid = inputs, inputs.run.fitted, inputs.area.grid
+        self._layered = None
+        sliced = self._fitted.survey.sliced(inputs.area.slices)
+        if (depths := sliced.depths) is not None:
+            edges = depths.as_given(thin_edges(depths, sliced.used))
+            self._layered, self._fitted = self._fitted.sliced(edges), self._fitted.sliced(edges[[0, -1]])
         table, rules = inputs.polygons, self._fitted.survey.reading.rules
         self._polygons = None if table is None else on_grid(table, self._grid, rules)
-        self._comparisons = inputs.comparisons()
+        self._comparisons = inputs.comparisons(self._fitted)
         self._is_many = self._fitted.survey.readings is not None and inputs.dates is None
         self._entries: list[Totals] = []
         self._doubt = 0.0  # The usual half-width of the interval of the last difference.
@@ -83,14 +93,17 @@ class Volumes:
         """Yield each map's difference, once its totals are noted."""
         inputs = self._inputs
         for done, (surface, base) in enumerate(self._comparisons):
-            difference = Difference(surface, base, inputs.area, inputs.request.threshold)
+            terms = surface, base, inputs.area, inputs.request.threshold
+            difference = (
+                Difference(*terms) if self._layered is None else Ground(*terms, layered=self._layered)
+            )
             with silent() if self._is_many else nullcontext():
                 self._note_totals(difference)
             yield difference
             report("Adding up", (done + 1) / len(self._comparisons))
 
     def _note_totals(self, difference: Difference) -> None:
-        known, grid, polygons = np.isfinite(difference.cells), self._grid, self._polygons
+        known, grid, polygons = difference.known, self._grid, self._polygons
         if not known.any():
             raise InputError(f"The base, {difference.base.description}, misses the map. Check its CRS.")
         crs, position = difference.surface.crs, difference.surface.position
@@ -136,11 +149,17 @@ class Volumes:
     def _used(self) -> TotalsUsed:
         summary, base = self._inputs.run.summary, self._comparisons[0][1]
         threshold, level = self._inputs.request.threshold, self._fitted.options.level
-        return TotalsUsed.of(base.description, threshold, level, summary.coordinates.unit, summary.units)
+        used = TotalsUsed.of(base.description, threshold, level, summary.coordinates.unit, summary.units)
+        return used if self._layered is None else used.in_depth(summary.coordinates.unit, summary.units)
 
     def write(self, destination: Destination) -> Summary:
         """Write the rasters, the totals and the figure, and return the summary that lists them."""
-        fitted, summary = self._fitted, summary_on(self._inputs.area, self._inputs.run.summary)
+        fitted, summary = (
+            self._fitted,
+            summary_on(self._inputs.area, self._inputs.run.summary, self._fitted.survey),
+        )
+        if summary.depth is not None and summary.depth.unit is None:
+            summary = summary.adding([_UNIT_OF_DEPTH], ())
         has_interval = all(surface.has_draws and base.term.has_draws for surface, base in self._comparisons)
         axes = (fitted.predictor.axis,) if self._is_many and fitted.predictor.axis else ()
         level, is_fine = fitted.options.level, fitted.predictor.is_fine
@@ -221,7 +240,7 @@ class Volumes:
         return MapFigure(
             preview,
             caption,
-            limit=used.threshold if is_the_map else None,
+            limit=used.threshold if is_the_map and self._layered is None else None,
             is_signed=not is_the_map,
             doubt=_DOUBTS_SPANNED * self._doubt,
             outlines=[shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))],

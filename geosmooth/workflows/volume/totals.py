@@ -52,6 +52,11 @@ class Difference:
     def cells(self) -> Floats:
         return self._between(*(each.prediction for each in self._terms))
 
+    @property
+    def known(self) -> Flags:
+        """The cells that count."""
+        return np.isfinite(self.cells)
+
     @cached_property
     def chance_untouched(self) -> float:
         return self.base.chance_untouched(self.surface) if self.has_interval else 0.0

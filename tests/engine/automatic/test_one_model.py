@@ -78,7 +78,7 @@ def test_a_value_below_a_bound_has_the_mean_of_the_normal_distribution_cut_off_t
     # A hundred far values of mean 0 fix the level, so the lone bound's value is standard normal.
     places, values = np.c_[np.arange(101) * 1e3, np.zeros(101)], np.r_[0.3, np.tile([-1.0, 1.0], 50)]
     sample = Sample.of(places, values, np.empty((101, 0))).on_lines(None)
-    sample = replace(sample, is_bound=np.arange(101) == 0)
+    sample = replace(sample, sides=-(np.arange(101) == 0).astype(np.int8))
     model = Kriging("exponential", range=1, sill=1, nugget=1e-6).fit_sample(sample)
     found = model.kriged(Sites.scattered(places[:1]))
 

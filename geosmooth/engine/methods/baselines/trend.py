@@ -157,11 +157,11 @@ class Mean(TrendSurface):
     def _fit(self) -> None:
         """Take the mean directly. Every fit is compared with this one, so least squares is avoided."""
         self.degree_ = 0
-        self._level = float(self.sample.values.mean())
+        self._level = float(self.sample.filled.values.mean())
         self._coefficients = np.zeros(1)
 
     def _leave_out(self) -> Floats:
-        sample = self.sample
+        sample = self.sample.filled
         sums = np.bincount(sample.location_of, sample.values - self._level)
         mean_of_others = (sums.sum() - sums) / (len(sample) - sample.locations.counts)
         return self._level + mean_of_others[sample.location_of]

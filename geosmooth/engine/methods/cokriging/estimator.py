@@ -16,6 +16,7 @@ from geosmooth.engine.core.intervals import (
     ErrorVariance,
 )
 from geosmooth.engine.core.method import Description
+from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import Sites
 from geosmooth.engine.core.survey_lines import trace_lines
 from geosmooth.engine.covariance.correlations import FORMS
@@ -25,7 +26,12 @@ from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.cokriging.fitting import fitted_covariance
 from geosmooth.engine.methods.cokriging.measurements import PLACE, Variable, joined, line_column, subset
-from geosmooth.engine.methods.cokriging.model import BetweenVariables, GivenSills, coregionalised
+from geosmooth.engine.methods.cokriging.model import (
+    KNOWN_ERRORS,
+    BetweenVariables,
+    GivenSills,
+    coregionalised,
+)
 from geosmooth.engine.methods.cokriging.options import (
     TRANSFORMS,
     line_errors_for,
@@ -34,12 +40,12 @@ from geosmooth.engine.methods.cokriging.options import (
     transforms_for,
 )
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
-from geosmooth.engine.methods.kriging.bounds import drawn_below_bounds
 from geosmooth.engine.methods.kriging.description import LINE_ERRORS_NOTE
 from geosmooth.engine.methods.kriging.exact import ExactSolver
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.posterior import Posterior
 from geosmooth.engine.methods.kriging.solver import Kriged
+from geosmooth.engine.methods.kriging.stand_ins import with_stand_ins
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.errors import InputError, ParameterError
 
@@ -170,7 +176,7 @@ class Cokriging(PosteriorEstimator):
         else:
             covariance = sum(line_errors.values(), covariance)
         data, trend = joined([main, *secondaries]), trend.beside(*(each.design for each in secondaries))
-        model = CovarianceModel.of(covariance, data.sites)
+        model = CovarianceModel.of(covariance + KNOWN_ERRORS, data.sites)
         self.posterior = Posterior(model, ExactSolver.of(data, model, trend))
 
     def _given_covariance(self) -> Covariance | None:
@@ -224,7 +230,7 @@ class Cokriging(PosteriorEstimator):
             if number in line_errors and lines is None:
                 lines = trace_lines(sample.locations)
             values = TRANSFORMS[self._transforms[number - 1]](sample.values) if number else sample.values
-            data = Observations.of(replace(sample, values=values, line_source=lines))
+            data = _observations_of(replace(sample, values=values, line_source=lines), degree)
             trends.append(Trend(data.sites, 0, degree))
             variables.append(
                 Variable(data if number else replace(data, groups=sample.groups), trends[-1].design)
@@ -308,19 +314,27 @@ class Cokriging(PosteriorEstimator):
         return Description(self.name, parameters, tuple(notes), statistics=statistics)
 
 
+def _observations_of(sample: Sample, covariate_degree: int) -> Observations:
+    """Return one value's observations. Any bounds get the stand-ins that kriging of that value finds."""
+    data = Observations.of(sample)
+    shape = CovarianceModel.nested(("exponential",), 0.5, [None], [None], None)
+    return with_stand_ins(sample, data, shape, Trend(data.sites, 0, covariate_degree))
+
+
 class _ScaledErrors(ErrorModel):
     """The cokriging variance, scaled to the size of the cross-validation errors."""
 
     def __init__(self, cokriging: Cokriging) -> None:
-        self._cokriging, self._noise = cokriging, cokriging.posterior.model.measurement_variance
-        variance, errors = np.maximum(cokriging.held_out.variance + self._noise, 1e-300), cokriging.cv_errors
-        self._scale = (np.sum(errors**2 / variance) + _PSEUDO_POINTS) / (len(errors) + _PSEUDO_POINTS)
-        self.held_out = self._scaled(variance)
-        self.z_scores = drawn_below_bounds(cokriging.sample, errors / np.sqrt(self.held_out.local))
+        self._cokriging, self._noise = cokriging, cokriging.noise
+        z_scores, noise = cokriging.z_scores(cokriging.held_out), cokriging.noise_at_points
+        self._scale = (np.sum(z_scores**2) + _PSEUDO_POINTS) / (len(z_scores) + _PSEUDO_POINTS)
+        self.held_out = self._scaled(np.maximum(cokriging.held_out.variance + noise, 1e-300), noise)
+        self.z_scores = z_scores / np.sqrt(self._scale)
 
     def at(self, sites: Sites) -> ErrorVariance:
-        return self._scaled(np.maximum(self._cokriging.kriged(sites).variance + self._noise, 0))
+        noise = self._noise.at(sites)
+        return self._scaled(np.maximum(self._cokriging.kriged(sites).variance + noise, 0), noise)
 
-    def _scaled(self, variance: Floats) -> ErrorVariance:
-        noise = np.minimum(self._noise, variance)  # A sample's secondary value may explain some of its noise.
+    def _scaled(self, variance: Floats, noise: Floats | float) -> ErrorVariance:
+        noise = np.minimum(noise, variance)  # A sample's secondary value may explain some of its noise.
         return ErrorVariance(self._scale * variance, np.zeros(len(variance)), self._scale * noise)

@@ -18,7 +18,7 @@ from geosmooth.engine.covariance.parameters import Parameters
 from geosmooth.engine.covariance.priors import Prior, Scales
 from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.cokriging.measurements import Variable, joined
-from geosmooth.engine.methods.cokriging.model import Coregionalisation, coregionalised
+from geosmooth.engine.methods.cokriging.model import KNOWN_ERRORS, Coregionalisation, coregionalised
 
 _REACHES = (0.08, 0.5)  # The structures' likely practical ranges, in diameters of the points.
 _SHARES = (0.35, 0.45, 0.15)  # The likely shares of the variance: of each structure, and of the nugget.
@@ -41,7 +41,8 @@ def fitted_covariance(
     design = block_diag(*(each.design for each in variables))
 
     def evaluate(covariance: Covariance) -> Evaluation:
-        return DenseSystem.of(covariance, data.sites, design, data.values).evaluate(covariance, data.sites)
+        system = DenseSystem.of(covariance + KNOWN_ERRORS, data.sites, design, data.values)
+        return system.evaluate(covariance, data.sites)
 
     along = [_with_priors(line_errors[number], variables[number]) for number in sorted(line_errors)]
     shapes: list[Covariance] = [Sum((*_shape(variables, unit).terms, *along)) for unit in units]

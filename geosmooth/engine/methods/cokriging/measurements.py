@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosmooth.engine.core.arrays import Floats, Indices
-from geosmooth.engine.core.sites import COUNT, LINE, VARIABLE, Sites
+from geosmooth.engine.core.sites import COUNT, ERROR, LINE, VARIABLE, Sites
 from geosmooth.engine.methods.kriging.observations import Observations
 from geosmooth.engine.methods.kriging.pooling import weighted_means
 
@@ -79,9 +79,9 @@ class Variable:
         )
         offsets, covariates, values, design = (weighted_means(labels, each, data.counts) for each in columns)
         # A place that is alone keeps its coordinates to the last digit, so that pairs stay together.
-        sites = Sites(
-            self.places[first] + offsets, covariates, columns={COUNT: np.bincount(labels, data.counts)}
-        )
+        counts = np.bincount(labels, data.counts)
+        errors = np.bincount(labels, data.counts**2 * data.sites.column(ERROR, 0.0)) / counts**2
+        sites = Sites(self.places[first] + offsets, covariates, columns={COUNT: counts, ERROR: errors})
         if data.lines is not None:
             is_mixed = np.bincount(labels, data.lines != data.lines[first][labels]) > 0
             sites = sites.with_columns({LINE: np.where(is_mixed, -1, data.lines[first])})
@@ -112,6 +112,7 @@ def joined(variables: Sequence[Variable]) -> Observations:
         if each.observations.lines is not None:
             columns[line_column(number)] = each.observations.lines
         columns |= {VARIABLE: np.full(len(each), number), COUNT: each.observations.counts}
+        columns[ERROR] = each.observations.sites.column(ERROR, 0.0)
         parts.append(each.observations.sites.with_columns(columns))
     sites = reduce(Sites.joined, parts)
     _, first_rows, inverse = np.unique(sites.coordinates, axis=0, return_index=True, return_inverse=True)

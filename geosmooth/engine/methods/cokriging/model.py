@@ -17,10 +17,13 @@ from geosmooth.engine.core.arrays import Floats
 from geosmooth.engine.core.sites import COUNT, VARIABLE, Sites
 from geosmooth.engine.covariance.anisotropy import Anisotropic
 from geosmooth.engine.covariance.interface import STEP, Covariance
-from geosmooth.engine.covariance.measurement_errors import MeasurementError
+from geosmooth.engine.covariance.measurement_errors import MeasurementError, Nugget
 from geosmooth.engine.covariance.priors import Parameter, Unit, parameter
 from geosmooth.engine.covariance.structures import Structure
 from geosmooth.engine.methods.cokriging.measurements import PLACE
+
+KNOWN_ERRORS = Nugget(0.0)
+"""The errors that are stated with the measurements, or that their stand-ins have."""
 
 
 class BetweenVariables(Covariance):

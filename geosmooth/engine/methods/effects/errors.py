@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Flags, Floats
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import Sides
 from geosmooth.engine.core.intervals import (
     ErrorModel,
     ErrorVariance,
@@ -69,15 +70,15 @@ class EffectErrors(ErrorModel):
     predicts_from = ("_residuals", "_uncertainty")
 
     def __init__(
-        self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats, is_bound: Flags | None
+        self, residuals: ErrorModel, uncertainty: EffectUncertainty, cv_errors: Floats, sides: Sides | None
     ) -> None:
         self._residuals, self._uncertainty = residuals, uncertainty
         self.held_out = uncertainty.with_gaps(residuals.held_out)
         scale = np.sqrt(self.held_out.total)
         self.z_scores = np.divide(cv_errors, scale, out=np.zeros(len(scale)), where=scale > 0)
         # The distance to a bound is not the error, which only the residuals can draw.
-        if is_bound is not None:
-            self.z_scores[is_bound] = residuals.z_scores[is_bound]
+        if sides is not None:
+            self.z_scores = np.where(sides != 0, residuals.z_scores, self.z_scores)
 
     def at(self, sites: Sites) -> ErrorVariance:
         return sites.cached(self, self._at)

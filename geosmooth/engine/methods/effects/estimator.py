@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices, choice_index, whole_number
+from geosmooth.engine.core.bounds import least_errors
 from geosmooth.engine.core.distribution import NORMAL
 from geosmooth.engine.core.execution import silent
 from geosmooth.engine.core.fallbacks import mark
@@ -89,7 +90,7 @@ class CovariateEffects(Wrapper):
         if not self.sample.covariates.size:
             raise InputError("CovariateEffects needs covariates. Pass them to fit as `covariates`.")
         self._require(FEWEST_FOR_EFFECTS, "Learning the effects of covariates")
-        self.fit_with(self.sample, Learner(self.sample, whole_number(self.seed, "`seed`", 0)))
+        self.fit_with(self.sample, Learner(self.sample.filled, whole_number(self.seed, "`seed`", 0)))
 
     def fit_with(self, sample: Sample, learner: Learner) -> CovariateEffects:
         """Fit with a `learner` of the same sample, whose trees other fits may share, and return self."""
@@ -99,14 +100,15 @@ class CovariateEffects(Wrapper):
         self._effect = self.shared_constants[_EFFECT] = learner.whole(model)
         held_out = self._fold_effects.at(rows, sample.covariates)
         self._fit_residuals(held_out)
-        self._cv_errors = errors = self.estimator_.cv_errors
+        self._left_out = held_out + self.estimator_.cv_predictions_
+        errors = self.estimator_.cv_errors
         if learner.by_groups is not None:
             # The map needs residuals like those beside the points. The scores need an effect that has not
             # seen the point's line or block either.
             self._fold_effects = learner.by_groups.without_each_fold(model)
             with silent():
-                residuals = sample.values - self._fold_effects.at(rows, sample.covariates)
-                self._cv_errors = self.estimator_.refitted(residuals).cv_errors
+                effects = self._fold_effects.at(rows, sample.covariates)
+                self._left_out = effects + self.estimator_.refitted(sample.values - effects).cv_predictions_
         error_variance = float(np.mean(errors**2))
         # A point pulls the effect towards itself by as much as the effect is uncertain there.
         pulls = self._effect_at_points - held_out
@@ -116,7 +118,11 @@ class CovariateEffects(Wrapper):
             error_variance,
             effect_variance=float(self._effect_at_points.var()),
             curved_variance=_curved_variance(self._effect_at_points, sample.covariates, learner),
-            in_gaps=max(float(np.mean(self._cv_errors**2)) - error_variance, 0.0),
+            in_gaps=max(
+                float(np.mean(least_errors(sample.values - self._left_out, sample.sides) ** 2))
+                - error_variance,
+                0.0,
+            ),
             at_points=float(np.clip(np.mean(pulls * errors), 0, error_variance)),
         )
         return self
@@ -125,7 +131,7 @@ class CovariateEffects(Wrapper):
         """Fit to one part of a large input, with the effect of the whole."""
         self._effect, self._uncertainty = effect, self.inherited_constants[_UNCERTAINTY]
         self._fit_residuals(self._effect_at_points)
-        self._cv_errors = self.estimator_.cv_errors
+        self._left_out = self._effect_at_points + self.estimator_.cv_predictions_
 
     def _fit_residuals(self, effects: Floats) -> None:
         residuals = self.sample.with_values(self.sample.values - effects).without_covariates()
@@ -149,7 +155,7 @@ class CovariateEffects(Wrapper):
         return self._effect_at_points + self.estimator_.fitted_values()
 
     def _leave_out(self) -> Floats:
-        return self.sample.values - self._cv_errors
+        return self._left_out
 
     def held_out_change(self, rows: Indices, covariates: Floats) -> Floats:
         own = self._fold_effects.at(rows, self.sample.covariates[rows])
@@ -157,9 +163,7 @@ class CovariateEffects(Wrapper):
 
     @cached_property
     def error_model(self) -> ErrorModel:
-        return EffectErrors(
-            self.estimator_.error_model, self._uncertainty, self._cv_errors, self.sample.is_bound
-        )
+        return EffectErrors(self.estimator_.error_model, self._uncertainty, self.cv_errors, self.sample.sides)
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         if options.name != "confidence":

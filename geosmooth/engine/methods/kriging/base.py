@@ -3,18 +3,33 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.distribution import Student
 from geosmooth.engine.core.intervals import IntervalModel, IntervalOptions, ScaledErrors
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.sites import DEPTH, Sites
+from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.estimator import Estimator
-from geosmooth.engine.methods.kriging.bounds import drawn_below_bounds
 from geosmooth.engine.methods.kriging.posterior import Posterior
 from geosmooth.engine.methods.kriging.solver import Kriged
+from geosmooth.engine.methods.kriging.stand_ins import drawn_beyond_bounds
 from geosmooth.engine.simulation.simulator import Simulator
+
+
+class Noise(NamedTuple):
+    """The variance of a new measurement's error: that of the `model`, and what is `stated` with it."""
+
+    model: CovarianceModel
+    stated: float
+
+    def at(self, sites: Sites) -> Floats | float:
+        fitted = (
+            self.model.errors.diagonal(sites) if DEPTH in sites.columns else self.model.measurement_variance
+        )
+        return fitted + self.stated
 
 
 class PosteriorEstimator(Estimator):
@@ -24,6 +39,10 @@ class PosteriorEstimator(Estimator):
     posterior: Posterior
     freedom = np.inf
     """The degrees of freedom of Student's t for the errors, which are infinite if the sill is known."""
+
+    @property
+    def rests_on_kriging(self) -> bool:
+        return True
 
     def kriged(self, sites: Sites) -> Kriged:
         """Return the prediction and the error variance of the surface."""
@@ -49,11 +68,23 @@ class PosteriorEstimator(Estimator):
     def _leave_out(self) -> Floats:
         return self.held_out.mean
 
+    @property
+    def noise(self) -> Noise:
+        """The variance of the error in a new measurement."""
+        return Noise(
+            self.posterior.model, self.shared_constant("stated", lambda: self.sample.usual_stated_variance)
+        )
+
+    @cached_property
+    def noise_at_points(self) -> Floats:
+        """The variance of each measurement's own error."""
+        return Noise(self.posterior.model, 0.0).at(self.sample.sites) + self.sample.stated_variances
+
     def z_scores(self, kriged: Kriged) -> Floats:
-        """Divide the error at each point by its standard error. Below a bound, the error is drawn."""
+        """Divide the error at each point by its standard error. Beyond a bound, the error is drawn."""
         errors = self.sample.values - kriged.mean
-        scale = np.sqrt(kriged.variance + self.posterior.model.measurement_variance)
-        return drawn_below_bounds(
+        scale = np.sqrt(kriged.variance + self.noise_at_points)
+        return drawn_beyond_bounds(
             self.sample, np.divide(errors, scale, out=np.zeros(len(errors)), where=scale > 0)
         )
 
@@ -64,18 +95,18 @@ class PosteriorEstimator(Estimator):
     def detrended_values(self) -> Floats:
         solver = self.posterior.solver
         trend = solver.trend.at(self.posterior.observations.sites) @ solver.regression.coefficients
-        return self.sample.values - trend[self.sample.location_of]
+        return self.sample.filled.values - trend[self.sample.location_of]
 
     def _new_intervals(self, options: IntervalOptions) -> IntervalModel:
         if options.name not in ("prediction", "confidence"):
             return super()._new_intervals(options)
-        noise = self.posterior.model.measurement_variance if options.kind == "prediction" else 0.0
+        is_measured, noise = options.kind == "prediction", self.noise
         return ScaledErrors(
             self,
             options,
             Student(self.freedom),
-            lambda sites: np.maximum(self.kriged(sites).variance + noise, 0),
-            lambda: self.held_out.variance + noise,
+            lambda sites: np.maximum(self.kriged(sites).variance + is_measured * noise.at(sites), 0),
+            lambda: self.held_out.variance + self.noise_at_points,
         )
 
     def simulator(self) -> Simulator:

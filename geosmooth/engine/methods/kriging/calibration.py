@@ -33,9 +33,9 @@ class KrigingErrors(ErrorModel):
     def __init__(self, kriging: PosteriorEstimator) -> None:
         self._posterior, sample = kriging.posterior, kriging.sample
         observations = kriging.posterior.observations
-        locations, groups = sample.locations, observations.groups
-        self._noise = kriging.posterior.model.measurement_variance
-        length = kriging.shared_constant(LEVEL_LENGTH, lambda: _kernel_length(observations))
+        locations, groups = sample.locations, sample.groups
+        self._noise = kriging.noise
+        length = kriging.shared_constant(LEVEL_LENGTH, lambda: _kernel_length(locations, observations))
         self._bandwidth = Bandwidth.circular(length, locations.dimensions)
         self._pseudo_points = kriging.shared_constant("pseudo-points", lambda: _pseudo_points(observations))
         # A block's errors rise and fall together, so they say little about the roughness at one place.
@@ -52,14 +52,13 @@ class KrigingErrors(ErrorModel):
             else self._scale_without_own_group(locations, squares[is_measured], groups[is_measured])
         )
         scale = scale[sample.location_of]
-        self.held_out = self._scaled(kriging.held_out.variance, scale)
+        self.held_out = _scaled(kriging.held_out.variance, kriging.noise_at_points, scale)
         self.z_scores = kriging.z_scores(kriging.held_out) / np.sqrt(scale)
 
     def at(self, sites: Sites) -> ErrorVariance:
-        return self._scaled(self._posterior.at(sites).variance, sites.cached(self, self._scale))
-
-    def _scaled(self, of_surface: Floats, scale: Floats) -> ErrorVariance:
-        return ErrorVariance(scale * (of_surface + self._noise), np.zeros(len(scale)), scale * self._noise)
+        return _scaled(
+            self._posterior.at(sites).variance, self._noise.at(sites), sites.cached(self, self._scale)
+        )
 
     def _scale(self, sites: Sites) -> Floats:
         """Return the scale of the variance at each site. On a fine mesh it is interpolated."""
@@ -93,9 +92,13 @@ class KrigingErrors(ErrorModel):
         return (weight * np.maximum(local.mean, 0) + self._pseudo_points) / (weight + self._pseudo_points)
 
 
-def _kernel_length(observations: Observations) -> float:
+def _scaled(of_surface: Floats, noise: Floats | float, scale: Floats) -> ErrorVariance:
+    return ErrorVariance(scale * (of_surface + noise), np.zeros(len(scale)), scale * noise)
+
+
+def _kernel_length(locations: Locations, observations: Observations) -> float:
     """Return a length that takes in about 15 points, and on a survey the neighbouring lines."""
-    length = observations.locations.spacing(_KERNEL_NEIGHBOUR) / 2
+    length = locations.spacing(_KERNEL_NEIGHBOUR) / 2
     return length if observations.lines is None else max(length, observations.line_spacing)
 
 

@@ -23,7 +23,6 @@ from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
-from geosmooth.engine.methods.kriging.bounds import with_bounds
 from geosmooth.engine.methods.kriging.calibration import KrigingErrors
 from geosmooth.engine.methods.kriging.description import approximations, cautions
 from geosmooth.engine.methods.kriging.exact import ExactSolver
@@ -47,6 +46,7 @@ from geosmooth.engine.methods.kriging.shapes import (
     without_variance,
 )
 from geosmooth.engine.methods.kriging.solver import MOST_FOR_EXACT, Solver
+from geosmooth.engine.methods.kriging.stand_ins import with_stand_ins
 from geosmooth.engine.methods.kriging.terrain_fit import fit_terrain, smoothness_of
 from geosmooth.engine.methods.kriging.trend import Trend
 from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
@@ -281,16 +281,16 @@ class Kriging(PosteriorEstimator):
                 f"{len(observations):,}. That is done for up to {MOST_FOR_EXACT:,} without `neighbours`, and "
                 f"slowly for up to {_MOST_EXACT_ON_REQUEST:,} with `neighbours` set to their number."
             )
-        if self.sample.is_bound is not None:
+        if self.sample.sides is not None or self.sample.errors is not None:
             trend = self._trends(observations, shapes[0])[0]
-            observations = with_bounds(self.sample, observations, shapes[0], trend)
+            observations = with_stand_ins(self.sample, observations, shapes[0], trend)
         if terrain is None or shapes[0].creases is not None:
             self._choice = choice = self._choose(observations, shapes, is_exact)
         else:
             self._choice = choice = self._choose_for_terrain(observations, shapes, terrain)
         model, pools = solvable(choice.model), None
         if not shapes[0].is_complete:
-            observations = with_bounds(self.sample, observations, model, choice.trend)
+            observations = with_stand_ins(self.sample, observations, model, choice.trend)
         may_pool = terrain is None or len(self.sample.measured) > MOST_FOR_EXACT
         if not is_exact and self.neighbours is None and choice.model.has_variance and may_pool:
             pools = Pools.of(self.sample, observations, model, choice.trend)
@@ -355,7 +355,7 @@ class Kriging(PosteriorEstimator):
         """Fit to one part of a large input, with the model, trend and pooling rule of the whole."""
         self._choice = Choice(whole.model, whole.trend.with_design(whole.trend.at(observations.sites)))
         model, trend, rule = solvable(whole.model), self._choice.trend, whole.pooling
-        observations = with_bounds(self.sample, observations, model, trend.refitted(observations.sites))
+        observations = with_stand_ins(self.sample, observations, model, trend.refitted(observations.sites))
         pools = Pools.by_cell(self.sample, observations, model, trend, rule) if rule else None
         data, trend = (pools.observations, pools.trend) if pools else (observations, trend)
         self.posterior = Posterior(

@@ -24,7 +24,7 @@ _STRONG_ANISOTROPY, _MOST_TO_REORDER = 0.5, 300_000
 class StandIns:
     """A value for each point, with the variance that it has besides the `noise`.
 
-    Where a point gives only a bound, its stand-in tells kriging as much as the bound does: see `bounds.py`.
+    The stand-in of a bound tells kriging as much as the bound does: see `stand_ins.py`.
     """
 
     values: Floats
@@ -52,7 +52,7 @@ class Observations:
     seed
         The seed for ordering and sampling the sites.
     stand_ins
-        What took the place of the points' values, if some of those are only bounds.
+        What took the place of the points' values, if some of those are only bounds or have known errors.
     terrain_spacing
         The usual gap between the measurements, if the survey has a terrain, whose nodes lie closer.
     """

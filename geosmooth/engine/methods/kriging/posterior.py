@@ -72,7 +72,9 @@ class Posterior:
 
     def error_field(self) -> KrigingErrorField:
         """Return the Gaussian field from which the prediction's errors are drawn."""
-        return KrigingErrorField(self.solver, float(self.model.has_variance), self.candidates)
+        return KrigingErrorField(
+            self.solver.for_correlations, float(self.model.has_variance), self.candidates
+        )
 
     def restricted_to(self, region: Region) -> Recipe:
         """Return the posterior with only what predictions in the region need."""

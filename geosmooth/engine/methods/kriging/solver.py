@@ -103,6 +103,11 @@ class Solver(ABC):
         """Return the prediction alone, which a subclass may find more quickly."""
         return self.at(sites).mean
 
+    @property
+    def for_correlations(self) -> Solver:
+        """The solver that says how the errors are correlated, for draws and for means over areas."""
+        return self
+
     @abstractmethod
     def held_out(self, groups: Indices | None = None) -> Kriged:
         """Krige each location from all other locations, or from those of the other `groups`."""

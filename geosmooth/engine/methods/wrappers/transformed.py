@@ -156,7 +156,7 @@ class Transformed(Wrapper):
         inner = checked_estimator(self.estimator)
         if self.sample.covariates.size and not inner.takes_covariates:
             raise ParameterError(f"{inner!r} takes no covariates. Use CovariateTrend({inner!r}).")
-        self._adopt(inner.fit_sample(self.sample.with_values(self.transformation.apply(self.sample.values))))
+        self._adopt(inner.fit_sample(self.sample.through(self.transformation.apply)))
 
     def _set_transformation(self) -> None:
         if self.transform not in TRANSFORMS:

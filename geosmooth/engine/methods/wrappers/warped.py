@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from geosmooth.engine.core.distribution import Distribution, Shape, Student
 from geosmooth.engine.core.intervals import ErrorVariance, IntervalModel, IntervalOptions
 from geosmooth.engine.core.method import Description
 from geosmooth.engine.core.sample import Sample
-from geosmooth.engine.core.sites import Sites
+from geosmooth.engine.core.sites import DEPTH, Sites
 from geosmooth.engine.core.warp import SCORES, WEIGHTS, Warp, balancing_factor
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.wrappers.wrapper import Wrapper
@@ -40,7 +41,7 @@ class Warped(Wrapper):
     `widening` multiplies the standard errors, for the doubt about the fitted parameters.
     """
 
-    predicts_from = ("warp", "widening", "_noise")
+    predicts_from = ("warp", "widening", "_noise", "_thickness")
 
     def __init__(self, estimator: Estimator, warp: Warp, widening: float = 1.0) -> None:
         self.estimator = estimator
@@ -56,6 +57,7 @@ class Warped(Wrapper):
         """Complete the fit to `sample` with an estimator that is already fitted to its latent values."""
         self.sample, self.estimator_ = sample, fitted
         self.may_interpolate_maps = fitted.may_interpolate_maps
+        self._thickness = 0.0 if sample.depths is None else float(np.median(np.diff(sample.depths)))
         if not self.warp.is_linear:
             self._noise = self.shared_constant("noise", self._noise_that_keeps_the_total)
         return self
@@ -78,6 +80,8 @@ class Warped(Wrapper):
         shape = shape_of_errors(self.estimator_, IntervalOptions().level)
         errors = np.array([shape(score) for score in SCORES])
         errors -= WEIGHTS @ errors
+        if self.sample.sides is not None:  # Bounds have no total.
+            return _Noise(errors, errors)
         surface, variance = self._at_own_points
 
         def factor_with(doubt: Floats | float) -> float:
@@ -102,11 +106,30 @@ class Warped(Wrapper):
         variance = self.estimator_.error_model.at(sites)  # This comes first, as it caches the prediction.
         return self.estimator_.predict_sites(sites), variance
 
+    def spread_in_depth(self, sites: Sites, surface: Floats) -> Floats | None:
+        """Return how far the latent `surface` varies down each site's interval, more than down a sample's.
+
+        The mean of a layer's values is not the value of its latent mean. So results are averaged at this
+        standard deviation above and below, which comes from the slope between the layer's halves.
+        """
+        if self.warp.is_linear or DEPTH not in sites.columns:
+            return None
+        top, bottom = sites.column(DEPTH).T
+        excess = 1 - (self._thickness / np.maximum(bottom - top, self._thickness + 1e-300)) ** 2
+        if not (excess * (bottom - top)).any():
+            return None
+        upper = self.estimator_.predict_sites(
+            sites.with_columns({DEPTH: np.column_stack([top, (top + bottom) / 2])})
+        )
+        return np.abs(upper - surface) * np.sqrt(4 / 3 * excess)
+
     def predict_sites(self, sites: Sites) -> Floats:
         if self.warp.is_linear:
             return self.estimator_.predict_sites(sites)
         surface, variance = self.at_sites(sites)
-        return self.local_mean(surface, variance.noise)
+        return _about(
+            surface, self.spread_in_depth(sites, surface), partial(self.local_mean, noise=variance.noise)
+        )
 
     def _left_out_mean(self, surface: Floats, rows: Indices | slice = slice(None)) -> Floats:
         if self.warp.is_linear:
@@ -159,6 +182,10 @@ class Warped(Wrapper):
         return replace(inner, parameters={"members": members} if members else inner.parameters | own)
 
 
+def _about(latent: Floats, spread: Floats | None, back: Callable[[Floats], Floats]) -> Floats:
+    return back(latent) if spread is None else (back(latent - spread) + back(latent + spread)) / 2
+
+
 def _freedom(sample: Sample) -> int:
     """Return the degrees of freedom of the surface's errors. The points of one survey line count as one."""
     sample = sample.without_nodes()
@@ -179,7 +206,8 @@ class _WarpedIntervals(IntervalModel):
         )
 
     def at(self, sites: Sites) -> Distribution:
-        return self._distribution(*self._warped.at_sites(sites))
+        centre, variance = self._warped.at_sites(sites)
+        return self._distribution(centre, variance, self._warped.spread_in_depth(sites, centre))
 
     def left_out(self) -> Distribution | None:
         inner = self._warped.estimator_
@@ -187,18 +215,20 @@ class _WarpedIntervals(IntervalModel):
             return None
         return self._distribution(inner.cv_predictions_, inner.error_model.held_out)
 
-    def _distribution(self, centre: Floats, variance: ErrorVariance) -> Distribution:
+    def _distribution(
+        self, centre: Floats, variance: ErrorVariance, spread: Floats | None = None
+    ) -> Distribution:
         warped, warp, is_measured = self._warped, self._warped.warp, self.kind == "prediction"
-        prediction = warped.local_mean(centre, variance.noise)
+        prediction = _about(centre, spread, partial(warped.local_mean, noise=variance.noise))
         deviation = warped.widening * np.sqrt(variance.total - (0 if is_measured else variance.noise))
 
         def at_score(score: float) -> Floats:
-            latent = centre + self._shape(score) * deviation
-            return (
-                warp.back(latent)
+            back = (
+                warp.back
                 if is_measured
-                else warped.local_mean(latent, variance.noise, is_mapped=False)
+                else partial(warped.local_mean, noise=variance.noise, is_mapped=False)
             )
+            return _about(centre + self._shape(score) * deviation, spread, back)
 
         if warp.is_linear:
             std_error = deviation

@@ -36,8 +36,12 @@ class WithoutBlunders(Selector):
     def _find_blunders(self) -> Flags:
         sample = self.sample
         is_suspect = np.zeros(len(sample), dtype=bool)
+        if sample.depths is not None:  # A thin layer may truly differ from all around it.
+            return is_suspect
         is_suspect[sample.measured] = not (sample.terrain and sample.terrain.is_of_nodes)  # Lines are given.
-        return is_suspect & find_blunders(sample) if is_suspect.any() else is_suspect
+        if sample.sides is not None:  # A bound's limit is no measurement, and so cannot be a false one.
+            is_suspect &= sample.sides == 0
+        return is_suspect & find_blunders(sample.filled) if is_suspect.any() else is_suspect
 
     def _fit_to(self, sample: Sample) -> Estimator:
         return self.estimator.unfitted_copy().fit_sample(sample)

@@ -1,27 +1,27 @@
-"""The latent values behind the zeros of a series. A zero says only that its value lies below the floor."""
+"""The latent values behind a series' bounds: its non-detects, and the zeros that lie below its floor."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from geosmooth.engine.core.arrays import Flags, Floats
-from geosmooth.engine.methods.kriging.bounds import cut_normal
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import Sides, cut_normal
 from geosmooth.engine.series.panel import dates_by_network
 from geosmooth.engine.series.solver import NetworkSolver
 
 _ROUNDS = 4  # More rounds change the chances little.
 
 
-def below_floor(solver: NetworkSolver, values: Floats, are_zero: Flags) -> Floats:
-    """Return the values, with each zero lowered to its mean given the other stations and its own bound.
+def beyond_bounds(solver: NetworkSolver, values: Floats, sides: Sides, start: Floats) -> Floats:
+    """Return the values, with each bound moved from its `start` to its mean given the other stations.
 
-    `values` has a row for each station and a column for each date, and lacks any trend.
+    The tables have a row for each station and a column for each date, and lack any trend.
     """
-    lowered = values.copy()
+    moved = start.copy()
     for reporting, dates in dates_by_network(np.isfinite(values)):
         rows = np.flatnonzero(reporting)
         entries, precision = np.ix_(rows, dates), solver.precision(reporting).among(rows)
-        bounds, own, is_bound = values[entries], values[entries], are_zero[entries]
+        limits, own, is_bound = values[entries], start[entries], sides[entries] != 0
         variances = 1 / precision.diagonal()[:, None]
         doubts = np.zeros_like(own)
         for _ in range(_ROUNDS):
@@ -29,8 +29,9 @@ def below_floor(solver: NetworkSolver, values: Floats, are_zero: Flags) -> Float
             duals = precision @ departures
             scales = ((duals * departures).sum(axis=0) + (doubts / variances).sum(axis=0)) / (len(rows) - 1)
             mean, deviation = own - duals * variances, np.sqrt(variances * np.maximum(scales, 1e-12))
-            drop, explained = cut_normal((bounds - mean) / deviation)
-            own = np.where(is_bound, np.minimum(mean - deviation * drop, bounds), bounds)
+            shift, explained = cut_normal(sides[entries] * (mean - limits) / deviation)
+            beyond = np.maximum(sides[entries] * (mean - limits) + deviation * shift, 0)
+            own = limits + sides[entries] * beyond
             doubts = is_bound * deviation**2 * (1 - explained)
-        lowered[entries] = own
-    return lowered
+        moved[entries] = own
+    return moved

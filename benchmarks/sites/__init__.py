@@ -1,0 +1,1 @@
+"""The benchmarks of non-detects, known errors and depth."""

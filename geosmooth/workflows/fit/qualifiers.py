@@ -1,0 +1,50 @@
+"""Refusing the bounds and the stated errors that a run's model could not take."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geosmooth.adapters.rules import Question
+from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.bounds import BELOW, Sides
+from geosmooth.errors import InputError, ParameterError
+from geosmooth.workflows.fit.model import ModelOptions
+
+_FEW_LIMITS = 0.01  # So small a share of low non-detects gives the same map by any rule.
+
+
+def check_error(options: ModelOptions) -> None:
+    """Refuse stated errors, before any data are read, unless the model can weigh them."""
+    if obstacle := _obstacle(options):
+        raise ParameterError(f"`error` cannot go with {obstacle}.")
+
+
+def check_bounds(survey: Survey, options: ModelOptions) -> None:
+    """Stop if the survey is all non-detects, or has any that the model cannot take as bounds."""
+    sides, values, name = survey.qualifiers.sides, survey.values, survey.value_name
+    if sides is None:
+        return
+    if statement := survey.qualifiers.statement(f'of "{name}"', values):
+        raise InputError(statement)
+    if (obstacle := _obstacle(options)) and not _are_few_and_low(sides, values):
+        raise Question(
+            f'{np.count_nonzero(sides):,} values of "{name}" are only limits, as in <0.5, which cannot go '
+            "with "
+            f"{obstacle}. To take half of a lower limit, give `censored='half'`. To take the limits as they "
+            "are, give `censored='limit'`."
+        )
+
+
+def _obstacle(options: ModelOptions) -> str | None:
+    if not options.is_of_numbers:
+        return f"`kind={options.kind!r}`"
+    if not options.estimator().rests_on_kriging:
+        return "a method other than `method='auto'` or `method='kriging'`"
+    return "`exact`" if options.exact else None
+
+
+def _are_few_and_low(sides: Sides, values: Floats) -> bool:
+    is_below = sides == BELOW
+    are_few = np.count_nonzero(sides) == is_below.sum() <= _FEW_LIMITS * len(values)
+    return bool(are_few and values[is_below].max() <= np.median(values))
