@@ -15,7 +15,7 @@ SELECTED ?= not slow
 # The folder of public data sets that docs/development.md lists.
 DATA ?= $(or $(GEOSMOOTH_DATA),../shared/data)
 
-.PHONY: demo test test-all lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz docs reference figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-shapes benchmark-terrain benchmark-totals benchmark-speed peers benchmark-qgis qgis oldest-qgis install-for-ci clean
+.PHONY: demo test test-all lint plugin test-qgis test-oldest-qgis test-browser test-gdal test-lowest fuzz docs reference figures screenshots gallery benchmark benchmark-auto benchmark-covariates benchmark-series benchmark-kinds benchmark-shapes benchmark-terrain benchmark-totals benchmark-sites benchmark-speed peers benchmark-qgis qgis oldest-qgis install-for-ci clean
 
 demo: $(VENV)/installed
 	$(BIN)/geosmooth map sample_data/colorado_temperature.csv --value temperature \
@@ -132,6 +132,9 @@ benchmark-shapes: $(VENV)/installed
 
 benchmark-totals: $(VENV)/installed
 	$(BIN)/python -m benchmarks.totals $(DATA) $(PARTS)
+
+benchmark-sites: $(VENV)/installed
+	$(BIN)/python -m benchmarks.sites $(DATA) $(PARTS)
 
 benchmark-terrain: $(VENV)/installed
 	$(BIN)/python -m benchmarks.terrain $(DATA) $(PARTS)

@@ -166,7 +166,20 @@ def site(generator: np.random.Generator) -> None:
     gpd.GeoSeries(lines, crs=CRS).to_file(FOLDER / "site_breaklines.geojson", COORDINATE_PRECISION=2)
 
 
+def borings(generator: np.random.Generator) -> None:
+    """Lead in 40 borings of 6 m. A spill sinks towards the east, and the laboratory's limit is 20 or 50."""
+    x, y = generator.uniform(0, [120, 80], (40, 2)).round(1).T.repeat(6, axis=1)
+    top = np.tile(np.arange(6), 40)
+    spill = -(((x - 40 - 7 * top) / 24) ** 2) - ((y - 40) / 16) ** 2 - ((top - 1) / 3.5) ** 2
+    lead = (12 + 3000 * np.exp(spill)) * generator.lognormal(0, 0.25, len(x))
+    limits = generator.choice([20, 20, 50], len(x))
+    cells = [f"<{limit}" if each < limit else f"{each:.0f}" for each, limit in zip(lead, limits, strict=True)]
+    names = [f"B{number + 1}" for number in np.arange(len(x)) // 6]
+    table = {"boring": names, "x": EAST + x, "y": NORTH + y, "top_m": top, "bottom_m": top + 1, "lead": cells}
+    pd.DataFrame(table).to_csv(FOLDER / "site_borings.csv", index=False)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for seed, write in enumerate((farm, bay, village, days, soundings, site)):
+    for seed, write in enumerate((farm, bay, village, days, soundings, site, borings)):
         write(np.random.default_rng(seed))

@@ -27,6 +27,7 @@ from benchmarks.gallery.surveys import (
     surveys_from_r,
     surveys_from_samples,
     surveys_of_kinds,
+    surveys_of_sites,
     surveys_with_barriers,
     surveys_with_covariates,
     surveys_with_lines,
@@ -66,6 +67,11 @@ def mapped(survey: Survey) -> Mapped:
         grid = fit.grid()
     doubts = [str(each.message) for each in caught if each.category is geosmooth.FitWarning]
     points = fit.residuals()
+    if "depth" in grid.dims:  # The survey has one slice, which is drawn with the samples in it.
+        grid, columns = grid.isel(depth=0), list(fit.summary.depth.columns)
+        points = points[
+            points[columns].astype(float).mean(axis=1).between(float(grid.top), float(grid.bottom))
+        ]
     if classes := fit.summary.classes:  # They are drawn by their codes, with the uncertainty as the width.
         codes = {each.name: each.code for each in classes}
         points = points.assign(observed=points.observed.map(codes), fitted=points.fitted.map(codes))
@@ -126,7 +132,7 @@ def main() -> None:
         surveys = surveys_from_folder(Path(data)) + surveys_from_samples() + surveys_from_r(Path(scratch))
         surveys += surveys_with_covariates(Path(data)) + surveys_with_terrain(Path(scratch))
         surveys += surveys_of_kinds(Path(data), Path(scratch)) + surveys_with_barriers(Path(data))
-        surveys += surveys_with_lines(Path(data), Path(scratch))
+        surveys += surveys_with_lines(Path(data), Path(scratch)) + surveys_of_sites(Path(data))
         draw_sheets([survey for survey in surveys if survey.name in names or not names], Path(out))
 
 

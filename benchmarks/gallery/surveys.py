@@ -36,7 +36,7 @@ def surveys_from_folder(data: Path) -> list[Survey]:
     croatia = "series/croatia"
     of_day = {"crs": 32633, "where": {"date": "2008-09-15"}, "dem": data / croatia / "dem.tif"}
     of_anchovy = {"crs": LON_LAT, "where": {"sp": "ENGR-ENC"}}
-    of_benzene = {"where": {"analyte": "benzene", "date": "2004-04-27"}, "censored": "half"}
+    of_benzene = {"where": {"analyte": "benzene", "date": "2004-04-27"}}
     return [
         survey("fish", "transects, mostly zero", "unruly/fish_acoustics.csv.gz", "NASC", **of_anchovy),
         survey("rio", "flight lines", "unruly/rio_magnetic.csv.gz", "total_field_anomaly_nt"),
@@ -185,6 +185,27 @@ def surveys_from_r(folder: Path) -> list[Survey]:
         survey("coalash", "lattice, noisy"),
         survey("america", "stations across a continent", crs=LON_LAT),
         survey("quakes", "along two trenches", crs=LON_LAT),
+    ]
+
+
+def surveys_of_sites(data: Path) -> list[Survey]:
+    """Non-detects, stated errors, and one slice each of samples from a depth."""
+    horizons, casts = {"depth": "top_cm,bottom_cm"}, {"depth": "depth_m", "slices": [30, 60]}
+    cookfarm, edgeroi = (data / f"depth/{name}/profiles.csv" for name in ("cookfarm", "edgeroi"))
+    return [
+        Survey("plume", "non-detects", CASES / "plume60.csv", "c"),
+        Survey("arsenic", "mostly non-detects", data / "nondetects/usgs_sediments.csv", "as_icp"),
+        Survey("dioxin", "16 limits along a road", data / "nondetects/missouri_dioxin.csv", "tcdd"),
+        Survey(
+            "gps",
+            "stated errors",
+            data / "errors/california_gps.csv",
+            "velocity_north",
+            {"error": "std_north"},
+        ),
+        Survey("cookfarm", "0 to 30 cm", cookfarm, "ph", horizons | {"crs": 26911, "slices": [0, 30]}),
+        Survey("edgeroi-deep", "60 to 100 cm", edgeroi, "ph", horizons | {"crs": 28355, "slices": [60, 100]}),
+        Survey("calcofi", "30 to 60 m", data / "depth/calcofi/bottles.csv", "temperature", casts),
     ]
 
 

@@ -418,8 +418,16 @@ class Estimator(MethodWithErrors, Predicting):
         has_own = bool(given.keys() & _LENGTHS) or isinstance(given.get("covariance"), Covariance)
         return has_own or any(each.has_given_length for each in self.inner_estimators())
 
+    @property
+    def takes_depths(self) -> bool:
+        """Whether the method has a model in depth. Any other takes the depth as a third axis."""
+        inner = self.inner_estimators()
+        return bool(inner) and all(each.takes_depths for each in inner)
+
     def in_depth(self, sample: Sample, scale: float | None = None) -> tuple[Sample, float | None]:
         """Return a sample from a depth as this method takes it, and the vertical scale of its third axis."""
+        if self.takes_depths:
+            return sample, None
         scale = scale or (1.0 if self.has_given_length else vertical_scale(sample))
         return on_three_axes(sample, scale), scale
 

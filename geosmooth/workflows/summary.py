@@ -360,6 +360,8 @@ class Summary(Record):
         the `base`, `area_unit` and `volume_unit` that they share.
     depth
         For samples from a depth: their `columns`, `unit`, `extent` and `profiles`, and the `slices` mapped.
+    censored
+        The number of used values that are only bounds, such as non-detects.
 
     Examples
     --------
@@ -400,6 +402,7 @@ class Summary(Record):
     totals: tuple[Totals, ...] = ()
     totals_used: TotalsUsed | None = None
     depth: DepthUsed | None = None
+    censored: int = 0
 
     @property
     def measured_points(self) -> int:

@@ -63,11 +63,13 @@ class Totals:
     cut: Total | None = None
     area_above: Total | None = None
     area_change: Total | None = None
-    ground: Total | None = None
+    ground: float | None = None
     volume_above: Total | None = None
 
     def columns(self) -> dict[str, float | None]:
         columns: dict[str, float | None] = {"area": self.area}
+        if self.ground is not None:
+            columns["ground"] = self.ground
         for name, total in vars(self).items():
             if isinstance(total, Total):
                 columns |= {name: total.estimate, f"{name}_lower": total.lower, f"{name}_upper": total.upper}
@@ -128,7 +130,7 @@ class TotalsUsed:
                     entry.area_above.in_words(self.area_unit),
                 )
                 lines.insert(0, (f"Above {self.threshold:.10g}", " of ground, under ".join(above)))
-            return [("Ground", entry.ground.in_words(self.ground_unit)), *lines]
+            return [("Ground", Total(entry.ground, None, None).in_words(self.ground_unit)), *lines]
         if entry.area_above:
             lines.insert(0, (f"Above {self.threshold:.10g}", entry.area_above.in_words(self.area_unit)))
         if entry.area_change:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..base import covariates, reports, shapes, shared
+from ..base import covariates, depth, reports, shapes, shared
 from ..base.algorithm import CHECKS
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, ranked_scores
@@ -44,6 +44,8 @@ class CompareMethods(FittingAlgorithm):
             "The mean absolute error suits edges and outliers.",
             labels={"": "RMSE", "mae": "Mean absolute error", "interval_score": "Interval score"},
         ),
+        *depth.FIELDS,
+        depth.VERTICAL_SCALE,
     )
     manual_page = "guides/choosing-a-method.md#comparing-methods"
     keywords = ("validation", "accuracy", "ranking", "idw", "report")
@@ -71,7 +73,11 @@ class CompareMethods(FittingAlgorithm):
         if run.get("Source", _TEST_POINTS.key) is not None:
             # Look up the value field in the layer of test points, which must have it too.
             value_field = "".join(Field("FIELD", "", "", sets="", parent=_TEST_POINTS.key).values(run))
-            fields = value_field, *covariates.covariate_fields(run, _TEST_POINTS)
+            fields = (
+                value_field,
+                *covariates.covariate_fields(run, _TEST_POINTS),
+                *depth.target_fields(run, _TEST_POINTS),
+            )
             command.append(argument("test", _TEST_POINTS.export(run, *fields, keep=False).path.name))
         summary = self.run_command(run, [*command, reports.repeat_as(run)])
         check_cancelled(run.feedback)

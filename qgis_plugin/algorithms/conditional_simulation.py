@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..base import covariates, many, shapes, shared
+from ..base import covariates, depth, many, shapes, shared
 from ..base.algorithm import PLANNING
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, scores
@@ -86,7 +86,16 @@ class ConditionalSimulation(FittingAlgorithm):
     )
     level = replace(shared.LEVEL, help="How sure the bands, zones and intervals are: 0.95 is 95%.")
     further_information = (covariates.TERRAIN, covariates.SECONDARY, *shapes.OBSTACLES)
-    settings = (_METHOD, *KRIGING, *LINE_ERRORS, *DIRECTION, DEGREE, NEIGHBOURS, *many.OPTIONS)
+    settings = (
+        _METHOD,
+        *KRIGING,
+        *LINE_ERRORS,
+        *DIRECTION,
+        DEGREE,
+        NEIGHBOURS,
+        *many.OPTIONS,
+        *depth.OPTIONS,
+    )
     interval_options = ()
     advanced_options = (*shared.GRID_ADVANCED, shared.MAX_DRAWS, shared.SCHEDULER)
     manual_page = "guides/areas-and-risk.md#questions-about-the-whole-map"
@@ -97,7 +106,8 @@ class ConditionalSimulation(FittingAlgorithm):
         "Give a <b>threshold</b>, <b>contour values</b> or <b>polygons</b> to get those results. The "
         "<b>bands</b> hold the whole surface at once, so they are wider than kriging's bounds.",
         "The draws show the true surface, without the noise of measuring it.",
-        "Under Advanced Parameters you can choose the method, and give a date field or several value fields.",
+        "Under Advanced Parameters you can choose the method, and give a date field, a depth field or "
+        "several value fields.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:

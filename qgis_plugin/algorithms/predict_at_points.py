@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSink
 
-from ..base import covariates, many, shapes, shared
+from ..base import covariates, depth, many, shapes, shared
 from ..base.fitting import FittingAlgorithm, scores
 from ..base.local_settings import CRITERION, LOCAL, ROBUST
 from ..base.options import Choice, Number, with_help
@@ -47,6 +47,7 @@ class PredictAtPoints(FittingAlgorithm):
         CRITERION,
         *many.OPTIONS,
         many.TARGET_TIME,
+        *depth.OPTIONS,
     )
     manual_page = "guides/areas-and-risk.md"
     keywords = ("sample", "estimate", "polygon", "mean", "zonal", "block kriging")
@@ -57,7 +58,8 @@ class PredictAtPoints(FittingAlgorithm):
         "between <b>lower</b> and <b>upper</b> as often as the interval level says, by default 95 times "
         "in 100. <b>std_error</b> is the typical error.",
         "For polygons, such as fields or catchments, these describe the mean over each polygon.",
-        "Under Advanced Parameters it also takes a date field or several value fields, as Many maps does.",
+        "Under Advanced Parameters it also takes a date field or several value fields, as Many maps does, "
+        "or a depth field.",
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -70,7 +72,10 @@ class PredictAtPoints(FittingAlgorithm):
     def work(self, run: Run) -> dict[str, Any]:
         points = self.export_points(run)
         targets = _TARGETS.export(
-            run, *covariates.covariate_fields(run, _TARGETS), *many.target_fields(run, _TARGETS)
+            run,
+            *covariates.covariate_fields(run, _TARGETS),
+            *many.target_fields(run, _TARGETS),
+            *depth.target_fields(run, _TARGETS),
         )
         summary = self.run_command(
             run, ["predict", points.path.name, argument("at", targets.path.name), argument("out", "out.gpkg")]

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingException, QgsProcessingParameterFileDestination
 
-from ..base import many, products, shapes, shared
+from ..base import depth, many, products, shapes, shared
 from ..base.algorithm import PLANNING
 from ..base.destinations import is_wanted
 from ..base.fitting import FittingAlgorithm, scores
@@ -27,7 +27,7 @@ class _EarlierSurvey(Measurements):
         if run.get("Source", self.key) is None:
             return []
         field = run.get("String", _BASE_FIELD.key) or run.get("String", "FIELD")
-        wanted = self.fields_among(run, [field, *shared.LINE.values(run)])
+        wanted = self.fields_among(run, [field, *shared.LINE.values(run), *shared.ERROR.values(run)])
         return [self.export(run, *wanted, keep=False).path.name]
 
 
@@ -74,7 +74,7 @@ _RASTERS = {
     "DIFFERENCE_UPPER": ("Upper bound of the difference", "The high end of its confidence interval."),
 }
 _AMOUNTS = {"VOLUME": "Volume", "FILL": "Volume above the base", "CUT": "Volume below the base"}
-_AMOUNTS |= {"AREA_ABOVE": "Area above the threshold"}
+_AMOUNTS |= {"AREA_ABOVE": "Area above the threshold", "VOLUME_ABOVE": "Ground above the threshold"}
 _ENDS = {"": "estimate", "_LOWER": "lower", "_UPPER": "upper"}
 
 
@@ -99,6 +99,8 @@ class VolumeAndChange(FittingAlgorithm):
             without=tuple(shared.METHODS),
         ),
         *shared.GRID,
+        *depth.OPTIONS,
+        shared.DEM,
     )
     interval_options = (shared.LEVEL,)
     advanced_options = shared.GRID_ADVANCED
@@ -110,7 +112,8 @@ class VolumeAndChange(FittingAlgorithm):
         "Measure from a <b>level</b>, from a <b>raster</b> such as a design, or from an "
         "<b>earlier survey</b>. Fill is where your points lie above that base, and cut where they lie below.",
         "Under Advanced Parameters, give a lake's outline and the value on its shore, any breaklines, or a "
-        "date field and two dates to compare.",
+        "date field and two dates to compare. With a depth field, you get the volume of ground above the "
+        "threshold.",
     )
 
     def _main(self) -> list[Any]:

@@ -14,7 +14,7 @@ from qgis.core import (
 )
 
 from ..layers.vector_input import Export
-from . import covariates, kinds, many, shared
+from . import covariates, depth, kinds, many, shared
 from .commanding import CommandAlgorithm
 from .layer_options import Field, UsualField
 from .options import Option
@@ -113,7 +113,9 @@ class FittingAlgorithm(CommandAlgorithm):
         fields = [
             self.prepare_run(run),
             *shared.LINE.values(run),
+            *shared.ERROR.values(run),
             *many.measurement_fields(run),
+            *depth.measurement_fields(run),
             *covariates.covariate_fields(run, shared.MEASUREMENTS),
         ]
         if covariates.SECONDARY in self.further_information:

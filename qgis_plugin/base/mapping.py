@@ -204,10 +204,13 @@ class MapAlgorithm(FittingAlgorithm):
             label = self.parameterDefinition(key).description()
             name = products.layer_name(summary, label, key) + suffixes.get(key, "")
             look, copies = looks[key], {}
-            if key == "PREDICTION" and isinstance(look, StyleForEachField):  # Each field gets a layer.
+            if key == "PREDICTION" and isinstance(
+                look, StyleForEachField
+            ):  # Each field or slice gets a layer.
                 first, *others = list(look.by_name)[:_MOST_LAYERS]
-                name = f"{first}: prediction"
-                copies = {f"{field}: prediction": look.by_name[field] for field in others}
+                subject = f"{summary['value']}, " if summary["depth"] else ""
+                name = f"{subject}{first}: prediction"
+                copies = {f"{subject}{field}: prediction": look.by_name[field] for field in others}
             is_shown = show_residuals if key == RESIDUALS else key != "CONTOUR_BANDS"
             presentation.add(key, results[key], name, look, is_shown, copies)
 

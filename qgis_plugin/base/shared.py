@@ -111,7 +111,7 @@ READING = (
         "Limits of detection",
         "What to do with values such as <0.5, and with those that a qualifier marks.",
         labels={
-            "": "Refuse them",
+            "": "Take them as bounds",
             "half": "Take half the limit",
             "limit": "Take the limit",
             "drop": "Leave them out",
@@ -150,7 +150,13 @@ LINE = Field(
     "Survey line field",
     "The field that names each point's pass, track or transect. Unset, lines are found by position.",
 )
+ERROR = Field(
+    "ERROR",
+    "Error field",
+    "Each value's standard deviation, so that precise points count for more. For Automatic and Kriging.",
+)
 MODEL_ADVANCED = (
+    ERROR,
     LINE,
     Switch(
         "EXACT", "Pass through every point", "Unticked, the map smooths out what the data show to be noise."

@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from . import styles
-from .many_styles import FeaturesOverTime, StyleForEachField, for_all_maps
+from .many_styles import FeaturesOverTime, StyleForEachField, for_all_maps, map_names
 
 _RESIDUAL_COLUMNS = 7  # From observed to blunder.
 _MOST_MAPS_NAMED = 30  # The chances of later maps are bands without a named style.
@@ -104,13 +104,15 @@ def _band_looks(
 
 def _chances_look(summary: Mapping[str, Any]) -> styles.Style:
     """Return a named style for each band of the chances: for each class, within each of any many maps."""
-    prefixes = [f"{each['name']}: " for each in summary.get("maps", ())][:_MOST_MAPS_NAMED] or [""]
+    prefixes = [f"{name}: " for name in map_names(summary)][:_MOST_MAPS_NAMED] or [""]
     names = (prefix + each["name"] for prefix in prefixes for each in summary["classes"])
     return StyleForEachField({name: replace(styles.CHANCES, band=band) for band, name in enumerate(names, 1)})
 
 
 def residual_look(summary: Mapping[str, Any]) -> styles.Style:
     """Return the style of the residuals. Points with a class show that class, to compare with the map."""
+
+    columns = _RESIDUAL_COLUMNS + bool(summary["censored"])  # Bounds add observed_is.
 
     def look(scores: Mapping[str, Any], later_columns: int = 0) -> styles.Style:
         if summary["kind"] == "class":
@@ -120,9 +122,9 @@ def residual_look(summary: Mapping[str, Any]) -> styles.Style:
     if "maps" not in summary:
         return look(summary["cv"])
     if summary["dimension"] == "time":
-        return FeaturesOverTime(look(summary["cv"]), _RESIDUAL_COLUMNS)
+        return FeaturesOverTime(look(summary["cv"]), columns)
     mapped = [each for each in summary["maps"] if each["cv"]]
-    later = range(_RESIDUAL_COLUMNS * (len(mapped) - 1), -1, -_RESIDUAL_COLUMNS)
+    later = range(columns * (len(mapped) - 1), -1, -columns)
     return StyleForEachField({each["name"]: look(each["cv"], own) for each, own in zip(mapped, later)})
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qgis.core import (
@@ -68,7 +68,7 @@ class FeaturesOverTime:
 
 @dataclass(frozen=True)
 class StyleForEachField:
-    """A named style for each field, among which the layer's Styles menu switches. The first is in use."""
+    """A named style for each field or slice, for the layer's Styles menu. The first is in use."""
 
     by_name: Mapping[str, Style]
 
@@ -85,6 +85,15 @@ class StyleForEachField:
         manager.setCurrentStyle(next(iter(self.by_name)))
 
 
+def map_names(summary: Mapping[str, Any]) -> list[str]:
+    """Return the names of a run's dates, fields or slices."""
+    return (
+        list(summary["depth"]["slices"])
+        if summary["depth"]
+        else [each["name"] for each in summary.get("maps", ())]
+    )
+
+
 def for_all_maps(
     summary: Mapping[str, Any], looks_of: Callable[[Sequence[int]], Mapping[str, Style]]
 ) -> dict[str, Style]:
@@ -92,6 +101,13 @@ def for_all_maps(
 
     `looks_of` returns the styles whose colours span the given bands, and which show the first of them.
     """
+    if summary["depth"]:  # The slices share their colours.
+        slices = dict(enumerate(map_names(summary), 1))
+        looks: Mapping[str, Any] = looks_of(list(slices)[:: math.ceil(len(slices) / _MOST_BANDS_SAMPLED)])
+        return {
+            key: StyleForEachField({name: replace(look, band=band) for band, name in slices.items()})
+            for key, look in looks.items()
+        }
     if "maps" not in summary:
         return dict(looks_of([1]))
     bands = {band: each["name"] for band, each in enumerate(summary["maps"], 1) if each["cv"]}

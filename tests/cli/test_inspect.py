@@ -33,8 +33,7 @@ def test_it_shows_places_and_what_would_stop_a_run(cli, messy):
         "x 0 to 90, y 0 to 40",
         "3; 1 points repeat one",
         "50 (coordinate unit), the median distance",
-        "--censored",
-        "line 2",
+        "Too few points",
     ):
         assert line in result.stdout
 

@@ -57,6 +57,10 @@ def has_slope_of_the_plane(run):
     return "presence" in run.names or run.has_rocks or 0.002 < np.nanmedian(slope) < 0.005
 
 
+def has_bounds_if_an_amount(run):
+    return (run.summary.censored > 0) == {"presence", "class"}.isdisjoint(run.names)
+
+
 def notes(words):
     return lambda run: any(words in note for note in run.summary.assumptions)
 
@@ -93,6 +97,9 @@ FEATURES = {
     "breaklines": Feature("breaklines", {"breaklines": BREAKLINE}, holds=notes("1 breakline")),
     "centreline": Feature("river", {"centreline": CENTRELINE}, holds=notes("`centreline`")),
     "exact": Feature("exact", {"exact": True}),
+    "non-detects": Feature("non-detects", holds=has_bounds_if_an_amount),
+    "errors": Feature("errors", {"error": "sd"}),
+    "depth": Feature("depth", {"depth": "down", "slices": [1, 3]}),
     "threshold": Feature("threshold", job={"threshold": MIDDLE}, holds=exceeds_where_it_should),
     "block": Feature("block", job={"block": 40}, holds=has_narrow_confidence_interval),
     "slope": Feature("slope", job={"slope": True}, holds=has_slope_of_the_plane),
@@ -136,6 +143,23 @@ REFUSED = {
         SMOOTHERS,
         ("block", "polygons", "simulate", "secondary", "outline", "shore", "breaklines", "centreline"),
         "--method (auto|kriging)",
+    ),
+    "Bounds and stated errors are of amounts, and enter through a covariance": (
+        ("non-detects", "errors"),
+        ("direction", *SMOOTHERS, "exact"),
+        "cannot go with",
+    ),
+    "A name has no error": (("errors",), ("presence", "class"), "cannot go with"),
+    "Kriging with parameters takes depth as a third coordinate": (
+        ("depth",),
+        ("outline",),
+        "Only the default",
+    ),
+    "A stated error belongs to one measurement": (("errors",), ("fields",), "one column of values"),
+    "The model in depth is of one value, and has no lines on the ground": (
+        ("depth",),
+        (*MANY, "daily raster", "secondary", "exact", "shore", "breaklines", "centreline", "slope"),
+        "cannot go with",
     ),
     "A chance of exceeding comes from the interval": (("threshold",), ("no interval",), "from the interval"),
     "A column is unknown at the cells of a map": (
@@ -223,6 +247,11 @@ def scenario(names, rasters):
     ]
     table = pd.concat(days, ignore_index=True) if "time" in options else days[0]
     table = table.assign(top=days[0].v, deep=days[1].v) if "values" in options else table
+    if "non-detects" in names:  # Each limit lies just above the true value.
+        table = table.assign(**dict.fromkeys(["v_censored", "top_censored"], table.index % 9 == 3))
+    if "depth" in names:
+        table = pd.concat([table.assign(down=down) for down in (1, 2, 3)], ignore_index=True)
+    table = table.assign(sd=0.02)
     table = table[shapely.contains_xy(options.get("within", L_SHAPE.envelope), table.x, table.y)]
     maps = 2 if options.keys() & {"time", "values"} else 1
     return table, options | {"value": None if "values" in options else "v"}, job, latent[:maps]
@@ -285,13 +314,15 @@ def run_pair(names, rasters, fits, folder):
         method = options.pop("method")
         if "secondary" in names:  # An estimator that is given enters as it is, to be set against cokriging.
             method = "kriging"
-        rival = "kriging" if {"outline", "shore", "breaklines", "centreline"} & set(names) else "nearest"
+        for_kriging = {"outline", "shore", "breaklines", "centreline", "non-detects"}
+        rival = "kriging" if for_kriging & set(names) else "nearest"
+        slices = {"slices": options.pop("slices")} if "depth" in names else {}
         comparison = geosmooth.compare(
             table, **{"folds": 2} | options, **job, methods={"own": method, "rival": rival}
         )
         assert sorted(comparison.table.method) == ["own", "rival"]
         assert comparison.table.rmse.min() < {"direction": 25, "class": 0.8}.get(options.get("kind"), 0.5)
-        fit = comparison.best
+        fit, job = comparison.best, job | slices
     else:
         if repr(options) not in fits:
             fits[repr(options)] = geosmooth.fit(table, **options)

@@ -19,7 +19,7 @@ from geosmooth.errors import DataWarning
 
 # What became of the limits under each `censored` rule.
 _CENSORING_EFFECTS = {
-    None: "were taken as such: the true value lies somewhere beyond each",
+    None: "were taken as such: each true value lies somewhere beyond its limit",
     "drop": "were left out, which biases the map",
     "half": "were taken as half their limit if below it, and as the limit if above",
     "limit": "were taken as their limit",

@@ -144,8 +144,9 @@ class Automatic(WithoutBlunders):
     def rests_on_kriging(self) -> bool:
         return True
 
-    def in_depth(self, sample: Sample, scale: float | None = None) -> tuple[Sample, float | None]:
-        return sample, None
+    @property
+    def takes_depths(self) -> bool:
+        return True
 
     def _fit(self) -> None:
         self._require(FEWEST_TO_VALIDATE, "Choosing a method")

@@ -65,10 +65,10 @@ class QuantileTable:
         return (1 - along) * self.quantiles[row] + along * self.quantiles[row + 1]
 
     def at_each(self, scores: Floats) -> Floats:
-        """Return each target's quantile at its own score. The last axis of `scores` runs over the targets."""
+        """Return each target's quantile at its own score. The last axes of `scores` run over the targets."""
         rows, along = self._position(scores)
-        targets = np.arange(self.quantiles.shape[1])
-        return (1 - along) * self.quantiles[rows, targets] + along * self.quantiles[rows + 1, targets]
+        targets = np.indices(self.quantiles.shape[1:], sparse=True)
+        return (1 - along) * self.quantiles[(rows, *targets)] + along * self.quantiles[(rows + 1, *targets)]
 
     def chance_above(self, threshold: float) -> Floats:
         """Return the chance of a value above the threshold. The quantiles must not fall from row to row."""

@@ -43,13 +43,15 @@ class Sites:
 
     Any method can use `coordinates`. A method that has a faster algorithm for a lattice looks at `layout`.
     If `mesh` is set, the sites are its wanted cells, and a method may interpolate between them.
-    `columns` holds whatever else is known of each site, by name, such as its `LINE`.
+    `columns` holds whatever else is known of each site, by name, such as its `LINE`. The sites of a slice in
+    depth have the same places without a depth as their `plan`, which caches what all slices share.
     """
 
     layout: Floats | Lattice
     covariates: Floats
     mesh: Mesh | None = None
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    plan: Sites | None = None
 
     @classmethod
     def scattered(cls, coordinates: Floats, covariates: Floats | None = None) -> Sites:
@@ -76,7 +78,14 @@ class Sites:
         return self.columns[name] if name in self.columns or default is None else np.full(len(self), default)
 
     def with_covariates(self, covariates: Floats) -> Sites:
-        return replace(self, covariates=covariates)
+        return replace(self, covariates=covariates, plan=None)
+
+    def in_slice(self, depths: Floats | float) -> Sites:
+        """Return the sites with one top and bottom for all."""
+        return replace(
+            self.with_columns({DEPTH: np.broadcast_to(depths, (len(self), 2))}),
+            plan=self if self.plan is None else self.plan,
+        )
 
     def with_columns(self, columns: Mapping[str, np.ndarray]) -> Sites:
         """Return the sites with these further columns, which replace any of the same name."""

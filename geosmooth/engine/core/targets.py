@@ -72,7 +72,7 @@ def _around_median(averaged: Distribution, error_ratios: Floats) -> Distribution
     skew = np.divide(2 * (upper + lower - 2 * middle), upper - lower, out=0 * middle, where=upper > lower)
     added = np.minimum(3 * skew**2, _MOST_FROM_SKEW)
     shared = error_ratios * np.sqrt((1 + added) / (1 + added * error_ratios**2))
-    own = np.sqrt(np.maximum(1 - shared**2, 0)) * _OWN_SCORES[:, None]
+    own = np.multiply.outer(_OWN_SCORES, np.sqrt(np.maximum(1 - shared**2, 0)))
 
     def at_score(score: float) -> Floats:
         return averaged.limits.clip(np.average(table.at_each(shared * score + own), 0, _OWN_WEIGHTS))

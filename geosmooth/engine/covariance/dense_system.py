@@ -279,8 +279,16 @@ class DenseSystem:
     ) -> Explained:
         """Return what the measurements explain of targets as in `mean`. The trend may be fitted elsewhere."""
         by_data = cross @ self.triangle.T if self.is_inverted else self.whiten(cross.T).T
-        if design is None:
-            return Explained(by_data, by_data[:, :0])
+        return (
+            Explained(by_data, by_data[:, :0])
+            if design is None
+            else self.explained_by(by_data, design, regression)
+        )
+
+    def explained_by(
+        self, by_data: Floats, design: Floats, regression: Regression | None = None
+    ) -> Explained:
+        """Return the same as `explained`, from covariances that have been whitened."""
         return Explained(
             by_data, (design - by_data @ self._whitened_design) @ (regression or self.regression).root
         )

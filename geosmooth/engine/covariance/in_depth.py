@@ -21,6 +21,8 @@ from geosmooth.engine.covariance.measurement_errors import MeasurementError
 from geosmooth.engine.covariance.priors import Parameter, Unit, parameter
 from geosmooth.engine.covariance.structures import Constant
 
+KNOTS = "knots"
+"""The column with each site's weights of the knots, which then take the place of its depths."""
 _EVEN_KNOTS, _MOST_KNOTS_AT_SAMPLES = 16, 72
 _BEYOND = np.geomspace(0.03, 2, 7)  # Further knots lie so many sampled spans above and below the samples.
 _MARGIN = 0.25  # A covariate's effect runs on by this share of its sampled range.
@@ -55,6 +57,8 @@ class DepthAxis:
 
     def weights(self, sites: Sites) -> Floats:
         """Return the weight of each knot in the mean over each site's interval."""
+        if KNOTS in sites.columns:
+            return sites.column(KNOTS)
         return sites.cached(self, lambda _: self.weights_of(sites.column(DEPTH)))
 
     def weights_of(self, depths: Floats) -> Floats:
@@ -72,14 +76,14 @@ class DepthAxis:
         return weights
 
 
-class _Places(NamedTuple):
+class Places(NamedTuple):
     """The `distinct` ones among some sites, whatever their depths, and the `row` of each site among those."""
 
     distinct: Sites
     row: Indices
 
     @classmethod
-    def of(cls, sites: Sites) -> _Places:
+    def of(cls, sites: Sites) -> Places:
         keys = np.column_stack([sites.coordinates, sites.covariates, sites.column(PROFILE, 0)])
         _, first, row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         return cls(sites.rows(first), row.ravel())
@@ -176,10 +180,12 @@ class InDepth(Covariance):
         return correlations * np.outer(deviations, deviations)
 
     def _between_depths(self, first: Sites, second: Sites) -> Floats:
-        return self.axis.weights(first) @ (self.vertical @ self.axis.weights(second).T)
+        of_second = self.axis.weights(second)
+        used = of_second.any(axis=0)
+        return (self.axis.weights(first) @ self.vertical[:, used]) @ of_second[:, used].T
 
     def matrix(self, first: Sites, second: Sites) -> Floats:
-        places, matrix = second.cached(_Places, _Places.of), self._between_depths(first, second)
+        places, matrix = second.cached(Places, Places.of), self._between_depths(first, second)
         if first is second:
             matrix *= places.spread(self.parts[0].matrix(places.distinct, places.distinct))
         else:
@@ -190,12 +196,13 @@ class InDepth(Covariance):
         return self.matrix(sites, sites)
 
     def diagonal(self, sites: Sites) -> Floats:
-        depths = sites.column(DEPTH)
-        weights = self.axis.weights_of(depths[:1]) if are_level(sites) else self.axis.weights(sites)
+        weights = (
+            self.axis.weights(sites) if sites.plan is None else self.axis.weights_of(sites.column(DEPTH)[:1])
+        )
         return self.parts[0].diagonal(sites) * np.einsum("ij,ij->i", weights @ self.vertical, weights)
 
     def slopes(self, sites: Sites, weights: Floats, vector: Floats) -> Slopes:
-        places, of_knots, ground = sites.cached(_Places, _Places.of), self.axis.weights(sites), self.parts[0]
+        places, of_knots, ground = sites.cached(Places, Places.of), self.axis.weights(sites), self.parts[0]
         sums, traces, products = _sums_by_place(places), [], []
         in_depth = self._between_depths(sites, sites)
         by_places, pulls = sums @ (sums @ (weights * in_depth)).T, sums @ (vector[:, None] * in_depth)
@@ -213,36 +220,27 @@ class InDepth(Covariance):
             products.append(np.einsum("ij,ij->i", of_knots @ gradient, pulls))
         return Slopes(np.array(traces), np.array(products))
 
-    # Targets at one depth have the covariances `features` @ `loadings` with some sites. The features are few.
+    # Along the ground, targets have the covariances `features` @ `pattern` with the sites at some places. The
+    # features are far fewer than the sites.
 
-    def features(self, targets: Sites, sites: Sites) -> Floats:
+    def features(self, targets: Sites, places: Places) -> Floats:
         ground = self.parts[0]
         if isinstance(ground, Constant):
-            return ground.diagonal(targets)[:, None]
+            return np.ones((len(targets), 1))
         if isinstance(ground, CovariateSlopes):
             return ground.features(targets)
-        return ground.matrix(targets, sites.cached(_Places, _Places.of).distinct)
+        return ground.matrix(targets, places.distinct)
 
-    def loadings(self, depths: Floats, sites: Sites) -> csr_array:
-        """Return a row for each feature, for targets with this top and bottom."""
-        in_depth, ground = (
-            self.axis.weights(sites) @ (self.vertical @ self.axis.weights_of(depths[None])[0]),
-            self.parts[0],
-        )
+    def pattern(self, places: Places) -> csr_array:
+        ground = self.parts[0]
         if isinstance(ground, Constant):
-            return csr_array(in_depth[None])
+            return csr_array(np.full((1, len(places.row)), ground.variance))
         if isinstance(ground, CovariateSlopes):
-            return csr_array(ground.features(sites).T * in_depth)
-        return _sums_by_place(sites.cached(_Places, _Places.of), in_depth)
+            return csr_array(ground.features(places.distinct)[places.row].T)
+        return _sums_by_place(places)
 
 
-def are_level(sites: Sites) -> bool:
-    """Return whether all the sites have the same top and bottom, as the cells of a slice do."""
-    return sites.cached(are_level, lambda _: bool((sites.column(DEPTH) == sites.column(DEPTH)[:1]).all()))
-
-
-def _sums_by_place(places: _Places, factors: Floats | None = None) -> csr_array:
-    """Return the matrix that adds up the sites of each place, each times its factor."""
+def _sums_by_place(places: Places) -> csr_array:
+    """Return the matrix that adds up the sites of each place."""
     count = len(places.row)
-    entries = np.ones(count) if factors is None else factors
-    return csr_array((entries, (places.row, np.arange(count))), shape=(len(places.distinct), count))
+    return csr_array((np.ones(count), (places.row, np.arange(count))), shape=(len(places.distinct), count))

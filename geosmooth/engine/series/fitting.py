@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from geosmooth.engine.core.arrays import Floats, ranks_of
-from geosmooth.engine.core.bounds import filled, least_errors
 from geosmooth.engine.core.distribution import Distribution
 from geosmooth.engine.core.execution import in_parallel, report
 from geosmooth.engine.core.intervals import IntervalOptions
@@ -17,13 +16,13 @@ from geosmooth.engine.core.warp import POWERS, Warp, is_very_skewed
 from geosmooth.engine.covariance.interface import Covariance
 from geosmooth.engine.methods.kriging.stand_ins import drawn_beyond
 from geosmooth.engine.series.adaptation import FREEDOMS, Variants
-from geosmooth.engine.series.beyond_bounds import beyond_bounds
 from geosmooth.engine.series.bounds import ErrorShape, ValueScale
 from geosmooth.engine.series.error_scale import LOCAL_SHARES, LeftOutScales, error_scales
 from geosmooth.engine.series.likelihood import SeriesLikelihood
 from geosmooth.engine.series.model import SeriesModel
 from geosmooth.engine.series.panel import Panel, Readings, Standardiser
 from geosmooth.engine.series.solver import NetworkSolver
+from geosmooth.engine.series.zeros import below_floor
 
 MOST_STATIONS = 2000
 # In the choices, no date counts for more than the date at this quantile of the errors' sizes. One date with a
@@ -75,11 +74,11 @@ def fit_series(
     """
     readings = readings or Readings.of(panel)
     values = readings.values
-    may_be_negative = sign_shown_by(values, readings.sides, False if transform == "sqrt" else may_be_negative)
+    may_be_negative = sign_shown_by(values, None, False if transform == "sqrt" else may_be_negative)
     powers = [POWERS[transform or "none"]]
     if not (transform or may_be_negative):
         powers = [1.0, 0.5]
-        if is_very_skewed(filled(values, readings.sides)):
+        if is_very_skewed(values):
             powers, may_be_negative = [0.5, 0.0], False
     limits = Limits(0.0) if may_be_negative is False else Limits()
     warps = [Warp.of(power, values, (values.min(), values.max()), bool(limits)) for power in powers]
@@ -122,21 +121,15 @@ class _Trial:
             Standardiser.of(panel.stations),
             ValueScale.of(panel.values, warp, limits),
         )
-        self._stations, latent = self._standardise(panel.stations), self.scale.forward(panel.values)
-        self._sides, self._values = warp.sides_of(panel.values, panel.sides), latent.copy()
-        if panel.sides is not None:
-            for date, rows in enumerate(self._observed.T):
-                self._values[rows, date] = filled(latent[rows, date], panel.sides[rows, date])
+        self._stations, self._values = self._standardise(panel.stations), self.scale.forward(panel.values)
         self._shared = SeriesLikelihood(Panel(self._stations, self._values), covariance).likeliest()
         # A date on which all stations agree gets a flat map, without the usual trend.
         self._varies = np.nanmax(self._values, axis=0) > np.nanmin(self._values, axis=0)
-        if panel.sides is not None:
-            self._varies |= panel.sides.any(axis=0)
         trend = np.outer(self._stations.covariates @ self._shared.slopes, self._varies)
         detrended = self._values - trend
-        if self._sides is not None:
+        if warp.floor:
             solver = NetworkSolver(self._shared.covariance.among(self._stations))
-            detrended = beyond_bounds(solver, latent - trend, self._sides * self._varies, detrended)
+            detrended = below_floor(solver, detrended, (panel.values == 0) & self._varies)
             self._values = detrended + trend
         self._means = np.nanmean(detrended, axis=0)
         departures = detrended - self._means
@@ -154,12 +147,10 @@ class _Trial:
         on_map = (
             self.scale.mapped(self._values - each, self._variances, self._noise) for each in self._errors
         )
-        self.date_squares = np.array(
-            [np.nansum(least_errors(panel.values - each, panel.sides) ** 2, axis=0) for each in on_map]
-        )
+        self.date_squares = np.array([np.nansum((each - panel.values) ** 2, axis=0) for each in on_map])
 
     def log_score(self) -> float:
-        """Return the log density of the values under their left-out distributions. A bound gives its chance.
+        """Return the log density of the values under their left-out distributions. A zero gives its chance.
 
         The errors are taken to follow Laplace's law, so that a few showers or blunders do not decide.
         """
@@ -171,9 +162,7 @@ class _Trial:
             - np.log(np.sqrt(2) * deviations * scale.unit)
             - np.sqrt(2) * np.abs(z)
         )
-        if self._sides is not None:
-            scores = np.where(self._sides[counted] != 0, log_ndtr(-self._sides[counted] * z), scores)
-        return float(scores.sum())
+        return float(np.where((values == 0) & scale.warp.floor, log_ndtr(z), scores).sum())
 
     def _by_value(self, by_date: Floats) -> Floats:
         """Return a date's entry for each of its values."""
@@ -193,8 +182,6 @@ class _Trial:
     def _keeping_total(self, errors: Floats) -> ValueScale:
         """Return the scale on which the predictions at left-out stations have the values' total."""
         observed, weights = self._observed, self._by_value(_dampers(self._scales.of_date))
-        if self._panel.sides is not None:  # Bounds have no total.
-            return self.scale
         kriged = (self._values - errors)[observed]
         return self.scale.keeping_total(
             self._panel.values[observed], kriged, self._variances[observed], weights
@@ -207,7 +194,7 @@ class _Trial:
         entries, kriged = readings.entries, self._values - errors
         expected = np.sqrt(self._left_out.squared_errors(self._local_share)[entries])
         z_scores = (scale.forward(readings.values) - kriged[entries]) / expected
-        if (sides := scale.warp.sides_of(readings.values, readings.sides)) is not None:
+        if (sides := scale.warp.sides_of(readings.values, None)) is not None:
             z_scores = drawn_beyond(z_scores, sides, ranks_of(np.lexsort((readings.values, *entries))))
         error_shape = ErrorShape.of(z_scores, self._date_weights[entries[1]], options.level)
         model = SeriesModel(

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
-from geosmooth.engine.core.bounds import ABOVE, BELOW, Sides
 from geosmooth.engine.core.sites import Sites
 
 _MOST_COVARIATES = 12  # More covariates are replaced by this many of their principal components.
@@ -18,13 +17,11 @@ _MOST_COVARIATES = 12  # More covariates are replaced by this many of their prin
 class Panel:
     """A table of `values` with a row for each of the `stations` and a column for each date.
 
-    A value is NaN where the station did not report. Every date has a value at some station. Any `sides` mark
-    the values that are only bounds.
+    A value is NaN where the station did not report. Every date has a value at some station.
     """
 
     stations: Sites
     values: Floats
-    sides: Sides | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,33 +30,11 @@ class Readings:
 
     entries: tuple[Indices, ...]
     values: Floats
-    sides: Sides | None = None
 
     @classmethod
     def of(cls, panel: Panel) -> Readings:
         entries = np.nonzero(np.isfinite(panel.values))
-        return cls(entries, panel.values[entries], None if panel.sides is None else panel.sides[entries])
-
-    def averaged(self, stations: Sites, dates: int) -> Panel:
-        """Return the panel of each station's mean on each of so many dates.
-
-        Repeats that are all bounds give the tightest one. Beside a measured repeat, a bound is left out.
-        """
-        shape, values = (len(stations), dates), self.values
-        flat = np.ravel_multi_index(self.entries, shape)
-
-        def mean(numbers: Floats, counts: Flags) -> Floats:
-            sums, totals = (np.bincount(flat, each, shape[0] * dates) for each in (numbers * counts, counts))
-            return sums / np.where(totals, totals, np.nan)
-
-        if self.sides is None:
-            return Panel(stations, mean(values, np.ones(len(values), dtype=bool)).reshape(shape))
-        means, sides = mean(values, self.sides == 0), np.zeros(shape[0] * dates, dtype=np.int8)
-        for side in (BELOW, ABOVE):
-            rows = (self.sides == side) & np.isnan(means[flat])
-            np.fmax.at(tightest := np.full(len(means), np.nan), flat[rows], side * values[rows])
-            means[flat[rows]], sides[flat[rows]] = side * tightest[flat[rows]], side
-        return Panel(stations, means.reshape(shape), sides.reshape(shape))
+        return cls(entries, panel.values[entries])
 
 
 def dates_by_network(observed: Flags) -> Iterator[tuple[Flags, Indices]]:

@@ -17,6 +17,7 @@ from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.estimator import Estimator, checked_estimator
 from geosmooth.engine.methods.baselines.tin import Tin
 from geosmooth.engine.methods.cokriging.estimator import Cokriging
+from geosmooth.engine.methods.depth.estimator import DepthKriging
 from geosmooth.engine.methods.kriging.estimator import Kriging
 from geosmooth.engine.methods.robust.estimator import RobustSmoother
 from geosmooth.engine.methods.wrappers.covariate_trend import CovariateTrend
@@ -267,6 +268,16 @@ class ModelOptions(KindChoice, ModelChoice, ShapeChoice, DepthChoice):
         estimator = self._named_estimator()
         if self.needs_kriging and type(estimator) is Automatic:  # The robust smoother needs a flat map.
             estimator = AutomaticMean(**estimator.get_params())
+        is_plain_kriging = isinstance(estimator, Kriging) and repr(estimator) == repr(
+            Kriging(seed=estimator.seed)
+        )
+        if (
+            self.has_depth
+            and is_plain_kriging
+            and self.vertical_scale is None
+            and self.covariate_degree is None
+        ):
+            estimator = DepthKriging()
         if self.has_secondary:
             estimator = self._with_secondary(estimator)
         if self.has_covariates:

@@ -6,8 +6,7 @@ import numpy as np
 
 from geosmooth.adapters.rules import Question
 from geosmooth.adapters.surveys.survey import Survey
-from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.bounds import BELOW, Sides
+from geosmooth.engine.core.bounds import BELOW
 from geosmooth.errors import InputError, ParameterError
 from geosmooth.workflows.fit.model import ModelOptions
 
@@ -27,11 +26,11 @@ def check_bounds(survey: Survey, options: ModelOptions) -> None:
         return
     if statement := survey.qualifiers.statement(f'of "{name}"', values):
         raise InputError(statement)
-    if (obstacle := _obstacle(options)) and not _are_few_and_low(sides, values):
+    if (obstacle := _obstacle(options)) and has_telling_bounds(survey):
         raise Question(
             f'{np.count_nonzero(sides):,} values of "{name}" are only limits, as in <0.5, which cannot go '
             "with "
-            f"{obstacle}. To take half of a lower limit, give `censored='half'`. To take the limits as they "
+            f"{obstacle}. To take half of each limit, give `censored='half'`. To take the limits as they "
             "are, give `censored='limit'`."
         )
 
@@ -44,7 +43,10 @@ def _obstacle(options: ModelOptions) -> str | None:
     return "`exact`" if options.exact else None
 
 
-def _are_few_and_low(sides: Sides, values: Floats) -> bool:
-    is_below = sides == BELOW
-    are_few = np.count_nonzero(sides) == is_below.sum() <= _FEW_LIMITS * len(values)
-    return bool(are_few and values[is_below].max() <= np.median(values))
+def has_telling_bounds(survey: Survey) -> bool:
+    """Return whether the survey has bounds, unless they are so few and so low that their limits will do."""
+    if (sides := survey.qualifiers.sides) is None:
+        return False
+    limits = survey.values[sides == BELOW]
+    are_few = np.count_nonzero(sides) == len(limits) <= _FEW_LIMITS * len(sides)
+    return not (are_few and limits.max() <= np.median(survey.values))

@@ -104,6 +104,7 @@ def _may_be_sections(survey: Survey, options: ModelOptions) -> bool:
         options.is_default
         and options.is_of_numbers
         and options.barriers is None
+        and survey.qualifiers.sides is None  # A laboratory's results are no river bed.
         and survey.may_have_lines
         and (survey.line_numbers is None or int(survey.line_numbers.min()) >= 0)
         and survey.frame.dimensions == 2

@@ -10,7 +10,7 @@ import numpy as np
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.automatic.estimator import Automatic
-from geosmooth.engine.core.arrays import Floats
+from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.sites import Sites
@@ -21,6 +21,7 @@ from geosmooth.errors import InputError
 from geosmooth.workflows.assess.assessment import Findings
 from geosmooth.workflows.execution.resources import threads_for_fitting
 from geosmooth.workflows.fit.model import ModelOptions
+from geosmooth.workflows.fit.qualifiers import has_telling_bounds
 from geosmooth.workflows.fit.surfaces import SurfaceFit
 from geosmooth.workflows.kinds.kind import Checked, Kind
 from geosmooth.workflows.predict.surfaces import SeriesSurface
@@ -49,6 +50,7 @@ def obstacle_to_sharing(survey: Survey, readings: Readings, options: ModelOption
         "`secondary`": options.has_secondary,
         "`exact`": options.exact,
         "`error`": survey.qualifiers.errors is not None,
+        "non-detects": has_telling_bounds(survey),
         "`shore` or `breaklines`": survey.lines is not None,
     }
     if option := next((name for name, is_given in is_set.items() if is_given), None):
@@ -96,9 +98,7 @@ class SharedFit(SurfaceFit):
             noise=self.series.noise[some],
         )
         chances = series.left_out().within(self.surface.limits).chance_above(threshold)
-        return Checked(
-            self.survey.values[some], {"prediction": chances}, self.survey.qualifiers.only(some).sides
-        )
+        return Checked(self.survey.values[some], {"prediction": chances})
 
 
 def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> SharedFit:
@@ -107,22 +107,20 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     date_of = np.zeros(len(readings.axis), dtype=np.intp)
     date_of[mapped] = np.arange(len(mapped))
     entries = survey.stations.of_row[readings.rows], date_of[readings.maps]
-    stations, sides = Sites(survey.station_coordinates, _station_covariates(survey)), survey.qualifiers.sides
-    own_readings = panel.Readings(entries, values, sides)
-    table = own_readings.averaged(stations, len(mapped))
-    repeats = len(values) - int(np.isfinite(table.values).sum())
+    table, repeats = _mean_table(entries, values, (len(survey.stations), len(mapped)))
     estimator, intervals, limits = cast(Automatic, options.estimator()), options.intervals(), options.limits()
     if estimator.transform == "sqrt" and values.min() < 0:
         raise InputError(
             f'"{survey.value_name}" is as low as {values.min():g}, which has no square root. '
             "Leave `transform` out."
         )
+    stations = Sites(survey.station_coordinates, _station_covariates(survey))
     with threads_for_fitting(len(stations)):
         fit = fit_series(
-            table,
+            panel.Panel(stations, table),
             estimator.transform,
             intervals or IntervalOptions(),
-            own_readings,
+            panel.Readings(entries, values),
             estimator.declared_sign,
         )
         at_stations = limits.clip(fit.model.at(stations, np.arange(len(mapped))).prediction.T[entries])
@@ -134,12 +132,22 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
     findings = Findings(
         method="series",
         parameters=fit.model.parameters(),
-        cv=Kind(None).scores(Checked(values, vars(left_out), sides), "station"),
+        cv=Kind(None).scores(Checked(values, vars(left_out)), "station"),
         explanation=_explanation(fit.model),
         candidates=fit.candidates,
         approximations=(note,) if repeats else (),
     )
     return SharedFit(survey, SeriesSurface(fit.model, date_of, limits), left_out, findings, fit, at_stations)
+
+
+def _mean_table(
+    entries: tuple[Indices, Indices], values: Floats, shape: tuple[int, int]
+) -> tuple[Floats, int]:
+    """Return the mean value of each station and date, and how many values repeated one."""
+    flat, size = np.ravel_multi_index(entries, shape), shape[0] * shape[1]
+    counts = np.bincount(flat, minlength=size)
+    means = np.bincount(flat, values, size) / np.where(counts, counts, np.nan)
+    return means.reshape(shape), len(values) - int(np.count_nonzero(counts))
 
 
 def _explanation(model: SeriesModel) -> str:

@@ -71,6 +71,7 @@ def summarise(fitted: Fitted) -> Summary:
         bounds=fitted.options.limits().as_list(),
         classes=classes,
         depth=_depth_used(fitted),
+        censored=0 if survey.qualifiers.sides is None else int(np.count_nonzero(survey.qualifiers.sides)),
         units=fitted.options.units or (units.pop() if len(units) == 1 else None),
     )
     return summary if survey.readings is None else _with_each_map(summary, fitted, survey.readings)

@@ -129,7 +129,7 @@ def placed_in_depth(
     """Return the sample as the estimator takes it, and the vertical scale of a named method in depth."""
     if sample.depths is None:
         return sample, None
-    if sample.locations.dimensions > 2 and not options.is_default:
+    if sample.locations.dimensions > 2 and not estimator.takes_depths:
         raise InputError(
             "Only the default method takes depths together with `within` or `barriers`, or with longitudes "
             "and latitudes that span a continent. Leave `method` out."

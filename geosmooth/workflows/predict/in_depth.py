@@ -34,7 +34,7 @@ class DepthSurface(EstimatorSurface):
     def _in_slice(self, sites: Sites, position: int) -> Sites:
         if DEPTH in sites.columns or self.slices is None:
             return sites
-        return sites.with_columns({DEPTH: np.broadcast_to(self.slices[position], (len(sites), 2))})
+        return sites.in_slice(self.slices[position])
 
     def placed(self, sites: Sites, position: int) -> Sites:
         sites = self._in_slice(sites, position)

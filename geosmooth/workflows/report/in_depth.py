@@ -6,7 +6,7 @@ import numpy as np
 
 from geosmooth.adapters.points.depths import Depths
 from geosmooth.engine.core.arrays import Floats
-from geosmooth.engine.core.sites import DEPTH, Sites
+from geosmooth.engine.core.sites import Sites
 from geosmooth.outputs.report import depth_figures, figures
 from geosmooth.outputs.report.page import Picture, Section
 from geosmooth.system.helper_process import soon
@@ -46,7 +46,7 @@ class _Cuts:
         """Return a row for each level, with NaN in the air."""
         (surface,), cells = self._fitted.fits[0].model.surfaces, []
         for level in self._levels:
-            sites = columns.with_columns({DEPTH: np.full((len(columns), 2), level)})
+            sites = columns.in_slice(level)
             cells.append(
                 np.where(surface.is_in_ground(sites, 0), surface.at(sites, range(1)).prediction, np.nan)
             )

@@ -94,6 +94,8 @@ def earlier_base(later: Mapped, earlier: Mapped, name: str) -> Base:
     if not (later.has_draws and earlier.has_draws):
         return apart
     surveys = [each.fitted.survey.of_map(each.position) for each in (later, earlier)]
+    if any(each.qualifiers.sides is not None or each.qualifiers.errors is not None for each in surveys):
+        return apart  # The change at a point would lose its bound or its error.
     sparser = int(len(surveys[1].used) < len(surveys[0].used))
     own = surveys[sparser]
     kept, own_values, others, count = _pairs(own, surveys[1 - sparser])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from geosmooth.adapters.surveys.survey import Survey
 from geosmooth.engine.core.arrays import Flags, Floats
 from geosmooth.workflows.fit.fitted import Fitted
 from geosmooth.workflows.products.terms import draws_of_slices, slice_rasters
-from geosmooth.workflows.totals_summary import Total
 from geosmooth.workflows.volume.totals import Amounts, Difference
 
 _THIN_LAYERS = 16  # The slices are cut into about so many, but into none thinner than the samples.
@@ -50,7 +50,7 @@ class Ground(Difference):
     def known(self) -> Flags:
         return np.asarray(np.isfinite(self._slices).any(axis=0))
 
-    def totals(self, groups: CellGroups) -> list[dict[str, Total]]:
+    def totals(self, groups: CellGroups) -> list[dict[str, Any]]:
         cells = self._slices.reshape(len(self._slices), -1)
         every = np.unique(np.concatenate(groups.cells))
         on_map = self._in_ground(cells[:, every], groups.weights(every).dot)
@@ -65,10 +65,12 @@ class Ground(Difference):
             )
             rows = [{name: own[name] + on_map[name] - at_nodes[name] for name in own} for own in drawn]
         amounts = {name: np.array([row[name] for row in rows]).clip(0) for name in on_map}
-        for name, most in (("volume_above", on_map["ground"]), ("area_above", groups.totals)):
+        ground = amounts.pop("ground")[0]
+        for name, most in (("volume_above", ground), ("area_above", groups.totals)):
             amounts |= {name: np.minimum(amounts[name], most)} if name in amounts else {}
-        amounts = {"volume": amounts["fill"] - amounts["cut"], **amounts, "ground": on_map["ground"][None]}
-        by_name = {name: self._summed_up(each) for name, each in amounts.items()}
+        amounts = {"volume": amounts["fill"] - amounts["cut"], **amounts}
+        by_name: dict[str, list[Any]] = {name: self._summed_up(each) for name, each in amounts.items()}
+        by_name["ground"] = ground.tolist()
         return [dict(zip(by_name, own, strict=True)) for own in zip(*by_name.values(), strict=True)]
 
     def _in_ground(self, values: Floats, sums: Callable[[np.ndarray], Floats]) -> Amounts:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -86,7 +87,7 @@ class Difference:
             "chance_above_base": np.where((self.cells == 0) & (above == 0), 0, ndtr(scores)),
         }
 
-    def totals(self, groups: CellGroups) -> list[dict[str, Total]]:
+    def totals(self, groups: CellGroups) -> list[dict[str, Any]]:
         """Return the totals of each group, by name."""
         surface, term = (each.prediction for each in self._terms)
         drawn = self._drawn(groups) if self.has_interval else self._amounts(surface, term, True, groups.sums)

@@ -86,7 +86,15 @@ def test_columns_of_any_name_can_be_given(answered, columns, options):
 def test_marks_that_are_no_limits_can_be_declined(answered):
     table = table_of(v=VALUES, qc_flag=["U", "V", "V", "V", "V"])
 
-    assert answered(table, "--value=v", "--as-is").observed.tolist() == VALUES
+    assert "--censored" in question(table, "v")
+    assert measured(table, "v", as_is="qualifiers").observed.tolist() == VALUES
+
+
+@pytest.mark.parametrize(("rule", "first"), [("half", [0.25, 9]), ("limit", [0.5, 9]), ("drop", [6, 7])])
+def test_a_rule_puts_numbers_in_the_place_of_bounds(rule, first):
+    table = stations(7).assign(v=["< 0.5", ">9", "6", "7", "9", "3", "2"])
+
+    assert measured(table, "v", censored=rule).observed.tolist()[:2] == first
 
 
 def test_a_word_for_a_non_detect_takes_the_limit_of_its_row():
@@ -105,7 +113,7 @@ def test_a_non_detect_without_a_limit_is_not_dropped_unasked(answered):
 def test_a_few_low_non_detects_do_not_stop_a_survey():
     table = stations(200).assign(v=np.linspace(1, 50, 200), censored=np.arange(200) < 2)
 
-    assert "too few and too low" in measured(table, "v").attrs["assumed"]
+    assert len(measured(table, "v")) == 200
     assert "--censored" in question(table.assign(censored=np.arange(200) > 197), "v")
 
 

@@ -60,13 +60,11 @@ def test_following_the_refusal_keeps_the_traces_as_dry_gauges(mapped, tmp_path):
     assert_array_equal(observed(tmp_path), pd.to_numeric(cells, errors="coerce").fillna(0))
 
 
-@pytest.mark.parametrize("given", [[], ["--censored", "half"]])
-def test_one_refusal_is_enough_to_keep_every_value_below_the_limit(mapped, tmp_path, given):
-    path, options = CASES / "nd-words.csv", ["--value", "Au_ppb", "--crs", "EPSG:32750", *given]
+def test_one_refusal_is_enough_to_keep_every_value_below_the_limit(mapped, tmp_path):
+    path, options = CASES / "nd-words.csv", ["--value", "Au_ppb", "--crs", "EPSG:32750", "--censored", "half"]
     refusal = mapped(path, *options).stderr
     mapped(path, *options, *advised(refusal, "--recode", "--censored"))
 
-    assert ("--censored" in refusal) == (not given)
     assert_array_equal(observed(tmp_path), pd.to_numeric(pd.read_csv(path).Au_ppb, errors="coerce").fillna(1))
     assert len(observed(tmp_path)) == 120
 

@@ -83,7 +83,7 @@ def test_missing_is_never_zero(tmp_path):
     ("content", "message"),
     [
         (CLEAN.replace("-3", "3 mm"), r'"v" of table.csv holds "3 mm" in line 3.*--missing'),
-        (CLEAN.replace("-3", "<0.5"), "limits of detection"),
+        (CLEAN.replace("-3", "ND"), "--detection-limit"),
         (CLEAN.replace("-3", "1_0"), '"1_0" in line 3'),
         (CLEAN.replace("-3", "3,5"), "Line 3 of table.csv has 5 cells"),
         (CLEAN.replace("Bern", '"Bern'), "line 3.*quotes"),

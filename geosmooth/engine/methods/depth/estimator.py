@@ -1,22 +1,23 @@
-"""The `DepthKriging` estimator, which the automatic method uses for samples from a depth."""
+"""The `DepthKriging` estimator, for samples from a depth."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from geosmooth.engine.core.arrays import Floats, Indices
 from geosmooth.engine.core.execution import report
 from geosmooth.engine.core.intervals import ErrorModel
-from geosmooth.engine.core.method import Description
+from geosmooth.engine.core.method import FEWEST_TO_VALIDATE, Description
 from geosmooth.engine.core.sites import PROFILE, Sites
 from geosmooth.engine.covariance.in_depth import CovariateSlopes, InDepth, SameProfile
 from geosmooth.engine.covariance.model import CovarianceModel
 from geosmooth.engine.methods.depth.fitting import IN_BLOCK, blocks_of, fit_in_depth, shape_for
-from geosmooth.engine.methods.depth.solver import IN_PATCH, MOST_FOR_ONE_PATCH, PatchSolver
+from geosmooth.engine.methods.depth.patches import IN_WINDOW
+from geosmooth.engine.methods.depth.solver import PatchSolver
 from geosmooth.engine.methods.kriging.base import PosteriorEstimator
 from geosmooth.engine.methods.kriging.calibration import KrigingErrors
 from geosmooth.engine.methods.kriging.observations import Observations, StandIns
@@ -40,12 +41,17 @@ class DepthKriging(PosteriorEstimator):
     def __init__(self, covariance: CovarianceModel | None = None) -> None:
         self.covariance = covariance
 
+    @property
+    def takes_depths(self) -> bool:
+        return True
+
     def _fit(self) -> None:
         sample, level = self.sample, float(np.median(self.sample.values))
         rows, sites = np.arange(len(sample)), sample.sites.with_covariates(sample.trend_covariates)
         plain = replace(
             Observations.at(sites, sample.values - level), level=level, groups=sites.column(PROFILE)
         )
+        self._require(FEWEST_TO_VALIDATE, "Kriging in depth")
         shape, blocks, model = shape_for(sample, sites), blocks_of(sites), self.covariance
         report(_STAGE, 0.0)
 
@@ -105,6 +111,6 @@ class DepthKriging(PosteriorEstimator):
         notes = []
         if len(self.sample) > 1.5 * IN_BLOCK:
             notes.append(f"The covariance was fitted to blocks of up to {IN_BLOCK} samples.")
-        if len(self.sample) > MOST_FOR_ONE_PATCH:
-            notes.append(f"Each place was kriged from overlapping patches of {IN_PATCH} samples.")
+        if not cast(PatchSolver, self.posterior.solver).is_exact:
+            notes.append(f"Each place was kriged from overlapping patches of about {IN_WINDOW} samples.")
         return Description(self.name, parameters, tuple(notes))

@@ -57,7 +57,9 @@ class KrigingErrors(ErrorModel):
 
     def at(self, sites: Sites) -> ErrorVariance:
         return _scaled(
-            self._posterior.at(sites).variance, self._noise.at(sites), sites.cached(self, self._scale)
+            self._posterior.at(sites).variance,
+            self._noise.at(sites),
+            (sites if sites.plan is None else sites.plan).cached(self, self._scale),
         )
 
     def _scale(self, sites: Sites) -> Floats:
