@@ -69,7 +69,7 @@ def arsenic(data: Path, first: int = 0) -> None:
         print(
             f"{rule or 'bounds':7} RMSE of logs {np.sqrt(np.mean(on_map**2)):.3f}, bias {on_map.mean():+.3f} "
             f"(of the median {of_median.mean():+.3f}), held "
-            f"{scored.as_aa.between(found.lower, found.upper).mean():.3f}, {seconds:.1f} s"
+            f"{scored.as_aa.between(found.lower, found.upper).mean():.3f}, {seconds:.2f} s"
         )
 
 

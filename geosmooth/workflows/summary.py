@@ -58,7 +58,8 @@ class Scores:
     """Errors at points that the fit had not seen. A positive `bias` means that the map is too high.
 
     `coverage` is the share of those points within their interval; None unless it is a prediction interval.
-    `scheme` names the way of leaving points out, such as "loo". `median_error` is the median absolute error.
+    `scheme` names the way of leaving points out, such as "loo". `median_error` is the median absolute error
+    of the values that are no bounds.
     """
 
     rmse: float

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -126,9 +127,17 @@ class TargetTable:
         if not (
             table.matches(columns[0]) or table.matches(columns[-1]) or (name == "z" and points.z is not None)
         ):
-            return cls(
-                points.with_warnings(*sampled.beyond_warnings(survey.slices, survey.used, "slices")), own
-            )
+            unused = [
+                DataWarning(
+                    f'The targets\' column "{column}" was not used, so each target has a row for each slice. '
+                    f"If it holds their own {'heights' if sampled.are_heights else 'depths'}, name it "
+                    f'"{name}".'
+                )
+                for column in table.columns
+                if re.search("depth|elev|height", column, re.IGNORECASE) and not survey.covariates
+            ]
+            beyond = sampled.beyond_warnings(survey.slices, survey.used, "slices")
+            return cls(points.with_warnings(*unused[:1], *beyond), own)
         option: dict[str, Any] = {name: columns}
         depths = cast(Depths, read_depths(points, replace(survey.reading, **option))[1]).intervals
         return cls(

@@ -15,6 +15,7 @@ from geosmooth.engine.core.survey_lines import connected
 
 _STRAIGHT = 0.97  # The least cosine between the steps to a sample's two neighbours in a hole.
 _STEEP = 0.25  # The least sine of a hole's dip.
+_MOST_LAYERS = 32
 
 
 def in_profiles(sample: Sample, depths: Floats) -> Sample:
@@ -43,6 +44,21 @@ def _holes(sample: Sample, depths: Floats) -> Indices | None:
     if 2 * len(rows) < len(lone):  # Among scattered samples, a few lie in line by chance.
         return None
     return connected(len(locations), lone[rows].repeat(2), lone[nearest[rows]].ravel())
+
+
+def usual_thickness(depths: Floats) -> float:
+    """Return the thickness of a sample. Those from single depths share out the sampled span."""
+    return float(np.median(np.diff(depths)) or np.ptp(depths) / _MOST_LAYERS or np.inf)
+
+
+def layers_of(sites: Sites, thickness: float) -> tuple[list[Sites], Floats]:
+    """Cut each site's interval into equal layers of about this thickness, and also return their weights."""
+    top, bottom = sites.column(DEPTH).T
+    counts = np.clip(np.round((bottom - top) / thickness), 1, _MOST_LAYERS)
+    numbers, steps = np.arange(counts.max(initial=1))[:, None], (bottom - top) / counts
+    starts = top + steps * np.minimum(numbers, counts - 1)
+    layers = [sites.with_columns({DEPTH: np.column_stack([start, start + steps])}) for start in starts]
+    return layers, (numbers < counts) / counts
 
 
 def with_third_axis(sites: Sites, scale: float) -> Sites:

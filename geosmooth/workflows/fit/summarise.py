@@ -11,6 +11,7 @@ from geosmooth.adapters.covariates.collection import ELEVATION, some_of
 from geosmooth.adapters.many.readings import Readings
 from geosmooth.adapters.surveys.secondary import Secondary
 from geosmooth.adapters.surveys.survey import Survey
+from geosmooth.engine.automatic.explanation import ERRORS_UNUSED
 from geosmooth.errors import DataWarning, FitWarning, GeosmoothWarning
 from geosmooth.workflows.assess.assessment import Findings
 from geosmooth.workflows.assess.stations import fault_warnings, station_summaries
@@ -60,7 +61,7 @@ def summarise(fitted: Fitted) -> Summary:
         approximations=(
             *sampling_notes(survey, fitted.patches),
             *_notes(findings, classes),
-            *_qualifier_notes(survey),
+            *_qualifier_notes(survey, findings),
         ),
         warnings=(*map(str, survey.warnings), *issue_warnings(findings.warnings)),
         recoded=survey.recoded,
@@ -97,7 +98,7 @@ def _depth_used(fitted: Fitted) -> DepthUsed | None:
     )
 
 
-def _qualifier_notes(survey: Survey) -> Iterator[str]:
+def _qualifier_notes(survey: Survey, findings: Findings) -> Iterator[str]:
     if survey.qualifiers.sides is not None:
         yield (
             "A limit counts in the scores by how far the map lies on its wrong side, so the true errors are "
@@ -105,7 +106,7 @@ def _qualifier_notes(survey: Survey) -> Iterator[str]:
         )
     if survey.depths is not None and survey.depths.are_heights and ELEVATION not in survey.covariates.spans:
         yield "Each slice is mapped whole. To leave out what lies above the ground, give `dem`."
-    if (errors := survey.qualifiers.errors) is not None:
+    if (errors := survey.qualifiers.errors) is not None and ERRORS_UNUSED not in map(str, findings.warnings):
         yield (
             f'The errors in "{survey.reading.error}", from {errors.min():.3g} to {errors.max():.3g}, were '
             "added to the noise. A prediction interval is for a measurement with an average error."

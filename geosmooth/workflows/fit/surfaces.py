@@ -18,11 +18,12 @@ from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Estimate
 from geosmooth.engine.core.intervals import IntervalOptions
 from geosmooth.engine.core.near_repeats import merge_near_repeats
-from geosmooth.engine.core.profiles import in_profiles
+from geosmooth.engine.core.profiles import in_profiles, usual_thickness
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.survey_lines import connected, numbered_lines
 from geosmooth.engine.estimator import Estimator
 from geosmooth.engine.methods.wrappers.pinned import unpinned
+from geosmooth.engine.methods.wrappers.transformed import Transformed
 from geosmooth.engine.validation.cross_validation import validate
 from geosmooth.errors import InputError
 from geosmooth.workflows.assess.assessment import Findings, findings_of
@@ -142,7 +143,11 @@ def surface_of(survey: Survey, plain: EstimatorSurface, scale: float | None) -> 
     if survey.depths is None:
         return plain
     dem = survey.covariates.spans.get(ELEVATION) if survey.depths.are_heights else None
-    return DepthSurface(**vars(plain), scale=scale, ground=dem and dem.start, slices=survey.slices)
+    needs_layers = scale is not None or isinstance(plain.estimator, Transformed)
+    thickness = usual_thickness(survey.depths.intervals[survey.used]) if needs_layers else None
+    return DepthSurface(
+        **vars(plain), scale=scale, thickness=thickness, ground=dem and dem.start, slices=survey.slices
+    )
 
 
 def sample_of(survey: Survey, is_exact: bool = False) -> tuple[Sample, tuple[str, ...]]:

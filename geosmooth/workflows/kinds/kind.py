@@ -152,11 +152,13 @@ class Kind:
 
     def scores(self, checked: Checked, scheme: str, optimism: float = 1.0) -> Scores:
         """Return the scores of the predictions. A search for parameters flatters them by `optimism`."""
-        errors = self.errors(checked)[np.isfinite(checked.results["prediction"])]
+        is_scored = np.isfinite(checked.results["prediction"])
+        errors = self.errors(checked)[is_scored]
         sizes = np.abs(errors) * optimism
         bias = 0.0 - float(errors.mean())  # Subtracting from zero never gives -0.0.
-        coverage = checked.coverage()
-        return Scores(rmse(sizes), float(sizes.mean()), bias, coverage, scheme, float(np.median(sizes)))
+        measured = sizes if checked.sides is None else sizes[checked.sides[is_scored] == 0]
+        median = float(np.median(measured if len(measured) else sizes))
+        return Scores(rmse(sizes), float(sizes.mean()), bias, checked.coverage(), scheme, median)
 
     def losses(self, checked: Checked) -> dict[str, Floats]:
         """Return each point's loss, for each score by which methods can be ranked."""

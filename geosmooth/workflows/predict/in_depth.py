@@ -8,23 +8,25 @@ import numpy as np
 
 from geosmooth.engine.core.arrays import Flags, Floats, Indices
 from geosmooth.engine.core.distribution import Distribution, blend, stacked
-from geosmooth.engine.core.profiles import with_third_axis
+from geosmooth.engine.core.intervals import IntervalOptions
+from geosmooth.engine.core.profiles import layers_of, with_third_axis
 from geosmooth.engine.core.sites import DEPTH, Sites
 from geosmooth.engine.core.targets import Targets
+from geosmooth.engine.simulation.simulator import Simulator
 from geosmooth.workflows.predict.surfaces import EstimatorSurface
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DepthSurface(EstimatorSurface):
     """Sites with depths of their own have one result each. Other sites have one for each of the `slices`.
 
-    A named method has a third axis, on which one unit of depth counts as the `scale`. `ground` is the
-    position of the covariate above which there is only air, if the depths are true heights.
+    A named method has a third axis, on which one unit of depth counts as the `scale`. If it cannot give the
+    mean of an interval, its results are averaged over layers of this `thickness`. `ground` is the position of
+    the covariate above which there is only air, if the depths are true heights.
     """
 
     scale: float | None
+    thickness: float | None = None
     ground: int | None = None
     slices: Floats | None = None
 
@@ -60,15 +62,25 @@ class DepthSurface(EstimatorSurface):
         return stacked(found)
 
     def _over_intervals(self, sites: Sites) -> Distribution:
-        """A named method knows only points, so its results are averaged down each interval."""
-        at, depths = super().at, sites.column(DEPTH)
-        if self.scale is None or sites.coordinates.shape[1] > 2 or not np.ptp(depths, axis=1).any():
-            return at(self.placed(sites, 0), range(1))
-        middles, halves = depths.mean(axis=1, keepdims=True), np.diff(depths) / 2
-        nodes = (sites.with_columns({DEPTH: middles + node * halves}) for node in _NODES)
-        return blend([at(self.placed(each, 0), range(1)) for each in nodes], list(_WEIGHTS / 2)).within(
-            self.limits
-        )
+        at = super().at
+        if self.thickness is None:
+            return at(sites, range(1))
+        layers, weights = layers_of(sites, self.thickness)
+        found = [at(self.placed(each, 0), range(1)) for each in layers]
+        return found[0] if len(found) == 1 else blend(found, list(weights)).within(self.limits)
+
+    def simulator(self, position: int) -> Simulator:
+        simulator = super().simulator(position)
+        if self.thickness is None:
+            return simulator
+        of_surface = replace(self, options=IntervalOptions("confidence")).prepared()
+
+        def distribution(sites: Sites) -> Distribution:
+            if self.scale is not None:
+                sites = Sites(sites.coordinates[:, :2], sites.covariates, None, sites.columns)
+            return of_surface.at(sites, range(1))
+
+        return Simulator(simulator.field, distribution, survey=simulator.survey)
 
     def error_ratios(self, areas: Targets, maps: range) -> Floats:
         of_level = super().error_ratios

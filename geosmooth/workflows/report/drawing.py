@@ -28,7 +28,8 @@ def map_figure(
         if preview.measured is not None
         else ""
     )
-    figure = MapFigure(preview, [dots + preview.verdict], levels)
+    limits = "" if preview.sides is None else "A triangle is a limit, and points to the true value. "
+    figure = MapFigure(preview, [dots + limits + preview.verdict], levels)
     if zones is None:
         return figure
     pieces, owners = shapely.get_parts(zones.geometry.to_numpy(), return_index=True)

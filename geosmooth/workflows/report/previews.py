@@ -71,22 +71,25 @@ class Previews:
             title += f", {survey.readings.axis.names[position]}"
         if survey.depths is not None:
             title += f", {survey.depths.slice_names[position]}"
-        errors = kind.errors(self._fitted.checked.only(own))
+        checked = self._fitted.checked.only(own)
+        errors = kind.errors(checked)
         shown = _sample_of(np.flatnonzero(np.isfinite(errors)))
-        rows = survey.rows[own][shown]
+        rows, sides = survey.rows[own][shown], survey.qualifiers.only(own[shown]).sides
         x, y = self._on_grid(survey.points.x[rows], survey.points.y[rows])
-        measured = survey.values[own][shown] if self._fitted.options.is_of_numbers else None
+        errors, values = errors[shown], survey.values[own][shown]
+        if survey.depths is not None:
+            scores = kind.scores(checked, scores.scheme) if scores and len(shown) else None
+            if kind.style.can_be_averaged:
+                errors, values = _means_by_place(x, y, errors), _means_by_place(x, y, values)
+                sides = None if sides is None else np.trunc(_means_by_place(x, y, sides)).astype(np.int8)
+        measured = values if self._fitted.options.is_of_numbers else None
         unit = self._fitted.options.units or survey.units.get(survey.name_of(position))
-        verdict = (
-            ""
-            if scores is None
-            else kind.verdict(scores, survey.values if survey.depths else survey.values[own])
-        )
+        verdict = "" if scores is None else kind.verdict(scores, survey.values[own])
         interval, legend = self._predictor.models[0].kind.interval, self._predictor.layers[0].legend
         thumbnail = self._thumbnails[position]
         return PREVIEWS[kind.style](
-            thumbnail, x, y, errors[shown], title, str(interval) if interval else None, verdict, legend,
-            measured, unit, self._ground_width(), survey.qualifiers.only(own[shown]).sides,
+            thumbnail, x, y, errors, title, str(interval) if interval else None, verdict, legend,
+            measured, unit, self._ground_width(), sides,
         )  # fmt: skip
 
     def _ground_width(self) -> tuple[float, str]:
@@ -102,6 +105,12 @@ class Previews:
     def _on_grid(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         grid = self._grid
         return reproject_near(x, y, self._fitted.survey.points.crs, grid.crs, grid.extent.middle_x)
+
+
+def _means_by_place(x: Floats, y: Floats, values: np.ndarray) -> Floats:
+    """Give all the samples of a profile their mean, since a picture shows only the topmost dot."""
+    place = np.unique(x + 1j * y, return_inverse=True)[1]
+    return np.asarray((np.bincount(place, values) / np.bincount(place))[place])
 
 
 def _sample_of(points: Indices) -> Indices:

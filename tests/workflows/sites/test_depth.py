@@ -47,13 +47,24 @@ def test_slices_are_the_means_of_their_layers_even_if_thinner_than_the_samples(f
     assert ((slices.lower < true) & (true < slices.upper)).mean() > 0.9
 
 
-def test_a_thick_slice_of_skewed_values_is_the_mean_of_its_thin_ones():
-    table = horizons().assign(v=lambda table: np.exp(table.v / 6))
-    fit = geosmooth.fit(table, "v", **HORIZONS, transform="log")
+@pytest.mark.parametrize("method", ["auto", "kriging"])
+def test_a_thick_slice_through_a_rich_layer_is_the_mean_of_its_values_and_not_of_their_logarithms(method):
+    table = stations(20)[["x", "y"]].merge(pd.DataFrame({"top_cm": np.arange(0, 100, 5)}), how="cross")
+    logs = 5 * np.exp(-(((table.top_cm - 50) / 20) ** 2)) + np.random.default_rng(0).normal(0, 0.05, 400)
+    table = table.assign(bottom_cm=table.top_cm + 5, v=np.exp(logs))
+    fit = geosmooth.fit(table, "v", **HORIZONS, transform="log", method=method)
 
-    thin, thick = (fit.grid(**GRID, slices=each).prediction for each in (np.arange(0, 101, 25), [0, 100]))
+    thick = fit.grid(**GRID, slices=[0, 100])
 
-    assert float(thick.mean()) == pytest.approx(float(thin.mean()), rel=0.15)
+    assert float(thick.prediction.mean()) == pytest.approx(table.v.mean(), rel=0.03)
+    assert thick.lower.mean() < table.v.mean() < thick.upper.mean()
+    with fit.simulate(20, **GRID, slices=[0, 100]) as draws:
+        assert draws.apply(np.mean).median == pytest.approx(table.v.mean(), rel=0.05)
+
+
+def test_a_column_of_the_targets_that_may_be_their_depth_is_pointed_out(fit):
+    with pytest.warns(geosmooth.DataWarning, match='"depth_m" was not used'):
+        fit.predict(pd.DataFrame({"x": [500_500], "y": [4_000_500], "depth_m": 0.2}))
 
 
 def test_targets_take_their_own_depths_or_else_every_slice(fit):

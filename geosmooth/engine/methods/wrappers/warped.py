@@ -13,6 +13,7 @@ from geosmooth.engine.core.arrays import Floats, Indices, ranks_of
 from geosmooth.engine.core.distribution import Distribution, Shape, Student
 from geosmooth.engine.core.intervals import ErrorVariance, IntervalModel, IntervalOptions
 from geosmooth.engine.core.method import Description
+from geosmooth.engine.core.profiles import layers_of, usual_thickness
 from geosmooth.engine.core.sample import Sample
 from geosmooth.engine.core.sites import DEPTH, Sites
 from geosmooth.engine.core.warp import SCORES, WEIGHTS, Warp, balancing_factor
@@ -31,6 +32,13 @@ class _Noise(NamedTuple):
 
     about_surface: Floats
     on_map: Floats
+
+
+class _Layers(NamedTuple):
+    """A row for each layer of some sites: its latent `offsets` from the site's mean, and its `weights`."""
+
+    offsets: Floats
+    weights: Floats
 
 
 class Warped(Wrapper):
@@ -57,7 +65,7 @@ class Warped(Wrapper):
         """Complete the fit to `sample` with an estimator that is already fitted to its latent values."""
         self.sample, self.estimator_ = sample, fitted
         self.may_interpolate_maps = fitted.may_interpolate_maps
-        self._thickness = 0.0 if sample.depths is None else float(np.median(np.diff(sample.depths)))
+        self._thickness = 0.0 if sample.depths is None else usual_thickness(sample.depths)
         if not self.warp.is_linear:
             self._noise = self.shared_constant("noise", self._noise_that_keeps_the_total)
         return self
@@ -106,29 +114,28 @@ class Warped(Wrapper):
         variance = self.estimator_.error_model.at(sites)  # This comes first, as it caches the prediction.
         return self.estimator_.predict_sites(sites), variance
 
-    def spread_in_depth(self, sites: Sites, surface: Floats) -> Floats | None:
-        """Return how far the latent `surface` varies down each site's interval, more than down a sample's.
+    def layers(self, sites: Sites, surface: Floats) -> _Layers | None:
+        """Cut each site's interval into layers as thin as a sample, if any is thicker.
 
-        The mean of a layer's values is not the value of its latent mean. So results are averaged at this
-        standard deviation above and below, which comes from the slope between the layer's halves.
+        The mean of a slice's values is not the value of its latent mean, so the warp is undone in each layer.
         """
         if self.warp.is_linear or DEPTH not in sites.columns:
             return None
-        top, bottom = sites.column(DEPTH).T
-        excess = 1 - (self._thickness / np.maximum(bottom - top, self._thickness + 1e-300)) ** 2
-        if not (excess * (bottom - top)).any():
+        layers, weights = layers_of(sites, self._thickness)
+        if len(layers) == 1:
             return None
-        upper = self.estimator_.predict_sites(
-            sites.with_columns({DEPTH: np.column_stack([top, (top + bottom) / 2])})
+        offsets = np.array(
+            [0 * surface, *(self.estimator_.predict_sites(each) - surface for each in layers[1:])]
         )
-        return np.abs(upper - surface) * np.sqrt(4 / 3 * excess)
+        offsets[0] = -(weights * offsets).sum(axis=0) / weights[0]  # The layers average to the surface.
+        return _Layers(offsets, weights)
 
     def predict_sites(self, sites: Sites) -> Floats:
         if self.warp.is_linear:
             return self.estimator_.predict_sites(sites)
         surface, variance = self.at_sites(sites)
-        return _about(
-            surface, self.spread_in_depth(sites, surface), partial(self.local_mean, noise=variance.noise)
+        return _mean_over(
+            self.layers(sites, surface), partial(self.local_mean, noise=variance.noise), surface
         )
 
     def _left_out_mean(self, surface: Floats, rows: Indices | slice = slice(None)) -> Floats:
@@ -182,8 +189,12 @@ class Warped(Wrapper):
         return replace(inner, parameters={"members": members} if members else inner.parameters | own)
 
 
-def _about(latent: Floats, spread: Floats | None, back: Callable[[Floats], Floats]) -> Floats:
-    return back(latent) if spread is None else (back(latent - spread) + back(latent + spread)) / 2
+def _mean_over(layers: _Layers | None, result_of: Callable[[Floats], Floats], latent: Floats) -> Floats:
+    if layers is None:
+        return result_of(latent)
+    return np.asarray(
+        sum(weight * result_of(latent + offset) for offset, weight in zip(*layers, strict=True))
+    )
 
 
 def _freedom(sample: Sample) -> int:
@@ -207,7 +218,7 @@ class _WarpedIntervals(IntervalModel):
 
     def at(self, sites: Sites) -> Distribution:
         centre, variance = self._warped.at_sites(sites)
-        return self._distribution(centre, variance, self._warped.spread_in_depth(sites, centre))
+        return self._distribution(centre, variance, self._warped.layers(sites, centre))
 
     def left_out(self) -> Distribution | None:
         inner = self._warped.estimator_
@@ -216,10 +227,11 @@ class _WarpedIntervals(IntervalModel):
         return self._distribution(inner.cv_predictions_, inner.error_model.held_out)
 
     def _distribution(
-        self, centre: Floats, variance: ErrorVariance, spread: Floats | None = None
+        self, centre: Floats, variance: ErrorVariance, layers: _Layers | None = None
     ) -> Distribution:
         warped, warp, is_measured = self._warped, self._warped.warp, self.kind == "prediction"
-        prediction = _about(centre, spread, partial(warped.local_mean, noise=variance.noise))
+        mapped = partial(warped.local_mean, noise=variance.noise)
+        prediction = _mean_over(layers, mapped, centre)
         deviation = warped.widening * np.sqrt(variance.total - (0 if is_measured else variance.noise))
 
         def at_score(score: float) -> Floats:
@@ -228,12 +240,16 @@ class _WarpedIntervals(IntervalModel):
                 if is_measured
                 else partial(warped.local_mean, noise=variance.noise, is_mapped=False)
             )
-            return _about(centre + self._shape(score) * deviation, spread, back)
+            return _mean_over(layers, back, centre + self._shape(score) * deviation)
+
+        def spread(latent: Floats) -> Floats:
+            about = prediction if layers is None else mapped(latent)
+            return np.sqrt(warp.means(latent, deviation, SCORES, about))
 
         if warp.is_linear:
             std_error = deviation
         elif is_measured:
-            std_error = np.sqrt(warp.means(centre, deviation, SCORES, about=prediction))
+            std_error = _mean_over(layers, spread, centre)
         else:
             std_error = (at_score(1) - at_score(-1)) / 2
         return Distribution(prediction, std_error, at_score, is_typical=not warp.is_linear)
