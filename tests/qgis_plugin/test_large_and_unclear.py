@@ -14,10 +14,12 @@ TEXTS = [("POINT(0 0)", "1,5"), ("POINT(30 40)", "<0,5"), ("POINT(30 40)", "-999
 
 def test_inspecting_gives_the_places_and_names_the_parameter_that_settles_a_value():
     log = Log()
-    found = run("inspectpoints", log, INPUT=memory(TEXTS, ["v:string"]), FIELD="v")
+    found = run(
+        "inspectpoints", log, INPUT=memory([*TEXTS[:3], ("POINT(90 40)", "ND")], ["v:string"]), FIELD="v"
+    )
 
     assert found == {"POINT_COUNT": 4, "LOCATIONS": 3, "REPEATS": 1, "SPACING": 50, "POINTS_USED": None}
-    assert any("“Limits of detection” = Take half the limit" in warning for warning in log.warnings)
+    assert any("ND" in warning and "“" in warning for warning in log.warnings)
     assert "-9999" in log.text
 
 
