@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import compileall
 import math
+import os
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from benchmarks.fields import SIDE
 from benchmarks.speed.contest import CORES, GEOSMOOTH, Run, apart, contest, measured
 from benchmarks.speed.in_memory import CELLS, MATRIX_SIDE, NUGGET, POINTS, RANGE, SILL
+from benchmarks.speed.surveys import SURVEYS
 from tools.cluster import cluster_in
 
 DATA = Path(__file__).parents[2] / "sample_data"
-RELEASE = "c978ab7"
+RELEASE = "f3321c4"
 _ALONE = "--interval none --no-residuals --no-preview --no-report"
 _RASTERS = "--no-residuals --no-preview --no-report"
+_GSTAT, _GSTAT_SIDE = (
+    ["Rscript", Path(__file__).with_name("automatic.R")],
+    "gstat, automatic, writing nothing",
+)
 Side = Callable[[], Run]
 
 
@@ -44,20 +50,16 @@ class Contests:
 
         return run
 
-    def _map(
-        self, points: Path, options: str, side: float = SIDE, command: str = "map", source: Path | None = None
-    ) -> Side:
-        """`source` is a folder with another release of geosmooth."""
+    def _map(self, points: Path, options: str, side: float = SIDE, command: str = "map") -> Side:
         out, value = self._folder / command, ["--value", "value"] * (points.suffix != ".laz")
         words = [*GEOSMOOTH, command, points, *value, "--extent", 0, 0, side, side, *options.split()]
         return self._scored(
             [*words, "--out", out, "--overwrite"],
             out / ("prediction.tif" if command == "map" else "surface.tif"),
-            source,
         )
 
-    def _scored(self, command: list[object], raster: Path, folder: Path | None = None) -> Side:
-        return lambda: replace(measured(command, folder=folder), error=apart("data", raster)[0])
+    def _scored(self, command: list[object], raster: Path) -> Side:
+        return lambda: replace(measured(command), error=apart("data", raster)[0])
 
     def _gdal_grid(self) -> Side:
         options = (
@@ -68,20 +70,52 @@ class Contests:
         out = self._folder / "gdal.tif"
         return self._scored(["gdal_grid", *options.split(), self._points(10**6), out], out)
 
-    def default(self) -> None:
-        release = self._folder / RELEASE
+    @cached_property
+    def _release(self) -> Path:
         archive = subprocess.check_output(
             ["git", "archive", f"--prefix={RELEASE}/", RELEASE], cwd=DATA.parent
         )
         subprocess.run(["tar", "-x", "-C", self._folder], input=archive, check=True)
-        compileall.compile_dir(release / "geosmooth", quiet=1)
+        compileall.compile_dir(self._folder / RELEASE / "geosmooth", quiet=1)
         compileall.compile_dir(DATA.parent / "geosmooth", quiet=1)
+        return self._folder / RELEASE
+
+    def default(self) -> None:
         for count in (200, 2000, 20_000):
-            job = self._points(count), "--cell-size 20"
-            sides = {f"release {RELEASE}": self._map(*job, source=release), "now": self._map(*job)}
-            for side in sides.values():
-                side()  # So that neither side compiles.
-            contest(f"The default, {count:,} points to 500 x 500, with all outputs", sides, 5)
+            points = self._points(count)
+            sides = {
+                _GSTAT_SIDE: partial(measured, [*_GSTAT, self._points(count, "csv")]),
+                "the default": self._map(points, "--cell-size 20"),
+                "the default, for blocks of 100": self._map(points, "--cell-size 20 --block 100"),
+            }
+            sides["the default, for blocks of 100"]()  # So that no side compiles.
+            contest(f"{count:,} points to 500 x 500, with all outputs", sides)
+
+    def surveys(self) -> None:
+        if "GEOSMOOTH_DATA" not in os.environ:
+            print("\nThe real surveys are skipped, since GEOSMOOTH_DATA names no folder.")
+            return
+        data, table = Path(os.environ["GEOSMOOTH_DATA"]).resolve(), self._folder / "survey.csv"
+        for title, survey in SURVEYS.items():
+            command = [
+                *GEOSMOOTH,
+                "map",
+                *survey.words(data),
+                "--out",
+                self._folder / "survey",
+                "--overwrite",
+            ]
+            releases = {f"release {RELEASE}": self._release, "now": DATA.parent}
+            sides: dict[str, Side] = {
+                label: partial(measured, command, folder=folder) for label, folder in releases.items()
+            }
+            if survey is next(iter(SURVEYS.values())):
+                for folder in releases.values():  # So that neither side compiles.
+                    measured([*command, "--cell-size", 100], folder=folder)
+            if survey.has_numbers:
+                apart("surveys", data / survey.file, survey.value, table)
+                sides[_GSTAT_SIDE] = partial(measured, [*_GSTAT, table])
+            contest(title, sides, 1)
 
     def covariates(self) -> None:
         folder, module = self._folder / "covariates", [sys.executable, "-m", "benchmarks.speed.covariates"]

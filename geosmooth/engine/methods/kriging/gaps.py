@@ -35,16 +35,23 @@ class GapTest:
         self._weights = 1 / (self._buffers + observations.spacing)
         self._weights /= self._weights.mean()
         self._rows = np.resize(generator.permutation(len(observations)), count)
+        # Tests that follow each other in space share neighbours, which saves time.
+        order = np.lexsort((self._buffers, observations.locations.tree_ranks[self._rows]))
+        self._rows, self._buffers, self._weights = (
+            self._rows[order],
+            self._buffers[order],
+            self._weights[order],
+        )
 
-    def losses(self, solver: LocalSolver) -> Floats:
-        """Return the weighted squared errors of the solver at the test locations.
+    def losses(self, solver: LocalSolver, stride: int = 1) -> Floats:
+        """Return the weighted squared errors of the solver at every test location, or at each `stride`-th.
 
         On a survey, a test point's whole line is left out as well, and the result has one loss for each line.
         """
-        lines, rows = solver.observations.lines, self._rows
-        kriged = solver.with_groups(lines).beyond(rows, self._buffers)
+        lines, rows = solver.observations.lines, self._rows[::stride]
+        kriged = solver.with_groups(lines).beyond(rows, self._buffers[::stride].copy())
         errors = solver.observations.values[rows] - kriged.mean
-        return group_losses(self._weights * errors**2, None if lines is None else lines[rows])
+        return group_losses(self._weights[::stride] * errors**2, None if lines is None else lines[rows])
 
 
 def map_distances(locations: Locations, generator: np.random.Generator) -> Floats:

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,7 @@ from geosmooth.engine.methods.kriging.vecchia import VecchiaLikelihood
 
 MOST_FOR_EXACT_SEARCH = 500  # Up to this many locations, shapes are compared by the exact likelihood.
 FINAL_NEIGHBOURS, FINAL_TERMS = 30, 60_000  # The size of Vecchia's likelihood in the final fit.
+_ROUGH_STRIDE = 4  # Rivals meet a quarter of the tests in gaps, and only the best one meets all.
 _SEARCH_NEIGHBOURS, _SEARCH_TERMS = 20, 5000  # Its size while shapes are compared.
 _SAME_STRETCH = 1.15  # Anisotropies that differ by less than this ratio share their neighbours.
 _FEWEST_PER_PARAMETER = 5  # A richer shape or trend needs this many locations for each parameter.
@@ -56,6 +58,14 @@ class Choice:
     is_by_vecchia: bool = False  # Whether the final fit used Vecchia's likelihood.
 
 
+class _Tested(NamedTuple):
+    """The `losses` of a model and a trend. Holding those two keeps their ids from being used again."""
+
+    model: CovarianceModel
+    trend: Trend
+    losses: Floats
+
+
 class ModelChooser:
     """Fits and compares covariance models and trends on one set of observations.
 
@@ -73,6 +83,7 @@ class ModelChooser:
         self.observations, self._exact, self._by_least_squares = observations, exact, by_least_squares
         self._is_small = len(observations) <= MOST_FOR_EXACT_SEARCH
         self._searched_exactly = len(observations) <= most_for_exact_search
+        self._losses: dict[tuple[int, int, int], _Tested] = {}
         self._by_stretch: list[tuple[Floats, Likelihood]] = []
 
     @cached_property
@@ -168,21 +179,22 @@ class ModelChooser:
         alike because the instrument is slow or drifts, so it would stretch the map along the lines.
         """
 
-        def best_of(anisotropies: list[tuple[float, float]]) -> tuple[CovarianceModel, Floats]:
+        def best_of(anisotropies: list[tuple[float, float]]) -> CovarianceModel:
             metrics = [Anisotropic((), angle % 180, ratio) for angle, ratio in anisotropies]
             models = [_with_anisotropy_of(model, metric) for metric in metrics]
-            losses = [self.losses(each, trend) for each in models]
-            penalties = 1 - _COST_OF_STRETCH * np.log([ratio for _, ratio in anisotropies])
-            lowest = first_lowest(np.array([each.mean() for each in losses]) * penalties)
-            return models[lowest], losses[lowest] * penalties[lowest]
+            rough = [self.losses(each, trend, _ROUGH_STRIDE).mean() * _penalty(each) for each in models]
+            return models[first_lowest(np.array(rough))]
 
-        isotropic_losses = self.losses(model, trend)
-        stretched, losses = best_of([(angle, 0.5) for angle in range(0, 180, 30)])
-        if not clearly_lower(losses, isotropic_losses, 2):
+        stretched = best_of([(0, 1.0), *((angle, 0.5) for angle in range(0, 180, 30))])
+        if stretched.ratio == 1:
+            return model
+        if not clearly_lower(
+            self.losses(stretched, trend) * _penalty(stretched), self.losses(model, trend), 2
+        ):
             return model
         # Refine the best direction. Each pair is a change of angle in degrees, and a ratio.
         steps = [(-15, 0.5), (0, 0.5), (15, 0.5), (-15, 0.3), (0, 0.3), (15, 0.3), (0, 0.7)]
-        return best_of([(stretched.angle + step, ratio) for step, ratio in steps])[0]
+        return best_of([(stretched.angle + step, ratio) for step, ratio in steps])
 
     def parameters(self, shape: CovarianceModel, trend: Trend) -> ModelParameters:
         """Return the shape's free parameters, with bounds scaled to the variance that the trend leaves."""
@@ -250,18 +262,27 @@ class ModelChooser:
                 trend, optimum = richer, richer_fit
         return trend, optimum
 
-    def losses(self, model: CovarianceModel, trend: Trend) -> Floats:
+    def losses(self, model: CovarianceModel, trend: Trend, stride: int = 1) -> Floats:
         """Return squared cross-validation errors, summed over each group whose errors are correlated.
 
         With many locations, the errors are those of a `GapTest`, at the distances where the map predicts.
+        A `stride` then skips some of its tests.
         """
         observations = self.observations
-        if self._is_small or self._searched_exactly or (self._exact and observations.lines is not None):
-            kriged = ExactSolver.of(observations, model, trend).held_out(observations.groups)
-            return group_losses((observations.values - kriged.mean) ** 2, observations.groups)
-        return self._gap_test.losses(
-            LocalSolver.of(observations, model, trend, self.regression(model, trend))
+        is_exact = (
+            self._is_small or self._searched_exactly or (self._exact and observations.lines is not None)
         )
+        key = id(model), id(trend), 1 if is_exact else stride
+        if key in self._losses:
+            return self._losses[key].losses
+        if is_exact:
+            kriged = ExactSolver.of(observations, model, trend).held_out(observations.groups)
+            losses = group_losses((observations.values - kriged.mean) ** 2, observations.groups)
+        else:
+            solver = LocalSolver.of(observations, model, trend, self.regression(model, trend))
+            losses = self._gap_test.losses(solver, stride)
+        self._losses[key] = _Tested(model, trend, losses)
+        return losses
 
     def regression(self, model: CovarianceModel, trend: Trend) -> Regression | None:
         """Return the trend's fit for a `LocalSolver`, which needs none for a constant."""
@@ -282,11 +303,12 @@ class ModelChooser:
         akaike_decides = self._is_small and not self._by_least_squares and self.observations.lines is None
         if len(shapes) == 1 or akaike_decides:
             return likeliest
-        losses = [self.losses(optimum.model, trend) for optimum in optima]
-        lowest = first_lowest(np.array([each.mean() for each in losses]))
-        if self._by_least_squares or clearly_lower(losses[lowest], losses[likeliest], 2):
+        models, stride = [each.model for each in optima], 1 if self._by_least_squares else _ROUGH_STRIDE
+        lowest = first_lowest(np.array([self.losses(each, trend, stride).mean() for each in models]))
+        if self._by_least_squares or lowest == likeliest:
             return lowest
-        return likeliest
+        of_rival, of_likeliest = (self.losses(models[each], trend) for each in (lowest, likeliest))
+        return lowest if clearly_lower(of_rival, of_likeliest, 2) else likeliest
 
 
 def model_for_gaps(
@@ -307,6 +329,11 @@ def model_for_gaps(
     )
     # A smooth model carries the slopes at a gap's edge into the gap, and can overshoot. It must win clearly.
     return smooth if clearly_lower(chooser.losses(smooth, trend), chooser.losses(rough, trend), 2) else rough
+
+
+def _penalty(model: CovarianceModel) -> float:
+    """Return the factor on a stretched model's losses."""
+    return float(1 - _COST_OF_STRETCH * np.log(model.ratio))
 
 
 def _warm_start(shape: CovarianceModel, earlier: Sequence[Optimum]) -> CovarianceModel | None:

@@ -212,7 +212,8 @@ class LocalSolver(Solver):
         def work(part: slice) -> None:
             of_creases = Profiles(self.profiles, profiles[part], crease_range)
             inputs = targets[part], radii[part], groups[part]
-            space = Search.of(int(self.levels[:, 1].max()) + 1), Scratch.of(self.levels, profiles.shape[1])
+            scratch = Scratch.of(self.levels, profiles.shape[1], len(self.noise))
+            space = Search.of(int(self.levels[:, 1].max()) + 1), scratch
             krige_targets(*settings, *data, *inputs, of_creases, smoothed[part], variance[part], *space)
 
         in_slices(work, len(targets), 1024)
