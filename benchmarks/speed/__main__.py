@@ -111,7 +111,7 @@ class Contests:
             }
             if survey is next(iter(SURVEYS.values())):
                 for folder in releases.values():  # So that neither side compiles.
-                    measured([*command, "--cell-size", 100], folder=folder)
+                    measured([*command, "--cell-size", 0.001], folder=folder)
             if survey.has_numbers:
                 apart("surveys", data / survey.file, survey.value, table)
                 sides[_GSTAT_SIDE] = partial(measured, [*_GSTAT, table])

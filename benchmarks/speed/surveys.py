@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ SURVEYS = {
 def write_for_gstat(path: Path, value: str, out: Path) -> None:
     import geosmooth
 
+    warnings.simplefilter("ignore", geosmooth.GeosmoothWarning)
     points = geosmooth.fit(path, value, method="nearest", interval="none").residuals()
     if points.crs is not None and points.crs.is_geographic:
         points = points.to_crs(points.estimate_utm_crs())

@@ -172,7 +172,7 @@ class _Entry:
         check_bounds(survey, options)
         for split in holdout.rounds:
             start = perf_counter()
-            with silent(), threads_for_fitting(len(survey.used)):
+            with silent(), threads_for_fitting():
                 parts += _predicted(survey, options, split)
             seconds.append(perf_counter() - start)
         results = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}

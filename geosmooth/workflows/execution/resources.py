@@ -17,8 +17,6 @@ from geosmooth.engine.core.arrays import whole_number
 from geosmooth.engine.core.execution import Progress, running, thread_count
 from geosmooth.errors import GeosmoothWarning
 
-_MOST_POINTS_FOR_ONE_THREAD = 1000
-
 
 class _NativeLimits:
     """Limits on the threads of native libraries, such as the BLAS that does NumPy's matrix products.
@@ -70,12 +68,12 @@ def using_resources(threads: int | None, progress: Progress | None, by_tile: boo
         yield
 
 
-def threads_for_fitting(points: int) -> AbstractContextManager[None]:
-    """Limit matrix products to one thread within the block, if the fit has few points.
+def threads_for_fitting() -> AbstractContextManager[None]:
+    """Limit matrix products to one thread within the block.
 
-    NumPy and SciPy each bring threads for matrix products, which on small matrices only hinder each other.
+    A fit has threads of its own, and NumPy and SciPy each bring more. Together they only hinder each other.
     """
-    return using_resources(None, None, by_tile=points <= _MOST_POINTS_FOR_ONE_THREAD)
+    return using_resources(None, None, by_tile=True)
 
 
 def issue_warnings(raised: Iterable[GeosmoothWarning]) -> tuple[str, ...]:

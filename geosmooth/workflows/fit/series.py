@@ -115,7 +115,7 @@ def fit_shared(survey: Survey, options: ModelOptions, readings: Readings) -> Sha
             "Leave `transform` out."
         )
     stations = Sites(survey.station_coordinates, _station_covariates(survey))
-    with threads_for_fitting(len(stations)):
+    with threads_for_fitting():
         fit = fit_series(
             panel.Panel(stations, table),
             estimator.transform,

@@ -102,7 +102,7 @@ def fit_estimator(survey: Survey, options: ModelOptions) -> EstimatorFit:
     options = replace(options, has_secondary=bool(survey.secondaries))
     intervals, limits = options.intervals(), options.limits()
     check_by_parts(survey, options.estimator())
-    with threads_for_fitting(0 if survey.depths else len(survey.used)):
+    with threads_for_fitting():
         sample, notes = sample_of(survey, options.exact)
         estimator = options.estimator_for(sample)
         sample, scale = placed_in_depth(estimator, sample, options)

@@ -117,3 +117,12 @@ def test_in_the_gaps_the_long_range_wins_though_the_nearest_neighbours_say_other
         swell.held_out().mean - observations.values
     )
     assert gaps.losses(swell).mean() < 0.9 * gaps.losses(ripple).mean()
+
+
+def test_a_target_gets_the_same_result_alone_as_after_its_neighbours(holed):
+    model = Kriging("exponential", range=200, sill=1, nugget=0.05, line_sill=0.2, line_range=50).fit(*holed)
+    across_the_gap = np.column_stack([np.linspace(0, 1000, 150), np.full(150, 500.0)])
+
+    alone = [model.predict(place[None])[0] for place in across_the_gap]
+
+    assert_allclose(model.predict(across_the_gap), alone, atol=1e-9)
