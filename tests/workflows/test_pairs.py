@@ -207,7 +207,7 @@ def rasters(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def fits():
-    """The fits by their options, since many pairs differ only in their jobs."""
+    """The fits by their options and columns, since many pairs differ only in their jobs."""
     return {}
 
 
@@ -324,9 +324,9 @@ def run_pair(names, rasters, fits, folder):
         assert comparison.table.rmse.min() < {"direction": 25, "class": 0.8}.get(options.get("kind"), 0.5)
         fit, job = comparison.best, job | slices
     else:
-        if repr(options) not in fits:
-            fits[repr(options)] = geosmooth.fit(table, **options)
-        fit = fits[repr(options)]
+        if (key := (repr(options), *table.columns)) not in fits:
+            fits[key] = geosmooth.fit(table, **options)
+        fit = fits[key]
     if "variogram" in names:
         semivariances = fit.variogram(**job).semivariance
         assert len(semivariances) > 2 and semivariances.between(0, 2 * np.ptp(latent) ** 2).all()

@@ -30,7 +30,7 @@ from geosmooth.options.declaration import from_options
 from geosmooth.options.reading import CovariateChoice
 from geosmooth.options.running import Resources
 from geosmooth.workflows.execution.cluster import address_of, connected
-from geosmooth.workflows.execution.resources import issue_warnings, using_resources
+from geosmooth.workflows.execution.resources import issue_warnings, threads_for_fitting, using_resources
 from geosmooth.workflows.fit.barriers import with_obstacles, with_paths
 from geosmooth.workflows.fit.fitted import Fitted, fit_models
 from geosmooth.workflows.fit.meaning import with_meaning
@@ -214,7 +214,11 @@ class Run:
     def complete(self) -> tuple[Fitted, Summary]:
         """Fit the models, unless that has been done, and issue the warnings."""
         if self._outcome is None:
-            with connected(self.resources.scheduler), using_resources(self.resources.threads, self.progress):
+            with (
+                connected(self.resources.scheduler),
+                using_resources(self.resources.threads, self.progress),
+                threads_for_fitting(),  # threadpoolctl may ignore a limit that a worker thread sets.
+            ):
                 issue_warnings(self.survey.warnings)
                 fitted = fit_models(self.survey, self.options)
                 self._points, self._outcome = fitted.survey, (fitted, summarise(fitted))
