@@ -122,4 +122,6 @@ def capped(megabytes=2000, seconds=120, file_bytes=None):
                 resource.setrlimit(kind, (cap, cap))
 
     # Each thread reserves memory, so their number must not follow the machine's cores.
-    return {"preexec_fn": apply, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "2"}}
+    threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "2"}
+    # Bytecode that a cap has cut short would break every later import.
+    return {"preexec_fn": apply, "env": os.environ | threads | {"PYTHONDONTWRITEBYTECODE": "1"}}

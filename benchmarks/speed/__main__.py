@@ -83,7 +83,7 @@ class Contests:
     def default(self) -> None:
         for count in (200, 2000, 20_000):
             points = self._points(count)
-            sides = {
+            sides: dict[str, Side] = {
                 _GSTAT_SIDE: partial(measured, [*_GSTAT, self._points(count, "csv")]),
                 "the default": self._map(points, "--cell-size 20"),
                 "the default, for blocks of 100": self._map(points, "--cell-size 20 --block 100"),
